@@ -1,0 +1,1 @@
+"""Piecewise terms, their transforms, elimination and programs. Knows no probability."""

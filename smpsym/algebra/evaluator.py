@@ -1,0 +1,103 @@
+"""The one door through which a calculation becomes SymPy results."""
+
+import math
+from dataclasses import dataclass, field
+
+import sympy as sp
+
+from smpsym.algebra.arithmetic import (
+    Computation,
+    FloatArithmetic,
+    ProgramArithmetic,
+    RationalArithmetic,
+    Unsuitable,
+    WideFloatArithmetic,
+)
+from smpsym.algebra.forms import shortest
+from smpsym.algebra.numbers import FLOAT_DIGITS, exact, with_floats
+from smpsym.algebra.program import Node
+from smpsym.algebra.special import plain
+from smpsym.algebra.tidy import tidy
+
+# Up to here a model with floats is solved in fractions, so that a variance keeps its digits.
+_MAX_UNKNOWNS_IN_FRACTIONS = 30
+_SMALLEST_SAFE_DOUBLE = 1e-280
+_PART_DIGITS = 30
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    """Gives numbers where a calculation has no symbols, else its shortest formulas."""
+
+    inexact: bool = False
+    unknowns: int = 0
+    must_subtract: bool = False
+
+    def results(self, compute: Computation) -> list[sp.Expr]:
+        """Return the results of a calculation. It raises `Infinite` if one of its inputs is."""
+        try:
+            return self._floats(compute) if self.inexact else self._fractions(compute)
+        except Unsuitable:
+            return [self.finished(formula) for formula in shortest(compute, self.must_subtract)]
+
+    def result(self, compute: Computation) -> sp.Expr:
+        """Return the only result of a calculation."""
+        (value,) = self.results(compute)
+        return value
+
+    def part(self, compute: Computation) -> sp.Expr:
+        """Return a result that another calculation will build on: never a stand-in, and with no floats."""
+        try:
+            (value,) = self._floats(compute, _PART_DIGITS) if self.inexact else self._fractions(compute)
+        except Unsuitable:
+            (value,) = shortest(compute, self.must_subtract)
+        return exact(value, "An intermediate result")
+
+    def expression(self, value: sp.Expr) -> sp.Expr:
+        """Return a value that needed no elimination, such as a transform from `laplace`."""
+        if self.inexact and value.is_number:
+            return value.evalf(FLOAT_DIGITS, maxn=400)
+        return self.finished(tidy(plain(value)))
+
+    def finished(self, formula: sp.Expr) -> sp.Expr:
+        """Return a formula as users get it: with floats if they gave floats."""
+        return with_floats(formula) if self.inexact else formula
+
+    def _fractions(self, compute: Computation) -> list[sp.Expr]:
+        values = compute(RationalArithmetic(rounding=self.inexact))
+        return [sp.Rational.from_coprime_ints(int(value.p), int(value.q)) for value in values]
+
+    def _floats(self, compute: Computation, digits: int = FLOAT_DIGITS) -> list[sp.Expr]:
+        try:
+            if self.unknowns <= _MAX_UNKNOWNS_IN_FRACTIONS:
+                return [sp.Float(value, digits) for value in self._fractions(compute)]
+            values = compute(FloatArithmetic())
+            if all(map(math.isfinite, values)) and max(map(abs, values)) > _SMALLEST_SAFE_DOUBLE:
+                return [sp.Float(value, digits) for value in values]
+        except (Unsuitable, ZeroDivisionError):
+            pass
+        return [sp.Float(sp.Float._new(value._mpf_, 70), digits) for value in compute(WideFloatArithmetic())]
+
+
+@dataclass(frozen=True, eq=False)
+class Recorder(Evaluator):
+    """Gives a fresh symbol for each result, and keeps the subtraction-free program behind it.
+
+    A model with this evaluator is the stand-in that a user's measure function receives.
+    """
+
+    arithmetic: ProgramArithmetic = field(default_factory=ProgramArithmetic)
+    nodes: dict[sp.Symbol, Node] = field(default_factory=dict)
+
+    def results(self, compute: Computation) -> list[sp.Expr]:
+        return [self._symbol_for(node) for node in compute(self.arithmetic)]
+
+    def expression(self, value: sp.Expr) -> sp.Expr:
+        return value if value is sp.oo else self._symbol_for(self.arithmetic.lift(value))
+
+    def _symbol_for(self, node: Node) -> sp.Expr:
+        if node.leaf is not None and node.leaf.is_Atom:
+            return node.leaf
+        symbol = sp.Dummy("result", real=True)
+        self.nodes[symbol] = node
+        return symbol

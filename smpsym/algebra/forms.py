@@ -1,0 +1,124 @@
+"""The choice of the shortest formula for a calculation.
+
+No one form wins everywhere: nested ones do where parameters are local to a state, expanded ones
+where there are few parameters. Sizes are compared on programs, and SymPy sees only the finalists.
+"""
+
+import operator
+from itertools import product
+from typing import NamedTuple
+
+import sympy as sp
+
+from smpsym.algebra.arithmetic import Computation, ProgramArithmetic
+from smpsym.algebra.program import Node, needed, run
+from smpsym.algebra.rational import OverBudget, RationalField, RationalFunction
+from smpsym.algebra.tidy import SUBTRACTION_FREE_BONUS, as_fraction, cost, size
+from smpsym.errors import TooLargeError
+
+MAX_FORMULA_SIZE = 50_000
+# SymPy prints, hashes and substitutes by recursion, which deeper nesting would overflow.
+MAX_FORMULA_DEPTH = 130
+# Readers expect one fraction rather than fractions of fractions, where that costs next to nothing.
+_SINGLE_FRACTION_BONUS = 2
+_MAX_STEPS_TO_VARY = 5_000
+_SIZE_WORTH_COMPARING_IN_SYMPY = 400
+
+
+class _Nested(NamedTuple):
+    """A result of one variant of the elimination, as it would be written out."""
+
+    node: Node
+    size: int
+    depth: int
+    subtracts: bool
+
+    @property
+    def penalty(self) -> float:
+        return SUBTRACTION_FREE_BONUS if self.subtracts else 1.0
+
+
+def shortest(compute: Computation, must_subtract: bool = False) -> list[sp.Expr]:
+    """Return a short formula for each result.
+
+    `must_subtract` is for kernels whose rows are only assumed to sum to 1: there, 1 - loop is
+    the one pivot that does not rest on the assumption.
+    """
+    variants = _variants(compute, must_subtract)
+    finalists = [_finalists(candidates) for candidates in zip(*variants, strict=True)]
+    budget = max((min(item.size for item in group) if group else MAX_FORMULA_SIZE for group in finalists), default=0)
+    expanded = _expanded([item.node for item in variants[0]], budget)
+    written: dict[Node, sp.Expr] = {}
+    formulas = []
+    for group, function in zip(finalists, expanded, strict=True):
+        forms = [(size(formula := _written(item.node, written)) * item.penalty, formula) for item in group]
+        # An expanded term costs two operations or more, unless factoring helps.
+        if function is not None and function.terms <= min([MAX_FORMULA_SIZE / 4, *(max(c, 40) for c, _ in forms)]):
+            formula = as_fraction(function)
+            if size(formula) <= MAX_FORMULA_SIZE:
+                forms.insert(0, (cost(formula) - 1 - _SINGLE_FRACTION_BONUS, formula))
+        if not forms:
+            raise TooLargeError(
+                f"Written as one formula, this result has over {MAX_FORMULA_SIZE:,} operations or is nested too "
+                "deeply. smpsym.derive gives it in short steps, smpsym.lambdify as a numeric function, "
+                "and subs with floats as a number."
+            )
+        formulas.append(min(forms, key=operator.itemgetter(0))[1])
+    return formulas
+
+
+def _variants(compute: Computation, must_subtract: bool) -> list[list[_Nested]]:
+    """Record the calculation in each variant. The first is the one that expands most cheaply."""
+    variants = []
+    for in_rates, start_last, subtract in product((True, False), repeat=3):
+        if must_subtract and not subtract:
+            continue
+        arithmetic = ProgramArithmetic(True, subtract, start_last, in_rates)
+        variants.append(_measured(list(compute(arithmetic))))
+        if len(arithmetic.program) > _MAX_STEPS_TO_VARY:
+            break
+    return variants
+
+
+def _measured(results: list[Node]) -> list[_Nested]:
+    measures: dict[Node, _Nested] = {}
+    for node in needed(results):
+        if node.operation is None:
+            measures[node] = _Nested(node, size(node.leaf), 0, False)
+            continue
+        left, right = (measures[operand] for operand in node.operands)
+        depth = max(item.depth + (_is_sum(item.node) != _is_sum(node)) for item in (left, right))
+        subtracts = node.operation is operator.sub or left.subtracts or right.subtracts
+        measures[node] = _Nested(node, min(left.size + right.size + 1, 10**15), depth, subtracts)
+    return [measures[result] for result in results]
+
+
+def _is_sum(node: Node) -> bool:
+    return node.operation in (operator.add, operator.sub)
+
+
+def _finalists(candidates: tuple[_Nested, ...]) -> list[_Nested]:
+    """Return the variants worth writing out. SymPy cancels factors, which can reorder the small ones."""
+    fitting = [item for item in candidates if item.size <= MAX_FORMULA_SIZE and item.depth <= MAX_FORMULA_DEPTH]
+    fitting.sort(key=lambda item: item.size * item.penalty)
+    if not fitting or fitting[0].size > _SIZE_WORTH_COMPARING_IN_SYMPY:
+        return fitting[:1]
+    return [item for item in fitting[:4] if item.size <= 1.6 * fitting[0].size]
+
+
+def _expanded(results: list[Node], budget: int) -> list[RationalFunction | None]:
+    leaves = [node.leaf for node in needed(results) if node.operation is None]
+    terms = min(2 * budget + 100, MAX_FORMULA_SIZE // 4)
+    try:
+        field = RationalField(leaves, max_terms=terms, max_work=min(2000 * terms, 10**7))
+        return run(results, field.lift)
+    except (OverBudget, ZeroDivisionError):
+        return [None] * len(results)
+
+
+def _written(result: Node, written: dict[Node, sp.Expr]) -> sp.Expr:
+    for node in needed([result]):
+        if node not in written:
+            operands = (written[operand] for operand in node.operands)
+            written[node] = node.leaf if node.operation is None else node.operation(*operands)
+    return written[result]

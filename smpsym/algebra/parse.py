@@ -1,0 +1,212 @@
+"""From a formula in time, as a paper writes it, to terms."""
+
+from collections.abc import Iterator, Mapping
+
+import sympy as sp
+from sympy.core.function import AppliedUndef, UndefinedFunction
+from sympy.core.relational import Relational
+
+from smpsym.algebra.calculus import cumulative, differential, mass_until
+from smpsym.algebra.ordering import assuming_positive, at_most, earlier, later
+from smpsym.algebra.smooth import smooth_terms
+from smpsym.algebra.terms import Terms
+from smpsym.algebra.variables import TIME
+from smpsym.errors import ModelError
+
+Functions = Mapping[UndefinedFunction, Terms]
+_SWITCHES = (Relational, sp.Heaviside, sp.Min, sp.Max, sp.Abs, sp.sign)
+
+
+def parse(expression: sp.Expr, functions: Functions) -> Terms:
+    """Return a function or density of TIME, made right-continuous.
+
+    `functions` says what each undefined function stands for. A `DiracDelta` becomes a point mass.
+    """
+    if expression.has(sp.floor, sp.ceiling, sp.Mod, sp.frac):
+        stepping = expression.atoms(sp.floor, sp.ceiling, sp.Mod, sp.frac)
+        if any(part.has(TIME) for part in stepping):
+            raise ModelError(
+                "A formula with floor, ceiling or Mod of time has endless jumps. "
+                "Write its jumps with Piecewise, or as a Mixture of Fixed laws."
+            )
+    expression = _with_functions_resolved(expression, functions)
+    summands = []
+    for delta in _outside_integrals(expression, sp.DiracDelta):
+        time, slope = _root(delta.args[0])
+        marker = sp.Dummy()
+        weight = expression.xreplace({delta: marker}).diff(marker) / abs(slope)
+        summands.append(Terms.point(time) * parse(weight, functions))
+        expression = expression.xreplace({delta: sp.S.Zero})
+    for low, high, piece in split_at_switches(expression):
+        piece, known = _known_parts(piece, functions)
+        summands.append(smooth_terms(piece, low, high, known))
+    return Terms.total(summands)
+
+
+def split_at_switches(
+    expression: sp.Expr, low: sp.Expr = sp.S.Zero, high: sp.Expr = sp.oo
+) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr]]:
+    """Yield (low, high, formula) for the intervals on which `expression` is one smooth formula."""
+    switches = [part for part in _outside_integrals(expression, _SWITCHES) if part.has(TIME)]
+    innermost = [switch for switch in switches if not any(other != switch and switch.has(other) for other in switches)]
+    if not innermost:
+        if expression.has(sp.nan):
+            raise ModelError(f"The formula is undefined from t = {low}. End a Piecewise with (value, True).")
+        yield low, high, expression
+        return
+    switch = min(innermost, key=sp.default_sort_key)
+    time, early, late = _sides(switch)
+    if assuming_positive(time)[0].is_nonpositive or at_most(time, low):
+        yield from split_at_switches(expression.xreplace({switch: late}), low, high)
+    elif at_most(high, time):
+        yield from split_at_switches(expression.xreplace({switch: early}), low, high)
+    else:
+        time = later(low, earlier(time, high))
+        yield from split_at_switches(expression.xreplace({switch: early}), low, time)
+        yield from split_at_switches(expression.xreplace({switch: late}), time, high)
+
+
+def _sides(switch: sp.Basic) -> tuple[sp.Expr, sp.Basic, sp.Basic]:
+    """Return the time at which a switch turns, and its values before and after."""
+    if isinstance(switch, Relational):
+        gap = switch.lhs - switch.rhs
+        negative, positive = switch.func(-1, 0), switch.func(1, 0)
+    elif isinstance(switch, sp.Min | sp.Max):
+        first, second = switch.args[:2]
+        if not (first - second).has(TIME):
+            second = next(arg for arg in switch.args if arg.has(TIME))
+        gap, others = first - second, [arg for arg in switch.args if arg not in (first, second)]
+        low_wins = isinstance(switch, sp.Min)
+        negative = switch.func(first if low_wins else second, *others)
+        positive = switch.func(second if low_wins else first, *others)
+    else:
+        gap = switch.args[0]
+        values = {sp.Heaviside: (0, 1), sp.sign: (-1, 1), sp.Abs: (-gap, gap)}[type(switch)]
+        negative, positive = map(sp.S, values)
+    time, slope = _root(gap)
+    return (time, negative, positive) if slope.is_positive else (time, positive, negative)
+
+
+def _root(gap: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """Return the zero of a linear function of time, and its slope in positive stand-ins."""
+    slope = gap.diff(TIME) if gap.is_polynomial(TIME) else TIME
+    signed = assuming_positive(slope)[0]
+    if slope.has(TIME) or not (signed.is_positive or signed.is_negative):
+        raise ModelError(
+            f"Cannot tell at what time {gap.xreplace({TIME: sp.Symbol('t')})} changes sign. "
+            "Write each condition as t < c or t >= c."
+        )
+    return sp.expand_mul(-gap.subs(TIME, 0) / slope), slope if signed == slope else sp.sign(signed)
+
+
+def _outside_integrals(expression: sp.Basic, kinds: type | tuple[type, ...]) -> set[sp.Basic]:
+    """Return the parts of these kinds, leaving out integrands but not limits."""
+    found, waiting = set(), [expression]
+    while waiting:
+        part = waiting.pop()
+        if isinstance(part, kinds):
+            found.add(part)
+        waiting.extend(part.args[1:] if isinstance(part, sp.Integral) else part.args)
+    return found
+
+
+def _with_functions_resolved(expression: sp.Expr, functions: Functions) -> sp.Expr:
+    """Write out undefined functions at anything but the time itself, and carry out derivatives."""
+    replacements = {}
+    for derivative in _outside_integrals(expression, sp.Derivative):
+        if not isinstance(derivative.expr, AppliedUndef):
+            replacements[derivative] = _derivative_with_jumps(derivative, functions)
+    expression, replacements = expression.xreplace(replacements), {}
+    for call in _outside_integrals(expression, AppliedUndef):
+        if call.func in functions and call.args != (TIME,):
+            (argument,) = call.args
+            function = functions[call.func]
+            value = function.expression(argument) if argument.has(TIME) else function.at(argument)
+            if value is None:
+                raise ModelError(f"{call.func} stands for a law with no formula, so write it only as {call.func}(t).")
+            slope = argument.diff(TIME)
+            starts_late = argument.has(TIME) and not slope.has(TIME) and argument.subs(TIME, 0) != 0
+            replacements[call] = value * sp.Heaviside(argument) if starts_late else value
+    return expression.xreplace(replacements)
+
+
+def _derivative_with_jumps(derivative: sp.Derivative, functions: Functions) -> sp.Expr:
+    if derivative.variables != (TIME,) or derivative.expr.has(AppliedUndef):
+        return derivative.doit(deep=False)
+    measure = differential(parse(derivative.expr, functions))
+    jumps = (weight * sp.DiracDelta(TIME - time, evaluate=False) for time, weight in measure.masses.items())
+    return sp.Add(measure.expression(), *jumps)
+
+
+def _known_parts(piece: sp.Expr, functions: Functions) -> tuple[sp.Expr, dict[sp.Expr, Terms]]:
+    """Return the piece with its constant integrals done, and the terms of its functions and integrals."""
+    known = {}
+    for function, terms in functions.items():
+        if piece.has(function):
+            known[function(TIME)] = terms
+            known[sp.Derivative(function(TIME), TIME)] = differential(terms)
+    written = {}
+    for integral in _outside_integrals(piece, sp.Integral):
+        value = _integral_terms(integral, functions)
+        if value is not None and integral.has(TIME):
+            known[integral] = value
+        elif value is not None:
+            written[integral] = value.final_value
+    piece = piece.xreplace(written)
+    # Inside another function, such as exp(-H(t)), a known part can only stand as its formula.
+    buried = {
+        part: _as_formula(inner, part)
+        for part, inner in known.items()
+        if not isinstance(part, sp.Integral) or not inner.sources
+    }
+    return _with_buried_parts_replaced(piece, buried, known), known
+
+
+def _as_formula(terms: Terms, part: sp.Expr) -> sp.Expr:
+    formula = terms.expression()
+    return part if formula is None or terms.breakpoints else formula
+
+
+def _with_buried_parts_replaced(
+    piece: sp.Expr, formulas: Mapping[sp.Expr, sp.Expr], known: Mapping[sp.Expr, Terms]
+) -> sp.Expr:
+    if piece in known or not known or not piece.args:
+        return piece
+    if piece.is_Add or piece.is_Mul or (piece.is_Pow and piece.exp.is_Integer and piece.exp > 0):
+        return piece.func(*(_with_buried_parts_replaced(arg, formulas, known) for arg in piece.args))
+    for part, terms in known.items():
+        if piece.has(part) and (terms.breakpoints or terms.masses):
+            raise ModelError(
+                f"{part.xreplace({TIME: sp.Symbol('t')})} has jumps or kinks, and stands inside another "
+                "function. Write that function piece by piece with Piecewise."
+            )
+    return piece.xreplace(formulas)
+
+
+def _integral_terms(integral: sp.Integral, functions: Functions) -> Terms | None:
+    """Return an integral between fixed times or up to TIME; None if its integrand moves with TIME."""
+    *inner, outer = integral.limits
+    if len(outer) != 3:
+        raise ModelError(f"{integral} has no limits. Write it as Integral(f(x), (x, 0, t)).")
+    variable, low, high = outer
+    integrand = sp.Integral(integral.function, *inner) if inner else integral.function
+    if variable != TIME and integrand.has(TIME):
+        if integrand.has(*functions):
+            raise ModelError(
+                "An integrand that depends on t itself cannot hold undefined functions. "
+                "For a convolution, add the laws (a + b) and use Model.from_jumps."
+            )
+        return None
+    if any(limit.has(TIME) and limit != TIME for limit in (low, high)):
+        return None
+    measure = parse(integrand.subs(variable, TIME), functions)
+
+    def until(limit: sp.Expr) -> Terms:
+        if limit == TIME:
+            return cumulative(measure)
+        # A mass at time 0 belongs to an integral that starts there.
+        return Terms.constant(mass_until(measure, limit)) if limit != 0 else Terms()
+
+    if low != 0 and low != TIME:
+        measure, low = measure * Terms.constant(sp.S.One, low=low), sp.S.Zero
+    return until(high) - until(low)

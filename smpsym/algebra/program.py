@@ -1,0 +1,111 @@
+"""Straight-line programs: a calculation recorded once, with equal steps shared.
+
+Numbers, generated code, gradients and a derivation's "where" lines all come from one of these.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import sympy as sp
+
+from smpsym.errors import TooLargeError
+
+MAX_PROGRAM_STEPS = 500_000
+_MAX_FOLDED_BITS = 400
+
+Operation = Callable[[Any, Any], Any]
+
+
+class Node:
+    """One value in a program: a SymPy expression (`leaf`), or an operation on two earlier nodes."""
+
+    __slots__ = ("index", "leaf", "operands", "operation", "program")
+
+    def __init__(
+        self, program: Program, operation: Operation | None, operands: tuple[Node, ...], leaf: sp.Expr = None
+    ) -> None:
+        self.program, self.operation, self.operands, self.leaf = program, operation, operands, leaf
+        self.index = len(program)
+
+    def __add__(self, other: Node) -> Node:
+        if self.leaf is sp.S.Zero or other.leaf is sp.S.Zero:
+            return other if self.leaf is sp.S.Zero else self
+        return self.program.step(operator.add, *sorted((self, other), key=_position))
+
+    def __sub__(self, other: Node) -> Node:
+        return self if other.leaf is sp.S.Zero else self.program.step(operator.sub, self, other)
+
+    def __mul__(self, other: Node) -> Node:
+        if self.leaf is sp.S.One or other.leaf is sp.S.Zero:
+            return other
+        if other.leaf is sp.S.One or self.leaf is sp.S.Zero:
+            return self
+        return self.program.step(operator.mul, *sorted((self, other), key=_position))
+
+    def __truediv__(self, other: Node) -> Node:
+        if self is other:
+            return self.program.leaf(sp.S.One)
+        return self if other.leaf is sp.S.One else self.program.step(operator.truediv, self, other)
+
+
+_position = operator.attrgetter("index")
+
+
+class Program:
+    """The nodes recorded so far."""
+
+    def __init__(self) -> None:
+        self._nodes: dict[object, Node] = {}
+
+    def __len__(self) -> int:
+        return len(self._nodes)
+
+    def leaf(self, expression: sp.Expr) -> Node:
+        """Return the node that holds an expression."""
+        if expression not in self._nodes:
+            self._nodes[expression] = Node(self, None, (), expression)
+        return self._nodes[expression]
+
+    def step(self, operation: Operation, left: Node, right: Node) -> Node:
+        """Return the node for an operation. Small rational constants are worked out at once."""
+        if _is_small_rational(left.leaf) and _is_small_rational(right.leaf):
+            return self.leaf(operation(left.leaf, right.leaf))
+        key = (operation, left.index, right.index)
+        if key not in self._nodes:
+            if len(self._nodes) >= MAX_PROGRAM_STEPS:
+                raise TooLargeError(
+                    f"Solving this model with symbols takes over {MAX_PROGRAM_STEPS:,} steps. "
+                    "Give its parameters float values with subs, or merge states."
+                )
+            self._nodes[key] = Node(self, operation, (left, right))
+        return self._nodes[key]
+
+
+def _is_small_rational(leaf: sp.Expr | None) -> bool:
+    return leaf is not None and leaf.is_Rational and leaf.p.bit_length() + leaf.q.bit_length() < _MAX_FOLDED_BITS
+
+
+def needed(results: Iterable[Node]) -> list[Node]:
+    """Return the nodes that the results depend on, in an order in which they can be worked out."""
+    found = set(results)
+    waiting = list(found)
+    while waiting:
+        for operand in waiting.pop().operands:
+            if operand not in found:
+                found.add(operand)
+                waiting.append(operand)
+    return sorted(found, key=_position)
+
+
+def run(results: list[Node], lift: Callable[[sp.Expr], Any]) -> list[Any]:
+    """Work out the results in the type of number that `lift` turns the leaves into."""
+    values: dict[Node, Any] = {}
+    for node in needed(results):
+        if node.operation is None:
+            values[node] = lift(node.leaf)
+        else:
+            values[node] = node.operation(values[node.operands[0]], values[node.operands[1]])
+    return [values[result] for result in results]

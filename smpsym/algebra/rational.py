@@ -1,0 +1,159 @@
+"""Rational functions on python-flint, and their way to and from SymPy.
+
+Whatever is not a sum, a product or a whole power (a symbol, exp(-a*T), an integral) is an
+*atom*, and becomes one variable of the polynomials.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterable, Iterator
+from functools import reduce
+
+import flint
+import sympy as sp
+
+MAX_EXPANDED_POWER = 1000
+
+
+class OverBudget(Exception):
+    """The polynomials grew past the budget of their field."""
+
+
+class RationalField:
+    """The rational functions in the atoms of some expressions, with a budget on their growth.
+
+    `split_exponentials` writes exp(a + b) as exp(a)*exp(b): more identities are seen, but
+    formulas come back longer.
+    """
+
+    def __init__(
+        self,
+        expressions: Iterable[sp.Expr],
+        max_terms: int = 2000,
+        max_work: int = 10**7,
+        split_exponentials: bool = False,
+    ) -> None:
+        self._split = split_exponentials
+        self._max_terms, self._work_left = max_terms, max_work
+        self.atoms: list[sp.Expr] = sorted(self._atoms_of(expressions), key=_atom_order)
+        self.context = flint.fmpz_mpoly_ctx.get(("x", max(len(self.atoms), 1)), "lex")
+        one = self.context.constant(1)
+        self._known: dict[sp.Expr, RationalFunction] = {
+            atom: RationalFunction(self, variable, one)
+            for atom, variable in zip(self.atoms, self.context.gens(), strict=False)
+        }
+
+    def lift(self, expression: sp.Expr) -> RationalFunction:
+        """Return one of the field's expressions, or a part of one, as a rational function."""
+        if expression not in self._known:
+            self._known[expression] = self._convert(expression)
+        return self._known[expression]
+
+    def charge(self, left: RationalFunction, right: RationalFunction) -> None:
+        """Account for one operation, before it is done."""
+        self._work_left -= left.terms * right.terms
+        if self._work_left < 0 or max(left.terms, right.terms) > self._max_terms:
+            raise OverBudget
+
+    def _convert(self, expression: sp.Expr) -> RationalFunction:
+        if expression.is_Rational:
+            constant = self.context.constant
+            return RationalFunction(self, constant(expression.p), constant(expression.q))
+        if expression.is_Add:
+            return reduce(operator.add, map(self.lift, expression.args))
+        if expression.is_Mul:
+            return reduce(operator.mul, map(self.lift, expression.args))
+        return reduce(operator.mul, (self.lift(base) ** power for base, power in self._powers(expression)))
+
+    def _powers(self, expression: sp.Expr) -> Iterator[tuple[sp.Expr, int]]:
+        """Yield the bases and whole powers whose product is `expression`; an atom yields itself."""
+        if isinstance(expression, sp.exp) and self._split:
+            for part in sp.Add.make_args(sp.expand_mul(expression.exp)):
+                scale, rest = part.as_coeff_Mul()
+                whole = scale.is_Integer and abs(scale) <= 8 and rest != 1
+                yield ((sp.exp(rest), int(scale)) if whole else (sp.exp(abs(scale) * rest), int(sp.sign(scale))))
+        elif expression.is_Pow and expression.exp.is_Integer and abs(expression.exp) <= MAX_EXPANDED_POWER:
+            yield expression.base, int(expression.exp)
+        else:
+            yield expression, 1
+
+    def _atoms_of(self, expressions: Iterable[sp.Expr]) -> set[sp.Expr]:
+        atoms, seen, waiting = set(), set(), list(expressions)
+        while waiting:
+            part = waiting.pop()
+            if part in seen or part.is_Rational:
+                continue
+            seen.add(part)
+            if part.is_Add or part.is_Mul:
+                waiting.extend(part.args)
+            elif (powers := list(self._powers(part))) == [(part, 1)]:
+                atoms.add(part)
+            else:
+                waiting.extend(base for base, _ in powers)
+        return atoms
+
+
+def _atom_order(atom: sp.Expr) -> tuple[bool, str]:
+    return (False, atom.name) if atom.is_Symbol else (True, sp.sstr(atom, order="none"))
+
+
+class RationalFunction:
+    """A quotient of two integer polynomials with no common factor."""
+
+    __slots__ = ("denominator", "field", "numerator")
+
+    def __init__(self, field: RationalField, numerator: flint.fmpz_mpoly, denominator: flint.fmpz_mpoly) -> None:
+        self.field, self.numerator, self.denominator = field, numerator, denominator
+
+    @property
+    def terms(self) -> int:
+        return len(self.numerator) + len(self.denominator)
+
+    def __add__(self, other: RationalFunction) -> RationalFunction:
+        self.field.charge(self, other)
+        shared = self.denominator.gcd(other.denominator)
+        mine = self.denominator / shared
+        numerator = self.numerator * (other.denominator / shared) + other.numerator * mine
+        common = numerator.gcd(shared)
+        return RationalFunction(self.field, numerator / common, mine * (other.denominator / common))
+
+    def __sub__(self, other: RationalFunction) -> RationalFunction:
+        return self + RationalFunction(self.field, -other.numerator, other.denominator)
+
+    def __mul__(self, other: RationalFunction) -> RationalFunction:
+        self.field.charge(self, other)
+        left, right = self.numerator.gcd(other.denominator), other.numerator.gcd(self.denominator)
+        return RationalFunction(
+            self.field,
+            (self.numerator / left) * (other.numerator / right),
+            (self.denominator / right) * (other.denominator / left),
+        )
+
+    def __truediv__(self, other: RationalFunction) -> RationalFunction:
+        return self * other**-1
+
+    def __pow__(self, power: int) -> RationalFunction:
+        if power < 0:
+            if self.numerator.is_zero():
+                raise ZeroDivisionError
+            return RationalFunction(self.field, self.denominator, self.numerator) ** -power
+        if power <= 1:
+            return self if power else self.field.lift(sp.S.One)
+        half = self ** (power // 2)
+        self.field.charge(half, half)
+        square = RationalFunction(self.field, half.numerator**2, half.denominator**2)
+        return square * self if power % 2 else square
+
+
+def is_zero(expression: sp.Expr) -> bool:
+    """Say whether `expression` is provably zero as a rational function of its atoms."""
+    if not expression.is_Add and not expression.is_Mul:
+        return bool(expression == 0)
+    if expression.is_Mul:
+        return any(map(is_zero, expression.args))
+    try:
+        field = RationalField([expression], split_exponentials=True)
+        return bool(field.lift(expression).numerator.is_zero())
+    except (OverBudget, ZeroDivisionError):
+        return False

@@ -1,0 +1,82 @@
+"""From a formula with no jumps or kinks to terms."""
+
+import operator
+from collections.abc import Mapping
+from functools import reduce
+
+import sympy as sp
+
+from smpsym.algebra.terms import Term, Terms
+from smpsym.algebra.variables import TIME
+
+_MAX_MULTIPLIED_POWER = 24
+
+
+def smooth_terms(
+    expression: sp.Expr, low: sp.Expr, high: sp.Expr, known: Mapping[sp.Expr, Terms] | None = None
+) -> Terms:
+    """Return a function of TIME on [low, high). `known` gives the terms of some of its parts."""
+    window = Term(low, high)
+
+    def convert(part: sp.Expr) -> Terms:
+        if not part.has(TIME):
+            return Terms([(window, part)])
+        if known and part in known:
+            return known[part] * convert(sp.S.One)
+        if part.is_Add:
+            return Terms.total(map(convert, part.args))
+        if part.is_Mul:
+            constant, rest = part.as_independent(TIME, as_Add=False)
+            return reduce(operator.mul, map(convert, sp.Mul.make_args(rest))).scaled(constant)
+        # Tails are kept in forms that decay, so that the constants cancel exactly.
+        if isinstance(part, sp.erf):
+            return convert(sp.S.One) - convert(sp.erfc(part.args[0], evaluate=False))
+        if isinstance(part, sp.lowergamma):
+            return convert(sp.gamma(part.args[0]) - sp.uppergamma(*part.args))
+        if isinstance(part, sp.sinh | sp.cosh):
+            return convert(part.rewrite(sp.exp))
+        base, exponent = part.as_base_exp()
+        if not base.has(TIME):
+            return _exponential(exponent * sp.log(base), window)
+        if exponent.has(TIME):
+            return Terms([(window._replace(shape=part), sp.S.One)])
+        if (linear := _power_of_linear(base, exponent, window)) is not None:
+            return linear
+        if exponent.is_Integer and 1 < exponent <= _MAX_MULTIPLIED_POWER:
+            return reduce(operator.mul, [convert(base)] * int(exponent))
+        return Terms([(window._replace(shape=part), sp.S.One)])
+
+    return convert(expression)
+
+
+def _exponential(exponent: sp.Expr, window: Term) -> Terms:
+    constant, rate, rest = sp.S.Zero, sp.S.Zero, sp.S.Zero
+    for part in sp.Add.make_args(sp.expand_mul(exponent)):
+        coefficient, function = part.as_independent(TIME, as_Add=False)
+        if function == 1:
+            constant += part
+        elif function == TIME:
+            rate -= coefficient
+        else:
+            rest += part
+    if rest.has(sp.exp):
+        # In exp(a - a*exp(t)) the constant keeps the whole from overflowing.
+        rest, constant = rest + constant, sp.S.Zero
+    weight = sp.exp(sp.expand_mul(constant - rate * window.low))
+    return Terms([(window._replace(rate=rate, shape=sp.exp(rest)), weight)])
+
+
+def _power_of_linear(base: sp.Expr, exponent: sp.Expr, window: Term) -> Terms | None:
+    """Return (a + b*t)**exponent if it is a polynomial, or a pure power of the time since `low`."""
+    slope = base.diff(TIME) if base.is_polynomial(TIME) else TIME
+    if slope.has(TIME):
+        return None
+    first = sp.expand_mul(base.subs(TIME, window.low))
+    if first == 0:
+        return Terms([(window._replace(power=exponent), slope**exponent)])
+    if not (exponent.is_Integer and exponent > 0):
+        return None
+    return Terms(
+        (window._replace(power=sp.Integer(k)), sp.binomial(exponent, k) * first ** (exponent - k) * slope**k)
+        for k in range(exponent + 1)
+    )

@@ -1,0 +1,125 @@
+"""Short SymPy forms of rational functions. Every step has a budget, unlike `simplify`."""
+
+from collections.abc import Sequence
+
+import flint
+import sympy as sp
+from sympy.core.cache import cacheit
+
+from smpsym.algebra.rational import OverBudget, RationalField, RationalFunction
+from smpsym.algebra.variables import S
+
+# A form without subtractions keeps its digits in floating point, so it may be this much longer.
+SUBTRACTION_FREE_BONUS = 1.25
+_MAX_TERMS_TO_FACTOR = 400
+
+
+def size(expression: sp.Basic) -> int:
+    """Return the number of operations in the written formula, much as `count_ops` does."""
+    counts: dict[sp.Basic, int] = {}
+
+    def count(part: sp.Basic) -> int:
+        if not part.args:
+            return int(bool(part.is_Rational and not part.is_Integer))
+        if part not in counts:
+            inner = sum(map(count, part.args))
+            if part.is_Add or part.is_Mul:
+                free = sum(arg is sp.S.NegativeOne or (arg.is_Pow and arg.exp is sp.S.NegativeOne) for arg in part.args)
+                counts[part] = inner + max(len(part.args) - 1 - free * part.is_Mul, 0)
+            else:
+                counts[part] = inner + 1
+        return counts[part]
+
+    return count(expression)
+
+
+def subtracts(expression: sp.Expr) -> bool:
+    """Say whether some sum outside the atoms has a negative term, other than one in 1 - atom."""
+    if expression.is_Add:
+        if len(expression.args) == 2 and expression.args[0] == 1 and not (-expression.args[1]).is_Mul:
+            return False
+        return any(arg.as_coeff_Mul()[0].is_negative or subtracts(arg) for arg in expression.args)
+    if expression.is_Mul or expression.is_Pow:
+        return any(map(subtracts, expression.args))
+    return False
+
+
+def cost(expression: sp.Expr) -> float:
+    """Return what is minimised among equal forms: the size, with a penalty on subtraction."""
+    return (size(expression) + 1) * (SUBTRACTION_FREE_BONUS if subtracts(expression) else 1)
+
+
+@cacheit
+def tidy(expression: sp.Expr) -> sp.Expr:
+    """Return `expression` as it is or as one factored fraction, whichever is shorter."""
+    if not any(part.is_Add for part in sp.Mul.make_args(expression)) or expression.has(sp.oo, -sp.oo):
+        return expression
+    try:
+        function = RationalField([expression], max_terms=200, max_work=10**5).lift(expression)
+    except (OverBudget, ZeroDivisionError):
+        return expression
+    if function.terms > 4 * size(expression) + 8:
+        return expression
+    return min(expression, as_fraction(function), key=cost)
+
+
+def as_fraction(function: RationalFunction) -> sp.Expr:
+    """Return a rational function as a SymPy quotient of factored polynomials."""
+    if function.numerator.is_zero():
+        return sp.S.Zero
+    atoms = function.field.atoms
+    upper, top = _factored(function.numerator, atoms)
+    lower, bottom = _factored(function.denominator, atoms)
+    return sp.Mul(sp.Rational(upper, lower), *top, *(1 / factor for factor in bottom))
+
+
+def _factored(polynomial: flint.fmpz_mpoly, atoms: Sequence[sp.Expr]) -> tuple[int, list[sp.Expr]]:
+    if len(polynomial) <= _MAX_TERMS_TO_FACTOR:
+        content, factors = polynomial.factor()
+    else:
+        monomial = polynomial.term_content()
+        content, factors = monomial.factor()
+        factors.append((polynomial / monomial, 1))
+    written = []
+    for factor, power in factors:
+        sign, expression = _written(factor, atoms)
+        content *= sign**power
+        written.append(expression ** int(power))
+    return int(content), written
+
+
+def _written(polynomial: flint.fmpz_mpoly, atoms: Sequence[sp.Expr]) -> tuple[int, sp.Expr]:
+    """Return a sign and the polynomial times that sign, with positive terms if that can be had.
+
+    Probabilities come as p and as 1 - p, so each atom is tried in both forms.
+    """
+    atoms = list(atoms)
+    variables = list(polynomial.context().gens())
+    for index, degree in enumerate(polynomial.degrees()):
+        if not _negative_terms(polynomial) or len(polynomial) > _MAX_TERMS_TO_FACTOR:
+            break
+        if degree == 1 and atoms[index] != S:
+            flipped = polynomial.compose(*variables[:index], 1 - variables[index], *variables[index + 1 :])
+            if len(flipped) < len(polynomial):
+                polynomial, atoms[index] = flipped, 1 - atoms[index]
+    coefficients = polynomial.coeffs()
+    negative = sum(coefficient < 0 for coefficient in coefficients)
+    # With equal counts, the lowest term leads: 1 - p*q rather than p*q - 1.
+    flip = 2 * negative > len(coefficients) or (2 * negative == len(coefficients) and coefficients[-1] < 0)
+    sign = -1 if flip else 1
+    return sign, _by_powers_of_s(sign * polynomial, atoms)
+
+
+def _negative_terms(polynomial: flint.fmpz_mpoly) -> int:
+    negative = sum(coefficient < 0 for coefficient in polynomial.coeffs())
+    return min(negative, len(polynomial) - negative)
+
+
+def _by_powers_of_s(polynomial: flint.fmpz_mpoly, atoms: Sequence[sp.Expr]) -> sp.Expr:
+    main = atoms.index(S) if S in atoms else None
+    groups: dict[int, list[sp.Expr]] = {}
+    for powers, coefficient in polynomial.terms():
+        factors = (atoms[index] ** int(power) for index, power in enumerate(powers) if power and index != main)
+        group = groups.setdefault(0 if main is None else int(powers[main]), [])
+        group.append(sp.Mul(sp.Integer(int(coefficient)), *factors))
+    return sp.Add(*(S**power * sp.Add(*group) for power, group in groups.items()))

@@ -1,0 +1,88 @@
+"""A renewal equation after the Laplace transform: the linear system (I - K(z)) x = b(z)."""
+
+from math import comb
+
+import sympy as sp
+
+from smpsym.algebra.arithmetic import Arithmetic
+from smpsym.algebra.elimination import SparseSystem, Value, total
+from smpsym.algebra.equation import AnyRow, Equation, MarkovRow
+from smpsym.algebra.terms import Terms
+from smpsym.algebra.transform import laplace
+
+
+class Transformed:
+    """An equation eliminated at one value of z. At z = 0 it must have no closed class of unknowns.
+
+    A Markov row may be multiplied through by z + its total rate, which leaves plain rates in it.
+    """
+
+    def __init__(self, equation: Equation, arithmetic: Arithmetic, z: sp.Expr) -> None:
+        self.equation, self.arithmetic, self.z = equation, arithmetic, z
+        system = SparseSystem([], [], [])
+        for row in equation.rows:
+            entries, diagonal, leak = self._entries(row)
+            system.rows.append(entries)
+            system.diagonals.append(diagonal)
+            system.leaks.append(leak)
+        self.system = system
+        self.factorisation = arithmetic.eliminate(system, equation.start)
+
+    def integrals(self, highest_power: int) -> list[Value]:
+        """Return the integral of t**k * exp(-z*t) * x(t) from the start, for k = 0 to `highest_power`.
+
+        Each power reuses the elimination and needs only the kernel's own integrals, never a limit.
+        """
+        solutions: list[dict[int, Value]] = []
+        for power in range(highest_power + 1):
+            forcing = (self._forcing(i, row, solutions) for i, row in enumerate(self.equation.rows))
+            b = {i: value for i, value in enumerate(forcing) if value is not None}
+            solutions.append(self.factorisation.solve(b, self.equation.start if power == highest_power else None))
+        return [self._from_start(solution) for solution in solutions]
+
+    def in_rates(self, row: AnyRow) -> bool:
+        """Say whether a row has been multiplied through by z + its total rate."""
+        return self.arithmetic.in_rates and isinstance(row, MarkovRow)
+
+    def integral(self, terms: Terms, power: int = 0) -> Value | None:
+        """Return the integral of t**power * exp(-z*t) against terms; None if there are none."""
+        return self.arithmetic.lift(laplace(terms, self.z, power)) if terms else None
+
+    def _entries(self, row: AnyRow) -> tuple[dict[int, Value], Value, Value | None]:
+        lift, z = self.arithmetic.lift, self.z
+        if isinstance(row, MarkovRow) and self.in_rates(row):
+            entries = {j: lift(rate) for j, rate in row.rates.items()}
+            leak = lift(z + row.lost_rate) if z != 0 else lift(row.lost_rate) if row.loses else None
+            symbolic = not all(rate.is_Rational for rate in (z, row.lost_rate, *row.rates.values()))
+            return entries, lift(z + row.total_rate) if symbolic else total([leak, *entries.values()]), leak
+        entries = {j: self.integral(measure) for j, measure in row.exits.items()}
+        if self.arithmetic.subtract:
+            return entries, lift(sp.S.One), None
+        leaked = laplace(row.lost, z) + (row.never_leaves if z == 0 else z * laplace(row.survival, z))
+        return entries, lift(sp.S.One), None if leaked == 0 else lift(leaked)
+
+    def _forcing(self, i: int, row: AnyRow, lower: list[dict[int, Value]]) -> Value | None:
+        """Return the right-hand side for the next power of t, given the solutions for all lower ones."""
+        lift, power = self.arithmetic.lift, len(lower)
+        if isinstance(row, MarkovRow) and self.in_rates(row):
+            if power == 0:
+                return lift(row.weight) if row.is_forced else None
+            return lift(sp.Integer(power)) * lower[-1][i] if i in lower[-1] else None
+        carried = (
+            lift(sp.Integer(comb(power, r))) * self.integral(measure, power - r) * solution[j]
+            for r, solution in enumerate(lower)
+            for j, measure in row.exits.items()
+            if j in solution
+        )
+        return total([self.integral(row.forcing, power), *carried])
+
+    def _from_start(self, solution: dict[int, Value]) -> Value:
+        lift = self.arithmetic.lift
+        value = total(lift(weight) * solution[i] for i, weight in self.equation.start.items() if i in solution)
+        return lift(sp.S.Zero) if value is None else value
+
+
+def transform_of(equation: Equation, arithmetic: Arithmetic, z: sp.Expr) -> Value:
+    """Return the Laplace transform of the equation's function at z."""
+    value = Transformed(equation, arithmetic, z).integrals(0)[0]
+    return value / arithmetic.lift(z**equation.integrations) if equation.integrations else value

@@ -1,0 +1,64 @@
+"""The time and transform variables: the public ones, and the private ones that all work is done in."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import sympy as sp
+
+from smpsym.errors import ModelError
+
+t = sp.Symbol("t", nonnegative=True)
+s = sp.Symbol("s")
+
+# Dummies cannot clash with a parameter. Fixed indices keep them equal across processes, for pickles.
+TIME = sp.Dummy("t", positive=True, dummy_index=1)
+S = sp.Dummy("s", positive=True, dummy_index=2)
+
+
+class Variables(NamedTuple):
+    """The symbols in which one law or model states its results."""
+
+    time: sp.Symbol = t
+    transform: sp.Symbol = s
+
+
+def shared_variables(choices: Iterable[Variables]) -> Variables:
+    """Return the variables of a whole whose parts may each have adopted a user's symbol."""
+    time, transform = t, s
+    for choice in choices:
+        time = choice.time if time == t else time
+        transform = choice.transform if transform == s else transform
+    return Variables(time, transform)
+
+
+def adopt(expression: sp.Basic, variable: sp.Symbol | None, default: sp.Symbol) -> sp.Symbol:
+    """Return the symbol that a user's formula is a function of."""
+    if variable is not None:
+        _require_symbol(variable)
+    name = default.name if variable is None else variable.name
+    namesakes = {symbol for symbol in expression.free_symbols if symbol.name == name}
+    if variable is not None:
+        namesakes.add(variable)
+    if len(namesakes) > 1:
+        raise ModelError(
+            f"Two different symbols are named {name!r} (their assumptions differ). "
+            f"Use one symbol throughout, such as smpsym.{default}, and give parameters other names."
+        )
+    return namesakes.pop() if namesakes else default
+
+
+def output_variable(variable: sp.Symbol | None, default: sp.Symbol, parameters: Iterable[sp.Symbol]) -> sp.Symbol:
+    """Return the symbol to state a result in, refusing one that is named like a parameter."""
+    chosen = default if variable is None else variable
+    _require_symbol(chosen)
+    if any(parameter.name == chosen.name for parameter in parameters):
+        raise ModelError(
+            f"The parameter {chosen.name!r} has the same name as the variable of this result. "
+            "Rename the parameter, or pass another symbol as variable=."
+        )
+    return chosen
+
+
+def _require_symbol(variable: object) -> None:
+    if not isinstance(variable, sp.Symbol):
+        raise ModelError(f"variable= must be a SymPy symbol, such as sympy.Symbol('x'), not {variable!r}.")

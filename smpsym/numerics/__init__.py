@@ -1,0 +1,1 @@
+"""Floating-point functions of time and their transforms. Knows no probability."""
