@@ -1,0 +1,1 @@
+"""From a renewal equation to formulas and values in time."""

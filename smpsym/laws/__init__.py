@@ -1,0 +1,1 @@
+"""Laws of waiting times: families, formulas and combinations."""

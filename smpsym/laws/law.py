@@ -1,0 +1,451 @@
+"""`Law`: the distribution of a waiting time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from numbers import Integral
+from operator import methodcaller
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from smpsym.algebra.calculus import differential
+from smpsym.algebra.equation import Equation
+from smpsym.algebra.evaluator import Evaluator
+from smpsym.algebra.numbers import is_inexact
+from smpsym.algebra.terms import Terms
+from smpsym.algebra.transform import laplace
+from smpsym.algebra.variables import TIME, S, Variables, output_variable, shared_variables
+from smpsym.curves.curve import Curve
+from smpsym.errors import ModelError, TooLargeError, listing
+from smpsym.inversion.function import Quotient, Solution, TimeFunction
+from smpsym.laws.checks import parameter
+from smpsym.laws.substitution import Substitution
+from smpsym.numerics.signal import Floats
+
+if TYPE_CHECKING:
+    from smpsym.laws.general import General
+
+MAX_MOMENT_ORDER = 200
+
+
+class Immutable:
+    """Refuses to have public attributes set."""
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if not name.startswith("_"):
+            raise AttributeError(f"A {type(self).__name__} cannot be changed. Use subs, or make a new one.")
+        super().__setattr__(name, value)
+
+
+class Law(Immutable):
+    """The distribution of a waiting time, which may be infinite with some probability.
+
+    Make one from a family such as `Weibull`, from a formula (`Law.from_cdf` and its kin), or from
+    others: ``a + b`` is the sum of independent times and ``c * a`` a multiple.
+
+    Examples
+    --------
+    >>> import sympy as sp, smpsym as sm
+    >>> lam = sp.Symbol("lambda", positive=True)
+    >>> (sm.Exponential(lam) + sm.Fixed(2)).variance()
+    lambda**(-2)
+    """
+
+    # A subclass calls `_hold` with its arguments and gives `_survival`. All else has a default.
+
+    __array_ufunc__ = None  # so that a NumPy number times a law reaches __rmul__
+    _arguments: tuple[Any, ...] = ()
+    _inexact = False
+
+    def _hold(self, *arguments: Any, given: Iterable[Any] = (), inexact: bool = False) -> None:
+        """Keep and check the exact arguments. `given` are the user's own numbers, floats or not."""
+        self._arguments = arguments
+        self._inexact = inexact or any(map(is_inexact, given)) or any(law._inexact for law in self._held(Law))
+        self._check()
+
+    def _held(self, kind: type) -> list[Any]:
+        found, waiting = [], list(reversed(self._arguments))
+        while waiting:
+            argument = waiting.pop()
+            if type(argument) is tuple:
+                waiting.extend(reversed(argument))
+            elif isinstance(argument, kind):
+                found.append(argument)
+        return found
+
+    def _substituted(self, substitution: Substitution) -> Law:
+        def changed(argument: Any) -> Any:
+            if type(argument) is tuple:
+                return tuple(map(changed, argument))
+            if isinstance(argument, Law):
+                return substitution.law(argument)
+            return substitution.expression(argument) if isinstance(argument, sp.Expr) else argument
+
+        law = object.__new__(type(self))
+        law._hold(*changed(self._arguments), inexact=self._inexact or substitution.brings_floats(self._symbols))
+        return law
+
+    def _check(self) -> None:
+        """Refuse bad arguments. It runs when the law is made, and again after `subs`."""
+
+    @cached_property
+    def _symbols(self) -> frozenset[sp.Symbol]:
+        own = (symbol for value in self._held(sp.Expr) for symbol in value.free_symbols)
+        return frozenset(own).union(*(law._symbols for law in self._held(Law))) - {TIME, S}
+
+    @cached_property
+    def _generals(self) -> frozenset[General]:
+        return frozenset().union(*(law._generals for law in self._held(Law)))
+
+    @cached_property
+    def _variables(self) -> Variables:
+        return shared_variables([*self._held(Variables), *(law._variables for law in self._held(Law))])
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        return Evaluator(self._inexact)
+
+    @cached_property
+    def _survival(self) -> Terms:
+        """The function P(T > t)."""
+        raise NotImplementedError
+
+    @cached_property
+    def _increment(self) -> Terms:
+        """The measure dF."""
+        return Terms.point(sp.S.Zero) - differential(self._survival)
+
+    @property
+    def _rate(self) -> sp.Expr | None:
+        """The rate, if the law is exponential."""
+        return None
+
+    def _moment(self, order: int) -> sp.Expr:
+        """Return a moment in stable form, before floats are restored."""
+        return sp.oo if self._survival.final_value != 0 else order * laplace(self._survival, sp.S.Zero, order - 1)
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr | None:
+        """Return a quantile's formula, for 0 < p < 1, if there is one."""
+        return None
+
+    def _draw(self, generator: np.random.Generator, size: int) -> Floats:
+        """Return random values of a law that has no symbols."""
+        from smpsym.laws.quantiles import times_with_survival
+
+        return times_with_survival(self, 1 - generator.random(size))
+
+    def _require_numbers(self, purpose: str) -> None:
+        missing = sorted(str(item.name) for item in (*self._symbols, *self._generals))
+        if missing:
+            raise ModelError(f"{purpose} needs values for {listing(missing)}. Give them with subs.")
+
+    def __eq__(self, other: object) -> bool:
+        same_kind = isinstance(other, Law) and type(other) is type(self)
+        return same_kind and (self._arguments, self._inexact) == (other._arguments, other._inexact)  # type: ignore[attr-defined]
+
+    def __hash__(self) -> int:
+        return hash((type(self).__name__, self._arguments))
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Pickles hold the declaration alone, so that they outlive changes to what is derived from it.
+        return {"_arguments": self._arguments, "_inexact": self._inexact}
+
+    def mean(self) -> sp.Expr:
+        """Return E[T], the integral of the survival function; infinite if T may be.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Weibull(2, scale=8).mean()
+        4*sqrt(pi)
+        """
+        return self.moment(1)
+
+    def moment(self, k: int) -> sp.Expr:
+        """Return the raw moment E[T**k], for a whole number k.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Exponential(2).moment(3)
+        3/4
+        """
+        if not isinstance(k, Integral) or isinstance(k, bool) or k < 0:
+            raise ModelError(f"The order of a moment must be a whole number from 0 up, not {k!r}.")
+        if k > MAX_MOMENT_ORDER:
+            raise TooLargeError(f"Moments are given up to order {MAX_MOMENT_ORDER}, not {k}.")
+        return self._finished_moment(int(k)) if k else sp.S.One
+
+    def _finished_moment(self, order: int) -> sp.Expr:
+        return self._evaluator.expression(self._moment(order))
+
+    def variance(self) -> sp.Expr:
+        """Return E[T**2] - E[T]**2.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Uniform(1, 4).variance()
+        3/4
+        """
+        second = self._moment(2)
+        return sp.oo if second is sp.oo else self._evaluator.expression(second - self._moment(1) ** 2)
+
+    def std(self) -> sp.Expr:
+        """Return the standard deviation, the square root of the variance.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Erlang(4, rate=1).std()
+        2
+        """
+        return sp.sqrt(self.variance())
+
+    def lst(self, variable: sp.Symbol | None = None) -> sp.Expr:
+        """Return the Laplace-Stieltjes transform E[exp(-s*T)], in `smpsym.s` or in `variable`.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Erlang(2, rate=3).lst()
+        9/(s + 3)**2
+        """
+        variable = output_variable(variable, self._variables.transform, self._symbols)
+        return self._lst().xreplace({S: variable})
+
+    def _lst(self) -> sp.Expr:
+        return self._evaluator.expression(laplace(self._increment, S))
+
+    def quantile(self, p: Any) -> sp.Expr:
+        """Return the first time t with P(T <= t) >= p: a formula where there is one, else a float.
+
+        Examples
+        --------
+        >>> import sympy as sp, smpsym as sm
+        >>> sm.Exponential(3).quantile(sp.Rational(1, 2))
+        log(2)/3
+        """
+        from smpsym.laws.quantiles import quantile
+
+        level = parameter(p, "The level of a quantile", "nonnegative")
+        if (level - 1).is_positive:
+            raise ModelError(f"The level of a quantile is {p}. Give a probability between 0 and 1.")
+        return quantile(self, level, self._inexact or is_inexact(p))
+
+    def sample(self, size: int, seed: int | np.random.Generator | None = None) -> Floats:
+        """Return `size` independent values; `inf` stands for a time that never ends.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Fixed(2).sample(3, seed=1)
+        array([2., 2., 2.])
+        """
+        if not isinstance(size, Integral) or size < 0:
+            raise ModelError(f"The size of a sample must be a whole number from 0 up, not {size!r}.")
+        self._require_numbers("A sample")
+        return self._draw(np.random.default_rng(seed), int(size))
+
+    def subs(self, values: Mapping[Any, Any]) -> Law:
+        """Return the law with values for symbols, or laws for `General` ones, keyed by object or name.
+
+        Examples
+        --------
+        >>> import sympy as sp, smpsym as sm
+        >>> sm.Exponential(sp.Symbol("lam")).subs({"lam": 0.5})
+        Exponential(0.5)
+        """
+        return Substitution.of(values, self._symbols, self._generals).law(self)
+
+    @property
+    def survival(self) -> Curve:
+        """The curve P(T > t).
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Exponential(2).survival.laplace()
+        1/(s + 2)
+        """
+        return Curve(self, methodcaller("_survival_function"), "Survival", probability=True, relative=True)
+
+    @property
+    def cdf(self) -> Curve:
+        """The curve P(T <= t).
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Exponential(2).cdf.laplace()
+        2/(s*(s + 2))
+        """
+        return Curve(self, methodcaller("_cdf_function"), "Distribution function", probability=True, relative=True)
+
+    @property
+    def pdf(self) -> Curve:
+        """The density: the derivative of `cdf` from the right. Point masses are not in it.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Exponential(2).pdf.laplace()
+        2/(s + 2)
+        """
+        return Curve(self, methodcaller("_pdf_function"), "Density")
+
+    @property
+    def hazard(self) -> Curve:
+        """The curve `pdf` / `survival`.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Weibull(2, scale=1).hazard(3)
+        6.0
+        """
+        return Curve(self, methodcaller("_hazard_function"), "Hazard")
+
+    def _survival_function(self) -> Solution:
+        return Solution(Equation.of(self._survival))
+
+    def _cdf_function(self) -> Solution:
+        return Solution(Equation.of(self._increment, integrations=1))
+
+    def _pdf_function(self) -> Solution:
+        return Solution(Equation.of(self._increment))
+
+    def _hazard_function(self) -> TimeFunction:
+        return Quotient(self._pdf_function(), self._survival_function())
+
+    def __add__(self, other: Any) -> Law:
+        from smpsym.laws.combined import added
+
+        return added(self, other)
+
+    def __radd__(self, other: Any) -> Law:
+        return self + other
+
+    def __mul__(self, factor: Any) -> Law:
+        from smpsym.laws.combined import Multiple
+
+        return Multiple(factor, self)
+
+    def __rmul__(self, factor: Any) -> Law:
+        return self * factor
+
+    def residual(self, age: Any) -> Law:
+        """Return the law of T - age given T > age: the life left at that age.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Uniform(0, 4).residual(1).mean()
+        3/2
+        """
+        from smpsym.laws.combined import Residual
+
+        return Residual(self, age)
+
+    def given_finite(self) -> Law:
+        """Return the law of T given that it is finite.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> model = sm.Model.from_clocks({"up": {"X": sm.Exponential(1), "Y": sm.Exponential(3)}})
+        >>> model.first_passage("Y").given_finite().mean()
+        1/4
+        """
+        from smpsym.laws.combined import GivenFinite
+
+        return GivenFinite(self)
+
+    @staticmethod
+    def from_cdf(expression: Any, variable: sp.Symbol | None = None) -> Law:
+        """Return the law with P(T <= t) = `expression`, a function of a symbol named t or of `variable`.
+
+        Jumps are point masses, and a limit below 1 leaves a chance that the time never ends.
+
+        Examples
+        --------
+        >>> import sympy as sp, smpsym as sm
+        >>> sm.Law.from_cdf(sp.Piecewise((1 - sp.exp(-sm.t), sm.t < 2), (1, True))).mean()
+        1 - exp(-2)
+        """
+        from smpsym.laws.formulas import FormulaLaw
+
+        return FormulaLaw("cdf", expression, variable)
+
+    @staticmethod
+    def from_pdf(expression: Any, variable: sp.Symbol | None = None) -> Law:
+        """Return the law with this density on t >= 0, which must integrate to 1.
+
+        Examples
+        --------
+        >>> import sympy as sp, smpsym as sm
+        >>> sm.Law.from_pdf(sm.t * sp.exp(-sm.t)).mean()
+        2
+        """
+        from smpsym.laws.formulas import FormulaLaw
+
+        return FormulaLaw("pdf", expression, variable)
+
+    @staticmethod
+    def from_survival(expression: Any, variable: sp.Symbol | None = None) -> Law:
+        """Return the law with P(T > t) = `expression`.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Law.from_survival((1 + sm.t) ** -3).mean()
+        1/2
+        """
+        from smpsym.laws.formulas import FormulaLaw
+
+        return FormulaLaw("survival", expression, variable)
+
+    @staticmethod
+    def from_hazard(expression: Any, variable: sp.Symbol | None = None) -> Law:
+        """Return the law whose survival function is exp(-H(t)), with H the integral of `expression`.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Law.from_hazard(2 * sm.t).mean()
+        sqrt(pi)/2
+        """
+        from smpsym.laws.formulas import FormulaLaw
+
+        return FormulaLaw("hazard", expression, variable)
+
+    @staticmethod
+    def from_lst(expression: Any, variable: sp.Symbol | None = None) -> Law:
+        """Return the law with E[exp(-s*T)] = `expression`, a function of a symbol named s or of `variable`.
+
+        Examples
+        --------
+        >>> import sympy as sp, smpsym as sm
+        >>> sm.Law.from_lst((1 - sp.exp(-sm.s)) / sm.s).variance()
+        1/12
+        """
+        from smpsym.laws.transforms import TransformLaw
+
+        return TransformLaw(expression, variable)
+
+    @staticmethod
+    def from_moments(mean: Any, second: Any = None) -> Law:
+        """Return a law known only by E[T] and perhaps E[T**2]. It serves the measures that need no more.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Law.from_moments(2, second=5).variance()
+        1
+        """
+        from smpsym.laws.general import MomentLaw
+
+        return MomentLaw(mean, second)

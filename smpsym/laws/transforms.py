@@ -1,0 +1,104 @@
+"""Laws given by their Laplace-Stieltjes transform."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from smpsym.algebra.numbers import exact, shown
+from smpsym.algebra.source import Source
+from smpsym.algebra.taylor import derivative_at
+from smpsym.algebra.terms import Terms
+from smpsym.algebra.tidy import tidy
+from smpsym.algebra.variables import S, Variables, adopt, s
+from smpsym.errors import ModelError
+from smpsym.laws.checks import verdict_on_sum
+from smpsym.laws.law import Law
+
+_PROBES = [sp.Integer(10) ** power for power in range(-6, 7, 2)]
+
+
+def split_transform(transform: sp.Expr, what: str) -> tuple[sp.Expr, Terms]:
+    """Check a measure's transform in S; return its total mass and its tail as a function of time."""
+    mass = tidy(derivative_at(transform, S, sp.S.Zero, 0))
+    if mass.has(sp.nan, sp.zoo, sp.oo) and not mass.has(sp.Integral):
+        raise ModelError(
+            f"{what} has no finite value at s = 0. Give the Laplace-Stieltjes transform, "
+            "which is s times the Laplace transform of the distribution function."
+        )
+    if mass.is_nonpositive or _rises(transform, mass):
+        raise ModelError(
+            f"{what} is negative or rises with s, which the transform of a law cannot. "
+            "Check the signs of its rates and delays."
+        )
+    return mass, Terms.of(TransformSource(transform, mass), "tail")
+
+
+def _rises(transform: sp.Expr, mass: sp.Expr) -> bool:
+    if transform.free_symbols - {S} or transform.has(AppliedUndef, sp.Integral):
+        return False
+    previous = mass.evalf(30)
+    for probe in _PROBES:
+        value = transform.evalf(30, subs={S: probe})
+        if value.is_real and not -1e-12 <= value <= previous + 1e-12:
+            return True
+        previous = value if value.is_real else previous
+    return False
+
+
+@dataclass(frozen=True)
+class TransformSource(Source):
+    """A measure known by its transform, an expression in S."""
+
+    transform: sp.Expr
+    mass: sp.Expr
+
+    @property
+    def total(self) -> sp.Expr:
+        return self.mass
+
+    @property
+    def may_jump(self) -> bool:
+        return any((part.exp / S).is_constant(S, simplify=False) for part in self.transform.atoms(sp.exp))
+
+    def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr:
+        value = (-1) ** power * derivative_at(self.transform, S, z, power)
+        if z == 0 and value.has(sp.zoo, sp.nan):
+            # A transform that is not smooth at 0 belongs to a law with a heavy tail.
+            slope = self.transform.diff(S, power)
+            if not (slope.free_symbols - {S}) and abs(slope.evalf(subs={S: 1e-80}, maxn=2000)) < 1.5 * abs(
+                slope.evalf(subs={S: 1e-40}, maxn=2000)
+            ):
+                raise ModelError(f"Cannot find the moment of order {power} from this transform. Give the law in time.")
+            return sp.oo
+        return value
+
+
+class TransformLaw(Law):
+    """A law from its Laplace-Stieltjes transform."""
+
+    def __init__(self, expression: Any, variable: sp.Symbol | None) -> None:
+        transform = exact(expression, "The formula of Law.from_lst")
+        variables = Variables(transform=adopt(transform, variable, s))
+        self._hold(transform.subs(variables.transform, S), variables, given=[expression])
+
+    def _check(self) -> None:
+        _ = self._survival
+
+    @cached_property
+    def _survival(self) -> Terms:
+        transform = self._arguments[0]
+        mass, rest = split_transform(transform, repr(self))
+        if verdict_on_sum(mass - 1, self._inexact) or mass.has(AppliedUndef):
+            return Terms.of(TransformSource(transform / mass if mass.is_Rational else transform, sp.S.One), "tail")
+        if (mass - 1).is_positive:
+            raise ModelError(f"{self!r} is {shown(mass, self._inexact)} at s = 0, above 1. Rescale it.")
+        return rest + Terms.constant(1 - mass)
+
+    def __repr__(self) -> str:
+        transform, variables = self._arguments
+        return f"Law.from_lst({shown(transform.xreplace({S: variables.transform}), self._inexact)})"
