@@ -1,0 +1,61 @@
+"""Symbolic and numeric semi-Markov models of reliability and maintenance.
+
+Public are the names in `__all__` and `smpsym.catalog`; every other module may change.
+"""
+
+from smpsym.algebra.variables import s, t
+from smpsym.curves.curve import Curve
+from smpsym.errors import (
+    AccuracyWarning,
+    DataError,
+    ModelError,
+    NoClosedFormError,
+    SmpsymError,
+    TooLargeError,
+)
+from smpsym.laws.combined import Mixture, maximum, minimum
+from smpsym.laws.empirical import Empirical
+from smpsym.laws.families import (
+    Erlang,
+    Exponential,
+    Fixed,
+    Gamma,
+    Gompertz,
+    Lognormal,
+    Rayleigh,
+    Uniform,
+    Weibull,
+)
+from smpsym.laws.general import General
+from smpsym.laws.law import Law
+from smpsym.laws.phase_type import PhaseType
+from smpsym.model.model import Model
+
+__all__ = [
+    "AccuracyWarning",
+    "Curve",
+    "DataError",
+    "Empirical",
+    "Erlang",
+    "Exponential",
+    "Fixed",
+    "Gamma",
+    "General",
+    "Gompertz",
+    "Law",
+    "Lognormal",
+    "Mixture",
+    "Model",
+    "ModelError",
+    "NoClosedFormError",
+    "PhaseType",
+    "Rayleigh",
+    "SmpsymError",
+    "TooLargeError",
+    "Uniform",
+    "Weibull",
+    "maximum",
+    "minimum",
+    "s",
+    "t",
+]

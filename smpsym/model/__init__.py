@@ -1,0 +1,1 @@
+"""Declarations, their kernels and the measures on them."""

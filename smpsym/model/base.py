@@ -1,0 +1,124 @@
+"""What every group of a model's methods stands on: its declaration, down states and start."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import sympy as sp
+
+from smpsym.algebra.evaluator import Evaluator
+from smpsym.algebra.variables import Variables
+from smpsym.errors import ModelError
+from smpsym.laws.checks import probabilities
+from smpsym.laws.general import General
+from smpsym.laws.law import Immutable
+from smpsym.laws.substitution import Substitution
+from smpsym.model.declaration import Declaration
+from smpsym.model.kernel import Kernel
+from smpsym.model.states import StateIndex
+
+
+class ModelBase(Immutable):
+    """States are numbered here; labels appear only at the public methods."""
+
+    _declaration: Declaration
+    _down: frozenset[int]
+    _given_start: Mapping[int, sp.Expr]
+    _start_has_floats: bool
+    # A stand-in for a user's measure function has a `Recorder` here, and passes it to its variants.
+    _recorder: Evaluator | None = None
+
+    def __init__(self) -> None:
+        raise ModelError("Make a model with Model.from_clocks, Model.from_kernel or another from_ constructor.")
+
+    @classmethod
+    def _declared(cls, declaration: Declaration, down: Any, start: Any) -> Self:
+        """Return a model from a declaration and a user's `down=` and `start=`."""
+        index = StateIndex(declaration.states)
+        if callable(down) and down not in index:
+            down = [state for state in declaration.states if down(state)]
+        failed = frozenset() if down is None or (down == () and () not in index) else index.several(down, "down=")
+        weights, has_floats = index.weights(start)
+        fields = {"_declaration": declaration, "_down": failed, "_given_start": weights}
+        return cls._from_fields({**fields, "_start_has_floats": has_floats})
+
+    @classmethod
+    def _from_fields(cls, fields: Mapping[str, Any]) -> Self:
+        model = object.__new__(cls)
+        model.__dict__.update(fields)
+        _ = model._kernel, model._start  # a bad model is refused now, not when it is first used
+        return model
+
+    def _with(self, **changes: Any) -> Self:
+        """Return a variant with some of the fields above changed."""
+        return self._from_fields({**self.__getstate__(), "_recorder": self._recorder, **changes})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("_declaration", "_down", "_given_start", "_start_has_floats")}
+
+    def subs(self, values: Mapping[Any, Any]) -> Self:
+        """Return the model with values for symbols, or laws for `General` ones, keyed by object or name.
+
+        The kernel is derived and checked afresh, so equal rates and other special values are right.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> model = sm.Model.from_clocks({0: {1: sm.General("B")}}, down=[1])
+        >>> model.mttf(), model.subs({"B": sm.Uniform(1, 3)}).mttf()
+        (m_B, 2)
+        """
+        return self._substituted(Substitution.of(values, self._symbols, self._generals))
+
+    def _substituted(self, substitution: Substitution) -> Self:
+        return self._with(
+            _declaration=self._declaration.substituted(substitution),
+            _given_start={i: substitution.expression(weight) for i, weight in self._given_start.items()},
+            _start_has_floats=self._start_has_floats or substitution.brings_floats(self._start_symbols),
+        )
+
+    @property
+    def _kernel(self) -> Kernel:
+        return self._declaration.kernel
+
+    @cached_property
+    def _index(self) -> StateIndex:
+        return StateIndex(self._declaration.states)
+
+    @cached_property
+    def _start(self) -> dict[int, sp.Expr]:
+        given = self._given_start
+        weights, _ = probabilities(list(given.values()), self._start_has_floats, "The start probabilities")
+        return {i: weight for i, weight in zip(given, weights, strict=True) if weight != 0}
+
+    @property
+    def _start_symbols(self) -> frozenset[sp.Symbol]:
+        return frozenset().union(*(weight.free_symbols for weight in self._given_start.values()))
+
+    @cached_property
+    def _symbols(self) -> frozenset[sp.Symbol]:
+        return self._declaration.symbols | self._start_symbols
+
+    @property
+    def _generals(self) -> frozenset[General]:
+        return self._declaration.generals
+
+    @property
+    def _variables(self) -> Variables:
+        return self._declaration.variables
+
+    @property
+    def _inexact(self) -> bool:
+        return self._declaration.inexact or self._start_has_floats
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        return self._recorder or Evaluator(self._inexact, len(self._kernel.rows), self._kernel.assumed)
+
+    def _failed_states(self, measure: str) -> frozenset[int]:
+        """Return the down states, without which `measure` has no meaning."""
+        if not self._down:
+            raise ModelError(f"The model has no down states, so it has no {measure}. Declare them with down=[...].")
+        return self._down

@@ -1,0 +1,167 @@
+"""Models declared as racing clocks, for listed states or by a rule."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from smpsym.algebra.equation import AnyRow, MarkovRow
+from smpsym.algebra.numbers import is_inexact, shown
+from smpsym.algebra.terms import Terms
+from smpsym.algebra.variables import Variables
+from smpsym.errors import ModelError, TooLargeError
+from smpsym.laws.checks import parameter, probabilities
+from smpsym.laws.law import Law
+from smpsym.laws.neighbours import as_law, is_law
+from smpsym.laws.races import all_running, first_tie, winning
+from smpsym.laws.substitution import Substitution
+from smpsym.model.declaration import Declaration, about
+from smpsym.model.kernel import Kernel, row_of
+from smpsym.model.states import MAX_STATES, States, require_hashable
+
+
+class Racer(NamedTuple):
+    """One clock of a state, and the probabilities of the states that its ringing leads to."""
+
+    law: Law
+    branches: Mapping[int, sp.Expr]
+
+
+@dataclass(frozen=True, eq=False)
+class ClockDeclaration(Declaration):
+    races: tuple[tuple[Racer, ...], ...]
+
+    def expressions(self) -> Iterable[sp.Expr]:
+        return (weight for race in self.races for racer in race for weight in racer.branches.values())
+
+    def laws(self) -> Iterable[Law]:
+        return (racer.law for race in self.races for racer in race)
+
+    def substituted(self, substitution: Substitution) -> Declaration:
+        races = []
+        for state, race in zip(self.states, self.races, strict=True):
+            with about(state):
+                races.append(tuple(_substituted(racer, substitution) for racer in race))
+        return replace(self, has_floats=self.floats_after(substitution), races=tuple(races))
+
+    def derive_kernel(self) -> Kernel:
+        rows, assumed = [], False
+        for state, race in zip(self.states, self.races, strict=True):
+            checked = []
+            for law, branches in race:
+                if len(branches) > 1 or sp.S.One not in branches.values():
+                    what = f"In state {state!r}, the branch probabilities of {law!r}"
+                    weights, open_sum = probabilities(list(branches.values()), self.has_floats, what)
+                    branches = {j: weight for j, weight in zip(branches, weights, strict=True) if weight != 0}
+                    assumed = assumed or open_sum
+                checked.append(Racer(law, branches))
+            rows.append(self._row(state, checked))
+        return Kernel(self.states, tuple(rows), assumed)
+
+    def _row(self, state: Hashable, race: list[Racer]) -> AnyRow:
+        laws = [racer.law for racer in race]
+        if all(law._rate is not None for law in laws):
+            return _markov_row(race)
+        with about(state):
+            self._refuse_ties(state, race)
+            exits: dict[int, list[Terms]] = {}
+            for position, racer in enumerate(race):
+                ringing = winning(laws, position)
+                for j, weight in racer.branches.items():
+                    exits.setdefault(j, []).append(ringing.scaled(weight))
+            return row_of({j: Terms.total(measures) for j, measures in exits.items()}, all_running(laws))
+
+    def _refuse_ties(self, state: Hashable, race: list[Racer]) -> None:
+        tie = first_tie([racer.law for racer in race])
+        if tie is not None:
+            a, b = (self.states[next(iter(race[position].branches))] for position in tie[:2])
+            raise ModelError(
+                f"In state {state!r}, the clocks to {a!r} and to {b!r} can both ring at t = "
+                f"{shown(tie[2], self.inexact)}, and nothing says which wins. State the tie as one clock with a "
+                f"branch: [({race[tie[0]].law!r}, {{{a!r}: 0.5, {b!r}: 0.5}})]."
+            )
+
+
+def _substituted(racer: Racer, substitution: Substitution) -> Racer:
+    branches = {j: substitution.expression(weight) for j, weight in racer.branches.items()}
+    return Racer(substitution.law(racer.law), branches)
+
+
+def _markov_row(race: list[Racer]) -> MarkovRow:
+    rates: dict[int, sp.Expr] = {}
+    for law, branches in race:
+        for j, weight in branches.items() if law._rate is not sp.S.Zero else ():
+            rate = law._rate if weight is sp.S.One else weight * law._rate
+            rates[j] = rates[j] + rate if j in rates else rate
+    return MarkovRow(rates)
+
+
+class _Reader:
+    """Numbers the states as they are met, while reading their clocks."""
+
+    def __init__(self, first: Iterable[Hashable]) -> None:
+        self.states: list[Hashable] = []
+        self._numbers: dict[Hashable, int] = {}
+        self._has_floats = False
+        for state in first:
+            self._number(state)
+
+    def declaration(self, clocks_of: Callable[[Any], Any]) -> ClockDeclaration:
+        # The list of states grows while it is read.
+        races = tuple(tuple(self._race(state, clocks_of(state))) for state in self.states)
+        return ClockDeclaration(States(self.states), self._has_floats, Variables(), races)
+
+    def _number(self, state: Any) -> int:
+        if require_hashable(state) not in self._numbers:
+            if len(self.states) >= MAX_STATES:
+                raise TooLargeError(
+                    f"The model has over {MAX_STATES:,} states, the last being {state!r}. "
+                    "If its rule never ends, bound it, or use smpsym.CountableModel."
+                )
+            self._numbers[state] = len(self.states)
+            self.states.append(state)
+        return self._numbers[state]
+
+    def _race(self, state: Hashable, clocks: Any) -> Iterator[Racer]:
+        for law, target in _pairs(state, clocks):
+            if not isinstance(law, Law):
+                law = as_law(law, f"In state {state!r}, the clock to {target!r}")
+            if not isinstance(target, Mapping):
+                yield Racer(law, {self._number(target): sp.S.One})
+                continue
+            self._has_floats = self._has_floats or any(map(is_inexact, target.values()))
+            what = f"In state {state!r}, a branch probability of {law!r}"
+            yield Racer(law, {self._number(j): parameter(weight, what, "any") for j, weight in target.items()})
+
+
+def _pairs(state: Hashable, clocks: Any) -> list[tuple[Any, Any]]:
+    if clocks is None:
+        return []
+    if isinstance(clocks, Mapping):
+        pairs = [(law, target) for target, law in clocks.items()]
+    else:
+        pairs = list(clocks) if isinstance(clocks, Iterable) and not isinstance(clocks, str) else [clocks]
+    for pair in pairs:
+        if not isinstance(pair, tuple | list) or len(pair) != 2 or is_law(pair[1]):
+            raise ModelError(
+                f"The clocks of state {state!r} must be a dict {{target: law}} or a list of (law, target) pairs, "
+                f"not {clocks!r}."
+            )
+    return pairs
+
+
+def declare_clocks(clocks: Any) -> ClockDeclaration:
+    """Read {state: clocks}. A state that is only a target comes after the others, and is absorbing."""
+    if not isinstance(clocks, Mapping) or not clocks:
+        raise ModelError(f"from_clocks takes a dict {{state: clocks}} with at least one state, not {clocks!r}.")
+    return _Reader(clocks).declaration(clocks.get)
+
+
+def declare_rule(start: Any, rule: Callable[[Any], Any]) -> ClockDeclaration:
+    """Read the states that can be reached from the start, breadth first."""
+    if not callable(rule):
+        raise ModelError(f"from_rule takes a start and then a function from a state to its clocks, not {rule!r}.")
+    return _Reader(start if isinstance(start, Mapping) else [start]).declaration(rule)

@@ -1,0 +1,71 @@
+"""A measure, named or given as a function of the model, as a program or a curve."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy as sp
+
+from smpsym.algebra.evaluator import Recorder
+from smpsym.algebra.numbers import exact, is_inexact
+from smpsym.algebra.program import Node
+from smpsym.curves.curve import Curve
+from smpsym.errors import ModelError, listing, suggestion
+
+Measure = str | Callable[[Any], Any]
+
+
+@dataclass(frozen=True)
+class Scalar:
+    """A formula in the parameters and in symbols that stand for `nodes` of one subtraction-free program."""
+
+    formula: sp.Expr
+    nodes: dict[sp.Symbol, Node]
+    inexact: bool
+
+
+def measure_of(model: Any, measure: Measure) -> Any:
+    """Return what a model gives for a measure's name or function."""
+    if callable(measure) and not isinstance(measure, Curve | sp.Basic):
+        return measure(model)
+    names = measure_names(type(model))
+    if not isinstance(measure, str) or measure not in names:
+        raise ModelError(
+            f"{measure!r} is not a measure. Give one of the names {listing(names, most=30)}, or a function "
+            f"of the model such as lambda m: m.hitting_probability('failed').{suggestion(measure, names)}"
+        )
+    member = getattr(model, measure)
+    return member if isinstance(member, Curve) else member()
+
+
+def measure_names(kind: type) -> list[str]:
+    """Return the members of a class that give a curve or a scalar and take no argument."""
+    names = []
+    for name in dir(kind):
+        member = inspect.getattr_static(kind, name)
+        function = member.fget if isinstance(member, property) else member
+        if name.startswith("_") or not inspect.isfunction(function):
+            continue
+        signature = inspect.signature(function)
+        needs = sum(item.default is item.empty for item in signature.parameters.values())
+        if needs == 1 and signature.return_annotation in ("Curve", "sp.Expr", Curve, sp.Expr):
+            names.append(name)
+    return names
+
+
+def resolve(model: Any, measure: Measure, recorder: Recorder | None = None) -> Scalar | Curve:
+    """Return a measure as a `Scalar`, or as a curve of the model itself.
+
+    The measure sees a stand-in whose scalars are symbols, so no long formula is ever written.
+    """
+    own = model._evaluator
+    recorder = replace(recorder or Recorder(), inexact=own.inexact, unknowns=own.unknowns)
+    result = measure_of(model._with(_recorder=recorder), measure)
+    if isinstance(result, Curve):
+        return measure_of(model, measure)  # type: ignore[no-any-return]
+    formula = exact(result, "The value of a measure")
+    nodes = {symbol: node for symbol, node in recorder.nodes.items() if formula.has(symbol)}
+    return Scalar(formula, nodes, own.inexact or is_inexact(result))

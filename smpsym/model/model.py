@@ -1,0 +1,295 @@
+"""`Model`: its constructors, parts and variants. The measures are in the classes that it derives from."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any
+
+import sympy as sp
+
+from smpsym.algebra.variables import output_variable
+from smpsym.laws.law import Law
+from smpsym.model import parts
+from smpsym.model.clocks import declare_clocks, declare_rule
+from smpsym.model.generic import declare_generic
+from smpsym.model.jumps import declare_jumps
+from smpsym.model.matrices import declare_generator, declare_kernel, declare_transform
+from smpsym.model.states import States
+from smpsym.model.times import Holding, Sojourn
+from smpsym.model.transient import TransientMeasures
+
+
+class Model(TransientMeasures):
+    """A semi-Markov process with finitely many states, some of which are down.
+
+    Make one with a ``from_`` constructor. Each takes `down`, the failed states or a predicate on
+    states, and `start`, a state or a dict of probabilities (by default the first state).
+
+    Examples
+    --------
+    >>> import sympy as sp, smpsym as sm
+    >>> lam, T = sp.symbols("lambda T", positive=True)
+    >>> clocks = {"new": {"failed": sm.Exponential(lam), "retired": sm.Fixed(T)}}
+    >>> sm.Model.from_clocks(clocks).hitting_probability("retired")
+    exp(-T*lambda)
+    """
+
+    @classmethod
+    def from_kernel(
+        cls,
+        Q: Any,
+        *,
+        states: Iterable[Hashable] | None = None,
+        down: Any = None,
+        start: Any = None,
+        variable: sp.Symbol | None = None,
+    ) -> Model:
+        """Return the model with Q[i, j] = P(the next state is j, within t | i was just entered).
+
+        Entries are functions of a symbol named t, or of `variable`. They may hold `Piecewise`,
+        `Heaviside`, `Min` and `Integral`. An undefined function F is the distribution function of
+        the law `General("F")`, and `F(x).diff(x)` is its dF.
+
+        Examples
+        --------
+        >>> import sympy as sp, smpsym as sm
+        >>> Q = sp.Matrix([[0, 1 - (1 + sm.t) * sp.exp(-sm.t)], [0, 0]])
+        >>> sm.Model.from_kernel(Q, down=[1]).mttf()
+        2
+        """
+        return cls._declared(declare_kernel(Q, states, variable), down, start)
+
+    @classmethod
+    def from_lst(
+        cls,
+        q: Any,
+        *,
+        states: Iterable[Hashable] | None = None,
+        down: Any = None,
+        start: Any = None,
+        variable: sp.Symbol | None = None,
+    ) -> Model:
+        """Return the model whose kernel has the Laplace-Stieltjes transform q, in a symbol named s.
+
+        Examples
+        --------
+        >>> import sympy as sp, smpsym as sm
+        >>> sm.Model.from_lst([[0, sp.exp(-3 * sm.s)], [0, 0]], down=[1]).mttf()
+        3
+        """
+        return cls._declared(declare_transform(q, states, variable), down, start)
+
+    @classmethod
+    def from_generator(
+        cls, G: Any, *, states: Iterable[Hashable] | None = None, down: Any = None, start: Any = None
+    ) -> Model:
+        """Return the Markov chain with the rate G[i, j] from i to j. Each row of G sums to zero.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Model.from_generator([[-2, 2], [5, -5]], states=["up", "down"], down="down").mttf()
+        1/2
+        """
+        return cls._declared(declare_generator(G, states), down, start)
+
+    @classmethod
+    def from_jumps(
+        cls,
+        P: Any,
+        holding: Any,
+        *,
+        states: Iterable[Hashable] | None = None,
+        down: Any = None,
+        start: Any = None,
+        variable: sp.Symbol | None = None,
+    ) -> Model:
+        """Return the model with dQ[i, j] = P[i, j] * dF, where F is the holding law for that jump.
+
+        `holding` is a list with a law for each state (None for an absorbing one), or a dict keyed
+        by state or by (source, target). P may depend on t, the time held.
+
+        Examples
+        --------
+        >>> import sympy as sp, smpsym as sm
+        >>> half = sp.Rational(1, 2)
+        >>> sm.Model.from_jumps([[half, half], [0, 0]], [sm.Fixed(3), None], down=[1]).mttf()
+        6
+        """
+        return cls._declared(declare_jumps(P, holding, states, variable), down, start)
+
+    @classmethod
+    def from_clocks(cls, clocks: Mapping[Any, Any], *, down: Any = None, start: Any = None) -> Model:
+        """Return the model in which independent clocks start on entry to a state, and the first decides.
+
+        `clocks` maps each state to {target: law}, or to a list of (law, target) where a target may
+        be {target: probability}. So dQ[i, j] is dF_j times the survival functions of the other clocks.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> clocks = {"up": [(sm.Exponential(1), {"up": 0.9, "down": 0.1})]}
+        >>> sm.Model.from_clocks(clocks, down=["down"]).mttf()
+        10.0000000000000
+        """
+        return cls._declared(declare_clocks(clocks), down, start)
+
+    @classmethod
+    def from_rule(cls, start: Any, rule: Callable[[Any], Any], *, down: Any = None) -> Model:
+        """Return the model of the states reached from `start`, where `rule(state)` gives a state's clocks.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> def units(working):
+        ...     return {working - 1: sm.Exponential(working)} if working else {}
+        >>> sm.Model.from_rule(3, units, down=lambda working: working == 0).mttf()
+        11/6
+        """
+        return cls._declared(declare_rule(start, rule), down, start)
+
+    @property
+    def states(self) -> States:
+        """All states, in the order of the matrices' rows.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Model.from_clocks({"up": {"down": sm.Fixed(1)}}).states
+        ['up', 'down']
+        """
+        return self._declaration.states
+
+    @property
+    def up(self) -> States:
+        """The states that are not down.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Model.from_generator([[-1, 1], [0, 0]], down=[1]).up
+        [0]
+        """
+        return States(state for i, state in enumerate(self.states) if i not in self._down)
+
+    @property
+    def down(self) -> States:
+        """The failed states.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Model.from_generator([[-1, 1], [0, 0]], down=[1]).down
+        [1]
+        """
+        return States(self.states[i] for i in sorted(self._down))
+
+    @property
+    def start(self) -> dict[Hashable, sp.Expr]:
+        """The probability of each state that the process may start in.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Model.from_generator([[-1, 1], [0, 0]]).start
+        {0: 1}
+        """
+        finished = self._evaluator.finished if self._start_has_floats else sp.S
+        return {self.states[i]: finished(weight) for i, weight in self._start.items()}
+
+    @property
+    def parameters(self) -> tuple[sp.Symbol, ...]:
+        """The model's free symbols, sorted by name.
+
+        Examples
+        --------
+        >>> import sympy as sp, smpsym as sm
+        >>> sm.Model.from_clocks({0: {1: sm.Uniform(*sp.symbols("a b"))}}).parameters
+        (a, b)
+        """
+        return tuple(sorted(self._symbols, key=sp.default_sort_key))
+
+    def kernel(self, variable: sp.Symbol | None = None) -> sp.Matrix:
+        """Return Q(t): the probability that a stay in the row's state ends in the column's within t.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Model.from_clocks({0: {1: sm.Exponential(2)}}).kernel()[0, 1]
+        1 - exp(-2*t)
+        """
+        return parts.kernel_matrix(self, output_variable(variable, self._variables.time, self._symbols))
+
+    def kernel_lst(self, variable: sp.Symbol | None = None) -> sp.Matrix:
+        """Return the Laplace-Stieltjes transform of the kernel: the integral of exp(-s*t) dQ(t).
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Model.from_clocks({0: {1: sm.Exponential(2)}}).kernel_lst()[0, 1]
+        2/(s + 2)
+        """
+        return parts.transform_matrix(self, output_variable(variable, self._variables.transform, self._symbols))
+
+    def jump_matrix(self) -> sp.Matrix:
+        """Return the jump probabilities, the limit of Q(t). An absorbing state's row is zero.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Model.from_clocks({0: {1: sm.Exponential(1), 2: sm.Exponential(3)}}).jump_matrix()[0, :]
+        Matrix([[0, 1/4, 3/4]])
+        """
+        return parts.jump_matrix(self)
+
+    def sojourn(self, state: Any) -> Law:
+        """Return the law of one stay in `state`, wherever it ends: the sum of that row of Q(t).
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Model.from_clocks({0: {1: sm.Exponential(1), 2: sm.Exponential(3)}}).sojourn(0).mean()
+        1/4
+        """
+        return Sojourn(self, self._index.one(state, "sojourn"))
+
+    def holding(self, source: Any, target: Any) -> Law:
+        """Return the law of a stay in `source`, given that it ends in `target`: Q[i, j](t) / p[i, j].
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Model.from_clocks({0: {1: sm.Exponential(1), 2: sm.Fixed(3)}}).holding(0, 2).mean()
+        3
+        """
+        return Holding(self, self._index.one(source, "holding"), self._index.one(target, "holding"))
+
+    def starting_in(self, start: Any) -> Model:
+        """Return the model with another start: a state, or a dict of probabilities.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> model = sm.Model.from_clocks({0: {1: sm.Fixed(2)}, 1: {2: sm.Fixed(3)}}, down=[2])
+        >>> model.starting_in(1).mttf()
+        3
+        """
+        weights, has_floats = self._index.weights(start)
+        return self._with(_given_start=weights, _start_has_floats=has_floats)
+
+    def generic(self) -> Model:
+        """Return the same graph with placeholders: q_ij(s) and Q_ij(t), p_ij, and mean sojourns m_i.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> rates = [[-1, 1, 0], [1, -2, 1], [0, 0, 0]]
+        >>> sm.Model.from_generator(rates, down=[2]).generic().mttf()
+        (m_0 + m_1)/(1 - p_10)
+        """
+        return self._with(_declaration=declare_generic(self._declaration))
+
+    def __repr__(self) -> str:
+        names = sorted(str(item.name) for item in (*self._symbols, *self._generals))
+        listed = ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
+        return f"<Model: {len(self.states)} states, {len(self._down)} down{'; ' if names else ''}{listed}>"
