@@ -1,0 +1,1 @@
+"""A model outside Python: derivations, generated code and state diagrams."""
