@@ -1,0 +1,59 @@
+"""Published models. Each function returns an entry with `model`, `values` and `citation`.
+
+Every name in `__all__` can be called without arguments. `smpsym list` shows it with the first
+line of its docstring.
+"""
+
+from smpsym.catalog.cocozza_roussignol import sequential_maintenance
+from smpsym.catalog.el_damcese import series_parallel
+from smpsym.catalog.grabski_basics import (
+    alternating_erlang,
+    markov_birth_death,
+    repairable_unit,
+    series_pair,
+    three_state_cycle,
+    three_state_passage,
+    two_task_machine,
+)
+from smpsym.catalog.grabski_maintenance import age_replacement, maintenance_income, maintenance_net
+from smpsym.catalog.grabski_operation import (
+    car_speed,
+    container_transport,
+    engine_load,
+    multistage_fixed_stages,
+    multistage_operation,
+    multitask_operation,
+)
+from smpsym.catalog.grabski_standby import cold_standby, cold_standby_fixed_repair, cold_standby_series, hospital_power
+from smpsym.catalog.rykov import birth_death_degradation, three_state_degradation
+
+__all__ = [
+    "age_replacement",
+    "alternating_erlang",
+    "birth_death_degradation",
+    "car_speed",
+    "cold_standby",
+    "cold_standby_fixed_repair",
+    "cold_standby_series",
+    "container_transport",
+    "engine_load",
+    "hospital_power",
+    "maintenance_income",
+    "maintenance_net",
+    "markov_birth_death",
+    "multistage_fixed_stages",
+    "multistage_operation",
+    "multitask_operation",
+    "repairable_unit",
+    "sequential_maintenance",
+    "series_pair",
+    "series_parallel",
+    "three_state_cycle",
+    "three_state_degradation",
+    "three_state_passage",
+    "two_task_machine",
+]
+
+
+def __dir__() -> list[str]:
+    return __all__
