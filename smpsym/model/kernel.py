@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
 from smpsym.algebra.equation import AnyRow, Equation, MarkovRow, Row, closure
 from smpsym.algebra.terms import Term, Terms
+from smpsym.algebra.transform import laplace
 from smpsym.errors import ModelError, listing
 from smpsym.model.states import States
+
+Move = tuple[int, int]
 
 ABSORBING = MarkovRow({})
 _ARRIVED = Row({}, Terms(), lost=Terms.point(sp.S.Zero))
@@ -18,7 +21,12 @@ _ARRIVED = Row({}, Terms(), lost=Terms.point(sp.S.Zero))
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """A row for each state, with no forcing. `assumed` says that some row is only assumed to sum to 1."""
+    """A row for each state, with no forcing. `assumed` says that some row is only assumed to sum to 1.
+
+    A row describes a period, from one regeneration to the next. Here a period is one stay in one state.
+    A kernel whose periods span several states overrides `local`, `moves`, `stopped` and `successors`,
+    and keeps `MarkovRow` for the states whose period is one exponential stay.
+    """
 
     states: States
     rows: tuple[AnyRow, ...]
@@ -36,10 +44,40 @@ class Kernel:
                 "loop that takes no time. Give one of these states a positive holding time, or a way out."
             )
 
+    def local(self, i: int) -> Mapping[int, Terms]:
+        """Return for each j the function P(in j at t, and no regeneration yet | a period began in i)."""
+        return {i: self.rows[i].survival}
+
+    def moves(self, i: int) -> Mapping[Move, Terms]:
+        """Return for each (a, b) the measure in time of the moves from a to b in a period from i, its last included."""
+        return {(i, j): measure for j, measure in self.rows[i].exits.items()}
+
+    def stopped(self, targets: Collection[int]) -> Kernel:
+        """Return the same process up to its first entry into one of the targets, with that entry ending a period."""
+        return self
+
+    def successors(self, i: int) -> Iterable[int]:
+        """Return the states that one move can lead to from i."""
+        return self.rows[i].targets
+
+    def mean_times(self, i: int, in_rates: bool = False) -> Mapping[int, sp.Expr]:
+        """Return the mean time in each state in a period from i; with `in_rates`, a Markov row's per unit time."""
+        row = self.rows[i]
+        if isinstance(row, MarkovRow):
+            return {i: sp.S.One if in_rates else 1 / row.total_rate if row.rates else sp.oo}
+        return {j: laplace(function, sp.S.Zero) for j, function in self.local(i).items() if function}
+
+    def mean_moves(self, i: int, in_rates: bool = False) -> Mapping[Move, sp.Expr]:
+        """Return the mean number of each move in a period from i; with `in_rates`, a Markov row's per unit time."""
+        row = self.rows[i]
+        if isinstance(row, MarkovRow):
+            return {(i, j): rate if in_rates else rate / row.total_rate for j, rate in row.rates.items()}
+        return {move: laplace(measure, sp.S.Zero) for move, measure in self.moves(i).items()}
+
     def until(self, start: Mapping[int, sp.Expr], targets: Collection[int]) -> Equation:
         """Return the equation of the process until it first is in one of the targets."""
         inside = {i: weight for i, weight in start.items() if i not in targets}
-        numbers, rows = self._reached(inside, targets)
+        numbers, rows = self.stopped(targets)._reached(inside, targets)
         weights = {numbers[i]: weight for i, weight in inside.items()}
         labels = [self.states[i] for i in numbers]
         if len(inside) < len(start):
@@ -50,21 +88,28 @@ class Kernel:
 
     def until_return(self, state: int) -> Equation:
         """Return the equation of the process from one entry into a state until the next."""
-        numbers, rows = self._reached([j for j in self.rows[state].targets if j != state], {state})
+        kernel = self.stopped({state})
+        numbers, rows = kernel._reached([j for j in kernel.rows[state].targets if j != state], {state})
         labels = (*(self.states[i] for i in numbers), self.states[state])
-        return Equation((*rows, self.rows[state].renumbered(numbers)), {len(rows): sp.S.One}, labels)
+        return Equation((*rows, kernel.rows[state].renumbered(numbers)), {len(rows): sp.S.One}, labels)
 
     def presence(
         self, start: Mapping[int, sp.Expr], weights: Mapping[int, sp.Expr], avoiding: Collection[int] = ()
     ) -> Equation:
         """Return the equation of the sum of weights[j] * P(in j at t, and not yet in `avoiding`)."""
         inside = {i: weight for i, weight in start.items() if i not in avoiding}
-        numbers, rows = self._reached(inside, avoiding)
-        forced = (
-            row.forced_by_survival(weights[i]) if i in weights else row for i, row in zip(numbers, rows, strict=True)
-        )
+        kernel = self.stopped(avoiding)
+        numbers, rows = kernel._reached(inside, avoiding)
+        forced = (kernel._forced(i, row, weights) for i, row in zip(numbers, rows, strict=True))
         labels = tuple(self.states[i] for i in numbers)
         return Equation(tuple(forced), {numbers[i]: weight for i, weight in inside.items()}, labels).trimmed()
+
+    def _forced(self, i: int, row: AnyRow, weights: Mapping[int, sp.Expr]) -> AnyRow:
+        """Return state i's row, forced by the weighted presence within one period."""
+        if isinstance(row, MarkovRow):
+            return row.forced_by_survival(weights[i]) if i in weights else row
+        present = (function.scaled(weights[j]) for j, function in self.local(i).items() if j in weights)
+        return replace(row, forcing=Terms.total(present))
 
     def _reached(self, seeds: Collection[int], stops: Collection[int]) -> tuple[dict[int, int], list[AnyRow]]:
         """Return new numbers for the states reached before a stop, and their rows in those numbers."""

@@ -10,16 +10,18 @@ import sympy as sp
 from smpsym.algebra.variables import output_variable
 from smpsym.laws.law import Law
 from smpsym.model import parts
+from smpsym.model.classes import Classification, classify
 from smpsym.model.clocks import declare_clocks, declare_rule
 from smpsym.model.generic import declare_generic
 from smpsym.model.jumps import declare_jumps
+from smpsym.model.long_run import LongRunMeasures
 from smpsym.model.matrices import declare_generator, declare_kernel, declare_transform
 from smpsym.model.states import States
 from smpsym.model.times import Holding, Sojourn
 from smpsym.model.transient import TransientMeasures
 
 
-class Model(TransientMeasures):
+class Model(TransientMeasures, LongRunMeasures):
     """A semi-Markov process with finitely many states, some of which are down.
 
     Make one with a ``from_`` constructor. Each takes `down`, the failed states or a predicate on
@@ -263,6 +265,18 @@ class Model(TransientMeasures):
         3
         """
         return Holding(self, self._index.one(source, "holding"), self._index.one(target, "holding"))
+
+    def classify(self) -> Classification:
+        """Return the communicating classes, the absorbing and transient states, and the periods.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> model = sm.Model.from_generator([[-1, 1, 0], [0, -2, 2], [0, 3, -3]])
+        >>> model.classify().closed_classes, model.classify().transient
+        (([1, 2],), [0])
+        """
+        return classify(self._kernel)
 
     def starting_in(self, start: Any) -> Model:
         """Return the model with another start: a state, or a dict of probabilities.
