@@ -11,6 +11,7 @@ from smpsym.algebra.ordering import at_most
 from smpsym.algebra.smooth import smooth_terms
 from smpsym.algebra.source import Side, Source
 from smpsym.algebra.special import plain
+from smpsym.algebra.switches import split_at_switches
 from smpsym.algebra.terms import Factor, Term, Terms, term_value
 from smpsym.algebra.tidy import tidy
 from smpsym.algebra.transform import integral, laplace
@@ -202,13 +203,13 @@ class Tail(Source):
         return super().tail_integral(power, z) if self.formula is None else laplace(self.formula, z, power)
 
     def written_out(self, side: Side) -> Terms | None:
-        if side == "increment" or self.formula is not None:
-            return (self.measure if side == "increment" or self.formula is None else self.formula).written_out()
+        if side == "increment":
+            return self.measure.written_out()
+        if self.formula is not None:
+            return self.formula.written_out()
         shape = running_integral(self.measure, onwards=True)
         if shape is None:
             return None
-        from smpsym.algebra.parse import split_at_switches
-
         pieces = split_at_switches(shape)
         return Terms.total(smooth_terms(piece, low, high) for low, high, piece in pieces)
 

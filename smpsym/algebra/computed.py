@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import sympy as sp
+
+from smpsym.algebra.numbers import as_exponent, exact
 
 
 class Procedure(Protocol):
@@ -99,3 +102,8 @@ class Computed(sp.Function):
         name = self.procedure.name.replace("_", r"\_")
         call = rf"\operatorname{{{name}}}\left({', '.join(map(printer._print, self.args[1:]))}\right)"
         return call if exp is None else f"{call}^{{{exp}}}"
+
+
+def values_by_symbol(symbols: Sequence[sp.Symbol], values: Sequence[float]) -> dict[sp.Symbol, sp.Expr]:
+    """Return a procedure's arguments as exact numbers that may stand anywhere in a formula."""
+    return {symbol: as_exponent(exact(value, symbol.name)) for symbol, value in zip(symbols, values, strict=True)}

@@ -1,13 +1,18 @@
 """Limits of formulas in time at 0+ and at infinity, without `sympy.limit`, which may not return."""
 
+from collections.abc import Callable
+from typing import Any
+
 import mpmath
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from smpsym.algebra.computed import Computed
 from smpsym.algebra.ordering import assuming_positive
 from smpsym.algebra.variables import TIME
 
 _UNDEFINED = (sp.nan, sp.zoo, sp.AccumBounds)
+_HUGE_EXPONENT = 10**12
 
 
 def value_at(expression: sp.Expr, point: sp.Expr) -> sp.Expr:
@@ -38,6 +43,8 @@ def _extended(expression: sp.Expr, point: sp.Expr) -> sp.Expr:
         low, high = _extended(low, point), _extended(high, point)
         if expression.function.has(TIME):
             return sp.S.Zero if low == high else sp.nan
+        if high is sp.oo and low is not sp.oo and has_endless_integral(expression.function.subs(variable, TIME)):
+            return sp.oo
         return sp.S.Zero if low == high else expression.func(expression.function, (variable, low, high))
     if point is sp.oo and expression.is_rational_function(TIME):
         top, bottom = (sp.Poly(part, TIME) for part in expression.as_numer_denom())
@@ -60,27 +67,51 @@ def _extended(expression: sp.Expr, point: sp.Expr) -> sp.Expr:
     return sp.nan if value.has(sp.oo, -sp.oo) and not value.is_number and not value.has(sp.Integral) else value
 
 
+def has_endless_integral(function: sp.Expr) -> bool:
+    """Say whether a positive function of TIME clearly decays no faster than 1/t."""
+    # Several neighbouring times, since a periodic function may be near zero at one.
+    times = [factor * mpmath.mpf(10) ** power for power in (20, 40) for factor in (1, 1.37, 2.19)]
+    samples = _samples(TIME * function, times)
+    return bool(samples) and all(0 < max(values[:3]) <= 1.01 * max(values[3:]) for values in samples)
+
+
 def _probed(expression: sp.Expr, point: sp.Expr) -> sp.Expr:
     """Recognise a limit that is infinite or a simple fraction, the same for two sets of parameters."""
-    parameters = sorted(expression.free_symbols - {TIME}, key=str)
-    if expression.has(AppliedUndef, sp.Integral):
-        return sp.nan
-    function = sp.lambdify([TIME, *parameters], expression, "mpmath", dummify=True)
-    found = set()
-    with mpmath.workdps(260):
-        times = [mpmath.mpf(10) ** (power if point is sp.oo else -power) for power in (40, 80)]
-        for offset in (1.37, 2.19):
-            values = [mpmath.mpf(offset + 0.23 * index) for index in range(len(parameters))]
-            try:
-                near, nearer = (mpmath.mpf(function(time, *values)) for time in times)
-            except (ArithmeticError, ValueError, TypeError, NameError, MemoryError):
-                return sp.nan
-            found.add(_recognised(near, nearer))
+    times = [mpmath.mpf(10) ** (power if point is sp.oo else -power) for power in (40, 80)]
+    found = {_recognised(*values) for values in _samples(expression, times)}
     return found.pop() if len(found) == 1 else sp.nan
 
 
+def _samples(expression: sp.Expr, times: list[mpmath.mpf]) -> list[list[mpmath.mpf]]:
+    """Return the values at the times for two arbitrary sets of parameters; nothing if they cannot be had."""
+    parameters = sorted(expression.free_symbols - {TIME}, key=str)
+    if expression.has(AppliedUndef, sp.Integral, Computed):
+        return []
+    function = in_mpmath([TIME, *parameters], expression)
+    points = [[mpmath.mpf(offset + 0.23 * index) for index in range(len(parameters))] for offset in (1.37, 2.19)]
+    with mpmath.workdps(260):
+        try:
+            return [[mpmath.mpf(function(time, *point)) for time in times] for point in points]
+        except (ArithmeticError, ValueError, TypeError, NameError):
+            return []
+
+
+def in_mpmath(arguments: list[sp.Symbol], expression: sp.Expr) -> Callable[..., Any]:
+    """Return an expression as an mpmath function that is quick at any argument, however large."""
+    return sp.lambdify(arguments, expression, [{"exp": _bounded_exp}, "mpmath"], dummify=True)  # type: ignore[no-any-return]
+
+
+def _bounded_exp(x: Any) -> Any:
+    """Return exp(x) without working out exponents that themselves have millions of digits."""
+    if abs(x) > _HUGE_EXPONENT:
+        return mpmath.mpf(0) if mpmath.re(x) < 0 else mpmath.inf
+    return mpmath.exp(x)
+
+
 def _recognised(near: mpmath.mpf, nearer: mpmath.mpf) -> sp.Expr:
-    if abs(nearer) > 1.5 * abs(near) and abs(nearer) > 50:
+    if mpmath.isnan(nearer):
+        return sp.nan
+    if mpmath.isinf(nearer) or abs(nearer) > max(1.5 * abs(near), 50):
         return sp.oo if nearer > 0 else -sp.oo
     if abs(nearer) <= 0.6 * abs(near):
         return sp.S.Zero

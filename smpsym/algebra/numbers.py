@@ -6,6 +6,7 @@ that, and turns results back into floats on the way out.
 
 import math
 import numbers
+from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
@@ -15,10 +16,43 @@ import mpmath
 import numpy as np
 import sympy as sp
 
+from smpsym.algebra.variables import S
 from smpsym.errors import ModelError
 
 FLOAT_DIGITS = 15
+_MAX_PLAIN_ROOT = 20
+_SMALL_WHOLE_NUMBER = 100
 _FLOAT_TYPES = (float, np.floating, Decimal, mpmath.mpf)
+
+
+class Kept(sp.UnevaluatedExpr):
+    """A fraction between 0 and 1 that SymPy must not work into the radicals of a power."""
+
+    is_commutative = is_positive = True
+    is_integer = False
+
+    def _eval_evalf(self, prec: int) -> sp.Expr:
+        return self.args[0]._eval_evalf(prec)
+
+    def doit(self, **hints: Any) -> sp.Expr:
+        return self
+
+
+def as_exponent(value: sp.Expr) -> sp.Expr:
+    """Return a value in a form that is safe as a power. SymPy never ends on 1200**(3726745/1000000)."""
+    if not value.is_Rational or value.q <= _MAX_PLAIN_ROOT:
+        return value
+    whole = abs(value.p) // value.q
+    return sp.sign(value) * (whole + Kept(abs(value) - whole))
+
+
+def safe_values(expression: sp.Expr, values: Mapping[sp.Expr, sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+    """Return the values to put into an expression, those that land in an exponent made safe."""
+    exponents = [power.exp for power in expression.atoms(sp.Pow) if not power.exp.is_Rational]
+    return {
+        old: as_exponent(new) if any(exponent.has(old) for exponent in exponents) else new
+        for old, new in values.items()
+    }
 
 
 def is_inexact(value: object) -> bool:
@@ -39,7 +73,8 @@ def exact(value: Any, what: str) -> sp.Expr:
             return value
         if value.has(sp.nan, sp.zoo):
             raise ModelError(f"{what} is {value}, which is NaN or undefined. Look for a division by zero.")
-        return value.xreplace({number: _float_as_decimal(number) for number in value.atoms(sp.Float)})
+        decimals = {number: _float_as_decimal(number) for number in value.atoms(sp.Float)}
+        return value.xreplace(safe_values(value, decimals)) if decimals else value
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
         return sp.Rational(int(value.numerator), int(value.denominator))
     if isinstance(value, str):
@@ -62,9 +97,14 @@ def _float_as_decimal(number: sp.Float) -> sp.Rational:
 
 
 def with_floats(expression: sp.Expr, digits: int = FLOAT_DIGITS) -> sp.Expr:
-    """Return `expression` with its constants as floats. Small whole numbers inside a formula stay."""
+    """Return `expression` with its constants as floats. Small whole numbers stay, unless they are all there is."""
     if expression.is_number:
-        return expression.evalf(digits)
+        return expression.evalf(digits, maxn=400)
+    result = _rounded(expression, digits, _SMALL_WHOLE_NUMBER)
+    return result if result.has(sp.Float) else _rounded(expression, digits, 2)
+
+
+def _rounded(expression: sp.Expr, digits: int, smallest_float: int) -> sp.Expr:
     done: dict[sp.Basic, sp.Basic] = {}
 
     def convert(part: sp.Basic) -> sp.Basic:
@@ -73,23 +113,46 @@ def with_floats(expression: sp.Expr, digits: int = FLOAT_DIGITS) -> sp.Expr:
         return done[part]
 
     def rebuild(part: sp.Basic) -> sp.Basic:
-        if isinstance(part, sp.RootSum | sp.Derivative) or (part.is_Integer and abs(part) < 10**6):
+        if isinstance(part, sp.RootSum | sp.Derivative | sp.Subs) or (part.is_Integer and abs(part) < smallest_float):
             return part
-        if isinstance(part, sp.Expr) and part.is_number:
-            return part.evalf(digits)
+        if part.is_Number or (part.args and isinstance(part, sp.Expr) and part.is_number):
+            return part.evalf(digits, maxn=400)
         if part.is_Pow and part.exp.is_Rational and part.exp.q <= 2:
             return convert(part.base) ** part.exp
         if part.is_Add or part.is_Mul:
             # Constants are combined before rounding, since they may cancel.
-            constant = part.func(*(arg for arg in part.args if arg.is_number))
-            return part.func(convert(constant), *(convert(arg) for arg in part.args if not arg.is_number))
+            arguments = _with_monic_sums(part.args) if part.is_Mul else part.args
+            constant = part.func(*(arg for arg in arguments if arg.is_number))
+            constant = constant.evalf(digits) if constant.is_NumberSymbol else convert(constant)
+            return part.func(constant, *(convert(arg) for arg in arguments if not arg.is_number))
         return part.func(*map(convert, part.args)) if part.args else part
 
     return convert(expression)
+
+
+def _with_monic_sums(factors: tuple[sp.Expr, ...]) -> list[sp.Expr]:
+    """Undo the clearing of denominators, so that 100/(100*s + 1) reads 1/(s + 0.01)."""
+    result = []
+    for factor in factors:
+        base, power = factor.as_base_exp()
+        if base.is_Add and power.is_Integer and not base.is_number:
+            terms = [term.as_coeff_Mul() for term in base.args]
+            lead = abs(max(terms, key=lambda term: (_degree(term[1]), abs(term[0])))[0])
+            if lead != 1 and all(coefficient.is_Integer for coefficient, _ in terms):
+                result.append(lead**power)
+                factor = sp.Add(*(coefficient / lead * rest for coefficient, rest in terms)) ** power
+        result.append(factor)
+    return result
+
+
+def _degree(monomial: sp.Expr) -> tuple[int, int]:
+    powers = {base: power for base, power in monomial.as_powers_dict().items() if base.is_Symbol and power.is_Integer}
+    return int(powers.get(S, 0)), int(sum(powers.values()))
 
 
 def shown(value: sp.Expr, inexact: bool) -> str:
     """Return a parameter's value as the user wrote it, for a repr or a message."""
     if inexact and value.is_number and not value.is_Integer and value.is_finite:
         return repr(float(value))
-    return str(sp.sstr(with_floats(value) if inexact and not value.is_number else value, full_prec=False))
+    rounded = _rounded(value, FLOAT_DIGITS, _SMALL_WHOLE_NUMBER) if inexact and not value.is_number else value
+    return str(sp.sstr(rounded, full_prec=False))

@@ -1,20 +1,18 @@
 """From a formula in time, as a paper writes it, to terms."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
-from sympy.core.relational import Relational
 
 from smpsym.algebra.calculus import cumulative, differential, mass_until
-from smpsym.algebra.ordering import assuming_positive, at_most, earlier, later
 from smpsym.algebra.smooth import smooth_terms
+from smpsym.algebra.switches import linear_root, outside_integrals, split_at_switches
 from smpsym.algebra.terms import Terms
 from smpsym.algebra.variables import TIME
 from smpsym.errors import ModelError
 
 Functions = Mapping[UndefinedFunction, Terms]
-_SWITCHES = (Relational, sp.Heaviside, sp.Min, sp.Max, sp.Abs, sp.sign)
 
 
 def parse(expression: sp.Expr, functions: Functions) -> Terms:
@@ -31,8 +29,8 @@ def parse(expression: sp.Expr, functions: Functions) -> Terms:
             )
     expression = _with_functions_resolved(expression, functions)
     summands = []
-    for delta in _outside_integrals(expression, sp.DiracDelta):
-        time, slope = _root(delta.args[0])
+    for delta in outside_integrals(expression, sp.DiracDelta):
+        time, slope = linear_root(delta.args[0])
         marker = sp.Dummy()
         weight = expression.xreplace({delta: marker}).diff(marker) / abs(slope)
         summands.append(Terms.point(time) * parse(weight, functions))
@@ -43,81 +41,14 @@ def parse(expression: sp.Expr, functions: Functions) -> Terms:
     return Terms.total(summands)
 
 
-def split_at_switches(
-    expression: sp.Expr, low: sp.Expr = sp.S.Zero, high: sp.Expr = sp.oo
-) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr]]:
-    """Yield (low, high, formula) for the intervals on which `expression` is one smooth formula."""
-    switches = [part for part in _outside_integrals(expression, _SWITCHES) if part.has(TIME)]
-    innermost = [switch for switch in switches if not any(other != switch and switch.has(other) for other in switches)]
-    if not innermost:
-        if expression.has(sp.nan):
-            raise ModelError(f"The formula is undefined from t = {low}. End a Piecewise with (value, True).")
-        yield low, high, expression
-        return
-    switch = min(innermost, key=sp.default_sort_key)
-    time, early, late = _sides(switch)
-    if assuming_positive(time)[0].is_nonpositive or at_most(time, low):
-        yield from split_at_switches(expression.xreplace({switch: late}), low, high)
-    elif at_most(high, time):
-        yield from split_at_switches(expression.xreplace({switch: early}), low, high)
-    else:
-        time = later(low, earlier(time, high))
-        yield from split_at_switches(expression.xreplace({switch: early}), low, time)
-        yield from split_at_switches(expression.xreplace({switch: late}), time, high)
-
-
-def _sides(switch: sp.Basic) -> tuple[sp.Expr, sp.Basic, sp.Basic]:
-    """Return the time at which a switch turns, and its values before and after."""
-    if isinstance(switch, Relational):
-        gap = switch.lhs - switch.rhs
-        negative, positive = switch.func(-1, 0), switch.func(1, 0)
-    elif isinstance(switch, sp.Min | sp.Max):
-        first, second = switch.args[:2]
-        if not (first - second).has(TIME):
-            second = next(arg for arg in switch.args if arg.has(TIME))
-        gap, others = first - second, [arg for arg in switch.args if arg not in (first, second)]
-        low_wins = isinstance(switch, sp.Min)
-        negative = switch.func(first if low_wins else second, *others)
-        positive = switch.func(second if low_wins else first, *others)
-    else:
-        gap = switch.args[0]
-        values = {sp.Heaviside: (0, 1), sp.sign: (-1, 1), sp.Abs: (-gap, gap)}[type(switch)]
-        negative, positive = map(sp.S, values)
-    time, slope = _root(gap)
-    return (time, negative, positive) if slope.is_positive else (time, positive, negative)
-
-
-def _root(gap: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """Return the zero of a linear function of time, and its slope in positive stand-ins."""
-    slope = gap.diff(TIME) if gap.is_polynomial(TIME) else TIME
-    signed = assuming_positive(slope)[0]
-    if slope.has(TIME) or not (signed.is_positive or signed.is_negative):
-        raise ModelError(
-            f"Cannot tell at what time {gap.xreplace({TIME: sp.Symbol('t')})} changes sign. "
-            "Write each condition as t < c or t >= c."
-        )
-    return sp.expand_mul(-gap.subs(TIME, 0) / slope), slope if signed == slope else sp.sign(signed)
-
-
-def _outside_integrals(expression: sp.Basic, kinds: type | tuple[type, ...]) -> set[sp.Basic]:
-    """Return the parts of these kinds, leaving out integrands but not limits."""
-    found, waiting = set(), [expression]
-    while waiting:
-        part = waiting.pop()
-        if isinstance(part, kinds):
-            found.add(part)
-        waiting.extend(part.args[1:] if isinstance(part, sp.Integral) else part.args)
-    return found
-
-
 def _with_functions_resolved(expression: sp.Expr, functions: Functions) -> sp.Expr:
     """Write out undefined functions at anything but the time itself, and carry out derivatives."""
     replacements = {}
-    for derivative in _outside_integrals(expression, sp.Derivative):
+    for derivative in outside_integrals(expression, sp.Derivative):
         if not isinstance(derivative.expr, AppliedUndef):
             replacements[derivative] = _derivative_with_jumps(derivative, functions)
     expression, replacements = expression.xreplace(replacements), {}
-    for call in _outside_integrals(expression, AppliedUndef):
+    for call in outside_integrals(expression, AppliedUndef):
         if call.func in functions and call.args != (TIME,):
             (argument,) = call.args
             function = functions[call.func]
@@ -146,7 +77,7 @@ def _known_parts(piece: sp.Expr, functions: Functions) -> tuple[sp.Expr, dict[sp
             known[function(TIME)] = terms
             known[sp.Derivative(function(TIME), TIME)] = differential(terms)
     written = {}
-    for integral in _outside_integrals(piece, sp.Integral):
+    for integral in outside_integrals(piece, sp.Integral):
         value = _integral_terms(integral, functions)
         if value is not None and integral.has(TIME):
             known[integral] = value

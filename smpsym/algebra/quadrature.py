@@ -11,6 +11,7 @@ import sympy as sp
 from sympy.core.cache import cacheit
 from sympy.core.function import AppliedUndef
 
+from smpsym.algebra.edges import in_mpmath
 from smpsym.algebra.signals import signal_of
 from smpsym.algebra.terms import Term, Terms
 from smpsym.algebra.variables import TIME
@@ -18,7 +19,7 @@ from smpsym.errors import AccuracyWarning
 
 _SCANNED_LOG_TIMES = range(-120, 121, 3)
 _MAX_HALVINGS = 9
-_HUGE_EXPONENT = 10**12
+_FARTHEST_LOG_TIME = 10_000
 
 
 class Integral(sp.Integral):
@@ -47,7 +48,7 @@ def _nested_value(integral: Integral) -> sp.Expr:
 @cacheit
 def _value(integral: Integral, bits: int) -> sp.Expr:
     variable, low, high = integral.limits[0]
-    function = sp.lambdify(variable, integral.function, [{"exp": _bounded_exp}, "mpmath"], dummify=True)
+    function = in_mpmath([variable], integral.function)
     with mpmath.workprec(bits + 40):
         start = low._to_mpmath(bits + 40)
         length = None if high is sp.oo else (high - low)._to_mpmath(bits + 40)
@@ -70,13 +71,6 @@ def _value(integral: Integral, bits: int) -> sp.Expr:
         return sp.Expr._from_mpmath(value, bits)
 
 
-def _bounded_exp(x: Any) -> Any:
-    """Return exp(x) without working out exponents that themselves have millions of digits."""
-    if abs(x) > _HUGE_EXPONENT:
-        return mpmath.mpf(0) if mpmath.re(x) < 0 else mpmath.inf
-    return mpmath.exp(x)
-
-
 def _trapezoid(function: Callable[[Any], Any], tolerance: Any) -> tuple[Any, Any]:
     """Integrate a hump over the real line by the double-exponential rule; return value and error."""
     peak, width = _hump(function)
@@ -91,8 +85,8 @@ def _trapezoid(function: Callable[[Any], Any], tolerance: Any) -> tuple[Any, Any
             value = mapped(direction * k * step)
             total += value
             # Far enough to pass any second hump that the scan could have seen.
-            beyond_scan = width * mpmath.sinh(k * step) > 40
-            if (beyond_scan and abs(value) <= tolerance * abs(middle)) or k == 36:
+            distance = width * mpmath.sinh(k * step)
+            if (distance > 40 and abs(value) <= tolerance * abs(middle)) or distance > _FARTHEST_LOG_TIME:
                 reach.append(direction * k * step)
                 cut_off += abs(value)
                 break

@@ -10,8 +10,7 @@ from typing import Any, Literal, Self
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.computed import Computed
-from smpsym.algebra.numbers import exact
+from smpsym.algebra.computed import Computed, values_by_symbol
 from smpsym.algebra.terms import Terms
 from smpsym.algebra.variables import TIME, S
 from smpsym.numerics.signal import Signal
@@ -98,6 +97,6 @@ class _TailValue:
         from smpsym.algebra.signals import signal_of
 
         time, *values = arguments
-        bound = {symbol: exact(value, symbol.name) for symbol, value in zip(self.symbols, values, strict=True)}
+        bound = values_by_symbol(self.symbols, values)
         tail = signal_of(Terms.of(self.source.xreplace(bound), "tail"))
         return float(tail.values(np.array([time]), self.before)[0])

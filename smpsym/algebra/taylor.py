@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import sympy as sp
 
+from smpsym.algebra.numbers import safe_values
 from smpsym.algebra.rational import is_zero
 from smpsym.algebra.tidy import size, tidy
 
@@ -52,6 +53,7 @@ def substituted(expression: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.
     if expression.is_Atom:
         return values.get(expression, expression)
     values = {symbol: values[symbol] for symbol in expression.free_symbols if symbol in values}
+    values = safe_values(expression, values)
     direct = _replaced(expression, values)
     if not direct.has(*_UNDEFINED):
         return direct

@@ -38,10 +38,14 @@ def subtracts(expression: sp.Expr) -> bool:
     if expression.is_Add:
         if len(expression.args) == 2 and expression.args[0] == 1 and not (-expression.args[1]).is_Mul:
             return False
-        return any(arg.as_coeff_Mul()[0].is_negative or subtracts(arg) for arg in expression.args)
+        return _has_negative_term(expression) or any(map(subtracts, expression.args))
     if expression.is_Mul or expression.is_Pow:
         return any(map(subtracts, expression.args))
     return False
+
+
+def _has_negative_term(total: sp.Expr) -> bool:
+    return any(term.as_coeff_Mul()[0].is_negative for term in total.args)
 
 
 def cost(expression: sp.Expr) -> float:
@@ -52,7 +56,7 @@ def cost(expression: sp.Expr) -> float:
 @cacheit
 def tidy(expression: sp.Expr) -> sp.Expr:
     """Return `expression` as it is or as one factored fraction, whichever is shorter."""
-    if not any(part.is_Add for part in sp.Mul.make_args(expression)) or expression.has(sp.oo, -sp.oo):
+    if not any(part.as_base_exp()[0].is_Add for part in sp.Mul.make_args(expression)) or expression.has(sp.oo, -sp.oo):
         return expression
     try:
         function = RationalField([expression], max_terms=200, max_work=10**5).lift(expression)
@@ -70,6 +74,14 @@ def as_fraction(function: RationalFunction) -> sp.Expr:
     atoms = function.field.atoms
     upper, top = _factored(function.numerator, atoms)
     lower, bottom = _factored(function.denominator, atoms)
+    if upper * lower < 0:
+        # A leading minus goes into a factor that has terms of both signs anyway.
+        for factors in (top, bottom):
+            mixed = [k for k, factor in enumerate(factors) if factor.is_Add and _has_negative_term(factor)]
+            if mixed:
+                position = max(mixed, key=lambda k: len(factors[k].args))
+                factors[position], upper = -factors[position], -upper
+                break
     return sp.Mul(sp.Rational(upper, lower), *top, *(1 / factor for factor in bottom))
 
 
@@ -100,7 +112,7 @@ def _written(polynomial: flint.fmpz_mpoly, atoms: Sequence[sp.Expr]) -> tuple[in
             break
         if degree == 1 and atoms[index] != S:
             flipped = polynomial.compose(*variables[:index], 1 - variables[index], *variables[index + 1 :])
-            if len(flipped) < len(polynomial):
+            if (len(flipped), _negative_terms(flipped)) < (len(polynomial), _negative_terms(polynomial)):
                 polynomial, atoms[index] = flipped, 1 - atoms[index]
     coefficients = polynomial.coeffs()
     negative = sum(coefficient < 0 for coefficient in coefficients)

@@ -10,9 +10,8 @@ import numpy as np
 import sympy as sp
 from sympy.core.cache import cacheit
 
-from smpsym.algebra.computed import Computed
-from smpsym.algebra.edges import value_at
-from smpsym.algebra.numbers import exact
+from smpsym.algebra.computed import Computed, values_by_symbol
+from smpsym.algebra.edges import has_endless_integral
 from smpsym.algebra.quadrature import Integral
 from smpsym.algebra.signals import signal_of
 from smpsym.algebra.special import GaussIntegral, PowerIntegral
@@ -59,9 +58,10 @@ def _closed(term: Term, weight: sp.Expr, z: sp.Expr) -> sp.Expr | None:
     else:
         value = _stretched_exponential(term, decay)
         value = _power_tail(term, decay) if value is None else value
-        if value is not None:
-            return _with_powers_joined(weight * value) * sp.exp(-z * term.low)
-    return None if value is None else weight * value * sp.exp(-z * term.low)
+    if value is None:
+        return None
+    value *= weight
+    return (value if term.power.is_Integer and term.is_elementary else _joined(value)) * sp.exp(-z * term.low)
 
 
 def _by_source(term: Term, decay: sp.Expr) -> sp.Expr | None:
@@ -78,24 +78,43 @@ def _by_source(term: Term, decay: sp.Expr) -> sp.Expr | None:
 
 
 def _stretched_exponential(term: Term, decay: sp.Expr) -> sp.Expr | None:
-    """Integrate x**a * exp(-c*x**k): by x**k as the variable, or for k = 2 through erfc."""
-    factors = sp.Mul.make_args(term.shape.subs(TIME, TIME + term.low))
-    if not all(isinstance(factor, sp.exp) for factor in factors):
+    """Integrate y**a * exp(-c*y**k): by y**k as the variable, or for k = 2 through erfc."""
+    shape, length = term.shape.subs(TIME, TIME + term.low), term.high - term.low
+    # In a Weibull law cut at the start, or already aged, y is the time since `low` plus an offset.
+    offsets = {power.base - TIME for power in shape.atoms(sp.Pow) if power.base.has(TIME)}
+    offset = offsets.pop() if len(offsets) == 1 else sp.S.Zero
+    form = None if offset.has(TIME) else _weibull_form(shape.subs(TIME, TIME - offset))
+    if form is None:
         return None
-    exponent = sp.expand_mul(sp.expand_power_base(sp.Add(*(factor.exp for factor in factors))))
-    pieces = [piece.as_independent(TIME, as_Add=False) for piece in sp.Add.make_args(exponent)]
+    a, c, k = form
+    if offset != 0:
+        if decay != 0 or term.power != 0 or offset.is_negative:
+            return None
+        order, ends = sp.expand_mul((a + 1) / k), (offset, offset + length)
+        upper, lower = (sp.S.Zero if end is sp.oo else sp.uppergamma(order, c * end**k) for end in ends)
+        return _power(c, -order) * (upper - lower) / k
+    a += term.power
+    if decay == 0:
+        order = sp.expand_mul((a + 1) / k)
+        if length is sp.oo and a.is_Integer:
+            return _power(c, -order) * sp.gamma(order + 1) / (a + 1)
+        return _power(c, -order) * PowerIntegral(order - 1, 1, sp.oo if length is sp.oo else c * length**k) / k
+    return GaussIntegral(a, decay, c) if k == 2 and length is sp.oo and a.is_Integer and a >= 0 else None
+
+
+def _weibull_form(shape: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
+    """Return a, c and k if `shape` is TIME**a * exp(-c*TIME**k), with c and k not negative."""
+    powers = [factor.as_base_exp() for factor in sp.Mul.make_args(shape)]
+    if any(base not in (sp.E, TIME) for base, _ in powers):
+        return None
+    a, exponent = (sp.Add(*(power for base, power in powers if base == wanted)) for wanted in (TIME, sp.E))
+    summands = sp.Add.make_args(sp.expand_mul(sp.expand_power_base(exponent)))
+    pieces = [summand.as_independent(TIME, as_Add=False) for summand in summands]
     base, k = pieces[0][1].as_base_exp()
     c = -sp.Add(*(coefficient for coefficient, _ in pieces))
-    if base != TIME or k.is_negative or c.is_negative or any(piece != TIME**k for _, piece in pieces):
+    if base != TIME or (a + k).has(TIME) or k.is_negative or c.is_negative:
         return None
-    length = term.high - term.low
-    if decay == 0:
-        order = sp.expand_mul((term.power + 1) / k)
-        end = sp.oo if length is sp.oo else c * length**k
-        return _power(c, -order) * PowerIntegral(order - 1, 1, end) / k
-    if k == 2 and length is sp.oo and term.power.is_Integer and term.power >= 0:
-        return GaussIntegral(term.power, decay, c)
-    return None
+    return (a, c, k) if all(piece == TIME**k for _, piece in pieces) else None
 
 
 def _power_tail(term: Term, decay: sp.Expr) -> sp.Expr | None:
@@ -120,12 +139,16 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     return sp.Mul(*(inner ** sp.expand_mul(power * exponent) for inner, power in factors))
 
 
-def _with_powers_joined(product: sp.Expr) -> sp.Expr:
+def _joined(product: sp.Expr) -> sp.Expr:
+    """Join the powers of each base, and cancel gamma functions whose arguments differ by whole numbers."""
     exponents: dict[sp.Expr, sp.Expr] = {}
     for factor in sp.Mul.make_args(product):
-        base, exponent = factor.as_base_exp()
+        base, exponent = (factor, sp.S.One) if isinstance(factor, sp.exp) else factor.as_base_exp()
         exponents[base] = exponents.get(base, sp.S.Zero) + exponent
-    return sp.Mul(*(base**exponent for base, exponent in exponents.items()))
+    gammas = [base for base in exponents if isinstance(base, sp.gamma)]
+    steps = gammas[0].args[0] - gammas[1].args[0] if len(gammas) == 2 else sp.nan
+    result = sp.Mul(*(base**exponent for base, exponent in exponents.items()))
+    return result.xreplace({gammas[0]: gammas[1] * sp.rf(gammas[1].args[0], steps)}) if steps.is_Integer else result
 
 
 def _with_sources_written_out(terms: Terms, z: sp.Expr) -> sp.Expr:
@@ -163,13 +186,9 @@ def integral(integrand: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
 
 
 def _diverges(integrand: sp.Expr) -> bool:
-    function = integrand.as_independent(TIME, as_Add=False)[1]
-    powers = function.atoms(sp.Pow)
-    if function.has(sp.exp, S) or any(power.exp.free_symbols for power in powers):
-        return False
-    if function.atoms(sp.Function) and function.free_symbols - {TIME}:
-        return False
-    return value_at(TIME * function, sp.oo) not in (0, sp.nan)
+    # Whether a symbolic power converges depends on its value.
+    undecided = integrand.has(S) or any(power.exp.free_symbols for power in integrand.atoms(sp.Pow))
+    return not undecided and not integrand.has(sp.exp) and has_endless_integral(integrand)
 
 
 @dataclass(frozen=True)
@@ -180,5 +199,5 @@ class _Transform:
 
     def __call__(self, *arguments: float) -> float:
         z, *values = arguments
-        bound = {symbol: exact(value, symbol.name) for symbol, value in zip(self.symbols, values, strict=True)}
+        bound = values_by_symbol(self.symbols, values)
         return float(signal_of(self.terms.xreplace(bound)).transform(np.array([z], complex))[0].real)

@@ -21,9 +21,10 @@ from smpsym.laws.checks import parameter
 from smpsym.laws.law import Law
 from smpsym.numerics.signal import Complexes, Floats, Signal
 
-# Up to here each value is a symbolic term; beyond, the values are kept in arrays of floats.
+# Up to here each value is a symbolic term; beyond, the law is one source.
 _MAX_VALUES_AS_TERMS = 60
 _MAX_VALUES_IN_A_FORMULA = 500
+_MAX_EXACT_VALUES = 5000
 
 
 class Empirical(Law):
@@ -43,47 +44,41 @@ class Empirical(Law):
         if not counts:
             raise ModelError("Empirical has no samples. Give at least one time.")
         inexact = any(map(is_inexact, counts))
-        if len(counts) <= _MAX_VALUES_AS_TERMS:
+        if len(counts) <= (_MAX_VALUES_AS_TERMS if inexact else _MAX_EXACT_VALUES):
             merged: Counter[sp.Expr] = Counter()
             for sample, count in counts.items():
                 merged[_checked(sample)] += count
-            times = tuple(sorted(merged))
-            self._hold(times, tuple(sp.Rational(merged[time], counts.total()) for time in times), inexact=inexact)
+            points = tuple((time, sp.Rational(merged[time], counts.total())) for time in sorted(merged))
+            times, weights = np.array(points, dtype=float).T
+            self._hold(PointMasses(times, weights, points), inexact=inexact)
             return
         for sample in counts:
-            if not (isinstance(sample, float) and 0 <= sample < math.inf):
+            if not (isinstance(sample, float | int) and 0 <= sample < math.inf):
                 _checked(sample)
         values = np.array([float(sample) for sample in counts])
         order = np.argsort(values)
-        weights = np.array(list(counts.values()))[order] / counts.total()
-        self._hold(PointMasses(values[order], weights), inexact=True)
+        self._hold(PointMasses(values[order], np.array(list(counts.values()))[order] / counts.total()), inexact=True)
+
+    @property
+    def _points(self) -> PointMasses:
+        return self._arguments[0]  # type: ignore[no-any-return]
 
     @cached_property
     def _survival(self) -> Terms:
-        if len(self._arguments) == 1:
-            return Terms.of(self._arguments[0], "tail")
-        times, weights = self._arguments
-        remaining = (1 - gone for gone in accumulate([sp.S.Zero, *weights[:-1]]))
-        return Terms(zip(map(Term, [sp.S.Zero, *times], times), remaining, strict=True))
+        is_short = len(self._points.times) <= _MAX_VALUES_AS_TERMS
+        return self._points.steps() if is_short else Terms.of(self._points, "tail")
 
     def _quantile(self, p: sp.Expr) -> sp.Expr | None:
         if not p.is_number:
             return None
-        if len(self._arguments) == 1:
-            points = self._arguments[0]
-            place = np.searchsorted(np.cumsum(points.weights), float(p) * (1 - 1e-12))
-            return exact(points.times[min(place, len(points.times) - 1)], "A quantile")
-        times, weights = self._arguments
-        return next(time for time, gone in zip(times, accumulate(weights), strict=True) if gone >= p)
+        place = np.searchsorted(np.cumsum(self._points.weights), float(p) * (1 - 1e-12))
+        return self._points.point(min(int(place), len(self._points.times) - 1))[0]
 
     def _draw(self, generator: np.random.Generator, size: int) -> Floats:
-        held = self._arguments
-        times, weights = (held[0].times, held[0].weights) if len(held) == 1 else np.array(held, dtype=float)
-        return generator.choice(times, size, p=weights)
+        return generator.choice(self._points.times, size, p=self._points.weights)
 
     def __repr__(self) -> str:
-        held = self._arguments
-        return f"Empirical(<{len(held[0].times if len(held) == 1 else held[0])} distinct values>)"
+        return f"Empirical(<{len(self._points.times)} distinct values>)"
 
 
 def _checked(sample: Any) -> sp.Expr:
@@ -95,10 +90,29 @@ def _checked(sample: Any) -> sp.Expr:
 
 @dataclass(frozen=True, eq=False)
 class PointMasses(Source):
-    """Many masses that sum to 1, at ascending times."""
+    """Masses that sum to 1, at ascending times. `exact_points` holds the same pairs, if they are known exactly."""
 
     times: Floats
     weights: Floats
+    exact_points: tuple[tuple[sp.Expr, sp.Expr], ...] = ()
+
+    def point(self, position: int) -> tuple[sp.Expr, sp.Expr]:
+        """Return one time and its mass as exact numbers."""
+        if self.exact_points:
+            return self.exact_points[position]
+        return exact(self.times[position], "A time"), exact(self.weights[position], "A weight")
+
+    def steps(self) -> Terms:
+        """Return the tail as a step function."""
+        times, weights = zip(*map(self.point, range(len(self.times))), strict=True)
+        remaining = reversed(list(accumulate(reversed(weights))))
+        total = sp.Add(*weights)
+        return Terms(zip(map(Term, [sp.S.Zero, *times], times), (rest / total for rest in remaining), strict=True))
+
+    def written_out(self, side: Side) -> Terms | None:
+        if not self.exact_points or len(self.times) > _MAX_VALUES_IN_A_FORMULA:
+            return None
+        return self.steps() if side == "tail" else Terms(masses=self.exact_points)
 
     def __eq__(self, other: object) -> bool:
         return self is other or (
@@ -117,17 +131,16 @@ class PointMasses(Source):
     def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr | None:
         if z == 0 and power == 0:
             return sp.S.One
-        if z.is_number:
-            return exact(math.fsum(self.weights * self.times**power * np.exp(-float(z) * self.times)), "A transform")
-        if len(self.times) > _MAX_VALUES_IN_A_FORMULA:
+        is_short = len(self.times) <= _MAX_VALUES_IN_A_FORMULA
+        if (self.exact_points and (z == 0 or is_short)) or (is_short and not z.is_number):
+            points = map(self.point, range(len(self.times)))
+            return sp.Add(*(weight * time**power * sp.exp(-z * time) for time, weight in points))
+        if not z.is_number or self.exact_points:
             return None
-        points = [
-            (exact(time, "A time"), exact(w, "A weight")) for time, w in zip(self.times, self.weights, strict=True)
-        ]
-        return sp.Add(*(weight * time**power * sp.exp(-z * time) for time, weight in points))
+        return exact(math.fsum(self.weights * self.times**power * np.exp(-float(z) * self.times)), "A transform")
 
     def tail_integral(self, power: int, z: sp.Expr) -> sp.Expr | None:
-        if not (z.is_number and z > 0):
+        if self.exact_points or not (z.is_number and z > 0):
             return super().tail_integral(power, z)
         from scipy.special import gammainc
 

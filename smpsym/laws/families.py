@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from smpsym.algebra.calculus import Tail, differential
-from smpsym.algebra.numbers import exact, shown
+from smpsym.algebra.numbers import as_exponent, exact, shown
 from smpsym.algebra.source import Side, Source
 from smpsym.algebra.special import GammaTail
 from smpsym.algebra.terms import Term, Terms
@@ -104,7 +104,7 @@ class Gamma(Family):
 
     @cached_property
     def _survival(self) -> Terms:
-        source = GammaSource(*self._arguments)
+        source = GammaSource(as_exponent(self._arguments[0]), self._arguments[1])
         is_short = source.shape.is_Integer and source.shape <= _MAX_STAGES_AS_POLYNOMIAL
         return source.written_out("tail") if is_short else Terms.of(source, "tail")
 
@@ -180,11 +180,12 @@ class Weibull(Family):
         shape, scale = self._arguments
         if shape == 1:
             return Terms.exponential(1 / scale)
+        shape = as_exponent(shape)
         return Terms([(Term(shape=sp.exp(-(TIME**shape) * scale**-shape)), sp.S.One)])
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         shape, scale = self._arguments
-        return scale * (-sp.log(1 - p)) ** (1 / shape)
+        return scale * (-sp.log(1 - p)) ** (1 / as_exponent(shape))
 
     def _draw(self, generator: np.random.Generator, size: int) -> Floats:
         shape, scale = self._floats()

@@ -18,8 +18,9 @@ from smpsym.algebra.calculus import (
     total_mass,
 )
 from smpsym.algebra.numbers import exact, shown
-from smpsym.algebra.parse import Functions, parse, split_at_switches
+from smpsym.algebra.parse import Functions, parse
 from smpsym.algebra.smooth import smooth_terms
+from smpsym.algebra.switches import split_at_switches
 from smpsym.algebra.terms import Terms
 from smpsym.algebra.tidy import tidy
 from smpsym.algebra.variables import TIME, Variables, adopt, t
