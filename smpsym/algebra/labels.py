@@ -71,7 +71,7 @@ def _text_character(character: str) -> str:
         return rf"\ensuremath{{{_IN_MATHEMATICS[character]}}}"
     if " " <= character <= "~":
         return character
-    base, *rest = unicodedata.normalize("NFKD", character)
+    base, *rest = list(unicodedata.normalize("NFKD", character))
     if base == character:
         return "" if unicodedata.combining(character) else f"{{[U+{ord(character):04X}]}}"
     loses_its_dot = base == "i" and any("\u0300" <= mark <= "\u030c" for mark in rest)

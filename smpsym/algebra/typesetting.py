@@ -1,0 +1,153 @@
+"""Formulas as LaTeX that needs only amsmath, in the notation of the field and whatever the symbols are named."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.printing.latex import LatexPrinter
+
+from smpsym.algebra.labels import math_text
+
+SHOWN_DIGITS = 6
+_LETTERS = (
+    "alpha beta gamma delta epsilon varepsilon zeta eta theta vartheta iota kappa lambda mu nu xi pi rho varrho sigma "
+    "tau upsilon phi varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega ell"
+)
+# Python reserves "lambda" and SymPy "gamma", so people shorten them.
+_SPELLINGS = {"lam": "lambda", "lamb": "lambda", "lamda": "lambda", "lmbda": "lambda", "Lam": "Lambda"}
+_SPELLINGS |= {"gam": "gamma", "eps": "varepsilon", "sig": "sigma"} | {name: name for name in _LETTERS.split()}
+_GREEK = "|".join(sorted(_SPELLINGS, key=len, reverse=True))
+_WORD = r"\\?[^\W_]+"
+_SCRIPT = rf"\{{{_WORD}(?:,{_WORD})*\}}|{_WORD}(?:[,_]{_WORD})*"
+_NAME = re.compile(
+    rf"(?:\\(?P<accent>hat|bar|tilde)\{{)?(?P<stem>\\?(?:{_GREEK})(?![a-z])|[^\W\d_]+)(?(accent)\}})"
+    rf"(?:_?(?P<lower>{_SCRIPT}))?(?:\^(?P<upper>\(\d+\)|\*|{_SCRIPT}))?(?P<primes>'*)"
+)
+
+
+def latex_name(name: str) -> str:
+    """Return a symbol's name as mathematics: lam is a lambda, and mu_A, muA and c1 have subscripts.
+
+    What is not a letter or a word with plain scripts is set as text.
+    """
+    match = _NAME.fullmatch(name) if len(name) < 100 else None
+    if match is None:
+        return math_text(name) or r"\text{?}"
+    stem = _word(match["stem"], "mathrm" if match["stem"].isupper() else "mathit")
+    lower, upper = _script(match["lower"]), _script(match["upper"]) + r"\prime" * len(match["primes"])
+    stem = rf"\{match['accent']}{{{stem}}}" if match["accent"] else stem
+    return stem + (f"_{{{lower}}}" if lower else "") + (f"^{{{upper}}}" if upper else "")
+
+
+def _script(text: str | None) -> str:
+    if text is None or text[0] in "(*":
+        return text or ""
+    return ",".join(_word(word, "mathrm") for word in re.split("[,_]", text.strip("{}")))
+
+
+def _word(word: str, font: str) -> str:
+    if word.lstrip("\\") in _SPELLINGS:
+        return "\\" + _SPELLINGS[word.lstrip("\\")]
+    if not (word.isascii() and word.isalnum()):
+        return f"{{{math_text(word)}}}"
+    return word if re.fullmatch(r"\d*[A-Za-z]?\d*", word) else rf"\{font}{{{word}}}"
+
+
+class FormulaPrinter(LatexPrinter):
+    """SymPy's printer with primes for derivatives, dF(x) under integrals and floats of a few digits.
+
+    `names` gives the LaTeX of symbols and undefined functions by their names. Sums lead with powers of `variable`.
+    """
+
+    def __init__(self, names: Mapping[str, str] | None = None, variable: sp.Symbol | None = None) -> None:
+        super().__init__({"ln_notation": True})
+        self._names, self._variable = names or {}, variable
+
+    def _print(self, expr: Any, **options: Any) -> str:
+        if isinstance(expr, sp.Symbol) and expr.name in self._names:
+            return self._names[expr.name]
+        if isinstance(expr, AppliedUndef):
+            return self._call(expr.func, expr.args, power=options.get("exp"))
+        return super()._print(expr, **options)  # type: ignore[no-any-return]
+
+    def function_name(self, function: Any) -> str:
+        """Return the LaTeX of an undefined function, without its arguments."""
+        name = function.__name__
+        return self._names.get(name) or getattr(function, "latex_name", None) or latex_name(name)
+
+    def _call(self, function: Any, arguments: tuple[sp.Expr, ...], order: int = 0, power: str | None = None) -> str:
+        name, inside = self.function_name(function), ", ".join(map(self._print, arguments))
+        if order:
+            name = f"{{{name}}}" if "^" in name else name
+            name += "^{" + (r"\prime" * order if order < 3 else f"({order})") + "}"
+        call = rf"{name}\left({inside}\right)" if r"\frac" in inside else f"{name}({inside})"
+        return call if power is None else f"{call}^{{{power}}}"
+
+    def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
+        return latex_name(expr.name)
+
+    _print_Dummy = _print_Symbol
+
+    def _print_Float(self, expr: sp.Float) -> str:
+        digits, _, exponent = str(sp.Float(expr, SHOWN_DIGITS)).partition("e")
+        digits = digits.rstrip("0").rstrip(".") if "." in digits else digits
+        if not exponent:
+            return digits
+        return (digits[:-1] if digits in ("1", "-1") else rf"{digits} \cdot ") + f"10^{{{int(exponent)}}}"
+
+    def _print_Mul(self, expr: sp.Mul) -> str:
+        coefficient, rest = expr.as_coeff_Mul()
+        if coefficient.is_Float and abs(coefficient) == sp.Float(1):
+            return self._print(rest if coefficient > 0 else -rest)
+        return super()._print_Mul(expr)  # type: ignore[no-any-return]
+
+    def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
+        def place(term: sp.Expr) -> tuple[Any, ...]:
+            power = term.as_powers_dict().get(self._variable, 0)
+            falling = -power if sp.S(power).is_Number else 0
+            return term.could_extract_minus_sign() and not falling, falling, not (term.is_Number and leads)
+
+        terms = super()._as_ordered_terms(expr, order)
+        leads = any(term.could_extract_minus_sign() or term.has(sp.exp) for term in terms) or sp.S.One in terms
+        return sorted(terms, key=place)
+
+    def _print_Derivative(self, expr: sp.Derivative) -> str:
+        if not _is_prime(expr):
+            return super()._print_Derivative(expr)  # type: ignore[no-any-return]
+        return self._call(expr.expr.func, expr.expr.args, int(expr.derivative_count))
+
+    def _print_Subs(self, expr: sp.Subs) -> str:
+        inner = expr.expr
+        if not (_is_prime(inner) and inner.expr.args == tuple(expr.variables)):
+            return super()._print_Subs(expr)  # type: ignore[no-any-return]
+        return self._call(inner.expr.func, tuple(expr.point), int(inner.derivative_count))
+
+    def _print_Integral(self, expr: sp.Integral) -> str:
+        if len(expr.limits) != 1 or len(expr.limits[0]) != 3:
+            return super()._print_Integral(expr)  # type: ignore[no-any-return]
+        ((variable, low, high),) = expr.limits
+        factors = sp.Mul.make_args(expr.function)
+        slopes = [item for item in factors if _is_prime(item) and item.variables == (variable,)]
+        integrand, against = (expr.function / slopes[0], slopes[0].expr) if slopes else (expr.function, variable)
+        body = "" if integrand == 1 else self.parenthesize(integrand, 50, is_neg=True, strict=True)
+        return rf"\int_{{{self._print(low)}}}^{{{self._print(high)}}} {body} \, d{self._print(against)}"
+
+    def _print_Piecewise(self, expr: sp.Piecewise) -> str:
+        def case(value: sp.Expr, condition: sp.Basic) -> str:
+            when = r"\text{otherwise}" if condition is sp.true else rf"\text{{if }} {self._print(condition)}"
+            return f"{self._print(value)} & {when}"
+
+        return r"\begin{cases} " + r" \\ ".join(case(*pair) for pair in expr.args) + r" \end{cases}"
+
+
+def _is_prime(expr: sp.Expr) -> bool:
+    """Say whether this is a derivative of f(x) in x."""
+    is_of_function = isinstance(expr, sp.Derivative) and isinstance(expr.expr, AppliedUndef)
+    return is_of_function and len(expr.expr.args) == 1 and set(expr.variables) == set(expr.expr.args)
+
+
+def latex_formula(expression: sp.Basic) -> str:
+    """Return a formula as LaTeX, without dollar signs."""
+    return FormulaPrinter().doprint(expression)  # type: ignore[no-any-return]
