@@ -3,6 +3,7 @@
 Public are the names in `__all__` and `smpsym.catalog`; every other module may change.
 """
 
+from smpsym import catalog
 from smpsym.algebra.variables import s, t
 from smpsym.curves.curve import Curve
 from smpsym.errors import (
@@ -54,6 +55,7 @@ __all__ = [
     "TooLargeError",
     "Uniform",
     "Weibull",
+    "catalog",
     "maximum",
     "minimum",
     "s",
