@@ -30,10 +30,12 @@ from smpsym.laws.families import (
 from smpsym.laws.general import General
 from smpsym.laws.law import Law
 from smpsym.laws.phase_type import PhaseType
+from smpsym.model.classes import Classification
 from smpsym.model.model import Model
 
 __all__ = [
     "AccuracyWarning",
+    "Classification",
     "Curve",
     "DataError",
     "Empirical",

@@ -45,13 +45,18 @@ class Evaluator:
         (value,) = self.results(compute)
         return value
 
-    def part(self, compute: Computation) -> sp.Expr:
-        """Return a result that another calculation will build on: never a stand-in, and with no floats."""
+    def parts(self, compute: Computation) -> list[sp.Expr]:
+        """Return results that another calculation will build on: never stand-ins, and with no floats."""
         try:
-            (value,) = self._floats(compute, _PART_DIGITS) if self.inexact else self._fractions(compute)
+            values = self._floats(compute, _PART_DIGITS) if self.inexact else self._fractions(compute)
         except Unsuitable:
-            (value,) = shortest(compute, self.must_subtract)
-        return exact(value, "An intermediate result")
+            values = shortest(compute, self.must_subtract)
+        return [exact(value, "An intermediate result") for value in values]
+
+    def part(self, compute: Computation) -> sp.Expr:
+        """Return the only one of `parts`."""
+        (value,) = self.parts(compute)
+        return value
 
     def expression(self, value: sp.Expr) -> sp.Expr:
         """Return a value that needed no elimination, such as a transform from `laplace`."""
