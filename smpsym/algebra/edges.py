@@ -69,6 +69,8 @@ def _extended(expression: sp.Expr, point: sp.Expr) -> sp.Expr:
 
 def has_endless_integral(function: sp.Expr) -> bool:
     """Say whether a positive function of TIME clearly decays no faster than 1/t."""
+    if function.has(AppliedUndef):
+        return value_at(function, sp.oo) not in (0, sp.nan)
     # Several neighbouring times, since a periodic function may be near zero at one.
     times = [factor * mpmath.mpf(10) ** power for power in (20, 40) for factor in (1, 1.37, 2.19)]
     samples = _samples(TIME * function, times)

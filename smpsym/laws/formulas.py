@@ -41,7 +41,21 @@ def general_bindings(expressions: list[sp.Expr]) -> Bindings:
     for call in calls:
         if len(call.args) != 1:
             raise ModelError(f"{call.func} stands for a distribution function, so it takes one argument, the time.")
+    _refuse_densities(expressions)
     return tuple((function, General(function.name)) for function in sorted({c.func for c in calls}, key=str))
+
+
+def _refuse_densities(expressions: list[sp.Expr]) -> None:
+    """Papers write f(x) dx for dF(x). Read as a distribution function, that would give a wrong model."""
+    whole = sp.Tuple(*expressions)
+    differentiated = {call.func for part in whole.atoms(sp.Derivative) for call in part.atoms(AppliedUndef)}
+    for integral in whole.atoms(sp.Integral):
+        for function in {call.func for call in integral.function.atoms(AppliedUndef)} - differentiated:
+            if function.name[:1].islower():
+                raise ModelError(
+                    f"{function.name} is named like a density, but an undefined function stands for a distribution "
+                    "function. Write a density as F(x).diff(x), and name a distribution function with a capital."
+                )
 
 
 def distribution_functions(bindings: Bindings) -> Functions:
