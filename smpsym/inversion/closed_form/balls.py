@@ -1,0 +1,97 @@
+"""Ball arithmetic: numbers that carry a proven bound on their own rounding."""
+
+import math
+import operator
+from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
+
+import flint
+import mpmath
+import sympy as sp
+from flint import acb, arb
+from mpmath.libmp import from_man_exp
+
+from smpsym.algebra.computed import Computed
+
+FIRST_BITS = 128
+MAX_BITS = 2**14
+
+_FUNCTIONS = {sp.exp: acb.exp, sp.log: acb.log, sp.cos: acb.cos, sp.sin: acb.sin, sp.erfc: acb.erfc, sp.erf: acb.erf}
+
+
+class Imprecise(ArithmeticError):
+    """The working precision is too low to tell two poles apart, or a constant is not known to it."""
+
+
+def precisions(first: int = FIRST_BITS, last: int = MAX_BITS) -> Iterator[int]:
+    """Yield doubling numbers of bits."""
+    while first <= last:
+        yield first
+        first *= 2
+
+
+def ball_of(expression: sp.Expr, known: Mapping[sp.Expr, acb] | None = None) -> acb:
+    """Return an expression's value at the working precision. `known` gives the values of its symbols."""
+    if known and expression in known:
+        return known[expression]
+    if expression.is_Rational:
+        return acb(flint.fmpq(expression.p, expression.q))
+    if expression.is_Float:
+        sign, mantissa, exponent, _ = expression._mpf_
+        return acb(arb((int(-mantissa if sign else mantissa), int(exponent))))
+    if expression.is_Add or expression.is_Mul:
+        parts = (ball_of(part, known) for part in expression.args)
+        return reduce(operator.add if expression.is_Add else operator.mul, parts)
+    if expression.is_Pow:
+        power = int(expression.exp) if expression.exp.is_Integer else ball_of(expression.exp, known)
+        return ball_of(expression.base, known) ** power
+    if expression.func in _FUNCTIONS:
+        return _FUNCTIONS[expression.func](ball_of(expression.args[0], known))
+    if expression.func is sp.uppergamma:
+        return ball_of(expression.args[1], known).gamma_upper(ball_of(expression.args[0], known))
+    if known and expression.has(*known):
+        expression = expression.xreplace({symbol: as_number(ball, flint.ctx.dps) for symbol, ball in known.items()})
+    return _by_sympy(expression)
+
+
+def _by_sympy(expression: sp.Expr) -> acb:
+    # SymPy integrates too slowly to follow every rise of the precision.
+    bits = 40 if expression.has(Computed) else min(flint.ctx.prec, 256 if expression.has(sp.Integral) else MAX_BITS)
+    parts = expression.evalf(math.ceil(bits * math.log10(2)) + 5).as_real_imag()
+    if not all(part.is_Float or part.is_Rational for part in parts):
+        raise Imprecise
+    bits = min([bits, *(part._prec - 8 for part in parts if part.is_Float)])
+    return acb(*(ball_of(part).real for part in parts)) * arb(1, arb(2) ** -bits)
+
+
+def as_float(ball: arb, digits: int) -> sp.Expr:
+    """Return a ball's midpoint as a SymPy float."""
+    mantissa, exponent = map(int, ball.mid().man_exp())
+    return sp.Float(mpmath.mp.make_mpf(from_man_exp(mantissa, exponent)), digits) if mantissa else sp.S.Zero
+
+
+def as_number(ball: acb, digits: int) -> sp.Expr:
+    return as_float(ball.real, digits) + sp.I * as_float(ball.imag, digits)
+
+
+def upper_roots(coefficients: Sequence[flint.fmpz | acb]) -> list[acb]:
+    """Return the real roots of a real polynomial with no repeated ones, and one root of each conjugate pair."""
+    if len(coefficients) == 2:
+        return [-acb(coefficients[0]) / coefficients[1]]
+    if all(isinstance(coefficient, flint.fmpz) for coefficient in coefficients):
+        roots = [root for root, _ in flint.fmpz_poly(list(coefficients)).complex_roots()]
+    else:
+        roots = isolated_roots(flint.acb_poly(list(coefficients)))
+    # An isolated root whose mirror image meets no other root is real.
+    real = [root for root in roots if root.imag.contains(0)]
+    if any(root.conjugate().overlaps(other) for root in real for other in roots if other is not root):
+        raise Imprecise
+    return [acb(root.real) for root in real] + [root for root in roots if root.imag > 0]
+
+
+def isolated_roots(polynomial: flint.acb_poly) -> list[acb]:
+    """Return all roots of a polynomial with no repeated ones, to half the working precision or better."""
+    try:
+        return polynomial.roots(tol=arb(2) ** -(flint.ctx.prec // 2), maxprec=2 * flint.ctx.prec)  # type: ignore[no-any-return]
+    except ValueError:
+        raise Imprecise from None

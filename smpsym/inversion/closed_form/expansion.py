@@ -1,0 +1,131 @@
+"""A numeric closed form that can be evaluated in doubles, or in balls at any precision."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import flint
+import numpy as np
+import sympy as sp
+from flint import acb, arb
+
+from smpsym.inversion.closed_form.balls import Imprecise, ball_of, precisions
+from smpsym.inversion.closed_form.modes import Piece, pieces_of, value_of
+from smpsym.inversion.closed_form.transform import RationalTransform
+from smpsym.inversion.estimate import Estimate
+from smpsym.numerics.signal import Complexes, Floats
+
+EPSILON = float(np.finfo(float).eps)
+_SMALLEST = float(np.finfo(float).smallest_subnormal)
+_MAX_BITS_FOR_DOUBLES = 4096
+_LARGEST_PLAIN_EXPONENT = 60
+_TABLE_ENTRIES = 2**18
+
+
+class _Table(NamedTuple):
+    """A piece in doubles: the real part of the sum of weight * x**power * exp(shift + pole*x).
+
+    The shifts keep the weights in range. `radii` bound the errors that the weights had as balls.
+    """
+
+    weights: Complexes
+    radii: Floats
+    shifts: Floats
+    powers: Floats
+    poles: Complexes
+
+
+class Expansion:
+    """The function of a numeric transform with no delay in a loop."""
+
+    def __init__(self, transform: RationalTransform) -> None:
+        self.transform = transform
+        self.starts: list[sp.Expr] = sorted({sp.S.Zero, *transform.numerators})
+        self._pieces: dict[int, list[Piece] | None] = {}
+
+    def pieces(self, bits: int) -> list[Piece] | None:
+        """Return the pieces at a precision; None if that does not tell the poles apart."""
+        if bits not in self._pieces:
+            with flint.ctx.workprec(bits):
+                try:
+                    self._pieces[bits] = pieces_of(self.transform)
+                except Imprecise:
+                    self._pieces[bits] = None
+        return self._pieces[bits]
+
+    def ball(self, time: float, bits: int) -> arb:
+        """Return the value at a float, which stands for its shortest decimal, as all floats do."""
+        pieces = self.pieces(bits)
+        if pieces is None:
+            return arb("nan")
+        place = int(self._places(time))
+        with flint.ctx.workprec(bits):
+            at_start = time == self._float_starts[place]
+            elapsed = acb(0) if at_start else arb(repr(float(time))) - ball_of(self.starts[place])
+            return value_of(pieces[place].modes, elapsed)
+
+    def in_doubles(self, times: Floats) -> Estimate:
+        """Return values at finite times, with bounds on their rounding."""
+        values, errors = np.zeros(len(times)), np.full(len(times), np.inf)
+        places = self._places(times)
+        for place, table in enumerate(self._tables):
+            (chosen,) = np.nonzero(places == place)
+            for part in np.array_split(chosen, 1 + len(chosen) * len(table.poles) // _TABLE_ENTRIES):
+                values[part], errors[part] = _summed(table, times[part], self._float_starts[place])
+        failed = ~(np.isfinite(values) & np.isfinite(errors))
+        return Estimate(np.where(failed, 0, values), np.where(failed, np.inf, errors))
+
+    def _places(self, times: Floats | float) -> np.ndarray:
+        return np.searchsorted(self._float_starts, times, "right") - 1
+
+    @cached_property
+    def _float_starts(self) -> Floats:
+        return np.array([float(start) for start in self.starts])
+
+    @cached_property
+    def _tables(self) -> list[_Table]:
+        for bits in precisions(last=_MAX_BITS_FOR_DOUBLES):
+            pieces = self.pieces(bits)
+            if pieces is not None and all(map(_fills_doubles, pieces)):
+                return list(map(_table_of, pieces))
+        return []
+
+
+def _fills_doubles(piece: Piece) -> bool:
+    """Say whether poles and weights have a double's digits. A weight that may be zero need only be small."""
+    weights = [weight for mode in piece.modes for weight in mode.polynomial.coeffs()]
+    return all(mode.pole.rel_accuracy_bits() > 55 for mode in piece.modes) and all(
+        weight.rel_accuracy_bits() > 55 or weight.rad() < 1e-30 for weight in weights
+    )
+
+
+def _table_of(piece: Piece) -> _Table:
+    rows = []
+    for mode in piece.modes:
+        for power, weight in enumerate(mode.polynomial.coeffs()):
+            if not weight.is_zero():
+                shift = math.floor(float(weight.abs_upper().log()))
+                shift = shift if abs(shift) > _LARGEST_PLAIN_EXPONENT else 0
+                scaled = weight * arb(-shift).exp() if shift else weight
+                rows.append((complex(scaled), float(scaled.rad()), shift, power, complex(mode.pole)))
+    weights, radii, shifts, powers, poles = np.array(rows, complex).reshape(-1, 5).T
+    is_real = not poles.imag.any()
+    return _Table(
+        weights.real if is_real else weights, radii.real, shifts.real, powers.real, poles.real if is_real else poles
+    )
+
+
+def _summed(table: _Table, times: Floats, start: float) -> tuple[Floats, Floats]:
+    elapsed, times = (times - start)[:, None], times[:, None]
+    with np.errstate(all="ignore"):
+        growth = np.where(table.powers > 0, table.powers * np.log(elapsed), 0)
+        waves = np.exp(table.shifts + growth + table.poles * elapsed)
+        # The rounding of a time, of a start and of an exponent is magnified by the slope in each.
+        slopes = np.abs(table.poles) * times + np.where(elapsed > 0, table.powers * times / elapsed, 0)
+        roundings = 4 + np.abs(table.shifts) + 2 * np.where(elapsed > 0, np.abs(growth), 0) + 2 * slopes
+        sizes = np.abs(table.weights)
+        errors = np.abs(waves) * (EPSILON * roundings * sizes + table.radii)
+        lost = (np.abs(waves) < 1e-300) * (sizes > 1) * sizes * _SMALLEST
+        return (table.weights * waves).real.sum(axis=1), (errors + lost).sum(axis=1)

@@ -1,0 +1,103 @@
+"""A numeric closed form written with floats: real exponentials and damped waves."""
+
+import math
+from collections.abc import Iterator
+
+import flint
+import sympy as sp
+from flint import acb, arb
+
+from smpsym.algebra.numbers import FLOAT_DIGITS, with_floats
+from smpsym.algebra.variables import TIME
+from smpsym.errors import NoClosedFormError
+from smpsym.inversion.closed_form.balls import as_float, ball_of, precisions
+from smpsym.inversion.closed_form.expansion import Expansion
+from smpsym.inversion.closed_form.modes import Mode, Piece, value_of
+
+# SymPy pulls exp(float) out of an exponential, so a larger constant stays inside as a whole number.
+_LARGEST_PULLED_EXPONENT = 30
+_MAX_PROBES = 12
+
+UNRESOLVED = (
+    "Two poles of this curve's transform cannot be told apart, since its irrational numbers are related. "
+    "Write them as floats or fractions, or call the curve with times to get numbers."
+)
+
+
+def float_formula(expansion: Expansion) -> sp.Expr:
+    """Return the function with as many digits as its cancelling terms need to leave those of a double."""
+    earlier = None
+    for bits in precisions():
+        pieces = expansion.pieces(bits)
+        if pieces is not None and earlier is not None:
+            with flint.ctx.workprec(bits):
+                digits = _digits(pieces)
+                if digits is not None and _is_settled(pieces, earlier, digits):
+                    return _written(pieces, digits)
+        earlier = pieces
+    raise NoClosedFormError(UNRESOLVED)
+
+
+def _numbers(pieces: list[Piece]) -> Iterator[arb]:
+    for mode in (mode for piece in pieces for mode in piece.modes):
+        for number in (mode.pole, *mode.polynomial.coeffs()):
+            yield from (number.real, number.imag)
+
+
+def _is_settled(pieces: list[Piece], earlier: list[Piece], digits: int) -> bool:
+    """Say whether each number has its digits, or stays around zero when the precision doubles."""
+    largest = max((number.rad() for number in _numbers(earlier) if number.contains(0)), default=arb(0))
+    vanishes = largest < arb(10) ** -digits
+    return all(
+        vanishes if number.contains(0) else number.rel_accuracy_bits() > (digits + 1) * math.log2(10)
+        for number in _numbers(pieces)
+    )
+
+
+def _digits(pieces: list[Piece]) -> int | None:
+    """Return the digits that the largest term needs; None if the function is lost in the rounding."""
+    height = largest = arb(0)
+    for piece, after in zip(pieces, [*pieces[1:], None], strict=True):
+        start = abs(ball_of(piece.start))
+        for elapsed in _probes(piece, None if after is None else abs(ball_of(after.start - piece.start))):
+            height = max(height, value_of(piece.modes, acb(elapsed)).abs_lower())
+            for pole, polynomial in piece.modes:
+                weights = enumerate(polynomial.coeffs())
+                size = sum((weight.abs_lower() * elapsed**power for power, weight in weights), arb(0))
+                size *= (pole.real * elapsed).exp() * (1 + start * abs(pole))
+                largest = max(largest, size.abs_lower())
+    if largest == 0 or height == 0:
+        return FLOAT_DIGITS if largest == 0 else None
+    return FLOAT_DIGITS + max(0, math.floor(float((largest / height).log()) / math.log(10)))
+
+
+def _probes(piece: Piece, length: arb | None) -> list[arb]:
+    """Return times in a piece at which the function or one of its terms is near its largest."""
+    moving = [mode for mode in piece.modes if not mode.pole.contains(0)]
+    peaks = sorted((mode.polynomial.length() / abs(mode.pole)).mid() for mode in moving)
+    peaks = [*peaks[:: 1 + len(peaks) // _MAX_PROBES], *(4 * peak for peak in peaks[-1:])]
+    if length is None:
+        return [arb(0), *(peaks or [arb(1)])]
+    return [arb(0), length / 2, length, *(peak for peak in peaks if peak < length)]
+
+
+def _written(pieces: list[Piece], digits: int) -> sp.Expr:
+    formulas = [sp.Add(*(written_mode(mode, piece.start, TIME, digits) for mode in piece.modes)) for piece in pieces]
+    conditions = [with_floats(piece.start > TIME).reversed for piece in pieces[1:]]
+    return sp.Piecewise(*zip(formulas, [*conditions, True], strict=True))
+
+
+def written_mode(mode: Mode, start: sp.Expr, time: sp.Expr, digits: int) -> sp.Expr:
+    """Return a mode that begins at `start` as a real formula."""
+
+    def number(ball: arb) -> sp.Expr:
+        return sp.S.Zero if ball.contains(0) else as_float(ball, digits)
+
+    constant = -mode.pole.real * ball_of(start).real
+    kept = round(float(constant)) if abs(constant) > _LARGEST_PULLED_EXPONENT else 0
+    weights = (mode.polynomial * (constant - kept).exp()).coeffs()
+    elapsed = time - (start if start.is_Integer else sp.Float(start.evalf(digits), digits))
+    cosine = sp.Add(*(number(weight.real) * elapsed**power for power, weight in enumerate(weights)))
+    sine = sp.Add(*(number(-weight.imag) * elapsed**power for power, weight in enumerate(weights)))
+    angle = number(mode.pole.imag) * elapsed
+    return (cosine * sp.cos(angle) + sine * sp.sin(angle)) * sp.exp(kept + number(mode.pole.real) * time)

@@ -1,0 +1,237 @@
+"""An equation's transform as exact polynomials in S, one for each delay."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import flint
+import sympy as sp
+
+from smpsym.algebra.elimination import SparseSystem, eliminate, total
+from smpsym.algebra.equation import AnyRow, Equation, MarkovRow
+from smpsym.algebra.ordering import in_order
+from smpsym.algebra.rational import OverBudget, RationalField, RationalFunction
+from smpsym.algebra.variables import S
+from smpsym.errors import TooLargeError
+from smpsym.inversion.closed_form.entries import NotRational, entry_transform, exponent_parts, is_rational
+
+MAX_DEGREE = 200
+MAX_UNKNOWNS = 300
+MAX_DELAYS = 100
+_MAX_TERMS = 20_000
+_MAX_WORK = 3 * 10**7
+_MAX_CHARACTERISTIC_WORK = 2 * 10**11
+_MAX_POWER_OF_SHARED_BASE = 32
+# Solving and finding the roots within this share of each limit takes no longer than a numeric method.
+CHEAP = 0.32
+
+Polynomial = flint.fmpz_mpoly
+
+
+@dataclass(frozen=True, eq=False)
+class RationalTransform:
+    """The sum of numerators[d] * exp(-d*S), over the denominator plus the sum of loops[d] * exp(-d*S).
+
+    The polynomials are in S and in the other atoms of `field`, which stand for `constants`.
+    """
+
+    field: RationalField
+    constants: list[sp.Expr]
+    numerators: dict[sp.Expr, Polynomial]
+    denominator: Polynomial
+    loops: dict[sp.Expr, Polynomial]
+
+    @cached_property
+    def position(self) -> int:
+        """The number of S among the variables."""
+        return self.field.atoms.index(S)
+
+    @cached_property
+    def factors(self) -> list[tuple[Polynomial, int]]:
+        """The denominator's irreducible factors that have roots, with their multiplicities."""
+        return [(factor, int(power)) for factor, power in self.denominator.factor()[1] if self.degree(factor)]
+
+    @property
+    def is_numeric(self) -> bool:
+        return all(value.is_number for value in (*self.constants, *self.numerators, *self.loops) if value != S)
+
+    def degree(self, polynomial: Polynomial) -> int:
+        return int(polynomial.degrees()[self.position])
+
+    def coefficients(self, polynomial: Polynomial) -> list[Polynomial]:
+        """Return the coefficients of the powers of S, from the lowest."""
+        at, groups = self.position, [{} for _ in range(self.degree(polynomial) + 1)]  # type: ignore[var-annotated]
+        for powers, coefficient in polynomial.terms():
+            groups[powers[at]][(*powers[:at], 0, *powers[at + 1 :])] = coefficient
+        return [self.field.context.from_dict(group) for group in groups]
+
+
+def too_large(cause: str) -> TooLargeError:
+    return TooLargeError(
+        f"This curve's formula is too large to find: {cause}. Call the curve with times to get numbers, "
+        "or use laplace() for its transform."
+    )
+
+
+@contextmanager
+def within_budget() -> Iterator[None]:
+    """Turn the overflow of a field's budget into an error for users."""
+    try:
+        yield
+    except OverBudget:
+        raise too_large("its polynomials have too many terms (values for some symbols would shorten them)") from None
+
+
+def solved_transform(equation: Equation, share: float = 1.0) -> RationalTransform:
+    """Return the transform of an equation's function, within a share of each limit."""
+    if len(equation.rows) > share * MAX_UNKNOWNS:
+        raise too_large(f"it involves {len(equation.rows):,} states, and the limit is {MAX_UNKNOWNS}")
+    rows = [_transformed_row(row, state, share) for row, state in zip(equation.rows, equation.states, strict=True)]
+    weights = list(equation.start.values())
+    if all(isinstance(row, MarkovRow) for row in equation.rows) and all(
+        value.is_Rational for value in (*weights, *(v for row in rows for v in (row[0] - S, row[1], *row[2].values())))
+    ):
+        atoms = _Atoms([], share)
+        function = _by_characteristic_polynomial(equation, atoms.field, share)
+    else:
+        atoms = _Atoms([*weights, *(value for row in rows for value in (*row[:2], *row[2].values()))], share)
+        with within_budget():
+            function = _by_elimination(equation, rows, atoms)
+    with within_budget():
+        return atoms.split(function / atoms.field.lift(S) ** equation.integrations)
+
+
+def given_transform(expression: sp.Expr) -> RationalTransform:
+    """Return a transform that is given as an expression in S."""
+    if not is_rational(expression):
+        raise NotRational
+    atoms = _Atoms([expression], 1.0)
+    with within_budget():
+        return atoms.split(atoms.lift(expression))
+
+
+# The diagonal, the right-hand side and the other entries of one row of the linear system.
+_Row = tuple[sp.Expr, sp.Expr, dict[int, sp.Expr]]
+
+
+def _transformed_row(row: AnyRow, state: object, share: float) -> _Row:
+    if isinstance(row, MarkovRow):
+        return S + row.total_rate, row.weight, dict(row.rates)
+    for terms in (row.forcing, *row.exits.values()):
+        if len(terms.breakpoints) > share * MAX_DELAYS:
+            raise too_large(f"a law in it has over {MAX_DELAYS} jumps or pieces")
+    try:
+        return sp.S.One, entry_transform(row.forcing), {j: entry_transform(exit) for j, exit in row.exits.items()}
+    except NotRational:
+        raise NotRational(state) from None
+
+
+def _by_elimination(equation: Equation, rows: list[_Row], atoms: _Atoms) -> RationalFunction:
+    lift = atoms.lift
+    entries = [{j: lift(value) for j, value in row[2].items()} for row in rows]
+    system = SparseSystem(entries, [lift(row[0]) for row in rows], [None] * len(rows))
+    forcing = {i: lift(row[1]) for i, row in enumerate(rows) if row[1] != 0}
+    x = eliminate(system, equation.start, subtract=True).solve(forcing, equation.start)
+    return total(lift(weight) * x[i] for i, weight in equation.start.items() if i in x) or lift(sp.S.Zero)
+
+
+def _by_characteristic_polynomial(equation: Equation, field: RationalField, share: float) -> RationalFunction:
+    """Solve a chain with rational rates: the numerator follows from the function's derivatives at 0."""
+    size = len(equation.rows)
+    generator, vector, start = flint.fmpq_mat(size, size), flint.fmpq_mat(size, 1), flint.fmpq_mat(1, size)
+    for i, row in enumerate(equation.rows):
+        assert isinstance(row, MarkovRow)
+        generator[i, i], vector[i, 0] = -fraction(row.total_rate), fraction(row.weight)
+        start[0, i] = fraction(equation.start.get(i, sp.S.Zero))
+        for j, rate in row.rates.items():
+            generator[i, j] += fraction(rate)
+    whole, unit = generator.numer_denom()
+    bits = max((entry.bit_length() for entry in whole.entries()), default=0)
+    if size**4 * bits > share**4 * _MAX_CHARACTERISTIC_WORK:
+        raise too_large(f"its {size} states have rates with many digits")
+    (column, scale), derivatives = vector.numer_denom(), []
+    for order in range(size):
+        derivatives.append((start * column)[0, 0] / (scale * unit**order))
+        column = whole * column
+    bottom = generator.charpoly()
+    top = (bottom * flint.fmpq_poly(derivatives[::-1])).right_shift(size)
+    common = top.gcd(bottom)
+    top, bottom = top // common, bottom // common
+    parts = (top.numer() * bottom.denom(), bottom.numer() * top.denom())
+    return RationalFunction(
+        field, *(field.context.from_dict({(k,): c for k, c in enumerate(part.coeffs()) if c}) for part in parts)
+    )
+
+
+def fraction(number: sp.Rational) -> flint.fmpq:
+    return flint.fmpq(number.p, number.q)
+
+
+class _Atoms:
+    """A field for some expressions, in which exp(-x) and exp(-2*x) are powers of one variable."""
+
+    def __init__(self, expressions: list[sp.Expr], share: float) -> None:
+        self._share = share
+        self._exponents: dict[sp.Dummy, sp.Expr] = {}
+        exponentials = set().union(*(expression.atoms(sp.exp) for expression in set(expressions)))
+        parts = {exponential: exponent_parts(exponential) for exponential in exponentials}
+        if any(expression.has(sp.E) for expression in expressions):
+            parts[sp.E] = (sp.S.One,)
+        powers = self._shared_powers({part for group in parts.values() for part in group})
+        self._replaced = {old: sp.Mul(*(powers[part] for part in group)) for old, group in parts.items()}
+        replaced = [expression.xreplace(self._replaced) for expression in set(expressions)]
+        self.field = RationalField([S, *replaced], int(share**2 * _MAX_TERMS), int(share**3 * _MAX_WORK))
+
+    def lift(self, expression: sp.Expr) -> RationalFunction:
+        return self.field.lift(expression.xreplace(self._replaced))
+
+    def _shared_powers(self, parts: Iterable[sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+        multiples: dict[sp.Expr, dict[sp.Expr, sp.Rational]] = {}
+        for part in sorted(parts, key=sp.default_sort_key):
+            scale, rest = part.as_coeff_Mul(rational=True)
+            multiples.setdefault(rest, {})[part] = scale
+        bases: dict[sp.Expr, sp.Dummy] = {}
+        powers = {}
+        for rest, scales in multiples.items():
+            unit = abs(reduce(sp.Rational.gcd, scales.values()))
+            is_shared = max(map(abs, scales.values())) <= _MAX_POWER_OF_SHARED_BASE * unit
+            for part, scale in scales.items():
+                step = unit if is_shared else abs(scale)
+                base = bases.setdefault(-step * rest, sp.Dummy(f"~{len(bases):04}"))
+                powers[part] = base ** (-scale / step)
+        self._exponents = {base: exponent for exponent, base in bases.items()}
+        return powers
+
+    def split(self, function: RationalFunction) -> RationalTransform:
+        """Return a function of the field with its polynomials sorted by delay."""
+        delays = {base: -exponent / S for base, exponent in self._exponents.items() if exponent.has(S)}
+        places = {place: delays[atom] for place, atom in enumerate(self.field.atoms) if atom in delays}
+        top, bottom = (self._by_delay(part, places) for part in (function.numerator, function.denominator))
+        first = (in_order(bottom) or list(bottom))[0]
+        denominator = bottom.pop(first)
+        values = {base: sp.exp(exponent) for base, exponent in self._exponents.items() if base not in delays}
+        constants = [sp.S.One if atom in delays else atom.xreplace(values) for atom in self.field.atoms]
+        top, bottom = ({delay - first: part for delay, part in parts.items()} for parts in (top, bottom))
+        transform = RationalTransform(self.field, constants, top, denominator, bottom)
+        if (degree := transform.degree(denominator)) > math.ceil(self._share * MAX_DEGREE):
+            raise too_large(f"its transform has {degree} poles, and the limit is {MAX_DEGREE}")
+        if len(top) > self._share * MAX_DELAYS:
+            raise too_large(f"it has {len(top):,} pieces, and the limit is {MAX_DELAYS}")
+        return transform
+
+    def _by_delay(self, polynomial: Polynomial, delays: dict[int, sp.Expr]) -> dict[sp.Expr, Polynomial]:
+        if not delays:
+            return {} if polynomial.is_zero() else {sp.S.Zero: polynomial}
+        groups: dict[tuple[int, ...], dict[tuple[int, ...], flint.fmpz]] = {}
+        for powers, coefficient in polynomial.terms():
+            others = tuple(0 if place in delays else power for place, power in enumerate(powers))
+            groups.setdefault(tuple(int(powers[place]) for place in delays), {})[others] = coefficient
+        parts: dict[sp.Expr, Polynomial] = {}
+        for counts, group in groups.items():
+            delay = sp.Add(*(count * step for count, step in zip(counts, delays.values(), strict=True)))
+            parts[delay] = parts.get(delay, 0) + self.field.context.from_dict(group)
+        return {delay: part for delay, part in parts.items() if not part.is_zero()}

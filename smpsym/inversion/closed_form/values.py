@@ -1,0 +1,111 @@
+"""Values of closed forms: in doubles where those are enough, and in balls at the times where they are not."""
+
+from collections.abc import Callable
+from functools import partial
+from weakref import WeakKeyDictionary
+
+import flint
+import numpy as np
+import sympy as sp
+from flint import arb
+
+from smpsym.algebra.equation import Equation
+from smpsym.algebra.numbers import exact
+from smpsym.algebra.variables import TIME
+from smpsym.errors import TooLargeError
+from smpsym.inversion.closed_form.balls import Imprecise, ball_of, precisions
+from smpsym.inversion.closed_form.entries import NotRational
+from smpsym.inversion.closed_form.expansion import EPSILON, Expansion
+from smpsym.inversion.closed_form.formula import formula_of
+from smpsym.inversion.closed_form.transform import CHEAP, solved_transform
+from smpsym.inversion.estimate import Estimate, Tolerance
+from smpsym.numerics.signal import Floats
+
+# A function of a time and a number of bits.
+_Balls = Callable[[float, int], arb]
+
+# For each equation: its expansion if one was found, and the share of the limits that was tried.
+_FOUND: WeakKeyDictionary[Equation, tuple[Expansion | None, float]] = WeakKeyDictionary()
+
+
+def formula_values(equation: Equation, times: Floats, tolerance: Tolerance, force: bool = False) -> Estimate | None:
+    """Return values at finite times, a flat array, with bounds on their errors; None if no formula is cheap.
+
+    With `force` any formula is used, and where there is none the error of `formula_of` is raised.
+    """
+    expansion = expansion_of(equation, 1.0 if force else CHEAP)
+    if expansion is not None:
+        return _refined(expansion.in_doubles(times), times, tolerance, expansion.ball)
+    return _refined(_unknown(times), times, tolerance, _balls_of(equation)) if force else None
+
+
+def formula_quotient(
+    numerator: Equation, denominator: Equation, times: Floats, tolerance: Tolerance, force: bool = False
+) -> Estimate | None:
+    """Return one function over another as `formula_values` would, also where both underflow.
+
+    Where the denominator is zero, the error is infinite.
+    """
+    top, bottom = (expansion_of(equation, 1.0 if force else CHEAP) for equation in (numerator, denominator))
+    if top is not None and bottom is not None:
+        estimate, above, below = _divided(top.in_doubles(times), bottom.in_doubles(times)), top.ball, bottom.ball
+    elif force:
+        estimate, above, below = _unknown(times), _balls_of(numerator), _balls_of(denominator)
+    else:
+        return None
+    return _refined(estimate, times, tolerance, lambda time, bits: above(time, bits) / below(time, bits))
+
+
+def expansion_of(equation: Equation, share: float) -> Expansion | None:
+    """Return an equation's closed form by poles, if it has a numeric one within a share of the limits."""
+    expansion, tried = _FOUND.get(equation, (None, 0.0))
+    if expansion is None and tried < share:
+        try:
+            transform = solved_transform(equation.trimmed(), share)
+            expansion = Expansion(transform) if transform.is_numeric and not transform.loops else None
+        except (NotRational, TooLargeError):
+            pass
+        _FOUND[equation] = expansion, share
+    return expansion
+
+
+def _unknown(times: Floats) -> Estimate:
+    return Estimate(np.zeros(len(times)), np.full(len(times), np.inf))
+
+
+def _divided(top: Estimate, bottom: Estimate) -> Estimate:
+    with np.errstate(all="ignore"):
+        values = top.values / bottom.values
+        errors = (top.errors + np.abs(values) * bottom.errors) / (np.abs(bottom.values) - bottom.errors)
+        known = (np.abs(bottom.values) > np.maximum(2 * bottom.errors, 1e-250)) & (np.abs(top.values) > 1e-290)
+        return Estimate(np.where(known, values, 0), np.where(known, errors + EPSILON * np.abs(values), np.inf))
+
+
+def _balls_of(equation: Equation) -> _Balls:
+    return partial(_formula_ball, formula_of(equation, inexact=False))
+
+
+def _formula_ball(formula: sp.Expr, time: float, bits: int) -> arb:
+    with flint.ctx.workprec(bits):
+        try:
+            return ball_of(formula.subs(TIME, exact(time, "A time"))).real
+        except Imprecise:
+            return arb("nan")
+
+
+def _refined(estimate: Estimate, times: Floats, tolerance: Tolerance, ball: _Balls) -> Estimate:
+    """Raise the precision at each time that misses the tolerance, until it is as good as a double can be."""
+    values, errors = estimate
+    for place in np.nonzero(~tolerance.passes(estimate))[0]:
+        for bits in precisions():
+            found = ball(times[place], bits)
+            if not found.is_finite():
+                continue
+            value, radius = float(found), float(found.rad())
+            # Where the sign is unknown, zero is the likely truth: at the start, or beyond a cut-off.
+            values[place], errors[place] = (
+                (0, 2 * radius) if found.contains(0) else (value, radius + EPSILON * abs(value))
+            )
+            if 2 * radius <= max(EPSILON * abs(value), EPSILON * tolerance.atol):
+                break
+    return estimate
