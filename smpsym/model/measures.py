@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from smpsym.algebra.numbers import exact, is_inexact
 from smpsym.algebra.program import Node
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, listing, suggestion
+from smpsym.laws.law import Law
 
 Measure = str | Callable[[Any], Any]
 
@@ -61,11 +62,17 @@ def resolve(model: Any, measure: Measure, recorder: Recorder | None = None) -> S
 
     The measure sees a stand-in whose scalars are symbols, so no long formula is ever written.
     """
+    if not hasattr(model, "_evaluator"):
+        raise ModelError(f"A measure needs a model or a law first, not {model!r}.")
     own = model._evaluator
     recorder = replace(recorder or Recorder(), inexact=own.inexact, unknowns=own.unknowns)
-    result = measure_of(model._with(_recorder=recorder), measure)
+    # A law has no stand-in, and gives its formulas.
+    result = measure_of(model._with(_recorder=recorder) if hasattr(model, "_with") else model, measure)
     if isinstance(result, Curve):
         return measure_of(model, measure)  # type: ignore[no-any-return]
+    if isinstance(result, Mapping | Law):
+        kind = "a dict" if isinstance(result, Mapping) else "a law"
+        raise ModelError(f"The measure gives {kind}, not a scalar or a curve. Pick one, such as [state] or .mean().")
     formula = exact(result, "The value of a measure")
     nodes = {symbol: node for symbol, node in recorder.nodes.items() if formula.has(symbol)}
     return Scalar(formula, nodes, own.inexact or is_inexact(result))

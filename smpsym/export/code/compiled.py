@@ -1,0 +1,114 @@
+"""A measure's program as Python code that runs over arrays, and that says where its values are in doubt."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from smpsym.algebra.numbers import exact
+from smpsym.algebra.variables import t
+from smpsym.curves.curve import Curve
+from smpsym.export.code.domain import Condition
+from smpsym.export.code.languages.language import Listing
+from smpsym.export.code.languages.python import Python
+from smpsym.export.code.lowering import Lowering, Unit
+from smpsym.export.code.names import Names
+from smpsym.export.code.request import Request
+from smpsym.numerics.signal import Floats
+
+# Points are taken in blocks whose intermediate values stay in the processor's cache.
+_POINTS_IN_BLOCK = 12_000
+_VALUES_IN_BLOCK = 4_000_000
+# A sum that loses more than this factor cannot promise twelve digits.
+_CANCELLATION = 1e3
+
+
+class Compiled:
+    """Only text is kept, so that it pickles. `edges` are the values at which a rate or a probability vanishes."""
+
+    def __init__(self, request: Request) -> None:
+        python, resolved = Python(), request.resolved
+        unit = Unit(Names({*python.reserved, "measure", "margins"}), python.known, _CANCELLATION, foreign={})
+        time = [t] if isinstance(resolved, Curve) else []
+        self.arguments = [unit.variable(symbol) for symbol in (*time, *request.symbols)]
+        lowering, conditions = Lowering(unit), request.conditions
+        result = lowering.value(sp.nan) if time else lowering.program(resolved.formula, resolved.nodes)
+        main = lowering.function("measure", self.arguments, result)
+        margins = lowering.function("margins", self.arguments, lowering.listed(_margins(conditions, request.symbols)))
+        parts = [python.support(Listing(main, unit.inner, unit.calls)), *map(python.definition, (main, margins))]
+        self._source, self._foreign = "\n".join(parts), unit.foreign or {}
+        self._block = max(64, min(_POINTS_IN_BLOCK, _VALUES_IN_BLOCK // (len(main.steps) + 1)))
+        self._is_infinite = main.result == "inf"
+        self.edges = [edge for condition in conditions if (edge := _edge(condition, request.model._symbols))]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_functions"}
+
+    @cached_property
+    def _functions(self) -> tuple[Callable[..., Any], Callable[..., Any]]:
+        namespace: dict[str, Any] = {
+            name: np.vectorize(partial(_by_sympy, function), otypes=[float]) for name, function in self._foreign.items()
+        }
+        # The text holds only numbers and identifiers of our own making.
+        exec(compile(self._source, "<smpsym.lambdify>", "exec"), namespace)
+        return namespace["measure"], namespace["margins"]
+
+    def run(self, columns: list[Any], count: int) -> tuple[Floats, NDArray[np.intp]]:
+        """Return the values for flat arrays or numbers, and the positions of those that are in doubt."""
+        measure, margins = self._functions
+        values, doubtful = np.empty(count), [np.empty(0, np.intp)]
+        with np.errstate(all="ignore"):
+            for start in range(0, count, self._block):
+                where = slice(start, start + self._block)
+                block, out = [column[where] if column.ndim else column for column in columns], values[where]
+                found = margins(*block)
+                if all(np.minimum.reduce(margin, axis=None) > 0 for margin in found):
+                    out[:] = measure(*block)
+                    if self._is_infinite or math.isfinite(np.add.reduce(out)):
+                        continue
+                    inside = np.isfinite(out)
+                else:
+                    inside = _inside(found, len(out))
+                    out[:] = self._where_defined(block, found, len(out))
+                doubtful.append(start + np.flatnonzero(~(inside & np.isfinite(out))))
+        return values, np.concatenate(doubtful)
+
+    def _where_defined(self, block: list[Any], margins: list[Any], count: int) -> Floats:
+        """Return the values inside the domain and on its edge. A procedure might raise an error elsewhere."""
+        values, allowed = np.full(count, np.nan), _inside([margin >= 0 for margin in margins], count)
+        if allowed.any():
+            values[allowed] = self._functions[0](*(column[allowed] if column.ndim else column for column in block))
+        return values
+
+
+def _margins(conditions: list[Condition], symbols: list[sp.Symbol]) -> list[sp.Expr]:
+    """Return what must be positive. Each argument is in one, so that a NaN never passes."""
+    margins = [condition.margin for condition in conditions]
+    covered = set().union(*(margin.free_symbols for margin in margins))
+    return margins + [1 + sp.Abs(symbol, evaluate=False) for symbol in symbols if symbol not in covered]
+
+
+def _inside(margins: list[Any], count: int) -> NDArray[np.bool_]:
+    inside = np.ones(count, bool)
+    for margin in margins:
+        inside &= margin > 0
+    return inside
+
+
+def _edge(condition: Condition, parameters: frozenset[sp.Symbol]) -> tuple[sp.Symbol, float] | None:
+    constant, rest = condition.margin.as_coeff_Add()
+    slope, symbol = rest.as_coeff_Mul()
+    return None if condition.strict or symbol not in parameters else (symbol, float(-constant / slope))
+
+
+def _by_sympy(function: sp.Lambda, *arguments: float) -> float:
+    if not all(map(math.isfinite, arguments)):
+        return math.nan
+    value = function(*(exact(argument, "An argument") for argument in arguments)).evalf(17)
+    return float(value) if value.is_Number else math.nan

@@ -1,0 +1,51 @@
+"""What a language is given, and what it must provide."""
+
+from __future__ import annotations
+
+import textwrap
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+from smpsym.export.code.graph import Function
+from smpsym.export.code.names import comment_text
+
+WIDTH = 100
+
+
+@dataclass
+class Listing:
+    """A function, the functions that it hands to routines, the names that they all call, and a description."""
+
+    main: Function
+    inner: list[Function]
+    calls: set[str]
+    description: list[str] = field(default_factory=list)
+
+
+class Language(ABC):
+    """`comment` starts a line of comment, and `words` cannot be used as names."""
+
+    comment: str
+    words: frozenset[str]
+
+    @property
+    @abstractmethod
+    def known(self) -> set[str]:
+        """The functions that generated code can call."""
+
+    @abstractmethod
+    def source(self, listing: Listing) -> str:
+        """Return a whole source file."""
+
+    @property
+    def reserved(self) -> set[str]:
+        return {*self.words, *self.known, "params"}
+
+    def header(self, listing: Listing) -> str:
+        lines = []
+        for paragraph in map(comment_text, listing.description):
+            indent = " " * (len(paragraph) - len(paragraph.lstrip()) + 2) if paragraph.startswith(" ") else ""
+            # Fortran counts the bytes of a line, and other alphabets take up to four for each letter.
+            width = (WIDTH - 4) // (1 if paragraph.isascii() else 3 if len(paragraph.encode()) > WIDTH else 1)
+            lines += textwrap.wrap(paragraph, width, subsequent_indent=indent, break_on_hyphens=False) or [""]
+        return "\n".join(f"{self.comment} {line}".rstrip() for line in lines)

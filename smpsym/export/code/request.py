@@ -1,0 +1,57 @@
+"""What a numeric function is asked for: a measure of a model, and its arguments."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from smpsym.algebra.equation import Equation
+from smpsym.curves.curve import Curve
+from smpsym.errors import ModelError, listing
+from smpsym.export.code.arguments import read_arguments, refuse_placeholders
+from smpsym.export.code.domain import Condition, conditions
+from smpsym.export.code.lowering import free_symbols, leaves
+from smpsym.inversion.function import Quotient, Solution
+from smpsym.model.measures import Measure, Scalar, resolve
+
+
+@dataclass(frozen=True)
+class Request:
+    model: Any
+    measure: Measure
+    resolved: Scalar | Curve
+    symbols: list[sp.Symbol]
+
+    @staticmethod
+    def of(model: Any, measure: Measure, args: Any) -> Request:
+        """Return a user's request, or refuse it."""
+        resolved = resolve(model, measure)
+        if isinstance(resolved, Curve):
+            needed = _curve_symbols(resolved)
+        else:
+            refuse_placeholders(leaves(resolved.formula, resolved.nodes))
+            needed = free_symbols(resolved.formula, resolved.nodes)
+        return Request(model, measure, resolved, read_arguments(args, model._symbols, needed))
+
+    @property
+    def conditions(self) -> list[Condition]:
+        return conditions(self.model, self.symbols)
+
+
+def equations_of(curve: Curve) -> list[Equation]:
+    """Return the equation of a curve, or those of its numerator and denominator; none if it has another form."""
+    function = curve._function
+    parts = [function.numerator, function.denominator] if isinstance(function, Quotient) else [function]
+    return [part.equation for part in parts] if all(isinstance(part, Solution) for part in parts) else []  # type: ignore[attr-defined]
+
+
+def _curve_symbols(curve: Curve) -> set[sp.Symbol]:
+    equations = equations_of(curve)
+    if generals := sorted(law.name for law in curve._owner._generals):
+        raise ModelError(
+            f"A curve needs whole laws, but {listing(generals)} is general. "
+            "Give that law with subs first; its parameters may be symbols, as in Gamma(k, rate=mu)."
+        )
+    return set().union(*(equation.free_symbols for equation in equations)) if equations else set(curve._owner._symbols)
