@@ -60,6 +60,13 @@ class Kernel:
         """Return the states that one move can lead to from i."""
         return self.rows[i].targets
 
+    def jumps(self, i: int, in_rates: bool = False) -> Mapping[int, sp.Expr]:
+        """Return the probability of each next regeneration state after i; with `in_rates`, a Markov row's rates."""
+        row = self.rows[i]
+        if isinstance(row, MarkovRow):
+            return {j: rate if in_rates else rate / row.total_rate for j, rate in row.rates.items()}
+        return {j: laplace(measure, sp.S.Zero) for j, measure in row.exits.items()}
+
     def mean_times(self, i: int, in_rates: bool = False) -> Mapping[int, sp.Expr]:
         """Return the mean time in each state in a period from i; with `in_rates`, a Markov row's per unit time."""
         row = self.rows[i]
@@ -69,9 +76,8 @@ class Kernel:
 
     def mean_moves(self, i: int, in_rates: bool = False) -> Mapping[Move, sp.Expr]:
         """Return the mean number of each move in a period from i; with `in_rates`, a Markov row's per unit time."""
-        row = self.rows[i]
-        if isinstance(row, MarkovRow):
-            return {(i, j): rate if in_rates else rate / row.total_rate for j, rate in row.rates.items()}
+        if isinstance(self.rows[i], MarkovRow):
+            return {(i, j): mean for j, mean in self.jumps(i, in_rates).items()}
         return {move: laplace(measure, sp.S.Zero) for move, measure in self.moves(i).items()}
 
     def until(self, start: Mapping[int, sp.Expr], targets: Collection[int]) -> Equation:

@@ -13,24 +13,18 @@ from smpsym.errors import ModelError, listing
 from smpsym.inversion.function import TimeFunction
 from smpsym.laws.law import Law
 from smpsym.model import steady
-from smpsym.model.base import ModelBase
 from smpsym.model.regimes import Fate, Regime
 from smpsym.model.spells import Spell, Spells
-from smpsym.model.times import Passage
+from smpsym.model.transient import TransientMeasures
 
 if TYPE_CHECKING:
     from smpsym.model.model import Model
 
 
-class LongRunMeasures(ModelBase):
+class LongRunMeasures(TransientMeasures):
     @cached_property
     def _fate(self) -> Fate:
         return Fate(self._kernel, self._start)
-
-    def _side(self, up: bool, measure: str) -> frozenset[int]:
-        """Return the up states or the down states, for a measure that needs them declared."""
-        down = self._failed_states(measure)
-        return frozenset(range(len(self._kernel.rows))) - down if up else down
 
     def _share(self, states: frozenset[int]) -> sp.Expr:
         return steady.averaged(self, lambda regime: regime.share(states))
@@ -171,7 +165,7 @@ class LongRunMeasures(ModelBase):
                 f"time_to_repair needs a start that is down, but the model may start in {listing(working)}. Use "
                 f"starting_in({states[min(self._down)]!r}), or down_time() for the repairs of a long run."
             )
-        return Passage(cast("Model", self), up)
+        return self._passage(up)
 
     @property
     def maintainability(self) -> Curve:

@@ -10,18 +10,20 @@ import sympy as sp
 from smpsym.algebra.variables import output_variable
 from smpsym.laws.law import Law
 from smpsym.model import parts
+from smpsym.model.birth_death import declare_birth_death
 from smpsym.model.classes import Classification, classify
 from smpsym.model.clocks import declare_clocks, declare_rule
+from smpsym.model.embedded import EmbeddedDeclaration
+from smpsym.model.generator import generator_matrix
 from smpsym.model.generic import declare_generic
 from smpsym.model.jumps import declare_jumps
 from smpsym.model.long_run import LongRunMeasures
 from smpsym.model.matrices import declare_generator, declare_kernel, declare_transform
 from smpsym.model.states import States
 from smpsym.model.times import Holding, Sojourn
-from smpsym.model.transient import TransientMeasures
 
 
-class Model(TransientMeasures, LongRunMeasures):
+class Model(LongRunMeasures):
     """A semi-Markov process with finitely many states, some of which are down.
 
     Make one with a ``from_`` constructor. Each takes `down`, the failed states or a predicate on
@@ -150,6 +152,30 @@ class Model(TransientMeasures, LongRunMeasures):
         """
         return cls._declared(declare_rule(start, rule), down, start)
 
+    @classmethod
+    def from_birth_death(
+        cls,
+        births: Iterable[Any],
+        deaths: Iterable[Any],
+        *,
+        states: Iterable[Hashable] | None = None,
+        down: Any = None,
+        start: Any = None,
+        variable: sp.Symbol | None = None,
+    ) -> Model:
+        """Return the model in which births[k] leads from level k to k + 1, and deaths[k] leads back.
+
+        Each is a law, a constant rate, a hazard in the time t since the last jump, or None for no
+        such jump. In every state the birth and the death start afresh and race.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Model.from_birth_death([2 * sm.t, 1], [sm.Fixed(1), None], down=[2]).mttf().round(6)
+        2.401990
+        """
+        return cls._declared(declare_birth_death(births, deaths, states, variable), down, start)
+
     @property
     def states(self) -> States:
         """All states, in the order of the matrices' rows.
@@ -244,6 +270,23 @@ class Model(TransientMeasures, LongRunMeasures):
         """
         return parts.jump_matrix(self)
 
+    def generator_lst(self, variable: sp.Symbol | None = None) -> sp.Matrix:
+        r"""Return A(s), which takes a generator's place: the state probabilities transform to the inverse of sI - A.
+
+        .. math:: A_{ij}(s) = \tilde q_{ij}(s) / \tilde H_i(s) \quad (j \ne i)
+
+        Here H is a sojourn's survival function, and each row sums to zero. For a Markov chain it is the generator.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Model.from_clocks({0: {1: sm.Erlang(2, rate=1)}, 1: {0: sm.Exponential(3)}}).generator_lst()
+        Matrix([
+        [-1/(s + 2), 1/(s + 2)],
+        [         3,        -3]])
+        """
+        return generator_matrix(self, output_variable(variable, self._variables.transform, self._symbols))
+
     def sojourn(self, state: Any) -> Law:
         """Return the law of one stay in `state`, wherever it ends: the sum of that row of Q(t).
 
@@ -290,6 +333,20 @@ class Model(TransientMeasures, LongRunMeasures):
         """
         weights, has_floats = self._index.weights(start)
         return self._with(_given_start=weights, _start_has_floats=has_floats)
+
+    def embedded_chain(self) -> Model:
+        """Return the model with the same jumps, each after one unit of time, so that time counts jumps.
+
+        Its `probability` at n is the n-step probability, and its `first_passage` the number of jumps.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> pair = sm.Model.from_generator([[-2, 2, 0], [5, -6, 1], [0, 0, 0]], down=[2])
+        >>> pair.embedded_chain().mttf()
+        12
+        """
+        return self._with(_declaration=EmbeddedDeclaration.of(self._declaration))
 
     def generic(self) -> Model:
         """Return the same graph with placeholders: q_ij(s) and Q_ij(t), p_ij, and mean sojourns m_i.

@@ -14,7 +14,6 @@ import sympy as sp
 from smpsym.algebra.arithmetic import Arithmetic, Unsuitable
 from smpsym.algebra.elimination import Value, total
 from smpsym.algebra.equation import Equation, MarkovRow
-from smpsym.algebra.transform import laplace
 from smpsym.algebra.transformed import Transformed
 from smpsym.errors import ModelError, listing
 from smpsym.model.classes import communicating_classes, is_closed
@@ -59,7 +58,8 @@ class Fate:
         if len(self.endings) == 1:
             return [lift(sp.S.One)]
         visits = self._passing_visits(arithmetic)
-        onward = ((j, y * lift(p)) for i, y in visits.items() for j, p in self._onward(i, arithmetic).items())
+        jumps = {i: self.kernel.jumps(i, arithmetic.in_rates) for i in visits}
+        onward = ((j, y * lift(p)) for i, y in visits.items() for j, p in jumps[i].items())
         arrivals = summed([*((i, lift(weight)) for i, weight in self.start.items()), *onward])
         return [
             visits[i] * lift(rows[i].never_leaves)
@@ -74,12 +74,6 @@ class Fate:
         entered = {k: arithmetic.lift(weight) for k, weight in equation.start.items()}
         visits = Transformed(equation, arithmetic, sp.S.Zero).factorisation.solve_left(entered)
         return {self.passing[k]: in_range(visits[k]) for k in sorted(visits)}
-
-    def _onward(self, i: int, arithmetic: Arithmetic) -> Mapping[int, sp.Expr]:
-        row = self.kernel.rows[i]
-        if isinstance(row, MarkovRow) and arithmetic.in_rates:
-            return row.rates
-        return {j: laplace(measure, sp.S.Zero) for j, measure in row.exits.items()}
 
 
 @dataclass(frozen=True, eq=False)

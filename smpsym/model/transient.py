@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 import sympy as sp
 
 from smpsym.curves.curve import Curve
-from smpsym.inversion.function import Solution, TimeFunction
+from smpsym.inversion.function import Quotient, Solution, TimeFunction
 from smpsym.laws.law import Law
 from smpsym.model.base import ModelBase
 from smpsym.model.times import Passage, Return
@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 class TransientMeasures(ModelBase):
     def _passage(self, targets: frozenset[int]) -> Passage:
         return Passage(cast("Model", self), targets)
+
+    def _side(self, up: bool, measure: str) -> frozenset[int]:
+        """Return the up states or the down states, for a measure that needs them declared."""
+        down = self._failed_states(measure)
+        return frozenset(range(len(self._kernel.rows))) - down if up else down
 
     def first_passage(self, states: Any) -> Law:
         r"""Return the law of the time until the process is first in one of `states`; 0 if it starts there.
@@ -146,6 +151,19 @@ class TransientMeasures(ModelBase):
         recipe = partial(_presence, self._index.several(states, "probability"))
         return Curve(self, recipe, "Probability", probability=True)
 
+    def probability_given_survival(self, states: Any) -> Curve:
+        """Return the curve of the probability of being in one of `states` at t, given no failure up to t.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> model = sm.Model.from_birth_death([1, 1], [None, None], down=[2])
+        >>> round(model.probability_given_survival(1)(3), 9)
+        0.75
+        """
+        recipe = partial(_given_survival, self._index.several(states, "probability_given_survival"))
+        return Curve(self, recipe, "Probability given survival", probability=True)
+
     @property
     def availability(self) -> Curve:
         """The curve A(t): the probability of being in an up state at t.
@@ -179,6 +197,11 @@ def _presence(states: frozenset[int], model: ModelBase) -> TimeFunction:
     return Solution(model._kernel.presence(model._start, dict.fromkeys(states, sp.S.One)))
 
 
-def _service(up: bool, model: ModelBase) -> TimeFunction:
-    down = model._failed_states("availability")
-    return _presence(frozenset(range(len(model._kernel.rows))) - down if up else down, model)
+def _given_survival(states: frozenset[int], model: TransientMeasures) -> TimeFunction:
+    surviving = model.time_to_failure()._survival_function()
+    present = model._kernel.presence(model._start, dict.fromkeys(states, sp.S.One), avoiding=model._down)
+    return Quotient(Solution(present), surviving)
+
+
+def _service(up: bool, model: TransientMeasures) -> TimeFunction:
+    return _presence(model._side(up, "availability"), model)
