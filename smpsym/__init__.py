@@ -14,6 +14,7 @@ from smpsym.errors import (
     SmpsymError,
     TooLargeError,
 )
+from smpsym.export.code.lambdify import lambdify
 from smpsym.laws.combined import Mixture, maximum, minimum
 from smpsym.laws.empirical import Empirical
 from smpsym.laws.families import (
@@ -58,6 +59,7 @@ __all__ = [
     "Uniform",
     "Weibull",
     "catalog",
+    "lambdify",
     "maximum",
     "minimum",
     "s",
