@@ -1,0 +1,187 @@
+"""An equation in floating point up to a horizon, and what can be read from it without inverting anything."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
+from graphlib import CycleError, TopologicalSorter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smpsym.algebra.elimination import SparseSystem, eliminate
+from smpsym.algebra.equation import AnyRow, Equation, MarkovRow
+from smpsym.algebra.signals import signal_of
+from smpsym.algebra.terms import Terms
+from smpsym.inversion.renewal.profiles import Profile, profiles_of
+from smpsym.numerics.signal import Floats, Signal
+
+# The forcing of a row is an arc to this, the end of every path.
+END = -1
+# The largest tilt times the horizon, short of overflow.
+_MAX_TILT = 630.0
+# The kernel is sampled this far past the last time, so that no filter sees where it was cut off.
+_MARGIN = 1.0625
+
+
+class Decay(NamedTuple):
+    """The function weight * exp(-rate*t), which needs no sampling however large the rate."""
+
+    weight: float
+    rate: float
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, np.inf
+
+
+Part = Profile | Decay
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """One row. `remaining` is its survival at the horizon."""
+
+    arcs: dict[int, Part]
+    lost: Part
+    survival: Part
+    remaining: float = 0.0
+
+    @property
+    def exits(self) -> dict[int, Part]:
+        return {j: part for j, part in self.arcs.items() if j != END}
+
+    @property
+    def defect(self) -> float:
+        """The probability that the sampling has mislaid."""
+        parts = [part for part in (self.lost, *self.exits.values()) if isinstance(part, Profile)]
+        return abs(1 - self.remaining - sum(part.total for part in parts)) if parts else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """The rows of an equation, cut off at `horizon`, which changes nothing before it."""
+
+    nodes: list[Node]
+    start: dict[int, float]
+    integrations: int
+    horizon: float
+
+    def arcs(self) -> Iterator[tuple[int, int, Part]]:
+        return ((i, j, part) for i, node in enumerate(self.nodes) for j, part in node.arcs.items())
+
+    @cached_property
+    def profiles(self) -> list[Profile]:
+        parts = (part for node in self.nodes for part in (*node.arcs.values(), node.lost, node.survival))
+        return list(dict.fromkeys(part for part in parts if isinstance(part, Profile)))
+
+    @cached_property
+    def noise(self) -> float:
+        """The relative error of the sampled kernel."""
+        return max([node.defect for node in self.nodes] + [profile.noise for profile in self.profiles])
+
+    def transform(self, s: Any, of_profile: Callable[[Profile], Any], bound: bool = False) -> Any:
+        """Return the solution's transform, given those of the profiles.
+
+        With `bound`, s is real and all signs are dropped; the result is infinite left of the dominant pole.
+        """
+
+        def of(part: Part) -> Any:
+            if isinstance(part, Profile):
+                return of_profile(part)
+            return (abs(part.weight) if bound else part.weight) / (s + part.rate)
+
+        rows = [{j: of(part) for j, part in node.exits.items()} for node in self.nodes]
+        leaks = []
+        for node, row in zip(self.nodes, rows, strict=True):
+            lost = of(node.lost)
+            if bound:
+                lost = lost * np.sign(node.lost.total if isinstance(node.lost, Profile) else node.lost.weight)
+            leak = lost + s * of(node.survival)
+            if isinstance(node.survival, Profile):
+                # Where a stay is long beside 1/s the plain difference is the more accurate.
+                short = np.abs(s) * node.survival.size < 1
+                leak = np.where(short, leak + node.remaining * np.exp(-s * self.horizon), 1 - sum(row.values()))
+            leaks.append(leak)
+        factorisation = eliminate(SparseSystem(rows, [1.0] * len(rows), leaks), self.start)
+        forcing = {i: of(node.arcs[END]) for i, node in enumerate(self.nodes) if END in node.arcs}
+        x = factorisation.solve(forcing, self.start)
+        value = sum(((abs(p) if bound else p) * x[i] for i, p in self.start.items() if i in x), 0 * s)
+        value = value / s**self.integrations
+        if not bound:
+            return value
+        positive = [value, *(step.pivot for step in factorisation.steps), s if self.integrations else 1]
+        positive += [s + node.survival.rate for node in self.nodes if isinstance(node.survival, Decay)]
+        return np.where(np.all([np.broadcast_to(factor, s.shape) > 0 for factor in positive], axis=0), value, np.inf)
+
+    def tilt(self, time: float) -> float:
+        """Return the s for which exp(-s*t) * x(t) has its weight near `time`: the saddle point of the transform."""
+        low, high = -_MAX_TILT / time, _MAX_TILT / time
+        for _ in range(3):
+            s = np.linspace(low, high, 26)
+            heights = np.log(self._bound(s)) + s * time
+            best = int(np.argmin(heights)) if np.isfinite(heights).any() else len(s) // 2
+            low, high = s[max(best - 1, 0)], s[min(best + 1, len(s) - 1)]
+        return float(s[best])
+
+    def typical_value(self, time: float) -> float:
+        """Return about the mean of the solution's absolute value up to `time`."""
+        return float(np.nan_to_num(self._bound(np.array([1 / time]))[0] / time, posinf=1.0))
+
+    def _bound(self, s: Floats) -> Floats:
+        return self.transform(s, lambda p: np.exp(-np.outer(s, p.outline[0])) @ p.outline[1], bound=True)
+
+    @cached_property
+    def onset(self) -> float:
+        """The time before which the solution is exactly zero."""
+        queue, seen = [(0.0, i) for i in sorted(self.start)], set()
+        while queue:
+            time, i = heapq.heappop(queue)
+            if i == END:
+                return time
+            if i not in seen:
+                seen.add(i)
+                for j, part in self.nodes[i].arcs.items():
+                    heapq.heappush(queue, (time + part.support[0], j))
+        return np.inf
+
+    @cached_property
+    def ending(self) -> float:
+        """The time from which the solution is exactly zero."""
+        if self.integrations:
+            return np.inf
+        latest = {END: 0.0}
+        try:
+            for i in TopologicalSorter({i: node.exits for i, node in enumerate(self.nodes)}).static_order():
+                ends = [part.support[1] + latest[j] for j, part in self.nodes[i].arcs.items()]
+                latest[i] = max(ends, default=-np.inf)
+        except CycleError:
+            return np.inf
+        return max(latest[i] for i in self.start)
+
+
+class Sampler:
+    """Makes the network of one equation for any horizon."""
+
+    def __init__(self, equation: Equation) -> None:
+        self.equation = equation
+        self.signal: Callable[[Terms], Signal] = cache(signal_of)
+
+    def network(self, last_time: float) -> Network:
+        horizon = _MARGIN * last_time
+        start = {i: float(weight) for i, weight in self.equation.start.items()}
+        nodes = [self._node(row, horizon) for row in self.equation.rows]
+        return Network(nodes, start, self.equation.integrations, horizon)
+
+    def _node(self, row: AnyRow, horizon: float) -> Node:
+        if isinstance(row, MarkovRow):
+            rate, weights = float(row.total_rate), {**row.rates, END: row.weight}
+            decays: dict[int, Part] = {j: Decay(float(weight), rate) for j, weight in weights.items() if weight != 0}
+            return Node(decays, Decay(float(row.lost_rate), rate), Decay(1.0, rate))
+        distinct = list(dict.fromkeys(row.all_terms))
+        sampled = dict(zip(distinct, profiles_of([self.signal(terms) for terms in distinct], horizon), strict=True))
+        arcs: dict[int, Part] = {j: sampled[t] for j, t in {**row.exits, END: row.forcing}.items() if sampled[t].size}
+        remaining = float(self.signal(row.survival).values(np.array([horizon]), before=True)[0])
+        return Node(arcs, sampled[row.lost], sampled[row.survival], remaining)
