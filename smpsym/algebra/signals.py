@@ -1,9 +1,51 @@
 """Terms with no symbols left in them, as floating-point signals."""
 
-from smpsym.algebra.terms import Terms
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+import sympy as sp
+
+from smpsym.algebra.shapes import float_of, number_of, shape_of
+from smpsym.algebra.terms import Term, Terms
+from smpsym.algebra.variables import TIME
+from smpsym.errors import ModelError
+from smpsym.numerics.pieces import Multiplier, Piece, Superposition
 from smpsym.numerics.signal import Signal
 
+if TYPE_CHECKING:
+    from smpsym.algebra.source import Side, Source
 
+
+@lru_cache(maxsize=1024)
 def signal_of(terms: Terms) -> Signal:
     """Return numeric terms as a signal."""
-    raise NotImplementedError
+    masses = sorted((float_of(time), float_of(weight)) for time, weight in terms.masses.items() if time is not sp.oo)
+    times, weights = np.array(masses).reshape(-1, 2).T
+    with np.errstate(all="ignore"):
+        return Superposition(tuple(_piece(term, weight) for term, weight in terms.parts.items()), times, weights)
+
+
+def _piece(term: Term, weight: sp.Expr) -> Piece:
+    shape = None
+    if term.shape is not sp.S.One:
+        shape = shape_of(term.shape.xreplace({TIME: TIME + term.low}) if term.low != 0 else term.shape)
+    factors = tuple(
+        Multiplier(_of_source(source, "increment" if kind == "increment" else "tail"), kind == "tail_before")
+        for source, kind in term.factors
+    )
+    low, high, power, rate = map(float_of, term[:4])
+    return Piece(number_of(weight), low, high, power, rate, shape, factors)
+
+
+@lru_cache(maxsize=256)
+def _of_source(source: Source, side: Side) -> Signal:
+    signal = source.signal(side)
+    if signal is not None:
+        return signal
+    written = source.written_out(side)
+    if written is None:
+        raise ModelError("One of the laws cannot be evaluated in time. Give it by its distribution function.")
+    return signal_of(written)

@@ -2,15 +2,29 @@
 
 from __future__ import annotations
 
+import numbers
+import warnings
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, Protocol
 
+import mpmath
+import numpy as np
 import sympy as sp
 
 from smpsym.algebra.evaluator import Evaluator
-from smpsym.algebra.variables import S, Variables, output_variable
+from smpsym.algebra.numbers import exact
+from smpsym.algebra.variables import TIME, S, Variables, output_variable
+from smpsym.curves.evaluation import Evaluation
+from smpsym.curves.times import check_method, checked_times, checked_tolerance
+from smpsym.errors import AccuracyWarning, ModelError, listing
+from smpsym.inversion.estimate import Method, Outcome, Tolerance
 from smpsym.inversion.function import TimeFunction
+from smpsym.numerics.arrays import TINY, Floats
+
+DEFAULT_TOLERANCE = Tolerance(rtol=1e-9, atol=1e-10)
+
+_DIGITS_OF_A_LIMIT = 14
 
 
 class Owner(Protocol):
@@ -32,7 +46,17 @@ class Owner(Protocol):
 
 
 class Curve:
-    """A function of time, such as a reliability. Getting one computes nothing."""
+    """A function of time, such as a reliability. Getting one computes nothing.
+
+    Call it for numbers, or ask for its `formula` or its `laplace` transform. It is continuous from the right.
+
+    Examples
+    --------
+    >>> import smpsym as sm
+    >>> model = sm.Model.from_clocks({"up": {"down": sm.Weibull(2, scale=10)}}, down=["down"])
+    >>> model.reliability([0, 5, 10]).round(6)
+    array([1.      , 0.778801, 0.367879])
+    """
 
     def __init__(
         self,
@@ -52,13 +76,158 @@ class Curve:
     def _function(self) -> TimeFunction:
         return self._recipe(self._owner)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_function"}
+
+    @property
+    def _missing(self) -> list[str]:
+        """The names of the parameters and `General` laws that have no values yet."""
+        return sorted(str(item.name) for item in (*self._owner._symbols, *self._owner._generals))
+
+    @property
+    def _numeric(self) -> TimeFunction:
+        """The function, once it is sure to hold no symbols."""
+        if self._missing:
+            raise ModelError(
+                f"The {self._label.lower()} needs values for {listing(self._missing)} before it has numbers. "
+                "Give them with subs, or ask for formula() or laplace()."
+            )
+        return self._function
+
+    def __repr__(self) -> str:
+        return f"<Curve: {self._label}" + (f", in terms of {listing(self._missing)}>" if self._missing else ">")
+
+    def __call__(self, times: Any) -> Any:
+        """Return a float for one time, or an array in the shape of the times. At `inf` it is the limit.
+
+        An `AccuracyWarning` says if a value misses the default tolerances of `evaluate`.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Uniform(0, 4).survival(1)
+        0.75
+        """
+        return self._evaluate(times, DEFAULT_TOLERANCE, "auto").values
+
+    def evaluate(
+        self,
+        times: Any,
+        *,
+        rtol: float = DEFAULT_TOLERANCE.rtol,
+        atol: float = DEFAULT_TOLERANCE.atol,
+        method: Method = "auto",
+    ) -> Evaluation:
+        """Return the values at the times, with estimates of their errors.
+
+        A value passes if its error is at most `atol` or `rtol` times the value; otherwise there is an
+        `AccuracyWarning`. `method` may force "formula", "transform" (Laplace inversion) or "renewal"
+        (the equation on a grid of times).
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> found = sm.Erlang(2, rate=1).pdf.evaluate(100, atol=0, method="transform")
+        >>> f"{found.values:.8e}", found.errors < 1e-9 * found.values
+        ('3.72007598e-42', True)
+        """
+        check_method(method)
+        return self._evaluate(times, checked_tolerance(rtol, atol), method)
+
+    def _evaluate(self, times: Any, tolerance: Tolerance, method: Method) -> Evaluation:
+        given = checked_times(times)
+        distinct, places = np.unique(given.ravel(), return_inverse=True)
+        found = self._outcome(distinct, tolerance, method)
+        _warn_of_misses(self._label, distinct, found, Tolerance(tolerance.rtol, max(tolerance.atol, TINY)))
+        values, errors = (part[places].reshape(given.shape) for part in found[:2])
+        name = "+".join(sorted(found.methods)) or ("formula" if method == "auto" else method)
+        return Evaluation(values, errors, name) if given.ndim else Evaluation(float(values), float(errors), name)
+
+    def _outcome(self, times: Floats, tolerance: Tolerance = DEFAULT_TOLERANCE, method: Method = "auto") -> Outcome:
+        """Return the values at a flat array of checked times, with no warning."""
+        function, finite = self._numeric, np.isfinite(times)
+        values, errors = np.empty((2, len(times)))
+        if not finite.all():
+            values[~finite], errors[~finite] = function.limit()
+        aim = Tolerance(tolerance.rtol, TINY if self._relative and tolerance.rtol else max(tolerance.atol, TINY))
+        values[finite], errors[finite], methods = function.values(times[finite], aim, method)
+        return Outcome(np.clip(values, 0, 1) if self._probability else values, errors, methods)
+
+    def evalf(self, time: Any, digits: int = 15) -> mpmath.mpf:
+        """Return the value at one time as an mpmath number with so many right digits, or raise an error.
+
+        A float is read as the decimal that it prints as. The precision of mpmath is left as it was.
+
+        Examples
+        --------
+        >>> import mpmath, smpsym as sm
+        >>> mpmath.nstr(sm.Exponential(1).survival.evalf(1, 30), 30)
+        '0.367879441171442321595523770161'
+        """
+        if not isinstance(digits, numbers.Integral) or isinstance(digits, bool) or digits < 1:
+            raise ModelError(f"digits must be a whole number from 1 up, not {digits!r}.")
+        if checked_times(time).ndim:
+            raise ModelError("evalf takes one time. Call it for each, or use evaluate for an array.")
+        moment = exact(time.item() if isinstance(time, np.ndarray) else time, "The time")
+        if moment is sp.oo:
+            if digits > _DIGITS_OF_A_LIMIT:
+                raise ModelError(f"At t = inf evalf gives up to {_DIGITS_OF_A_LIMIT} digits. Use a long-run measure.")
+            return mpmath.mpf(self(time))
+        rational = moment if moment.is_Rational else sp.Rational(moment.evalf(2 * int(digits) + 30))
+        return self._numeric.precise(rational, int(digits))
+
+    def formula(self, variable: sp.Symbol | None = None) -> sp.Expr:
+        """Return the curve as an expression in `smpsym.t` or in `variable`; else raise `NoClosedFormError`.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Exponential(2).survival.formula()
+        exp(-2*t)
+        """
+        owner = self._owner
+        variable = output_variable(variable, owner._variables.time, owner._symbols)
+        return self._function.formula(owner._evaluator.inexact).xreplace({TIME: variable})
+
     def laplace(self, variable: sp.Symbol | None = None) -> sp.Expr:
-        """Return the Laplace transform, as an expression in `smpsym.s` or in `variable`."""
+        """Return the integral of exp(-s*t) times the curve, as an expression in `smpsym.s` or in `variable`.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Exponential(2).survival.laplace()
+        1/(s + 2)
+        """
         owner = self._owner
         variable = output_variable(variable, owner._variables.transform, owner._symbols)
         return self._function.laplace(owner._evaluator).xreplace({S: variable})
 
     def subs(self, values: Mapping[Any, Any]) -> Curve:
-        """Return the same curve with values for parameters or laws for `General` ones."""
+        """Return the same curve with values for parameters or laws for `General` ones.
+
+        Examples
+        --------
+        >>> import sympy as sp, smpsym as sm
+        >>> sm.Uniform(0, sp.Symbol("b")).survival.subs({"b": 4})(1)
+        0.75
+        """
         owner = self._owner.subs(values)
         return Curve(owner, self._recipe, self._label, probability=self._probability, relative=self._relative)
+
+
+def _warn_of_misses(label: str, times: Floats, found: Outcome, tolerance: Tolerance) -> None:
+    missed = np.flatnonzero(~tolerance.passes(found))
+    if not len(missed):
+        return
+    worst = missed[found.errors[missed].argmax()]
+    error = found.errors[worst]
+    if np.isnan(found.values[worst]):
+        fault = "is undefined or cannot be found, and is given as NaN"
+    else:
+        fault = f"may be off by {error:.1e}" if error < np.inf else "may be off by any amount"
+    warnings.warn(
+        f"The {label.lower()} misses its tolerance at {len(missed)} of {len(times)} times. At t = {times[worst]:g} "
+        f"it {fault}. evaluate() gives each value's error, and takes a wider tolerance.",
+        AccuracyWarning,
+        stacklevel=4,
+    )

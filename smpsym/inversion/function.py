@@ -1,22 +1,65 @@
 """What a curve stands on: a function of time that can give its transform, formula and values."""
 
-from dataclasses import dataclass
+from __future__ import annotations
 
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import mpmath
+import numpy as np
 import sympy as sp
 
 from smpsym.algebra.equation import Equation
 from smpsym.algebra.evaluator import Evaluator
 from smpsym.algebra.transformed import transform_of
 from smpsym.algebra.variables import S
-from smpsym.errors import NoClosedFormError
+from smpsym.errors import ModelError, NoClosedFormError
+from smpsym.inversion.closed_form import formula_of, formula_quotient
+from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance, limit_of
+from smpsym.inversion.limits import final_value
+from smpsym.inversion.paths import jump_times
+from smpsym.inversion.scale import time_scale
+from smpsym.inversion.solver import Route, Solver, first_to_pass, slowly, widened
+from smpsym.numerics.arrays import EPS, Floats
+from smpsym.numerics.wide import Wide
+
+_LATE = np.array([1e40, 1e80])
 
 
-class TimeFunction:
-    """A function of time. Its expressions are in the private variables TIME and S."""
+class TimeFunction(ABC):
+    """A function of time. Its expressions are in the private variables TIME and S.
+
+    Numbers are asked for only when no symbols are left. A subclass must give `values`.
+    """
+
+    @abstractmethod
+    def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
+        """Return the values at a flat array of finite times from 0 up, in any order."""
+
+    def limit(self) -> Estimate:
+        """Return the limit at infinity, as arrays of one element."""
+        raise ModelError("The limit of this curve at t = inf is not known. Evaluate it at a late finite time.")
 
     def laplace(self, evaluator: Evaluator) -> sp.Expr:
         """Return the Laplace transform."""
         raise NoClosedFormError("This curve has no Laplace transform in closed form.")
+
+    def formula(self, inexact: bool) -> sp.Expr:
+        """Return the function as a finished formula; with `inexact`, in floats."""
+        raise NoClosedFormError("This curve has no formula. Call it with times for its values.")
+
+    def precise(self, time: sp.Rational, digits: int) -> mpmath.mpf:
+        """Return the value at a finite time to so many digits."""
+        raise NoClosedFormError("This curve is known in double precision only. Use evaluate.")
+
+    def jumps(self, horizon: float) -> Floats:
+        """Return the times in (0, horizon], ascending, at which the function may jump."""
+        return np.empty(0)
+
+    def time_scale(self) -> float:
+        """Return a time by which the function has made about half of its changes."""
+        return 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +68,112 @@ class Solution(TimeFunction):
 
     equation: Equation
 
+    @cached_property
+    def solver(self) -> Solver:
+        return Solver(self.equation)
+
+    def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
+        return _outcome(*self.solver.values(times, tolerance, method))
+
+    def limit(self) -> Estimate:
+        value = np.array([final_value(self.equation)])
+        return Estimate(value, np.where(np.isfinite(value), 16 * EPS * np.abs(value), 0))
+
     def laplace(self, evaluator: Evaluator) -> sp.Expr:
         return evaluator.result(lambda arithmetic: [transform_of(self.equation, arithmetic, S)])
+
+    def formula(self, inexact: bool) -> sp.Expr:
+        return formula_of(self.equation, inexact)
+
+    def precise(self, time: sp.Rational, digits: int) -> mpmath.mpf:
+        from smpsym.inversion.precise import precise_value
+
+        return precise_value(self.equation, time, digits)
+
+    def jumps(self, horizon: float) -> Floats:
+        return jump_times(self.solver.system, horizon)
+
+    def time_scale(self) -> float:
+        return time_scale(self.solver.system)
 
 
 @dataclass(frozen=True, eq=False)
 class Quotient(TimeFunction):
-    """One solution over another, such as a hazard or a conditional probability."""
+    """One solution over another, such as a hazard or a conditional probability. It is NaN where both are 0."""
 
     numerator: Solution
     denominator: Solution
+
+    def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
+        used: set[str] = set()
+
+        def divided(times: Floats, tolerance: Tolerance) -> Wide:
+            found, methods = self._divided(times, tolerance, method)
+            used.update(methods)
+            return found
+
+        def by_formula(times: Floats, tolerance: Tolerance, force: bool = False) -> Estimate | None:
+            return formula_quotient(self.numerator.equation, self.denominator.equation, times, tolerance, force)
+
+        cheap: tuple[str, Route] = ("formula", lambda *given: widened(by_formula(*given, method == "formula")))
+        slow: tuple[str, Route] = ("formula", lambda *given: slowly(lambda: by_formula(*given, True), len(given[0])))
+        automatic = [cheap, ("", divided)] if self.denominator.solver.plain is None else [("", divided), cheap, slow]
+        routes = automatic if method == "auto" else [cheap] if method == "formula" else [("", divided)]
+        with np.errstate(all="ignore"):
+            found, methods = first_to_pass(routes, times, tolerance)
+        return _outcome(found, (methods | used) - {""})
+
+    def _divided(self, times: Floats, tolerance: Tolerance, method: Method) -> tuple[Wide, frozenset[str]]:
+        relative = Tolerance(max(tolerance.rtol, 1e-3 * tolerance.atol) / 2, 0.0)
+        top, above = self.numerator.solver.values(times, relative, method)
+        bottom, below = self.denominator.solver.values(times, relative, method)
+        return top / bottom, above | below
+
+    def limit(self) -> Estimate:
+        bottom = self.denominator.limit().values
+        if bottom[0] != 0:
+            value = self.numerator.limit().values / bottom
+            return Estimate(value, 32 * EPS * np.abs(value))
+        with np.errstate(all="ignore"):
+            found = self._limit_of_vanishing()
+        if not found.errors[0] <= 1e-3 * abs(found.values[0]):
+            return super().limit()
+        return found
+
+    def _limit_of_vanishing(self) -> Estimate:
+        top, bottom = self.numerator.solver, self.denominator.solver
+        if top.plain is not None and bottom.plain is not None:
+            for times in (_LATE, self.time_scale() * np.array([20.0, 80.0])):
+                found = limit_of(top.plain.wide(times).spread((2,)) / bottom.plain.wide(times))
+                if found.errors[0] <= 1e-9 * abs(found.values[0]):
+                    break
+            return found
+        # Beside a dominant pole the transforms are in the ratio that the functions tend to.
+        z = bottom.line.edge * (1 - 1e-7 * np.array([1, 2, 4], complex))
+        above, below = (solver.system.transformed(z).values.real for solver in (top, bottom))
+        ratios = above / below
+        nearest, further = 2 * ratios[:2] - ratios[1:]
+        has_pole = below[0] > 1.9 * below[1] and not len(self.jumps(1e3 * self.time_scale())[100:])
+        error = abs(nearest - further) + 1e-14 * abs(ratios[0]) if has_pole else np.inf
+        return Estimate(np.array([0.0 if abs(nearest) < error else nearest]), np.array([error]))
+
+    def formula(self, inexact: bool) -> sp.Expr:
+        from smpsym.inversion.closed_form import quotient_formula
+
+        return quotient_formula(self.numerator.equation, self.denominator.equation, inexact)
+
+    def precise(self, time: sp.Rational, digits: int) -> mpmath.mpf:
+        from smpsym.inversion.precise import precise_quotient
+
+        return precise_quotient(self.numerator.equation, self.denominator.equation, time, digits)
+
+    def jumps(self, horizon: float) -> Floats:
+        return np.union1d(self.numerator.jumps(horizon), self.denominator.jumps(horizon))
+
+    def time_scale(self) -> float:
+        return self.denominator.time_scale()
+
+
+def _outcome(found: Wide, methods: frozenset[str]) -> Outcome:
+    with np.errstate(all="ignore"):
+        return Outcome(found.floats(), np.nan_to_num(found.errors(), nan=np.inf, posinf=np.inf), methods)

@@ -1,0 +1,31 @@
+"""`Evaluation`: a curve's values with their errors."""
+
+from dataclasses import dataclass
+
+from smpsym.numerics.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """The values of a curve at some times, with estimates of their errors.
+
+    Attributes
+    ----------
+    values
+        A float for one time, else an array in the shape of the times.
+    errors
+        The absolute errors, in the same shape. An infinite one says that the value is unknown.
+    method
+        "formula", "transform" or "renewal". Where the times needed several, they are joined by "+".
+
+    Examples
+    --------
+    >>> import smpsym as sm
+    >>> found = (sm.Weibull(2, scale=1) + sm.Exponential(1)).survival.evaluate([1, 2])
+    >>> found.values.round(8), bool(found.errors.max() < 1e-10), found.method
+    (array([0.79492871, 0.36723196]), True, 'transform')
+    """
+
+    values: Floats | float
+    errors: Floats | float
+    method: str

@@ -1,0 +1,207 @@
+"""Values from the transform: a tapered Fourier series on one Bromwich line for each window of times.
+
+The first line of a window gives about twelve digits of the function's largest values. Where smaller
+ones are wanted too, the line moves to the saddle point of transform(z) * exp(z*t), which for a far
+tail lies beside the dominant pole.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from smpsym.inversion.estimate import Tolerance, better, unknown
+from smpsym.inversion.poles import decay_rate
+from smpsym.inversion.resonance import Ringing, ringing_of
+from smpsym.inversion.system import Measures, System
+from smpsym.numerics.arrays import EPS, TINY, Complexes, Floats, Transform, chunks
+from smpsym.numerics.wide import Wide
+
+MAX_TERMS = 448 * 256
+
+_FIRST_TERMS = 448
+_MAX_WORK = 2e9
+# A window holds the times in (period/16, period/4], and its aliases are damped by exp(-_DAMPING).
+_DAMPING = 32.0
+_SLICES = (1, 4, 32)
+_BLOCK = 16
+_LINES_KEPT = 64
+_TIMES = (1e-280, 1e280)
+
+
+class Contour(NamedTuple):
+    """The line Re z = `abscissa`. The function is at most about exp(`level` + `growth`*t) a period later."""
+
+    period: float
+    abscissa: float
+    growth: float
+    level: float
+
+
+@dataclass(eq=False)
+class Line:
+    """Inverts the transform of one system, and keeps what later calls can use again."""
+
+    system: System
+    _coefficients: dict[tuple[float, float], Transform] = field(default_factory=dict)
+    _ringings: dict[tuple[float, float], Ringing] = field(default_factory=dict)
+    _logarithms: dict[float, float] = field(default_factory=dict)
+
+    def values(self, times: Floats, tolerance: Tolerance) -> Wide:
+        """Return the solution at positive finite times."""
+        found = unknown(len(times))
+        periods = np.where((times > _TIMES[0]) & (times < _TIMES[1]), 4.0 ** (np.ceil(np.log2(times) / 2) + 1), 0)
+        for period in np.unique(periods[periods > 0])[::-1]:
+            inside = periods == period
+            found = self._in_window(float(period), times[inside], tolerance).placed(inside, found)
+        return found
+
+    @cached_property
+    def edge(self) -> float:
+        """The real part of the rightmost singularity."""
+        return -decay_rate(self.system)
+
+    def _in_window(self, period: float, times: Floats, tolerance: Tolerance) -> Wide:
+        contour = self._first_contour(period)
+        found, converged = self._summed(contour, times, tolerance)
+        tried = np.full(len(times), contour.abscissa)
+        for count in _SLICES:
+            wanting = ~tolerance.accepts(found) & converged
+            slices = np.minimum(np.floor(count * np.log2(16 * times / period) / 2), count - 1)
+            for number in np.unique(slices[wanting]):
+                chosen = wanting & (slices == number)
+                moved = self._saddle_contour(period, period / 16 * 4 ** (np.array([number, number + 1]) / count))
+                if moved is not None and np.abs(moved.abscissa - tried[chosen]).max() * period > 6:
+                    again, converged[chosen] = self._summed(moved, times[chosen], tolerance)
+                    found, tried[chosen] = better(found[chosen], again).placed(chosen, found), moved.abscissa
+        return found
+
+    def _first_contour(self, period: float) -> Contour:
+        base = max(self.system.abscissa, 0.0)
+        growth = base + 2 / period
+        return Contour(period, base + _DAMPING / period, growth, self._log_transform(np.array([growth]))[0])
+
+    def _saddle_contour(self, period: float, ends: Floats) -> Contour | None:
+        """Return the best line for the times between two ends, from the transform on the real axis."""
+        steps = 2.0 ** (np.arange(-2, 36) / 2) / period
+        points = np.concatenate([steps, -steps, self.edge + steps] if self.edge < 0 else [self.edge + steps])
+        points = np.unique(
+            points[np.isfinite(points) & (points > self.edge + max(0.4 / period, -256 * EPS * self.edge))]
+        )
+        logs = self._log_transform(points)
+        usable = np.abs(logs) < 620
+        if not usable.any():
+            return None
+        # A transform that changes sign would promise too much at its zero.
+        points, logs = points[usable], np.maximum.accumulate(logs[usable][::-1])[::-1]
+        bounds = logs + np.outer([*ends, *(ends + period)], points)
+        now, later = np.split(bounds.min(axis=1), 2)
+        saddle = points[(bounds[:2] - now[:, None]).max(axis=0).argmin()]
+        abscissa = max(saddle, (np.max(later - now) + _DAMPING) / period, points[0] + 8 / period)
+        witness = bounds[3].argmin()
+        return Contour(period, float(abscissa), points[witness], logs[witness])
+
+    def _log_transform(self, points: Floats) -> Floats:
+        new = np.array([point for point in points if point not in self._logarithms])
+        if len(new):
+            values, errors = self.system.transformed(new.astype(complex))
+            self._logarithms.update(zip(new, np.log(np.abs(values) + errors + TINY), strict=True))
+        return np.array([self._logarithms[point] for point in points])
+
+    def _summed(self, contour: Contour, times: Floats, tolerance: Tolerance) -> tuple[Wide, np.ndarray]:
+        """Double the terms until the series settles. Also say where more terms would not have helped."""
+        period, abscissa, growth, level = contour
+        found, converged = unknown(len(times)), np.zeros(len(times), bool)
+        active, previous = np.ones(len(times), bool), np.full(len(times), np.inf)
+        count, fewest, most = _FIRST_TERMS, self._fewest_terms(period, times), self._most_terms
+        while active.any() and count <= most:
+            now = times[active]
+            values, change, noise = _series(self._coefficients_on(contour, count), now / period)
+            # All of these are in units of exp(abscissa*t) / period.
+            size = np.exp(level + (growth - abscissa) * now)
+            floor = noise + 8 * size * np.exp((growth - abscissa) * period) + 30 * np.exp(-_DAMPING) * np.abs(values)
+            unseen = self._unseen(contour, now, np.abs(values) + size)
+            missing = np.where(count < fewest[active], np.inf, 4 * change + unseen(count))
+            result = Wide(values / period, abscissa * now, (missing + floor) / period)
+            found = result.placed(active, found)
+            converged[active] = missing <= 8 * floor
+            done = tolerance.tightened(100).accepts(result) | converged[active] | ~np.isfinite(floor)
+            # Beside a jump or a kink the error falls as a power, and it is clear early where that will end.
+            gain = np.minimum(change / previous[active], 1)
+            reachable = np.where(gain < 1 / 40, 0, 4 * change * gain ** math.log2(most / count))
+            hopeless = unseen(most) + (reachable if count >= 16 * _FIRST_TERMS and self._is_rough(period) else 0)
+            hopeless = np.where(most < fewest[active], np.inf, hopeless)
+            done |= (hopeless > missing / 100) & ~tolerance.accepts(
+                Wide(values / period, abscissa * now, hopeless / period)
+            )
+            done |= hopeless == np.inf
+            previous[active] = change
+            active[active], count = ~done, 2 * count
+        return found, converged
+
+    def _is_rough(self, period: float) -> bool:
+        return len(self.system.events(period)) > 0
+
+    def _unseen(self, contour: Contour, times: Floats, sizes: Floats):  # type: ignore[no-untyped-def]
+        period = contour.period
+        base = 0.0 if contour.growth > 0 else contour.growth
+        key = next((key for key in self._ringings if key[0] == base and period <= key[1] <= 2**20 * period), None)
+        if key is None:
+            key = (base, period)
+            self._ringings[key] = ringing_of(self.system.resolvent, base, period)
+        return lambda count: sizes * self._ringings[key].beyond(np.pi * count / period, times)
+
+    def _fewest_terms(self, period: float, times: Floats) -> Floats:
+        """Return the terms that resolve a comb that needs no loop: many masses, or a long chain of states."""
+        rows = self.system.resolvent.rows
+        teeth = min(sum(isinstance(row, Measures) for row in rows), 64) + math.sqrt(len(rows))
+        return 2 * period / times * (teeth + np.searchsorted(self.system.events(period), 1.5 * times))
+
+    @cached_property
+    def _most_terms(self) -> int:
+        affordable = _MAX_WORK / self.system.resolvent.shape.work / _FIRST_TERMS
+        return min(MAX_TERMS, _FIRST_TERMS * 2 ** max(3, math.floor(math.log2(affordable))))
+
+    def _coefficients_on(self, contour: Contour, count: int) -> Transform:
+        key = contour.period, contour.abscissa
+        known = self._coefficients.pop(key, Transform(np.empty(0, complex), np.empty(0)))
+        if len(known.values) < count:
+            z = contour.abscissa + 2j * np.pi / contour.period * np.arange(len(known.values), count)
+            known = Transform(*map(np.concatenate, zip(known, self.system.density_transformed(z), strict=True)))
+        if len(self._coefficients) >= _LINES_KEPT:
+            del self._coefficients[next(iter(self._coefficients))]
+        self._coefficients[key] = known
+        return Transform(known.values[:count], known.errors[:count])
+
+
+@lru_cache(maxsize=32)
+def _taper(count: int, length: int) -> Floats:
+    """Return weights that fall smoothly from 2 to 0 over `count` terms, then zeros up to `length`."""
+    return np.array([1.0, *(math.erfc(11.6 * (k / count - 0.5)) for k in range(1, count)), *[0.0] * (length - count)])
+
+
+def _series(coefficients: Transform, fractions: Floats) -> tuple[Floats, Floats, float]:
+    """Return the sums at fractions of the period, their change on dropping a quarter of the terms, and noise."""
+    count = len(coefficients.values)
+    full = _taper(count, count)
+    block = _BLOCK * 2 ** (int(math.log2(count / _FIRST_TERMS)) // 2)
+    weighted = coefficients.values * np.array([full, full - _taper(3 * count // 4, count)])
+    sums = np.empty((2, len(fractions)), complex)
+    for part in chunks(len(fractions), 2**19 * block // count):
+        low, high = (_waves(fractions[part], k) for k in (np.arange(block), np.arange(0, count, block)))
+        for row, terms in zip(sums, weighted, strict=True):
+            row[part] = np.einsum("ij,ij->i", low @ terms.reshape(-1, block).T, high)
+    errors = full * (coefficients.errors + EPS * np.abs(coefficients.values))
+    largest = errors.max() + TINY
+    return sums[0].real, np.abs(sums[1]), 3 * largest * float(np.linalg.norm(errors / largest))
+
+
+def _waves(fractions: Floats, harmonics: Floats) -> Complexes:
+    """Return exp(2*pi*i*k*u), with the whole turns taken off exactly."""
+    coarse = np.round(fractions * 2**30) / 2**30
+    turns = np.outer(coarse, harmonics)
+    return np.exp(2j * np.pi * (turns - np.round(turns) + np.outer(fractions - coarse, harmonics)))

@@ -1,0 +1,55 @@
+"""The rightmost singularity of a renewal equation's transform, which sets how fast its solution decays."""
+
+import math
+
+import numpy as np
+
+from smpsym.inversion.system import Resolvent, System
+from smpsym.numerics.arrays import EPS, Floats
+
+_SLOWEST, _FASTEST = 1e-290, 1e290
+_POINTS = 23
+
+
+def decay_rate(system: System) -> float:
+    """Return the largest g such that the transform is regular for Re z > -g, from below.
+
+    It is the dominant pole if there is one, and else the abscissa of the kernel or the forcing.
+    It is 0 for a solution that does not die out, and infinite for one that beats every exponential.
+    """
+    limit = -system.abscissa
+    if limit <= 0 or not system.resolvent.shape.looping:
+        return limit
+    with np.errstate(all="ignore"):
+        return _first_pole(system.resolvent, min(limit, _FASTEST))
+
+
+def _first_pole(resolvent: Resolvent, limit: float) -> float:
+    """Search for where a pivot changes sign. They are all positive exactly to the right of the pole."""
+
+    def margins(rates: Floats) -> Floats:
+        escapes = resolvent.escapes(-rates.astype(complex)).real
+        # Past the first pivot that fails, the later ones mean nothing.
+        failed = ~(escapes > 0)
+        return np.where(failed.any(axis=0), escapes[failed.argmax(axis=0), np.arange(len(rates))], escapes[-1])
+
+    low, high, at_low, at_high = _SLOWEST, limit, math.nan, math.nan
+    if not margins(np.array([low]))[0] > 0:
+        return 0.0
+    while high - low > 64 * EPS * high:
+        rates = _probes(low, high, at_low, at_high)
+        found = np.concatenate([[at_low], margins(rates), [at_high]])
+        count = int(np.logical_and.accumulate(found[1:-1] > 0).sum())
+        low, high = np.concatenate([[low], rates, [high]])[count : count + 2]
+        at_low, at_high = found[count : count + 2]
+    return float(low)
+
+
+def _probes(low: float, high: float, at_low: float, at_high: float) -> Floats:
+    """Return points inside a bracket: evenly spread, and crowded about the secant's root if there is one."""
+    if high > 2 * low:
+        return np.geomspace(low, high, _POINTS)[1:-1]
+    shares = np.linspace(0, 1, _POINTS // 3)[1:-1]
+    guess = at_low / (at_low - at_high) if at_high <= 0 else 1.0
+    near = guess + np.outer([-1, 1], 30.0 ** -np.arange(1, _POINTS // 3 + 1)).ravel()
+    return low + (high - low) * np.union1d(shares, near[(near > 0) & (near < 1)])

@@ -1,0 +1,44 @@
+"""A time by which a renewal equation's solution has done most of what it will do."""
+
+import numpy as np
+
+from smpsym.inversion.system import Rates, System
+from smpsym.numerics.arrays import Floats
+
+_TIMES = 2.0 ** np.arange(-200, 201)
+_SETTLED = 0.05
+
+
+def time_scale(system: System) -> float:
+    """Return the time within which the solution, smoothed by its transform, makes half of its changes."""
+    with np.errstate(all="ignore"):
+        stays = _stays(system)
+        times = _TIMES[(min(stays) / 16 <= _TIMES) & (max(stays) * 2.0**100 >= _TIMES)][::2]
+        z = (1 / times).astype(complex)
+        values, errors = system.transformed(z)
+        # z times the transform is an average of the solution over about 1/z.
+        averages = (values * z ** max(system.integrations, 1)).real
+        noise = 100 * errors * z.real ** max(system.integrations, 1)
+        changes = np.abs(np.diff(averages))
+        changes = np.where(changes > noise[1:] + noise[:-1], changes, 0)
+    if not changes.any() or changes[-1] > _SETTLED * changes.max():
+        return max(stays)
+    passed = np.append(0, np.cumsum(changes))
+    return float(2 ** np.interp(passed[-1] / 2, passed, np.log2(times)))
+
+
+def _stays(system: System) -> list[float]:
+    """Return a typical duration for each entry of the equation."""
+    found = [1 / row.total for row in system.resolvent.rows if isinstance(row, Rates) and row.total]
+    for signal in system.signals:
+        if signal.end < np.inf or signal.abscissa < 0 < signal.abscissa + np.inf:
+            found.append(signal.end if signal.end < np.inf else signal.start - 1 / signal.abscissa)
+        else:
+            found += _turning_point(signal.wide(_TIMES[::4]).spread(_TIMES[::4].shape).logarithm)
+    return [time for time in found if 0 < time < np.inf] or [1.0]
+
+
+def _turning_point(logs: Floats) -> list[float]:
+    weights = np.nan_to_num(logs + np.log(_TIMES[::4]) / 2, nan=-np.inf)
+    peak = int(weights.argmax())
+    return [float(_TIMES[::4][peak])] if 0 < peak < len(weights) - 1 else []

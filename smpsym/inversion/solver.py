@@ -1,0 +1,150 @@
+"""The choice among the numeric methods, and the hand-over between them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from smpsym.algebra.equation import Equation
+from smpsym.algebra.signals import signal_of
+from smpsym.algebra.terms import Terms
+from smpsym.errors import NoClosedFormError, TooLargeError
+from smpsym.inversion.closed_form import formula_values
+from smpsym.inversion.estimate import Estimate, Method, Tolerance, improves, limit_of, unknown
+from smpsym.inversion.line import Line
+from smpsym.inversion.paths import initial_value, starts_singular, support
+from smpsym.inversion.renewal import renewal_values
+from smpsym.inversion.system import System
+from smpsym.numerics.arrays import TINY, Floats
+from smpsym.numerics.running import running_integral
+from smpsym.numerics.signal import Signal
+from smpsym.numerics.wide import Wide
+
+# A route gives None where it cannot serve.
+Route = Callable[[Floats, Tolerance], Wide | None]
+
+# Evaluating a general formula in raised precision takes milliseconds a point.
+MAX_SLOW_POINTS = 300
+
+_JUST_AFTER_ZERO = np.array([1e-60, 1e-120])
+_ROUNDING_OF_SUMS = 1e-13
+
+
+def first_to_pass(routes: list[tuple[str, Route]], times: Floats, tolerance: Tolerance) -> tuple[Wide, frozenset[str]]:
+    """Give each route the times at which those before it missed, and keep the best value for each time."""
+    found, taken = unknown(len(times)), np.full(len(times), -1)
+    refusal = None
+    for number, (_, route) in enumerate(routes):
+        wanting = ~tolerance.accepts(found)
+        if not wanting.any():
+            break
+        try:
+            new = route(times[wanting], tolerance)
+        except TooLargeError as error:
+            refusal, new = refusal or error, None
+        if new is not None:
+            new = new.placed(wanting, unknown(len(times)))
+            improved = improves(found, new)
+            found, taken[improved] = new[improved].placed(improved, found), number
+    if refusal is not None and np.all(taken < 0):
+        raise refusal
+    return found, frozenset(routes[number][0] for number in np.unique(taken[taken >= 0]))
+
+
+def widened(estimate: Estimate | None) -> Wide | None:
+    """Return floats as wide numbers. A value that has underflowed has no digits left."""
+    if estimate is None:
+        return None
+    return Wide(estimate.values, 0.0, np.where(np.isnan(estimate.errors), np.inf, estimate.errors + TINY * 1e-15))
+
+
+def slowly(evaluate: Callable[[], Estimate | None], count: int) -> Wide | None:
+    """Return the values of any formula, if there is one and the times are few."""
+    try:
+        return widened(evaluate()) if count <= MAX_SLOW_POINTS else None
+    except NoClosedFormError:
+        return None
+
+
+@dataclass(eq=False)
+class Solver:
+    """Gives the values of one numeric equation."""
+
+    equation: Equation
+
+    @cached_property
+    def system(self) -> System:
+        return System.of(self.equation)
+
+    @cached_property
+    def line(self) -> Line:
+        return Line(self.system)
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        return support(self.system)
+
+    @cached_property
+    def plain(self) -> Signal | None:
+        """What is to be integrated, if the equation has no kernel."""
+        rows, start = self.equation.rows, self.equation.start
+        if any(row.targets for row in rows):
+            return None
+        return signal_of(Terms.total([rows[i].forcing.scaled(weight) for i, weight in start.items()]))
+
+    def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> tuple[Wide, frozenset[str]]:
+        """Return the solution at finite times, and the methods that it took."""
+        with np.errstate(all="ignore"):
+            if method == "formula":
+                return first_to_pass([(method, self._any_formula)], times, tolerance)
+            first, last = self.support
+            inside = (
+                (times > 0) & (times >= first * (1 - _ROUNDING_OF_SUMS)) & (times <= last * (1 + _ROUNDING_OF_SUMS))
+            )
+            found, methods = first_to_pass(self._routes(times[inside], method), times[inside], tolerance)
+            found = found.placed(inside)
+            return (self._at_zero.placed(times == 0, found) if np.any(times == 0) else found), methods
+
+    def _routes(self, times: Floats, method: Method) -> list[tuple[str, Route]]:
+        line: tuple[str, Route] = ("transform", self.line.values)
+        renewal: tuple[str, Route] = ("renewal", self._by_renewal)
+        if method != "auto":
+            return [line if method == "transform" else renewal]
+        is_rough = len(self.system.events(times.max(initial=0))) > 0
+        general = [renewal, line] if is_rough else [line, renewal]
+        if self.plain is None or self.equation.integrations > 1:
+            return [("formula", self._cheap_formula), *general]
+        exact = [self._cheap_formula, self._directly] if self.equation.integrations else [self._directly]
+        exact += [self._cheap_formula, self._slow_formula]
+        return [*(("formula", route) for route in exact), *general]
+
+    @cached_property
+    def _at_zero(self) -> Wide:
+        if self.plain is not None and not self.equation.integrations:
+            return self.plain.wide(np.zeros(1))
+        value = initial_value(self.system)
+        if math.isinf(value) or not starts_singular(self.system):
+            return Wide(value)
+        values, errors = limit_of(self.line.values(_JUST_AFTER_ZERO, Tolerance(1e-10, 0)))
+        return Wide(values, 0.0, errors)
+
+    def _directly(self, times: Floats, tolerance: Tolerance) -> Wide | None:
+        if self.plain is None:
+            return None
+        return running_integral(self.plain, times) if self.equation.integrations else self.plain.wide(times)
+
+    def _cheap_formula(self, times: Floats, tolerance: Tolerance) -> Wide | None:
+        return widened(formula_values(self.equation, times, tolerance.tightened(100)))
+
+    def _any_formula(self, times: Floats, tolerance: Tolerance) -> Wide | None:
+        return widened(formula_values(self.equation, times, tolerance, force=True))
+
+    def _slow_formula(self, times: Floats, tolerance: Tolerance) -> Wide | None:
+        return slowly(lambda: formula_values(self.equation, times, tolerance, force=True), len(times))
+
+    def _by_renewal(self, times: Floats, tolerance: Tolerance) -> Wide | None:
+        return widened(renewal_values(self.equation, times, tolerance))

@@ -1,0 +1,134 @@
+"""Arrays of numbers that neither overflow nor underflow, and that know what cancellation has cost them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import mpmath
+import numpy as np
+
+from smpsym.numerics.arrays import EPS, Floats, Mask
+
+# A product of five mantissas of this size is still a float.
+_LARGEST_MANTISSA = 1e60
+
+
+@dataclass(frozen=True)
+class Wide:
+    """The numbers (mantissa +- error) * exp(exponent). The three parts broadcast against each other.
+
+    `error` leaves out plain rounding, which `rounding` gives. Callers silence NumPy's warnings.
+    """
+
+    mantissa: Any
+    exponent: Any = 0.0
+    error: Any = 0.0
+
+    @staticmethod
+    def of(number: Any) -> Wide:
+        """Return an mpmath number of any size."""
+        if number == 0 or 1 / _LARGEST_MANTISSA < abs(number) < _LARGEST_MANTISSA or not mpmath.isfinite(number):
+            return Wide(np.float64(number))
+        with mpmath.workdps(40):
+            exponent = float(mpmath.log(abs(number)))
+            return Wide(np.float64(number / mpmath.exp(exponent)), exponent)
+
+    @staticmethod
+    def total(summands: Sequence[Wide]) -> Wide:
+        if len(summands) == 1:
+            return summands[0]
+        top: Any = -np.inf
+        for summand in summands:
+            top = np.maximum(top, summand.live_exponent)
+        top = np.where(np.isfinite(top), top, 0.0)
+        value = size = error = np.zeros(top.shape)
+        for summand in summands:
+            gap = summand.live_exponent - top
+            factor = np.exp(gap)
+            part = summand.mantissa * factor
+            # Equal exponents were rounded alike, so that their rounding survives no cancellation.
+            drift = np.where((gap == 0) | (factor == 0), 0, np.abs(summand.exponent) + np.abs(top))
+            value, size = value + part, size + np.abs(part)
+            error = error + summand.error * factor + EPS * drift * _finite(np.abs(part))
+        return Wide(value, top, error + 2 * EPS * _finite(size - np.abs(value)))
+
+    @property
+    def live_exponent(self) -> Floats:
+        """The exponent, or -inf where the number is exactly zero."""
+        return np.where((self.mantissa == 0) & (self.error == 0), -np.inf, self.exponent)
+
+    @property
+    def rounding(self) -> Floats:
+        """The error of the mantissa, with plain rounding counted in."""
+        return self.error + EPS * _finite((4 + 2 * np.abs(self.exponent)) * np.abs(self.mantissa))
+
+    @property
+    def logarithm(self) -> Floats:
+        """The logarithm of the absolute value."""
+        return np.log(np.abs(self.mantissa)) + self.live_exponent
+
+    def floats(self) -> Floats:
+        return _times_exp(self.mantissa, self.exponent)
+
+    def errors(self) -> Floats:
+        """Return the absolute errors of `floats`."""
+        return np.where(np.isinf(self.error), np.inf, _times_exp(self.rounding, self.exponent))
+
+    def __mul__(self, other: Wide) -> Wide:
+        error = _product(self.error, np.abs(other.mantissa) + other.error) + _product(other.error, abs(self.mantissa))
+        return Wide(self.mantissa * other.mantissa, self.exponent + other.exponent, error)
+
+    def __truediv__(self, other: Wide) -> Wide:
+        ratio = self.mantissa / other.mantissa
+        drift = np.where(self.exponent == other.exponent, 0, np.abs(self.exponent) + np.abs(other.exponent))
+        room = np.abs(other.mantissa) - other.error
+        error = (self.error + _product(other.error, np.abs(ratio))) / room + 2 * EPS * drift * _finite(np.abs(ratio))
+        return Wide(ratio, self.exponent - other.exponent, np.where(room > 0, error, np.inf))
+
+    def __pow__(self, power: float) -> Wide:
+        size = np.abs(self.mantissa)
+        mantissa, exponent = np.power(self.mantissa, power), self.exponent * power
+        logarithm = power * np.log(size)
+        extreme = (np.abs(logarithm) > np.log(_LARGEST_MANTISSA)) & np.isfinite(logarithm)
+        if np.any(extreme):
+            mantissa = np.where(extreme, np.sign(self.mantissa) ** power, mantissa)
+            exponent = exponent + np.where(extreme, logarithm, 0)
+        return Wide(mantissa, exponent, _product(abs(power) * self.error, _finite(np.abs(mantissa) / size)))
+
+    def __getitem__(self, index: Any) -> Wide:
+        return Wide(*(part[index] for part in self._parts()))
+
+    def spread(self, shape: tuple[int, ...]) -> Wide:
+        """Return the numbers with all three parts in one shape."""
+        return Wide(*(np.broadcast_to(part, shape) for part in (self.mantissa, self.exponent, self.error)))
+
+    def placed(self, where: Mask, others: Wide | None = None) -> Wide:
+        """Return `others`, or zeros, with these numbers at the places that are marked."""
+        parts = [np.array(part, float) for part in (others or Wide(0.0)).spread(where.shape)._parts()]
+        for part, given in zip(parts, (self.mantissa, self.exponent, self.error), strict=True):
+            part[where] = given
+        return Wide(*parts)
+
+    def _parts(self) -> Sequence[Floats]:
+        return np.broadcast_arrays(self.mantissa, self.exponent, self.error)
+
+
+def _finite(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, 0.0)
+
+
+def _product(error: Any, size: Any) -> Any:
+    """Multiply, with no error staying none however large the size."""
+    if np.ndim(error) == 0 and error == 0:
+        return 0.0
+    return np.where((error == 0) | (size == 0), 0.0, error * size)
+
+
+def _times_exp(mantissa: Floats, exponent: Floats) -> Floats:
+    extreme = np.abs(exponent) > 600
+    if not np.any(extreme):
+        return mantissa * np.exp(exponent)
+    half = np.exp(exponent / 2)
+    return np.where(mantissa == 0, 0.0, np.where(extreme, mantissa * half * half, mantissa * np.exp(exponent)))
