@@ -35,6 +35,7 @@ class Arithmetic:
 
     subtract = False  # pivots as 1 - loop
     start_last = True  # eliminate the starting states last
+    backwards = False  # among equals, eliminate the later states first
     in_rates = True  # write a Markov state's equation in rates, not in probabilities
 
     def __init__(self) -> None:
@@ -51,7 +52,7 @@ class Arithmetic:
 
     def eliminate(self, system: SparseSystem, start: Collection[int] = ()) -> Factorisation:
         """Return the elimination of a system whose solution is wanted at `start`."""
-        return eliminate(system, start if self.start_last else (), self.subtract, self._watch)
+        return eliminate(system, start if self.start_last else (), self.subtract, self._watch, self.backwards)
 
     def _convert(self, expression: sp.Expr) -> Value:
         raise NotImplementedError
@@ -132,10 +133,11 @@ class ProgramArithmetic(Arithmetic):
         subtract: bool = False,
         start_last: bool = True,
         in_rates: bool = True,
+        backwards: bool = False,
     ) -> None:
         super().__init__()
         self.program, self._for_display = Program(), for_display
-        self.subtract, self.start_last, self.in_rates = subtract, start_last, in_rates
+        self.subtract, self.start_last, self.in_rates, self.backwards = subtract, start_last, in_rates, backwards
 
     def _convert(self, expression: sp.Expr) -> Node:
         return self.program.leaf(tidy(plain(expression) if self._for_display else expression))

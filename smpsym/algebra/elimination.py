@@ -78,8 +78,9 @@ def eliminate(
     last: Collection[int] = (),
     subtract: bool = False,
     watch: Callable[[Step], None] | None = None,
+    backwards: bool = False,
 ) -> Factorisation:
-    """Eliminate the unknowns in minimum-degree order, those in `last` at the end.
+    """Eliminate the unknowns in minimum-degree order, those in `last` at the end; `backwards` breaks ties the other way.
 
     A pivot is the sum of what leaves its state, which keeps its digits however rare that is.
     With `subtract` it is the diagonal less the loop: often a shorter formula, but unstable.
@@ -93,13 +94,13 @@ def eliminate(
             sources[j].add(i)
 
     def priority(k: int) -> tuple[bool, int, int]:
-        return k in last, len(sources[k]) * len(rows[k]), k
+        return k in last, len(sources[k]) * len(rows[k]), -k if backwards else k
 
     queue = sorted(map(priority, range(len(rows))))
     done, steps = [False] * len(rows), []
     while queue:
         entry = heapq.heappop(queue)
-        k = entry[2]
+        k = abs(entry[2])
         if done[k] or entry != priority(k):
             continue
         done[k], row = True, rows[k]

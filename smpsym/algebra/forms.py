@@ -13,7 +13,7 @@ import sympy as sp
 from smpsym.algebra.arithmetic import Computation, ProgramArithmetic
 from smpsym.algebra.program import Node, needed, run
 from smpsym.algebra.rational import OverBudget, RationalField, RationalFunction
-from smpsym.algebra.tidy import SUBTRACTION_FREE_BONUS, as_fraction, cost, size
+from smpsym.algebra.tidy import SUBTRACTION_FREE_BONUS, as_fraction, collected, cost, size
 from smpsym.errors import TooLargeError
 
 MAX_FORMULA_SIZE = 50_000
@@ -21,7 +21,12 @@ MAX_FORMULA_SIZE = 50_000
 MAX_FORMULA_DEPTH = 130
 # Readers expect one fraction rather than fractions of fractions, where that costs next to nothing.
 _SINGLE_FRACTION_BONUS = 2
-_MAX_STEPS_TO_VARY = 5_000
+_MAX_BEFORE_COLLECTING = 5 * MAX_FORMULA_SIZE
+_MAX_STEPS_TO_VARY = 3_000
+# Markov rows are shorter in probabilities than in rates only in the smallest models.
+_MAX_SIZE_IN_PROBABILITIES = 60
+# Whether the start is eliminated last, and whether later states go first.
+_ORDERS = ((True, True), (False, False), (True, False))
 _SIZE_WORTH_COMPARING_IN_SYMPY = 400
 
 
@@ -45,18 +50,23 @@ def shortest(compute: Computation, must_subtract: bool = False) -> list[sp.Expr]
     the one pivot that does not rest on the assumption.
     """
     variants = _variants(compute, must_subtract)
-    finalists = [_finalists(candidates) for candidates in zip(*variants, strict=True)]
-    budget = max((min(item.size for item in group) if group else MAX_FORMULA_SIZE for group in finalists), default=0)
-    expanded = _expanded([item.node for item in variants[0]], budget)
+    cheapest = min(variants, key=lambda results: sum(item.size for item in results))
+    expanded = _expanded([item.node for item in cheapest], max((item.size for item in cheapest), default=0))
     written: dict[Node, sp.Expr] = {}
     formulas = []
-    for group, function in zip(finalists, expanded, strict=True):
-        forms = [(size(formula := _written(item.node, written)) * item.penalty, formula) for item in group]
+    for candidates, function in zip(zip(*variants, strict=True), expanded, strict=True):
+        forms = []
+        bound = min(MAX_FORMULA_SIZE, *(item.size for item in candidates))
         # An expanded term costs two operations or more, unless factoring helps.
-        if function is not None and function.terms <= min([MAX_FORMULA_SIZE / 4, *(max(c, 40) for c, _ in forms)]):
+        if function is not None and function.terms <= max(bound / 2, 40):
             formula = as_fraction(function)
             if size(formula) <= MAX_FORMULA_SIZE:
-                forms.insert(0, (cost(formula) - 1 - _SINGLE_FRACTION_BONUS, formula))
+                forms.append((cost(formula) - 1 - _SINGLE_FRACTION_BONUS, formula))
+        if not forms or forms[0][0] > bound / 4:
+            nested = ((item, collected(_written(item.node, written))) for item in _finalists(candidates))
+            forms += [
+                (n * item.penalty, formula) for item, formula in nested if (n := size(formula)) <= MAX_FORMULA_SIZE
+            ]
         if not forms:
             raise TooLargeError(
                 f"Written as one formula, this result has over {MAX_FORMULA_SIZE:,} operations or is nested too "
@@ -68,14 +78,20 @@ def shortest(compute: Computation, must_subtract: bool = False) -> list[sp.Expr]
 
 
 def _variants(compute: Computation, must_subtract: bool) -> list[list[_Nested]]:
-    """Record the calculation in each variant. The first is the one that expands most cheaply."""
-    variants = []
-    for in_rates, start_last, subtract in product((True, False), repeat=3):
+    """Record the calculation in each variant; in fewer of them, the longer it is."""
+    variants, steps = [], 0
+    for in_rates, subtract, (start_last, backwards) in product((True, False), (False, True), _ORDERS):
         if must_subtract and not subtract:
             continue
-        arithmetic = ProgramArithmetic(True, subtract, start_last, in_rates)
+        if (
+            not in_rates
+            and min(sum(item.size for item in results) for results in variants) > _MAX_SIZE_IN_PROBABILITIES
+        ):
+            break
+        arithmetic = ProgramArithmetic(True, subtract, start_last, in_rates, backwards)
         variants.append(_measured(list(compute(arithmetic))))
-        if len(arithmetic.program) > _MAX_STEPS_TO_VARY:
+        steps += len(arithmetic.program)
+        if steps > _MAX_STEPS_TO_VARY and (len(variants) > 1 or steps > 10 * _MAX_STEPS_TO_VARY):
             break
     return variants
 
@@ -99,16 +115,16 @@ def _is_sum(node: Node) -> bool:
 
 def _finalists(candidates: tuple[_Nested, ...]) -> list[_Nested]:
     """Return the variants worth writing out. SymPy cancels factors, which can reorder the small ones."""
-    fitting = [item for item in candidates if item.size <= MAX_FORMULA_SIZE and item.depth <= MAX_FORMULA_DEPTH]
+    fitting = [item for item in candidates if item.size <= _MAX_BEFORE_COLLECTING and item.depth <= MAX_FORMULA_DEPTH]
     fitting.sort(key=lambda item: item.size * item.penalty)
     if not fitting or fitting[0].size > _SIZE_WORTH_COMPARING_IN_SYMPY:
         return fitting[:1]
-    return [item for item in fitting[:4] if item.size <= 1.6 * fitting[0].size]
+    return [item for item in fitting[:3] if item.size <= 1.6 * fitting[0].size]
 
 
 def _expanded(results: list[Node], budget: int) -> list[RationalFunction | None]:
     leaves = [node.leaf for node in needed(results) if node.operation is None]
-    terms = min(2 * budget + 100, MAX_FORMULA_SIZE // 4)
+    terms = min(budget // 2 + 60, MAX_FORMULA_SIZE // 8)
     try:
         field = RationalField(leaves, max_terms=terms, max_work=min(2000 * terms, 10**7))
         return run(results, field.lift)

@@ -50,9 +50,10 @@ class RationalField:
             self._known[expression] = self._convert(expression)
         return self._known[expression]
 
-    def charge(self, left: RationalFunction, right: RationalFunction) -> None:
+    def charge(self, left: RationalFunction, right: RationalFunction, multiplies_numerators: bool = True) -> None:
         """Account for one operation, before it is done."""
-        self._work_left -= left.terms * right.terms
+        spared = 0 if multiplies_numerators else len(left.numerator) * len(right.numerator)
+        self._work_left -= left.terms * right.terms - spared
         if self._work_left < 0 or max(left.terms, right.terms) > self._max_terms:
             raise OverBudget
 
@@ -111,7 +112,7 @@ class RationalFunction:
         return len(self.numerator) + len(self.denominator)
 
     def __add__(self, other: RationalFunction) -> RationalFunction:
-        self.field.charge(self, other)
+        self.field.charge(self, other, multiplies_numerators=False)
         shared = self.denominator.gcd(other.denominator)
         mine = self.denominator / shared
         numerator = self.numerator * (other.denominator / shared) + other.numerator * mine

@@ -1,5 +1,6 @@
 """Short SymPy forms of rational functions. Every step has a budget, unlike `simplify`."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import flint
@@ -65,6 +66,42 @@ def tidy(expression: sp.Expr) -> sp.Expr:
     if function.terms > 4 * size(expression) + 8:
         return expression
     return min(expression, as_fraction(function), key=cost)
+
+
+def collected(expression: sp.Expr) -> sp.Expr:
+    """Take factors that several terms share out of each sum. Symbols move only if all terms have them."""
+    done: dict[sp.Expr, sp.Expr] = {}
+
+    def visit(part: sp.Expr) -> sp.Expr:
+        if not (part.is_Add or part.is_Mul or part.is_Pow):
+            return part
+        if part not in done:
+            arguments = tuple(map(visit, part.args))
+            rebuilt = part if arguments == part.args else part.func(*arguments)
+            done[part] = _collected_sum(rebuilt) if rebuilt.is_Add else rebuilt
+        return done[part]
+
+    return visit(expression)
+
+
+def _collected_sum(total: sp.Expr) -> sp.Expr:
+    terms = sp.Add.make_args(total)
+    counts = Counter(factor for term in terms for factor in sp.Mul.make_args(term) if not factor.is_Number)
+    savings = {
+        factor: (count - 1) * (size(factor) + 1)
+        for factor, count in counts.items()
+        if count > 1 and (count == len(terms) or not factor.as_base_exp()[0].is_Symbol)
+    }
+    if not savings:
+        return total
+    shared = max(savings, key=savings.__getitem__)
+    inside = [
+        sp.Mul(*(x for x in sp.Mul.make_args(term) if x != shared))
+        for term in terms
+        if shared in sp.Mul.make_args(term)
+    ]
+    outside = [term for term in terms if shared not in sp.Mul.make_args(term)]
+    return shared * _collected_sum(sp.Add(*inside)) + _collected_sum(sp.Add(*outside))
 
 
 def as_fraction(function: RationalFunction) -> sp.Expr:
