@@ -163,7 +163,7 @@ class Weibull(Family):
     >>> import sympy as sp, smpsym as sm
     >>> k, eta = sp.symbols("k eta", positive=True)
     >>> sm.Weibull(k, scale=eta).mean()
-    eta*gamma(1/k)/k
+    eta*gamma(1 + 1/k)
     """
 
     _signs: ClassVar = {"shape": "positive", "scale": "positive"}
