@@ -44,8 +44,11 @@ class Links(NamedTuple):
 
 
 class Generation(NamedTuple):
+    """The links into a generation, the number of its delays, and the number of those that links to the end use."""
+
     links: list[Links]
-    count: int
+    size: int
+    ends: int
 
 
 @dataclass
@@ -83,15 +86,15 @@ class Expansion:
 
     def leading_to(self, terms: Indices) -> list[Generation]:
         """Return the generations with only the links that lead to some terms, renumbered without gaps."""
-        firsts = np.cumsum([0] + [generation.count for generation in self.generations])
+        firsts = np.cumsum([0] + [generation.size for generation in self.generations])
         wanted = np.zeros(firsts[-1], bool)
         wanted[terms] = True
         last = int(np.searchsorted(firsts, terms.max(), "right"))
-        needed, kept = np.zeros(self.generations[last - 1].count, bool), []
+        needed, kept = np.zeros(self.generations[last - 1].size, bool), []
         for number in reversed(range(last)):
             ends = wanted[firsts[number] : firsts[number + 1]]
             places = {False: np.cumsum(needed) - 1, True: np.cumsum(ends) - 1}
-            earlier = np.zeros(self.generations[number - 1].count if number else 1, bool)
+            earlier = np.zeros(self.generations[number - 1].size if number else 1, bool)
             chosen = []
             for arc, sources, pieces, targets in self.generations[number].links:
                 used = (ends if arc.target == END else needed)[targets]
@@ -99,7 +102,8 @@ class Expansion:
                     earlier[sources[used]] = True
                     chosen.append(Links(arc, sources[used], pieces[used], places[arc.target == END][targets[used]]))
             renumbered = np.cumsum(earlier) - 1
-            kept.append(Generation([c._replace(sources=renumbered[c.sources]) for c in chosen], int(needed.sum())))
+            chosen = [links._replace(sources=renumbered[links.sources]) for links in chosen]
+            kept.append(Generation(chosen, int(needed.sum()), int(ends.sum())))
             needed = earlier
         return kept[::-1]
 
@@ -107,28 +111,24 @@ class Expansion:
         """Return G for the terms that `leading_to` was given, in ascending order, before any integration."""
         instant, ended = self.instant(transforms), []
         entries = self.start(columns)
-        for links, count in generations:
-            ends = max((int(link.targets[-1]) + 1 for link in links if link.arc.target == END), default=0)
-            entries = _carried(instant.solve_left(entries), links, transforms, count, ends)
-            if END in entries:
-                ended.append(entries.pop(END))
+        for generation in generations:
+            entries = _carried(instant.solve_left(entries), generation, transforms)
+            ended.append(entries.pop(END) if END in entries else np.zeros((generation.ends, columns), complex))
         return np.concatenate(ended)
 
     def start(self, columns: int) -> dict[int, Complexes]:
         return {i: np.full((1, columns), weight, complex) for i, weight in self.network.start.items()}
 
 
-def _carried(
-    visits: dict[int, Complexes], links: list[Links], transforms: Transforms, count: int, ends: int
-) -> dict[int, Complexes]:
+def _carried(visits: dict[int, Complexes], generation: Generation, transforms: Transforms) -> dict[int, Complexes]:
     """Return what enters each unknown, and the end, in the next generation."""
     entries: dict[int, Complexes] = {}
-    for (source, target, onsets), sources, pieces, targets in links:
+    for (source, target, onsets), sources, pieces, targets in generation.links:
         if source not in visits:
             continue
         flows = visits[source][sources] * transforms(onsets, pieces)
         if target not in entries:
-            entries[target] = np.zeros((ends if target == END else count, flows.shape[1]), complex)
+            entries[target] = np.zeros((generation.ends if target == END else generation.size, flows.shape[1]), complex)
         firsts = np.flatnonzero(np.append(True, targets[1:] != targets[:-1]))
         entries[target][targets[firsts]] += flows if len(firsts) == len(flows) else np.add.reduceat(flows, firsts)
     return entries
@@ -166,10 +166,10 @@ class _Scout:
             if not found:
                 break
             ticks, places = merged(np.concatenate([links.targets for links in found]))
-            places = np.split(places, np.cumsum([len(links.targets) for links in found]))
-            found = [links._replace(targets=targets) for links, targets in zip(found, places, strict=False)]
-            expansion.generations.append(Generation(found, len(ticks)))
-            entries = _carried(visits, found, self._transforms, len(ticks), len(ticks))
+            shares = np.split(places, np.cumsum([len(links.targets) for links in found[:-1]]))
+            found = [links._replace(targets=targets) for links, targets in zip(found, shares, strict=True)]
+            expansion.generations.append(Generation(found, len(ticks), len(ticks)))
+            entries = _carried(visits, expansion.generations[-1], self._transforms)
             ends = entries.pop(END, np.zeros((len(ticks), 1)))
             ended.append(np.where(ends.any(axis=1), ticks, -1))
         expansion.ticks = np.concatenate(ended)

@@ -25,9 +25,9 @@ _FACTORIALS = np.array([float(factorial(k)) for k in range(ORDER)])
 _AT_END = np.array([[comb(n, k) * comb(n + k, k) for k in range(ORDER)] for n in range(ORDER)]) * _FACTORIALS
 _AT_START = _AT_END * (-1.0) ** np.add.outer(_POWERS, _POWERS)
 # At s = 1/(i * TINY) a transform is its atom + i * TINY * its first value, and products keep that form.
-TINY = 1e-100
+TINY = 1e-150
 # Stands for the first value of a density that has none, so that multiplying it by zero is harmless.
-UNBOUNDED = 1e60
+UNBOUNDED = 1e50
 
 
 @dataclass(frozen=True)
@@ -121,9 +121,7 @@ class Onsets:
         edges, matrix = _unit_rule(window.ratio)
         edges = edges * window.width
         # The panels that are too near the break to be sampled are merged into one.
-        first = min(
-            int(np.searchsorted(edges, narrowest(start, window.width))), np.searchsorted(edges, window.width / 9)
-        )
+        first = int(np.searchsorted(edges, min(narrowest(start, window.width), window.width / 9)))
         edges = np.append(0, edges[first:])
         times = edges[:-1, None] + np.diff(edges)[:, None] * NODES
         beyond = (times - (mesh.edges[mesh.last_panels[piece] + 1] - start)) / self.width

@@ -49,6 +49,11 @@ class Mesh:
     def last_panels(self) -> Indices:
         return np.append(self.first_panels[1:], len(self.widths)) - 1
 
+    @cached_property
+    def singular_panels(self) -> Indices:
+        """The panels after a break that are as narrow as any can be."""
+        return self.first_panels[self.widths[self.first_panels] <= narrowest(self.breaks, self.edges[-1])]
+
 
 @dataclass(frozen=True, eq=False)
 class Profile:
@@ -111,32 +116,27 @@ class Profile:
         places = 2 * offsets / self.mesh.widths[panels, None] - 1
         return legendre.legval(places, self.series[panels].T[:, :, None], tensor=False)
 
+    @property
+    def points(self) -> tuple[Floats, Floats]:
+        """Times and weights of points that stand for the signal's absolute value."""
+        lows, widths, weights = self.cut(self.mesh.edges[-1] / 64)
+        times = np.append(lows[:, None] + widths[:, None] * NODES, self.mesh.breaks)
+        return times, np.abs(np.append(weights, self.atoms))
+
     @cached_property
     def outline(self) -> tuple[Floats, Floats]:
-        """Times and weights of a few thousand points that stand for the signal's absolute value."""
-        horizon = self.mesh.edges[-1]
-        lows, widths, weights = self.cut(horizon / 64)
-        times = np.append(lows[:, None] + widths[:, None] * NODES, self.mesh.breaks)
-        sizes = np.abs(np.append(weights, self.atoms))
+        """The points, gathered into a few thousand."""
+        (times, sizes), horizon = self.points, self.mesh.edges[-1]
         bins = (times * (8192 / horizon)).astype(int)
         totals, moments = np.bincount(bins, sizes), np.bincount(bins, sizes * times)
         return moments[totals > 0] / totals[totals > 0], totals[totals > 0]
-
-    @cached_property
-    def finest_feature(self) -> float:
-        """The width of the narrowest peak that lies far from every break, where only the grid can resolve it."""
-        mesh = self.mesh
-        piece = np.searchsorted(mesh.breaks, mesh.edges[:-1], "right") - 1
-        since, until = mesh.edges[:-1] - mesh.breaks[piece], mesh.edges[mesh.last_panels + 1][piece] - mesh.edges[1:]
-        heavy = mesh.widths * np.abs(self.series[:, 0]) > 1e-3 * self.size
-        return float(mesh.widths[heavy & (12 * mesh.widths < since) & (2 * mesh.widths < until)].min(initial=np.inf))
 
     @cached_property
     def noise(self) -> float:
         """The relative error of the polynomials, which is more than rounding if the signal itself is computed."""
         left_out = np.abs(self.series[:, -2:]).max(axis=1)
         # A panel that touches a singularity has had its mass set by `with_power_law`.
-        left_out[self.mesh.first_panels] *= np.where(_is_tiny(self.mesh)[self.mesh.first_panels], 1e-6, 1)
+        left_out[self.mesh.singular_panels] = 0
         return float(self.mesh.widths @ left_out / self.size) if self.size else 0.0
 
 
@@ -149,10 +149,9 @@ def profiles_of(signals: Sequence[Signal], horizon: float) -> list[Profile]:
         raise OutOfReach
     lows, samples = _refined(signals, breaks, horizon)
     mesh = Mesh(np.append(lows, horizon), breaks)
-    singular = mesh.first_panels[_is_tiny(mesh)[mesh.first_panels]]
     profiles = []
     for signal, values, (times, weights) in zip(signals, samples, masses, strict=True):
-        values[singular] = with_power_law(values[singular])
+        values[mesh.singular_panels] = with_power_law(values[mesh.singular_panels])
         places = np.searchsorted(breaks, times[times < horizon], "right") - 1
         profiles.append(Profile(signal, mesh, values, np.bincount(places, weights[times < horizon], len(breaks))))
     return profiles
@@ -169,10 +168,6 @@ def with_power_law(samples: Floats) -> Floats:
 def narrowest(start: Floats | float, horizon: float) -> Floats:
     """Return the width below which a panel is not split: its nodes would be rounded too coarsely."""
     return np.maximum(2.0**-30 * start, 2.0**-100 * horizon)
-
-
-def _is_tiny(mesh: Mesh) -> NDArray[np.bool_]:
-    return mesh.widths <= narrowest(mesh.edges[:-1], mesh.edges[-1])
 
 
 def _refined(signals: Sequence[Signal], breaks: Floats, horizon: float) -> tuple[Floats, Floats]:

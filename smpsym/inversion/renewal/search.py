@@ -11,6 +11,7 @@ from smpsym.inversion.estimate import Estimate, Tolerance
 from smpsym.inversion.renewal.discrete import exact_sums, is_discrete
 from smpsym.inversion.renewal.network import Network, Sampler
 from smpsym.inversion.renewal.profiles import EPSILON, SAME_TIME, Indices, OutOfReach
+from smpsym.inversion.renewal.ringing import ringings
 from smpsym.inversion.renewal.sharpening import correction, first_value
 from smpsym.inversion.renewal.smoothing import STEPS_PER_WIDTH, Grid, smoothed, unresolved
 from smpsym.numerics.signal import Floats
@@ -58,7 +59,8 @@ class Search:
         self.values[outside] = self.errors[outside] = 0
         if begins.any():
             value = first_value(network)
-            self.values[begins], self.errors[begins] = value, 64 * EPSILON * abs(value) if np.isfinite(value) else 0
+            if not np.isnan(value):
+                self.values[begins], self.errors[begins] = value, 0 if np.isinf(value) else 64 * EPSILON * abs(value)
         self.open &= ~(begins | outside)
 
     def _refine(self, network: Network, horizon: float) -> None:
@@ -66,15 +68,18 @@ class Search:
         tilt = network.tilt(horizon)
         arcs = sum(1 for _ in network.arcs()) + 4 * len(network.profiles)
         finest = horizon / min(MAX_STEPS, _MAX_STORED / (len(network.profiles) + 1))
-        feature = min((profile.finest_feature for profile in network.profiles), default=np.inf)
-        step = 2.0 ** np.floor(np.log2(min(horizon / _FIRST_STEPS, feature / 2, 1 / abs(2 * STEPS_PER_WIDTH * tilt))))
+        loops = list(ringings(network))
+        step = 2.0 ** np.floor(np.log2(min(horizon / _FIRST_STEPS, 1 / abs(2 * STEPS_PER_WIDTH * tilt))))
         late = self.times > horizon / 4
         while step >= finest and self.work < _MAX_WORK:
-            self.work += arcs * horizon / step
-            chosen = np.flatnonzero(self.open & (self.times > horizon / 1024))
-            with suppress(OutOfReach):
-                if not late[self._solve(network, Grid(step, horizon, tilt), chosen)].any():
-                    return
+            hidden = self.open & np.any([loop.hidden(step, self.times) for loop in loops], axis=0)
+            chosen = np.flatnonzero(self.open & ~hidden & (self.times > horizon / 1024))
+            if late[chosen].any():
+                self.work += arcs * horizon / step
+                with suppress(OutOfReach):
+                    coarse = self._solve(network, Grid(step, horizon, tilt), chosen)
+                    if not (late[coarse].any() or late[hidden].any()):
+                        return
             step /= 4 if step / 4 >= finest else 2
         self.open &= ~late
 
@@ -86,7 +91,7 @@ class Search:
         near = correction(network, grid, times, float(np.min(wanted * np.exp(-grid.tilt * times))))
         filtered += near.filtered
         values, coarseness = filtered[0].real, unresolved(filtered) + near.coarseness + near.noise
-        errors = np.nan_to_num(coarseness + noise + 0 * np.nan_to_num(values, nan=np.inf), nan=np.inf, posinf=np.inf)
+        errors = np.where(np.isnan(values + coarseness + noise), np.inf, coarseness + noise)
         better = errors < self.errors[chosen]
         self.values[chosen[better]], self.errors[chosen[better]] = values[better], errors[better]
         self.open[chosen] = ~(self.errors[chosen] <= self._aim(self.values[chosen]))

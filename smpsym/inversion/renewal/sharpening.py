@@ -22,6 +22,8 @@ MAX_PAIRS = 1_000_000
 _MAX_ENTRIES = 1_500_000
 # Each window serves times since a break that lie within this factor of each other.
 _RATIO = 4
+# Products of first values, which should vanish at infinity, stay below this.
+_RESIDUE = 1e-140
 
 
 class Correction(NamedTuple):
@@ -56,7 +58,7 @@ def correction(network: Network, grid: Grid, times: Floats, threshold: float) ->
     np.add.at(result.noise, pairs.times, noise)
     slack = SAME_TIME * times[pairs.times] + 64 * expansion.tick
     on_break, after = pairs.where(np.abs(pairs.elapsed) <= slack), pairs.where(pairs.elapsed > slack)
-    np.add.at(result.filtered[0], on_break.times, limits_at_infinity(expansion, on_break.terms)[1])
+    np.add.at(result.filtered[0], on_break.times, limits_at_infinity(expansion, on_break.terms, grid.tilt)[1])
     levels = np.floor(np.log(grid.width / after.elapsed) / np.log(_RATIO)).clip(min=0)
     for level in np.unique(levels):
         window, served = Window(grid.width / _RATIO ** (level + 1), _RATIO, grid.damping), after.where(levels == level)
@@ -70,25 +72,32 @@ def correction(network: Network, grid: Grid, times: Floats, threshold: float) ->
 def first_value(network: Network) -> float:
     """Return the solution at its onset, which is the sum of the jumps there."""
     limit = network.onset * (1 + SAME_TIME)
-    expansion = expand(network, network.horizon, limit, _at_infinity, 0)
+    expansion = expand(network, network.horizon, limit, lambda onsets, pieces: onsets.at_infinity[pieces, None], 0)
     terms = np.flatnonzero(expansion.ticks * expansion.tick >= network.onset * (1 - SAME_TIME))
     return float(limits_at_infinity(expansion, terms)[1].sum())
 
 
-def limits_at_infinity(expansion: Expansion, terms: Indices) -> tuple[Floats, Floats]:
-    """Return the point mass that each term starts with, and its first value."""
+def limits_at_infinity(expansion: Expansion, terms: Indices, tilt: float = 0.0) -> tuple[Floats, Floats]:
+    """Return the point mass that each term starts with, and its first value: NaN if that cannot be told."""
     if not len(terms):
         return np.empty(0), np.empty(0)
+
+    def transforms(onsets: AnyOnsets, pieces: Indices) -> Complexes:
+        limits = onsets.at_infinity[pieces]
+        # In a second column an unbounded density counts as an atom, to find the paths with nothing smoother.
+        unbounded = np.abs(limits.imag) > TINY * UNBOUNDED / 2
+        return np.column_stack([limits, limits.real + 0.1j * unbounded]) * np.exp(-tilt * onsets.delays[pieces, None])
+
     distinct, places = np.unique(terms, return_inverse=True)
-    limits = expansion.coefficients(expansion.leading_to(distinct), _at_infinity, 1)[places, 0]
-    limits *= (1j * TINY) ** expansion.network.integrations
-    values = limits.imag / TINY
-    masses = np.where(np.abs(limits.real) > 10 * (TINY * UNBOUNDED) ** 2, limits.real, 0)
-    return masses, np.where(np.abs(values) > np.sqrt(UNBOUNDED), np.copysign(np.inf, values), values)
-
-
-def _at_infinity(onsets: AnyOnsets, pieces: Indices) -> Complexes:
-    return onsets.at_infinity[pieces, None]
+    limits, marked = expansion.coefficients(expansion.leading_to(distinct), transforms, 2)[places].T
+    masses, values = limits.real, limits.imag / TINY
+    if expansion.network.integrations:
+        masses, values = 0 * masses, masses * (expansion.network.integrations == 1)
+    else:
+        undecided = np.abs(marked - masses) > 1e-9 * np.abs(masses) + _RESIDUE
+        values = np.select([np.abs(values) > np.sqrt(UNBOUNDED), undecided], [values * np.inf, np.nan], values)
+    growth = np.exp(tilt * expansion.tick * expansion.ticks[terms])
+    return masses * (np.abs(masses) > _RESIDUE) * growth, values * (np.abs(values) > _RESIDUE) * growth
 
 
 def _wide_window(grid: Grid) -> Window:
@@ -138,7 +147,7 @@ def _inverted(expansion: Expansion, window: Window, pairs: _Pairs) -> tuple[Comp
     distinct, places = np.unique(pairs.terms, return_inverse=True)
     generations = expansion.leading_to(distinct)
     nodes = len(expansion.network.nodes)
-    rows = max(max([count * nodes, *(len(link.sources) for link in links)]) for links, count in generations)
+    rows = max(max([count * nodes, *(len(link.sources) for link in links)]) for links, count, _ in generations)
     length = max(1, _MAX_ENTRIES // max(rows, len(places)))
     filtered, early = np.zeros((len(places), 3), complex), np.zeros(len(distinct), complex)
     size = np.zeros(len(distinct))
