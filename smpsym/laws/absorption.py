@@ -13,10 +13,11 @@ from smpsym.algebra.arithmetic import Arithmetic, Infinite
 from smpsym.algebra.elimination import Value
 from smpsym.algebra.equation import Equation
 from smpsym.algebra.evaluator import Evaluator
-from smpsym.algebra.source import Source
-from smpsym.algebra.terms import Terms
+from smpsym.algebra.source import Side, Source
+from smpsym.algebra.terms import Term, Terms
 from smpsym.algebra.transformed import Transformed, transform_of
 from smpsym.algebra.variables import S
+from smpsym.inversion.closed_form import explicit_terms
 from smpsym.inversion.function import Solution
 from smpsym.laws.law import Law
 
@@ -63,6 +64,23 @@ class Absorption(Source):
 
     def tail_integral(self, power: int, z: sp.Expr) -> sp.Expr | None:
         return self._integral(self.staying, power, z) if self.is_certain else super().tail_integral(power, z)
+
+    def written_out(self, side: Side) -> Terms | None:
+        return self._measure if side == "increment" else self._tail
+
+    @cached_property
+    def _measure(self) -> Terms | None:
+        return explicit_terms(self.leaving)
+
+    @cached_property
+    def _tail(self) -> Terms | None:
+        if self.is_certain:
+            return explicit_terms(self.staying)
+        rising = explicit_terms(replace(self.leaving, integrations=1))
+        if rising is None:
+            return None
+        limit = sp.Add(*(weight for term, weight in rising.parts.items() if term == Term(low=term.low)))
+        return Terms.constant(limit) - rising
 
     def _integral(self, equation: Equation, power: int, z: sp.Expr) -> sp.Expr:
         def compute(arithmetic: Arithmetic) -> list[Value]:

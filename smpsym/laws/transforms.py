@@ -7,16 +7,18 @@ from functools import cached_property
 from typing import Any
 
 import sympy as sp
+from sympy.core.cache import cacheit
 from sympy.core.function import AppliedUndef
 
 from smpsym.algebra.numbers import exact, shown
-from smpsym.algebra.source import Source
+from smpsym.algebra.source import Side, Source
 from smpsym.algebra.taylor import derivative_at
 from smpsym.algebra.terms import Terms
 from smpsym.algebra.tidy import tidy
 from smpsym.algebra.variables import S, Variables, adopt, s
 from smpsym.errors import ModelError
-from smpsym.laws.checks import verdict_on_sum
+from smpsym.inversion.closed_form import explicit_terms
+from smpsym.laws.checks import falls_near, verdict_on_sum
 from smpsym.laws.law import Law
 
 _PROBES = [sp.Integer(10) ** power for power in range(-6, 7, 2)]
@@ -35,7 +37,13 @@ def split_transform(transform: sp.Expr, what: str) -> tuple[sp.Expr, Terms]:
             f"{what} is negative or rises with s, which the transform of a law cannot. "
             "Check the signs of its rates and delays."
         )
-    return mass, Terms.of(TransformSource(transform, mass), "tail")
+    source = TransformSource(transform, mass)
+    measure = None if source.free_symbols else source.written_out("increment")
+    if measure is not None and (time := falls_near(measure, inexact=True)) is not None:
+        raise ModelError(
+            f"{what} is the transform of a density that is negative near t = {time}. Check its signs and coefficients."
+        )
+    return mass, Terms.of(source, "tail")
 
 
 def _rises(transform: sp.Expr, mass: sp.Expr) -> bool:
@@ -48,6 +56,9 @@ def _rises(transform: sp.Expr, mass: sp.Expr) -> bool:
             return True
         previous = value if value.is_real else previous
     return False
+
+
+_inverse = cacheit(explicit_terms)
 
 
 @dataclass(frozen=True)
@@ -63,7 +74,17 @@ class TransformSource(Source):
 
     @property
     def may_jump(self) -> bool:
-        return any((part.exp / S).is_constant(S, simplify=False) for part in self.transform.atoms(sp.exp))
+        written = self.written_out("increment")
+        if written is not None:
+            return bool(written.masses)
+        exponents = (
+            part for power in self.transform.atoms(sp.exp) for part in sp.Add.make_args(sp.expand_mul(power.exp))
+        )
+        has_delay = any(part.as_independent(S, as_Add=False)[1] == S for part in exponents)
+        return has_delay or any(not part.has(S) for part in sp.Add.make_args(self.transform))
+
+    def written_out(self, side: Side) -> Terms | None:
+        return _inverse(self.transform if side == "increment" else (self.mass - self.transform) / S)
 
     def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr:
         value = (-1) ** power * derivative_at(self.transform, S, z, power)

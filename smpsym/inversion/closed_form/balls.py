@@ -16,7 +16,15 @@ from smpsym.algebra.computed import Computed
 FIRST_BITS = 128
 MAX_BITS = 2**14
 
-_FUNCTIONS = {sp.exp: acb.exp, sp.log: acb.log, sp.cos: acb.cos, sp.sin: acb.sin, sp.erfc: acb.erfc, sp.erf: acb.erf}
+_FUNCTIONS = {
+    sp.exp: acb.exp,
+    sp.log: acb.log,
+    sp.cos: acb.cos,
+    sp.sin: acb.sin,
+    sp.erfc: acb.erfc,
+    sp.erf: acb.erf,
+    sp.gamma: acb.gamma,
+}
 
 
 class Imprecise(ArithmeticError):
@@ -49,6 +57,10 @@ def ball_of(expression: sp.Expr, known: Mapping[sp.Expr, acb] | None = None) -> 
         return _FUNCTIONS[expression.func](ball_of(expression.args[0], known))
     if expression.func is sp.uppergamma:
         return ball_of(expression.args[1], known).gamma_upper(ball_of(expression.args[0], known))
+    if expression.func is sp.lowergamma:
+        return ball_of(expression.args[1], known).gamma_lower(ball_of(expression.args[0], known))
+    if expression is sp.pi:
+        return acb.pi()
     if known and expression.has(*known):
         expression = expression.xreplace({symbol: as_number(ball, flint.ctx.dps) for symbol, ball in known.items()})
     return _by_sympy(expression)

@@ -17,6 +17,8 @@ from smpsym.inversion.closed_form.modes import Mode, Piece, value_of
 # SymPy pulls exp(float) out of an exponential, so a larger constant stays inside as a whole number.
 _LARGEST_PULLED_EXPONENT = 30
 _MAX_PROBES = 12
+_LOCAL_LOSS = 5
+_MAX_LOCAL_DIGITS = 35
 
 UNRESOLVED = (
     "Two poles of this curve's transform cannot be told apart, since its irrational numbers are related. "
@@ -56,19 +58,28 @@ def _is_settled(pieces: list[Piece], earlier: list[Piece], digits: int) -> bool:
 
 def _digits(pieces: list[Piece]) -> int | None:
     """Return the digits that the largest term needs; None if the function is lost in the rounding."""
-    height = largest = arb(0)
+    samples = []
     for piece, after in zip(pieces, [*pieces[1:], None], strict=True):
-        start = abs(ball_of(piece.start))
         for elapsed in _probes(piece, None if after is None else abs(ball_of(after.start - piece.start))):
-            height = max(height, value_of(piece.modes, acb(elapsed)).abs_lower())
-            for pole, polynomial in piece.modes:
-                weights = enumerate(polynomial.coeffs())
-                size = sum((weight.abs_lower() * elapsed**power for power, weight in weights), arb(0))
-                size *= (pole.real * elapsed).exp() * (1 + start * abs(pole))
-                largest = max(largest, size.abs_lower())
+            samples.append((_size_of_terms(piece, elapsed), value_of(piece.modes, acb(elapsed)).abs_lower()))
+    largest, height = map(max, zip(*samples, strict=True))
     if largest == 0 or height == 0:
         return FLOAT_DIGITS if largest == 0 else None
-    return FLOAT_DIGITS + max(0, math.floor(float((largest / height).log()) / math.log(10)))
+    # A function that is small for long, as the unreliability of a rare failure is, keeps digits there too.
+    locally = max(_decades(size / value) for size, value in samples if value > 0) - _LOCAL_LOSS
+    return FLOAT_DIGITS + max(_decades(largest / height), min(locally, _MAX_LOCAL_DIGITS))
+
+
+def _size_of_terms(piece: Piece, elapsed: arb) -> arb:
+    size, start = arb(0), abs(ball_of(piece.start))
+    for pole, polynomial in piece.modes:
+        weights = (weight.abs_lower() * elapsed**power for power, weight in enumerate(polynomial.coeffs()))
+        size += sum(weights, arb(0)) * (pole.real * elapsed).exp() * (1 + start * abs(pole))
+    return size.abs_lower()
+
+
+def _decades(ratio: arb) -> int:
+    return math.floor(float(ratio.log()) / math.log(10)) if ratio > 1 else 0
 
 
 def _probes(piece: Piece, length: arb | None) -> list[arb]:
@@ -82,12 +93,12 @@ def _probes(piece: Piece, length: arb | None) -> list[arb]:
 
 
 def _written(pieces: list[Piece], digits: int) -> sp.Expr:
-    formulas = [sp.Add(*(written_mode(mode, piece.start, TIME, digits) for mode in piece.modes)) for piece in pieces]
+    formulas = [sp.Add(*(_written_mode(mode, piece.start, digits) for mode in piece.modes)) for piece in pieces]
     conditions = [with_floats(piece.start > TIME).reversed for piece in pieces[1:]]
     return sp.Piecewise(*zip(formulas, [*conditions, True], strict=True))
 
 
-def written_mode(mode: Mode, start: sp.Expr, time: sp.Expr, digits: int) -> sp.Expr:
+def _written_mode(mode: Mode, start: sp.Expr, digits: int) -> sp.Expr:
     """Return a mode that begins at `start` as a real formula."""
 
     def number(ball: arb) -> sp.Expr:
@@ -96,8 +107,8 @@ def written_mode(mode: Mode, start: sp.Expr, time: sp.Expr, digits: int) -> sp.E
     constant = -mode.pole.real * ball_of(start).real
     kept = round(float(constant)) if abs(constant) > _LARGEST_PULLED_EXPONENT else 0
     weights = (mode.polynomial * (constant - kept).exp()).coeffs()
-    elapsed = time - (start if start.is_Integer else sp.Float(start.evalf(digits), digits))
+    elapsed = TIME - (start if start.is_Integer else sp.Float(start.evalf(digits), digits))
     cosine = sp.Add(*(number(weight.real) * elapsed**power for power, weight in enumerate(weights)))
     sine = sp.Add(*(number(-weight.imag) * elapsed**power for power, weight in enumerate(weights)))
     angle = number(mode.pole.imag) * elapsed
-    return (cosine * sp.cos(angle) + sine * sp.sin(angle)) * sp.exp(kept + number(mode.pole.real) * time)
+    return (cosine * sp.cos(angle) + sine * sp.sin(angle)) * sp.exp(kept + number(mode.pole.real) * TIME)

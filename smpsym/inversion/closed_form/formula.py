@@ -2,18 +2,20 @@
 
 import sympy as sp
 
+from smpsym.algebra.calculus import tidied
 from smpsym.algebra.computed import Computed
 from smpsym.algebra.equation import Equation
-from smpsym.algebra.numbers import with_floats
+from smpsym.algebra.numbers import FLOAT_DIGITS, with_floats
 from smpsym.algebra.terms import Terms
+from smpsym.algebra.tidy import size
 from smpsym.errors import NoClosedFormError, SmpsymError, TooLargeError
 from smpsym.inversion.closed_form.direct import direct_terms
 from smpsym.inversion.closed_form.entries import NotRational
 from smpsym.inversion.closed_form.expansion import Expansion
 from smpsym.inversion.closed_form.floats import UNRESOLVED, float_formula
-from smpsym.inversion.closed_form.layout import laid_out
+from smpsym.inversion.closed_form.layout import digits_for, laid_out, short_quotient
 from smpsym.inversion.closed_form.residues import exact_terms
-from smpsym.inversion.closed_form.transform import RationalTransform, given_transform, solved_transform
+from smpsym.inversion.closed_form.transform import CHEAP, RationalTransform, given_transform, solved_transform
 
 _REMEDY = "Call the curve with times to get numbers, or use laplace() for its transform."
 
@@ -29,21 +31,45 @@ def formula_of(equation: Equation, inexact: bool) -> sp.Expr:
     except TooLargeError as cause:
         refusal = cause
     terms = direct_terms(equation)
-    formula = None if terms is None else laid_out(terms)
+    formula = None if terms is None else laid_out(terms, inexact)
     if formula is None or formula.has(Computed):
         raise refusal
-    return with_floats(formula) if inexact else formula
+    return formula
 
 
-def explicit_terms(transform: Equation | sp.Expr) -> Terms | None:
-    """Return the exponentials, waves and point masses that have this transform, or solve this equation."""
+def quotient_formula(numerator: Equation, denominator: Equation, inexact: bool) -> sp.Expr:
+    """Return one function over another, such as a hazard. It is `nan` where the denominator has ended."""
+    top, bottom = (formula_of(equation, inexact) for equation in (numerator, denominator))
+    quotient = short_quotient(top, bottom)
+    if inexact:
+        # Rounded factors do not cancel, so the exact ones are tried too where they are elementary.
+        top, bottom = (_exact_formula(equation) for equation in (numerator, denominator))
+        if top is not None and bottom is not None:
+            return min(quotient, with_floats(short_quotient(top, bottom)), key=size)
+    return quotient
+
+
+def _exact_formula(equation: Equation) -> sp.Expr | None:
+    terms = direct_terms(equation.trimmed())
+    return None if terms is None or digits_for(terms) > FLOAT_DIGITS else laid_out(terms)
+
+
+def explicit_terms(given: Equation | sp.Expr) -> Terms | None:
+    """Return the exponentials, waves and point masses that solve an equation, or have a transform in S.
+
+    The answer is None where there are no such terms in radicals.
+    """
     try:
-        rational = solved_transform(transform) if isinstance(transform, Equation) else given_transform(transform)
-        if rational.loops or any(rational.degree(factor) > 2 for factor, _ in rational.factors):
+        transform = solved_transform(given, CHEAP) if isinstance(given, Equation) else given_transform(given)
+        if transform.loops or any(delay.is_negative for delay in transform.numerators):
             return None
-        return exact_terms(rational)
+        if any(transform.degree(factor) > 2 for factor, _ in transform.factors):
+            return None
+        terms = exact_terms(transform)
     except (NotRational, TooLargeError):
         return None
+    weights = sp.Tuple(*terms.parts.values(), *terms.masses.values())
+    return None if weights.has(sp.nan, sp.zoo) else tidied(terms)
 
 
 def _by_poles(transform: RationalTransform, inexact: bool) -> sp.Expr:
@@ -54,10 +80,10 @@ def _by_poles(transform: RationalTransform, inexact: bool) -> sp.Expr:
         )
     if inexact and transform.is_numeric:
         return float_formula(Expansion(transform))
-    formula = laid_out(exact_terms(transform))
+    formula = laid_out(exact_terms(transform), inexact)
     if formula is None or formula.has(sp.nan, sp.zoo):
         raise NoClosedFormError(UNRESOLVED)
-    return with_floats(formula) if inexact else formula
+    return formula
 
 
 def _not_rational(state: object = None) -> NoClosedFormError:

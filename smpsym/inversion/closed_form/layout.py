@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from smpsym.algebra.numbers import FLOAT_DIGITS, with_floats
 from smpsym.algebra.special import plain
 from smpsym.algebra.terms import Terms
 from smpsym.algebra.tidy import size, tidy
@@ -10,10 +11,41 @@ from smpsym.algebra.variables import TIME
 _MAX_SIZE_TO_REARRANGE = 400
 
 
-def laid_out(terms: Terms) -> sp.Expr | None:
+def laid_out(terms: Terms, inexact: bool = False) -> sp.Expr | None:
     """Return the function, without point masses, as a short formula; None if a source has no formula."""
     expression = terms.expression()
-    return None if expression is None else _arranged(plain(expression))
+    if expression is None:
+        return None
+    formula = _arranged(plain(expression))
+    return with_floats(formula, digits_for(terms)) if inexact else formula
+
+
+def digits_for(terms: Terms) -> int:
+    """Return the digits that rounded weights need. Those far above 1 and above every rate must cancel."""
+    parts = (terms.written_out() or terms).parts
+    scale = max([1, *(abs(term.rate) for term in parts if term.rate.is_Rational)])
+    weights = (
+        weight.as_coeff_Mul()[0] for term, weight in parts.items() if term.power == 0 and not weight.free_symbols
+    )
+    return FLOAT_DIGITS + len(str(int(max(map(abs, weights), default=0) / scale))) - 1
+
+
+def short_quotient(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
+    """Return top/bottom piece by piece, without the factors that they share."""
+    pair = sp.Function("pair")
+    folded = sp.piecewise_fold(pair(top, bottom)) if len(sp.Tuple(top, bottom).atoms(sp.Piecewise)) <= 2 else None
+    if isinstance(folded, sp.Piecewise):
+        return sp.Piecewise(*((_cancelled(*both.args), condition) for both, condition in folded.args))
+    return _cancelled(top, bottom)
+
+
+def _cancelled(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
+    if bottom == 0:
+        return sp.nan
+    quotient = top / bottom
+    if size(quotient) > _MAX_SIZE_TO_REARRANGE or quotient.has(sp.RootSum, sp.Float):
+        return quotient
+    return min(tidy(quotient), tidy(sp.powsimp(quotient, combine="exp")), key=size)
 
 
 def _arranged(expression: sp.Expr) -> sp.Expr:
@@ -31,15 +63,31 @@ def _arranged(expression: sp.Expr) -> sp.Expr:
 def _short_exponential(exponential: sp.exp) -> sp.Expr:
     if size(exponential) > _MAX_SIZE_TO_REARRANGE:
         return exponential
-    return min(exponential, sp.exp(sp.factor_terms(exponential.exp, clear=True)), key=size)
+    return min(sp.exp(_with_sign_outside(sp.factor_terms(exponential.exp, clear=True))), exponential, key=_length)
+
+
+def _with_sign_outside(product: sp.Expr) -> sp.Expr:
+    """Turn t*(-a - b + c) into -t*(a + b - c), which shows the rate."""
+    scale, factors = product.as_coeff_mul()
+    rates = [factor for factor in factors if factor.is_Add and not factor.has(TIME)]
+    if scale < 0 or len(rates) != 1:
+        return product
+    return sp.Mul(-scale, -rates[0], *(factor for factor in factors if factor != rates[0]))
 
 
 def _short_weight(weight: sp.Expr) -> sp.Expr:
     """Return the shortest of a few forms of what multiplies one exponential."""
     if weight.is_Atom or size(weight) > _MAX_SIZE_TO_REARRANGE or weight.has(sp.RootSum, sp.Piecewise, sp.Integral):
         return weight
-    forms = [weight, tidy(weight)]
+    forms = [weight, tidy(weight), sp.Add(*(sp.factor_terms(part, clear=True) for part in sp.Add.make_args(weight)))]
+    forms.append(sp.factor_terms(weight, clear=True))
     if weight.has(TIME) and weight.is_polynomial(TIME):
         powers = sp.collect(sp.expand_mul(sp.expand_multinomial(weight)), TIME, evaluate=False)
         forms.append(sp.Add(*(tidy(coefficient) * power for power, coefficient in powers.items())))
-    return min(forms, key=size)
+    return min(forms, key=_length)
+
+
+def _length(form: sp.Expr) -> int:
+    """Return a form's size, in which a minus sign counts too."""
+    signs = sum(part.is_Mul and part.args[0].is_negative is True for part in sp.preorder_traversal(form))
+    return 2 * size(form) + signs

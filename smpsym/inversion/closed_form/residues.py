@@ -15,7 +15,7 @@ from smpsym.algebra.terms import Term, Terms
 from smpsym.algebra.tidy import as_fraction, cost
 from smpsym.algebra.variables import TIME, S
 from smpsym.inversion.closed_form.root_sum import sum_over_roots
-from smpsym.inversion.closed_form.transform import Polynomial, RationalTransform, within_budget
+from smpsym.inversion.closed_form.transform import Polynomial, RationalTransform, multiplicity, within_budget
 
 _SIGN_SAMPLES = 200
 _MAX_TERMS_UNDER_A_RADICAL = 200
@@ -62,7 +62,8 @@ class _Residues:
 
     def after(self, delay: sp.Expr, top: Polynomial) -> Terms:
         """Return the inverse of top/denominator, delayed."""
-        transform, parts = self._transform, []
+        transform = self._transform
+        parts: list[tuple[Term, sp.Expr]] = []
         common = top.gcd(transform.denominator)
         top, bottom = top / common, transform.denominator / common
         for factor, order in transform.factors:
@@ -149,14 +150,6 @@ class _Residues:
                     square = self._function(slope * slope) / self._function(2 * slope.derivative(place))
                     forms.append(self._written(square) + self._written(self._function(polynomial) - square))
         return min(forms, key=cost)
-
-
-def multiplicity(factor: Polynomial, polynomial: Polynomial) -> int:
-    """Return how often an irreducible factor divides a polynomial that is not zero."""
-    count = 0
-    while (division := divmod(polynomial, factor))[1].is_zero():
-        polynomial, count = division[0], count + 1
-    return count
 
 
 def _real_pair(term: Term, decay: sp.Expr, radical: sp.Expr, even: sp.Expr, odd: sp.Expr) -> _Parts:

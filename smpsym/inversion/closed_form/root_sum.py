@@ -70,7 +70,7 @@ class RootSum(sp.RootSum):
         if not self.is_number:
             return None
         digits = math.ceil(prec * math.log10(2)) + 2
-        value = arb("nan")
+        value: arb = arb("nan")
         for bits in precisions(64 * (prec // 64 + 2), _MAX_BITS + 4 * prec):
             with flint.ctx.workprec(bits):
                 try:

@@ -7,17 +7,19 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import TypeAlias
 
 import flint
 import sympy as sp
 
-from smpsym.algebra.elimination import SparseSystem, eliminate, total
 from smpsym.algebra.equation import AnyRow, Equation, MarkovRow
 from smpsym.algebra.ordering import in_order
 from smpsym.algebra.rational import OverBudget, RationalField, RationalFunction
+from smpsym.algebra.terms import Terms
 from smpsym.algebra.variables import S
 from smpsym.errors import TooLargeError
 from smpsym.inversion.closed_form.entries import NotRational, entry_transform, exponent_parts, is_rational
+from smpsym.inversion.closed_form.system import LinearRow, solved
 
 MAX_DEGREE = 200
 MAX_UNKNOWNS = 300
@@ -29,7 +31,7 @@ _MAX_POWER_OF_SHARED_BASE = 32
 # Solving and finding the roots within this share of each limit takes no longer than a numeric method.
 CHEAP = 0.32
 
-Polynomial = flint.fmpz_mpoly
+Polynomial: TypeAlias = flint.fmpz_mpoly
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,18 +93,14 @@ def solved_transform(equation: Equation, share: float = 1.0) -> RationalTransfor
     if len(equation.rows) > share * MAX_UNKNOWNS:
         raise too_large(f"it involves {len(equation.rows):,} states, and the limit is {MAX_UNKNOWNS}")
     rows = [_transformed_row(row, state, share) for row, state in zip(equation.rows, equation.states, strict=True)]
-    weights = list(equation.start.values())
-    if all(isinstance(row, MarkovRow) for row in equation.rows) and all(
-        value.is_Rational for value in (*weights, *(v for row in rows for v in (row[0] - S, row[1], *row[2].values())))
-    ):
-        atoms = _Atoms([], share)
-        function = _by_characteristic_polynomial(equation, atoms.field, share)
-    else:
-        atoms = _Atoms([*weights, *(value for row in rows for value in (*row[:2], *row[2].values()))], share)
-        with within_budget():
-            function = _by_elimination(equation, rows, atoms)
+    values = [*equation.start.values(), *(value for row in rows for value in row.values)]
+    is_chain = all(isinstance(row, MarkovRow) for row in equation.rows)
     with within_budget():
-        return atoms.split(function / atoms.field.lift(S) ** equation.integrations)
+        if is_chain and all(value.is_Rational or (value - S).is_Rational for value in values):
+            atoms = _Atoms([], share)
+            return atoms.split(_by_characteristic_polynomial(equation, atoms.field, share))
+        atoms = _Atoms(values, share)
+        return atoms.split(solved(equation, rows, atoms.lift))
 
 
 def given_transform(expression: sp.Expr) -> RationalTransform:
@@ -114,29 +112,16 @@ def given_transform(expression: sp.Expr) -> RationalTransform:
         return atoms.split(atoms.lift(expression))
 
 
-# The diagonal, the right-hand side and the other entries of one row of the linear system.
-_Row = tuple[sp.Expr, sp.Expr, dict[int, sp.Expr]]
-
-
-def _transformed_row(row: AnyRow, state: object, share: float) -> _Row:
-    if isinstance(row, MarkovRow):
-        return S + row.total_rate, row.weight, dict(row.rates)
-    for terms in (row.forcing, *row.exits.values()):
+def _transformed_row(row: AnyRow, state: object, share: float) -> LinearRow:
+    def transform(terms: Terms) -> sp.Expr:
         if len(terms.breakpoints) > share * MAX_DELAYS:
             raise too_large(f"a law in it has over {MAX_DELAYS} jumps or pieces")
+        return entry_transform(terms)
+
     try:
-        return sp.S.One, entry_transform(row.forcing), {j: entry_transform(exit) for j, exit in row.exits.items()}
+        return LinearRow.of(row, transform)
     except NotRational:
         raise NotRational(state) from None
-
-
-def _by_elimination(equation: Equation, rows: list[_Row], atoms: _Atoms) -> RationalFunction:
-    lift = atoms.lift
-    entries = [{j: lift(value) for j, value in row[2].items()} for row in rows]
-    system = SparseSystem(entries, [lift(row[0]) for row in rows], [None] * len(rows))
-    forcing = {i: lift(row[1]) for i, row in enumerate(rows) if row[1] != 0}
-    x = eliminate(system, equation.start, subtract=True).solve(forcing, equation.start)
-    return total(lift(weight) * x[i] for i, weight in equation.start.items() if i in x) or lift(sp.S.Zero)
 
 
 def _by_characteristic_polynomial(equation: Equation, field: RationalField, share: float) -> RationalFunction:
@@ -159,12 +144,21 @@ def _by_characteristic_polynomial(equation: Equation, field: RationalField, shar
         column = whole * column
     bottom = generator.charpoly()
     top = (bottom * flint.fmpq_poly(derivatives[::-1])).right_shift(size)
+    bottom = bottom.left_shift(equation.integrations)
     common = top.gcd(bottom)
     top, bottom = top // common, bottom // common
     parts = (top.numer() * bottom.denom(), bottom.numer() * top.denom())
     return RationalFunction(
         field, *(field.context.from_dict({(k,): c for k, c in enumerate(part.coeffs()) if c}) for part in parts)
     )
+
+
+def multiplicity(factor: Polynomial, polynomial: Polynomial) -> int:
+    """Return how often an irreducible factor divides a polynomial that is not zero."""
+    count = 0
+    while (division := divmod(polynomial, factor))[1].is_zero():
+        polynomial, count = division[0], count + 1
+    return count
 
 
 def fraction(number: sp.Rational) -> flint.fmpq:

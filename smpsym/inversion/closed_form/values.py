@@ -47,6 +47,8 @@ def formula_quotient(
     Where the denominator is zero, the error is infinite.
     """
     top, bottom = (expansion_of(equation, 1.0 if force else CHEAP) for equation in (numerator, denominator))
+    above: _Balls
+    below: _Balls
     if top is not None and bottom is not None:
         estimate, above, below = _divided(top.in_doubles(times), bottom.in_doubles(times)), top.ball, bottom.ball
     elif force:

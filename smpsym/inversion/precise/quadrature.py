@@ -1,0 +1,167 @@
+"""Transforms that are integrals, at equally spaced points on a vertical line and at any precision."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import flint
+import sympy as sp
+from flint import acb, acb_mat, arb
+
+from smpsym.algebra.variables import TIME
+from smpsym.inversion.closed_form.balls import Imprecise, ball_of
+
+MAX_EVALUATIONS = 400_000
+# Nodes come this many times the working bits close to an end, which suits singularities up to x**-0.9.
+_END_REACH = 10
+_MAX_END_LEVELS = 3
+
+
+class Integrand(NamedTuple):
+    """A function of TIME that is smooth between its two ends."""
+
+    function: sp.Expr
+    low: sp.Expr
+    high: sp.Expr
+
+
+class Line(NamedTuple):
+    """The points damping + i*k*spacing, for k below `count`."""
+
+    damping: arb
+    spacing: arb
+    count: int
+
+    def point(self, k: int) -> acb:
+        return acb(self.damping, k * self.spacing)
+
+
+class _Node(NamedTuple):
+    """A time, and each integrand there times the node's weight and the damping."""
+
+    time: arb
+    values: list[arb]
+
+
+class Quadrature:
+    """One mesh for all integrands: a survival function among them then shows where a narrow density lies."""
+
+    def __init__(self, integrands: Sequence[Integrand], horizon: sp.Expr, line: Line, bits: int) -> None:
+        self._integrands, self._horizon, self._line = integrands, horizon, line
+        self._tolerance, self._bits = arb(2) ** -bits, bits
+        self._order = 8 * (bits // 24 + 3)
+        self._highest = line.spacing * line.count
+        self._evaluations = 0
+
+    def transforms(self) -> list[list[acb]]:
+        """Return each integrand's transform, cut off at the horizon, at each point of the line."""
+        ends = {end for integrand in self._integrands for end in integrand[1:] if end < self._horizon}
+        nodes = [node for low, high in pairwise(sorted({*ends, self._horizon})) for node in self._between(low, high)]
+        # The sum over nodes of value * turn**k is a matrix product once k is split into two digits.
+        base = math.isqrt(self._line.count) + 1
+        turns = [acb(0, -self._line.spacing * node.time).exp() for node in nodes]
+        small = acb_mat([list(_powers(acb(1), turn, base)) for turn in turns])
+        strides = [acb(0, -base * self._line.spacing * node.time).exp() for node in nodes]
+        found = []
+        for place in range(len(self._integrands)):
+            large = [
+                list(_powers(acb(node.values[place]), stride, base))
+                for node, stride in zip(nodes, strides, strict=True)
+            ]
+            sums = (acb_mat(large).transpose() * small).entries()[: self._line.count] if nodes else []
+            found.append(sums or [acb(0)] * self._line.count)
+        return found
+
+    def _between(self, low: sp.Expr, high: sp.Expr) -> Iterator[_Node]:
+        functions = [part.function if part.low <= low and high <= part.high else sp.S.Zero for part in self._integrands]
+        length = ball_of(high - low).real
+        # A Gauss rule follows about as many radians as it has nodes; the rule for an end follows far fewer.
+        panels = math.ceil(float(length * self._highest) / self._order) + 1
+        edge = flint.fmpq(1, 8 * panels)
+        cuts = [flint.fmpq(0), edge, *(flint.fmpq(k, panels) for k in range(1, panels))]
+        cuts += [flint.fmpq(1)] if high == self._horizon else [1 - edge, flint.fmpq(1)]
+        for first, last in pairwise(cuts):
+            yield from self._panel(_Span(functions, low, high), first, last)
+
+    def _panel(self, span: "_Span", first: flint.fmpq, last: flint.fmpq) -> list[_Node]:
+        """Return nodes for a share of a span, which is halved until two rules agree on it."""
+        waiting, nodes = [(first, last)], []
+        while waiting:
+            first, last = waiting.pop()
+            is_end = first == 0 or (last == 1 and span.high != self._horizon)
+            rules = (
+                [_end_rule(self._bits, level, flint.ctx.prec) for level in range(_MAX_END_LEVELS)]
+                if is_end
+                else [_gauss_rule(order, flint.ctx.prec) for order in (self._order, self._order + 8)]
+            )
+            for coarse, fine in pairwise(self._nodes(span, first, last, rule) for rule in rules):
+                if self._agree(coarse, fine):
+                    nodes += [node for node in coarse if any(abs(x) > self._tolerance / 2**16 for x in node.values)]
+                    break
+            else:
+                waiting += [(first, (first + last) / 2), ((first + last) / 2, last)]
+        return nodes
+
+    def _nodes(self, span: "_Span", first: flint.fmpq, last: flint.fmpq, rule: "_Rule") -> list[_Node]:
+        self._evaluations += len(rule) * sum(function != 0 for function in span.functions)
+        if self._evaluations > MAX_EVALUATIONS:
+            raise Imprecise
+        nodes, bits = [], flint.ctx.prec
+        for share, from_last, weight in rule:
+            # Next to an end, the time needs more bits to stay apart from it.
+            extra = 0 if span.low == 0 and not from_last else math.floor(-float(share.log()) / math.log(2))
+            with flint.ctx.workprec(bits + extra):
+                low, length = ball_of(span.low).real, ball_of(span.high - span.low).real
+                time = low + length * (last - share * (last - first) if from_last else first + share * (last - first))
+                known = {TIME: acb(time)}
+                values = [ball_of(function, known).real for function in span.functions]
+            scale = weight * length * (last - first) * (-self._line.damping * time).exp()
+            nodes.append(_Node(time, [value * scale for value in values]))
+        return nodes
+
+    def _agree(self, coarse: list[_Node], fine: list[_Node]) -> bool:
+        """Compare two rules at the lowest and at the highest frequency."""
+        gaps = [acb(0)] * (2 * len(self._integrands))
+        for sign, nodes in ((1, coarse), (-1, fine)):
+            for node in nodes:
+                turn = acb(0, self._highest * node.time).exp()
+                terms = (sign * value * factor for value in node.values for factor in (1, turn))
+                gaps = [gap + term for gap, term in zip(gaps, terms, strict=True)]
+        return all(abs(gap) < self._tolerance for gap in gaps)
+
+
+class _Span(NamedTuple):
+    """An interval between two ends, and what each integrand is on it."""
+
+    functions: list[sp.Expr]
+    low: sp.Expr
+    high: sp.Expr
+
+
+# For each node on [0, 1]: its distance from the nearer end, whether that end is 1, and its weight.
+_Rule = list[tuple[arb, bool, arb]]
+
+
+@lru_cache(maxsize=16)
+def _gauss_rule(order: int, precision: int) -> _Rule:
+    halves = (arb.legendre_p_root(order, k, weight=True) for k in range(order // 2))
+    return [(((1 - root) / 2).mid(), side, weight / 2) for root, weight in halves for side in (False, True)]
+
+
+@lru_cache(maxsize=16)
+def _end_rule(bits: int, level: int, precision: int) -> _Rule:
+    """Return the tanh-sinh rule, which bears a singularity at either end."""
+    step, rule = arb(4) / (bits * 1.5**level), []
+    for k in range(math.ceil(math.asinh(_END_REACH * bits * math.log(2) / math.pi) / float(step))):
+        x = (k + 0.5) * step
+        share = 1 / (1 + (arb.pi() * x.sinh()).exp())
+        rule += [(share.mid(), side, step * arb.pi() * x.cosh() * share * (1 - share)) for side in (False, True)]
+    return rule
+
+
+def _powers(first: acb, ratio: acb, count: int) -> Iterator[acb]:
+    for _ in range(count):
+        yield first
+        first *= ratio

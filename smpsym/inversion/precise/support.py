@@ -1,0 +1,66 @@
+"""What an equation's function is for sure: at time 0, and where the process cannot be."""
+
+import heapq
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+
+import sympy as sp
+
+from smpsym.algebra.equation import Equation, MarkovRow
+from smpsym.algebra.terms import Terms
+from smpsym.inversion.closed_form.system import LinearRow, solved
+
+
+def is_outside(equation: Equation, time: sp.Rational) -> bool:
+    """Say whether the time lies before the function can rise from zero, or after it has ended."""
+    return bool(time < _earliest(equation) or (not equation.integrations and time >= _latest(equation)))
+
+
+def at_origin(equation: Equation) -> sp.Expr | None:
+    """Return the function at time 0, where only jumps that take no time count; None if that is unknown."""
+    if equation.integrations > 1:
+        return sp.S.Zero
+    rows = []
+    for row in equation.rows:
+        if isinstance(row, MarkovRow):
+            forcing, exits = row.forcing, {}
+        else:
+            forcing, exits = row.forcing.written_out(), {j: part.written_out() for j, part in row.exits.items()}
+        if forcing is None or None in exits.values():
+            return None
+        if not equation.integrations and 0 in forcing.masses:
+            return None
+        first = forcing.masses.get(sp.S.Zero, sp.S.Zero) if equation.integrations else forcing.at(sp.S.Zero)
+        rows.append(LinearRow(sp.S.One, first, {j: part.masses[0] for j, part in exits.items() if 0 in part.masses}))
+    return solved(replace(equation, integrations=0), rows, sp.S)
+
+
+def _earliest(equation: Equation) -> sp.Expr:
+    waiting, seen, earliest = [(sp.S.Zero, i) for i in sorted(equation.start)], set(), sp.oo
+    while waiting:
+        time, i = heapq.heappop(waiting)
+        if i not in seen:
+            seen.add(i)
+            earliest = min(earliest, time + _first(equation.rows[i].forcing))
+            for j, measure in equation.rows[i].exits.items():
+                heapq.heappush(waiting, (time + _first(measure), j))
+    return earliest
+
+
+def _latest(equation: Equation) -> sp.Expr:
+    latest: dict[int, sp.Expr] = {}
+    try:
+        for i in TopologicalSorter({i: row.targets for i, row in enumerate(equation.rows)}).static_order():
+            row = equation.rows[i]
+            latest[i] = max([_last(row.forcing), *(_last(measure) + latest[j] for j, measure in row.exits.items())])
+    except CycleError:
+        return sp.oo
+    return max((latest[i] for i in equation.start), default=sp.S.Zero)
+
+
+def _first(terms: Terms) -> sp.Expr:
+    return min([*terms.masses, *(term.low for term in terms.parts)], default=sp.oo)
+
+
+def _last(terms: Terms) -> sp.Expr:
+    return max([*terms.masses, *(term.high for term in terms.parts)], default=sp.S.Zero)
