@@ -62,7 +62,7 @@ class LineInversion:
         quadrature = Quadrature(list(self._integrals.values()), 2 * self._time, line, 3 * bits // 2 + _GUARD_BITS // 2)
         tables = quadrature.transforms() if self._integrals else []
         scale = (line.damping * time).exp() / time
-        for k in range(line.count):
+        for k in range(line.points):
             known = {S: line.point(k)} | {key: table[k] for key, table in zip(self._integrals, tables, strict=True)}
             yield self._transform(known) * scale * (0.5 if k == 0 else (-1) ** k)
 

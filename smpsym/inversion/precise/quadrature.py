@@ -28,11 +28,11 @@ class Integrand(NamedTuple):
 
 
 class Line(NamedTuple):
-    """The points damping + i*k*spacing, for k below `count`."""
+    """The points damping + i*k*spacing, for k below `points`."""
 
     damping: arb
     spacing: arb
-    count: int
+    points: int
 
     def point(self, k: int) -> acb:
         return acb(self.damping, k * self.spacing)
@@ -52,7 +52,7 @@ class Quadrature:
         self._integrands, self._horizon, self._line = integrands, horizon, line
         self._tolerance, self._bits = arb(2) ** -bits, bits
         self._order = 8 * (bits // 24 + 3)
-        self._highest = line.spacing * line.count
+        self._highest = line.spacing * line.points
         self._evaluations = 0
 
     def transforms(self) -> list[list[acb]]:
@@ -60,7 +60,7 @@ class Quadrature:
         ends = {end for integrand in self._integrands for end in integrand[1:] if end < self._horizon}
         nodes = [node for low, high in pairwise(sorted({*ends, self._horizon})) for node in self._between(low, high)]
         # The sum over nodes of value * turn**k is a matrix product once k is split into two digits.
-        base = math.isqrt(self._line.count) + 1
+        base = math.isqrt(self._line.points) + 1
         turns = [acb(0, -self._line.spacing * node.time).exp() for node in nodes]
         small = acb_mat([list(_powers(acb(1), turn, base)) for turn in turns])
         strides = [acb(0, -base * self._line.spacing * node.time).exp() for node in nodes]
@@ -70,8 +70,8 @@ class Quadrature:
                 list(_powers(acb(node.values[place]), stride, base))
                 for node, stride in zip(nodes, strides, strict=True)
             ]
-            sums = (acb_mat(large).transpose() * small).entries()[: self._line.count] if nodes else []
-            found.append(sums or [acb(0)] * self._line.count)
+            sums = (acb_mat(large).transpose() * small).entries()[: self._line.points] if nodes else []
+            found.append(sums or [acb(0)] * self._line.points)
         return found
 
     def _between(self, low: sp.Expr, high: sp.Expr) -> Iterator[_Node]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 
 import flint
 import mpmath
@@ -78,10 +79,8 @@ def _candidates(equation: Equation, time: sp.Rational, bits: int) -> Iterator[ar
     written = None if terms is None else terms.written_out()
     if written is not None:
         yield from _of_expression(written.at(time), bits)
-    try:
+    with suppress(NotRational, TooLargeError):
         yield from _of_transform(solved_transform(equation), time, bits)
-    except (NotRational, TooLargeError):
-        pass
     if time == 0:
         raise OutOfReach("its start cannot be found exactly")
     yield from _on_the_line(equation, time, bits)

@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 
 import sympy as sp
 
-from smpsym.algebra.equation import Equation, MarkovRow
+from smpsym.algebra.equation import Equation
 from smpsym.algebra.terms import Terms
 from smpsym.inversion.closed_form.system import LinearRow, solved
 
@@ -22,16 +22,17 @@ def at_origin(equation: Equation) -> sp.Expr | None:
         return sp.S.Zero
     rows = []
     for row in equation.rows:
-        if isinstance(row, MarkovRow):
-            forcing, exits = row.forcing, {}
-        else:
-            forcing, exits = row.forcing.written_out(), {j: part.written_out() for j, part in row.exits.items()}
-        if forcing is None or None in exits.values():
+        forcing, jumps = row.forcing.written_out(), {}
+        for j, measure in row.exits.items():
+            if (written := measure.written_out()) is None:
+                return None
+            if 0 in written.masses:
+                jumps[j] = written.masses[0]
+        # After a point mass at 0, a density starts with the density of the exits.
+        if forcing is None or (not equation.integrations and 0 in forcing.masses):
             return None
-        if not equation.integrations and 0 in forcing.masses:
-            return None
-        first = forcing.masses.get(sp.S.Zero, sp.S.Zero) if equation.integrations else forcing.at(sp.S.Zero)
-        rows.append(LinearRow(sp.S.One, first, {j: part.masses[0] for j, part in exits.items() if 0 in part.masses}))
+        first = forcing.masses.get(0, sp.S.Zero) if equation.integrations else forcing.at(sp.S.Zero)
+        rows.append(LinearRow(sp.S.One, first, jumps))
     return solved(replace(equation, integrations=0), rows, sp.S)
 
 
