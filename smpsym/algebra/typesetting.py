@@ -7,8 +7,10 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
+from sympy.printing.precedence import PRECEDENCE
 
 from smpsym.algebra.labels import math_text
+from smpsym.algebra.variables import Variables
 
 SHOWN_DIGITS = 6
 _LETTERS = (
@@ -58,18 +60,22 @@ def _word(word: str, font: str) -> str:
 class FormulaPrinter(LatexPrinter):
     """SymPy's printer with primes for derivatives, dF(x) under integrals and floats of a few digits.
 
-    `names` gives the LaTeX of symbols and undefined functions by their names. Sums lead with powers of `variable`.
+    `names` gives the LaTeX of symbols and undefined functions by their names.
+    Sums lead with the powers of the transform variable, and exponents end with the time variable.
     """
 
-    def __init__(self, names: Mapping[str, str] | None = None, variable: sp.Symbol | None = None) -> None:
+    def __init__(self, names: Mapping[str, str] | None = None, variables: Variables | None = None) -> None:
         super().__init__({"ln_notation": True})
-        self._names, self._variable = names or {}, variable
+        self._names, self._variables = names or {}, variables or Variables()
+        self._root_sets: dict[sp.Expr, int] = {}
 
     def _print(self, expr: Any, **options: Any) -> str:
         if isinstance(expr, sp.Symbol) and expr.name in self._names:
             return self._names[expr.name]
         if isinstance(expr, AppliedUndef):
             return self._call(expr.func, expr.args, power=options.get("exp"))
+        if isinstance(expr, sp.RootSum):
+            return self._print_RootSum(expr)
         return super()._print(expr, **options)  # type: ignore[no-any-return]
 
     def function_name(self, function: Any) -> str:
@@ -105,13 +111,24 @@ class FormulaPrinter(LatexPrinter):
 
     def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
         def place(term: sp.Expr) -> tuple[Any, ...]:
-            power = term.as_powers_dict().get(self._variable, 0)
-            falling = -power if sp.S(power).is_Number else 0
-            return term.could_extract_minus_sign() and not falling, falling, not (term.is_Number and leads)
+            powers = {base: power for base, power in term.as_powers_dict().items() if not base.is_Number}
+            degrees = {base: power if sp.S(power).is_Integer and power > 0 else 0 for base, power in powers.items()}
+            falling = -degrees.get(self._variables.transform, 0)
+            divides = any(sp.S(power).is_negative for power in powers.values())
+            return term.could_extract_minus_sign(), term.has(sp.exp), falling, divides, sum(degrees.values())
 
-        terms = super()._as_ordered_terms(expr, order)
-        leads = any(term.could_extract_minus_sign() or term.has(sp.exp) for term in terms) or sp.S.One in terms
-        return sorted(terms, key=place)
+        return sorted(super()._as_ordered_terms(expr, order), key=place)
+
+    def _print_ExpBase(self, expr: sp.exp, exp: str | None = None) -> str:
+        sign, exponent = ("-", -expr.exp) if expr.exp.could_extract_minus_sign() else ("", expr.exp)
+        if exponent.is_Add:
+            return super()._print_ExpBase(expr, exp)  # type: ignore[no-any-return]
+        top, bottom = sp.fraction(exponent)
+        factors = sorted(top.as_ordered_factors(), key=lambda factor: factor.has(self._variables.time))
+        text = " ".join(self.parenthesize(factor, PRECEDENCE["Mul"], strict=True) for factor in factors)
+        if bottom != 1:
+            text += "/" + self.parenthesize(bottom, PRECEDENCE["Mul"])
+        return self._do_exponent(f"e^{{{sign}{text}}}", exp)  # type: ignore[no-any-return]
 
     def _print_Derivative(self, expr: sp.Derivative) -> str:
         if not _is_prime(expr):
@@ -131,8 +148,20 @@ class FormulaPrinter(LatexPrinter):
         factors = sp.Mul.make_args(expr.function)
         slopes = [item for item in factors if _is_prime(item) and item.variables == (variable,)]
         integrand, against = (expr.function / slopes[0], slopes[0].expr) if slopes else (expr.function, variable)
-        body = "" if integrand == 1 else self.parenthesize(integrand, 50, is_neg=True, strict=True)
+        body = "" if integrand == 1 else self._print(integrand)
+        if integrand.is_Add or body.startswith("-"):
+            body = rf"\left({body}\right)"
         return rf"\int_{{{self._print(low)}}}^{{{self._print(high)}}} {body} \, d{self._print(against)}"
+
+    def _print_RootSum(self, expr: sp.RootSum) -> str:
+        (root,) = expr.fun.variables
+        summand = self.parenthesize(expr.fun.expr, PRECEDENCE["Mul"], strict=True)
+        return rf"\sum_{{{self._print(root)} \in {self.root_set(expr)}}} {summand}"
+
+    def root_set(self, root_sum: sp.RootSum) -> str:
+        """Return the letter of the set of roots that a sum runs over. Whoever prints the sum must explain it."""
+        number = self._root_sets.setdefault(root_sum.expr, len(self._root_sets) + 1)
+        return rf"\mathcal{{Z}}_{{{number}}}"
 
     def _print_Piecewise(self, expr: sp.Piecewise) -> str:
         def case(value: sp.Expr, condition: sp.Basic) -> str:

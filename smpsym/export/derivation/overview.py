@@ -1,0 +1,218 @@
+"""The opening of a derivation: the states, the kernel and its transform."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+from itertools import groupby
+from operator import itemgetter
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from smpsym.algebra.computed import Computed
+from smpsym.algebra.equation import MarkovRow
+from smpsym.algebra.labels import latex_label
+from smpsym.algebra.transform import laplace
+from smpsym.algebra.variables import TIME, S
+from smpsym.errors import SmpsymError
+from smpsym.export.derivation.blocks import Legend, Line
+from smpsym.export.derivation.entries import Entries
+from smpsym.export.derivation.notation import Family, subscript_latex
+from smpsym.export.derivation.polish import polished, recurring
+from smpsym.export.derivation.sheet import Sheet
+from smpsym.export.derivation.widths import width
+from smpsym.laws.general import GeneralSource
+
+if TYPE_CHECKING:
+    from smpsym.model.model import Model
+
+_MAX_MATRIX_SIDE = 8
+_MAX_LINES_OF_AN_ENTRY = 6
+_MIN_WIDTH_OF_A_NAMED_SUM = 5.5
+
+Table = Mapping[tuple[int, int], sp.Expr]
+
+
+def write_overview(model: Model, entries: Entries, in_rates: bool, sheet: Sheet) -> None:
+    """Describe the model on the sheet."""
+    sheet.heading("Model")
+    _write_states(
+        model, "Markov" if in_rates else "Markov regenerative" if entries.has_periods else "semi-Markov", sheet
+    )
+    if in_rates:
+        _write_rates(entries, sheet)
+    else:
+        _write_general_laws(model, sheet)
+        _write_kernel(model, entries, sheet)
+        _write_transform(entries, sheet)
+
+
+def _write_states(model: Model, kind: str, sheet: Sheet) -> None:
+    notation = sheet.notation
+    subscripts = [subscript_latex(text) for text in notation.subscripts]
+
+    def listed(states: Iterable[int]) -> str:
+        return _enumeration([f"${subscripts[i]}$" for i in sorted(states)])
+
+    def being(states: list[int], what: str) -> str:
+        return f"States {listed(states)} are {what}." if len(states) > 1 else f"State {listed(states)} is {what}."
+
+    labels = [str(state) for state in model.states]
+    opening = f"The system is a {kind} process with the state{'s' * (len(labels) > 1)}"
+    if labels == notation.subscripts:
+        sheet.say(f"{opening} {listed(range(len(labels)))}.")
+    else:
+        sheet.say(opening)
+        sheet.blocks.append(Legend(list(zip(subscripts, labels, strict=True))))
+    if model._down:
+        sheet.say(being(sorted(model._down), "down"))
+    if absorbing := [i for i, row in enumerate(model._kernel.rows) if not row.targets]:
+        sheet.say(being(absorbing, "never left"))
+    if len(model._start) == 1:
+        sheet.say(f"The process starts in state {listed(model._start)}.")
+    else:
+        sheet.say("The process starts at random, with the probabilities")
+        starts = sorted(model._start.items())
+        sheet.show([Line(rf"P(X_0 = {subscripts[i]})", (sheet.side(notation.finished(p)),)) for i, p in starts])
+
+
+def _enumeration(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def _write_general_laws(model: Model, sheet: Sheet) -> None:
+    notation = sheet.notation
+    for general in sorted(model._generals, key=lambda law: law.name):
+        source = GeneralSource(general.name)
+        known = [1 - source.value(TIME, before=False), source.increment_integral(0, S)]
+        known.append(source.increment_integral(1, sp.S.Zero))
+        cdf, transform, mean = (notation.latex(notation.public(item)) for item in known)
+        sheet.say(
+            f"The law ${latex_label(general.name)}$ is arbitrary, with the distribution function ${cdf}$, "
+            f"the Laplace--Stieltjes transform ${transform}$ and the mean ${mean}$."
+        )
+
+
+def _write_rates(entries: Entries, sheet: Sheet) -> None:
+    notation, rows = sheet.notation, entries.kernel.rows
+    rates = {(i, j): rate for i, row in enumerate(rows) if isinstance(row, MarkovRow) for j, rate in row.rates.items()}
+    if not rates:
+        return
+    family = notation.family("r g k", indices=2)
+    sheet.say(f"Its rates ${family.latex('i', 'j')}$ from state $i$ to state $j$")
+    _write_table(rates, family, sp.S.Zero, sheet)
+    rate, total, t, s = (
+        family.latex("i", "j"),
+        family.latex("i"),
+        *map(notation.latex, (notation.time, notation.transform)),
+    )
+    sheet.say(rf"With ${total} = \sum_j {rate}$, the kernel and its Laplace--Stieltjes transform are")
+    in_time = rf"= \frac{{{rate}}}{{{total}}} \left(1 - e^{{-{total} {t}}}\right)"
+    transformed = rf"= \frac{{{rate}}}{{{s} + {total}}}"
+    sheet.show(
+        [
+            Line(entries.in_time.latex("i", "j", at=TIME), (in_time,)),
+            Line(entries.family("q").latex("i", "j", at=S), (transformed,)),
+        ]
+    )
+    sheet.say("Each state's equation below is multiplied through by its denominator, which leaves the rates.")
+
+
+def _write_kernel(model: Model, entries: Entries, sheet: Sheet) -> None:
+    notation = sheet.notation
+    entry, t = entries.in_time.latex("i", "j", at=TIME), notation.latex(notation.time)
+    stay = "period between regenerations that begins" if entries.has_periods else "stay"
+    sheet.say(
+        f"The kernel ${entry}$ is the probability that a {stay} in state $i$ ends within the time ${t}$ "
+        "with a jump to state $j$."
+    )
+    matrix = cache(lambda: model.kernel(notation.time))
+    table = _table(entries, lambda i, j: matrix()[i, j], sheet)
+    if table and notation.is_generic:
+        sheet.say(
+            f"Its entries are zero except for {_enumeration([f'${notation.latex(q)}$' for q in table.values()])},"
+        )
+        sheet.say("which are arbitrary.")
+    elif table:
+        _name_long_sums(table, entries, sheet)
+        sheet.say("The entries of the kernel")
+        _write_table({place: entries.short(value) for place, value in table.items()}, entries.in_time, TIME, sheet)
+
+
+def _name_long_sums(table: Table, entries: Entries, sheet: Sheet) -> None:
+    """Name the sum of parameters, such as a total rate, that runs through each row of the kernel, if any is long."""
+    notation = sheet.notation
+
+    def is_sum(part: sp.Expr) -> bool:
+        return bool(part.is_Add and not part.has(notation.time, sp.Function, sp.Float) and len(part.free_symbols) > 1)
+
+    sums: dict[sp.Expr, int] = {}
+    for i, places in groupby(table, key=itemgetter(0)):
+        for total in recurring((polished(table[place]) for place in places), is_sum, times=3)[:1]:
+            sums.setdefault(total, i)
+    if any(width(notation.latex(total)) > _MIN_WIDTH_OF_A_NAMED_SUM for total in sums):
+        family = notation.family("Lambda Sigma K")
+        entries.sums = {total: family.symbol(notation.subscripts[i]) for total, i in sums.items()}
+        sheet.say("For short, let")
+        sheet.define((symbol, total) for total, symbol in entries.sums.items())
+
+
+def _write_transform(entries: Entries, sheet: Sheet) -> None:
+    named: list[sp.Expr] = []
+
+    def transform(i: int, j: int) -> sp.Expr | None:
+        named.append(entries.exit(laplace(entries.kernel.rows[i].exits[j], S), i, j, S))
+        value = entries.known[named[-1]].value if named[-1] in entries.known else named[-1]
+        return None if value.has(Computed) else entries.short(value)
+
+    table = _table(entries, transform, sheet)
+    if not table:
+        return
+    notation, family = sheet.notation, entries.family("q")
+    t, s = notation.latex(notation.time), notation.latex(notation.transform)
+    definition = rf"\int_0^\infty e^{{-{s} {t}}}\,d{entries.in_time.latex('i', 'j', at=TIME)}"
+    sheet.say(f"The Laplace--Stieltjes transforms ${family.latex('i', 'j', at=S)} = {definition}$")
+    if notation.is_generic:
+        p, m = entries.family("p").latex("i", "j"), entries.family("m").latex("i")
+        sheet.say(f"are arbitrary too, as are the jump probabilities ${p}$ and the mean sojourn times ${m}$.")
+    else:
+        _write_table(table, family, S, sheet)
+        entries.displayed.update(named)
+
+
+def _table(entries: Entries, formula: Callable[[int, int], sp.Expr | None], sheet: Sheet) -> Table | None:
+    """Return a formula for each entry of the kernel; None unless every one has a formula that can be read."""
+    table = {}
+    for i, row in enumerate(entries.kernel.rows):
+        for j in row.targets:
+            try:
+                table[i, j] = formula(i, j)
+            except SmpsymError:  # a law that is known only by its transform or its moments
+                return None
+            if table[i, j] is None or not sheet.is_short(table[i, j], _MAX_LINES_OF_AN_ENTRY):
+                return None
+    return table
+
+
+def _write_table(table: Table, family: Family, at: sp.Expr, sheet: Sheet) -> None:
+    """End a sentence with a matrix if that fits, or else with a list of the entries."""
+    notation = sheet.notation
+    finished = {place: notation.finished(table[place]) for place in sorted(table)}
+    sides = {place: sheet.side(value) for place, value in finished.items()}
+    states = range(len(notation.subscripts))
+    if len(states) <= _MAX_MATRIX_SIDE and not any("cases" in side or side[0] != "=" for side in sides.values()):
+        rows = (" & ".join(r"\displaystyle" + sides.get((i, j), "= 0")[1:] for j in states) for i in states)
+        matrix = r"= \begin{pmatrix} " + r" \\ ".join(rows) + r" \end{pmatrix}"
+        left = rf"\bigl({family.latex('i', 'j', at=at)}\bigr)"
+        if width(left + matrix) <= sheet.page - 1:
+            if r"\frac" in matrix or r"\int" in matrix:
+                matrix = matrix.replace(r" \\ ", r" \\[2.2ex] ")
+            else:
+                matrix = matrix.replace(r"\displaystyle ", "")
+            sheet.say("form the matrix")
+            sheet.show([Line(left, (matrix,))])
+            return
+    sheet.say("are zero except for")
+    subscripts = notation.subscripts
+    sheet.display((family.latex(subscripts[i], subscripts[j], at=at), value) for (i, j), value in finished.items())
