@@ -23,7 +23,7 @@ class Evaluation:
     >>> import smpsym as sm
     >>> found = (sm.Weibull(2, scale=1) + sm.Exponential(1)).survival.evaluate([1, 2])
     >>> found.values.round(8), bool(found.errors.max() < 1e-10), found.method
-    (array([0.79492871, 0.36723196]), True, 'transform')
+    (array([0.80366688, 0.36427714]), True, 'transform')
     """
 
     values: Floats | float

@@ -19,7 +19,6 @@ from smpsym.inversion.closed_form import formula_of, formula_quotient
 from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance, limit_of
 from smpsym.inversion.limits import final_value
 from smpsym.inversion.paths import jump_times
-from smpsym.inversion.scale import time_scale
 from smpsym.inversion.solver import Route, Solver, first_to_pass, slowly, widened
 from smpsym.numerics.arrays import EPS, Floats
 from smpsym.numerics.wide import Wide
@@ -94,7 +93,7 @@ class Solution(TimeFunction):
         return jump_times(self.solver.system, horizon)
 
     def time_scale(self) -> float:
-        return time_scale(self.solver.system)
+        return self.solver.time_scale
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,7 @@ _CANCELLED = 1e-13
 def final_value(equation: Equation) -> float:
     """Return the limit at infinity, which may be infinite. Where there is none, say why."""
     with mpmath.workdps(30):
-        limits, areas = limits_and_areas(replace(equation, integrations=0), equation.integrations > 0)
+        limits, areas = _limits_and_areas(replace(equation, integrations=0), equation.integrations > 0)
         wanted = areas if equation.integrations else limits
         value = _sum(number_of(weight) * wanted[i] for i, weight in equation.start.items())
     if mpmath.isnan(value) or (equation.integrations > 1 and value == 0 and equation.rows):
@@ -34,7 +34,13 @@ def final_value(equation: Equation) -> float:
     return float(value * mpmath.inf if equation.integrations > 1 and value else value)
 
 
-def limits_and_areas(equation: Equation, averaged: bool) -> tuple[Vector, Vector]:
+def areas_of(equation: Equation) -> Vector:
+    """Return the integral of each unknown over all time."""
+    with mpmath.workdps(30):
+        return _limits_and_areas(equation, averaged=True)[1]
+
+
+def _limits_and_areas(equation: Equation, averaged: bool) -> tuple[Vector, Vector]:
     """Return each unknown's limit and its integral over all time. With `averaged`, oscillations are averaged out."""
     limits: Vector = {}
     areas: Vector = {}

@@ -18,7 +18,7 @@ from smpsym.inversion.estimate import Tolerance, better, unknown
 from smpsym.inversion.poles import decay_rate
 from smpsym.inversion.resonance import Ringing, ringing_of
 from smpsym.inversion.system import Measures, System
-from smpsym.numerics.arrays import EPS, TINY, Complexes, Floats, Transform, chunks
+from smpsym.numerics.arrays import EPS, TINY, Complexes, Floats, Mask, Transform, chunks
 from smpsym.numerics.wide import Wide
 
 MAX_TERMS = 448 * 256
@@ -28,6 +28,8 @@ _MAX_WORK = 2e9
 # A window holds the times in (period/16, period/4], and its aliases are damped by exp(-_DAMPING).
 _DAMPING = 32.0
 _SLICES = (1, 4, 32)
+# Values are taken this much beyond the tolerance, which costs little.
+_MARGIN = 10
 _BLOCK = 16
 _LINES_KEPT = 64
 _TIMES = (1e-280, 1e280)
@@ -42,6 +44,28 @@ class Contour(NamedTuple):
     level: float
 
 
+class _Sums(NamedTuple):
+    """A series at some times, in units of exp(`exponents`), with the errors that more terms would and would not cut."""
+
+    values: Floats
+    exponents: Floats
+    change: Floats
+    floor: Floats
+    sizes: Floats
+
+    @staticmethod
+    def of(coefficients: Transform, contour: Contour, times: Floats) -> _Sums:
+        period, abscissa, growth, level = contour
+        values, change, noise = _series(coefficients, times / period)
+        bound = np.exp(level + (growth - abscissa) * times)
+        aliases = 8 * bound * np.exp((growth - abscissa) * period) + 30 * np.exp(-_DAMPING) * np.abs(values)
+        parts = np.array([values, 4 * change, noise + aliases, np.abs(values) + bound]) / period
+        return _Sums(parts[0], abscissa * times, *parts[1:])
+
+    def with_error(self, missing: Floats) -> Wide:
+        return Wide(self.values, self.exponents, missing + self.floor)
+
+
 @dataclass(eq=False)
 class Line:
     """Inverts the transform of one system, and keeps what later calls can use again."""
@@ -51,13 +75,13 @@ class Line:
     _ringings: dict[tuple[float, float], Ringing] = field(default_factory=dict)
     _logarithms: dict[float, float] = field(default_factory=dict)
 
-    def values(self, times: Floats, tolerance: Tolerance) -> Wide:
-        """Return the solution at positive finite times."""
+    def values(self, times: Floats, tolerance: Tolerance, retry: bool = True) -> Wide:
+        """Return the solution at positive finite times; without `retry`, from each window's first line only."""
         found = unknown(len(times))
         periods = np.where((times > _TIMES[0]) & (times < _TIMES[1]), 4.0 ** (np.ceil(np.log2(times) / 2) + 1), 0)
         for period in np.unique(periods[periods > 0])[::-1]:
             inside = periods == period
-            found = self._in_window(float(period), times[inside], tolerance).placed(inside, found)
+            found = self._in_window(float(period), times[inside], tolerance, retry).placed(inside, found)
         return found
 
     @cached_property
@@ -65,12 +89,12 @@ class Line:
         """The real part of the rightmost singularity."""
         return -decay_rate(self.system)
 
-    def _in_window(self, period: float, times: Floats, tolerance: Tolerance) -> Wide:
+    def _in_window(self, period: float, times: Floats, tolerance: Tolerance, retry: bool) -> Wide:
         contour = self._first_contour(period)
         found, converged = self._summed(contour, times, tolerance)
         tried = np.full(len(times), contour.abscissa)
-        for count in _SLICES:
-            wanting = ~tolerance.accepts(found) & converged
+        for count in _SLICES if retry else ():
+            wanting = ~tolerance.tightened(_MARGIN if count == 1 else 1).accepts(found) & converged
             slices = np.minimum(np.floor(count * np.log2(16 * times / period) / 2), count - 1)
             for number in np.unique(slices[wanting]):
                 chosen = wanting & (slices == number)
@@ -112,48 +136,42 @@ class Line:
             self._logarithms.update(zip(new, np.log(np.abs(values) + errors + TINY), strict=True))
         return np.array([self._logarithms[point] for point in points])
 
-    def _summed(self, contour: Contour, times: Floats, tolerance: Tolerance) -> tuple[Wide, np.ndarray]:
+    def _summed(self, contour: Contour, times: Floats, tolerance: Tolerance) -> tuple[Wide, Mask]:
         """Double the terms until the series settles. Also say where more terms would not have helped."""
-        period, abscissa, growth, level = contour
         found, converged = unknown(len(times)), np.zeros(len(times), bool)
         active, previous = np.ones(len(times), bool), np.full(len(times), np.inf)
-        count, fewest, most = _FIRST_TERMS, self._fewest_terms(period, times), self._most_terms
+        count, most = _FIRST_TERMS, self._most_terms
+        fewest, ringing = self._fewest_terms(contour.period, times), self._ringing(contour)
+        is_rough = len(self.system.events(contour.period)) > 0
         while active.any() and count <= most:
             now = times[active]
-            values, change, noise = _series(self._coefficients_on(contour, count), now / period)
-            # All of these are in units of exp(abscissa*t) / period.
-            size = np.exp(level + (growth - abscissa) * now)
-            floor = noise + 8 * size * np.exp((growth - abscissa) * period) + 30 * np.exp(-_DAMPING) * np.abs(values)
-            unseen = self._unseen(contour, now, np.abs(values) + size)
-            missing = np.where(count < fewest[active], np.inf, 4 * change + unseen(count))
-            result = Wide(values / period, abscissa * now, (missing + floor) / period)
-            found = result.placed(active, found)
-            converged[active] = missing <= 8 * floor
-            done = tolerance.tightened(100).accepts(result) | converged[active] | ~np.isfinite(floor)
-            # Beside a jump or a kink the error falls as a power, and it is clear early where that will end.
-            gain = np.minimum(change / previous[active], 1)
-            reachable = np.where(gain < 1 / 40, 0, 4 * change * gain ** math.log2(most / count))
-            hopeless = unseen(most) + (reachable if count >= 16 * _FIRST_TERMS and self._is_rough(period) else 0)
-            hopeless = np.where(most < fewest[active], np.inf, hopeless)
-            done |= (hopeless > missing / 100) & ~tolerance.accepts(
-                Wide(values / period, abscissa * now, hopeless / period)
+            sums = _Sums.of(self._coefficients_on(contour, count), contour, now)
+            unseen, never_seen = (
+                np.where(
+                    terms < fewest[active], np.inf, sums.sizes * ringing.beyond(np.pi * terms / contour.period, now)
+                )
+                for terms in (count, most)
             )
-            done |= hopeless == np.inf
-            previous[active] = change
-            active[active], count = ~done, 2 * count
+            missing = sums.change + unseen
+            found = sums.with_error(missing).placed(active, found)
+            converged[active] = missing <= 8 * sums.floor
+            # Beside a jump or a kink the error falls as a power, and it is clear early where that will end.
+            gain = np.minimum(sums.change / previous[active], 1)
+            is_slow = (gain > 1 / 40) & is_rough & (count >= 8 * _FIRST_TERMS)
+            at_best = never_seen + np.where(is_slow, sums.change * gain ** math.log2(most / count), 0)
+            futile = ~tolerance.accepts(sums.with_error(at_best)) & (is_slow | (at_best >= missing / 100))
+            done = tolerance.tightened(_MARGIN).accepts(found[active]) | converged[active] | ~np.isfinite(sums.floor)
+            previous[active] = sums.change
+            active[active], count = ~(done | futile), 2 * count
         return found, converged
 
-    def _is_rough(self, period: float) -> bool:
-        return len(self.system.events(period)) > 0
-
-    def _unseen(self, contour: Contour, times: Floats, sizes: Floats):  # type: ignore[no-untyped-def]
-        period = contour.period
-        base = 0.0 if contour.growth > 0 else contour.growth
-        key = next((key for key in self._ringings if key[0] == base and period <= key[1] <= 2**20 * period), None)
-        if key is None:
-            key = (base, period)
-            self._ringings[key] = ringing_of(self.system.resolvent, base, period)
-        return lambda count: sizes * self._ringings[key].beyond(np.pi * count / period, times)
+    def _ringing(self, contour: Contour) -> Ringing:
+        """Return how the kernel rings against the function's own decay. A scan for longer times serves too."""
+        base, period = min(contour.growth, 0.0), contour.period
+        for (scanned_base, scanned_period), ringing in self._ringings.items():
+            if scanned_base == base and period <= scanned_period <= 2**20 * period:
+                return ringing
+        return self._ringings.setdefault((base, period), ringing_of(self.system.resolvent, base, period))
 
     def _fewest_terms(self, period: float, times: Floats) -> Floats:
         """Return the terms that resolve a comb that needs no loop: many masses, or a long chain of states."""

@@ -17,7 +17,7 @@ from smpsym.inversion.closed_form import formula_values
 from smpsym.inversion.estimate import Estimate, Method, Tolerance, improves, limit_of, unknown
 from smpsym.inversion.line import Line
 from smpsym.inversion.paths import initial_value, starts_singular, support
-from smpsym.inversion.renewal import renewal_values
+from smpsym.inversion.scale import time_scale
 from smpsym.inversion.system import System
 from smpsym.numerics.arrays import TINY, Floats
 from smpsym.numerics.running import running_integral
@@ -89,6 +89,10 @@ class Solver:
         return support(self.system)
 
     @cached_property
+    def time_scale(self) -> float:
+        return time_scale(self.system)
+
+    @cached_property
     def plain(self) -> Signal | None:
         """What is to be integrated, if the equation has no kernel."""
         rows, start = self.equation.rows, self.equation.start
@@ -147,4 +151,6 @@ class Solver:
         return slowly(lambda: formula_values(self.equation, times, tolerance, force=True), len(times))
 
     def _by_renewal(self, times: Floats, tolerance: Tolerance) -> Wide | None:
+        from smpsym.inversion.renewal import renewal_values
+
         return widened(renewal_values(self.equation, times, tolerance))

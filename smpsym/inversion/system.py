@@ -185,6 +185,11 @@ class System:
         }
         return System(resolvent, forcing, equation.integrations)
 
+    @staticmethod
+    def of_signal(signal: Signal) -> System:
+        """Return the equation x = signal."""
+        return System(Resolvent([Measures({}, _UNKNOWN, _UNKNOWN)], {0: 1.0}), {0: signal})
+
     @cached_property
     def signals(self) -> list[Signal]:
         """The exits and the forcing of all rows that are not Markov."""

@@ -7,7 +7,7 @@ import numpy as np
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform, chunks
 from smpsym.numerics.wide import Wide
 
-__all__ = ["Complexes", "Floats", "Signal", "transform_of_masses"]
+__all__ = ["Complexes", "Floats", "Signal", "transform_of_masses", "transform_of_steps"]
 
 
 class Signal:
@@ -71,4 +71,15 @@ def transform_of_masses(times: Floats, weights: Floats, z: Complexes) -> Transfo
         exponents = np.outer(-z[part], times)
         terms = np.exp(exponents) * weights
         values[part], errors[part] = terms.sum(axis=1), EPS * (np.abs(terms) * (1 + np.abs(exponents))).sum(axis=1)
+    return Transform(values, errors)
+
+
+def transform_of_steps(times: Floats, weights: Floats, z: Complexes) -> Transform:
+    """Return the transform of the function that sums the weights of the times still to come."""
+    values, errors = np.zeros(len(z), complex), np.zeros(len(z))
+    for part in chunks(len(z), 2**18 // len(times)):
+        exponents = np.outer(-z[part], times)
+        terms = np.where(exponents == 0, 1, np.expm1(exponents) / exponents) * (times * weights)
+        values[part] = terms.sum(axis=1)
+        errors[part] = EPS * (2 * np.abs(terms).sum(axis=1) + np.exp(exponents.real) @ (times * weights))
     return Transform(values, errors)

@@ -1,0 +1,99 @@
+"""The first times at which a monotone solution reaches given levels."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from smpsym.inversion.estimate import Estimate, Tolerance
+from smpsym.inversion.function import Solution
+from smpsym.inversion.paths import rough_times
+from smpsym.numerics.arrays import EPS, TINY, Floats
+
+Rising = Callable[[Floats], Estimate]
+
+_RELATIVE = 1e-9
+_RANGE = (1e-270, 1e270)
+_JUST_BEFORE = 1 - 1e-11
+_MAX_STEPS = 60
+
+
+class Crossings(NamedTuple):
+    """Times, their errors, and the errors of the function there."""
+
+    times: Floats
+    time_errors: Floats
+    level_errors: Floats
+
+
+def first_times(solution: Solution, levels: Floats, rising: bool) -> Crossings:
+    """Return the first times at or past the levels, which must lie before the solution's limit."""
+    sign = 1 if rising else -1
+    tolerance = Tolerance(_RELATIVE, max(_RELATIVE * levels.min(), TINY))
+
+    def function(times: Floats) -> Estimate:
+        values, errors, _ = solution.values(times, tolerance)
+        return Estimate(sign * values, errors)
+
+    targets = sign * levels
+    with np.errstate(all="ignore"):
+        times, table = _table(solution, function, targets)
+        # A plateau exactly at a level counts from its start, whichever way it was rounded.
+        reached = np.fmax.accumulate(table.values + np.where(table.errors < 1e-6, table.errors, 0))
+        places = np.searchsorted(reached, targets)
+        inner = (places > 0) & (places < len(times))
+        found = np.array([np.where(places > 0, np.inf, 0.0), *[np.where(places < len(times), 0.0, np.inf)] * 2])
+        ends = np.array([places[inner] - 1, places[inner]])
+        found[:, inner] = _refined(function, targets[inner], times[ends], table.values[ends], table.errors[ends])
+    return Crossings(*found)
+
+
+def _table(solution: Solution, function: Rising, targets: Floats) -> tuple[Floats, Estimate]:
+    """Tabulate the function from 0 past the last target: finely near the targets, and on both sides of breaks."""
+    times = np.append(0, 2.0 ** (np.round(np.log2(solution.time_scale())) + np.arange(-3, 3)))
+    table = function(times)
+
+    def add(new: Floats) -> None:
+        nonlocal times, table
+        times, order = np.unique(np.append(times, new), return_index=True)
+        table = Estimate(*(np.append(old, more)[order] for old, more in zip(table, function(new), strict=True)))
+
+    steps = 2.0 ** np.arange(1, 3)
+    while table.values[-1] + min(table.errors[-1], 1e-6) < targets.max() and times[-1] * steps[-1] < _RANGE[1]:
+        add(times[-1] * steps)
+        steps = steps**1.5 if steps[-1] < 1e6 else steps
+    lowest, steps = targets.min(initial=np.inf, where=targets > table.values[0]), 4.0 ** np.arange(1, 3)
+    while table.values[1] >= lowest and times[1] / steps[-1] > _RANGE[0]:
+        add(times[1] / steps)
+        steps = steps**1.5 if steps[-1] < 1e6 else steps
+    places = np.unique(np.searchsorted(np.fmax.accumulate(table.values), targets).clip(2, len(times) - 1))
+    breaks = rough_times(solution.solver.system, times[places[-1]])
+    fine = np.geomspace(times[places - 1], times[places], 34)[1:-1].ravel()
+    add(np.concatenate([fine, breaks, breaks * _JUST_BEFORE]))
+    return times, table
+
+
+def _refined(function: Rising, targets: Floats, ends: Floats, values: Floats, errors: Floats) -> Floats:
+    """Close each bracket by the Illinois method. Return the times, their errors and those of the levels."""
+    gaps = values - targets
+    slopes = (gaps[1] - gaps[0]) / (ends[1] - ends[0])
+    times, misses = ends[1].copy(), errors[1].copy()
+    active = np.flatnonzero((ends[0] < ends[1] * _JUST_BEFORE**2) & (gaps[1] > errors[1]))
+    moved = np.full(len(targets), -1)
+    for step in range(_MAX_STEPS):
+        if not len(active):
+            break
+        (low, high), (below, above) = ends[:, active], gaps[:, active]
+        share = 0.5 if step > 8 and step % 3 else np.nan_to_num(below / (below - above), nan=0.5)
+        times[active] = low + share * (high - low)
+        found = function(times[active])
+        gap = found.values - targets[active]
+        side = (gap >= 0).astype(int)
+        gaps[1 - side, active] /= np.where(moved[active] == side, 2, 1)
+        ends[side, active], gaps[side, active], moved[active] = times[active], gap, side
+        misses[active] = found.errors
+        is_wide = ends[1, active] - ends[0, active] > 4 * EPS * times[active]
+        active = active[is_wide & (np.abs(gap) > found.errors / 16)]
+    return np.array([times, misses / slopes, misses])
