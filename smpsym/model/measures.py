@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from smpsym.algebra.evaluator import Recorder
 from smpsym.algebra.numbers import exact, is_inexact
-from smpsym.algebra.program import Node
+from smpsym.algebra.program import Node, needed
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, listing, suggestion
 from smpsym.laws.law import Law
@@ -60,14 +61,16 @@ def measure_names(kind: type) -> list[str]:
 def resolve(model: Any, measure: Measure, recorder: Recorder | None = None) -> Scalar | Curve:
     """Return a measure as a `Scalar`, or as a curve of the model itself.
 
-    The measure sees a stand-in whose scalars are symbols, so no long formula is ever written.
+    The measure sees a stand-in whose scalars are symbols, so no long formula is ever written. One that
+    looks inside them, to differentiate, substitute or compare, sees the model's own formulas.
     """
     if not hasattr(model, "_evaluator"):
         raise ModelError(f"A measure needs a model or a law first, not {model!r}.")
     own = model._evaluator
     recorder = replace(recorder or Recorder(), inexact=own.inexact, unknowns=own.unknowns)
     # A law has no stand-in, and gives its formulas.
-    result = measure_of(model._with(_recorder=recorder) if hasattr(model, "_with") else model, measure)
+    stands_in = hasattr(model, "_with") and (isinstance(measure, str) or _only_combines(model, measure))
+    result = measure_of(model._with(_recorder=recorder) if stands_in else model, measure)
     if isinstance(result, Curve):
         return measure_of(model, measure)  # type: ignore[no-any-return]
     if isinstance(result, Mapping | Law):
@@ -76,3 +79,32 @@ def resolve(model: Any, measure: Measure, recorder: Recorder | None = None) -> S
     formula = exact(result, "The value of a measure")
     nodes = {symbol: node for symbol, node in recorder.nodes.items() if formula.has(symbol)}
     return Scalar(formula, nodes, own.inexact or is_inexact(result))
+
+
+_OPAQUE = sp.Function("_result")
+
+
+class _Probe(Recorder):
+    """Gives each result as an unknown function of its parameters, on which any look inside leaves a mark."""
+
+    def _symbol_for(self, node: Node) -> sp.Expr:
+        if node.leaf is not None and node.leaf.is_Atom:
+            return node.leaf
+        leaves = [part.leaf for part in needed([node]) if part.operation is None]
+        inside = set().union(*(leaf.free_symbols | leaf.atoms(AppliedUndef) for leaf in leaves))
+        result = _OPAQUE(len(self.nodes), *inside)
+        self.nodes[result] = node
+        return result
+
+
+def _only_combines(model: Any, measure: Measure) -> bool:
+    """Say whether a function of the model does no more than arithmetic on its scalars."""
+    probe = _Probe(model._evaluator.inexact, model._evaluator.unknowns)
+    try:
+        result = measure_of(model._with(_recorder=probe), measure)
+    except TypeError:  # it wants a float, or the truth of a comparison
+        return False
+    if not isinstance(result, sp.Basic):
+        return True
+    binders = result.atoms(sp.Derivative, sp.Subs, sp.Integral, sp.Sum, sp.Limit)
+    return result.atoms(_OPAQUE) <= probe.nodes.keys() and not any(binder.has(_OPAQUE) for binder in binders)

@@ -12,8 +12,9 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from smpsym.algebra.numbers import exact
-from smpsym.algebra.variables import t
+from smpsym.algebra.variables import TIME
 from smpsym.curves.curve import Curve
+from smpsym.export.code.curves import by_chains, chains_of
 from smpsym.export.code.domain import Condition
 from smpsym.export.code.languages.language import Listing
 from smpsym.export.code.languages.python import Python
@@ -27,6 +28,8 @@ _POINTS_IN_BLOCK = 12_000
 _VALUES_IN_BLOCK = 4_000_000
 # A sum that loses more than this factor cannot promise twelve digits.
 _CANCELLATION = 1e3
+# A curve with more phases is quicker through `subs`.
+_MOST_PHASES = 60
 
 
 class Compiled:
@@ -35,15 +38,22 @@ class Compiled:
     def __init__(self, request: Request) -> None:
         python, resolved = Python(), request.resolved
         unit = Unit(Names({*python.reserved, "measure", "margins"}), python.known, _CANCELLATION, foreign={})
-        time = [t] if isinstance(resolved, Curve) else []
-        self.arguments = [unit.variable(symbol) for symbol in (*time, *request.symbols)]
+        self.arguments = [unit.variable(symbol) for symbol in request.arguments]
         lowering, conditions = Lowering(unit), request.conditions
-        result = lowering.value(sp.nan) if time else lowering.program(resolved.formula, resolved.nodes)
+        stored, time_margins = 1, []
+        if isinstance(resolved, Curve):
+            chains = chains_of(resolved, _MOST_PHASES)
+            result = by_chains(lowering, resolved, chains) if chains else lowering.value(sp.nan)
+            stored, time_margins = sum(8 * len(chain.start) ** 2 for chain in chains) + 1, [TIME + sp.Float(1e-300)]
+        else:
+            result = lowering.program(resolved.formula, resolved.nodes)
         main = lowering.function("measure", self.arguments, result)
-        margins = lowering.function("margins", self.arguments, lowering.listed(_margins(conditions, request.symbols)))
+        margins = lowering.function(
+            "margins", self.arguments, lowering.listed([*time_margins, *_margins(conditions, request.symbols)])
+        )
         parts = [python.support(Listing(main, unit.inner, unit.calls)), *map(python.definition, (main, margins))]
         self._source, self._foreign = "\n".join(parts), unit.foreign or {}
-        self._block = max(64, min(_POINTS_IN_BLOCK, _VALUES_IN_BLOCK // (len(main.steps) + 1)))
+        self._block = max(64, min(_POINTS_IN_BLOCK, _VALUES_IN_BLOCK // (len(main.steps) + stored)))
         self._is_infinite = main.result == "inf"
         self.edges = [edge for condition in conditions if (edge := _edge(condition, request.model._symbols))]
 

@@ -9,14 +9,16 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from smpsym.algebra.calculus import total_mass
-from smpsym.algebra.equation import MarkovRow, Row
+from smpsym.algebra.equation import AnyRow, MarkovRow, Row
 from smpsym.algebra.tidy import tidy
 from smpsym.algebra.variables import TIME
 from smpsym.laws.checks import FLOAT_SLACK
-from smpsym.laws.combined import Mixture
+from smpsym.laws.combined import Mixture, Multiple, Residual
 from smpsym.laws.families import Erlang, Family, Uniform
+from smpsym.laws.formulas import FormulaLaw
 from smpsym.laws.general import MomentLaw
 from smpsym.laws.law import Law
+from smpsym.laws.phase_type import PhaseType
 from smpsym.model.base import ModelBase
 from smpsym.model.clocks import ClockDeclaration
 from smpsym.model.jumps import JumpDeclaration
@@ -83,7 +85,13 @@ def _of_law(law: Law) -> Iterator[Condition]:
         yield from (Condition(second * (1 + FLOAT_SLACK) - arguments[0] ** 2) for second in arguments[1:])
     elif isinstance(law, Mixture):
         yield from _probabilities(weight for weight, _ in arguments)
-    elif not isinstance(law, Family):
+    elif isinstance(law, Multiple | Residual):
+        yield Condition(arguments[0], strict=True) if isinstance(law, Multiple) else Condition(arguments[1])
+    elif isinstance(law, PhaseType):
+        yield from _probabilities(arguments[0])
+        for row in law._equation.rows:
+            yield from _of_row(row)
+    elif isinstance(law, FormulaLaw):
         yield from _of_row(Row({}, law._survival))
 
 
@@ -100,33 +108,24 @@ def _of_model(model: ModelBase) -> Iterator[Condition]:
             yield from _probabilities(entry for entry in entries.values() if not entry.has(TIME))
     is_matrix = not isinstance(declaration, ClockDeclaration | JumpDeclaration)
     for row in model._kernel.rows:
-        if isinstance(row, MarkovRow):
-            yield from map(Condition, row.rates.values())
-            continue
         yield from _of_row(row)
-        if is_matrix:
+        if is_matrix and isinstance(row, Row):
             chances = [total_mass(measure) for measure in row.exits.values()]
             rational = [chance for chance in chances if chance.is_rational_function()]
             yield from _probabilities([*chances, row.never_leaves], only=rational)
 
 
-def _of_row(row: Row) -> Iterator[Condition]:
+def _of_row(row: AnyRow) -> Iterator[Condition]:
+    if isinstance(row, MarkovRow):
+        yield from map(Condition, [*row.rates.values(), row.lost_rate])
+        return
     for term in row.survival.parts:
         if term.high is sp.oo and term.is_elementary:
             yield Condition(term.rate)
     yield from (Condition(time) for time in row.survival.breakpoints if time.is_polynomial())
-    yield from _of_sources(row)
     # Clocks must not ring together. The order of other times is covered by the formulas' cases.
     for one, other in combinations(row.exits.values(), 2):
         yield from (Condition(abs(a - b), strict=True) for a in one.masses for b in other.masses)
-
-
-def _of_sources(row: Row) -> Iterator[Condition]:
-    """Yield the conditions of the phase-type laws and passage times in a row."""
-    for source in row.survival.sources:
-        for inner in source.equation.rows if hasattr(source, "equation") else ():
-            if isinstance(inner, MarkovRow):
-                yield from map(Condition, [*inner.rates.values(), inner.lost_rate])
 
 
 def _probabilities(weights: Iterable[sp.Expr], only: list[sp.Expr] | None = None) -> Iterator[Condition]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
+import sys
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -17,17 +18,20 @@ from smpsym.algebra.program import Node, needed
 from smpsym.algebra.root import Root
 from smpsym.algebra.special import GammaTail, GaussIntegral, PowerIntegral
 from smpsym.errors import NoClosedFormError
+from smpsym.export.code.cancellation import term_size
 from smpsym.export.code.graph import Function, Graph
 from smpsym.export.code.names import Names
-from smpsym.export.code.stable import Ratio, stabilised, term_size
+from smpsym.export.code.stable import GammaP, GammaQ, Ratio, stabilised
 
 _OPERATORS = {operator.add: "+", operator.sub: "-", operator.mul: "*", operator.truediv: "/"}
+_OFFSETS = sp.symbols("x y z w", cls=sp.Dummy, positive=True)
 _FOLDED = {sp.Min: "minimum", sp.Max: "maximum", sp.And: "&", sp.Or: "|"}
 _CALLS = {
     expm1: "expm1",
     log1p: "log1p",
     sp.Abs: "abs",
-    sp.uppergamma: "upper_gamma",
+    GammaP: "gamma_p",
+    GammaQ: "gamma_q",
     sp.loggamma: "lgamma",
     PowerIntegral: "power_integral",
     GammaTail: "gamma_tail",
@@ -83,13 +87,21 @@ class Lowering:
         self._done.update({symbol: values[node] for symbol, node in nodes.items()})
         return self.value(stabilised(formula))
 
-    def checked(self, expression: sp.Expr) -> int:
-        """Return an expression in its most stable form, and NaN where even that loses too many digits."""
+    def checked(self, expression: sp.Expr, negligible: float = 0.0) -> int:
+        """Return an expression in its most stable form, and NaN where even that loses too many digits.
+
+        The rounding of terms whose size is `negligible` does not count.
+        """
         expression = stabilised(expression)
         value, size = self.value(expression), term_size(expression)
         if size is None:
             return value
-        return self.call("accurate", value, self.value(size), self._constant(self._unit.cancellation))
+        return self.call(
+            "accurate",
+            value,
+            self.value(size - sp.Float(negligible) if negligible else size),
+            self._constant(self._unit.cancellation),
+        )
 
     def value(self, expression: sp.Basic) -> int:
         if expression not in self._done:
@@ -99,8 +111,12 @@ class Lowering:
     def listed(self, expressions: Iterable[sp.Expr]) -> int:
         return self._graph.add("list", *(self.value(stabilised(expression)) for expression in expressions))
 
-    def quotient(self, top: int, bottom: int) -> int:
-        return self._graph.add("/", top, bottom)
+    def operation(self, sign: str, left: int, right: int) -> int:
+        return self._graph.add(sign, left, right)
+
+    def at_most_one(self, value: int) -> int:
+        one = self._constant(1.0)
+        return self.call("where", self._graph.add(">", value, one), one, value)
 
     def call(self, name: str, *operands: int) -> int:
         self._unit.calls.add(name)
@@ -158,7 +174,7 @@ class Lowering:
     def _constant(self, value: float) -> int:
         if not math.isfinite(value):
             self._unit.calls.add(repr(abs(value)))
-        return self._graph.add(repr(value))
+        return self._graph.add(repr(0.0 if abs(value) < sys.float_info.min else value))
 
     def _sum(self, total: sp.Expr) -> int:
         first, *others = sorted(total.args, key=lambda term: term.could_extract_minus_sign())
@@ -184,14 +200,17 @@ class Lowering:
         elif constant != 1 or not top:
             top.insert(0, self._number(constant))
         value = self._graph.fold("*", top)
-        return self.quotient(value, self._graph.fold("*", bottom)) if bottom else value
+        return self._graph.add("/", value, self._graph.fold("*", bottom)) if bottom else value
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> int:
         if exponent == 1:
             return self.value(base)
         if exponent == sp.S.Half:
             return self.call("sqrt", self.value(base))
-        return self._graph.add("**", self.value(base), self.value(exponent))
+        is_whole = exponent.is_Integer and abs(exponent) < 1000
+        return self._graph.add(
+            "**", self.value(base), self._graph.add(str(exponent)) if is_whole else self.value(exponent)
+        )
 
     def _cases(self, cases: sp.Piecewise) -> int:
         value = None
@@ -208,7 +227,7 @@ class Lowering:
         """The variable counts from the lower end, so that a singularity or a root near it is resolved."""
         *inner, (variable, low, high) = e.limits
         body = e.func(e.function, *inner) if inner else e.function
-        offset = sp.Dummy("x", positive=True)
+        offset = next(offset for offset in _OFFSETS if not body.has(offset))
         body, length = body.subs(variable, low + offset), sp.oo if high is sp.oo else high - low
         if isinstance(e, sp.Integral):
             return self.solved("integrate", "integrand", offset, length, body)
@@ -218,8 +237,6 @@ class Lowering:
     def _applied(self, e: sp.Basic) -> int:
         if isinstance(e, Ratio):
             return self.value(e.args[0])
-        if isinstance(e, sp.lowergamma):
-            return self.value(PowerIntegral(e.args[0] - 1, 1, e.args[1]))
         if isinstance(e, PowerIntegral) and e.args[0] == 0:
             _, z, length = e.args
             return self._graph.add("*", self.value(length), self.call("exprel", self.value(-z * length)))

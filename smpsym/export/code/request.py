@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 
 from smpsym.algebra.equation import Equation
+from smpsym.algebra.variables import TIME
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, listing
 from smpsym.export.code.arguments import read_arguments, refuse_placeholders
@@ -34,6 +35,11 @@ class Request:
             refuse_placeholders(leaves(resolved.formula, resolved.nodes))
             needed = free_symbols(resolved.formula, resolved.nodes)
         return Request(model, measure, resolved, read_arguments(args, model._symbols, needed))
+
+    @property
+    def arguments(self) -> list[sp.Symbol]:
+        """The symbols, after the time if the measure is a curve."""
+        return [TIME, *self.symbols] if isinstance(self.resolved, Curve) else self.symbols
 
     @property
     def conditions(self) -> list[Condition]:

@@ -1,4 +1,4 @@
-"""Rewrites that keep a formula's digits in floating point, and a measure of those that it may still lose."""
+"""Rewrites that keep a formula's digits in floating point."""
 
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
@@ -6,28 +6,47 @@ from sympy.core.cache import cacheit
 
 from smpsym.algebra.special import PowerIntegral
 from smpsym.algebra.tidy import tidy
+from smpsym.export.code.cancellation import apparent_sign
 
 # Powers up to here are unlikely to overflow where their quotient does not.
 _SMALL_EXPONENT = 4
 _MAX_TERMS_TO_PAIR = 12
+_EXTREME_BITS = 200
 
 
 class Ratio(sp.Function):
-    """Ratio(x) is x, kept whole so that SymPy does not spread a power over its factors."""
+    """Ratio(x) is x, kept whole so that SymPy does not spread a power or an exponential over its parts."""
+
+
+class GammaP(sp.Function):
+    """GammaP(a, x): the regularised lower incomplete gamma function."""
+
+
+class GammaQ(sp.Function):
+    """GammaQ(a, x): the regularised upper incomplete gamma function."""
+
+
+def stabilised(expression: sp.Basic) -> sp.Basic:
+    """Return an equal expression in expm1, log1p and their kin. Integrands are left for later."""
+    regularised = {
+        call: sp.gamma(call.args[0]) * (GammaP if isinstance(call, sp.lowergamma) else GammaQ)(*call.args)
+        for call in expression.atoms(sp.lowergamma, sp.uppergamma)
+        if not call.is_number
+    }
+    return _rewritten(expression.xreplace(regularised))
 
 
 @cacheit
-def stabilised(expression: sp.Basic) -> sp.Basic:
-    """Return an equal expression in expm1, log1p and their kin. Integrands are left for later."""
+def _rewritten(expression: sp.Basic) -> sp.Basic:
     if not expression.args or expression.is_number or getattr(expression, "bound_symbols", None):
         return expression
     if expression.is_Add:
         expression = _without_differences(expression)
     elif expression.is_Mul:
-        expression = _with_powers_of_ratios(_with_factors_in_integral(expression))
+        expression = _in_range(expression)
     elif isinstance(expression, sp.log):
         expression = _logarithm(expression.args[0])
-    parts = tuple(map(stabilised, expression.args))
+    parts = tuple(map(_rewritten, expression.args))
     return expression if parts == expression.args else expression.func(*parts)
 
 
@@ -59,7 +78,10 @@ def _complement(x: sp.Expr, others: list[sp.Expr]) -> tuple[sp.Expr, list[sp.Exp
         head = sp.Add(*(mean**k / sp.factorial(k) for k in range(len(poisson))))
         if len(poisson) > 1 and sp.expand(head - sp.Add(*poisson)) == 0:
             last = len(poisson) - 1
-            return PowerIntegral(last, 1, mean) / sp.factorial(last), others
+            if not mean.could_extract_minus_sign():
+                return PowerIntegral(last, 1, mean) / sp.factorial(last), others
+            if last == 1:
+                return sp.exp(-mean) * (mean * expm1(mean) - PowerIntegral(1, 1, -mean)), others
     logarithm = _logarithm_of_product(x)
     return None if logarithm is None else (-expm1(logarithm), [])
 
@@ -91,14 +113,55 @@ def _logarithm(x: sp.Expr) -> sp.Expr:
     return log1p(x - 1) if x.is_Add and sp.S.One in x.args else sp.log(x)
 
 
-def _with_factors_in_integral(product: sp.Expr) -> sp.Expr:
-    """Move factors back into an integrand, which may overflow without them."""
-    integrals = [factor for factor in product.args if isinstance(factor, sp.Integral)]
-    powers = sp.Mul(*(factor for factor in product.args if _is_high_power(factor)))
-    if len(integrals) != 1 or powers == 1:
+def _in_range(product: sp.Expr) -> sp.Expr:
+    """Return a product with no factor that overflows where the whole does not."""
+    factors = sp.Mul.make_args(product)
+    wild = sp.Mul(*(factor for factor in factors if _is_high_power(factor) or _is_extreme(factor)))
+    integrals = [factor for factor in factors if isinstance(factor, sp.Integral)]
+    if len(integrals) == 1 and wild != 1:
+        (integral,) = integrals
+        return product / (integral * wild) * integral.func(wild * integral.function, *integral.limits)
+    if any(map(_is_extreme, factors)):
+        sums = [factor for factor in factors if factor.is_Add and factor.has(sp.gamma, PowerIntegral, sp.Integral)]
+        if sums:
+            return sp.Add(*(product / sums[0] * term for term in sums[0].args))
+        product = sp.Mul(*map(_regularised_power_integral, factors))
+    return _through_logarithms(_with_powers_of_ratios(product))
+
+
+def _is_extreme(factor: sp.Expr) -> bool:
+    """Say whether a factor is like the 1/gamma(shape) of a gamma density."""
+    if factor.is_Rational:
+        return bool(abs(factor.p.bit_length() - factor.q.bit_length()) > _EXTREME_BITS)
+    return bool(factor.is_Pow and isinstance(factor.base, sp.gamma) and factor.exp.is_negative)
+
+
+def _regularised_power_integral(factor: sp.Expr) -> sp.Expr:
+    if not isinstance(factor, PowerIntegral) or any(
+        term.could_extract_minus_sign() for term in sp.Add.make_args(factor.args[1])
+    ):
+        return factor
+    power, z, length = factor.args
+    return sp.expand_func(sp.gamma(power + 1)) * GammaP(power + 1, z * length) / z ** (power + 1)
+
+
+def _through_logarithms(product: sp.Expr) -> sp.Expr:
+    factors = sp.Mul.make_args(product)
+    if not any(map(_is_extreme, factors)) or not any(map(_is_high_power, factors)):
         return product
-    (integral,) = integrals
-    return product / (integral * powers) * integral.func(powers * integral.function, *integral.limits)
+    logarithms, others = [], []
+    for factor in factors:
+        base, exponent = factor.as_base_exp()
+        if factor.is_Rational:
+            logarithms.append(sp.log(abs(factor), evaluate=False).evalf(20))
+            others.append(sp.sign(factor))
+        elif isinstance(base, sp.gamma):
+            logarithms.append(exponent * sp.loggamma(base.args[0]))
+        elif base is sp.E or (_is_high_power(factor) and apparent_sign(base) > 0):
+            logarithms.append(exponent * sp.log(base))
+        else:
+            others.append(factor)
+    return sp.Mul(*others, sp.exp(Ratio(sp.Add(*logarithms))))
 
 
 def _is_high_power(factor: sp.Expr) -> bool:
@@ -111,39 +174,7 @@ def _with_powers_of_ratios(product: sp.Expr) -> sp.Expr:
     for lower in (power for power in powers if power.exp.could_extract_minus_sign()):
         for upper in powers:
             gap = upper.exp + lower.exp
-            if gap.is_number and abs(gap) <= _SMALL_EXPONENT:
+            if upper is not lower and gap.is_number and abs(gap) <= _SMALL_EXPONENT:
                 joined = Ratio(upper.base / lower.base) ** -lower.exp * upper.base**gap
                 return _with_powers_of_ratios(product / upper / lower) * joined
     return product
-
-
-@cacheit
-def term_size(expression: sp.Expr) -> sp.Expr | None:
-    """Return the size that an expression's rounding errors scale with; None if that is its own size."""
-    if expression.is_number:
-        return None
-    if isinstance(expression, sp.Piecewise):
-        if all(term_size(value) is None for value, _ in expression.args):
-            return None
-        return sp.Piecewise(*((_size(value), condition) for value, condition in expression.args))
-    if expression.is_Pow and expression.exp.is_number and (inner := term_size(expression.base)) is not None:
-        return _modulus(expression) * inner / _modulus(expression.base)
-    if expression.is_Add or expression.is_Mul:
-        signs = {term.could_extract_minus_sign() for term in expression.args}
-        # A difference of the arguments themselves, such as 1 - p, is as exact as they are.
-        cancels = expression.is_Add and len(signs) > 1 and not expression.is_polynomial()
-        if cancels or any(term_size(part) is not None for part in expression.args):
-            return expression.func(*map(_size, expression.args))
-    return None
-
-
-def _size(expression: sp.Expr) -> sp.Expr:
-    size = term_size(expression)
-    return _modulus(expression) if size is None else size
-
-
-def _modulus(expression: sp.Expr) -> sp.Expr:
-    if expression.is_number:
-        return abs(expression)
-    expression = -expression if expression.could_extract_minus_sign() else expression
-    return sp.Abs(expression, evaluate=False)

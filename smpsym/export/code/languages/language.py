@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import keyword
+import re
 import textwrap
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -10,6 +12,15 @@ from smpsym.export.code.graph import Function
 from smpsym.export.code.names import comment_text
 
 WIDTH = 100
+
+
+def broken(text: str, width: int) -> list[str]:
+    """Break code after operators and commas, where every language reads on."""
+    first, *pieces = re.split(r"(?<=[-+*/,&|=<>])(?<!\*\*) ", text)
+    lines = [first]
+    for piece in pieces:
+        lines[-1:] = [f"{lines[-1]} {piece}"] if len(lines[-1]) + len(piece) < width else [lines[-1], piece]
+    return lines
 
 
 @dataclass
@@ -23,10 +34,11 @@ class Listing:
 
 
 class Language(ABC):
-    """`comment` starts a line of comment, and `words` cannot be used as names."""
+    """`comment` starts a line of comment, `words` cannot be names, and `failure` tells how the code fails."""
 
     comment: str
     words: frozenset[str]
+    failure: str
 
     @property
     @abstractmethod
@@ -39,7 +51,8 @@ class Language(ABC):
 
     @property
     def reserved(self) -> set[str]:
-        return {*self.words, *self.known, "params"}
+        # Every language is translated from Python, so its keywords are never names.
+        return {*keyword.kwlist, *self.words, *self.known, "params"}
 
     def header(self, listing: Listing) -> str:
         lines = []

@@ -2,41 +2,25 @@
 
 from __future__ import annotations
 
-import keyword
 import re
-import textwrap
 
 from smpsym.export.code.graph import Function
-from smpsym.export.code.languages.language import WIDTH, Language, Listing
+from smpsym.export.code.languages.language import WIDTH, Language, Listing, broken
 from smpsym.export.code.routines import required, sources
 
+_WORDS = "np special warnings shape result float int max sum len map zip range ValueError FloatingPointError"
 _FROM_NUMPY = ["sqrt", "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "floor"]
 _FROM_NUMPY += ["minimum", "maximum", "where", "inf", "nan"]
 # SciPy's expm1 and log1p, unlike NumPy's, keep their digits at complex arguments too.
 _FROM_SCIPY = {name: name for name in ("expm1", "log1p", "exprel", "erf", "erfc", "erfinv", "gamma", "polygamma")}
-_FROM_SCIPY |= {"lgamma": "gammaln", "besselj": "jv", "besseli": "iv", "besselk": "kv", "Ei": "expi"}
+_FROM_SCIPY |= {"gamma_p": "gammainc", "gamma_q": "gammaincc", "lgamma": "gammaln"}
+_FROM_SCIPY |= {"besselj": "jv", "besseli": "iv", "besselk": "kv", "Ei": "expi"}
 
 
 class Python(Language):
     comment = "#"
-    words = frozenset(
-        [
-            *keyword.kwlist,
-            "np",
-            "special",
-            "warnings",
-            "shape",
-            "result",
-            "float",
-            "int",
-            "max",
-            "sum",
-            "len",
-            "map",
-            "zip",
-            "range",
-        ]
-    )
+    failure = "Arrays are broadcast. Invalid arguments raise ValueError, and a loss of precision FloatingPointError."
+    words = frozenset(_WORDS.split())
 
     @property
     def known(self) -> set[str]:
@@ -82,8 +66,7 @@ def _entry(function: Function) -> list[str]:
 def _statement(opening: str, text: str) -> list[str]:
     if len(opening + text) <= WIDTH - 8:
         return [opening + text]
-    lines = textwrap.wrap(text, WIDTH - 12, break_long_words=False, break_on_hyphens=False)
-    inside = [f"    {line}" for line in lines]
+    inside = [f"    {line}" for line in broken(text, WIDTH - 16)]
     return [opening, *inside] if opening.endswith("(") else [f"{opening}(", *inside, ")"]
 
 

@@ -20,11 +20,6 @@ def power_integral(a: Any, z: Any, length: Any) -> Any:
     return np.where(x > a + 1, far, near)
 
 
-def upper_gamma(a: Any, x: Any) -> Any:
-    """Return the integral of u**(a - 1) * exp(-u) from x to infinity, for a > 0."""
-    return special.gamma(a) * special.gammaincc(a, x)
-
-
 def gamma_tail(k: Any, z: Any, shape: Any, rate: Any) -> Any:
     """Return the integral of x**k * exp(-z*x) times the survival function of a gamma law."""
     q, log_p = z / (rate + z), -shape * special.log1p(z / rate)
@@ -92,7 +87,7 @@ def integrate(f: Any, length: Any, p: Any) -> Any:
 def find_root(f: Any, length: Any, p: Any) -> Any:
     """Return the x between 0 and length at which f(x, p) changes sign, or NaN if it does not."""
     first = f(np.float64(0), p)
-    low, high, crossed = np.float64(1e-300), np.minimum(length, 1e300), np.False_
+    low, high, crossed = np.array(1e-300), np.minimum(length, 1e300), np.array(False)
     for _ in range(66):
         middle = np.sqrt(low) * np.sqrt(high)
         side = np.sign(first) * f(middle, p)
@@ -134,7 +129,8 @@ def markov_chain(t: Any, integrated: Any, start: Any, weights: Any, moves: Any) 
 def invert(f: Any, t: Any, p: Any) -> Any:
     """Return the function of t whose Laplace transform is f(s, p), with a warning where it is in doubt.
 
-    A tapered Fourier series on a Bromwich line is doubled in length until its sum settles.
+    A tapered Fourier series on a Bromwich line is doubled in length until its sum settles. The line
+    moves between doublings, so that the change also shows what leaks in from later times.
     """
 
     def at_point(t: Any, *p: Any) -> Any:
@@ -142,17 +138,17 @@ def invert(f: Any, t: Any, p: Any) -> Any:
             near, value = (np.real(s * f(np.complex128(s), p)) for s in (1e15, 1e30))
             error = abs(value - near)
         else:
-            value, error, count = np.nan, np.inf, 1024
+            value, error, count, line = np.nan, np.inf, 1024, 4.5
             while count <= 2**17 and not error <= 1e-10 * abs(value):
                 k = np.arange(count)
-                terms = f((4 + 0.25j * np.pi * k) / t, p) * np.exp(0.25j * np.pi * (k % 8)) * np.exp(4) / (4 * t)
+                terms = f((line + 0.25j * np.pi * k) / t, p) * np.exp(line + 0.25j * np.pi * (k % 8)) / (4 * t)
                 terms[0] /= 2
                 total = terms.real @ special.erfc(12 * k / count - 6) / 2
                 rounding = 1e-16 * np.linalg.norm(terms)
-                value, error, count = total, abs(total - value) + rounding, 2 * count
+                value, error, count, line = total, abs(total - value) + rounding, 2 * count, 9.5 - line
                 if error < 10 * rounding:
                     break
-        if not error <= 1e-9 * abs(value):
+        if not error <= 1e-9 * abs(value) + (1e-10 if t == 0 else 0):
             warnings.warn(f"The value at t = {t} may be off by {error:.1e}.", RuntimeWarning, stacklevel=2)
         return value
 

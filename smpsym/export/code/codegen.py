@@ -1,0 +1,98 @@
+"""`codegen`: a measure as source text for another program."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import sympy as sp
+
+from smpsym.algebra.variables import TIME
+from smpsym.curves.curve import Curve
+from smpsym.errors import ModelError, listing, suggestion
+from smpsym.export.code.curves import lowered_curve
+from smpsym.export.code.domain import Condition
+from smpsym.export.code.header import description
+from smpsym.export.code.languages import LANGUAGES
+from smpsym.export.code.languages.language import Language, Listing
+from smpsym.export.code.lowering import Lowering, Unit
+from smpsym.export.code.names import Names
+from smpsym.export.code.request import Request
+from smpsym.model.measures import Measure
+
+# Generated code has no other route, so it gives up only where fewer than nine digits would be left.
+_CANCELLATION = 1e6
+
+
+def codegen(
+    model: Any, measure: Measure, args: Sequence[sp.Symbol | str], *, language: str = "python", name: str | None = None
+) -> str:
+    """Return the source text of a function of `args` that gives a measure; for a curve, time comes first.
+
+    `language` is "python" (NumPy and SciPy), "c" (C99), "fortran" (2008), "octave" (or MATLAB) or "r".
+    The function is called `name`, by default after the measure. The text stands alone: it holds the
+    subtraction-free program, and the special functions or quadrature that this needs.
+
+    A curve needs laws made of exponential stages or a formula in time; for Python, a closed
+    transform without delays will do too. Any other raises `NoClosedFormError`.
+
+    Examples
+    --------
+    >>> import sympy as sp, smpsym as sm
+    >>> lam, T = sp.symbols("lambda T", positive=True)
+    >>> model = sm.Model.from_clocks({"on": {"failed": sm.Exponential(lam), "off": sm.Fixed(T)}})
+    >>> source = sm.codegen(model, lambda m: m.hitting_probability("off"), [lam, T], language="c", name="success")
+    >>> print(source[source.index("double success") :])
+    double success(double lambda_, double T)
+    {
+        if (!(lambda_ >= 0.0)) return NAN;
+        if (!(T >= 0.0)) return NAN;
+        return exp(-T * lambda_);
+    }
+    <BLANKLINE>
+    """
+    target = _language(language)
+    name = _function_name(name, measure, target)
+    request = Request.of(model, measure, args)
+    unit = Unit(Names({*target.reserved, name, f"{name}_module"}), target.known, _CANCELLATION)
+    arguments = [unit.variable(symbol) for symbol in request.arguments]
+    lowering, conditions, notes = Lowering(unit), request.conditions, []
+    if isinstance(request.resolved, Curve):
+        result, method = lowered_curve(lowering, request.resolved, conditions, "invert" in target.known)
+        conditions, notes = [Condition(TIME), *conditions], [method]
+    else:
+        result = lowering.program(request.resolved.formula, request.resolved.nodes)
+    main = lowering.function(name, arguments, result)
+    main.requirements = list(_requirements(lowering, conditions))
+    notes.append(target.failure)
+    return target.source(Listing(main, unit.inner, unit.calls, description(request, main, notes)))
+
+
+def _language(language: Any) -> Language:
+    if not isinstance(language, str) or language not in LANGUAGES:
+        hint = " MATLAB runs the code for 'octave'." if str(language).lower() == "matlab" else ""
+        raise ModelError(
+            f"{language!r} is not a language of codegen. Choose among {listing(LANGUAGES)}."
+            + (hint or suggestion(str(language).lower(), LANGUAGES))
+        )
+    return LANGUAGES[language]
+
+
+def _function_name(name: Any, measure: Measure, target: Language) -> str:
+    if name is None:
+        return Names(target.reserved).like(measure if isinstance(measure, str) else "measure")
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,49}", name):
+        raise ModelError(
+            f"name={name!r} cannot name a function. Use up to 50 ASCII letters, digits and underscores, a letter first."
+        )
+    if name.lower() in {word.lower() for word in target.reserved}:
+        raise ModelError(
+            f"name={name!r} already has a meaning in this language or in the generated code. Choose another."
+        )
+    return name
+
+
+def _requirements(lowering: Lowering, conditions: list[Condition]) -> Iterator[str]:
+    for margin, strict in conditions:
+        yield lowering.inline((sp.Gt if strict else sp.Ge)(margin, 0, evaluate=False))

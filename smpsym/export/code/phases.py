@@ -1,0 +1,175 @@
+"""An equation whose laws are made of exponential stages, as a Markov chain on those stages.
+
+Its matrix exponential needs no roots and no differences of rates, so equal rates are no special case.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import product
+from typing import NamedTuple
+
+import sympy as sp
+
+from smpsym.algebra.equation import AnyRow, Equation, MarkovRow
+from smpsym.algebra.source import Source
+from smpsym.algebra.terms import Factor, Term, Terms
+from smpsym.algebra.tidy import tidy
+from smpsym.export.code.cancellation import apparent_sign
+from smpsym.laws.absorption import Absorption
+from smpsym.laws.families import GammaSource
+
+MAX_PHASES = 200
+
+
+class NotPhases(Exception):
+    """Some law is not made of exponential stages, or there are too many."""
+
+
+@dataclass
+class Chain:
+    """The function is the mean of `weights` at the chain's phase, or its integral plus `constant`.
+
+    The last phase is absorbing, and takes what is lost.
+    """
+
+    start: list[sp.Expr]
+    weights: list[sp.Expr]
+    rates: dict[tuple[int, int], sp.Expr] = field(default_factory=dict)
+    integrated: bool = False
+    constant: sp.Expr = sp.S.Zero
+
+
+class _Phase(NamedTuple):
+    """t**power / power! * exp(-rate*t), times the probabilities that some inner chains are in given phases."""
+
+    power: int
+    rate: sp.Expr
+    inner: tuple[tuple[Source, int], ...] = ()
+
+
+def chain_of(equation: Equation) -> Chain:
+    """Return the chain of an equation, or raise `NotPhases`."""
+    if equation.integrations > 1 or len(equation.rows) > MAX_PHASES:
+        raise NotPhases
+    stays = [_Stay(row) for row in equation.rows]
+    numbers = {key: n for n, key in enumerate((i, phase) for i, stay in enumerate(stays) for phase in stay.survival)}
+    if (end := len(numbers)) > MAX_PHASES:
+        raise NotPhases
+
+    def entry(i: int) -> dict[int, sp.Expr]:
+        return {numbers[i, phase]: chance for phase, chance in stays[i].entry().items()}
+
+    chain = Chain([sp.S.Zero] * (end + 1), [sp.S.Zero] * (end + 1), integrated=equation.integrations == 1)
+    for i, weight in equation.start.items():
+        chain.constant += weight * stays[i].at_once if chain.integrated else 0
+        for n, chance in entry(i).items():
+            chain.start[n] += weight * chance
+    rates: dict[tuple[int, int], sp.Expr] = defaultdict(lambda: sp.S.Zero)
+    for i, (row, stay) in enumerate(zip(equation.rows, stays, strict=True)):
+        for source, target, rate in stay.progress():
+            rates[numbers[i, source], numbers[i, target]] += rate
+        for j, measure in [*row.exits.items(), (None, row.lost)]:
+            if j is not None and stays[j].is_instant:
+                raise NotPhases
+            for phase, rate in stay.per_phase(measure).items():
+                for n, chance in ({end: sp.S.One} if j is None else entry(j)).items():
+                    rates[numbers[i, phase], n] += rate * chance
+        for phase, weight in stay.per_phase(row.forcing).items():
+            chain.weights[numbers[i, phase]] = weight
+    chain.rates = {pair: rate for pair, rate in rates.items() if pair[0] != pair[1] and rate != 0}
+    return chain
+
+
+class _Stay:
+    """The phases of one row. The probability of each is its term in the survival function."""
+
+    def __init__(self, row: AnyRow) -> None:
+        self.is_instant = not isinstance(row, MarkovRow) and not row.survival and not row.exits
+        self.at_once = row.forcing.masses.get(sp.S.Zero, sp.S.Zero)
+        self.survival = _in_phases(row.survival)
+        if any(apparent_sign(weight) <= 0 for weight in self.survival.values()):
+            raise NotPhases
+
+    def per_phase(self, measure: Terms) -> dict[_Phase, sp.Expr]:
+        """Return the rate at which a measure accrues in each phase."""
+        found = {} if self.is_instant else _in_phases(measure)
+        if not found.keys() <= self.survival.keys():
+            raise NotPhases
+        rates = {phase: tidy(weight / self.survival[phase]) for phase, weight in found.items()}
+        if any(apparent_sign(rate) < 0 for rate in rates.values()):
+            raise NotPhases
+        return rates
+
+    def entry(self) -> dict[_Phase, sp.Expr]:
+        return {
+            phase: weight * sp.Mul(*(_inner_chain(source).start[n] for source, n in phase.inner))
+            for phase, weight in self.survival.items()
+            if phase.power == 0
+        }
+
+    def progress(self) -> Iterator[tuple[_Phase, _Phase, sp.Expr]]:
+        """Yield the moves between phases, with their rates."""
+        for phase, weight in self.survival.items():
+            for earlier, flow in _feeders(phase):
+                if earlier not in self.survival:
+                    raise NotPhases
+                yield earlier, phase, tidy(flow * weight / self.survival[earlier])
+
+
+def _feeders(phase: _Phase) -> Iterator[tuple[_Phase, sp.Expr]]:
+    """Yield the other phases in the derivative of this one, with their coefficients."""
+    if phase.power:
+        yield phase._replace(power=phase.power - 1), sp.S.One
+    for slot, (source, n) in enumerate(phase.inner):
+        for (origin, target), rate in _inner_chain(source).rates.items():
+            if target == n:
+                yield (
+                    phase._replace(inner=_ordered([*phase.inner[:slot], (source, origin), *phase.inner[slot + 1 :]])),
+                    rate,
+                )
+
+
+def _in_phases(terms: Terms) -> dict[_Phase, sp.Expr]:
+    if terms.masses:
+        raise NotPhases
+    found: dict[_Phase, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+    for term, weight in terms.parts.items():
+        if (
+            term._replace(factors=()) != Term(power=term.power, rate=term.rate)
+            or not term.power.is_Integer
+            or term.power < 0
+        ):
+            raise NotPhases
+        for choice in product(*map(_inner_phases, term.factors)):
+            phase = _Phase(int(term.power), term.rate, _ordered([inner for inner, _ in choice]))
+            found[phase] += weight * sp.factorial(term.power) * sp.Mul(*(factor for _, factor in choice))
+            if len(found) > MAX_PHASES:
+                raise NotPhases
+    return dict(found)
+
+
+def _inner_phases(factor: Factor) -> list[tuple[tuple[Source, int], sp.Expr]]:
+    chain = _inner_chain(factor.source)
+    end = len(chain.start) - 1
+    if factor.kind == "increment":
+        return [((factor.source, n), rate) for (n, target), rate in chain.rates.items() if target == end]
+    return [((factor.source, n), sp.S.One) for n in range(end)]
+
+
+def _ordered(inner: list[tuple[Source, int]]) -> tuple[tuple[Source, int], ...]:
+    return tuple(sorted(inner, key=lambda item: (hash(item[0]), item[1])))
+
+
+@lru_cache(maxsize=64)
+def _inner_chain(source: Source) -> Chain:
+    if isinstance(source, GammaSource) and source.shape.is_Integer and source.shape <= MAX_PHASES:
+        stages = range(int(source.shape))
+        rows = tuple(MarkovRow({n + 1: source.rate}) for n in stages)
+        return chain_of(Equation(rows, {0: sp.S.One}, tuple(stages)).restricted(stages))
+    if isinstance(source, Absorption) and source.is_certain and all(row.survival for row in source.equation.rows):
+        return chain_of(source.equation)
+    raise NotPhases
