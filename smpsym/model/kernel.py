@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -109,6 +109,12 @@ class Kernel:
         forced = (kernel._forced(i, row, weights) for i, row in zip(numbers, rows, strict=True))
         labels = tuple(self.states[i] for i in numbers)
         return Equation(tuple(forced), {numbers[i]: weight for i, weight in inside.items()}, labels).trimmed()
+
+    def among(self, members: Sequence[int]) -> Equation:
+        """Return the equation of some states, with no start. Exits to any other are lost."""
+        numbers = {old: new for new, old in enumerate(members)}
+        rows = tuple(_without_loop(i, self.rows[i]).renumbered(numbers) for i in members)
+        return Equation(rows, {}, tuple(self.states[i] for i in members))
 
     def _forced(self, i: int, row: AnyRow, weights: Mapping[int, sp.Expr]) -> AnyRow:
         """Return state i's row, forced by the weighted presence within one period."""

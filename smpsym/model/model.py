@@ -10,6 +10,7 @@ import sympy as sp
 from smpsym.algebra.variables import output_variable
 from smpsym.laws.law import Law
 from smpsym.model import parts
+from smpsym.model.before_failure import BeforeFailureMeasures
 from smpsym.model.birth_death import declare_birth_death
 from smpsym.model.classes import Classification, classify
 from smpsym.model.clocks import declare_clocks, declare_rule
@@ -23,7 +24,7 @@ from smpsym.model.states import States
 from smpsym.model.times import Holding, Sojourn
 
 
-class Model(LongRunMeasures):
+class Model(LongRunMeasures, BeforeFailureMeasures):
     """A semi-Markov process with finitely many states, some of which are down.
 
     Make one with a ``from_`` constructor. Each takes `down`, the failed states or a predicate on

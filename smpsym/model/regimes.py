@@ -14,7 +14,7 @@ import sympy as sp
 from smpsym.algebra.arithmetic import Arithmetic, Unsuitable
 from smpsym.algebra.elimination import Value, total
 from smpsym.algebra.equation import Equation, MarkovRow
-from smpsym.algebra.transformed import Transformed
+from smpsym.algebra.transformed import Transformed, lift_mean
 from smpsym.errors import ModelError, listing
 from smpsym.model.classes import communicating_classes, is_closed
 from smpsym.model.kernel import Kernel, Move
@@ -59,7 +59,7 @@ class Fate:
             return [lift(sp.S.One)]
         visits = self._passing_visits(arithmetic)
         jumps = {i: self.kernel.jumps(i, arithmetic.in_rates) for i in visits}
-        onward = ((j, y * lift(p)) for i, y in visits.items() for j, p in jumps[i].items())
+        onward = ((j, y * lift_mean(arithmetic, p, i, i, j)) for i, y in visits.items() for j, p in jumps[i].items())
         arrivals = summed([*((i, lift(weight)) for i, weight in self.start.items()), *onward])
         return [
             visits[i] * lift(rows[i].never_leaves)
@@ -97,7 +97,9 @@ class Regime:
         reference, rows = self._reference(), self.kernel.rows
         others = [i for i in self.ending.members if i != reference]
         numbers, order = {i: k for k, i in enumerate(others)}, [*others, reference]
-        cycle = Equation(tuple(rows[i].renumbered(numbers) for i in order), {}, tuple(order))
+        cycle = Equation(
+            tuple(rows[i].renumbered(numbers) for i in order), {}, tuple(self.kernel.states[i] for i in order)
+        )
         solved = Transformed(cycle, self.arithmetic, sp.S.Zero)
         weights = solved.factorisation.solve_left({len(others): solved.system.diagonals[-1]})
         return dict(sorted((order[k], in_range(weight)) for k, weight in weights.items()))
@@ -121,11 +123,10 @@ class Regime:
     @cached_property
     def times(self) -> dict[int, Value]:
         """The time in each state in a cycle, but for those that are instant or `endless`."""
-        lift = self.arithmetic.lift
         if self.ending.at_rest:
-            return {self.ending.members[0]: lift(sp.S.One)}
+            return {self.ending.members[0]: self.arithmetic.lift(sp.S.One)}
         return summed(
-            (j, self.weights[i] * lift(mean))
+            (j, self.weights[i] * lift_mean(self.arithmetic, mean, i, j))
             for i, means in self._mean_times.items()
             for j, mean in means.items()
             if j not in self.endless
@@ -139,7 +140,7 @@ class Regime:
     def moves(self, counted: Callable[[int, int], bool] = lambda a, b: True) -> dict[Move, Value]:
         """Return the number of each counted move in a cycle."""
         return summed(
-            (move, weight * self.arithmetic.lift(mean))
+            (move, weight * lift_mean(self.arithmetic, mean, i, *move))
             for i, weight in self.weights.items()
             for move, mean in self.kernel.mean_moves(i, self.arithmetic.in_rates).items()
             if counted(*move)

@@ -11,6 +11,7 @@ from smpsym.curves.curve import Curve
 from smpsym.inversion.function import Quotient, Solution, TimeFunction
 from smpsym.laws.law import Law
 from smpsym.model.base import ModelBase
+from smpsym.model.interval import Interval
 from smpsym.model.times import Passage, Return
 
 if TYPE_CHECKING:
@@ -187,6 +188,21 @@ class TransientMeasures(ModelBase):
         1/3 - exp(-3*t)/3
         """
         return Curve(self, partial(_service, False), "Unavailability", probability=True, relative=True)
+
+    def interval_reliability(self, length: Any) -> Curve:
+        r"""Return the curve in t of the probability of being up throughout [t, t + length].
+
+        .. math:: R(t + x) + \sum_{j \in U} \int_0^t R_j(t + x - u)\,dM_j(u)
+
+        Here x is the length, M_j counts the repairs that lead into j, and R_j is the reliability from there.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Model.from_generator([[-1, 1], [2, -2]], down=[1]).interval_reliability(3).laplace()
+        (s + 2)*exp(-3)/(s*(s + 3))
+        """
+        return Curve(Interval.of(self, length), Interval.function, "Interval reliability", probability=True)
 
 
 def _of_life(function: str, model: TransientMeasures) -> TimeFunction:
