@@ -15,7 +15,13 @@ from smpsym.algebra.terms import Term, Terms
 from smpsym.algebra.tidy import as_fraction, cost
 from smpsym.algebra.variables import TIME, S
 from smpsym.inversion.closed_form.root_sum import sum_over_roots
-from smpsym.inversion.closed_form.transform import Polynomial, RationalTransform, multiplicity, within_budget
+from smpsym.inversion.closed_form.transform import (
+    Polynomial,
+    RationalTransform,
+    irreducible_factors,
+    multiplicity,
+    within_budget,
+)
 
 _SIGN_SAMPLES = 200
 _MAX_TERMS_UNDER_A_RADICAL = 200
@@ -131,12 +137,11 @@ class _Residues:
 
     def _radical(self, square: RationalFunction) -> tuple[sp.Expr, sp.Expr]:
         """Return u and v with square = u**2 * v, and v a polynomial. The sign of u does not matter."""
-        content, factors = (square.numerator * square.denominator).factor_squarefree()
-        outside = inside = self._field.context.constant(1)
-        for factor, power in factors:
-            outside, inside = outside * factor ** (power // 2), inside * factor ** (power % 2)
-        whole, surd = sp.sqrt(abs(int(content))).as_coeff_Mul()
-        inside *= int(surd**2) * (1 if content > 0 else -1)
+        product, outside = square.numerator * square.denominator, self._field.context.constant(1)
+        for factor, power in irreducible_factors(product):
+            outside *= factor ** (power // 2)
+        whole, _ = sp.sqrt(int(product.content())).as_coeff_Mul()
+        inside = product / (outside * int(whole)) ** 2
         scale = self._written(self._function(outside) / self._function(square.denominator))
         return whole * scale, self._with_squares(inside)
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 import flint
+import numpy as np
 import sympy as sp
 from flint import acb, arb
 from sympy.core.function import AppliedUndef
@@ -13,15 +14,20 @@ from smpsym.algebra.equation import AnyRow, Equation
 from smpsym.algebra.special import plain
 from smpsym.algebra.transform import laplace
 from smpsym.algebra.variables import TIME, S
-from smpsym.inversion.closed_form.balls import ball_of
+from smpsym.inversion.closed_form.balls import Imprecise, ball_of
 from smpsym.inversion.closed_form.system import LinearRow, solved
 from smpsym.inversion.precise.quadrature import Integrand, Line, Quadrature
 from smpsym.inversion.precise.reach import OutOfReach
+from smpsym.inversion.resonance import ringing_of
+from smpsym.inversion.system import System
 
 MAX_TERMS = 40_000
-MAX_TERMS_BY_QUADRATURE = 3_000
-_MAX_WORK = 3 * 10**6
-_GUARD_BITS = 40
+MAX_TERMS_BY_QUADRATURE = 2_500
+# Terms times entries of the system.
+_MAX_WORK = 3 * 10**5
+_GUARD_BITS = 32
+_ROUGH_BITS = 16
+_SAFETY = 16
 
 
 class LineInversion:
@@ -37,32 +43,58 @@ class LineInversion:
         integrals = {part for part in sp.Tuple(entries, *watched).atoms(sp.Integral) if part.has(S)}
         self._integrals = {integral: _integrand(integral) for integral in integrals}
         self._work = sum(len(row.values) for row in self._rows)
-        self._count = 0
 
-    def value(self, bits: int, frequency: float) -> arb:
-        """Return the value to about 2**-bits of the function's size, from a series that passes a frequency."""
+    def value(self, bits: int) -> arb:
+        """Return the value with an error of about 2**-bits of the function's size."""
         limit = min(MAX_TERMS_BY_QUADRATURE if self._integrals else MAX_TERMS, _MAX_WORK // self._work)
-        self._count = max(self._count, 3 * bits, math.ceil(min(4 * frequency * self._time / math.pi, 2 * limit)))
-        with flint.ctx.workprec(3 * bits // 2 + 2 * _GUARD_BITS):
-            while self._count <= limit:
-                terms = list(self._terms(bits))
-                whole, part = _tapered(terms, bits), _tapered(terms[: 3 * len(terms) // 4], bits)
-                # The real parts alone would also agree at a jump, on its midpoint.
-                change = abs(whole - part)
-                if change < arb(2) ** -bits * (1 + abs(whole)):
-                    return whole.real + arb(0, change.abs_upper())
-                self._count = max(self._count + 1, min(2 * self._count, limit))
-        raise OutOfReach("the time is at or near a jump or a kink, or the curve still oscillates there")
+        ringing = 3 * self._ringing_frequency(bits) * float(self._time) / math.pi
+        count = max(3 * bits, math.ceil(min(ringing, 2 * limit)))
+        while count <= limit:
+            value, change = self._sum(self._time, bits, count)
+            target = arb(2) ** -bits * (1 + abs(value))
+            if change < target:
+                return self._with_errors(value, change, bits)
+            # The change falls like a Gaussian in the count at best, so this many terms are needed at least.
+            known = max(float(-(change / (1 + abs(value))).log()) / math.log(2), bits / 9)
+            count = math.ceil(count * max(1.4, 1.1 * math.sqrt(bits / known)))
+        raise OutOfReach(
+            "the time is at or near a jump or a kink, or the curve still oscillates or is very small there"
+        )
 
-    def _terms(self, bits: int) -> Iterator[acb]:
+    def _with_errors(self, value: arb, change: arb, bits: int) -> arb:
+        """The series also holds 2**-bits * f(3*t), whose size a rough sum shows."""
+        later, doubt = self._sum(3 * self._time, _ROUGH_BITS, 3 * _ROUGH_BITS)
+        error = change + _SAFETY * arb(2) ** -bits * (abs(value) + abs(later) + doubt)
+        with flint.ctx.workprec(2 * bits):
+            return value + arb(0, error.abs_upper())
+
+    def _ringing_frequency(self, bits: int) -> float:
+        """Return a frequency above which no loop still rings. The series could stop in a gap before it."""
+        times = np.array([float(self._time)])
+        with np.errstate(all="ignore"):
+            ringing = ringing_of(System.of(self._equation).resolvent, 0.0, times[0])
+            alive = [x for x in ringing.frequencies if ringing.beyond(x, times)[0] > 2.0**-bits]
+        return max(alive, default=0.0)
+
+    def _sum(self, time: sp.Rational, bits: int, count: int) -> tuple[arb, arb]:
+        """Return the series' value, and how much its last quarter changes it."""
+        with flint.ctx.workprec(3 * bits // 2 + 2 * _GUARD_BITS):
+            terms = list(self._terms(time, bits, count))
+            whole, part = _tapered(terms, bits), _tapered(terms[: 3 * count // 4], bits)
+            if not whole.is_finite():
+                raise Imprecise
+            # The real parts alone would also agree at a jump, on its midpoint.
+            return whole.real, abs((whole - part).mid())
+
+    def _terms(self, time: sp.Rational, bits: int, count: int) -> Iterator[acb]:
         """Yield the terms of a series whose sum is f(t) + 2**-bits * f(3*t) + ..."""
-        time = ball_of(self._time).real
-        line = Line((bits * arb(2).log() / (2 * time)).mid(), arb.pi() / time, self._count)
+        moment = ball_of(time).real
+        line = Line((bits * arb(2).log() / (2 * moment)).mid(), arb.pi() / moment, count)
         # Nothing after t can change f(t), and a cut at 2*t is as far from t as the origin is.
-        quadrature = Quadrature(list(self._integrals.values()), 2 * self._time, line, 3 * bits // 2 + _GUARD_BITS // 2)
+        quadrature = Quadrature(list(self._integrals.values()), 2 * time, line, 3 * bits // 2 + _GUARD_BITS)
         tables = quadrature.transforms() if self._integrals else []
-        scale = (line.damping * time).exp() / time
-        for k in range(line.points):
+        scale = (line.damping * moment).exp() / moment
+        for k in range(count):
             known = {S: line.point(k)} | {key: table[k] for key, table in zip(self._integrals, tables, strict=True)}
             yield self._transform(known) * scale * (0.5 if k == 0 else (-1) ** k)
 

@@ -8,12 +8,15 @@ from typing import NamedTuple
 
 import flint
 import sympy as sp
-from flint import acb, acb_mat, arb
+from flint import acb, arb
 
 from smpsym.algebra.variables import TIME
 from smpsym.inversion.closed_form.balls import Imprecise, ball_of
+from smpsym.inversion.precise.waves import wave_sums
 
-MAX_EVALUATIONS = 400_000
+MAX_EVALUATIONS = 200_000
+# Nodes times points times bits, over all integrands.
+_MAX_WORK = 4 * 10**10
 # Nodes come this many times the working bits close to an end, which suits singularities up to x**-0.9.
 _END_REACH = 10
 _MAX_END_LEVELS = 3
@@ -51,7 +54,7 @@ class Quadrature:
     def __init__(self, integrands: Sequence[Integrand], horizon: sp.Expr, line: Line, bits: int) -> None:
         self._integrands, self._horizon, self._line = integrands, horizon, line
         self._tolerance, self._bits = arb(2) ** -bits, bits
-        self._order = 8 * (bits // 24 + 3)
+        self._order = 8 * (bits // 16 + 3)
         self._highest = line.spacing * line.points
         self._evaluations = 0
 
@@ -59,26 +62,18 @@ class Quadrature:
         """Return each integrand's transform, cut off at the horizon, at each point of the line."""
         ends = {end for integrand in self._integrands for end in integrand[1:] if end < self._horizon}
         nodes = [node for low, high in pairwise(sorted({*ends, self._horizon})) for node in self._between(low, high)]
-        # The sum over nodes of value * turn**k is a matrix product once k is split into two digits.
-        base = math.isqrt(self._line.points) + 1
-        turns = [acb(0, -self._line.spacing * node.time).exp() for node in nodes]
-        small = acb_mat([list(_powers(acb(1), turn, base)) for turn in turns])
-        strides = [acb(0, -base * self._line.spacing * node.time).exp() for node in nodes]
-        found = []
-        for place in range(len(self._integrands)):
-            large = [
-                list(_powers(acb(node.values[place]), stride, base))
-                for node, stride in zip(nodes, strides, strict=True)
-            ]
-            sums = (acb_mat(large).transpose() * small).entries()[: self._line.points] if nodes else []
-            found.append(sums or [acb(0)] * self._line.points)
-        return found
+        angles = [self._line.spacing * node.time for node in nodes]
+        if len(nodes) * len(self._integrands) * self._line.points * self._bits > _MAX_WORK:
+            raise Imprecise
+        sums = wave_sums([node.values for node in nodes], angles, len(self._integrands), self._line.points)
+        slack = arb(0, self._tolerance * (1 + len(nodes) // self._order))
+        return [[value + acb(slack, slack) for value in row] for row in sums]
 
     def _between(self, low: sp.Expr, high: sp.Expr) -> Iterator[_Node]:
         functions = [part.function if part.low <= low and high <= part.high else sp.S.Zero for part in self._integrands]
         length = ball_of(high - low).real
         # A Gauss rule follows about as many radians as it has nodes; the rule for an end follows far fewer.
-        panels = math.ceil(float(length * self._highest) / self._order) + 1
+        panels = math.ceil(float(length * self._highest) / (1.3 * self._order)) + 1
         edge = flint.fmpq(1, 8 * panels)
         cuts = [flint.fmpq(0), edge, *(flint.fmpq(k, panels) for k in range(1, panels))]
         cuts += [flint.fmpq(1)] if high == self._horizon else [1 - edge, flint.fmpq(1)]
@@ -108,12 +103,12 @@ class Quadrature:
         self._evaluations += len(rule) * sum(function != 0 for function in span.functions)
         if self._evaluations > MAX_EVALUATIONS:
             raise Imprecise
-        nodes, bits = [], flint.ctx.prec
+        nodes, bits, width = [], flint.ctx.prec, span.high - span.low
         for share, from_last, weight in rule:
             # Next to an end, the time needs more bits to stay apart from it.
-            extra = 0 if span.low == 0 and not from_last else math.floor(-float(share.log()) / math.log(2))
+            extra = -int(share.man_exp()[1]) - share.bits() if from_last or span.low else 0
             with flint.ctx.workprec(bits + extra):
-                low, length = ball_of(span.low).real, ball_of(span.high - span.low).real
+                low, length = ball_of(span.low).real, ball_of(width).real
                 time = low + length * (last - share * (last - first) if from_last else first + share * (last - first))
                 known = {TIME: acb(time)}
                 values = [ball_of(function, known).real for function in span.functions]
@@ -159,9 +154,3 @@ def _end_rule(bits: int, level: int, precision: int) -> _Rule:
         share = 1 / (1 + (arb.pi() * x.sinh()).exp())
         rule += [(share.mid(), side, step * arb.pi() * x.cosh() * share * (1 - share)) for side in (False, True)]
     return rule
-
-
-def _powers(first: acb, ratio: acb, count: int) -> Iterator[acb]:
-    for _ in range(count):
-        yield first
-        first *= ratio

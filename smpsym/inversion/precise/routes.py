@@ -24,8 +24,7 @@ from smpsym.inversion.precise.support import at_origin, is_outside
 MAX_DIGITS = 2000
 _MAX_LINE_BITS = 2000
 _GUARD_BITS = 8
-# The second run of the line has this many more bits, and so another contour.
-_CHECK_BITS = 16
+_SPARE_LINE_BITS = 12
 
 
 def precise_value(equation: Equation, time: sp.Rational, digits: int) -> mpmath.mpf:
@@ -111,13 +110,10 @@ def _of_transform(transform: RationalTransform, time: sp.Rational, bits: int) ->
 
 
 def _on_the_line(equation: Equation, time: sp.Rational, bits: int) -> Iterator[arb]:
-    """The line's error is absolute, so a small value takes more bits. Two contours must agree on it."""
-    inversion, working = LineInversion(equation, time), bits + _GUARD_BITS
+    """The line's error is absolute, so a small value takes more bits."""
+    inversion, working = LineInversion(equation, time), bits + _SPARE_LINE_BITS
     while working <= _MAX_LINE_BITS:
-        frequency = 0.0
-        first, second = (inversion.value(working + extra, frequency) for extra in (0, _CHECK_BITS))
-        with flint.ctx.workprec(2 * working):
-            ball = second + arb(0, (first - second).abs_upper())
+        ball = inversion.value(working)
         yield ball
         known = ball.rel_accuracy_bits()
-        working += bits - known + _CHECK_BITS if known > _GUARD_BITS else working
+        working += bits - known + _SPARE_LINE_BITS if known > _GUARD_BITS else working
