@@ -12,6 +12,7 @@ import sympy as sp
 
 from smpsym.algebra.elimination import Factorisation, SparseSystem, Step, Value, eliminate
 from smpsym.algebra.program import Node, Program
+from smpsym.algebra.quadrature import quickly_evaluated
 from smpsym.algebra.special import plain
 from smpsym.algebra.tidy import tidy
 from smpsym.errors import TooLargeError
@@ -73,7 +74,7 @@ Computation = Callable[[Arithmetic], Sequence[Value]]
 def _evaluated(expression: sp.Expr) -> sp.Expr:
     if not expression.is_number:
         raise Unsuitable
-    value = expression if expression.is_Rational else expression.evalf(_GUARD_DIGITS, maxn=400)
+    value = expression if expression.is_Rational else quickly_evaluated(expression, _GUARD_DIGITS)
     if value is sp.oo:
         raise Infinite
     if not value.is_Number:

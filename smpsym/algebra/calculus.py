@@ -84,7 +84,7 @@ def antiderivative(measure: Terms) -> Terms | None:
 def _hard_terms(measure: Terms) -> list[Term]:
     def is_easy(term: Term) -> bool:
         whole = term.power.is_Integer and term.power >= 0
-        return term.is_elementary and (whole or (term.rate == 0 and term.power != -1))
+        return term.is_elementary and not (term.power + 1).is_nonpositive and (whole or not term.rate.is_negative)
 
     return [term for term in measure.parts if not is_easy(term)]
 
@@ -118,6 +118,10 @@ def _without_left_limits(measure: Terms) -> Terms:
 def _elementary(term: Term) -> Terms:
     if term.rate == 0:
         parts = [(term._replace(power=term.power + 1), 1 / (term.power + 1))]
+    elif not term.power.is_Integer:
+        order, elapsed = term.power + 1, TIME - term.low
+        rest = Term(term.low, term.high, shape=sp.uppergamma(order, term.rate * elapsed, evaluate=False))
+        parts = [(Term(term.low, term.high), sp.gamma(order) / term.rate**order), (rest, -1 / term.rate**order)]
     else:
         whole = sp.factorial(term.power) / term.rate ** (term.power + 1)
         parts = [(Term(term.low, term.high), whole)]

@@ -39,6 +39,8 @@ def _extended(expression: sp.Expr, point: sp.Expr) -> sp.Expr:
     if expression == TIME:
         return point
     if isinstance(expression, sp.Integral):
+        if len(expression.limits) > 1:
+            return sp.nan
         variable, low, high = expression.limits[0]
         low, high = _extended(low, point), _extended(high, point)
         if expression.function.has(TIME):

@@ -16,6 +16,7 @@ from smpsym.algebra.arithmetic import (
 from smpsym.algebra.forms import shortest
 from smpsym.algebra.numbers import FLOAT_DIGITS, exact, with_floats
 from smpsym.algebra.program import Node
+from smpsym.algebra.quadrature import quickly_evaluated
 from smpsym.algebra.special import plain
 from smpsym.algebra.tidy import tidy
 
@@ -61,7 +62,7 @@ class Evaluator:
     def expression(self, value: sp.Expr) -> sp.Expr:
         """Return a value that needed no elimination, such as a transform from `laplace`."""
         if self.inexact and value.is_number:
-            return value.evalf(FLOAT_DIGITS, maxn=400)
+            return quickly_evaluated(value, _PART_DIGITS).evalf(FLOAT_DIGITS)
         return self.finished(tidy(plain(value)))
 
     def finished(self, formula: sp.Expr) -> sp.Expr:

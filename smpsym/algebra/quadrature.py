@@ -13,11 +13,15 @@ from sympy.core.function import AppliedUndef
 
 from smpsym.algebra.edges import in_mpmath
 from smpsym.algebra.signals import signal_of
+from smpsym.algebra.smooth import smooth_terms
+from smpsym.algebra.switches import outside_integrals
 from smpsym.algebra.terms import Term, Terms
 from smpsym.algebra.variables import TIME
 from smpsym.errors import AccuracyWarning
+from smpsym.numerics.signal import Floats
 
 _SCANNED_LOG_TIMES = range(-120, 121, 3)
+_DOUBLE_TOLERANCE = 1e-13
 _MAX_HALVINGS = 9
 _FARTHEST_LOG_TIME = 10_000
 
@@ -34,15 +38,47 @@ class Integral(sp.Integral):
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if not self.is_number:
             return None
-        return _nested_value(self) if self.function.has(sp.Integral) else _value(self, 32 * (prec // 32 + 1))
+        if len(self.limits) > 1 or self.function.has(sp.Integral):
+            # In mpmath, an integral of integrals would take minutes.
+            value, error = _in_doubles(self)
+            _warn_if_off(self, error, _DOUBLE_TOLERANCE * 1000 * abs(value))
+            return sp.Float(value, precision=53)
+        return _value(self, 32 * (prec // 32 + 1))
+
+
+def quickly_evaluated(expression: sp.Expr, digits: int) -> sp.Expr:
+    """Return a number, with its integrals in double precision unless that would cost it digits."""
+    integrals = sorted((part for part in outside_integrals(expression, Integral) if part.is_number), key=str)
+    values, errors = np.array([_in_doubles(integral) for integral in integrals]).reshape(-1, 2).T
+    if integrals and np.isfinite(values + errors).all() and (np.abs(values) > 1e-280).all():
+
+        def moved_by(shifts: Floats) -> sp.Expr:
+            numbers = (sp.Float(value, digits) + shift for value, shift in zip(values, shifts, strict=True))
+            return expression.xreplace(dict(zip(integrals, numbers, strict=True))).evalf(digits, maxn=400)
+
+        # Random shifts of the errors' size show whether the integrals cancel each other.
+        result, shifts = moved_by(0 * errors), np.random.default_rng(0).normal(size=(2, len(errors))) * errors
+        if all(abs(moved_by(shift) - result) <= _DOUBLE_TOLERANCE * abs(result) for shift in shifts):
+            return result
+    return expression.evalf(digits, maxn=400)
 
 
 @cacheit
-def _nested_value(integral: Integral) -> sp.Expr:
-    """Return an integral of integrals in double precision; in mpmath it would take minutes."""
-    variable, low, high = integral.limits[0]
-    terms = Terms([(Term(low, high, shape=integral.function.subs(variable, TIME)), sp.S.One)])
-    return sp.Float(signal_of(terms).transform(np.zeros(1, complex))[0].real, precision=53)
+def _in_doubles(integral: Integral) -> tuple[float, float]:
+    *inner, (variable, low, high) = integral.limits
+    integrand = Integral(integral.function, *inner) if inner else integral.function
+    terms = smooth_terms(integrand.subs(variable, TIME), low, high)
+    if any(term.high is sp.oo and term.is_elementary and term.rate == 0 for term in terms.parts):
+        terms = Terms([(Term(low, high, shape=integrand.subs(variable, TIME)), sp.S.One)])
+    with np.errstate(all="ignore"):
+        values, errors = signal_of(terms).transformed(np.zeros(1, complex))
+    return float(values[0].real), float(errors[0])
+
+
+def _warn_if_off(integral: Integral, error: Any, allowed: Any) -> None:
+    if not error <= allowed:
+        message = f"The value of {integral} may be off by {float(error):.1e}; it may not converge."
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
 
 
 @cacheit
@@ -65,9 +101,7 @@ def _value(integral: Integral, bits: int) -> sp.Expr:
             return value if mpmath.isfinite(value) else mpmath.mpf(0)
 
         value, error = _trapezoid(on_the_line, mpmath.mpf(2) ** -bits)
-        if error > 2.0 ** -(bits - 20) * abs(value):
-            message = f"The value of {integral} may be off by {mpmath.nstr(error, 2)}; it may not converge."
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        _warn_if_off(integral, error, mpmath.mpf(2) ** (20 - bits) * abs(value))
         return sp.Expr._from_mpmath(value, bits)
 
 

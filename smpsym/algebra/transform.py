@@ -14,7 +14,7 @@ from smpsym.algebra.computed import Computed, values_by_symbol
 from smpsym.algebra.edges import has_endless_integral
 from smpsym.algebra.quadrature import Integral
 from smpsym.algebra.signals import signal_of
-from smpsym.algebra.special import GaussIntegral, PowerIntegral
+from smpsym.algebra.special import GammaTail, GaussIntegral, PowerIntegral
 from smpsym.algebra.terms import Term, Terms
 from smpsym.algebra.variables import TIME, S
 
@@ -56,8 +56,8 @@ def _closed(term: Term, weight: sp.Expr, z: sp.Expr) -> sp.Expr | None:
     elif term.factors:
         value = _by_source(term, decay)
     else:
-        value = _stretched_exponential(term, decay)
-        value = _power_tail(term, decay) if value is None else value
+        found = (rule(term, decay) for rule in (_gamma_tail, _stretched_exponential, _power_tail))
+        value = next((result for result in found if result is not None), None)
     if value is None:
         return None
     value *= weight
@@ -75,6 +75,17 @@ def _by_source(term: Term, decay: sp.Expr) -> sp.Expr | None:
         return None
     rule = source.increment_integral if kind == "increment" else source.tail_integral
     return rule(int(term.power), decay)
+
+
+def _gamma_tail(term: Term, decay: sp.Expr) -> sp.Expr | None:
+    """Integrate a whole power against the survival function of a gamma law."""
+    if not isinstance(term.shape, sp.uppergamma) or term.high is not sp.oo or not term.power.is_Integer:
+        return None
+    order, argument = term.shape.args
+    rate = argument.diff(TIME)
+    if (order + rate).has(TIME) or sp.expand_mul(argument.subs(TIME, term.low)) != 0:
+        return None
+    return sp.gamma(order) * GammaTail(term.power, decay, order, rate)
 
 
 def _stretched_exponential(term: Term, decay: sp.Expr) -> sp.Expr | None:
