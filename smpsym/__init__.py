@@ -15,6 +15,7 @@ from smpsym.errors import (
     TooLargeError,
 )
 from smpsym.export.code.lambdify import lambdify
+from smpsym.export.derivation import Derivation, derive
 from smpsym.laws.combined import Mixture, maximum, minimum
 from smpsym.laws.empirical import Empirical
 from smpsym.laws.families import (
@@ -39,6 +40,7 @@ __all__ = [
     "Classification",
     "Curve",
     "DataError",
+    "Derivation",
     "Empirical",
     "Erlang",
     "Exponential",
@@ -59,6 +61,7 @@ __all__ = [
     "Uniform",
     "Weibull",
     "catalog",
+    "derive",
     "lambdify",
     "maximum",
     "minimum",
