@@ -6,6 +6,7 @@ Public are the names in `__all__` and `smpsym.catalog`; every other module may c
 from smpsym import catalog
 from smpsym.algebra.variables import s, t
 from smpsym.curves.curve import Curve
+from smpsym.curves.evaluation import Evaluation
 from smpsym.errors import (
     AccuracyWarning,
     DataError,
@@ -43,6 +44,7 @@ __all__ = [
     "Derivation",
     "Empirical",
     "Erlang",
+    "Evaluation",
     "Exponential",
     "Fixed",
     "Gamma",

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from smpsym.algebra.ordering import at_most
+from smpsym.algebra.signals import signal_of
 from smpsym.algebra.smooth import smooth_terms
 from smpsym.algebra.source import Side, Source
 from smpsym.algebra.special import plain
@@ -17,6 +18,8 @@ from smpsym.algebra.tidy import tidy
 from smpsym.algebra.transform import integral, laplace
 from smpsym.algebra.variables import TIME
 from smpsym.errors import ModelError
+from smpsym.numerics.running import TailSignal
+from smpsym.numerics.signal import Signal
 
 _MAX_BY_PARTS_STEPS = 12
 
@@ -216,6 +219,13 @@ class Tail(Source):
             return None
         pieces = split_at_switches(shape)
         return Terms.total(smooth_terms(piece, low, high) for low, high, piece in pieces)
+
+    def signal(self, side: Side) -> Signal:
+        if side == "increment":
+            return signal_of(self.measure)
+        return (
+            TailSignal(signal_of(self.measure), float(self.mass)) if self.formula is None else signal_of(self.formula)
+        )
 
     def value(self, time: sp.Expr, before: bool) -> sp.Expr:
         if self.formula is not None or time is sp.oo:

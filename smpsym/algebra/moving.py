@@ -11,7 +11,9 @@ from smpsym.algebra.ordering import at_most, later
 from smpsym.algebra.source import Side, Source
 from smpsym.algebra.terms import Factor, Term, Terms
 from smpsym.algebra.variables import TIME
-from smpsym.numerics.signal import Complexes, Floats, Signal
+from smpsym.numerics.arrays import Complexes, Floats, Transform
+from smpsym.numerics.signal import Signal
+from smpsym.numerics.wide import Wide
 
 
 def stretched(terms: Terms, scale: sp.Expr, delay: sp.Expr, is_measure: bool) -> Terms:
@@ -119,10 +121,22 @@ class _MovedSignal(Signal):
     delay: float
     side: Side
 
-    def values(self, times: Floats, before: bool = False) -> Floats:
-        inner_times = (times - self.delay) / self.scale
-        values = self.inner.values(np.maximum(inner_times, 0), before)
-        return np.where(inner_times < 0, 0, values / (self.scale if self.side == "increment" else 1))
+    @property
+    def start(self) -> float:
+        return max(self.scale * self.inner.start + self.delay, 0.0)
+
+    @property
+    def end(self) -> float:
+        return self.scale * self.inner.end + self.delay
+
+    @property
+    def abscissa(self) -> float:
+        return self.inner.abscissa / self.scale
+
+    def wide(self, elapsed: Floats, before: bool = False, origin: Floats | float = 0.0) -> Wide:
+        times = np.asarray(((origin - self.delay) + elapsed) / self.scale)
+        found = self.inner.wide(times[times >= 0], before).placed(times >= 0)
+        return found * Wide(1 / self.scale) if self.side == "increment" else found
 
     def masses(self, horizon: float) -> tuple[Floats, Floats]:
         times, weights = self.inner.masses((horizon - self.delay) / self.scale)
@@ -134,8 +148,8 @@ class _MovedSignal(Signal):
         times = self.scale * np.append(0, self.inner.breaks((horizon - self.delay) / self.scale)) + self.delay
         return times[(times > 0) & (times <= horizon)]
 
-    def transform(self, z: Complexes) -> Complexes:
+    def transformed(self, z: Complexes) -> Transform:
         if self.delay < 0:
-            return super().transform(z)
-        stretch = 1 if self.side == "increment" else self.scale
-        return stretch * np.exp(-z * self.delay) * self.inner.transform(z * self.scale)
+            return super().transformed(z)
+        factor = np.exp(-z * self.delay) * (1 if self.side == "increment" else self.scale)
+        return self.inner.transformed(z * self.scale).times(factor, np.abs(z) * self.delay)

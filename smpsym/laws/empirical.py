@@ -19,7 +19,8 @@ from smpsym.algebra.terms import Term, Terms
 from smpsym.errors import ModelError
 from smpsym.laws.checks import parameter
 from smpsym.laws.law import Law
-from smpsym.numerics.signal import Complexes, Floats, Signal
+from smpsym.numerics.arrays import Complexes, Floats, Transform
+from smpsym.numerics.signal import Signal, transform_of_masses, transform_of_steps
 
 # Up to here each value is a symbolic term; beyond, the law is one source.
 _MAX_VALUES_AS_TERMS = 60
@@ -157,6 +158,14 @@ class _PointSignal(Signal):
     points: PointMasses
     side: Side
 
+    @property
+    def start(self) -> float:
+        return float(self.points.times[0]) if self.side == "increment" else 0.0
+
+    @property
+    def end(self) -> float:
+        return float(self.points.times[-1])
+
     def values(self, times: Floats, before: bool = False) -> Floats:
         if self.side == "increment":
             return np.zeros(np.shape(times))
@@ -171,12 +180,6 @@ class _PointSignal(Signal):
         times = self.points.times
         return times[(times > 0) & (times <= horizon)] if self.side == "tail" else np.empty(0)
 
-    def transform(self, z: Complexes) -> Complexes:
-        times, weights = self.points.times, self.points.weights
-        result = np.empty(z.size, complex)
-        for position, value in enumerate(z.ravel()):
-            if self.side == "increment":
-                result[position] = np.exp(-value * times) @ weights
-            else:
-                result[position] = -(np.expm1(-value * times) @ weights) / value if value else times @ weights
-        return result.reshape(z.shape)
+    def transformed(self, z: Complexes) -> Transform:
+        rule = transform_of_masses if self.side == "increment" else transform_of_steps
+        return rule(self.points.times, self.points.weights, z)

@@ -18,7 +18,8 @@ from smpsym.algebra.variables import TIME
 from smpsym.errors import ModelError
 from smpsym.laws.checks import Sign, parameter
 from smpsym.laws.law import Law
-from smpsym.numerics.signal import Floats
+from smpsym.numerics.gamma import GammaSignal
+from smpsym.numerics.signal import Floats, Signal
 
 # More stages than this are shorter as a power of one stage's transform than as a polynomial.
 _MAX_STAGES_AS_POLYNOMIAL = 3
@@ -145,6 +146,9 @@ class GammaSource(Source):
 
     def tail_integral(self, power: int, z: sp.Expr) -> sp.Expr:
         return GammaTail(power, z, self.shape, self.rate)
+
+    def signal(self, side: Side) -> Signal:
+        return GammaSignal(float(self.shape), float(self.rate), is_tail=side == "tail")
 
     def written_out(self, side: Side) -> Terms:
         shape, rate = self.shape, self.rate

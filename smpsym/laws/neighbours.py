@@ -18,7 +18,9 @@ from smpsym.errors import ModelError, TooLargeError
 from smpsym.laws.empirical import PointMasses
 from smpsym.laws.families import Exponential, Fixed, Gamma, Gompertz, Lognormal, Rayleigh, Uniform, Weibull
 from smpsym.laws.law import Law
-from smpsym.numerics.signal import Floats, Signal
+from smpsym.numerics.arrays import EPS, Floats
+from smpsym.numerics.signal import Signal
+from smpsym.numerics.wide import Wide
 
 MAX_DISCRETE_VALUES = 100_000
 
@@ -200,6 +202,26 @@ class ScipySource(Source):
 class _ScipySignal(Signal):
     distribution: Any
     side: Side
+
+    @property
+    def start(self) -> float:
+        return 0.0 if self.side == "tail" else float(self.distribution.support()[0])
+
+    @property
+    def end(self) -> float:
+        return float(self.distribution.support()[1])
+
+    def wide(self, elapsed: Floats, before: bool = False, origin: Floats | float = 0.0) -> Wide:
+        law, times = self.distribution, np.asarray(origin + elapsed)
+        values = self.values(times, before)
+        # Some of SciPy's survival functions are 1 - cdf, which shows in their last bits.
+        is_difference = self.side == "tail" and (values == 1 - (1 - values)) & (times < self.end)
+        found = Wide(values, 0.0, EPS * np.where(is_difference & (values > 0), 1, 16 * values))
+        lost = (values < 1e-290) & (times > self.start) & (times < self.end)
+        if not lost.any():
+            return found
+        logarithm = law.logpdf if self.side == "increment" else getattr(law, "logsf", None) or law.logccdf
+        return Wide(1.0, logarithm(times[lost])).placed(lost, found)
 
     def values(self, times: Floats, before: bool = False) -> Floats:
         law = self.distribution
