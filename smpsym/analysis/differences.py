@@ -1,0 +1,55 @@
+"""Derivatives by differences, for measures that have no program, such as a curve's value at a time."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+
+import sympy as sp
+
+from smpsym.errors import AccuracyWarning, ModelError
+
+_FIRST_STEP = sp.Rational(1, 64)
+_HALVINGS = 7
+_RELATIVE_TOLERANCE, _ELASTICITY_TOLERANCE = 1e-6, 1e-7
+
+
+def slope(function: Callable[[sp.Expr], float], here: sp.Expr, value: float, name: str) -> float:
+    """Return the derivative at `here` by Richardson's extrapolation, and warn if it has not settled."""
+    if here == 0:
+        raise ModelError(
+            f"This measure is differentiated by differences, which need a scale for {name!r}, and its value is 0. "
+            "Give it a small value, or fix it beforehand with subs."
+        )
+    refusal = None
+    # At the edge of the parameter's range, only one side can be had.
+    for below, above in ((-1, 1), (0, 1), (-1, 0)):
+        try:
+            return _extrapolated(function, here, value, name, below, above)
+        except ModelError as error:
+            refusal = error
+    raise ModelError(f"{name!r} cannot be varied by itself. {refusal}")
+
+
+def _extrapolated(
+    function: Callable[[sp.Expr], float], here: sp.Expr, value: float, name: str, below: int, above: int
+) -> float:
+    gain = 2 ** (above - below)
+    row: list[float] = []
+    best, least = 0.0, float("inf")
+    for halvings in range(_HALVINGS):
+        step = abs(here) * _FIRST_STEP / 2**halvings
+        low, high = (function(here + side * step) if side else value for side in (below, above))
+        previous, row = row, [(high - low) / float((above - below) * step)]
+        for order, coarser in enumerate(previous, start=1):
+            row.append(row[-1] + (row[-1] - coarser) / (gain**order - 1))
+        if len(row) > 2 and (error := abs(row[-1] - previous[-1])) < least:
+            best, least = row[-1], error
+        if least <= max(_RELATIVE_TOLERANCE * abs(best), _ELASTICITY_TOLERANCE * abs(value / float(here))):
+            return best
+    warnings.warn(
+        f"The derivative in {name!r} is uncertain by about {least:.1e}. The measure may have a jump or a corner here.",
+        AccuracyWarning,
+        stacklevel=5,
+    )
+    return best

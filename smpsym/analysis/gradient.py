@@ -1,0 +1,95 @@
+"""The derivatives of a measure's program, by reverse accumulation: one pass gives all of them."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+import sympy as sp
+
+from smpsym.algebra.arithmetic import Arithmetic
+from smpsym.algebra.evaluator import Evaluator
+from smpsym.algebra.program import Node, needed, run
+from smpsym.algebra.taylor import substituted
+from smpsym.model.measures import Scalar
+
+
+@dataclass(frozen=True, eq=False)
+class Gradient:
+    """A measure and its derivatives at a point, which may leave parameters as symbols.
+
+    Where the program divides by zero at the point, its methods raise ZeroDivisionError.
+    """
+
+    scalar: Scalar
+    point: Mapping[sp.Symbol, sp.Expr]
+    evaluator: Evaluator
+
+    def value(self, arithmetic: Arithmetic) -> Any:
+        return self._outer(self.scalar.formula, arithmetic, self._forward(arithmetic))
+
+    def derivatives(self, parameters: Sequence[sp.Symbol], arithmetic: Arithmetic) -> list[Any]:
+        formula, values = self.scalar.formula, self._forward(arithmetic)
+        totals = {x: self._outer(formula.diff(x), arithmetic, values) for x in parameters}
+        adjoints = dict.fromkeys(self._steps, arithmetic.lift(sp.S.Zero))
+        for symbol, node in self.scalar.nodes.items():
+            adjoints[node] = adjoints[node] + self._outer(formula.diff(symbol), arithmetic, values)
+        for node in reversed(self._steps):
+            if node.operation is not None:
+                _pass_back(node, values, adjoints)
+                continue
+            for x in sorted(totals.keys() & node.leaf.free_symbols, key=str):
+                totals[x] = totals[x] + adjoints[node] * self.lifted(node.leaf.diff(x), arithmetic)
+        return list(totals.values())
+
+    def lifted(self, expression: sp.Expr, arithmetic: Arithmetic) -> Any:
+        """Return an expression in the parameters at the point."""
+        return arithmetic.lift(self._at_point(expression))
+
+    def _at_point(self, expression: sp.Expr) -> sp.Expr:
+        value = substituted(expression, self.point)
+        if value.has(sp.nan, sp.zoo, sp.DiracDelta(0)):
+            raise ZeroDivisionError
+        return value
+
+    @cached_property
+    def _steps(self) -> list[Node]:
+        return needed(self.scalar.nodes.values())
+
+    def _forward(self, arithmetic: Arithmetic) -> dict[Node, Any]:
+        return dict(zip(self._steps, run(self._steps, lambda leaf: self.lifted(leaf, arithmetic)), strict=True))
+
+    def _outer(self, formula: sp.Expr, arithmetic: Arithmetic, values: Mapping[Node, Any]) -> Any:
+        """Work out a formula in the program's results, within the arithmetic as far as it is rational."""
+        nodes = self.scalar.nodes
+        if formula in nodes:
+            return values[nodes[formula]]
+        results = formula.free_symbols & nodes.keys()
+        if results and (formula.is_Add or formula.is_Mul):
+            parts = (self._outer(part, arithmetic, values) for part in formula.args)
+            return reduce(operator.add if formula.is_Add else operator.mul, parts)
+        if results and formula.is_Pow and formula.exp in range(-4, 5):
+            power = reduce(operator.mul, [self._outer(formula.base, arithmetic, values)] * abs(int(formula.exp)))
+            return power if formula.exp > 0 else arithmetic.lift(sp.S.One) / power
+        return self.lifted(formula.xreplace({symbol: self._written(nodes[symbol]) for symbol in results}), arithmetic)
+
+    def _written(self, node: Node) -> sp.Expr:
+        return self.evaluator.part(lambda arithmetic: [self._forward(arithmetic)[node]])
+
+
+def _pass_back(node: Node, values: Mapping[Node, Any], adjoints: dict[Node, Any]) -> None:
+    """Add a step's share to the adjoints of its operands."""
+    (left, right), adjoint = node.operands, adjoints[node]
+    if node.operation is operator.mul:
+        to_left, to_right = adjoint * values[right], adjoint * values[left]
+    elif node.operation is operator.truediv:
+        to_left = adjoint / values[right]
+        to_right = to_left * values[node]
+    else:
+        to_left = to_right = adjoint
+    adjoints[left] = adjoints[left] + to_left
+    opposes = node.operation in (operator.sub, operator.truediv)
+    adjoints[right] = adjoints[right] - to_right if opposes else adjoints[right] + to_right

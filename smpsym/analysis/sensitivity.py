@@ -1,0 +1,243 @@
+"""How a measure responds to each parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from smpsym.algebra.arithmetic import Arithmetic, Infinite
+from smpsym.algebra.calculus import total_mass
+from smpsym.algebra.captions import Caption, formula_caption, table
+from smpsym.algebra.evaluator import Evaluator
+from smpsym.algebra.numbers import exact
+from smpsym.algebra.program import needed
+from smpsym.algebra.variables import TIME
+from smpsym.analysis.differences import slope
+from smpsym.analysis.gradient import Gradient
+from smpsym.analysis.titles import measure_title
+from smpsym.curves.curve import Curve
+from smpsym.errors import ModelError, listing
+from smpsym.laws.general import General
+from smpsym.laws.substitution import Substitution
+from smpsym.model.clocks import ClockDeclaration
+from smpsym.model.jumps import JumpDeclaration
+from smpsym.model.measures import Measure, measure_of, resolve
+from smpsym.model.model import Model
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Derivatives subtract, so programs up to this length are run in fractions even if the model has floats.
+_MAX_STEPS_IN_FRACTIONS = 6000
+_AGREEMENT = 1e-7
+
+
+@dataclass(frozen=True, repr=False)
+class Sensitivity:
+    """A measure f with its derivatives and elasticities, as `sensitivity` returns them.
+
+    Attributes
+    ----------
+    value
+        The measure itself.
+    derivatives
+        df/dx for each parameter x, keyed by its symbol.
+    elasticities
+        (x/f) df/dx: the per cent by which f changes when x grows by one per cent. NaN if f is 0.
+    method
+        "exact", or "differences" for a measure that only has numbers, such as a curve's value.
+
+    Examples
+    --------
+    >>> import sympy as sp, smpsym as sm
+    >>> model = sm.Model.from_clocks({0: {1: sm.Exponential(sp.Symbol("lam"))}}, down=[1])
+    >>> sm.sensitivity(model, "mttf", at={"lam": 2}).derivatives
+    {lam: -1/4}
+    """
+
+    value: sp.Expr
+    derivatives: dict[sp.Symbol, sp.Expr]
+    elasticities: dict[sp.Symbol, sp.Expr]
+    method: str
+    _measure: str = field(default="the measure", compare=False)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw a tornado chart of the elasticities, the largest at the top, and return the axes.
+
+        Examples
+        --------
+        >>> import sympy as sp, smpsym as sm
+        >>> model = sm.Model.from_clocks({0: {1: sm.Exponential(sp.Symbol("lam"))}}, down=[1])
+        >>> sm.sensitivity(model, "mttf", at={"lam": 2}).plot().get_xlabel()
+        'Elasticity of MTTF'
+        """
+        from smpsym.analysis.charts import tornado
+
+        missing = set().union(*(value.free_symbols for value in self.elasticities.values()))
+        if missing:
+            raise ModelError(
+                f"A tornado chart needs values for {listing(sorted(map(str, missing)))}. Give them in at=."
+            )
+        if self.value == 0:
+            raise ModelError("The measure is 0 here, so it has no elasticities to draw. Read its derivatives instead.")
+        return tornado({x: float(value) for x, value in self.elasticities.items()}, self._measure, ax)
+
+    def _rows(self) -> list[list[Caption]]:
+        rows = [[Caption() + title for title in ("parameter", "derivative", "elasticity")]]
+        for x, derivative in self.derivatives.items():
+            rows.append([formula_caption(cell) for cell in (x, derivative, self.elasticities[x])])
+        return rows
+
+    def __repr__(self) -> str:
+        rows = [list(map(str, row)) for row in self._rows()]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+    def _repr_markdown_(self) -> str:
+        title = f"Sensitivity of {self._measure} = " + formula_caption(self.value)
+        return f"{title.markdown()}\n\n{table(self._rows())}"
+
+
+def sensitivity(model: Model, measure: Measure, at: Mapping[Any, Any] | None = None) -> Sensitivity:
+    r"""Return the derivative and the elasticity of a scalar measure in each parameter.
+
+    .. math:: \frac{\partial f}{\partial x}, \qquad \frac{x}{f}\,\frac{\partial f}{\partial x}
+
+    `at` gives values to some or all of the parameters, and laws to `General` ones; the others stay
+    symbols. Parameters that are declared integer are left out. The measure's program is differentiated,
+    so this works where its formula is too large to write.
+
+    Examples
+    --------
+    >>> import sympy as sp, smpsym as sm
+    >>> lam, mu = sp.symbols("lam mu", positive=True)
+    >>> model = sm.Model.from_generator([[-lam, lam], [mu, -mu]], down=[1])
+    >>> sm.sensitivity(model, "steady_unavailability").elasticities
+    {lam: mu/(lam + mu), mu: -mu/(lam + mu)}
+    """
+    if not isinstance(at := {} if at is None else at, Mapping):
+        raise ModelError(f"at= takes a dict such as {{lam: 0.01}}, not {at!r}.")
+    model, at = _with_laws(model, at)
+    _refuse_tied_probabilities(model)
+    try:
+        scalar = resolve(model, measure)
+    except (ModelError, TypeError):  # the function needs numbers, to call a curve or to compare
+        if not at:
+            raise
+        return _by_differences(model, measure, Substitution.of(at, model._symbols, ()))
+    if isinstance(scalar, Curve):
+        raise ModelError(
+            "A sensitivity is of one number, and this measure is a curve. "
+            "Choose a time, as in lambda m: m.reliability(1000), and give the parameters in at=."
+        )
+    steps = needed(scalar.nodes.values())
+    parts = [scalar.formula, *(node.leaf for node in steps if node.leaf is not None)]
+    symbols = model._symbols.union(*(part.free_symbols for part in parts)) - scalar.nodes.keys()
+    point = Substitution.of(at, symbols, ())
+    unknowns = len(steps) if len(steps) > _MAX_STEPS_IN_FRACTIONS else 0
+    evaluator = Evaluator(scalar.inexact or bool(point.floats), unknowns)
+    gradient = Gradient(scalar, point.values, evaluator)
+    value = _checked_value(gradient, model, measure, point)
+    try:
+        return _differentiated(gradient, value, _varying(symbols), measure_title(measure))
+    except (ZeroDivisionError, Infinite):
+        raise ModelError(_NO_DERIVATIVE) from None
+
+
+_NO_DERIVATIVE = (
+    "The measure is infinite or has no derivative at these values. "
+    "If one of them is at the edge of its range, such as a rate of 0, move it inside or fix it beforehand with subs."
+)
+
+
+def _with_laws(model: Model, at: Mapping[Any, Any]) -> tuple[Model, dict[Any, Any]]:
+    """Return the model with the laws of `at` in it, and the rest of `at`."""
+    if not hasattr(model, "_evaluator"):
+        raise ModelError(f"sensitivity takes a model and then a measure, not {model!r}.")
+    names = {general.name for general in model._generals}
+    laws = {key: law for key, law in at.items() if isinstance(key, General) or getattr(key, "name", key) in names}
+    return model.subs(laws) if laws else model, {key: value for key, value in at.items() if key not in laws}
+
+
+def _varying(symbols: frozenset[sp.Symbol]) -> list[sp.Symbol]:
+    return sorted((x for x in symbols if not x.is_integer), key=sp.default_sort_key)
+
+
+def _refuse_tied_probabilities(model: Model) -> None:
+    """A derivative in one of p and q, where p + q must be 1, would depend on how the formula is written."""
+    for total in _probability_sums(model) if isinstance(model, Model) else ():
+        if total.is_polynomial() and not total.has(TIME) and (tied := sp.expand(total).free_symbols):
+            raise ModelError(
+                f"The probabilities in {total} must sum to 1, so {listing(sorted(map(str, tied)))} cannot vary alone. "
+                "State one of them by the others, as in model.subs({q: 1 - p})."
+            )
+
+
+def _probability_sums(model: Model) -> Iterator[sp.Expr]:
+    yield sp.Add(*model._start.values())
+    declaration = model._declaration
+    if not model._kernel.assumed:
+        return
+    if isinstance(declaration, ClockDeclaration):
+        yield from (sp.Add(*racer.branches.values()) for race in declaration.races for racer in race)
+    elif isinstance(declaration, JumpDeclaration):
+        yield from (sp.Add(*row.values()) for row in declaration.entries)
+    else:
+        yield from (sp.Add(*map(total_mass, row.exits.values())) for row in model._kernel.rows)
+
+
+def _checked_value(gradient: Gradient, model: Model, measure: Measure, point: Substitution) -> sp.Expr:
+    """Return the measure, once the model itself has accepted the values and agrees with the program."""
+    fixed = model._substituted(point) if point.values else None
+    try:
+        value = gradient.evaluator.result(lambda arithmetic: [gradient.value(arithmetic)])
+    except (ZeroDivisionError, Infinite):
+        raise ModelError(_NO_DERIVATIVE) from None
+    if value.has(sp.nan, sp.zoo):
+        raise ModelError(_NO_DERIVATIVE)
+    if fixed is not None and value.is_number and not fixed._symbols and any(x in (0, 1) for x in point.values.values()):
+        # Such values can cut the graph, and then the measure need not be the limit of its neighbours.
+        own = sp.N(exact(measure_of(fixed, measure), "The measure").subs(point.values))
+        if own.is_number and not abs(own - sp.N(value)) <= _AGREEMENT * (abs(sp.N(value)) or 1):
+            raise ModelError(_NO_DERIVATIVE)
+    return value
+
+
+def _differentiated(gradient: Gradient, value: sp.Expr, parameters: list[sp.Symbol], title: str) -> Sensitivity:
+    def elasticities(arithmetic: Arithmetic) -> list[Any]:
+        level, slopes = gradient.value(arithmetic), gradient.derivatives(parameters, arithmetic)
+        return [gradient.lifted(x, arithmetic) * each / level for x, each in zip(parameters, slopes, strict=True)]
+
+    _require_parameters(parameters)
+    slopes = gradient.evaluator.results(partial(gradient.derivatives, parameters))
+    shares = [sp.nan] * len(parameters) if value.is_zero else gradient.evaluator.results(elasticities)
+    by_parameter = (dict(zip(parameters, column, strict=True)) for column in (slopes, shares))
+    return Sensitivity(value, next(by_parameter), next(by_parameter), "exact", title)
+
+
+def _require_parameters(parameters: list[sp.Symbol]) -> None:
+    if not parameters:
+        raise ModelError(
+            "The model has no parameter to vary. Pass it with its symbols, before subs, and give their values in at=."
+        )
+
+
+def _by_differences(model: Model, measure: Measure, point: Substitution) -> Sensitivity:
+    def measured(changes: dict[sp.Symbol, sp.Expr]) -> float:
+        moved = replace(point, values=point.values | changes, floats=set(_varying(frozenset(point.values))))
+        value = exact(measure_of(model._substituted(moved), measure), "The value of a measure").subs(moved.values)
+        if not (value.is_number and value.is_finite):
+            raise ModelError(f"The measure is {value} at these values, and differences need a finite number.")
+        return float(value)
+
+    value, slopes, shares = measured({}), {}, {}
+    _require_parameters(parameters := _varying(frozenset(point.values)))
+    for x in parameters:
+        here = point.values[x]
+        slopes[x] = sp.Float(slope(lambda there, x=x: measured({x: there}), here, value, x.name))  # type: ignore[misc]
+        shares[x] = slopes[x] * here / value if value else sp.nan
+    return Sensitivity(sp.Float(value), slopes, shares, "differences", measure_title(measure))

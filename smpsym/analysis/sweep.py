@@ -1,0 +1,265 @@
+"""A measure on a grid of parameter values."""
+
+from __future__ import annotations
+
+import math
+import threading
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from smpsym.algebra.numbers import exact
+from smpsym.algebra.variables import t
+from smpsym.analysis.titles import measure_title
+from smpsym.curves.curve import Curve
+from smpsym.curves.horizon import horizon
+from smpsym.errors import AccuracyWarning, ModelError, SmpsymError, TooLargeError, listing
+from smpsym.export.code.lambdify import lambdify
+from smpsym.laws.neighbours import is_law
+from smpsym.laws.substitution import Substitution
+from smpsym.model.measures import Measure, measure_of
+from smpsym.model.model import Model
+from smpsym.numerics.signal import Floats
+from smpsym.progress import run_jobs
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MAX_SWEEP_POINTS = 10**7
+_JOBS = 100
+_POINTS_WORTH_COMPILING, _POINTS_IN_COMPILED_JOB = 100, 2000
+_DEFAULT_TIMES = 201
+# Warning filters and mpmath's precision belong to the whole process, so its threads must take turns.
+_ONE_AT_A_TIME = threading.RLock()
+
+Point = dict[Any, Any]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """A measure's values on a grid, as `sweep` returns them.
+
+    Attributes
+    ----------
+    grid
+        The values along each axis, in order, keyed by the parameter's symbol, its `General` law or time.
+    values
+        An array of floats with one axis for each entry of `grid`.
+
+    Examples
+    --------
+    >>> import sympy as sp, smpsym as sm
+    >>> model = sm.Model.from_clocks({0: {1: sm.Fixed(sp.Symbol("T"))}}, down=[1])
+    >>> sm.sweep(model, "mttf", {"T": [1, 2]}).grid
+    {T: array([1., 2.])}
+    """
+
+    grid: dict[Any, np.ndarray]
+    values: Floats
+    _measure: str = field(default="the measure")
+    _time: sp.Symbol | None = None
+
+    def plot(self, ax: Axes | None = None, *, kind: str = "auto", log: bool | None = None) -> Axes:
+        """Draw the values, and return the axes.
+
+        `kind` is "lines" or "map", a heat map. By default two axes give lines if one has at most 8 values.
+        `log` puts the values on a log scale; by default that is done if they span over three decades.
+
+        Examples
+        --------
+        >>> import sympy as sp, smpsym as sm
+        >>> model = sm.Model.from_clocks({0: {1: sm.Fixed(sp.Symbol("T"))}}, down=[1])
+        >>> sm.sweep(model, "mttf", {"T": [1, 2]}).plot().get_ylabel()
+        'MTTF'
+        """
+        from smpsym.analysis.charts import sweep_chart
+
+        return sweep_chart(self, ax, kind, log)
+
+    def __repr__(self) -> str:
+        axes = " by ".join(f"{len(values)} of {key.name}" for key, values in self.grid.items())
+        return f"<Sweep of {self._measure}: {axes or 'one point'}>"
+
+
+def sweep(model: Model, measure: Measure, grid: Mapping[Any, Any], executor: Executor | None = None) -> Sweep:
+    """Return a measure at every combination of the values in `grid`.
+
+    `grid` is keyed as for `subs`. A sequence makes an axis, and a single value is held fixed. For a curve,
+    the key `smpsym.t` gives the times; without it they are chosen as for a plot, and are the last axis.
+    `executor` is a `concurrent.futures.Executor` or a Dask client, and does not change the result.
+
+    Examples
+    --------
+    >>> import sympy as sp, smpsym as sm
+    >>> lam, mu = sp.symbols("lam mu", positive=True)
+    >>> model = sm.Model.from_generator([[-lam, lam], [mu, -mu]], down=[1])
+    >>> sm.sweep(model, "steady_availability", {lam: [1, 3, 4], mu: 1}).values
+    array([0.5 , 0.25, 0.2 ])
+    """
+    axes, fixed, time = _read_grid(model, grid)
+    times = axes.get(time, fixed.pop(time, None))
+    varied = {key: values for key, values in axes.items() if key != time}
+    work = _Work(model, measure, fixed, varied, None if times is None else np.asarray(times, dtype=float))
+    first = work.measured(work.point(0))
+    if times is not None and not isinstance(first, Curve):
+        raise ModelError(f"The grid gives times, but this measure is not a curve. Remove the key {time}.")
+    if times is None and isinstance(first, Curve):
+        axes[time] = list(chosen := work.fitting_times())
+        work = replace(work, times=chosen)
+    if (size := math.prod(map(len, axes.values()))) > MAX_SWEEP_POINTS:
+        raise TooLargeError(f"A sweep has at most {MAX_SWEEP_POINTS:,} points, not {size:,}. Use smpsym.lambdify.")
+    values = _run(work, executor).reshape(work.shape + np.shape(work.times))  # type: ignore[arg-type]
+    if time in axes:
+        values = np.moveaxis(values, -1, list(axes).index(time))
+    title = first._label if isinstance(first, Curve) else measure_title(measure)
+    return Sweep({key: _as_array(values) for key, values in axes.items()}, values, title, time)
+
+
+def _read_grid(model: Model, grid: Mapping[Any, Any]) -> tuple[dict[Any, list[Any]], Point, sp.Symbol]:
+    """Return a grid's axes and fixed values, keyed by the parameters themselves, and the key of time."""
+    if not hasattr(model, "_generals") or not isinstance(grid, Mapping):
+        raise ModelError("sweep takes a model, a measure, and a dict such as {lam: [0.01, 0.02], mu: 1}.")
+    parameters = {*model._symbols, *model._generals}
+    time = model._variables.time or t
+    time_names = {time.name, t.name} - {item.name for item in parameters}
+    read: dict[Any, Any] = {}
+    for key, given in grid.items():
+        is_axis = isinstance(given, Iterable) and not isinstance(given, str) and getattr(given, "ndim", 1) > 0
+        values = list(given) if is_axis else [given.item() if isinstance(given, np.ndarray) else given]
+        if not values:
+            raise ModelError(f"The grid has no values for {key!r}. Give at least one.")
+        parameter = time
+        if key in parameters or getattr(key, "name", key) not in time_names:
+            found = Substitution.of({key: values[0]}, model._symbols, model._generals)
+            parameter = next(iter(found.values or found.laws))
+        if parameter in read:
+            raise ModelError(f"The grid gives {parameter.name!r} twice. Keep one.")
+        for value in values if isinstance(parameter, sp.Symbol) else ():
+            if not isinstance(value, float) and not exact(value, f"A value for {parameter.name!r}").is_number:
+                raise ModelError(f"The grid gives {value} for {parameter.name!r}, and a sweep needs numbers.")
+        read[parameter] = values if is_axis else values[0]
+    axes = {key: values for key, values in read.items() if isinstance(values, list)}
+    return axes, {key: value for key, value in read.items() if key not in axes}, time
+
+
+def _as_array(values: list[Any]) -> np.ndarray:
+    return np.fromiter(values, dtype=object if is_law(values[0]) else float)
+
+
+@dataclass(frozen=True, eq=False)
+class _Work:
+    """Works out a range of the grid's points. A curve takes all its times at once."""
+
+    model: Model
+    measure: Measure
+    fixed: Point
+    varied: dict[Any, list[Any]]
+    times: Floats | None
+    is_compiled: bool = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.varied.values()))
+
+    def point(self, number: int) -> Point:
+        places = np.unravel_index(number, self.shape)
+        return {key: values[place] for (key, values), place in zip(self.varied.items(), places, strict=True)}
+
+    def corners(self) -> list[Point]:
+        ends = ([values[0], values[-1]][: len(values)] for values in self.varied.values())
+        return [dict(zip(self.varied, corner, strict=True)) for corner in product(*ends)]
+
+    def fitting_times(self) -> Floats:
+        curves = map(self.measured, self.corners())
+        return np.linspace(0, max(horizon(each) for each in curves if isinstance(each, Curve)), _DEFAULT_TIMES)
+
+    def measured(self, point: Point) -> Curve | float:
+        with _naming(point):
+            result = measure_of(self.model.subs(self.fixed | point), self.measure)
+            if isinstance(result, Curve):
+                return result
+            value = result if isinstance(result, float) else _with_values(result, self.fixed | point)
+        if isinstance(value, sp.Expr) and not value.is_number:
+            missing = sorted(str(item.name) for item in value.atoms(sp.Symbol, AppliedUndef))
+            raise ModelError(f"The sweep needs values for {listing(missing)}. Give them in the grid, or with subs.")
+        return float(value)
+
+    def can_be_compiled(self) -> bool:
+        # A function that needs numbers, as to call float or a curve, fails in its own way on the stand-in.
+        try:
+            self._compiled_values(range(1))
+        except Exception:
+            return False
+        return True
+
+    def _compiled_values(self, numbers: range) -> Floats:
+        laws = {key: law for key, law in self.fixed.items() if not isinstance(key, sp.Symbol)}
+        places = np.unravel_index(numbers, self.shape)
+        columns = {key: float(value) for key, value in self.fixed.items() if key not in laws}
+        for (key, values), place in zip(self.varied.items(), places, strict=True):
+            used, again = np.unique(place, return_inverse=True)
+            columns[key] = np.array([float(values[k]) for k in used])[again]  # type: ignore[assignment]
+        return lambdify(self.model.subs(laws), self.measure, list(columns))(*columns.values())  # type: ignore[no-any-return]
+
+    def __call__(self, numbers: range) -> tuple[Floats, list[str]]:
+        """Return the values, and the warnings about them, which a worker would keep to itself."""
+        doubts: list[str] = []
+        if self.is_compiled:
+            with _noting({}, doubts):
+                return self._compiled_values(numbers), doubts
+        values = []
+        for point in map(self.point, numbers):
+            with _noting(point, doubts):
+                result = self.measured(point)
+                with _naming(point):
+                    values.append(result(self.times) if isinstance(result, Curve) else result)
+        return np.array(values, dtype=float), doubts
+
+
+@contextmanager
+def _noting(point: Point, doubts: list[str]) -> Iterator[None]:
+    """Add the warnings about accuracy to `doubts`, instead of showing them."""
+    with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        yield
+    doubts += [f"{_place(point)}{item.message}" for item in caught if item.category is AccuracyWarning]
+
+
+def _with_values(result: Any, point: Point) -> sp.Expr:
+    """Return a measure's value, in which a function may have used the parameters' symbols itself."""
+    value = exact(result, "The value of a measure")
+    return value.subs({x: exact(point[x], x.name) for x in value.free_symbols & point.keys()})
+
+
+def _place(point: Point) -> str:
+    return "At " + ", ".join(f"{key.name} = {value}" for key, value in point.items()) + ": " if point else ""
+
+
+@contextmanager
+def _naming(point: Point) -> Iterator[None]:
+    """Name the grid's point in any error."""
+    try:
+        yield
+    except SmpsymError as error:
+        raise type(error)(f"{_place(point)}{error}") from None
+
+
+def _run(work: _Work, executor: Executor | None) -> Floats:
+    count = math.prod(work.shape)
+    length = math.ceil(count / _JOBS)
+    if count >= _POINTS_WORTH_COMPILING and work.times is None and work.can_be_compiled():
+        work, length = replace(work, is_compiled=True), max(length, _POINTS_IN_COMPILED_JOB)
+    results = run_jobs(work, [range(k, min(k + length, count)) for k in range(0, count, length)], executor, "Sweep")
+    doubts = [doubt for _, found in results for doubt in found]
+    if doubts:
+        others = f" There are {len(doubts) - 1} more warnings from this sweep." if doubts[1:] else ""
+        warnings.warn(doubts[0] + others, AccuracyWarning, stacklevel=3)
+    return np.concatenate([values for values, _ in results])
