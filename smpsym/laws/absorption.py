@@ -19,7 +19,9 @@ from smpsym.algebra.transformed import Transformed, transform_of
 from smpsym.algebra.variables import S
 from smpsym.inversion.closed_form import explicit_terms
 from smpsym.inversion.function import Solution
+from smpsym.inversion.nested import SolutionSignal, tail_equation
 from smpsym.laws.law import Law
+from smpsym.numerics.signal import Signal
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,11 @@ class Absorption(Source):
             return bool(measure.masses) or any(source.may_jump for source in measure.sources)
 
         return any(jumps(row.lost) for row in self.equation.rows)
+
+    def signal(self, side: Side) -> Signal:
+        if side == "increment":
+            return SolutionSignal(self.leaving, is_measure=True)
+        return SolutionSignal(self.staying if self.is_certain else tail_equation(self.leaving), is_measure=False)
 
     def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr:
         if power == 0 and z == 0 and self.is_certain:

@@ -18,8 +18,10 @@ from smpsym.algebra.tidy import tidy
 from smpsym.algebra.variables import S, Variables, adopt, s
 from smpsym.errors import ModelError
 from smpsym.inversion.closed_form import explicit_terms
+from smpsym.inversion.given import signal_with_transform
 from smpsym.laws.checks import falls_near, verdict_on_sum
 from smpsym.laws.law import Law
+from smpsym.numerics.signal import Signal
 
 _PROBES = [sp.Integer(10) ** power for power in range(-6, 7, 2)]
 
@@ -85,6 +87,11 @@ class TransformSource(Source):
 
     def written_out(self, side: Side) -> Terms | None:
         return _inverse(self.transform if side == "increment" else (self.mass - self.transform) / S)
+
+    def signal(self, side: Side) -> Signal | None:
+        if self.written_out(side) is not None:
+            return None
+        return signal_with_transform(self.transform if side == "increment" else (self.mass - self.transform) / S)
 
     def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr:
         value = (-1) ** power * derivative_at(self.transform, S, z, power)
