@@ -10,12 +10,13 @@ import mpmath
 import numpy as np
 import sympy as sp
 
+from smpsym.algebra.edges import value_at
 from smpsym.algebra.equation import Equation
 from smpsym.algebra.evaluator import Evaluator
 from smpsym.algebra.transformed import transform_of
 from smpsym.algebra.variables import S
 from smpsym.errors import ModelError, NoClosedFormError
-from smpsym.inversion.closed_form import formula_of, formula_quotient
+from smpsym.inversion.closed_form import formula_of, formula_quotient, quotient_formula
 from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance, limit_of
 from smpsym.inversion.limits import final_value
 from smpsym.inversion.paths import jump_times
@@ -112,7 +113,8 @@ class Quotient(TimeFunction):
             return found
 
         def by_formula(times: Floats, tolerance: Tolerance, force: bool = False) -> Estimate | None:
-            return formula_quotient(self.numerator.equation, self.denominator.equation, times, tolerance, force)
+            found = formula_quotient(self.numerator.equation, self.denominator.equation, times, tolerance, force)
+            return found and Estimate(np.where(np.isfinite(found.errors), found.values, np.nan), found.errors)
 
         cheap: tuple[str, Route] = ("formula", lambda *given: widened(by_formula(*given, method == "formula")))
         slow: tuple[str, Route] = ("formula", lambda *given: slowly(lambda: by_formula(*given, True), len(given[0])))
@@ -142,11 +144,8 @@ class Quotient(TimeFunction):
     def _limit_of_vanishing(self) -> Estimate:
         top, bottom = self.numerator.solver, self.denominator.solver
         if top.plain is not None and bottom.plain is not None:
-            for times in (_LATE, self.time_scale() * np.array([20.0, 80.0])):
-                found = limit_of(top.plain.wide(times).spread((2,)) / bottom.plain.wide(times))
-                if found.errors[0] <= 1e-9 * abs(found.values[0]):
-                    break
-            return found
+            found = limit_of(top.plain.wide(_LATE).spread((2,)) / bottom.plain.wide(_LATE))
+            return found if found.errors[0] <= 1e-9 * abs(found.values[0]) else self._limit_of_formula()
         # Beside a dominant pole the transforms are in the ratio that the functions tend to.
         z = bottom.line.edge * (1 - 1e-7 * np.array([1, 2, 4], complex))
         above, below = (solver.system.transformed(z).values.real for solver in (top, bottom))
@@ -156,9 +155,15 @@ class Quotient(TimeFunction):
         error = abs(nearest - further) + 1e-14 * abs(ratios[0]) if has_pole else np.inf
         return Estimate(np.array([0.0 if abs(nearest) < error else nearest]), np.array([error]))
 
-    def formula(self, inexact: bool) -> sp.Expr:
-        from smpsym.inversion.closed_form import quotient_formula
+    def _limit_of_formula(self) -> Estimate:
+        try:
+            limit = value_at(self.formula(inexact=False), sp.oo)
+        except NoClosedFormError:
+            limit = sp.nan
+        known = limit.is_number and limit.is_extended_real
+        return Estimate(np.array([float(limit) if known else np.nan]), np.array([0.0 if known else np.inf]))
 
+    def formula(self, inexact: bool) -> sp.Expr:
         return quotient_formula(self.numerator.equation, self.denominator.equation, inexact)
 
     def precise(self, time: sp.Rational, digits: int) -> mpmath.mpf:

@@ -79,7 +79,10 @@ class Line:
         """Return the solution at positive finite times; without `retry`, from each window's first line only."""
         found = unknown(len(times))
         periods = np.where((times > _TIMES[0]) & (times < _TIMES[1]), 4.0 ** (np.ceil(np.log2(times) / 2) + 1), 0)
-        for period in np.unique(periods[periods > 0])[::-1]:
+        distinct = np.unique(periods[periods > 0])
+        # One call for all windows shares the quadratures.
+        self._log_transform(self._first_growth(distinct))
+        for period in distinct[::-1]:
             inside = periods == period
             found = self._in_window(float(period), times[inside], tolerance, retry).placed(inside, found)
         return found
@@ -104,10 +107,12 @@ class Line:
                     found, tried[chosen] = better(found[chosen], again).placed(chosen, found), moved.abscissa
         return found
 
+    def _first_growth(self, periods: Floats) -> Floats:
+        return max(self.system.abscissa, 0.0) + 2 / periods
+
     def _first_contour(self, period: float) -> Contour:
-        base = max(self.system.abscissa, 0.0)
-        growth = base + 2 / period
-        return Contour(period, base + _DAMPING / period, growth, self._log_transform(np.array([growth]))[0])
+        growth = self._first_growth(np.array([period]))
+        return Contour(period, growth[0] + (_DAMPING - 2) / period, growth[0], self._log_transform(growth)[0])
 
     def _saddle_contour(self, period: float, ends: Floats) -> Contour | None:
         """Return the best line for the times between two ends, from the transform on the real axis."""

@@ -9,6 +9,8 @@ from smpsym.numerics.arrays import EPS, Floats
 
 _SLOWEST, _FASTEST = 1e-290, 1e290
 _POINTS = 23
+_STEP = 1e-150
+_FIRST_PROBES = np.array([1e-3, 1e-2, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1 - 1e-4, 1 - 1e-8, 1 + 1e-8, 2])
 
 
 def decay_rate(system: System) -> float:
@@ -33,15 +35,19 @@ def _first_pole(resolvent: Resolvent, limit: float) -> float:
         failed = ~(escapes > 0)
         return np.where(failed.any(axis=0), escapes[failed.argmax(axis=0), np.arange(len(rates))], escapes[-1])
 
-    low, high, at_low, at_high = _SLOWEST, limit, math.nan, math.nan
-    if not margins(np.array([low]))[0] > 0:
+    # The pivots are concave in the rate, so that their tangents at 0 overshoot the pole.
+    at_zero = resolvent.escapes(np.array([1j * _STEP]))[:, 0]
+    if not np.all(at_zero.real > 1e6 * np.abs(at_zero.imag)):
         return 0.0
+    guess = np.min(_STEP * at_zero.real / at_zero.imag, initial=limit, where=at_zero.imag > 0)
+    low, high, at_low, at_high = _SLOWEST, limit, math.nan, math.nan
+    rates = guess * _FIRST_PROBES[guess * _FIRST_PROBES < limit]
     while high - low > 64 * EPS * high:
-        rates = _probes(low, high, at_low, at_high)
         found = np.concatenate([[at_low], margins(rates), [at_high]])
         count = int(np.logical_and.accumulate(found[1:-1] > 0).sum())
         low, high = np.concatenate([[low], rates, [high]])[count : count + 2]
         at_low, at_high = found[count : count + 2]
+        rates = _probes(low, high, at_low, at_high)
     return float(low)
 
 

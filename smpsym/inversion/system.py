@@ -161,7 +161,7 @@ def _leak(row: Measures, exits: list[Transform], z: Complexes) -> Transform:
     found = Transform.rounded(np.ones(len(z), complex), 0.5)
     for exit in exits:
         found = found.plus(exit.times(-1))
-    if np.all(found.errors <= 16 * EPS * np.abs(found.values)):
+    if np.all(np.abs(found.values) >= sum(np.abs(exit.values) for exit in exits) / 4):
         return found
     summed = row.survival.transformed(z).times(z, 1).plus(row.lost.transformed(z))
     return found.or_better(summed.where(np.isfinite(summed.errors)))

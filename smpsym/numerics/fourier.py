@@ -49,28 +49,29 @@ def _on_lines(signal: Signal, z: Complexes, tilts: Floats) -> Transform:
         return Transform(values, errors)
     spans = graded_spans(signal, length, min(unit, length) * _DEPTH)
     panels = resolved(signal, spans, tilts, lambda panels: panels.log_sizes.max(axis=0))
-    sizes = panels.log_sizes
-    for column, tilt in enumerate(tilts):
-        on_line = z.real == tilt
+    factors, sizes = np.exp(panels.scales), panels.log_sizes
+    known = np.isin(z.real, tilts)
+    columns = np.searchsorted(tilts, z.real[known])
+    values[known] = np.sum(factors * (panels.samples @ WEIGHTS), axis=0)[columns] / 2
+    errors[known] = np.sum(factors * (panels.truncations / 4 + panels.noises / 2), axis=0)[columns]
+    for column in np.unique(columns[z.imag[known] != 0]):
+        on_line = z.real == tilts[column]
         kept = ~(sizes[:, column] <= sizes[:, column].max() + NEGLIGIBLE - 3)
-        values[on_line], errors[on_line] = _on_line(panels.chosen(kept), column, z.imag[on_line])
+        samples = panels.samples[kept, column] * factors[kept, column, None]
+        values[on_line] = _on_line(panels.spans.chosen(kept), samples, z.imag[on_line])
+    errors += EPS * np.abs(values * z) * panels.spans.origins.max()
     horizon = max(signal.start + length, 800 / tilts.min() if tilts.min() > 0 else np.inf)
     return Transform(values, errors).plus(transform_of_masses(*signal.masses(min(horizon, signal.end)), z))
 
 
-def _on_line(panels: Panels, column: int, frequencies: Floats) -> tuple[Complexes, Floats]:
-    spans, factors = panels.spans, np.exp(panels.scales[:, column])
-    samples = panels.samples[:, column] * factors[:, None]
-    error = factors @ (panels.truncations[:, column] / 4 + panels.noises[:, column] / 2)
-    if not frequencies.any():
-        return np.full(len(frequencies), np.sum(samples @ WEIGHTS) / 2, complex), np.full(len(frequencies), error)
+def _on_line(spans: Spans, samples: Floats, frequencies: Floats) -> Complexes:
     values = np.zeros(len(frequencies), complex)
     for part in chunks(len(frequencies), _FREQUENCIES_AT_ONCE):
         short = (spans.lows + spans.widths) * np.abs(frequencies[part]).max() <= 1
         short &= spans.origins == spans.origins.min(initial=np.inf)
         values[part] = _by_moments(spans.chosen(short), samples[short], frequencies[part])
         values[part] += _by_series(spans.chosen(~short), series(samples[~short]), frequencies[part])
-    return values, error + EPS * np.abs(values * frequencies) * spans.origins.max(initial=0)
+    return values
 
 
 def _by_moments(spans: Spans, samples: Floats, frequencies: Floats) -> Complexes:

@@ -11,6 +11,7 @@ from numpy.polynomial import legendre
 
 from smpsym.numerics.arrays import EPS, Floats, Mask
 from smpsym.numerics.signal import Signal
+from smpsym.numerics.wide import Wide
 
 ORDER = 24
 NODES, WEIGHTS = legendre.leggauss(ORDER)
@@ -21,8 +22,10 @@ NEGLIGIBLE = math.log(EPS / 8)
 LONGEST = 2.0**960
 _SHORTEST = 2.0**-960
 _OCTAVES_AT_ONCE = 16
+_OVERFLOW = 1500
 _MAX_ROUNDS = 70
 _MAX_NEW_PANELS = 4000
+_MOST_PANELS_KEPT = 500
 
 
 class Spans(NamedTuple):
@@ -112,7 +115,12 @@ def resolved(signal: Signal, spans: Spans, tilts: Floats, reference: Callable[[P
 
 def _sampled(signal: Signal, spans: Spans, tilts: Floats) -> Panels:
     offsets, origins = spans.offsets, spans.origins[:, None]
-    found = signal.wide(offsets, False, origins).spread(offsets.shape)
+
+    def sample(new: list[int] | slice) -> Wide:
+        return signal.wide(offsets[new], False, origins[new]).spread(offsets[new].shape)
+
+    keys = list(zip(*(part.tolist() for part in spans), strict=True))
+    found = signal.memory.samples(keys, sample) if len(keys) < _MOST_PANELS_KEPT else sample(slice(None))
     damping = tilts[:, None] * (origins + offsets)[:, None, :]
     exponents = found.live_exponent[:, None, :] - damping
     scales = exponents.max(axis=2)
@@ -138,8 +146,8 @@ def reach(signal: Signal, tilts: Floats, first: float) -> Floats:
         return np.full(len(tilts), length)
     found, peaks = np.full(len(tilts), np.inf), np.full(len(tilts), -np.inf)
     offsets = 2.0 ** (math.floor(math.log2(first)) + np.arange(-_OCTAVES_AT_ONCE // 2, _OCTAVES_AT_ONCE // 2))
-    while np.isinf(found).any() and offsets[-1] < LONGEST:
-        scanned = signal.wide(offsets, False, signal.start).spread(offsets.shape)
+    while np.any(np.isinf(found) & (peaks < _OVERFLOW)) and offsets[-1] < LONGEST:
+        scanned = _scanned(signal, offsets)
         logs = np.where(np.abs(scanned.mantissa) > np.minimum(scanned.error, 1e-3), scanned.logarithm, -np.inf)
         sizes = logs + np.log(offsets) - np.outer(tilts, offsets)
         running = np.maximum(np.fmax.accumulate(sizes, axis=1), peaks[:, None])
@@ -148,7 +156,13 @@ def reach(signal: Signal, tilts: Floats, first: float) -> Floats:
         over = np.logical_and.accumulate(over[:, ::-1], axis=1)[:, ::-1]
         found = np.where(np.isinf(found) & over[:, -1], offsets[over.argmax(axis=1)], found)
         peaks, offsets = running[:, -1], offsets * 2.0**_OCTAVES_AT_ONCE
-    return np.where(np.isinf(found) & np.isneginf(peaks), LONGEST, found)
+    return np.where(np.isinf(found) & np.isneginf(peaks), LONGEST, np.where(peaks < _OVERFLOW, found, np.inf))
+
+
+def _scanned(signal: Signal, offsets: Floats) -> Wide:
+    return signal.memory.samples(
+        offsets.tolist(), lambda new: signal.wide(offsets[new], False, signal.start).spread((len(new),))
+    )
 
 
 def graded_spans(signal: Signal, length: float, shortest: float) -> Spans:

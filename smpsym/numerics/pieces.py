@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import mpmath
 import numpy as np
@@ -132,7 +132,10 @@ class Piece(Signal):
         if self.start == self.end and not self.factors:
             return Transform.rounded(np.zeros(len(z), complex))
         closed = None if self.shape is not None else self._by_factor(z) if self.factors else self._elementary(z)
-        return super().transformed(z) if closed is None else closed
+        if closed is not None:
+            return closed
+        unit = _shared(self._weight.exponent, self.low, self.high, self.power, self.rate, self.shape, self.factors)
+        return Signal.transformed(unit, z).times(self._weight.mantissa)
 
     def _by_factor(self, z: Complexes) -> Transform | None:
         signal = self.factors[0].signal
@@ -155,6 +158,13 @@ class Piece(Signal):
             found = Transform.rounded(float(self.weight * mpmath.gamma(order)) / (z + self.rate) ** order, 1 + order)
         found = found.times(np.exp(-z * self.low), np.abs(z) * self.low) if self.low else found
         return found.where(z.real > self.abscissa)
+
+
+@lru_cache(maxsize=128)
+def _shared(log_weight: float, *rest: Any) -> Piece:
+    """Return one piece for all that differ by a moderate factor, such as a clock's branches, to share its work."""
+    with mpmath.workdps(40):
+        return Piece(mpmath.exp(log_weight), *rest)
 
 
 @dataclass(frozen=True, eq=False)

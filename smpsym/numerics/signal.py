@@ -1,10 +1,12 @@
 """The floating-point view of a function or a measure on [0, oo)."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform, chunks
+from smpsym.numerics.memory import Memory
 from smpsym.numerics.wide import Wide
 
 __all__ = ["Complexes", "Floats", "Signal", "transform_of_masses", "transform_of_steps"]
@@ -61,7 +63,11 @@ class Signal:
         """Return the transform at a flat array of points, with its errors. The default is a quadrature."""
         from smpsym.numerics.fourier import transform_by_quadrature
 
-        return transform_by_quadrature(self, z)
+        return self.memory.transform(z.tobytes(), lambda: transform_by_quadrature(self, z))
+
+    @cached_property
+    def memory(self) -> Memory:
+        return Memory()
 
 
 def transform_of_masses(times: Floats, weights: Floats, z: Complexes) -> Transform:
