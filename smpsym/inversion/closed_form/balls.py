@@ -12,6 +12,7 @@ from flint import acb, arb
 from mpmath.libmp import from_man_exp
 
 from smpsym.algebra.computed import Computed
+from smpsym.algebra.tidy import size
 
 FIRST_BITS = 128
 MAX_BITS = 2**14
@@ -25,6 +26,8 @@ _FUNCTIONS = {
     sp.erf: acb.erf,
     sp.gamma: acb.gamma,
 }
+_INCOMPLETE_GAMMAS = {sp.uppergamma: acb.gamma_upper, sp.lowergamma: acb.gamma_lower}
+_COST_IN_SYMPY = 200
 
 
 class Imprecise(ArithmeticError):
@@ -55,15 +58,20 @@ def ball_of(expression: sp.Expr, known: Mapping[sp.Expr, acb] | None = None) -> 
         return ball_of(expression.base, known) ** power
     if expression.func in _FUNCTIONS:
         return _FUNCTIONS[expression.func](ball_of(expression.args[0], known))
-    if expression.func is sp.uppergamma:
-        return ball_of(expression.args[1], known).gamma_upper(ball_of(expression.args[0], known))
-    if expression.func is sp.lowergamma:
-        return ball_of(expression.args[1], known).gamma_lower(ball_of(expression.args[0], known))
+    if expression.func in _INCOMPLETE_GAMMAS:
+        order, x = (ball_of(part, known) for part in expression.args)
+        return _INCOMPLETE_GAMMAS[expression.func](x, order)
     if expression is sp.pi:
         return acb.pi()
     if known and expression.has(*known):
         expression = expression.xreplace({symbol: as_number(ball, flint.ctx.dps) for symbol, ball in known.items()})
     return _by_sympy(expression)
+
+
+def cost_of_ball(expression: sp.Expr) -> int:
+    """Return about how many operations on balls an evaluation is worth."""
+    slow = [part for part in expression.atoms(sp.Function) if part.func not in {*_FUNCTIONS, *_INCOMPLETE_GAMMAS}]
+    return size(expression) + _COST_IN_SYMPY * len(slow)
 
 
 def _by_sympy(expression: sp.Expr) -> acb:

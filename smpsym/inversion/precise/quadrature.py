@@ -11,10 +11,10 @@ import sympy as sp
 from flint import acb, arb
 
 from smpsym.algebra.variables import TIME
-from smpsym.inversion.closed_form.balls import Imprecise, ball_of
+from smpsym.inversion.closed_form.balls import Imprecise, ball_of, cost_of_ball
 from smpsym.inversion.precise.waves import wave_sums
 
-MAX_EVALUATIONS = 200_000
+MAX_OPERATIONS = 2_000_000
 # Nodes times points times bits, over all integrands.
 _MAX_WORK = 4 * 10**10
 # Nodes come this many times the working bits close to an end, which suits singularities up to x**-0.9.
@@ -56,7 +56,7 @@ class Quadrature:
         self._tolerance, self._bits = arb(2) ** -bits, bits
         self._order = 8 * (bits // 16 + 3)
         self._highest = line.spacing * line.points
-        self._evaluations = 0
+        self._operations = 0
 
     def transforms(self) -> list[list[acb]]:
         """Return each integrand's transform, cut off at the horizon, at each point of the line."""
@@ -100,8 +100,8 @@ class Quadrature:
         return nodes
 
     def _nodes(self, span: "_Span", first: flint.fmpq, last: flint.fmpq, rule: "_Rule") -> list[_Node]:
-        self._evaluations += len(rule) * sum(function != 0 for function in span.functions)
-        if self._evaluations > MAX_EVALUATIONS:
+        self._operations += len(rule) * sum(map(cost_of_ball, span.functions))
+        if self._operations > MAX_OPERATIONS:
             raise Imprecise
         nodes, bits, width = [], flint.ctx.prec, span.high - span.low
         for share, from_last, weight in rule:

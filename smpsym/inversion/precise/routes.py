@@ -11,6 +11,7 @@ from flint import arb
 from mpmath.libmp import from_man_exp
 
 from smpsym.algebra.equation import Equation
+from smpsym.algebra.rational import is_zero
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.inversion.closed_form.balls import MAX_BITS, Imprecise, ball_of, precisions
 from smpsym.inversion.closed_form.direct import direct_terms
@@ -86,6 +87,8 @@ def _candidates(equation: Equation, time: sp.Rational, bits: int) -> Iterator[ar
 
 
 def _of_expression(value: sp.Expr, bits: int) -> Iterator[arb]:
+    if is_zero(value):
+        yield arb(0)
     if value is sp.oo:
         raise OutOfReach("the value is infinite")
     for working in precisions(bits + 32, 4 * bits + MAX_BITS):
