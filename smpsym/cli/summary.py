@@ -1,0 +1,151 @@
+"""A model's main measures as plain text, in ASCII but for the user's own names."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from smpsym.errors import NoClosedFormError, SmpsymError, TooLargeError
+from smpsym.model.model import Model
+
+DIGITS = 10
+WIDTH = 100
+MAX_FORMULA_CHARACTERS = 6000
+MAX_EXACT_CHARACTERS = 40  # of an exact value that is shown beside its decimals
+MAX_STATES_SHOWN = 40
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Paragraphs of lines, and the names of the measures that the model turned out to have."""
+
+    blocks: list[list[str]]
+    measures: list[str]
+
+
+def summary_of(model: Model, values: Mapping[str, Any]) -> Summary:
+    """Return the summary of a model in which `values` have been substituted."""
+    facts = _facts(model, values)
+    if not model.down:
+        heading = "No state is down, so there is no MTTF. Long-run share of time in each state:"
+        shares = list(model.steady_state().items())
+        lines = [line for state, share in shares[:MAX_STATES_SHOWN] for line in _equation(f"P({state!r})", share)]
+        return Summary([facts, [heading, *lines, *["..."] * (len(shares) > MAX_STATES_SHOWN)]], ["steady_state"])
+    scalars: dict[str, Callable[[], sp.Expr]] = {"MTTF": model.mttf, "Standard deviation": model.time_to_failure().std}
+    if not set(model.down).issubset(model.classify().absorbing):
+        scalars["Steady availability"] = model.steady_availability
+    blocks = [facts, [line for name, compute in scalars.items() for line in _result(name, compute)]]
+    try:
+        blocks.append(_equation("R~(s)", model.reliability.laplace()))
+    except (TooLargeError, NoClosedFormError) as error:
+        blocks.append(_note("R~(s)", error))
+    except SmpsymError as error:  # as with laws that are known by their moments alone
+        return Summary([*blocks, _note("R~(s) and R(t)", error)], ["mttf"])
+    return Summary([*blocks, *_reliability(model)], ["mttf", "reliability"])
+
+
+def _facts(model: Model, values: Mapping[str, Any]) -> list[str]:
+    start = [repr(state) + f" ({weight})" * (weight != 1) for state, weight in model.start.items()]
+    lists = {
+        "States": [repr(state) for state in model.states],
+        "Down": [repr(state) for state in model.down],
+        "Start": start,
+        "Values": [f"{name}={value}" for name, value in values.items()],
+        "Symbols": _unbound(model),
+    }
+    lines = []
+    for label, items in lists.items():
+        shown = [*items[:MAX_STATES_SHOWN], f"... ({len(items)} in all)"] if len(items) > MAX_STATES_SHOWN else items
+        lines += _wrapped(f"{label + ':':9}", ", ".join(shown), indent=9)
+    return lines
+
+
+def _unbound(model: Model) -> list[str]:
+    return sorted(str(item.name) for item in (*model.parameters, *model._generals))
+
+
+def _reliability(model: Model) -> list[list[str]]:
+    """Return R(t) as a formula where it has one, and as a table where it has numbers."""
+    formula = _result("R(t)", model.reliability.formula)
+    if _unbound(model):
+        return [formula]
+    times = _round_times(model)
+    rows = zip(times, model.reliability(times), strict=True)
+    return [formula, [f"{'t':>10}  R(t)", *(f"{time:>10g}  {value:.9g}" for time, value in rows)]]
+
+
+def _round_times(model: Model) -> list[float]:
+    """Return 0, and times like 10, 20 and 50 from about a hundredth of the time scale to five times it."""
+    scale = float(model.mttf())
+    if not 0 < scale < math.inf:
+        means = (float(model.sojourn(state).mean()) for state in model.up)
+        scale = max((mean for mean in means if 0 < mean < math.inf), default=1.0)
+    decade = math.floor(math.log10(scale))
+    times = (float(f"{digit}e{power}") for power in range(decade - 2, decade + 2) for digit in (1, 2, 5))
+    return [0.0, *(time for time in times if scale / 100 < time <= 5 * scale)]
+
+
+def _result(name: str, compute: Callable[[], sp.Expr]) -> list[str]:
+    try:
+        return _equation(name, compute())
+    except SmpsymError as error:
+        return _note(name, error)
+
+
+def _note(name: str, reason: object) -> list[str]:
+    return _wrapped(f"{name}: ", f"not shown. {reason}")
+
+
+def _equation(name: str, value: sp.Expr) -> list[str]:
+    """Return "name = value", with the repeated parts of a long formula named below it."""
+    if value.is_number:
+        return [f"{name} = {_number(value)}"]
+    parts, formula = [], value
+    if len(_text(value)) > 3 * WIDTH:
+        parts, formula = _named_parts(value)
+    lines = _wrapped(f"{name} = ", _text(formula))
+    for position, (symbol, part) in enumerate(parts):
+        lines += _wrapped(f"  {'' if position else 'where':5} {symbol} = ", _text(part), indent=12)
+    if sum(map(len, lines)) > MAX_FORMULA_CHARACTERS:
+        return _note(name, f"Its formula has over {MAX_FORMULA_CHARACTERS:,} characters.")
+    return lines
+
+
+def _named_parts(formula: sp.Expr) -> tuple[list[tuple[sp.Symbol, sp.Expr]], sp.Expr]:
+    """Return names for the long parts that occur more than once, and the formula in those names."""
+    if formula.has(sp.Integral, sp.RootSum, sp.Derivative):  # a part must not leave its variable's scope
+        return [], formula
+    taken = {symbol.name for symbol in formula.free_symbols}
+    names = (symbol for symbol in sp.numbered_symbols("x", start=1) if symbol.name not in taken)
+    repeated, (formula,) = sp.cse(formula, symbols=sp.numbered_symbols(cls=sp.Dummy))
+    parts, meaning = [], {}
+    for placeholder, part in repeated:
+        meaning[placeholder] = part = part.xreplace(meaning)
+        if len(_text(part)) > 24:
+            meaning[placeholder] = next(names)
+            parts.append((meaning[placeholder], part))
+    return parts, formula.xreplace(meaning)
+
+
+def _number(value: sp.Expr) -> str:
+    if value.is_infinite:
+        return "infinite"
+    decimals = _text(value.evalf(DIGITS + 10).evalf(DIGITS))
+    if value.is_Integer and abs(value) < 10**DIGITS:
+        return str(value)
+    exact = "" if value.has(sp.Float) else _text(value)
+    return f"{exact} = {decimals}" if 0 < len(exact) <= MAX_EXACT_CHARACTERS else decimals
+
+
+def _text(expression: sp.Expr) -> str:
+    return sp.sstr(expression, full_prec=False)
+
+
+def _wrapped(start: str, text: str, indent: int = 4) -> list[str]:
+    lines = textwrap.TextWrapper(WIDTH, start, " " * indent, break_long_words=False, break_on_hyphens=False)
+    return lines.wrap(text)
