@@ -11,10 +11,10 @@ import numpy as np
 from smpsym.algebra.equation import Equation
 from smpsym.inversion.estimate import Estimate, Tolerance
 from smpsym.inversion.renewal.breaks import Breaks, breaks_of
-from smpsym.inversion.renewal.network import Sampler
+from smpsym.inversion.renewal.network import network_of
 from smpsym.inversion.renewal.profiles import OutOfReach
 from smpsym.inversion.renewal.search import Search
-from smpsym.numerics.signal import Floats
+from smpsym.numerics.arrays import Floats
 
 
 def renewal_values(equation: Equation, times: Floats, tolerance: Tolerance) -> Estimate:
@@ -36,6 +36,6 @@ def renewal_breaks(equation: Equation, horizon: float) -> Breaks:
         return Breaks(nothing, nothing, nothing, complete=True)
     try:
         with np.errstate(all="ignore"):
-            return breaks_of(Sampler(equation).network(horizon), horizon)
+            return breaks_of(network_of(equation, horizon), horizon)
     except OutOfReach:
         return Breaks(nothing, nothing, nothing, complete=False)

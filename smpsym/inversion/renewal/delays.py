@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from smpsym.inversion.renewal.profiles import SAME_TIME, Indices
-from smpsym.numerics.signal import Floats
+from smpsym.numerics.arrays import Floats
 
 _MAX_DIVISIONS = 10**7
 

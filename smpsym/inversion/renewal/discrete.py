@@ -14,13 +14,12 @@ from smpsym.algebra.elimination import SparseSystem, eliminate
 from smpsym.inversion.estimate import Estimate
 from smpsym.inversion.renewal.delays import common_step, in_ticks, merged, tick_for
 from smpsym.inversion.renewal.network import END, Network
-from smpsym.inversion.renewal.profiles import EPSILON, SAME_TIME, Indices, OutOfReach, Profile
-from smpsym.numerics.signal import Floats
+from smpsym.inversion.renewal.profiles import SAME_TIME, Indices, OutOfReach, Profile
+from smpsym.numerics.arrays import EPS, Floats
 
 MAX_JUMPS = 200_000
 MAX_STORED_VISITS = 6_000_000
 _MAX_LATTICE_WORK, _MAX_SUMMANDS = 600_000_000, 150_000_000
-_MAX_UNKNOWNS = 2_000
 
 
 class _Atoms(NamedTuple):
@@ -33,8 +32,8 @@ class _Atoms(NamedTuple):
 
 def is_discrete(network: Network) -> bool:
     """Say whether all exits are atoms and all forcing is in steps."""
-    return len(network.nodes) <= _MAX_UNKNOWNS and all(
-        isinstance(part, Profile) and (part.is_in_steps if j == END else not part.has_density)
+    return all(
+        isinstance(part, Profile) and (part.is_in_steps if j == END else not part.alive.any())
         for _, j, part in network.arcs()
     )
 
@@ -60,7 +59,7 @@ def exact_sums(network: Network, times: Floats) -> Estimate:
             values, sizes = values + value, sizes + size
     # Each jump on a path rounds once more.
     jumps = np.minimum(times / atoms.delays.min(initial=np.inf), np.searchsorted(delays, times))
-    return Estimate(values, EPSILON * (8 + jumps) * sizes)
+    return Estimate(values, EPS * (8 + jumps) * sizes)
 
 
 def _instant_visits(network: Network) -> sparse.csr_array:

@@ -5,21 +5,22 @@ from __future__ import annotations
 import heapq
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from smpsym.algebra.elimination import SparseSystem, eliminate
-from smpsym.algebra.equation import AnyRow, Equation, MarkovRow
+from smpsym.algebra.elimination import SparseSystem, Step, eliminate
+from smpsym.algebra.equation import Equation, MarkovRow, Row
 from smpsym.algebra.signals import signal_of
-from smpsym.algebra.terms import Terms
-from smpsym.inversion.renewal.profiles import Profile, profiles_of
-from smpsym.numerics.signal import Floats, Signal
+from smpsym.inversion.renewal.profiles import MAX_SAMPLES, OutOfReach, Profile, profiles_of
+from smpsym.numerics.arrays import Floats
 
 # The forcing of a row is an arc to this, the end of every path.
 END = -1
+MAX_UNKNOWNS = 2_000
+_MAX_PRODUCTS = 25_000
 # The largest tilt times the horizon, short of overflow.
 _MAX_TILT = 630.0
 # The kernel is sampled this far past the last time, so that no filter sees where it was cut off.
@@ -54,6 +55,10 @@ class Node:
         return {j: part for j, part in self.arcs.items() if j != END}
 
     @property
+    def parts(self) -> list[Part]:
+        return [*self.arcs.values(), self.lost, self.survival]
+
+    @property
     def defect(self) -> float:
         """The probability that the sampling has mislaid."""
         parts = [part for part in (self.lost, *self.exits.values()) if isinstance(part, Profile)]
@@ -74,8 +79,23 @@ class Network:
 
     @cached_property
     def profiles(self) -> list[Profile]:
-        parts = (part for node in self.nodes for part in (*node.arcs.values(), node.lost, node.survival))
+        parts = (part for node in self.nodes for part in node.parts)
         return list(dict.fromkeys(part for part in parts if isinstance(part, Profile)))
+
+    @cached_property
+    def entries(self) -> int:
+        """The number of products that an elimination takes, which also bounds the entries that it holds."""
+        rows = [dict.fromkeys(node.exits, 1.0) for node in self.nodes]
+        count = len(rows)
+
+        def watch(step: Step) -> None:
+            nonlocal count
+            count += (len(step.row) + 2) * (len(step.column) + 2)
+            if count > _MAX_PRODUCTS:
+                raise OutOfReach
+
+        eliminate(SparseSystem(rows, [1.0] * len(rows), [1.0] * len(rows)), self.start, watch=watch)
+        return count
 
     @cached_property
     def noise(self) -> float:
@@ -162,26 +182,27 @@ class Network:
         return max(latest[i] for i in self.start)
 
 
-class Sampler:
-    """Makes the network of one equation for any horizon."""
+def network_of(equation: Equation, last_time: float) -> Network:
+    if len(equation.rows) > MAX_UNKNOWNS:
+        raise OutOfReach
+    horizon, nodes, stored = _MARGIN * last_time, [], 0
+    for row in equation.rows:
+        nodes.append(_markov_node(row) if isinstance(row, MarkovRow) else _sampled_node(row, horizon))
+        stored += sum(part.samples.size for part in set(nodes[-1].parts) if isinstance(part, Profile))
+        if stored > MAX_SAMPLES:
+            raise OutOfReach
+    return Network(nodes, {i: float(weight) for i, weight in equation.start.items()}, equation.integrations, horizon)
 
-    def __init__(self, equation: Equation) -> None:
-        self.equation = equation
-        self.signal: Callable[[Terms], Signal] = cache(signal_of)
 
-    def network(self, last_time: float) -> Network:
-        horizon = _MARGIN * last_time
-        start = {i: float(weight) for i, weight in self.equation.start.items()}
-        nodes = [self._node(row, horizon) for row in self.equation.rows]
-        return Network(nodes, start, self.equation.integrations, horizon)
+def _markov_node(row: MarkovRow) -> Node:
+    rate, weights = float(row.total_rate), {**row.rates, END: row.weight}
+    arcs: dict[int, Part] = {j: Decay(float(weight), rate) for j, weight in weights.items() if weight != 0}
+    return Node(arcs, Decay(float(row.lost_rate), rate), Decay(1.0, rate))
 
-    def _node(self, row: AnyRow, horizon: float) -> Node:
-        if isinstance(row, MarkovRow):
-            rate, weights = float(row.total_rate), {**row.rates, END: row.weight}
-            decays: dict[int, Part] = {j: Decay(float(weight), rate) for j, weight in weights.items() if weight != 0}
-            return Node(decays, Decay(float(row.lost_rate), rate), Decay(1.0, rate))
-        distinct = list(dict.fromkeys(row.all_terms))
-        sampled = dict(zip(distinct, profiles_of([self.signal(terms) for terms in distinct], horizon), strict=True))
-        arcs: dict[int, Part] = {j: sampled[t] for j, t in {**row.exits, END: row.forcing}.items() if sampled[t].size}
-        remaining = float(self.signal(row.survival).values(np.array([horizon]), before=True)[0])
-        return Node(arcs, sampled[row.lost], sampled[row.survival], remaining)
+
+def _sampled_node(row: Row, horizon: float) -> Node:
+    distinct = list(dict.fromkeys(row.all_terms))
+    profiles = dict(zip(distinct, profiles_of([signal_of(terms) for terms in distinct], horizon), strict=True))
+    arcs: dict[int, Part] = {j: profiles[t] for j, t in {**row.exits, END: row.forcing}.items() if profiles[t].size}
+    remaining = float(signal_of(row.survival).values(np.array([horizon]), before=True)[0])
+    return Node(arcs, profiles[row.lost], profiles[row.survival], remaining)

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from smpsym.numerics.signal import Floats, Signal
+from smpsym.numerics.arrays import EPS, Floats, Mask
+from smpsym.numerics.signal import Signal
 
 Indices = NDArray[np.int64]
 
-EPSILON = float(np.finfo(float).eps)
 # Times this close, relatively, are the same time: 3 * 0.1 is on the jump at 0.3.
-SAME_TIME = 8 * EPSILON
+SAME_TIME = 8 * EPS
 MAX_SAMPLES = 12_000_000
 _MAX_ADDED_PANELS = 20_000
 
@@ -70,8 +70,9 @@ class Profile:
         return self.samples @ _TO_SERIES
 
     @cached_property
-    def has_density(self) -> bool:
-        return bool(self.samples.any())
+    def alive(self) -> Mask:
+        """The pieces on which the density is not zero."""
+        return np.logical_or.reduceat(self.samples.any(axis=1), self.mesh.first_panels)
 
     @cached_property
     def is_in_steps(self) -> bool:
@@ -91,9 +92,8 @@ class Profile:
     def support(self) -> tuple[float, float]:
         """The first and last time at which the signal is not zero. What underflows counts to the ends of its piece."""
         mesh = self.mesh
-        alive = np.logical_or.reduceat(self.samples.any(axis=1), mesh.first_panels)
         ends = mesh.edges[mesh.last_panels + 1]
-        times = np.concatenate([mesh.breaks[alive | (self.atoms != 0)], ends[alive]])
+        times = np.concatenate([mesh.breaks[self.alive | (self.atoms != 0)], ends[self.alive]])
         return times.min(initial=np.inf), times.max(initial=-np.inf)
 
     def cut(self, width: float) -> tuple[Floats, Floats, Floats]:
@@ -157,6 +157,12 @@ def profiles_of(signals: Sequence[Signal], horizon: float) -> list[Profile]:
     return profiles
 
 
+def sampled(signal: Signal, origins: Floats | float, elapsed: Floats) -> Floats:
+    """Return a signal at origins + elapsed, without rounding the sum, which would blur a singularity."""
+    flat = np.broadcast_to(origins, elapsed.shape).ravel()
+    return signal.wide(elapsed.ravel(), origin=flat).spread(flat.shape).floats().reshape(elapsed.shape)
+
+
 def with_power_law(samples: Floats) -> Floats:
     """Rescale samples on panels that start at a singularity, so that they sum to the integral of c * t**a."""
     middle = ORDER // 2
@@ -167,7 +173,7 @@ def with_power_law(samples: Floats) -> Floats:
 
 def narrowest(start: Floats | float, horizon: float) -> Floats:
     """Return the width below which a panel is not split: its nodes would be rounded too coarsely."""
-    return np.maximum(2.0**-30 * start, 2.0**-100 * horizon)
+    return np.maximum(2.0**-40 * start, 2.0**-100 * horizon)
 
 
 def _refined(signals: Sequence[Signal], breaks: Floats, horizon: float) -> tuple[Floats, Floats]:
@@ -180,13 +186,12 @@ def _refined(signals: Sequence[Signal], breaks: Floats, horizon: float) -> tuple
     kept_lows, kept_samples, added = [], [], 0
     while len(lows):
         widths = highs - lows
-        times = (lows[:, None] + widths[:, None] * NODES).ravel()
-        samples = np.array([signal.values(times) for signal in signals]).reshape(len(signals), -1, ORDER)
+        samples = np.array([sampled(signal, lows[:, None], widths[:, None] * NODES) for signal in signals])
         if not np.isfinite(samples).all():
             raise OutOfReach
         sizes, left_out = np.abs(samples).max(axis=2), np.abs(samples @ _TO_SERIES[:, -2:]).max(axis=2)
         peak = np.maximum(peak, (sizes * widths).max(axis=1, keepdims=True))
-        rounding = 2e-14 * sizes + 8 * EPSILON * highs / widths * np.ptp(samples, axis=2) + 1e-290
+        rounding = 2e-14 * sizes + 8 * EPS * highs / widths * np.ptp(samples, axis=2) + 1e-290
         is_noise = (left_out > before / 8) & (left_out < 1e-9 * sizes)
         is_trivial = (left_out * widths < 1e-17 * peak) & ((left_out > before / 8) | (highs < 1e-6 * edges[101]))
         done = ((left_out <= rounding) | is_noise | is_trivial).all(axis=0) | (widths <= narrowest(lows, horizon))

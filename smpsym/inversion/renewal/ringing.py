@@ -27,7 +27,9 @@ class Ringing(NamedTuple):
 
     def hidden(self, step: float, times: Floats) -> Mask:
         """Mark the times at which a grid of this step would miss the ringing."""
-        return (self.period < _VISIBLE_STEPS * step) & (times > _VISIBLE_PERIODS * self.period) & (times < self.duration)
+        return (
+            (self.period < _VISIBLE_STEPS * step) & (times > _VISIBLE_PERIODS * self.period) & (times < self.duration)
+        )
 
 
 def ringings(network: Network) -> Iterator[Ringing]:
@@ -48,13 +50,15 @@ def _moments(part: Part) -> tuple[float, float]:
         return 1 / part.rate, 1 / part.rate**2
     times, sizes = part.points
     mean = np.average(times, weights=sizes)
-    return mean, np.average((times - mean) ** 2, weights=sizes) if part.has_density else 0.0
+    return mean, np.average((times - mean) ** 2, weights=sizes) if part.alive.any() else 0.0
 
 
 def _quickest_loops(lengths: dict[tuple[int, int], float], count: int) -> Iterator[list[tuple[int, int]]]:
     if not lengths:
         return
-    graph = sparse.csr_matrix((np.maximum(list(lengths.values()), 1e-300), tuple(zip(*lengths, strict=True))), (count,) * 2)
+    graph = sparse.csr_matrix(
+        (np.maximum(list(lengths.values()), 1e-300), tuple(zip(*lengths, strict=True))), (count,) * 2
+    )
     covered: set[tuple[int, int]] = set()
     origins: dict[int, np.ndarray] = {}
     for source, target in lengths:

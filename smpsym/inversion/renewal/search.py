@@ -8,42 +8,55 @@ import numpy as np
 
 from smpsym.algebra.equation import Equation
 from smpsym.inversion.estimate import Estimate, Tolerance
+from smpsym.inversion.renewal.breaks import first_value
 from smpsym.inversion.renewal.discrete import exact_sums, is_discrete
-from smpsym.inversion.renewal.network import Network, Sampler
-from smpsym.inversion.renewal.profiles import EPSILON, SAME_TIME, Indices, OutOfReach
+from smpsym.inversion.renewal.expansion import Paths
+from smpsym.inversion.renewal.network import Network, network_of
+from smpsym.inversion.renewal.onsets import short_pieces
+from smpsym.inversion.renewal.profiles import SAME_TIME, Indices, OutOfReach
 from smpsym.inversion.renewal.ringing import ringings
-from smpsym.inversion.renewal.sharpening import correction, first_value
-from smpsym.inversion.renewal.smoothing import STEPS_PER_WIDTH, Grid, smoothed, unresolved
-from smpsym.numerics.signal import Floats
+from smpsym.inversion.renewal.scout import MAX_LINKS, terms_above
+from smpsym.inversion.renewal.sharpening import Sharpened, Sharpener
+from smpsym.inversion.renewal.smoothing import STEPS_PER_WIDTH, Grid, Smoothed, smoothed
+from smpsym.numerics.arrays import EPS, Floats
 
 MAX_STEPS = 2**19
 MAX_HORIZONS = 80
-# Steps times sampled signals, which are in memory together; and steps times arcs, summed over all grids.
-_MAX_STORED, _MAX_WORK = 8_000_000, 60_000_000
+# Work is counted in operations on complex numbers. Past half of this, no grid is refined any more.
+MAX_WORK = 1_200_000_000
+_WORK_PER_STEP_AND_SIGNAL, _WORK_PER_SAMPLE = 20, 60
+# Steps times sampled signals, whose transforms are in memory together.
+_MAX_STORED = 6_000_000
 _FIRST_STEPS = 2**13
+# The method aims this far below the tolerance, as long as that is cheap.
+_HEADROOM, _CHEAP_STEPS = 10, 2**16
+# One grid serves no time that is smaller than its horizon by more than this factor.
+_RANGE = 1024
 
 
 class Search:
-    """The best values found so far at ascending times."""
+    """The best values found so far at ascending times. A time is open until it is served or given up."""
 
     def __init__(self, equation: Equation, times: Floats, tolerance: Tolerance) -> None:
-        self.sampler, self.times, self.tolerance = Sampler(equation), times, tolerance
+        self.equation, self.times, self.tolerance = equation, times, tolerance
         self.values, self.errors = np.zeros(len(times)), np.full(len(times), np.inf)
         self.open = np.ones(len(times), bool)
         self.work = 0.0
 
     def run(self) -> Estimate:
         for _ in range(MAX_HORIZONS):
-            if not self.open.any():
+            if not self.open.any() or self.work > MAX_WORK:
                 break
             horizon = self.times[self.open][-1]
-            with suppress(OutOfReach):
-                self._serve(horizon)
+            try:
+                self._serve(network_of(self.equation, horizon or 1e-9), horizon)
+            except OutOfReach:
+                horizon /= 2
+            # A time a little earlier may gain from a tilt of its own; these would not.
             self.open &= self.times < 0.85 * horizon
         return Estimate(self.values, self.errors)
 
-    def _serve(self, horizon: float) -> None:
-        network = self.sampler.network(horizon or 1e-9)
+    def _serve(self, network: Network, horizon: float) -> None:
         if is_discrete(network):
             with suppress(OutOfReach):
                 self.values[self.open], self.errors[self.open] = exact_sums(network, self.times[self.open])
@@ -56,46 +69,66 @@ class Search:
         """Fill in the times at which the solution has not begun, just begins, or is over."""
         begins = self.open & (np.abs(self.times - network.onset) <= SAME_TIME * self.times)
         outside = self.open & ((self.times < network.onset) | (self.times >= network.ending * (1 - SAME_TIME)))
+        outside &= ~begins
         self.values[outside] = self.errors[outside] = 0
-        if begins.any():
-            value = first_value(network)
-            if not np.isnan(value):
-                self.values[begins], self.errors[begins] = value, 0 if np.isinf(value) else 64 * EPSILON * abs(value)
+        if begins.any() and not np.isnan(value := first_value(network)):
+            self.values[begins], self.errors[begins] = value, 0 if np.isinf(value) else 64 * EPS * abs(value)
         self.open &= ~(begins | outside)
 
     def _refine(self, network: Network, horizon: float) -> None:
         """Shorten the step while that helps the late times. Early ones gain more from a shorter horizon."""
-        tilt = network.tilt(horizon)
-        arcs = sum(1 for _ in network.arcs()) + 4 * len(network.profiles)
-        finest = horizon / min(MAX_STEPS, _MAX_STORED / (len(network.profiles) + 1))
-        loops = list(ringings(network))
-        step = 2.0 ** np.floor(np.log2(min(horizon / _FIRST_STEPS, 1 / abs(2 * STEPS_PER_WIDTH * tilt))))
+        per_step = network.entries + _WORK_PER_STEP_AND_SIGNAL * (len(network.profiles) + 3)
+        tilt, loops = network.tilt(horizon), list(ringings(network))
+        finest = horizon / min(MAX_STEPS, _MAX_STORED / (len(network.profiles) + 1), MAX_WORK / 3 / per_step)
+        step = 2.0 ** np.floor(np.log2(horizon / max(_FIRST_STEPS, 2 * STEPS_PER_WIDTH * abs(tilt) * horizon)))
         late = self.times > horizon / 4
-        while step >= finest and self.work < _MAX_WORK:
+        while step >= finest:
             hidden = self.open & np.any([loop.hidden(step, self.times) for loop in loops], axis=0)
-            chosen = np.flatnonzero(self.open & ~hidden & (self.times > horizon / 1024))
+            chosen = np.flatnonzero(self.open & ~hidden & (self.times > horizon / _RANGE))
+            is_last = step / 2 < finest or self.work > MAX_WORK / 2
             if late[chosen].any():
-                self.work += arcs * horizon / step
-                with suppress(OutOfReach):
-                    coarse = self._solve(network, Grid(step, horizon, tilt), chosen)
-                    if not (late[coarse].any() or late[hidden].any()):
-                        return
+                self.work += per_step * horizon / step + _WORK_PER_SAMPLE * sum(
+                    p.samples.size for p in network.profiles
+                )
+                coarse = self._solve(network, Grid(step, horizon, tilt), chosen, is_last)
+                if not (late[coarse].any() or late[hidden].any()):
+                    return
+            if is_last:
+                break
             step /= 4 if step / 4 >= finest else 2
         self.open &= ~late
 
-    def _solve(self, network: Network, grid: Grid, chosen: Indices) -> Indices:
-        """Solve on one grid and keep what is better. Return the times that need a finer one."""
-        times = self.times[chosen]
-        filtered, noise = smoothed(network, grid, times)
-        wanted = np.maximum(self._aim(filtered[0].real) / 10, noise / 100)
-        near = correction(network, grid, times, float(np.min(wanted * np.exp(-grid.tilt * times))))
-        filtered += near.filtered
-        values, coarseness = filtered[0].real, unresolved(filtered) + near.coarseness + near.noise
-        errors = np.where(np.isnan(values + coarseness + noise), np.inf, coarseness + noise)
-        better = errors < self.errors[chosen]
-        self.values[chosen[better]], self.errors[chosen[better]] = values[better], errors[better]
-        self.open[chosen] = ~(self.errors[chosen] <= self._aim(self.values[chosen]))
-        return chosen[self.open[chosen] & ~(coarseness < 8 * noise)]
+    def _solve(self, network: Network, grid: Grid, chosen: Indices, is_last: bool) -> Indices:
+        """Solve on one grid and keep what is better. Return the places of the times that need a finer one."""
+        smooth = smoothed(network, grid, self.times[chosen])
+        has_short_pieces = any(short_pieces(profile, grid.width).any() for profile in network.profiles)
+        for whole in (True, False) if has_short_pieces else (False,):
+            with suppress(OutOfReach):
+                found = self._sharpened(Paths(network, grid.width, whole), grid, smooth, is_last)
+                coarse = self._keep(chosen, found, is_cheap=grid.horizon / grid.step < _CHEAP_STEPS / 4)
+                chosen, smooth = chosen[coarse], smooth.where(coarse)
+                if not len(chosen):
+                    break
+        return chosen
 
-    def _aim(self, values: Floats) -> Floats:
-        return self.tolerance.allowed(values) / 10
+    def _sharpened(self, paths: Paths, grid: Grid, smooth: Smoothed, is_last: bool) -> Sharpened:
+        """Return the corrected solution, unless a finer grid, which needs fewer terms, would be the cheaper way."""
+        wanted = np.maximum(self.tolerance.allowed(smooth.filtered[0].real) / _HEADROOM**2, smooth.noise / 100)
+        threshold = float(np.min(wanted * np.exp(-grid.tilt * smooth.times)))
+        steps = int(grid.horizon / grid.step)
+        expansion = terms_above(paths, grid, threshold, min(MAX_LINKS, 2 * steps))
+        sharpener = Sharpener(expansion, grid, threshold, smooth.times)
+        if not is_last and (expansion.omitted.over_limit or len(sharpener.pairs.times) > steps + 16 * len(wanted)):
+            raise OutOfReach
+        found = sharpener.sharpened(smooth)
+        self.work += sharpener.work
+        return found
+
+    def _keep(self, chosen: Indices, found: Sharpened, is_cheap: bool) -> np.ndarray:
+        """Keep the values that are better. Mark those that a finer grid should improve."""
+        errors = found.coarseness + found.noise
+        better = (errors < self.errors[chosen]) & ~np.isnan(found.values)
+        self.values[chosen[better]], self.errors[chosen[better]] = found.values[better], errors[better]
+        aim = self.tolerance.allowed(self.values[chosen]) / (_HEADROOM if is_cheap else 2)
+        self.open[chosen] = ~(self.errors[chosen] <= aim)
+        return self.open[chosen] & ~(found.coarseness < 8 * found.noise)
