@@ -13,7 +13,7 @@ def time_scale(system: System) -> float:
     """Return the time within which the solution, smoothed by its transform, makes half of its changes."""
     with np.errstate(all="ignore"):
         stays = _stays(system)
-        times = _TIMES[(min(stays) / 16 <= _TIMES) & (max(stays) * 2.0**100 >= _TIMES)][::2]
+        times = _TIMES[(min(stays) / 1024 <= _TIMES) & (max(stays) * 2.0**100 >= _TIMES)][::2]
         z = (1 / times).astype(complex)
         values, errors = system.transformed(z)
         # z times the transform is an average of the solution over about 1/z.
@@ -21,7 +21,7 @@ def time_scale(system: System) -> float:
         noise = 100 * errors * z.real ** max(system.integrations, 1)
         changes = np.abs(np.diff(averages))
         changes = np.where(changes > noise[1:] + noise[:-1], changes, 0)
-    if not changes.any() or changes[-1] > _SETTLED * changes.max():
+    if not changes.any() or max(changes[0], changes[-1]) > _SETTLED * changes.max():
         return max(stays)
     passed = np.append(0, np.cumsum(changes))
     return float(2 ** np.interp(passed[-1] / 2, passed, np.log2(times)))
@@ -31,7 +31,7 @@ def _stays(system: System) -> list[float]:
     """Return a typical duration for each entry of the equation."""
     found = [1 / row.total for row in system.resolvent.rows if isinstance(row, Rates) and row.total]
     for signal in system.signals:
-        if signal.end < np.inf or signal.abscissa < 0 < signal.abscissa + np.inf:
+        if signal.end < np.inf or -np.inf < signal.abscissa < 0:
             found.append(signal.end if signal.end < np.inf else signal.start - 1 / signal.abscissa)
         else:
             found += _turning_point(signal.wide(_TIMES[::4]).spread(_TIMES[::4].shape).logarithm)

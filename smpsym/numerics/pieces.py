@@ -64,10 +64,10 @@ class Piece(Signal):
         with np.errstate(all="ignore"):
             found = self.shape(_VERY_LATE).spread(_VERY_LATE.shape)
             late, later = np.where(found.mantissa == 0, np.nan, found.exponent / _VERY_LATE)
-        if later == -math.inf:
-            return -math.inf
-        # A slope that still shrinks belongs to a function that is slower than any exponential.
-        return float(later) if abs(later) >= 0.999 * abs(late) else 0.0
+        # A slope that still changes belongs to a function that is faster or slower than any exponential.
+        if abs(later) > 1.001 * abs(late) > 0 or math.isinf(later):
+            return math.copysign(math.inf, later)
+        return float(later) if abs(later - late) <= 1e-3 * abs(late) else 0.0
 
     @cached_property
     def _weight(self) -> Wide:
