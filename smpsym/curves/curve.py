@@ -6,21 +6,26 @@ import numbers
 import warnings
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import mpmath
 import numpy as np
 import sympy as sp
 
+from smpsym.algebra.captions import for_notebook
 from smpsym.algebra.evaluator import Evaluator
 from smpsym.algebra.numbers import exact
 from smpsym.algebra.variables import TIME, S, Variables, output_variable
+from smpsym.curves.display import curve_markdown
 from smpsym.curves.evaluation import Evaluation
 from smpsym.curves.times import check_method, checked_times, checked_tolerance
 from smpsym.errors import AccuracyWarning, ModelError, listing
 from smpsym.inversion.estimate import Method, Outcome, Tolerance
 from smpsym.inversion.function import TimeFunction
 from smpsym.numerics.arrays import TINY, Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 DEFAULT_TOLERANCE = Tolerance(rtol=1e-9, atol=1e-10)
 
@@ -201,6 +206,35 @@ class Curve:
         owner = self._owner
         variable = output_variable(variable, owner._variables.transform, owner._symbols)
         return self._function.laplace(owner._evaluator).xreplace({S: variable})
+
+    def plot(
+        self,
+        times: Any = None,
+        ax: Axes | None = None,
+        *,
+        label: str | None = None,
+        log: bool = False,
+        log_time: bool | None = None,
+    ) -> Axes:
+        """Draw the curve on `ax`, or on a new figure, and return the axes.
+
+        `times` is an end, a start and an end, or an array; by default the plot ends once the curve has settled.
+        `label` names it in the legend. `log` puts the values on a log scale and `log_time` the times, which by
+        default is done if the curve changes on time scales far apart.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> ax = sm.Exponential(1).survival.plot()
+        >>> ax.get_ylabel(), float(ax.get_xlim()[1])
+        ('Survival', 6.0)
+        """
+        from smpsym.curves.plotting import plot_curve
+
+        return plot_curve(self, times, ax, label, log, log_time)
+
+    def _repr_markdown_(self) -> str | None:
+        return for_notebook(curve_markdown, self)
 
     def subs(self, values: Mapping[Any, Any]) -> Curve:
         """Return the same curve with values for parameters or laws for `General` ones.
