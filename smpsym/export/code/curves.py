@@ -8,6 +8,7 @@ import sympy as sp
 
 from smpsym.algebra.arithmetic import ProgramArithmetic
 from smpsym.algebra.computed import Computed
+from smpsym.algebra.edges import value_at
 from smpsym.algebra.equation import Equation
 from smpsym.algebra.numbers import exact
 from smpsym.algebra.program import Node
@@ -79,20 +80,21 @@ def _combined(lowering: Lowering, curve: Curve, values: list[int]) -> int:
 def _safe_formula(curve: Curve, conditions: list[Condition]) -> sp.Expr:
     """Return the formula, unless it fails at parameter values that the model allows."""
     variable = sp.Dummy("time", nonnegative=True)
-    formula = exact(curve.formula(variable), "The formula").xreplace({variable: TIME})
+    formula = curve.formula(variable)
+    formula = formula.xreplace({variable: TIME} | {x: exact(x, "A constant") for x in formula.atoms(sp.Float)})
     if formula.has(sp.RootSum, sp.CRootOf, sp.I):
         raise NoClosedFormError("Its formula needs the complex roots of a polynomial.")
     nonzero = {sign * condition.margin for condition in conditions if condition.strict for sign in (1, -1)}
-    for power in formula.atoms(sp.Pow):
-        is_singular = power.exp.is_negative or power.exp == sp.S.Half
-        if is_singular and power.base.is_Add and not (power.base.has(TIME) or apparent_sign(power.base)):
-            if power.base not in nonzero:
-                raise NoClosedFormError(
-                    f"Its formula fails where {power.base} is near 0; give those parameters values with subs."
-                )
+    for base in {power.base for power in formula.atoms(sp.Pow) if power.exp.is_negative or power.exp == sp.S.Half}:
+        if base.is_Add and not (base.has(TIME) or apparent_sign(base) or base in nonzero):
+            raise NoClosedFormError(
+                f"Its formula fails where {base} is near 0; give those parameters values with subs."
+            )
     if isinstance(formula, sp.Piecewise):
         return sp.Piecewise(*((_least_cancelling(piece), condition) for piece, condition in formula.args))
-    return _least_cancelling(formula)
+    at_start = value_at(formula, sp.S.Zero) if formula.has(1 / TIME) else sp.nan
+    formula = _least_cancelling(formula)
+    return formula if at_start is sp.nan else sp.Piecewise((formula, sp.Gt(TIME, 0, evaluate=False)), (at_start, True))
 
 
 def _least_cancelling(formula: sp.Expr) -> sp.Expr:

@@ -16,7 +16,7 @@ from smpsym.algebra.numbers import exact
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.export.code.compiled import Compiled
-from smpsym.export.code.request import Request
+from smpsym.export.code.request import Request, curve_at
 from smpsym.model.measures import Measure, measure_of, resolve
 from smpsym.numerics.signal import Floats
 
@@ -122,7 +122,7 @@ class Lambdified:
         try:
             _check_signs({symbol: value for symbol, value in given.items() if symbol not in own})
             if self._curve:
-                return self._curve.subs(own)(times)
+                return curve_at(self._curve, own)(times)
             model = self._model.subs(own)
             value = rough if self._measure is None else measure_of(model, self._measure)
             return _finished(sp.S(value).subs({symbol: exact(given[symbol], symbol.name) for symbol in given}))

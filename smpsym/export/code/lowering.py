@@ -167,7 +167,7 @@ class Lowering:
 
     def _number(self, number: sp.Expr) -> int:
         value = complex(number if number.is_Number else number.evalf(20, maxn=400))
-        if value.imag:
+        if abs(value.imag) > 0:
             raise NoClosedFormError(f"This measure's formula holds the complex number {number}; code needs real ones.")
         return self._constant(value.real)
 

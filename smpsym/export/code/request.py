@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.equation import Equation
+from smpsym.algebra.equation import Equation, MarkovRow
 from smpsym.algebra.variables import TIME
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, listing
@@ -53,9 +54,18 @@ def equations_of(curve: Curve) -> list[Equation]:
     return [part.equation for part in parts] if all(isinstance(part, Solution) for part in parts) else []  # type: ignore[attr-defined]
 
 
+def curve_at(curve: Curve, values: dict[sp.Symbol, float]) -> Curve:
+    """Return a curve with values for all that it depends on, and blind to its owner's other parameters."""
+    bound = curve.subs(values)
+    owner, _ = bound._owner, bound._function
+    bound._owner = SimpleNamespace(_symbols=(), _generals=(), _variables=owner._variables, _evaluator=owner._evaluator)
+    return bound
+
+
 def _curve_symbols(curve: Curve) -> set[sp.Symbol]:
     equations = equations_of(curve)
-    if generals := sorted(law.name for law in curve._owner._generals):
+    is_markov = equations and all(isinstance(row, MarkovRow) for equation in equations for row in equation.rows)
+    if not is_markov and (generals := sorted(law.name for law in curve._owner._generals)):
         raise ModelError(
             f"A curve needs whole laws, but {listing(generals)} is general. "
             "Give that law with subs first; its parameters may be symbols, as in Gamma(k, rate=mu)."

@@ -26,6 +26,9 @@ class GammaQ(sp.Function):
     """GammaQ(a, x): the regularised upper incomplete gamma function."""
 
 
+_COMPLEMENTS = {sp.erf: sp.erfc, sp.erfc: sp.erf, GammaP: GammaQ, GammaQ: GammaP}
+
+
 def stabilised(expression: sp.Basic) -> sp.Basic:
     """Return an equal expression in expm1, log1p and their kin. Integrands are left for later."""
     regularised = {
@@ -65,10 +68,8 @@ def _without_differences(total: sp.Expr) -> sp.Expr:
 
 def _complement(x: sp.Expr, others: list[sp.Expr]) -> tuple[sp.Expr, list[sp.Expr]] | None:
     """Return a stable form of 1 - x less some of the other terms, and those terms."""
-    if isinstance(x, sp.erf):
-        return sp.erfc(x.args[0]), []
-    if isinstance(x, sp.erfc):
-        return sp.erf(x.args[0]), []
+    if type(x) in _COMPLEMENTS:
+        return _COMPLEMENTS[type(x)](*x.args), []
     if isinstance(2 * x, sp.erfc):
         return sp.erfc(-(2 * x).args[0], evaluate=False) / 2, []
     decays = [factor for factor in sp.Mul.make_args(x) if isinstance(factor, sp.exp)]

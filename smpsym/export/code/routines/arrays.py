@@ -136,7 +136,7 @@ def invert(f: Any, t: Any, p: Any) -> Any:
     def at_point(t: Any, *p: Any) -> Any:
         if t == 0:
             near, value = (np.real(s * f(np.complex128(s), p)) for s in (1e15, 1e30))
-            error = abs(value - near)
+            value, error = (0.0, 0.0) if abs(value) < 1e-3 * abs(near) else (value, abs(value - near))
         else:
             value, error, count, line = np.nan, np.inf, 1024, 4.5
             while count <= 2**17 and not error <= 1e-10 * abs(value):
@@ -148,7 +148,7 @@ def invert(f: Any, t: Any, p: Any) -> Any:
                 value, error, count, line = total, abs(total - value) + rounding, 2 * count, 9.5 - line
                 if error < 10 * rounding:
                     break
-        if not error <= 1e-9 * abs(value) + (1e-10 if t == 0 else 0):
+        if not error <= 1e-9 * abs(value):
             warnings.warn(f"The value at t = {t} may be off by {error:.1e}.", RuntimeWarning, stacklevel=2)
         return value
 
