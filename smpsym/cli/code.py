@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from smpsym.cli.subject import declare_subject, read_subject
+from smpsym.export.code.codegen import codegen
+from smpsym.export.code.languages import LANGUAGES
 from smpsym.files import write_file
 from smpsym.laws.law import Law
 
@@ -16,15 +18,13 @@ def declare(commands: Any) -> None:
     parser = commands.add_parser("code", help=summary, description=summary)
     declare_subject(parser)
     parser.add_argument("--measure", default="mttf", help="such as steady_availability or reliability (default: mttf)")
-    parser.add_argument("--language", default="python", help="python (the default), c, fortran, octave or r")
+    parser.add_argument("--language", default="python", help=f"one of {', '.join(LANGUAGES)} (default: python)")
     parser.add_argument("--name", help="the function's name (default: the measure's)")
     parser.add_argument("--output", type=Path, metavar="FILE", help="write to a file, not to standard output")
     parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> str:
-    from smpsym.export.code.codegen import codegen
-
     subject = read_subject(options)
     subject.check_outputs(options.output)
     # A law cannot be an argument of the function, so an unspecified one takes its published value.

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import argparse
 import io
+import textwrap
 from pathlib import Path
 from typing import Any
 
 from smpsym.cli.subject import declare_subject, read_subject
-from smpsym.cli.summary import summary_of
+from smpsym.cli.summary import WIDTH, summary_of
 from smpsym.errors import SmpsymError, listing
+from smpsym.export.derivation import derive
 from smpsym.files import write_file
 from smpsym.model.model import Model
 
@@ -27,8 +29,6 @@ def declare(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> str:
-    from smpsym.export.derivation import derive
-
     subject = read_subject(options)
     subject.check_outputs(options.latex, options.plot)
     numbers = subject.published | subject.settings
@@ -42,7 +42,8 @@ def run(options: argparse.Namespace) -> str:
     if picture:
         write_file(options.plot, picture)
     written = [f"Wrote {path}" for path in (options.latex, options.plot) if path]
-    blocks = [subject.heading, *summary.blocks, written]
+    heading = [line for text in subject.heading for line in textwrap.wrap(text, WIDTH)]
+    blocks = [heading, *summary.blocks, written]
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
 
 

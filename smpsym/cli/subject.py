@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import math
 import re
 import runpy
 import sys
 import traceback
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,8 @@ from smpsym.errors import ModelError, SmpsymError, listing, suggestion
 from smpsym.model.model import Model
 
 _FILE = re.compile(r"(?P<path>.+\.py)(?::(?P<variable>.+))?", re.DOTALL)
-_NUMBER = re.compile(r"[+-]?(?P<digits>\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_NUMBER = r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,5})?)"
+_RATIO = re.compile(rf"{_NUMBER}(?: */ *{_NUMBER})?", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -134,18 +135,20 @@ def _settings(assignments: list[str]) -> dict[str, Any]:
 
 def _number(text: str, name: str) -> Fraction | float:
     """Return whole numbers and their ratios exactly, and anything with a point or an exponent as a float."""
-    parts = [_NUMBER.fullmatch(part.strip()) for part in text.split("/")]
-    numbers = [part for part in parts if part]
-    if len(numbers) != len(parts) or len(parts) > 2:
+    match = _RATIO.fullmatch(text)
+    if not match:
         raise ModelError(f"The value of {name!r} must be a number such as 3, 0.25, 1e-6 or 1/24, not {text!r}.")
-    for number in numbers:
-        if math.isinf(float(number[0])) or (float(number[0]) == 0 and number["digits"].strip("0.")):
-            raise ModelError(f"The value of {name!r} is beyond the range of floats. Choose other units.")
-    numerator, denominator = (*(Fraction(n[0]) if float(n[0]) else Fraction(0) for n in numbers), 1)[:2]
+    numerator, denominator = (_in_range(Decimal(part or 1), name) for part in match.groups())
     if denominator == 0:
         raise ModelError(f"The value of {name!r}, {text}, divides by zero.")
-    value = Fraction(numerator, denominator)
+    value = _in_range(numerator / denominator, name)
     return value if set(text).isdisjoint(".eE") else float(value)
+
+
+def _in_range(value: Decimal | Fraction, name: str) -> Fraction:
+    if value and not sys.float_info.min <= abs(value) <= sys.float_info.max:
+        raise ModelError(f"The value of {name!r} is beyond the range of floats. Choose other units.")
+    return Fraction(value)
 
 
 def _check_names(settings: dict[str, Any], model: Model) -> None:

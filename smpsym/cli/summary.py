@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ WIDTH = 100
 MAX_FORMULA_CHARACTERS = 6000
 MAX_EXACT_CHARACTERS = 40  # of an exact value that is shown beside its decimals
 MAX_STATES_SHOWN = 40
+_TIE = "\N{NO-BREAK SPACE}"
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def _facts(model: Model, values: Mapping[str, Any]) -> list[str]:
         "Down": [repr(state) for state in model.down],
         "Start": start,
         "Values": [f"{name}={value}" for name, value in values.items()],
-        "Symbols": _unbound(model),
+        "Symbols": model.reliability._missing,
     }
     lines = []
     for label, items in lists.items():
@@ -65,14 +67,10 @@ def _facts(model: Model, values: Mapping[str, Any]) -> list[str]:
     return lines
 
 
-def _unbound(model: Model) -> list[str]:
-    return sorted(str(item.name) for item in (*model.parameters, *model._generals))
-
-
 def _reliability(model: Model) -> list[list[str]]:
     """Return R(t) as a formula where it has one, and as a table where it has numbers."""
     formula = _result("R(t)", model.reliability.formula)
-    if _unbound(model):
+    if model.reliability._missing:
         return [formula]
     times = _round_times(model)
     rows = zip(times, model.reliability(times), strict=True)
@@ -93,6 +91,8 @@ def _round_times(model: Model) -> list[float]:
 def _result(name: str, compute: Callable[[], sp.Expr]) -> list[str]:
     try:
         return _equation(name, compute())
+    except NoClosedFormError:
+        return [f"{name}: no closed form."]
     except SmpsymError as error:
         return _note(name, error)
 
@@ -108,9 +108,9 @@ def _equation(name: str, value: sp.Expr) -> list[str]:
     parts, formula = [], value
     if len(_text(value)) > 3 * WIDTH:
         parts, formula = _named_parts(value)
-    lines = _wrapped(f"{name} = ", _text(formula))
+    lines = _wrapped_formula(f"{name} = ", formula)
     for position, (symbol, part) in enumerate(parts):
-        lines += _wrapped(f"  {'' if position else 'where':5} {symbol} = ", _text(part), indent=12)
+        lines += _wrapped_formula(f"  {'' if position else 'where':5} {symbol} = ", part, indent=12)
     if sum(map(len, lines)) > MAX_FORMULA_CHARACTERS:
         return _note(name, f"Its formula has over {MAX_FORMULA_CHARACTERS:,} characters.")
     return lines
@@ -149,3 +149,9 @@ def _text(expression: sp.Expr) -> str:
 def _wrapped(start: str, text: str, indent: int = 4) -> list[str]:
     lines = textwrap.TextWrapper(WIDTH, start, " " * indent, break_long_words=False, break_on_hyphens=False)
     return lines.wrap(text)
+
+
+def _wrapped_formula(start: str, formula: sp.Expr, indent: int = 4) -> list[str]:
+    """Return lines that break before a sign, and not inside a short bracket."""
+    text = re.sub(r"\([^()]{1,40}\)|[+-] ", lambda match: match[0].replace(" ", _TIE), _text(formula))
+    return [line.replace(_TIE, " ") for line in _wrapped(start, text, indent)]

@@ -89,7 +89,6 @@ def _with_its_values(entry):
 
 
 _mu, _d, _theta = positive("mu d theta")
-# The longest key that a case's id starts with decides.
 _BUILDERS = {
     "finite-birth-death": _model(catalog.markov_birth_death),
     "markov-alternating": _model(catalog.repairable_unit),
@@ -128,13 +127,13 @@ _BUILDERS = {
 }
 
 
-@functools.cache
-def _built(key):
-    return _BUILDERS[key]()
+def by_case(builders):
+    """Return a function from a case to its model, built once. The longest key that its id starts with decides."""
+    built = functools.cache(lambda key: builders[key]())
+    return lambda case: built(max((key for key in builders if case.id.startswith(key)), key=len))
 
 
-def symbolic_model(case):
-    return _built(max((key for key in _BUILDERS if case.id.startswith(key)), key=len))
+symbolic_model = by_case(_BUILDERS)
 
 
 def values_for(model, case):
@@ -146,6 +145,12 @@ def values_for(model, case):
     return {symbol: numbers[symbol.name] for symbol in model.parameters}
 
 
-def model_of(case):
-    model = symbolic_model(case)
+def model_of(case, declared=symbolic_model):
+    model = declared(case)
     return model.subs(values_for(model, case))
+
+
+def float_model_of(case, declared=symbolic_model):
+    """The model as the catalogue's values give it: results are floats, and poles are written out."""
+    model = declared(case)
+    return model.subs({symbol: float(value) for symbol, value in values_for(model, case).items()})
