@@ -29,7 +29,6 @@ _IN_MATHEMATICS = {
     **{digit: f"{{}}_{value}" for value, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")},
     **{digit: f"{{}}^{value}" for value, digit in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
     "^": r"\hat{\ }",
-    '"': "{}''",
     "°": r"{}^\circ",
     "−": "{-}",
 }
@@ -50,9 +49,11 @@ _IN_TEXT = {
     },
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
+    '"': "''",
     "~": r"\textasciitilde{}",
 }
 _NOT_IN_DEFAULT_FONTS = "ÐÞðþ÷ĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲų"
+_MAX_LABEL = 28
 _SIMPLE = re.compile(r"[A-Za-z0-9]+")
 
 
@@ -101,7 +102,12 @@ def math_text(text: str, *, any_script: bool = False) -> str:
 
 
 def latex_label(text: str) -> str:
-    """Return a name for use in a formula: a letter or number as it is, anything else as text."""
+    """Return a name for use in a formula: a letter or number as it is, anything else as text.
+
+    A subscript cannot be broken across lines, so the middle of a very long name is left out.
+    """
+    if len(text) > _MAX_LABEL:
+        text = f"{text[: _MAX_LABEL // 2]}…{text[-_MAX_LABEL // 2 :]}"
     return text if re.fullmatch(r"[A-Za-z]|[0-9,]+", text) else math_text(text)
 
 

@@ -19,12 +19,14 @@ _LETTERS = (
 )
 # Python reserves "lambda" and SymPy "gamma", so people shorten them.
 _SPELLINGS = {"lam": "lambda", "lamb": "lambda", "lamda": "lambda", "lmbda": "lambda", "Lam": "Lambda"}
-_SPELLINGS |= {"gam": "gamma", "eps": "varepsilon", "sig": "sigma"} | {name: name for name in _LETTERS.split()}
+_SPELLINGS |= {"gam": "gamma", "kap": "kappa", "eps": "varepsilon", "sig": "sigma"} | {
+    name: name for name in _LETTERS.split()
+}
 _GREEK = "|".join(sorted(_SPELLINGS, key=len, reverse=True))
 _WORD = r"\\?[^\W_]+"
 _SCRIPT = rf"\{{{_WORD}(?:,{_WORD})*\}}|{_WORD}(?:[,_]{_WORD})*"
 _NAME = re.compile(
-    rf"(?:\\(?P<accent>hat|bar|tilde)\{{)?(?P<stem>\\?(?:{_GREEK})(?![a-z])|[^\W\d_]+)(?(accent)\}})"
+    rf"(?:\\(?P<accent>hat|bar|tilde)\{{)?(?P<stem>\\?(?:{_GREEK})(?![a-z])|[a-zA-Z](?=[A-Z]$)|[^\W\d_]+)(?(accent)\}})"
     rf"(?:_?(?P<lower>{_SCRIPT}))?(?:\^(?P<upper>\(\d+\)|\*|{_SCRIPT}))?(?P<primes>'*)"
 )
 
@@ -67,6 +69,7 @@ class FormulaPrinter(LatexPrinter):
     def __init__(self, names: Mapping[str, str] | None = None, variables: Variables | None = None) -> None:
         super().__init__({"ln_notation": True})
         self._names, self._variables = names or {}, variables or Variables()
+        self._printed: dict[sp.Expr, str] = {}
         self._root_sets: dict[sp.Expr, int] = {}
 
     def _print(self, expr: Any, **options: Any) -> str:
@@ -76,7 +79,11 @@ class FormulaPrinter(LatexPrinter):
             return self._call(expr.func, expr.args, power=options.get("exp"))
         if isinstance(expr, sp.RootSum):
             return self._print_RootSum(expr)
-        return super()._print(expr, **options)  # type: ignore[no-any-return]
+        if options or not isinstance(expr, sp.Add | sp.Mul):
+            return super()._print(expr, **options)  # type: ignore[no-any-return]
+        if expr not in self._printed:
+            self._printed[expr] = super()._print(expr)
+        return self._printed[expr]
 
     def function_name(self, function: Any) -> str:
         """Return the LaTeX of an undefined function, without its arguments."""
@@ -103,11 +110,33 @@ class FormulaPrinter(LatexPrinter):
             return digits
         return (digits[:-1] if digits in ("1", "-1") else rf"{digits} \cdot ") + f"10^{{{int(exponent)}}}"
 
-    def _print_Mul(self, expr: sp.Mul) -> str:
-        coefficient, rest = expr.as_coeff_Mul()
-        if coefficient.is_Float and abs(coefficient) == sp.Float(1):
-            return self._print(rest if coefficient > 0 else -rest)
-        return super()._print_Mul(expr)  # type: ignore[no-any-return]
+    def _print_Mul(self, expr: sp.Expr) -> str:
+        # SymPy's own method tests each exponent for constancy at random points, which takes seconds.
+        factors = sp.flatten(sp.Mul.make_args(expr), cls=sp.Mul)
+        number = sp.Mul(*(factor for factor in factors if factor.is_Number))
+        top, bottom = ([part] * (not (part - 1).is_zero) for part in sp.fraction(abs(number)))
+        for factor in sorted((factor for factor in factors if not factor.is_Number), key=sp.default_sort_key):
+            if factor.is_Pow and factor.exp.could_extract_minus_sign() and not factor.exp.is_Add:
+                bottom.append(factor.base if factor.exp == -1 else sp.Pow(factor.base, -factor.exp, evaluate=False))
+            else:
+                top.append(factor)
+        sign = "- " * bool(number.is_extended_negative)
+        if not bottom:
+            return sign + self._product(top, is_alone=False)
+        return sign + rf"\frac{{{self._product(top, is_alone=True)}}}{{{self._product(bottom, is_alone=True)}}}"
+
+    def _product(self, factors: list[sp.Expr], is_alone: bool) -> str:
+        """Return factors side by side. One that `is_alone` above or below a bar needs no brackets."""
+        if len(factors) == 1 and is_alone:
+            return self._print(factors[0])
+        text = ""
+        for position, factor in enumerate(factors):
+            written = self._print(factor)
+            reaches_on = isinstance(factor, sp.Integral | sp.RootSum) and position < len(factors) - 1
+            if factor.is_Add or factor.is_Piecewise or reaches_on:
+                written = rf"\left({written}\right)"
+            text += written if not text else (r" \cdot " if written[0].isdigit() else " ") + written
+        return text or "1"
 
     def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
         def place(term: sp.Expr) -> tuple[Any, ...]:
@@ -125,7 +154,7 @@ class FormulaPrinter(LatexPrinter):
             return super()._print_ExpBase(expr, exp)  # type: ignore[no-any-return]
         top, bottom = sp.fraction(exponent)
         factors = sorted(top.as_ordered_factors(), key=lambda factor: factor.has(self._variables.time))
-        text = " ".join(self.parenthesize(factor, PRECEDENCE["Mul"], strict=True) for factor in factors)
+        text = self._product(factors, is_alone=False)
         if bottom != 1:
             text += "/" + self.parenthesize(bottom, PRECEDENCE["Mul"])
         return self._do_exponent(f"e^{{{sign}{text}}}", exp)  # type: ignore[no-any-return]

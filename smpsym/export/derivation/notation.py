@@ -130,7 +130,7 @@ class Notation:
         """Return the LaTeX of the model's symbols. Two that would look alike, as lam and lambda do, are kept apart."""
         names = {name: choice.latex for name, choice in self._choices.items()}
         shown: dict[str, str] = {}
-        for symbol in sorted(model.parameters, key=lambda symbol: symbol.name not in names):
+        for symbol in sorted(model.parameters, key=lambda symbol: symbol.name in names):
             self._offered.add(symbol.name)
             latex = names.get(symbol.name) or FormulaPrinter().doprint(symbol)
             if shown.get(latex, symbol.name) != symbol.name:
