@@ -15,6 +15,7 @@ from smpsym.errors import (
     SmpsymError,
     TooLargeError,
 )
+from smpsym.export.code.codegen import codegen
 from smpsym.export.code.lambdify import lambdify
 from smpsym.export.derivation import Derivation, derive
 from smpsym.laws.combined import Mixture, maximum, minimum
@@ -63,6 +64,7 @@ __all__ = [
     "Uniform",
     "Weibull",
     "catalog",
+    "codegen",
     "derive",
     "lambdify",
     "maximum",
