@@ -5,6 +5,8 @@ Public are the names in `__all__` and `smpsym.catalog`; every other module may c
 
 from smpsym import catalog
 from smpsym.algebra.variables import s, t
+from smpsym.analysis.sensitivity import Sensitivity, sensitivity
+from smpsym.analysis.sweep import Sweep, sweep
 from smpsym.curves.curve import Curve
 from smpsym.curves.evaluation import Evaluation
 from smpsym.errors import (
@@ -18,6 +20,7 @@ from smpsym.errors import (
 from smpsym.export.code.codegen import codegen
 from smpsym.export.code.lambdify import lambdify
 from smpsym.export.derivation import Derivation, derive
+from smpsym.export.diagram import draw, tikz
 from smpsym.laws.combined import Mixture, maximum, minimum
 from smpsym.laws.empirical import Empirical
 from smpsym.laws.families import (
@@ -59,16 +62,22 @@ __all__ = [
     "NoClosedFormError",
     "PhaseType",
     "Rayleigh",
+    "Sensitivity",
     "SmpsymError",
+    "Sweep",
     "TooLargeError",
     "Uniform",
     "Weibull",
     "catalog",
     "codegen",
     "derive",
+    "draw",
     "lambdify",
     "maximum",
     "minimum",
     "s",
+    "sensitivity",
+    "sweep",
     "t",
+    "tikz",
 ]

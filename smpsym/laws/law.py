@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 
 from smpsym.algebra.calculus import differential
+from smpsym.algebra.captions import for_notebook
 from smpsym.algebra.equation import Equation
 from smpsym.algebra.evaluator import Evaluator
 from smpsym.algebra.numbers import is_inexact
@@ -145,6 +146,11 @@ class Law(Immutable):
     def __eq__(self, other: object) -> bool:
         same_kind = isinstance(other, Law) and type(other) is type(self)
         return same_kind and (self._arguments, self._inexact) == (other._arguments, other._inexact)  # type: ignore[attr-defined]
+
+    def _repr_markdown_(self) -> str | None:
+        from smpsym.laws.captions import law_markdown
+
+        return for_notebook(law_markdown, self)
 
     def __hash__(self) -> int:
         return hash((type(self).__name__, self._arguments))
