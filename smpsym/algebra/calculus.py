@@ -11,7 +11,7 @@ from smpsym.algebra.ordering import at_most
 from smpsym.algebra.signals import signal_of
 from smpsym.algebra.smooth import smooth_terms
 from smpsym.algebra.source import Side, Source
-from smpsym.algebra.special import plain
+from smpsym.algebra.special import plain, upper_gamma
 from smpsym.algebra.switches import split_at_switches
 from smpsym.algebra.terms import Factor, Term, Terms, term_value
 from smpsym.algebra.tidy import tidy
@@ -123,7 +123,7 @@ def _elementary(term: Term) -> Terms:
         parts = [(term._replace(power=term.power + 1), 1 / (term.power + 1))]
     elif not term.power.is_Integer:
         order, elapsed = term.power + 1, TIME - term.low
-        rest = Term(term.low, term.high, shape=sp.uppergamma(order, term.rate * elapsed, evaluate=False))
+        rest = Term(term.low, term.high, shape=upper_gamma(order, term.rate * elapsed))
         parts = [(Term(term.low, term.high), sp.gamma(order) / term.rate**order), (rest, -1 / term.rate**order)]
     else:
         whole = sp.factorial(term.power) / term.rate ** (term.power + 1)

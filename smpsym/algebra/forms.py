@@ -11,6 +11,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from smpsym.algebra.arithmetic import Computation, ProgramArithmetic
+from smpsym.algebra.numbers import Remembered
 from smpsym.algebra.program import Node, needed, run
 from smpsym.algebra.rational import OverBudget, RationalField, RationalFunction
 from smpsym.algebra.tidy import SUBTRACTION_FREE_BONUS, as_fraction, collected, cost, size
@@ -22,6 +23,7 @@ MAX_FORMULA_DEPTH = 130
 # Readers expect one fraction rather than fractions of fractions, where that costs next to nothing.
 _SINGLE_FRACTION_BONUS = 2
 _MAX_BEFORE_COLLECTING = 5 * MAX_FORMULA_SIZE
+_MAX_EVALUATION_STEPS = 250
 _MAX_STEPS_TO_VARY = 3_000
 # Markov rows are shorter in probabilities than in rates only in the smallest models.
 _MAX_SIZE_IN_PROBABILITIES = 60
@@ -73,7 +75,7 @@ def shortest(compute: Computation, must_subtract: bool = False) -> list[sp.Expr]
                 "deeply. smpsym.derive gives it in short steps, smpsym.lambdify as a numeric function, "
                 "and subs with floats as a number."
             )
-        formulas.append(min(forms, key=operator.itemgetter(0))[1])
+        formulas.append(_quick_to_evaluate(min(forms, key=operator.itemgetter(0))[1]))
     return formulas
 
 
@@ -138,3 +140,22 @@ def _written(result: Node, written: dict[Node, sp.Expr]) -> sp.Expr:
             operands = (written[operand] for operand in node.operands)
             written[node] = node.leaf if node.operation is None else node.operation(*operands)
     return written[result]
+
+
+def _quick_to_evaluate(formula: sp.Expr) -> sp.Expr:
+    """Wrap the constants that SymPy would take too long to evaluate, and so also to print."""
+    done: dict[sp.Expr, tuple[sp.Expr, int | None]] = {}
+
+    def visit(part: sp.Expr) -> tuple[sp.Expr, int | None]:
+        """Return the part, and the steps that evaluating it takes if it is a constant."""
+        if not (part.is_Add or part.is_Mul or part.is_Pow):
+            return part, 1 if part.is_number else None
+        if part not in done:
+            arguments, efforts = zip(*map(visit, part.args), strict=True)
+            rebuilt = part if arguments == part.args else part.func(*arguments)
+            effort = None if None in efforts else (1 + part.is_Mul) * sum(efforts)
+            is_slow = effort is not None and effort > _MAX_EVALUATION_STEPS and part.is_Add
+            done[part] = (Remembered(rebuilt), 1) if is_slow else (rebuilt, effort)
+        return done[part]
+
+    return visit(formula)[0]

@@ -147,6 +147,15 @@ class RationalFunction:
         return square * self if power % 2 else square
 
 
+def factored(polynomial: flint.fmpz_mpoly) -> tuple[int, list[tuple[flint.fmpz_mpoly, int]]]:
+    """Return a polynomial's content, and its irreducible factors with their powers."""
+    # Over the rationals, since python-flint's sorting of integer factors overflows on long coefficients.
+    context = polynomial.context()
+    content, factors = flint.fmpq_mpoly_ctx.get(context.names(), "lex").from_dict(polynomial.to_dict()).factor()
+    integral = [(context.from_dict({key: c.p for key, c in factor.terms()}), int(power)) for factor, power in factors]
+    return int(content.p), integral
+
+
 def is_zero(expression: sp.Expr) -> bool:
     """Say whether `expression` is provably zero as a rational function of its atoms."""
     if not expression.is_Add and not expression.is_Mul:

@@ -6,6 +6,7 @@ from functools import reduce
 
 import sympy as sp
 
+from smpsym.algebra.special import upper_gamma
 from smpsym.algebra.terms import Term, Terms
 from smpsym.algebra.variables import TIME
 
@@ -32,7 +33,7 @@ def smooth_terms(
         if isinstance(part, sp.erf):
             return convert(sp.S.One) - convert(sp.erfc(part.args[0], evaluate=False))
         if isinstance(part, sp.lowergamma):
-            return convert(sp.gamma(part.args[0]) - sp.uppergamma(*part.args))
+            return convert(sp.gamma(part.args[0]) - upper_gamma(*part.args))
         if isinstance(part, sp.sinh | sp.cosh):
             return convert(part.rewrite(sp.exp))
         base, exponent = part.as_base_exp()

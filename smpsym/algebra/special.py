@@ -15,6 +15,31 @@ from smpsym.algebra.variables import S
 _MAX_WRITTEN_TERMS = 30
 
 
+class uppergamma(sp.uppergamma):
+    """SymPy's function, except that a high whole order is not unrolled into a sum, which would overflow."""
+
+    @classmethod
+    def eval(cls, order: sp.Expr, x: sp.Expr) -> sp.Expr | None:
+        if x == 0 or x is sp.oo:
+            return sp.gamma(order) if x == 0 else sp.S.Zero
+        return sp.uppergamma(order, x) if order in (sp.S.Half, sp.S.One) else None
+
+
+class lowergamma(sp.lowergamma):
+    """SymPy's function, never unrolled into a sum."""
+
+    @classmethod
+    def eval(cls, order: sp.Expr, x: sp.Expr) -> sp.Expr | None:
+        if x == 0 or x is sp.oo:
+            return sp.S.Zero if x == 0 else sp.gamma(order)
+        return sp.lowergamma(order, x) if order in (sp.S.Half, sp.S.One) else None
+
+
+def upper_gamma(order: sp.Expr, x: sp.Expr) -> sp.Expr:
+    """Return the upper incomplete gamma function; SymPy's own class wherever that leaves it alone."""
+    return (uppergamma if (2 * order).is_Integer else sp.uppergamma)(order, x)
+
+
 class Special(sp.Function):
     """A function with a textbook formula (`written`) and a stable evaluation (`numeric`)."""
 
@@ -53,8 +78,7 @@ class PowerIntegral(Special):
         if power.is_Integer and power < _MAX_WRITTEN_TERMS:
             head = sp.Add(*(x**k / sp.factorial(k) for k in range(power + 1)))
             return sp.factorial(power) * (1 - head * sp.exp(-x)) / z ** (power + 1)
-        # Left to itself, SymPy unrolls whole and half-whole orders into long sums.
-        return sp.lowergamma(power + 1, x, evaluate=power == -sp.S.Half) / z ** (power + 1)
+        return (lowergamma if (2 * power).is_Integer else sp.lowergamma)(power + 1, x) / z ** (power + 1)
 
     @staticmethod
     def numeric(*arguments: Any) -> Any:

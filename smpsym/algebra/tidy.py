@@ -7,7 +7,7 @@ import flint
 import sympy as sp
 from sympy.core.cache import cacheit
 
-from smpsym.algebra.rational import OverBudget, RationalField, RationalFunction
+from smpsym.algebra.rational import OverBudget, RationalField, RationalFunction, factored
 from smpsym.algebra.variables import S
 
 # A form without subtractions keeps its digits in floating point, so it may be this much longer.
@@ -124,10 +124,10 @@ def as_fraction(function: RationalFunction) -> sp.Expr:
 
 def _factored(polynomial: flint.fmpz_mpoly, atoms: Sequence[sp.Expr]) -> tuple[int, list[sp.Expr]]:
     if len(polynomial) <= _MAX_TERMS_TO_FACTOR:
-        content, factors = polynomial.factor()
+        content, factors = factored(polynomial)
     else:
         monomial = polynomial.term_content()
-        content, factors = monomial.factor()
+        content, factors = factored(monomial)
         factors.append((polynomial / monomial, 1))
     written = []
     for factor, power in factors:

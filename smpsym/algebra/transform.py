@@ -43,9 +43,14 @@ def laplace(terms: Terms, z: sp.Expr, power: int = 0) -> sp.Expr:
     else:
         summands += _integrals(open_parts, z, together=False)
         summands += [_closed(term, weight, z) for term, weight in endless]
-    if any(summand.has(sp.oo, -sp.oo) and not summand.has(sp.Integral, sp.Piecewise) for summand in summands):
+    if any(_is_infinite(summand) for summand in summands):
         return sp.oo
     return sp.Add(*summands)
+
+
+def _is_infinite(value: sp.Expr) -> bool:
+    """Say whether oo is a factor or a term. As a limit of an integral, or in one case of several, it is not."""
+    return value in (sp.oo, -sp.oo) or ((value.is_Mul or value.is_Add) and any(map(_is_infinite, value.args)))
 
 
 def _closed(term: Term, weight: sp.Expr, z: sp.Expr) -> sp.Expr | None:

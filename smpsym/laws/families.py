@@ -12,7 +12,7 @@ import sympy as sp
 from smpsym.algebra.calculus import Tail, differential
 from smpsym.algebra.numbers import as_exponent, exact, shown
 from smpsym.algebra.source import Side, Source
-from smpsym.algebra.special import GammaTail
+from smpsym.algebra.special import GammaTail, upper_gamma
 from smpsym.algebra.terms import Term, Terms
 from smpsym.algebra.variables import TIME
 from smpsym.errors import ModelError
@@ -156,7 +156,7 @@ class GammaSource(Source):
             return Terms([(Term(power=shape - 1, rate=rate), rate**shape / sp.gamma(shape))])
         if shape.is_Integer and shape <= _MAX_STAGES_WRITTEN_OUT:
             return Terms((Term(power=sp.Integer(k), rate=rate), rate**k / sp.factorial(k)) for k in range(shape))
-        return Terms([(Term(shape=sp.uppergamma(shape, rate * TIME, evaluate=False)), 1 / sp.gamma(shape))])
+        return Terms([(Term(shape=upper_gamma(shape, rate * TIME)), 1 / sp.gamma(shape))])
 
 
 class Weibull(Family):

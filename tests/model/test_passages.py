@@ -1,5 +1,7 @@
 """Passage times against hand calculations and against expanded Markov chains."""
 
+import math
+
 import pytest
 import sympy as sp
 from hypothesis import given
@@ -110,3 +112,25 @@ def test_symbolic_moments_and_transforms_agree_with_the_expanded_chain(races, or
         model.time_to_failure().moment(order).subs(unit) == model.subs(unit).time_to_failure().moment(order) == moment
     )
     assert model.reliability.laplace().subs({**unit, sm.s: 2}) == (2 * sp.eye(len(phases)) - generator).solve(ones)[0]
+
+
+def test_a_deeply_nested_exact_result_can_be_evaluated_and_printed():
+    def ladder(rate):
+        return Model.from_clocks(
+            {i: {i + 1: Fixed(i + 1), max(i - 1, 0): Exponential(rate)} for i in range(16)}, down=[16]
+        )
+
+    step = total = 0
+    for i in range(16):
+        passed = math.exp(-(i + 1) / 8)
+        step = (1 - passed) * (8 + step) / passed
+        total += step
+    mttf = ladder(sp.Rational(1, 8)).mttf()
+    assert not mttf.has(sp.Float)
+    assert float(mttf) == pytest.approx(total, rel=1e-13)
+    assert "exp(-2)" in str(mttf)
+
+
+def test_long_float_coefficients_can_be_factored():
+    model = Model.from_clocks({0: {1: Exponential(lam + 1e-20)}, 1: {2: Exponential(lam + 3e-21)}}, down=[2])
+    assert float(model.mttf().subs(lam, 1e-20)) == pytest.approx(1 / 2e-20 + 1 / 1.3e-20)
