@@ -104,6 +104,8 @@ class Decay:
         loop = Loop(equation, max(sorted(entered), key=entered.__getitem__))
         if loop.is_closed:
             return Stage(members, loop, sp.S.Zero)
+        if (uniform := loop.uniform_rate) is not None:
+            return Stage(members, loop, uniform)
         is_open = any(map(is_unspecified, loop.measures))
         return (
             self._symbolic(members, loop, is_open) if is_open or equation.free_symbols else self._numeric(members, loop)
@@ -115,7 +117,11 @@ class Decay:
             return Stage(members, loop, None)
         may_be_exact = not self.evaluator.inexact and len(members) <= _MAX_STATES_TO_TRY_EXACTLY
         closed = closed_root(loop, stable=False) if may_be_exact else None
-        return Stage(members, *solved, is_rounded=True) if closed is None else Stage(members, solved[0], closed)
+        # A closed form that equals one of the loop's own rates in disguise would hide a quotient 0/0.
+        is_near = (abs(rate - solved[1]) <= _TIE * rate for rate in loop.own_rates)
+        if closed is None or (not closed.is_Rational and any(is_near)):
+            return Stage(members, *solved, is_rounded=True)
+        return Stage(members, solved[0], closed)
 
     def _symbolic(self, members: list[int], loop: Loop, is_open: bool) -> Stage:
         """A root is certain if the kernel blows up at its abscissa. For an unspecified law it is assumed."""

@@ -15,6 +15,7 @@ from smpsym.algebra.evaluator import Evaluator
 from smpsym.algebra.numbers import exact
 from smpsym.algebra.ordering import at_most
 from smpsym.algebra.terms import Terms
+from smpsym.algebra.transform import laplace
 from smpsym.algebra.transformed import Transformed
 from smpsym.model.regimes import in_range
 
@@ -59,6 +60,29 @@ class Loop:
     def is_lattice(self) -> bool:
         """Whether every cycle takes fixed times, so that the process may never forget its phase."""
         return all(isinstance(row, Row) and not any(m.parts for m in row.exits.values()) for row in self.given.rows)
+
+    @property
+    def own_rates(self) -> list[sp.Expr]:
+        """The rates of the exponentials in the stays, at which transforms have removable singularities."""
+        rows = (row for row in self.given.rows if isinstance(row, Row))
+        return sorted({term.rate for row in rows for term in row.survival.parts} - {0}, key=sp.default_sort_key)
+
+    @property
+    def uniform_rate(self) -> sp.Expr | None:
+        """The rate of loss, if every state has the same one. Then that is the root."""
+
+        def leak(row: AnyRow, rate: sp.Expr) -> sp.Expr:
+            if isinstance(row, MarkovRow):
+                return row.lost_rate - rate
+            return laplace(row.lost, -rate) - rate * laplace(row.survival, -rate)
+
+        rows = self.given.rows
+        if not all(row.loses for row in rows):
+            return None
+        for rate in [row.lost_rate for row in rows if isinstance(row, MarkovRow)][:1] or self.own_rates[:1]:
+            if all(leak(row, rate).expand(deep=False) == 0 for row in rows):
+                return rate
+        return None
 
     def outlasts(self, function: Terms) -> bool:
         """Say whether a function may die out more slowly than the exits within the class."""

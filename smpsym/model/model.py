@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy as sp
 
+from smpsym.algebra.captions import for_notebook
 from smpsym.algebra.variables import output_variable
 from smpsym.laws.law import Law
 from smpsym.model import parts
@@ -14,6 +15,7 @@ from smpsym.model.before_failure import BeforeFailureMeasures
 from smpsym.model.birth_death import declare_birth_death
 from smpsym.model.classes import Classification, classify
 from smpsym.model.clocks import declare_clocks, declare_rule
+from smpsym.model.display import model_markdown
 from smpsym.model.embedded import EmbeddedDeclaration
 from smpsym.model.generator import generator_matrix
 from smpsym.model.generic import declare_generic
@@ -360,6 +362,9 @@ class Model(LongRunMeasures, BeforeFailureMeasures):
         (m_0 + m_1)/(1 - p_10)
         """
         return self._with(_declaration=declare_generic(self._declaration))
+
+    def _repr_markdown_(self) -> str | None:
+        return for_notebook(model_markdown, self)
 
     def __repr__(self) -> str:
         names = sorted(str(item.name) for item in (*self._symbols, *self._generals))
