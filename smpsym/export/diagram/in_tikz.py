@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from smpsym.export.diagram.shapes import Arrow, Box, Diagram
 
-_TEXT_WIDTH = 450.0
+_TEXT_WIDTH = 340.0  # that of the article class
 _OPENING = r"""\begin{tikzpicture}[x=1pt, y=1pt, scale=%.2f, transform shape,
   state/.style={draw, rounded corners=%.1fpt, align=center, inner sep=0pt},
   down/.style={state, double, fill=black!12},
@@ -14,9 +14,12 @@ _OPENING = r"""\begin{tikzpicture}[x=1pt, y=1pt, scale=%.2f, transform shape,
 
 def picture(diagram: Diagram) -> str:
     """Return a tikzpicture, scaled down if it is wider than the text of a page."""
-    scale = min(1.0, _TEXT_WIDTH / diagram.frame.width)
+    frame = diagram.frame
+    scale = min(1.0, _TEXT_WIDTH / frame.width)
     # TikZ does not scale the rounding of corners.
     lines = [_OPENING % (scale, 0.98 * scale * diagram.nodes[0].radius)]
+    # Left to itself, TikZ would make room for the curves' control points too.
+    lines.append(rf"\useasboundingbox {_point(frame.centre - frame.corner)} rectangle +{_point(2 * frame.corner)};")
     for i, node in enumerate(diagram.nodes):
         size = f"minimum width={node.width:.1f}pt, minimum height={node.height:.1f}pt"
         style = "down" if i in diagram.down else "state"
