@@ -13,8 +13,11 @@ import sympy as sp
 from smpsym.algebra.arithmetic import Arithmetic
 from smpsym.algebra.evaluator import Evaluator
 from smpsym.algebra.program import Node, needed, run
+from smpsym.algebra.special import plain
 from smpsym.algebra.taylor import substituted
 from smpsym.model.measures import Scalar
+
+_DIGITS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,7 @@ class Gradient:
                 _pass_back(node, values, adjoints)
                 continue
             for x in sorted(totals.keys() & node.leaf.free_symbols, key=str):
-                totals[x] = totals[x] + adjoints[node] * self.lifted(node.leaf.diff(x), arithmetic)
+                totals[x] = totals[x] + adjoints[node] * self.lifted(self._slope(node.leaf, x), arithmetic)
         return list(totals.values())
 
     def lifted(self, expression: sp.Expr, arithmetic: Arithmetic) -> Any:
@@ -53,7 +56,16 @@ class Gradient:
         value = substituted(expression, self.point)
         if value.has(sp.nan, sp.zoo, sp.DiracDelta(0)):
             raise ZeroDivisionError
+        if self.evaluator.inexact and value.is_number and not value.is_Rational and not value.has(sp.Integral):
+            # Close rates cancel once in a value and twice in its derivative, so the usual guard digits are too few.
+            digits = value.evalf(_DIGITS, maxn=400)
+            return sp.Rational(digits) if digits.is_Float and 1e-300 < abs(digits) < 1e300 else value
         return value
+
+    def _slope(self, leaf: sp.Expr, x: sp.Symbol) -> sp.Expr:
+        # In a formula, cases on the order of two times read better than the steps that Min and Max leave.
+        has_open_order = any(choice.free_symbols - self.point.keys() for choice in leaf.atoms(sp.Min, sp.Max))
+        return (plain(leaf) if has_open_order else leaf).diff(x)
 
     @cached_property
     def _steps(self) -> list[Node]:

@@ -34,6 +34,10 @@ if TYPE_CHECKING:
 # Derivatives subtract, so programs up to this length are run in fractions even if the model has floats.
 _MAX_STEPS_IN_FRACTIONS = 6000
 _AGREEMENT = 1e-7
+_NO_DERIVATIVE = (
+    "The measure is infinite or has no derivative at these values. "
+    "If one of them is at the edge of its range, such as a rate of 0, move it inside or fix it beforehand with subs."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -141,17 +145,16 @@ def sensitivity(model: Model, measure: Measure, at: Mapping[Any, Any] | None = N
     unknowns = len(steps) if len(steps) > _MAX_STEPS_IN_FRACTIONS else 0
     evaluator = Evaluator(scalar.inexact or bool(point.floats), unknowns)
     gradient = Gradient(scalar, point.values, evaluator)
-    value = _checked_value(gradient, model, measure, point)
     try:
+        value = _checked_value(gradient, model, measure, point)
         return _differentiated(gradient, value, _varying(symbols), measure_title(measure))
-    except (ZeroDivisionError, Infinite):
+    except ZeroDivisionError:
+        # Inside the parameters' ranges this is the 0/0 of equal rates, which the model itself does not have.
+        if symbols == model._symbols == point.values.keys() and all(point.values.values()):
+            return _by_differences(model, measure, point)
         raise ModelError(_NO_DERIVATIVE) from None
-
-
-_NO_DERIVATIVE = (
-    "The measure is infinite or has no derivative at these values. "
-    "If one of them is at the edge of its range, such as a rate of 0, move it inside or fix it beforehand with subs."
-)
+    except Infinite:
+        raise ModelError(_NO_DERIVATIVE) from None
 
 
 def _with_laws(model: Model, at: Mapping[Any, Any]) -> tuple[Model, dict[Any, Any]]:
@@ -193,12 +196,9 @@ def _probability_sums(model: Model) -> Iterator[sp.Expr]:
 def _checked_value(gradient: Gradient, model: Model, measure: Measure, point: Substitution) -> sp.Expr:
     """Return the measure, once the model itself has accepted the values and agrees with the program."""
     fixed = model._substituted(point) if point.values else None
-    try:
-        value = gradient.evaluator.result(lambda arithmetic: [gradient.value(arithmetic)])
-    except (ZeroDivisionError, Infinite):
-        raise ModelError(_NO_DERIVATIVE) from None
+    value = gradient.evaluator.result(lambda arithmetic: [gradient.value(arithmetic)])
     if value.has(sp.nan, sp.zoo):
-        raise ModelError(_NO_DERIVATIVE)
+        raise ZeroDivisionError
     if fixed is not None and value.is_number and not fixed._symbols and any(x in (0, 1) for x in point.values.values()):
         # Such values can cut the graph, and then the measure need not be the limit of its neighbours.
         own = sp.N(exact(measure_of(fixed, measure), "The measure").subs(point.values))

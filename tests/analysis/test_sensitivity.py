@@ -82,6 +82,21 @@ def test_a_curve_at_a_time_is_differentiated_by_differences_even_at_an_edge(chan
     assert float(found.elasticities[lam]) == pytest.approx(-0.6 * chance, rel=1e-6)
 
 
+@pytest.mark.parametrize("gap", [0, 1e-12])
+def test_equal_and_nearly_equal_rates(gap):
+    model = sm.Model.from_clocks({0: {1: E(lam) + E(mu), 2: sm.Fixed(T)}}, down=[1, 2])
+    found = sm.sensitivity(model, "mttf", at={lam: 1.0, mu: 1 + gap, T: 2})
+    erlang = (2 - (2 + 2 * lam) * sp.exp(-2 * lam)) / lam  # the two rates share its derivative equally
+    assert float(found.derivatives[mu]) == pytest.approx(float(erlang.diff(lam).subs(lam, 1)) / 2, rel=1e-6)
+
+
+def test_times_of_unknown_order_give_cases():
+    model = sm.Model.from_clocks({0: {1: sm.Uniform(0, c), 2: sm.Fixed(T)}}, down=[1, 2])
+    slope = sm.sensitivity(model, "mttf").derivatives[T]
+    assert not slope.has(sp.Heaviside)
+    assert [slope.subs({c: 4, T: age}) for age in (1, 5)] == [sp.Rational(3, 4), 0]
+
+
 def test_differences_across_a_jump_warn():
     model = sm.Model.from_clocks({0: {1: sm.Fixed(T)}}, down=[1])
     with pytest.warns(sm.AccuracyWarning, match="jump"):

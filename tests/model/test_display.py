@@ -42,7 +42,7 @@ def test_names_cannot_act_as_markup():
 def test_a_curve_shows_its_formula_or_else_its_transform():
     assert E(lam).survival._repr_markdown_() == r"**Survival**: $\displaystyle e^{-\lambda t}$"
     model = sm.Model.from_clocks({0: {1: E(1)}, 1: {0: sm.Fixed(1)}}, down=[1])
-    assert r"Laplace transform: $\displaystyle \frac{1}{1 + s - e^{-s}}$" in model.availability._repr_markdown_()
+    assert r"Laplace transform: $\displaystyle \frac{1}{s + 1 - e^{-s}}$" in model.availability._repr_markdown_()
 
 
 def test_a_large_models_curve_computes_nothing():
