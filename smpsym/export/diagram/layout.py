@@ -22,7 +22,7 @@ MAX_DIAGRAM_ARROWS = 120
 _NAME_COLUMNS, _NAME_LINES = 14, 5
 _RADIUS = 14.0
 _MAX_LABEL_WIDTH, _NOTE_WIDTH, _ROUNDS_OF_NOTES = 135.0, 26.0, 3
-_PAGE_WIDTH, _FEW_STATES = 560.0, 5
+_PAGE_WIDTH, _FEW_STATES, _MANY_ARROWS = 560.0, 5, 60
 # Factors across and down.
 _SPREADS, _FAR_SPREADS = (1 + 1j, 1.1 + 1.3j, 1.3 + 1.55j), (1.6 + 1.9j, 2 + 2.4j, 2.6 + 3.1j)
 
@@ -45,9 +45,12 @@ def lay_out(model: Model) -> Diagram:
 def _fitted(bare: Diagram, places: Points, labels: Mapping[Ends, Box]) -> Diagram:
     """Make room: by spreading the states a little, by turning labels into notes, and by spreading them far."""
     noted = {box.lines for box in labels.values() if box.width > _MAX_LABEL_WIDTH}
+    spreads = _SPREADS + _FAR_SPREADS[: len(bare.nodes) <= _FEW_STATES]
+    if len(labels) > _MANY_ARROWS:
+        spreads = spreads[-1:]  # a tighter one would not do, and each takes long to try
     for _ in range(_ROUNDS_OF_NOTES):
         short, notes = _with_notes(labels, noted)
-        diagram = _spaced(bare, places, short, _SPREADS + _FAR_SPREADS[: len(bare.nodes) <= _FEW_STATES])
+        diagram = _spaced(bare, places, short, spreads)
         crowded = colliding(diagram)
         wide = {arrow.label.lines for arrow in crowded if arrow.label.width > _NOTE_WIDTH}
         if not wide:

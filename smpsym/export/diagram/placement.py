@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import shortest_path
 from smpsym.export.diagram.shapes import Points
 from smpsym.numerics.signal import Floats
 
-_RESTARTS = 4
+_MAX_RESTARTS, _EFFORT = 4, 1200
 _TEMPERATURES = (*np.geomspace(4, 0.15, 22), 0, 0)
 _CROSSING, _THROUGH_A_STATE, _SLANT, _BACKWARDS, _UPWARDS, _UPRIGHT = 5.0, 8.0, 0.6, 0.7, 0.25, 0.3
 _STRESS, _OCCUPIED = 1.8, 1e6
@@ -28,7 +28,8 @@ def positions(count: int, jumps: Collection[tuple[int, int]], starts: Collection
     if lattice.is_chain:
         return _in_rows(lattice.walk(np.arange(count)), columns)
     generator = np.random.RandomState(0)  # its stream is the same in every version of NumPy
-    trials = [lattice.tightened(lattice.annealed(generator)) for _ in range(_RESTARTS)]
+    restarts = min(_MAX_RESTARTS, 1 + _EFFORT // (count * len(lattice.edges) + 1))
+    trials = [lattice.tightened(lattice.annealed(generator)) for _ in range(restarts)]
     best = min(trials, key=lattice.total)
     if np.ptp(best.real) < np.ptp(best.imag) <= columns + 1:
         best = -1j * best.conj()  # a page has more room across

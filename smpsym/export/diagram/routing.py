@@ -48,15 +48,14 @@ def colliding(diagram: Diagram) -> list[Arrow]:
     """Return the arrows that pass through a state, or whose label hides anything but its own arrow."""
 
     def collides(arrow: Arrow) -> bool:
+        points, label = arrow.arc.points, arrow.label
         passed = (node for i, node in enumerate(diagram.nodes) if i not in (arrow.source, arrow.target))
-        if any(node.distance(arrow.arc.points).min() < 0 for node in passed):
+        if any(node.distance(points).min() < 0 for node in passed):
             return True
-        label = arrow.label
-        boxes = (box for box in (*diagram.nodes, *diagram.labels) if box is not label)
-        return bool(label.lines) and (
-            any(box.distance(label.centre, label.corner) < 0 for box in boxes)
-            or any(label.distance(other.arc.points).min() < 0 for other in diagram.arrows if other is not arrow)
-        )
+        boxes = [box for box in (*diagram.nodes, *diagram.labels) if box is not label]
+        centres, corners = np.array([(box.centre, box.corner) for box in boxes]).T
+        lines = np.concatenate([np.empty(0), *(other.arc.points for other in diagram.arrows if other is not arrow)])
+        return bool(label.lines and ((label.distance(centres, corners) < 0).any() or (label.distance(lines) < 0).any()))
 
     return list(filter(collides, diagram.arrows))
 
@@ -64,7 +63,9 @@ def colliding(diagram: Diagram) -> list[Arrow]:
 def _best_arc(nodes: list[Box], ends: Ends, is_two_way: bool, drawn: list[Arc]) -> Arc:
     source, target = ends
     others = [node for i, node in enumerate(nodes) if i not in ends]
-    taken = KDTree(_planar(np.concatenate([np.empty(0, complex), *(arc.points for arc in drawn)])))
+    centres = np.array([node.centre for node in others], complex)
+    reaches = np.array([abs(node.corner) for node in others]) + _NODE_CLEARANCE
+    taken = KDTree(_planar(np.concatenate([np.empty(0, complex), *(arc.points for arc in drawn)])), balanced_tree=False)
     if source is None or source == target:
         choices, clearance = _beside(nodes[target], is_loop=source is not None), 3 * _ARROW_CLEARANCE
     else:
@@ -73,9 +74,12 @@ def _best_arc(nodes: list[Box], ends: Ends, is_two_way: bool, drawn: list[Arc]) 
     for cost, whole in choices:
         if cost < lowest:
             arc = whole.between(None if source is None else nodes[source], nodes[target])
-            gaps = np.array([node.distance(arc.points).min() for node in others])
+            near = np.flatnonzero(abs(arc.points[:, None] - centres).min(axis=0) < reaches)
+            gaps = np.array([others[k].distance(arc.points).min() for k in near])
             cost += _FORBIDDEN * (gaps < 2).sum() + 3 * np.maximum(_NODE_CLEARANCE - gaps, 0).sum()
-            crowding = np.maximum(1 - taken.query(_planar(arc.points))[0] / clearance, 0)
+            crowding = np.maximum(
+                1 - taken.query(_planar(arc.points), distance_upper_bound=clearance)[0] / clearance, 0
+            )
             cost += crowding.sum() + 4 * crowding[-3:].sum()  # heads must stay apart
             if cost < lowest - 1e-6:
                 best, lowest = arc, cost
@@ -114,7 +118,8 @@ def _best_place(label: Box, arc: Arc, boxes: list[Box], rivals: list[Arc]) -> Bo
     aside = left * (abs(left.real) * label.width / 2 + abs(left.imag) * label.height / 2 + _LABEL_GAP)
     centres = np.concatenate([on_arc + aside, on_arc - aside, on_arc])
     costs = np.tile(12 * abs(_LABEL_SHARES - 0.5), 3) + np.repeat([0, 0.2, 7], len(on_arc))
-    for box in boxes:
+    reach = abs(centres - on_arc[0]).max() + abs(label.corner) + 12
+    for box in (box for box in boxes if abs(box.centre - on_arc[0]) < reach + abs(box.corner)):
         gaps = box.distance(centres, label.corner)
         costs += 3 * _FORBIDDEN * (gaps < 0.5) + np.maximum(5 - gaps, 0)
     own = label.distance(arc.points[:, None] - centres)
@@ -122,7 +127,7 @@ def _best_place(label: Box, arc: Arc, boxes: list[Box], rivals: list[Arc]) -> Bo
     costs += _FORBIDDEN * (own[[0, -3, -1]].min(axis=0) < 3)  # the ends of the arrow must show
     if rivals:
         points = np.concatenate([rival.points for rival in rivals])
-        points = points[abs(points - on_arc[0]) < abs(centres - on_arc[0]).max() + abs(label.corner) + 12]
+        points = points[abs(points - on_arc[0]) < reach]
         gaps = label.distance(points[:, None] - centres).min(axis=0, initial=np.inf)
         # Beside its arrow, a label that is as near to another could belong to either.
         costs += _FORBIDDEN * (gaps < 1) + np.repeat([2, 2, 0.4], len(on_arc)) * np.clip(10 - gaps, 0, 10)

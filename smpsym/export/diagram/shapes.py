@@ -42,7 +42,7 @@ class Box:
         """The way from the centre to the upper right corner."""
         return complex(self.width, self.height) / 2
 
-    def distance(self, points: Any, margin: complex = 0j) -> Any:
+    def distance(self, points: Any, margin: Any = 0j) -> Any:
         """Return how far outside the box points are, or boxes about them whose `corner` is `margin`."""
         offset, reach = points - self.centre, self.corner + margin
         x, y = abs(offset.real) - reach.real + self.radius, abs(offset.imag) - reach.imag + self.radius
