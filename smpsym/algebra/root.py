@@ -10,7 +10,7 @@ from sympy.core.function import AppliedUndef
 
 from smpsym.errors import ModelError
 
-# The root is sought between 2**-this and 2**this above the lower end.
+# The root is sought up to 2**this above the lower end.
 _WIDEST_EXPONENT = 4000
 _MAX_STEPS = 400
 
@@ -104,10 +104,10 @@ def _crossing(height: Any, length: Any, bits: int) -> Any:
     if first == 0:
         return first
     low, high, at_low, at_high = mpmath.mpf(0), length, first, mpmath.nan
-    unit, factor, last_moved = min(length, 1), mpmath.mpf(2), 0
+    factor, last_moved = mpmath.mpf(2), 0
     for _ in range(_MAX_STEPS + bits):
         if low == 0 or high > factor * low:
-            middle, factor = (low * factor if low else unit / factor), min(factor**2, mpmath.ldexp(1, 64))
+            middle, factor = (low * factor if low else min(high, 1) / factor), min(factor**2, mpmath.ldexp(1, 64))
         elif high > 2 * low or mpmath.isnan(at_high):
             middle = mpmath.sqrt(low * high)
         else:

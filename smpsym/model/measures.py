@@ -88,8 +88,6 @@ class _Probe(Recorder):
     """Gives each result as an unknown function of its parameters, on which any look inside leaves a mark."""
 
     def _symbol_for(self, node: Node) -> sp.Expr:
-        if node.leaf is not None and node.leaf.is_Atom:
-            return node.leaf
         leaves = [part.leaf for part in needed([node]) if part.operation is None]
         inside = set().union(*(leaf.free_symbols | leaf.atoms(AppliedUndef) for leaf in leaves))
         result = _OPAQUE(len(self.nodes), *inside)

@@ -24,7 +24,7 @@ from smpsym.export.code.request import Request
 from smpsym.numerics.signal import Floats
 
 # Points are taken in blocks whose intermediate values stay in the processor's cache.
-_POINTS_IN_BLOCK = 12_000
+_POINTS_IN_BLOCK = 8192
 _VALUES_IN_BLOCK = 4_000_000
 # A sum that loses more than this factor cannot promise twelve digits.
 _CANCELLATION = 1e3

@@ -62,6 +62,10 @@ class Graph:
 
     def add(self, operation: str, *operands: int) -> int:
         """Return the number of an operator, a call, a "list" or a text."""
+        for factor, other in (operands, operands[::-1]) if operation == "*" else ():
+            kind, parts = self._operations[other]
+            if kind == "/" and self._operations[parts[0]] == ("1.0", ()):
+                return self.add("/", factor, parts[1])
         key = (operation, operands)
         if key not in self._numbers:
             self._numbers[key] = len(self._operations)

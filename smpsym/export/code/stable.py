@@ -117,17 +117,21 @@ def _logarithm(x: sp.Expr) -> sp.Expr:
 def _in_range(product: sp.Expr) -> sp.Expr:
     """Return a product with no factor that overflows where the whole does not."""
     factors = sp.Mul.make_args(product)
-    wild = sp.Mul(*(factor for factor in factors if _is_high_power(factor) or _is_extreme(factor)))
+    wild = [factor for factor in factors if _is_high_power(factor) or _is_extreme(factor)]
     integrals = [factor for factor in factors if isinstance(factor, sp.Integral)]
-    if len(integrals) == 1 and wild != 1:
+    if len(integrals) == 1 and wild:
         (integral,) = integrals
-        return product / (integral * wild) * integral.func(wild * integral.function, *integral.limits)
+        return _without(product, integral, *wild) * integral.func(sp.Mul(*wild) * integral.function, *integral.limits)
     if any(map(_is_extreme, factors)):
         sums = [factor for factor in factors if factor.is_Add and factor.has(sp.gamma, PowerIntegral, sp.Integral)]
         if sums:
-            return sp.Add(*(product / sums[0] * term for term in sums[0].args))
+            return sp.Add(*(_without(product, sums[0]) * term for term in sums[0].args))
         product = sp.Mul(*map(_regularised_power_integral, factors))
     return _through_logarithms(_with_powers_of_ratios(product))
+
+
+def _without(product: sp.Expr, *factors: sp.Expr) -> sp.Expr:
+    return sp.Mul(*(factor for factor in sp.Mul.make_args(product) if factor not in factors))
 
 
 def _is_extreme(factor: sp.Expr) -> bool:
@@ -177,5 +181,5 @@ def _with_powers_of_ratios(product: sp.Expr) -> sp.Expr:
             gap = upper.exp + lower.exp
             if upper is not lower and gap.is_number and abs(gap) <= _SMALL_EXPONENT:
                 joined = Ratio(upper.base / lower.base) ** -lower.exp * upper.base**gap
-                return _with_powers_of_ratios(product / upper / lower) * joined
+                return _with_powers_of_ratios(_without(product, upper, lower)) * joined
     return product
