@@ -19,12 +19,13 @@ WIDTH = 100
 MAX_FORMULA_CHARACTERS = 6000
 MAX_EXACT_CHARACTERS = 40  # of an exact value that is shown beside its decimals
 MAX_STATES_SHOWN = 40
+_LONG_PART = 24  # characters from which a repeated part is worth a name
 _TIE = "\N{NO-BREAK SPACE}"
 
 
 @dataclass(frozen=True)
 class Summary:
-    """Paragraphs of lines, and the names of the measures that the model turned out to have."""
+    """Paragraphs of lines, and the names of the measures for a derivation."""
 
     blocks: list[list[str]]
     measures: list[str]
@@ -37,7 +38,7 @@ def summary_of(model: Model, values: Mapping[str, Any]) -> Summary:
         heading = "No state is down, so there is no MTTF. Long-run share of time in each state:"
         shares = list(model.steady_state().items())
         lines = [line for state, share in shares[:MAX_STATES_SHOWN] for line in _equation(f"P({state!r})", share)]
-        return Summary([facts, [heading, *lines, *["..."] * (len(shares) > MAX_STATES_SHOWN)]], ["steady_state"])
+        return Summary([facts, [heading, *lines, *["..."] * (len(shares) > MAX_STATES_SHOWN)]], ["mttf"])
     scalars: dict[str, Callable[[], sp.Expr]] = {"MTTF": model.mttf, "Standard deviation": model.time_to_failure().std}
     if not set(model.down).issubset(model.classify().absorbing):
         scalars["Steady availability"] = model.steady_availability
@@ -52,7 +53,7 @@ def summary_of(model: Model, values: Mapping[str, Any]) -> Summary:
 
 
 def _facts(model: Model, values: Mapping[str, Any]) -> list[str]:
-    start = [repr(state) + f" ({weight})" * (weight != 1) for state, weight in model.start.items()]
+    start = [repr(state) + f" ({_text(weight)})" * (weight != 1) for state, weight in model.start.items()]
     lists = {
         "States": [repr(state) for state in model.states],
         "Down": [repr(state) for state in model.down],
@@ -118,18 +119,23 @@ def _equation(name: str, value: sp.Expr) -> list[str]:
 
 def _named_parts(formula: sp.Expr) -> tuple[list[tuple[sp.Symbol, sp.Expr]], sp.Expr]:
     """Return names for the long parts that occur more than once, and the formula in those names."""
-    if formula.has(sp.Integral, sp.RootSum, sp.Derivative):  # a part must not leave its variable's scope
-        return [], formula
     taken = {symbol.name for symbol in formula.free_symbols}
     names = (symbol for symbol in sp.numbered_symbols("x", start=1) if symbol.name not in taken)
-    repeated, (formula,) = sp.cse(formula, symbols=sp.numbered_symbols(cls=sp.Dummy))
-    parts, meaning = [], {}
-    for placeholder, part in repeated:
+    # These are kept whole, since a part of one must not leave its variable's scope.
+    wholes = {whole: sp.Dummy() for whole in sp.ordered(formula.atoms(sp.Integral, sp.RootSum, sp.Subs, sp.Derivative))}
+    masked = formula.xreplace(wholes)
+    if masked.is_Symbol:
+        return [], formula
+    repeated, (short,) = sp.cse(masked, symbols=sp.numbered_symbols(cls=sp.Dummy))
+    candidates = [(placeholder, whole) for whole, placeholder in wholes.items() if masked.has(placeholder)]
+    parts = []
+    meaning: dict[sp.Symbol, sp.Expr] = {}
+    for placeholder, part in (*candidates, *repeated):
         meaning[placeholder] = part = part.xreplace(meaning)
-        if len(_text(part)) > 24:
+        if len(_text(part)) > _LONG_PART:
             meaning[placeholder] = next(names)
             parts.append((meaning[placeholder], part))
-    return parts, formula.xreplace(meaning)
+    return parts, short.xreplace(meaning)
 
 
 def _number(value: sp.Expr) -> str:
