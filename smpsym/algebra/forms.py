@@ -11,7 +11,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from smpsym.algebra.arithmetic import Computation, ProgramArithmetic
-from smpsym.algebra.numbers import Remembered
+from smpsym.algebra.constants import Nester
 from smpsym.algebra.program import Node, needed, run
 from smpsym.algebra.rational import OverBudget, RationalField, RationalFunction
 from smpsym.algebra.tidy import SUBTRACTION_FREE_BONUS, as_fraction, collected, cost, size
@@ -23,7 +23,8 @@ MAX_FORMULA_DEPTH = 130
 # Readers expect one fraction rather than fractions of fractions, where that costs next to nothing.
 _SINGLE_FRACTION_BONUS = 2
 _MAX_BEFORE_COLLECTING = 5 * MAX_FORMULA_SIZE
-_MAX_EVALUATION_STEPS = 250
+_TERMS_ALWAYS_WRITTEN = 80
+_MAX_SIZE_TO_REGROUP = 200
 _MAX_STEPS_TO_VARY = 3_000
 # Markov rows are shorter in probabilities than in rates only in the smallest models.
 _MAX_SIZE_IN_PROBABILITIES = 60
@@ -55,27 +56,29 @@ def shortest(compute: Computation, must_subtract: bool = False) -> list[sp.Expr]
     cheapest = min(variants, key=lambda results: sum(item.size for item in results))
     expanded = _expanded([item.node for item in cheapest], max((item.size for item in cheapest), default=0))
     written: dict[Node, sp.Expr] = {}
-    formulas = []
+    formulas, nester = [], Nester()
     for candidates, function in zip(zip(*variants, strict=True), expanded, strict=True):
         forms = []
         bound = min(MAX_FORMULA_SIZE, *(item.size for item in candidates))
         # An expanded term costs two operations or more, unless factoring helps.
-        if function is not None and function.terms <= max(bound / 2, 40):
+        if function is not None and function.terms <= max(bound / 2, _TERMS_ALWAYS_WRITTEN):
             formula = as_fraction(function)
             if size(formula) <= MAX_FORMULA_SIZE:
                 forms.append((cost(formula) - 1 - _SINGLE_FRACTION_BONUS, formula))
         if not forms or forms[0][0] > bound / 4:
-            nested = ((item, collected(_written(item.node, written))) for item in _finalists(candidates))
+            nested = ((item, collected(_written(item.node, written, nester))) for item in _finalists(candidates))
             forms += [
                 (n * item.penalty, formula) for item, formula in nested if (n := size(formula)) <= MAX_FORMULA_SIZE
             ]
+        if forms and _MAX_SIZE_IN_PROBABILITIES < min(forms, key=operator.itemgetter(0))[0] < _MAX_SIZE_TO_REGROUP:
+            forms += _regrouped(candidates)
         if not forms:
             raise TooLargeError(
                 f"Written as one formula, this result has over {MAX_FORMULA_SIZE:,} operations or is nested too "
                 "deeply. smpsym.derive gives it in short steps, smpsym.lambdify as a numeric function, "
                 "and subs with floats as a number."
             )
-        formulas.append(_quick_to_evaluate(min(forms, key=operator.itemgetter(0))[1]))
+        formulas.append(min(forms, key=operator.itemgetter(0))[1])
     return formulas
 
 
@@ -134,28 +137,30 @@ def _expanded(results: list[Node], budget: int) -> list[RationalFunction | None]
         return [None] * len(results)
 
 
-def _written(result: Node, written: dict[Node, sp.Expr]) -> sp.Expr:
+def _regrouped(candidates: tuple[_Nested, ...]) -> list[tuple[float, sp.Expr]]:
+    """Expand with each denominator of the kernel kept whole, which shows products that cancel in a determinant."""
+    item = min(candidates, key=lambda item: (not item.subtracts, item.size))
+    leaves = [node.leaf for node in needed([item.node]) if node.operation is None]
+    inverses = {
+        base: sp.Dummy()
+        for leaf in leaves
+        for base, power in (factor.as_base_exp() for factor in sp.Mul.make_args(leaf))
+        if base.is_Add and power.is_Integer and power < 0
+    }
+    frozen = {leaf: leaf.xreplace({base: 1 / inverse for base, inverse in inverses.items()}) for leaf in leaves}
+    try:
+        field = RationalField(frozen.values(), max_terms=item.size // 4, max_work=10**4)
+        (function,) = run([item.node], lambda leaf: field.lift(frozen[leaf]))
+    except (OverBudget, ZeroDivisionError):
+        return []
+    field.atoms = [atom.xreplace({inverse: 1 / base for base, inverse in inverses.items()}) for atom in field.atoms]
+    formula = collected(as_fraction(function))
+    return [(size(formula) * item.penalty, formula)]
+
+
+def _written(result: Node, written: dict[Node, sp.Expr], nester: Nester) -> sp.Expr:
     for node in needed([result]):
         if node not in written:
             operands = (written[operand] for operand in node.operands)
-            written[node] = node.leaf if node.operation is None else node.operation(*operands)
+            written[node] = node.leaf if node.operation is None else nester(node.operation(*operands))
     return written[result]
-
-
-def _quick_to_evaluate(formula: sp.Expr) -> sp.Expr:
-    """Wrap the constants that SymPy would take too long to evaluate, and so also to print."""
-    done: dict[sp.Expr, tuple[sp.Expr, int | None]] = {}
-
-    def visit(part: sp.Expr) -> tuple[sp.Expr, int | None]:
-        """Return the part, and the steps that evaluating it takes if it is a constant."""
-        if not (part.is_Add or part.is_Mul or part.is_Pow):
-            return part, 1 if part.is_number else None
-        if part not in done:
-            arguments, efforts = zip(*map(visit, part.args), strict=True)
-            rebuilt = part if arguments == part.args else part.func(*arguments)
-            effort = None if None in efforts else (1 + part.is_Mul) * sum(efforts)
-            is_slow = effort is not None and effort > _MAX_EVALUATION_STEPS and part.is_Add
-            done[part] = (Remembered(rebuilt), 1) if is_slow else (rebuilt, effort)
-        return done[part]
-
-    return visit(formula)[0]

@@ -4,7 +4,6 @@ Floats become the decimals that they print as on the way in. Whoever took them r
 that, and turns results back into floats on the way out.
 """
 
-import copy
 import math
 import numbers
 from collections.abc import Mapping
@@ -37,29 +36,6 @@ class Kept(sp.UnevaluatedExpr):
 
     def doit(self, **hints: Any) -> sp.Expr:
         return self
-
-
-class Remembered(sp.UnevaluatedExpr):
-    """A deeply nested constant that keeps its value. SymPy would evaluate it twice over at every level."""
-
-    is_commutative = True
-
-    def _eval_evalf(self, prec: int) -> sp.Expr:
-        known, value = self.__dict__.get("_value", (0, None))
-        if known < prec:
-            # With bits to spare, since the levels above ask again for a few more each.
-            known = prec + 200
-            value = self.args[0].evalf(mpmath.libmp.prec_to_dps(known), maxn=400 + known)
-            self.__dict__["_value"] = known, value
-        return value
-
-    def _sympystr(self, printer: Any) -> str:
-        # Sorting the terms would evaluate each of them, at every place where it is printed.
-        unsorted = copy.copy(printer)
-        unsorted._settings = {**printer._settings, "order": "none"}
-        return str(unsorted._print(self.args[0]))
-
-    _latex = _sympystr
 
 
 def as_exponent(value: sp.Expr) -> sp.Expr:

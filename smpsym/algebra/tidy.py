@@ -153,9 +153,9 @@ def _written(polynomial: flint.fmpz_mpoly, atoms: Sequence[sp.Expr]) -> tuple[in
                 polynomial, atoms[index] = flipped, 1 - atoms[index]
     coefficients = polynomial.coeffs()
     negative = sum(coefficient < 0 for coefficient in coefficients)
-    # With equal counts, the lowest term leads: 1 - p*q rather than p*q - 1.
-    flip = 2 * negative > len(coefficients) or (2 * negative == len(coefficients) and coefficients[-1] < 0)
-    sign = -1 if flip else 1
+    # A constant term leads, and so does the lowest one of equal counts: 1 - p - q rather than p + q - 1.
+    lowest_leads = 2 * negative == len(coefficients) or not any(polynomial.monomial(len(coefficients) - 1))
+    sign = -1 if (coefficients[-1] < 0 if lowest_leads else 2 * negative > len(coefficients)) else 1
     return sign, _by_powers_of_s(sign * polynomial, atoms)
 
 
