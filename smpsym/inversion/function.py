@@ -128,7 +128,8 @@ class Quotient(TimeFunction):
         relative = Tolerance(max(tolerance.rtol, 1e-3 * tolerance.atol) / 2, 0.0)
         top, above = self.numerator.solver.values(times, relative, method)
         bottom, below = self.denominator.solver.values(times, relative, method)
-        return top / bottom, above | below
+        found = top / bottom
+        return Wide(np.where(found.error < np.inf, found.mantissa, np.nan), found.exponent, found.error), above | below
 
     def limit(self) -> Estimate:
         bottom = self.denominator.limit().values

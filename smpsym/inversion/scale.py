@@ -39,6 +39,9 @@ def _stays(system: System) -> list[float]:
 
 
 def _turning_point(logs: Floats) -> list[float]:
-    weights = np.nan_to_num(logs + np.log(_TIMES[::4]) / 2, nan=-np.inf)
-    peak = int(weights.argmax())
-    return [float(_TIMES[::4][peak])] if 0 < peak < len(weights) - 1 else []
+    """Return where a density, or else a heavy tail, starts to fall faster than a power of the time."""
+    for power in (0.97, 0.03):
+        peak = int(np.nan_to_num(logs + power * np.log(_TIMES[::4]), nan=-np.inf).argmax())
+        if 0 < peak < len(logs) - 1:
+            return [float(_TIMES[::4][peak])]
+    return []

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from smpsym.inversion.line import Line
 from smpsym.inversion.paths import initial_value, starts_singular, support
 from smpsym.inversion.scale import time_scale
 from smpsym.inversion.system import System
+from smpsym.inversion.uniformised import uniformised_values
 from smpsym.numerics.arrays import TINY, Floats
 from smpsym.numerics.running import running_integral
 from smpsym.numerics.signal import Signal
@@ -32,6 +33,8 @@ MAX_SLOW_POINTS = 300
 
 _JUST_AFTER_ZERO = np.array([1e-60, 1e-120])
 _ROUNDING_OF_SUMS = 1e-13
+# After so many times the longest delay the breaks have mostly faded, and a grid would be long.
+_SMOOTHED_OUT = 100
 
 
 def first_to_pass(routes: list[tuple[str, Route]], times: Floats, tolerance: Tolerance) -> tuple[Wide, frozenset[str]]:
@@ -118,10 +121,11 @@ class Solver:
         renewal: tuple[str, Route] = ("renewal", self._by_renewal)
         if method != "auto":
             return [line if method == "transform" else renewal]
-        is_rough = len(self.system.events(times.max(initial=0))) > 0
-        general = [renewal, line] if is_rough else [line, renewal]
+        events = self.system.events(times.max(initial=0))
+        late: tuple[str, Route] = ("transform", partial(self._by_line_after, _SMOOTHED_OUT * events.max(initial=0)))
+        general = [late, renewal, line] if len(events) else [line, renewal]
         if self.plain is None or self.equation.integrations > 1:
-            return [("formula", self._cheap_formula), *general]
+            return [("formula", self._uniformised), ("formula", self._cheap_formula), *general]
         exact = [self._cheap_formula, self._directly] if self.equation.integrations else [self._directly]
         exact += [self._cheap_formula, self._slow_formula]
         return [*(("formula", route) for route in exact), *general]
@@ -149,6 +153,12 @@ class Solver:
 
     def _slow_formula(self, times: Floats, tolerance: Tolerance) -> Wide | None:
         return slowly(lambda: formula_values(self.equation, times, tolerance, force=True), len(times))
+
+    def _uniformised(self, times: Floats, tolerance: Tolerance) -> Wide | None:
+        return uniformised_values(self.system, times)
+
+    def _by_line_after(self, first: float, times: Floats, tolerance: Tolerance) -> Wide:
+        return self.line.values(times[times > first], tolerance).placed(times > first, unknown(len(times)))
 
     def _by_renewal(self, times: Floats, tolerance: Tolerance) -> Wide | None:
         from smpsym.inversion.renewal import renewal_values

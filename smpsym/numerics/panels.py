@@ -104,6 +104,8 @@ def resolved(signal: Signal, spans: Spans, tilts: Floats, reference: Callable[[P
     for _ in range(_MAX_ROUNDS):
         matters = np.log(panels.truncations) + panels.scales > reference(panels) + NEGLIGIBLE
         rough = (matters & (panels.truncations > 4 * panels.noises)).any(axis=1)
+        # If nothing was seen anywhere, all of the signal may lie before the first node.
+        rough |= (panels.spans.lows == 0) & np.isneginf(panels.scales).all()
         rough &= panels.spans.widths > np.maximum(_SHORTEST, 64 * EPS * panels.spans.lows)
         finer = panels.spans.chosen(rough).split()
         budget -= len(finer.lows)
