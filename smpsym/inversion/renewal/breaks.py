@@ -44,10 +44,10 @@ def breaks_of(network: Network, horizon: float) -> Breaks:
     return Breaks(ticks.astype(float) * expansion.tick, masses, jumps, not expansion.omitted.over_limit)
 
 
-def first_value(network: Network) -> float:
+def first_value(network: Network, onset: float) -> float:
     """Return the solution at its onset, which is the sum of the jumps there; NaN if it cannot be told."""
     paths = Paths(network, network.horizon)
-    expansion = Scout(paths, paths.at(_at_infinity), 0).explore(network.onset * (1 + SAME_TIME))
+    expansion = Scout(paths, paths.at(_at_infinity), 0).explore(onset * (1 + SAME_TIME))
     return np.nan if expansion.omitted.over_limit else float(beginnings(expansion, expansion.terms)[1].sum())
 
 

@@ -101,7 +101,7 @@ def _on_lattice(atoms: _Atoms, start: Floats, step: float, points: int) -> tuple
     for point in range(points):
         if entries[point].any():
             np.add.at(flat, offsets + point * len(start), atoms.matrix @ entries[point])
-    return step * np.arange(points), entries[:points]
+    return np.arange(points, dtype=float) * step, entries[:points]
 
 
 def _by_generations(atoms: _Atoms, start: Floats, limit: float, tick: float) -> tuple[Floats, Floats]:
@@ -111,7 +111,7 @@ def _by_generations(atoms: _Atoms, start: Floats, limit: float, tick: float) -> 
     while len(generations[-1][0]):
         ticks, entries = generations[-1]
         # A generation costs as much as a few hundred visits, however small it is.
-        stored += max(len(ticks) * len(start), 200)
+        stored += max(len(ticks) * len(start), 500)
         if max(stored, len(ticks) * len(lags)) > MAX_STORED_VISITS:
             raise OutOfReach
         flows, later = atoms.matrix @ entries.T, lags[:, None] + ticks
@@ -120,17 +120,20 @@ def _by_generations(atoms: _Atoms, start: Floats, limit: float, tick: float) -> 
         if len(ticks) * len(start) > MAX_STORED_VISITS:
             raise OutOfReach
         cells = places * len(start) + atoms.targets[np.nonzero(taken)[0]]
-        generations.append((ticks, np.bincount(cells, flows[taken], len(ticks) * len(start)).reshape(-1, len(start))))
+        entries = np.bincount(cells, flows[taken], len(ticks) * len(start)).astype(float)
+        generations.append((ticks, entries.reshape(-1, len(start))))
     ticks, entries = map(np.concatenate, zip(*generations, strict=True))
     order = np.argsort(ticks, kind="stable")
-    return ticks[order] * tick, entries[order]
+    return ticks[order].astype(float) * tick, entries[order]
 
 
 def _convolved(delays: Floats, visits: Floats, forcing: Profile, integrations: int, times: Floats) -> Floats:
     """Return two rows: the sums of visits times the integrated forcing, and the sums of their sizes."""
     breaks, polynomials = forcing.mesh.breaks, _integrated(forcing, integrations)
     lasts = np.searchsorted(delays, times * (1 + SAME_TIME), "right")
-    firsts = np.searchsorted(delays, times - (np.inf if integrations else forcing.support[1] + 1e-9 * times))
+    # Visits that are longer ago than the forcing lasts add nothing.
+    lasting = np.append(breaks[1:], np.inf)[np.any(polynomials, axis=0)].max(initial=0)
+    firsts = np.searchsorted(delays, times * (1 - 1e-9) - lasting)
     if np.sum(lasts - firsts) * len(polynomials) > _MAX_SUMMANDS:
         raise OutOfReach
     sums = np.zeros((2, len(times)))

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import heapq
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,10 +30,6 @@ class Decay(NamedTuple):
 
     weight: float
     rate: float
-
-    @property
-    def support(self) -> tuple[float, float]:
-        return 0.0, np.inf
 
 
 Part = Profile | Decay
@@ -97,10 +91,13 @@ class Network:
         eliminate(SparseSystem(rows, [1.0] * len(rows), [1.0] * len(rows)), self.start, watch=watch)
         return count
 
-    @cached_property
-    def noise(self) -> float:
-        """The relative error of the sampled kernel."""
-        return max([node.defect for node in self.nodes] + [profile.noise for profile in self.profiles])
+    @property
+    def samples(self) -> int:
+        return sum(profile.samples.size for profile in self.profiles if profile.size)
+
+    def noise(self, tilt: float) -> float:
+        """Return the relative error of the sampled kernel, under a tilt."""
+        return float(np.max([node.defect for node in self.nodes] + [p.noise(tilt) for p in self.profiles if p.size]))
 
     def transform(self, s: Any, of_profile: Callable[[Profile], Any], bound: bool = False) -> Any:
         """Return the solution's transform, given those of the profiles.
@@ -152,34 +149,6 @@ class Network:
 
     def _bound(self, s: Floats) -> Floats:
         return self.transform(s, lambda p: np.exp(-np.outer(s, p.outline[0])) @ p.outline[1], bound=True)
-
-    @cached_property
-    def onset(self) -> float:
-        """The time before which the solution is exactly zero."""
-        queue, seen = [(0.0, i) for i in sorted(self.start)], set()
-        while queue:
-            time, i = heapq.heappop(queue)
-            if i == END:
-                return time
-            if i not in seen:
-                seen.add(i)
-                for j, part in self.nodes[i].arcs.items():
-                    heapq.heappush(queue, (time + part.support[0], j))
-        return np.inf
-
-    @cached_property
-    def ending(self) -> float:
-        """The time from which the solution is exactly zero."""
-        if self.integrations:
-            return np.inf
-        latest = {END: 0.0}
-        try:
-            for i in TopologicalSorter({i: node.exits for i, node in enumerate(self.nodes)}).static_order():
-                ends = [part.support[1] + latest[j] for j, part in self.nodes[i].arcs.items()]
-                latest[i] = max(ends, default=-np.inf)
-        except CycleError:
-            return np.inf
-        return max(latest[i] for i in self.start)
 
 
 def network_of(equation: Equation, last_time: float) -> Network:

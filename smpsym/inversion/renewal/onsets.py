@@ -92,8 +92,8 @@ class Onsets:
     def transforms(self, window: Window, columns: slice | Indices) -> Table:
         """Return the transforms of the onsets at some points of a window's line."""
         if window not in self._integrals:
-            integrals = [window.circle.transform(self._stretch(window, piece)) for piece in self._rough]
-            self._integrals = {window: np.reshape(integrals, (len(integrals), len(window.points)))}
+            found = [window.circle.transform(self._stretch(window, piece)) for piece in self._rough]
+            self._integrals = {window: np.reshape(found, (len(found), len(window.points)))}
         integrals = self._integrals[window][:, columns]
         powers = self.width / (window.points[columns] * self.width) ** (_POWERS[: self._steps.shape[1], None] + 1)
         places = np.full(len(self.delays), -1)
@@ -133,7 +133,7 @@ class Onsets:
         elapsed = edges[:-1, None] + np.diff(edges)[:, None] * NODES
         beyond = edges[:-1] >= own[-1]
         values = np.empty_like(elapsed)
-        values[~beyond] = sampled(self.profile.signal, start, elapsed[~beyond])
+        values[~beyond] = sampled(self.profile.signal, start, elapsed[~beyond])[0]
         past_end = (elapsed[beyond] - own[-1]) / self.width
         values[beyond] = np.polynomial.polynomial.polyval(past_end, self._ends[piece] / _FACTORIALS)
         values[:1] = with_power_law(values[:1])

@@ -10,15 +10,16 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from smpsym.numerics.arrays import EPS, Floats, Mask
+from smpsym.numerics.arrays import EPS, Floats, Mask, chunks
 from smpsym.numerics.signal import Signal
 
 Indices = NDArray[np.int64]
 
 # Times this close, relatively, are the same time: 3 * 0.1 is on the jump at 0.3.
 SAME_TIME = 8 * EPS
-MAX_SAMPLES = 12_000_000
+MAX_SAMPLES = 14_000_000
 _MAX_ADDED_PANELS = 20_000
+_UNDERFLOW = 1e-305
 
 ORDER = 16
 _ROOTS, _GAUSS = legendre.leggauss(ORDER)
@@ -57,12 +58,16 @@ class Mesh:
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """A signal up to a horizon: a row of `samples` for each panel, and an atom at each break."""
+    """A signal up to a horizon: a row of `samples` for each panel, and an atom at each break.
+
+    `errors` has the signal's own error on each panel, which is more than rounding if the signal is itself computed.
+    """
 
     signal: Signal
     mesh: Mesh
     samples: Floats
     atoms: Floats
+    errors: Floats | float = 0.0
 
     @cached_property
     def series(self) -> Floats:
@@ -88,22 +93,15 @@ class Profile:
     def size(self) -> float:
         return float(self.mesh.widths @ (np.abs(self.samples) @ WEIGHTS) + np.abs(self.atoms).sum())
 
-    @cached_property
-    def support(self) -> tuple[float, float]:
-        """The first and last time at which the signal is not zero. What underflows counts to the ends of its piece."""
-        mesh = self.mesh
-        ends = mesh.edges[mesh.last_panels + 1]
-        times = np.concatenate([mesh.breaks[self.alive | (self.atoms != 0)], ends[self.alive]])
-        return times.min(initial=np.inf), times.max(initial=-np.inf)
-
     def cut(self, width: float) -> tuple[Floats, Floats, Floats]:
         """Cut the panels at the multiples of `width`; return the parts' starts, widths and weights at the nodes."""
         mesh = self.mesh
-        alive = self.samples.any(axis=1)
+        alive = np.asarray(self.samples.any(axis=1))
         end = mesh.edges[1:][alive].max(initial=0)
         edges = np.union1d(mesh.edges[mesh.edges <= end], np.arange(0, end, width))
         panels = np.searchsorted(mesh.edges, edges[:-1], "right") - 1
-        lows, widths, panels = (array[alive[panels]] for array in (edges[:-1], np.diff(edges), panels))
+        kept = alive[panels]
+        lows, widths, panels = edges[:-1][kept], np.diff(edges)[kept], panels[kept]
         values = self.samples[panels]
         split = widths < mesh.widths[panels]
         parents = panels[split]
@@ -114,7 +112,7 @@ class Profile:
     def on_panels(self, panels: Indices, offsets: Floats) -> Floats:
         """Return each panel's polynomial at a row of distances from its start."""
         places = 2 * offsets / self.mesh.widths[panels, None] - 1
-        return legendre.legval(places, self.series[panels].T[:, :, None], tensor=False)
+        return np.asarray(legendre.legval(places, self.series[panels].T[:, :, None], tensor=False), float)
 
     @property
     def points(self) -> tuple[Floats, Floats]:
@@ -128,16 +126,18 @@ class Profile:
         """The points, gathered into a few thousand."""
         (times, sizes), horizon = self.points, self.mesh.edges[-1]
         bins = (times * (8192 / horizon)).astype(int)
-        totals, moments = np.bincount(bins, sizes), np.bincount(bins, sizes * times)
+        totals, moments = (np.bincount(bins, weights).astype(float) for weights in (sizes, sizes * times))
         return moments[totals > 0] / totals[totals > 0], totals[totals > 0]
 
-    @cached_property
-    def noise(self) -> float:
-        """The relative error of the polynomials, which is more than rounding if the signal itself is computed."""
+    def noise(self, tilt: float) -> float:
+        """Return the relative error of the polynomials, under a tilt."""
+        mesh = self.mesh
         left_out = np.abs(self.series[:, -2:]).max(axis=1)
         # A panel that touches a singularity has had its mass set by `with_power_law`.
-        left_out[self.mesh.singular_panels] = 0
-        return float(self.mesh.widths @ left_out / self.size) if self.size else 0.0
+        left_out[mesh.singular_panels] = 0
+        weights = mesh.widths * np.exp(-tilt * mesh.edges[:-1])
+        size = weights @ (np.abs(self.samples) @ WEIGHTS) + np.exp(-tilt * mesh.breaks) @ np.abs(self.atoms)
+        return float(weights @ (left_out + self.errors) / size) if size else 0.0
 
 
 def profiles_of(signals: Sequence[Signal], horizon: float) -> list[Profile]:
@@ -147,20 +147,25 @@ def profiles_of(signals: Sequence[Signal], horizon: float) -> list[Profile]:
     breaks = breaks[np.append(True, np.diff(breaks) > SAME_TIME * breaks[1:]) & (breaks < horizon)]
     if len(breaks) * len(signals) * ORDER > MAX_SAMPLES:
         raise OutOfReach
-    lows, samples = _refined(signals, breaks, horizon)
+    lows, samples, errors = _refined(signals, breaks, horizon)
     mesh = Mesh(np.append(lows, horizon), breaks)
     profiles = []
-    for signal, values, (times, weights) in zip(signals, samples, masses, strict=True):
+    for signal, values, error, (times, weights) in zip(signals, samples, errors, masses, strict=True):
         values[mesh.singular_panels] = with_power_law(values[mesh.singular_panels])
-        places = np.searchsorted(breaks, times[times < horizon], "right") - 1
-        profiles.append(Profile(signal, mesh, values, np.bincount(places, weights[times < horizon], len(breaks))))
+        atoms, inside = np.zeros(len(breaks)), times < horizon
+        np.add.at(atoms, np.searchsorted(breaks, times[inside], "right") - 1, weights[inside])
+        profiles.append(Profile(signal, mesh, values, atoms, error))
     return profiles
 
 
-def sampled(signal: Signal, origins: Floats | float, elapsed: Floats) -> Floats:
-    """Return a signal at origins + elapsed, without rounding the sum, which would blur a singularity."""
-    flat = np.broadcast_to(origins, elapsed.shape).ravel()
-    return signal.wide(elapsed.ravel(), origin=flat).spread(flat.shape).floats().reshape(elapsed.shape)
+def sampled(signal: Signal, origins: Floats | float, elapsed: Floats) -> tuple[Floats, Floats]:
+    """Return a signal on panels, and its mean error on each. The sum of the times is not rounded."""
+    origins = np.broadcast_to(origins, elapsed.shape)
+    values, errors = np.empty(elapsed.shape), np.empty(len(elapsed))
+    for part in chunks(len(elapsed), 2**13):
+        found = signal.wide(elapsed[part].ravel(), origin=origins[part].ravel()).spread((elapsed[part].size,))
+        values[part], errors[part] = found.floats().reshape(-1, ORDER), found.errors().reshape(-1, ORDER) @ WEIGHTS
+    return values, errors
 
 
 def with_power_law(samples: Floats) -> Floats:
@@ -176,31 +181,35 @@ def narrowest(start: Floats | float, horizon: float) -> Floats:
     return np.maximum(2.0**-40 * start, 2.0**-100 * horizon)
 
 
-def _refined(signals: Sequence[Signal], breaks: Floats, horizon: float) -> tuple[Floats, Floats]:
-    """Halve panels until every signal is a polynomial on each; return their starts and the samples."""
+def _refined(signals: Sequence[Signal], breaks: Floats, horizon: float) -> tuple[Floats, Floats, Floats]:
+    """Halve panels until every signal is a polynomial on each; return their starts, the samples and their errors."""
     edges = np.append(breaks, horizon)
     # All scales near 0 are looked at, since a density may live on any of them.
-    edges = np.union1d(edges, edges[1] * 2.0 ** -np.arange(101))
+    near_zero, edges = 1e-6 * edges[1], np.union1d(edges, edges[1] * 2.0 ** -np.arange(101))
     lows, highs = edges[:-1], edges[1:]
-    before, peak = np.full((len(signals), len(lows)), np.inf), np.zeros((len(signals), 1))
-    kept_lows, kept_samples, added = [], [], 0
+    before, heaviest = np.full((len(signals), len(lows)), np.inf), np.zeros((len(signals), 1))
+    kept, added = [], 0
     while len(lows):
         widths = highs - lows
-        samples = np.array([sampled(signal, lows[:, None], widths[:, None] * NODES) for signal in signals])
+        samples, errors = np.empty((*before.shape, ORDER)), np.empty(before.shape)
+        for place, signal in enumerate(signals):
+            samples[place], errors[place] = sampled(signal, lows[:, None], widths[:, None] * NODES)
         if not np.isfinite(samples).all():
             raise OutOfReach
         sizes, left_out = np.abs(samples).max(axis=2), np.abs(samples @ _TO_SERIES[:, -2:]).max(axis=2)
-        peak = np.maximum(peak, (sizes * widths).max(axis=1, keepdims=True))
-        rounding = 2e-14 * sizes + 8 * EPS * highs / widths * np.ptp(samples, axis=2) + 1e-290
-        is_noise = (left_out > before / 8) & (left_out < 1e-9 * sizes)
-        is_trivial = (left_out * widths < 1e-17 * peak) & ((left_out > before / 8) | (highs < 1e-6 * edges[101]))
-        done = ((left_out <= rounding) | is_noise | is_trivial).all(axis=0) | (widths <= narrowest(lows, horizon))
-        added += np.count_nonzero(~done)
+        heaviest = np.maximum(heaviest, (sizes * widths).max(axis=1, keepdims=True))
+        rounding = 2e-14 * sizes + 4 * errors + 8 * EPS * highs / widths * np.ptp(samples, axis=2) + _UNDERFLOW
+        # Noise does not fall when a panel is halved.
+        stalls, is_trivial = left_out > before / 8, left_out * widths < 1e-17 * heaviest
+        is_noise = (stalls & (left_out < 1e-9 * sizes)) | (is_trivial & (highs < near_zero))
+        done = ((left_out <= rounding) | is_noise).all(axis=0) | (widths <= narrowest(lows, horizon))
+        added += int(np.count_nonzero(~done))
         done |= added > _MAX_ADDED_PANELS
-        kept_lows.append(lows[done])
-        kept_samples.append(samples[:, done])
+        kept.append((lows[None, done], samples[:, done], errors[:, done]))
         middles = (lows + widths / 2)[~done]
         lows, highs = np.append(lows[~done], middles), np.append(middles, highs[~done])
         before = np.tile(left_out[:, ~done], 2)
-    order = np.argsort(np.concatenate(kept_lows))
-    return np.concatenate(kept_lows)[order], np.concatenate(kept_samples, axis=1)[:, order]
+    starts, samples, errors = (np.concatenate(column, axis=1) for column in zip(*kept, strict=True))
+    kept.clear()
+    order = np.argsort(starts[0])
+    return starts[0, order], samples[:, order], errors[:, order]

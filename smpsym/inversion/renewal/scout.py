@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +12,12 @@ from smpsym.inversion.renewal.expansion import FIRST, Arc, Expansion, Generation
 from smpsym.inversion.renewal.network import END
 from smpsym.inversion.renewal.onsets import AnyOnsets, Table, Window
 from smpsym.inversion.renewal.profiles import Indices
-from smpsym.inversion.renewal.smoothing import CUT_OFF, Grid
+from smpsym.inversion.renewal.smoothing import CUT_OFF, SLOPE, Grid
 from smpsym.numerics.arrays import Complexes, Floats
 
 MAX_LINKS = 400_000
 MAX_GENERATIONS = 3_000
+_MAX_SEARCHES = 3_000_000
 
 
 def wide_window(grid: Grid) -> Window:
@@ -23,8 +25,13 @@ def wide_window(grid: Grid) -> Window:
     return Window(grid.width, 2, grid.damping)
 
 
-def terms_above(paths: Paths, grid: Grid, threshold: float, links: int = MAX_LINKS) -> Expansion:
-    """Return the terms of which the grid's filter would change more than `threshold`, under the grid's tilt."""
+def terms_above(
+    paths: Paths, grid: Grid, threshold: float, links: int = MAX_LINKS, times: Floats | None = None
+) -> Expansion:
+    """Return the terms of which the grid's filter would change more than `threshold`, under the grid's tilt.
+
+    If they are too many, those far from all `times` are left out first.
+    """
     window = wide_window(grid)
     columns = np.searchsorted(window.circle.frequencies * window.width, CUT_OFF * np.array([0.6, 1, 1.7]))
 
@@ -34,7 +41,22 @@ def terms_above(paths: Paths, grid: Grid, threshold: float, links: int = MAX_LIN
 
     # A transform G at the cut-off frequency w stands for values of about w * G.
     unit = (CUT_OFF / grid.width) ** (1 - paths.network.integrations)
-    return Scout(paths, paths.at(tilted), threshold, unit, links).explore(grid.horizon + grid.width)
+    scout = Scout(paths, paths.at(tilted), threshold, unit, links)
+    return scout.explore(grid.horizon + grid.width, times, grid.width)
+
+
+def reach_of(sizes: Floats, threshold: float, width: float) -> Floats:
+    """Return how far from its delay the filter changes a term by enough to matter. It falls off as a Gaussian."""
+    efolds = np.log(np.nan_to_num(sizes / threshold, nan=np.inf).clip(min=1)) + 4
+    return width * np.minimum(2 / SLOPE * np.sqrt(efolds), 1)
+
+
+class _Ranked(NamedTuple):
+    """The onsets of an arc that start a new generation, and their sizes, largest first."""
+
+    arc: Arc
+    order: Indices
+    sizes: Floats
 
 
 class Scout:
@@ -43,10 +65,10 @@ class Scout:
     def __init__(self, paths: Paths, walk: Walk, threshold: float, unit: float = 1.0, links: int = MAX_LINKS) -> None:
         self.paths, self.walk, self.threshold, self.unit, self.links_left = paths, walk, threshold, unit, links
         self.tick, self.omitted = tick_for(paths.network.horizon), Omitted()
-        self.ranked = [ranked for ranked in map(self._ranked, paths.arcs) if len(ranked[1])]
+        self.ranked = [ranked for ranked in map(self._ranked, paths.arcs) if len(ranked.order)]
         self.gains = self._gains()
 
-    def explore(self, limit: float) -> Expansion:
+    def explore(self, limit: float, times: Floats | None = None, width: float = 0.0) -> Expansion:
         """Return the expansion up to a delay of `limit`."""
         entries, ticks = self.walk.start, FIRST
         generations: list[Generation] = []
@@ -55,7 +77,7 @@ class Scout:
             if len(generations) == MAX_GENERATIONS:
                 self.links_left = 0
             visits = self.walk.instant.solve_left(entries)
-            found = list(self._followed(visits, ticks, round(limit / self.tick)))
+            found = list(self._followed(visits, ticks, round(limit / self.tick), times, width))
             if not found:
                 break
             ticks, places = merged(np.concatenate([links.targets for links in found]))
@@ -68,13 +90,12 @@ class Scout:
         terms = np.concatenate(all_ticks), np.concatenate(sizes)
         return Expansion(self.paths, generations, self.tick, *terms, self.omitted)
 
-    def _ranked(self, arc: Arc) -> tuple[Arc, Indices, Floats]:
-        """Return the onsets of an arc that start a new generation, and their sizes, largest first."""
+    def _ranked(self, arc: Arc) -> _Ranked:
         sizes = np.abs(self.walk.tables[arc](np.arange(len(arc.onsets.delays)))).max(axis=1)
         if arc.target != END:
             sizes[0] = 0
         order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > 0)]
-        return arc, order, sizes[order]
+        return _Ranked(arc, order, sizes[order])
 
     def _gains(self) -> dict[int, float]:
         """Return about the largest size of a path from each unknown to the end."""
@@ -91,38 +112,75 @@ class Scout:
             gains |= reached
         return gains
 
-    def _followed(self, visits: dict[int, Complexes], ticks: Indices, limit: int) -> Iterator[Links]:
+    def _followed(
+        self, visits: dict[int, Complexes], ticks: Indices, limit: int, times: Floats | None, width: float
+    ) -> Iterator[Links]:
         """Yield the links that are large enough, with ticks for targets."""
-        for arc, order, sizes in self.ranked:
+        for ranked in self.ranked:
+            arc, order, sizes = ranked
             if arc.source not in visits:
                 continue
-            reach = np.nan_to_num(np.abs(visits[arc.source]).max(axis=1) * self.gains.get(arc.target, 0))
-            counts = self._counts(reach, sizes)
-            self._note_omitted(reach, sizes, counts, ticks)
-            sources, ranks = spans(np.zeros_like(counts), counts)
-            targets = ticks[sources] + in_ticks(arc.onsets.delays[order[ranks]], self.tick)
+            weights = np.nan_to_num(np.abs(visits[arc.source]).max(axis=1) * self.gains.get(arc.target, 0))
+            counts, chosen = self._counts(weights, sizes, self.threshold), None
+            if counts.sum() > self._allowance and arc.target == END and times is not None:
+                chosen = self._near(times, width, ticks, weights * (counts > 0), ranked)
+            if chosen is None:
+                counts = self._affordable(counts, weights, sizes)
+                sources, ranks = spans(np.zeros_like(counts), counts)
+                chosen = sources, order[ranks]
+            self._note_omitted(weights, sizes, counts, ticks)
+            sources, pieces = chosen
+            targets = ticks[sources] + in_ticks(arc.onsets.delays[pieces], self.tick)
             kept = np.argsort(targets, kind="stable")[: np.count_nonzero(targets <= limit)]
             self.links_left -= len(kept)
             if len(kept):
-                yield Links(arc, sources[kept], order[ranks[kept]], targets[kept])
+                yield Links(arc, sources[kept], pieces[kept], targets[kept])
 
-    def _counts(self, reach: Floats, sizes: Floats) -> Indices:
-        """Return how many of the ranked onsets to follow from each delay; fewer, if they would be too many."""
+    @property
+    def _allowance(self) -> int:
+        """The links that one arc may take: not all that are left, so that it does not starve the rest."""
+        return self.links_left * 2 // 3
+
+    @staticmethod
+    def _counts(weights: Floats, sizes: Floats, threshold: float) -> Indices:
+        """Return how many of the ranked onsets are large enough to follow from each delay."""
+        return np.searchsorted(-sizes, -threshold / weights) * (weights > 0)
+
+    def _affordable(self, counts: Indices, weights: Floats, sizes: Floats) -> Indices:
         threshold = self.threshold
-        while True:
-            counts = np.searchsorted(-sizes, -threshold / reach) * (reach > 0)
-            # Half of what is left, so that one arc does not starve the rest.
-            if counts.sum() <= self.links_left // 2:
-                return counts
+        while counts.sum() > self._allowance:
             self.omitted.over_limit = True
-            threshold = max(4 * threshold, 1e-12 * reach.max() * sizes[0], 1e-300)
+            threshold = max(4 * threshold, 1e-12 * weights.max() * sizes[0], 1e-300)
+            counts = self._counts(weights, sizes, threshold)
+        return counts
 
-    def _note_omitted(self, reach: Floats, sizes: Floats, counts: Indices, ticks: Indices) -> None:
-        cut, omitted = (counts < len(sizes)) & (reach > 0), self.omitted
+    def _near(
+        self, times: Floats, width: float, ticks: Indices, weights: Floats, ranked: _Ranked
+    ) -> tuple[Indices, Indices] | None:
+        """Return the places of delays and onsets whose sum is within reach of a time, if they are few enough."""
+        sources, usual = np.flatnonzero(weights), 2 * np.median(ranked.sizes)
+        if len(sources) * len(times) > _MAX_SEARCHES:
+            return None
+        # The few large onsets reach further, and are followed from every delay.
+        large, small = ranked.order[ranked.sizes > usual], np.sort(ranked.order[ranked.sizes <= usual])
+        centres = times - ticks[sources, None] * self.tick
+        reach = reach_of(weights[sources, None] * usual, self.threshold, width)
+        firsts, lasts = np.searchsorted(ranked.arc.onsets.delays[small], [centres - reach, centres + reach])
+        firsts[:, 1:] = np.maximum(firsts[:, 1:], lasts[:, :-1])
+        if np.sum(lasts - firsts) + len(large) * len(sources) > self._allowance:
+            return None
+        owners, places = spans(firsts.ravel(), (lasts - firsts).ravel())
+        return (
+            np.append(sources[owners // len(times)], np.repeat(sources, len(large))),
+            np.append(small[places], np.tile(large, len(sources))),
+        )
+
+    def _note_omitted(self, weights: Floats, sizes: Floats, counts: Indices, ticks: Indices) -> None:
+        cut, omitted = (counts < len(sizes)) & (weights > 0), self.omitted
         if cut.any():
-            largest = reach[cut] * sizes[counts[cut]]
+            largest = weights[cut] * sizes[counts[cut]]
             omitted.largest = max(omitted.largest, largest.max())
-            omitted.total += largest @ (len(sizes) - counts[cut])
+            omitted.total += float(largest @ (len(sizes) - counts[cut]))
             omitted.earliest = min(omitted.earliest, ticks[cut][0] * self.tick)
 
 

@@ -11,6 +11,7 @@ from smpsym.inversion.estimate import Estimate, Tolerance
 from smpsym.inversion.renewal.breaks import first_value
 from smpsym.inversion.renewal.discrete import exact_sums, is_discrete
 from smpsym.inversion.renewal.expansion import Paths
+from smpsym.inversion.renewal.gaps import in_gaps, onset
 from smpsym.inversion.renewal.network import Network, network_of
 from smpsym.inversion.renewal.onsets import short_pieces
 from smpsym.inversion.renewal.profiles import SAME_TIME, Indices, OutOfReach
@@ -24,7 +25,7 @@ MAX_STEPS = 2**19
 MAX_HORIZONS = 80
 # Work is counted in operations on complex numbers. Past half of this, no grid is refined any more.
 MAX_WORK = 1_200_000_000
-_WORK_PER_STEP_AND_SIGNAL, _WORK_PER_SAMPLE = 20, 60
+_WORK_PER_STEP_AND_SIGNAL, _WORK_PER_SAMPLE, _WORK_PER_GENERATION = 20, 30, 200_000
 # Steps times sampled signals, whose transforms are in memory together.
 _MAX_STORED = 6_000_000
 _FIRST_STEPS = 2**13
@@ -45,41 +46,45 @@ class Search:
 
     def run(self) -> Estimate:
         for _ in range(MAX_HORIZONS):
-            if not self.open.any() or self.work > MAX_WORK:
+            if not self.open.any():
                 break
             horizon = self.times[self.open][-1]
             try:
                 self._serve(network_of(self.equation, horizon or 1e-9), horizon)
             except OutOfReach:
                 horizon /= 2
-            # A time a little earlier may gain from a tilt of its own; these would not.
-            self.open &= self.times < 0.85 * horizon
+            # A time a little earlier may gain from a tilt of its own. Once the work is spent, only far earlier ones,
+            # which are likely to be easy, still get a try.
+            self.open &= self.times < (0.85 if self.work < MAX_WORK else 1 / 16) * horizon
         return Estimate(self.values, self.errors)
 
     def _serve(self, network: Network, horizon: float) -> None:
+        self.work += _WORK_PER_SAMPLE * network.samples
         if is_discrete(network):
             with suppress(OutOfReach):
                 self.values[self.open], self.errors[self.open] = exact_sums(network, self.times[self.open])
                 self.open[:] = False
+            self.work += MAX_WORK / 16
         self._settle_ends(network)
         if self.open.any() and self.times[self.open][-1] > horizon / 2:
             self._refine(network, self.times[self.open][-1])
 
     def _settle_ends(self, network: Network) -> None:
-        """Fill in the times at which the solution has not begun, just begins, or is over."""
-        begins = self.open & (np.abs(self.times - network.onset) <= SAME_TIME * self.times)
-        outside = self.open & ((self.times < network.onset) | (self.times >= network.ending * (1 - SAME_TIME)))
-        outside &= ~begins
+        """Fill in the times at which the solution is exactly zero, or just begins."""
+        first = onset(network)
+        begins = self.open & (np.abs(self.times - first) <= SAME_TIME * self.times)
+        outside = self.open & ~begins & ((self.times < first) | in_gaps(network, self.times))
         self.values[outside] = self.errors[outside] = 0
-        if begins.any() and not np.isnan(value := first_value(network)):
+        if begins.any() and not np.isnan(value := first_value(network, first)):
             self.values[begins], self.errors[begins] = value, 0 if np.isinf(value) else 64 * EPS * abs(value)
         self.open &= ~(begins | outside)
 
     def _refine(self, network: Network, horizon: float) -> None:
         """Shorten the step while that helps the late times. Early ones gain more from a shorter horizon."""
-        per_step = network.entries + _WORK_PER_STEP_AND_SIGNAL * (len(network.profiles) + 3)
+        signals = sum(1 for profile in network.profiles if profile.size)
+        per_step = network.entries + _WORK_PER_STEP_AND_SIGNAL * (signals + 3)
         tilt, loops = network.tilt(horizon), list(ringings(network))
-        finest = horizon / min(MAX_STEPS, _MAX_STORED / (len(network.profiles) + 1), MAX_WORK / 3 / per_step)
+        finest = horizon / min(MAX_STEPS, _MAX_STORED / (signals + 1), MAX_WORK / 3 / per_step)
         step = 2.0 ** np.floor(np.log2(horizon / max(_FIRST_STEPS, 2 * STEPS_PER_WIDTH * abs(tilt) * horizon)))
         late = self.times > horizon / 4
         while step >= finest:
@@ -87,9 +92,7 @@ class Search:
             chosen = np.flatnonzero(self.open & ~hidden & (self.times > horizon / _RANGE))
             is_last = step / 2 < finest or self.work > MAX_WORK / 2
             if late[chosen].any():
-                self.work += per_step * horizon / step + _WORK_PER_SAMPLE * sum(
-                    p.samples.size for p in network.profiles
-                )
+                self.work += per_step * horizon / step + _WORK_PER_SAMPLE * network.samples
                 coarse = self._solve(network, Grid(step, horizon, tilt), chosen, is_last)
                 if not (late[coarse].any() or late[hidden].any()):
                     return
@@ -116,7 +119,8 @@ class Search:
         wanted = np.maximum(self.tolerance.allowed(smooth.filtered[0].real) / _HEADROOM**2, smooth.noise / 100)
         threshold = float(np.min(wanted * np.exp(-grid.tilt * smooth.times)))
         steps = int(grid.horizon / grid.step)
-        expansion = terms_above(paths, grid, threshold, min(MAX_LINKS, 2 * steps))
+        expansion = terms_above(paths, grid, threshold, min(MAX_LINKS, 2 * steps), smooth.times)
+        self.work += _WORK_PER_GENERATION * len(expansion.generations)
         sharpener = Sharpener(expansion, grid, threshold, smooth.times)
         if not is_last and (expansion.omitted.over_limit or len(sharpener.pairs.times) > steps + 16 * len(wanted)):
             raise OutOfReach

@@ -15,12 +15,12 @@ from smpsym.inversion.renewal.delays import common_step
 from smpsym.inversion.renewal.expansion import Expansion, Generation
 from smpsym.inversion.renewal.onsets import Window
 from smpsym.inversion.renewal.profiles import SAME_TIME, Indices, OutOfReach
-from smpsym.inversion.renewal.scout import spans, wide_window
-from smpsym.inversion.renewal.smoothing import SLOPE, Grid, Smoothed, unresolved
+from smpsym.inversion.renewal.scout import reach_of, spans, wide_window
+from smpsym.inversion.renewal.smoothing import Grid, Smoothed, unresolved
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Mask, chunks
 
 MAX_PAIRS = 2_000_000
-_MAX_ENTRIES = 1_500_000
+_MAX_ENTRIES = 1_000_000
 # Each window serves times since a break that lie within this factor of each other.
 _RATIO = 4
 # A term with a feature of its own is inverted again under narrower filters, if that takes few operations.
@@ -109,9 +109,7 @@ class Sharpener:
 
     def _pairs(self, times: Floats) -> _Pairs:
         expansion, terms = self.expansion, self.expansion.terms
-        # What the filter changes falls off as a Gaussian, so that a small term reaches less far.
-        efolds = np.log(np.nan_to_num(expansion.sizes[terms] / self.threshold, nan=np.inf).clip(min=1)) + 8
-        reach = self.grid.width * np.minimum(2 / SLOPE * np.sqrt(efolds), 1)
+        reach = reach_of(expansion.sizes[terms], self.threshold, self.grid.width)
         firsts = np.searchsorted(times, expansion.delays(terms) - reach)
         counts = np.searchsorted(times, expansion.delays(terms) + reach) - firsts
         if counts.sum() > MAX_PAIRS:
@@ -124,7 +122,7 @@ class Sharpener:
     def _inverted(self, window: Window, pairs: _Pairs, if_cheap: bool = False) -> _Inverted:
         distinct, places = np.unique(pairs.terms, return_inverse=True)
         generations = self.expansion.leading_to(distinct) if len(distinct) else []
-        work = len(window.points) * (len(places) + sum(_lengths(generations)))
+        work = len(window.points) * (len(places) + sum(_lengths(generations)) + 10 * len(generations))
         if not generations or (if_cheap and work > _MAX_FINER_WORK):
             return _Inverted(np.zeros((3, len(places)), complex), np.full(len(places), np.inf), np.zeros(len(places)))
         self.work += work

@@ -61,7 +61,7 @@ class Smoothed(NamedTuple):
     noise: Floats
 
     def where(self, chosen: np.ndarray) -> Smoothed:
-        return Smoothed(*(array[..., chosen] for array in self))
+        return Smoothed(self.times[chosen], self.filtered[:, chosen], self.noise[chosen])
 
 
 def smoothed(network: Network, grid: Grid, times: Floats) -> Smoothed:
@@ -76,7 +76,7 @@ def smoothed(network: Network, grid: Grid, times: Floats) -> Smoothed:
     size = 2 * np.abs(spectrum) @ weights[0] / circle.period
     growth = np.exp(grid.damping * times)
     filtered = filtered[:, : len(times)] * growth
-    noise = (2 * EPS * size + wrapped) * growth + 10 * network.noise * np.abs(filtered[0].real)
+    noise = (2 * EPS * size + wrapped) * growth + 10 * network.noise(grid.tilt) * np.abs(filtered[0].real)
     return Smoothed(times, filtered, noise)
 
 

@@ -64,7 +64,7 @@ class Circle:
         sums = np.empty(len(times), complex)
         for part in chunks(len(times), _POINTS_AT_ONCE):
             sums[part] = (on_grid[base[part].astype(int) + _OFFSETS] * _gaussian(_OFFSETS - fraction[part])).sum(axis=1)
-        return 2 / self.step * sums
+        return np.divide(sums, self.step / 2, out=sums)
 
     def _spread(self, spread: Floats, lows: Floats, offsets: Floats, weights: Floats) -> None:
         for part in chunks(len(lows), _POINTS_AT_ONCE // offsets.shape[1]):
