@@ -8,12 +8,14 @@ from smpsym.algebra.arithmetic import ProgramArithmetic
 from smpsym.algebra.equation import MarkovRow
 from smpsym.algebra.ordering import assuming_positive
 from smpsym.algebra.program import run
+from smpsym.algebra.rational import OverBudget, RationalField
 from smpsym.algebra.root import Root
-from smpsym.algebra.tidy import cost, size, tidy
+from smpsym.algebra.tidy import as_fraction, cost, size, tidy
 from smpsym.model.loops import Loop
 
 MAX_STATES_IN_AN_EQUATION = 12
 _MAX_SIZE_TO_SOLVE = 150
+_MAX_POWER_TO_SOLVE = 8
 
 
 def defining_equation(loop: Loop, stable: bool) -> sp.Expr:
@@ -40,7 +42,13 @@ def closed_root(loop: Loop, stable: bool) -> sp.Expr | None:
     escape = escape.xreplace(dict.fromkeys(delays, growth))
     if len(delays) > 1 or not escape.is_rational_function(x, growth):
         return None
-    equation = sp.Poly(sp.numer(sp.cancel(escape)), x, growth)
+    if any(power.exp.is_Integer and abs(power.exp) > _MAX_POWER_TO_SOLVE for power in escape.atoms(sp.Pow)):
+        return None
+    try:
+        reduced = RationalField([escape], max_terms=_MAX_SIZE_TO_SOLVE, max_work=10**5).lift(escape)
+    except OverBudget:
+        return None
+    equation = sp.Poly(sp.numer(as_fraction(reduced)), x, growth)
     if not delays:
         return _least_root(sp.Poly(equation.as_expr(), x))
     delay = delays[0].exp / x
