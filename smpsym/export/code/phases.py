@@ -18,11 +18,13 @@ from smpsym.algebra.equation import AnyRow, Equation, MarkovRow
 from smpsym.algebra.source import Source
 from smpsym.algebra.terms import Factor, Term, Terms
 from smpsym.algebra.tidy import tidy
+from smpsym.algebra.variables import S
 from smpsym.export.code.cancellation import apparent_sign
 from smpsym.laws.absorption import Absorption
 from smpsym.laws.families import GammaSource
 
 MAX_PHASES = 200
+_MOST_STAGES_IN_SERIES = 8
 
 
 class NotPhases(Exception):
@@ -49,6 +51,9 @@ class _Phase(NamedTuple):
     power: int
     rate: sp.Expr
     inner: tuple[tuple[Source, int], ...] = ()
+
+
+_Expansion = dict[_Phase, sp.Expr]
 
 
 def chain_of(equation: Equation) -> Chain:
@@ -90,21 +95,21 @@ class _Stay:
     def __init__(self, row: AnyRow) -> None:
         self.is_instant = not isinstance(row, MarkovRow) and not row.survival and not row.exits
         self.at_once = row.forcing.masses.get(sp.S.Zero, sp.S.Zero)
-        self.survival = _in_phases(row.survival)
-        if any(apparent_sign(weight) <= 0 for weight in self.survival.values()):
-            raise NotPhases
+        measures = [] if self.is_instant else row.all_terms
+        expansions = {measure: _in_phases(measure) for measure in measures}
+        if not self.is_instant and not _is_positive(expansions, row.survival):
+            expansions = _in_series(expansions)
+            if not _is_positive(expansions, row.survival):
+                raise NotPhases
+        self._expansions, self.survival = expansions, expansions.get(row.survival, {})
 
-    def per_phase(self, measure: Terms) -> dict[_Phase, sp.Expr]:
-        """Return the rate at which a measure accrues in each phase."""
-        found = {} if self.is_instant else _in_phases(measure)
-        if not found.keys() <= self.survival.keys():
-            raise NotPhases
-        rates = {phase: tidy(weight / self.survival[phase]) for phase, weight in found.items()}
-        if any(apparent_sign(rate) < 0 for rate in rates.values()):
-            raise NotPhases
-        return rates
+    def per_phase(self, measure: Terms) -> _Expansion:
+        """Return the rate at which one of the row's measures accrues in each phase."""
+        return {
+            phase: tidy(weight / self.survival[phase]) for phase, weight in self._expansions.get(measure, {}).items()
+        }
 
-    def entry(self) -> dict[_Phase, sp.Expr]:
+    def entry(self) -> _Expansion:
         return {
             phase: weight * sp.Mul(*(_inner_chain(source).start[n] for source, n in phase.inner))
             for phase, weight in self.survival.items()
@@ -120,6 +125,46 @@ class _Stay:
                 yield earlier, phase, tidy(flow * weight / self.survival[earlier])
 
 
+def _is_positive(expansions: dict[Terms, _Expansion], survival: Terms) -> bool:
+    """Say whether the terms of the survival function can serve as the probabilities of phases."""
+    chances = expansions[survival]
+    return all(apparent_sign(chance) > 0 for chance in chances.values()) and all(
+        phase in chances and apparent_sign(weight) >= 0
+        for expansion in expansions.values()
+        for phase, weight in expansion.items()
+    )
+
+
+def _in_series(expansions: dict[Terms, _Expansion]) -> dict[Terms, _Expansion]:
+    """Expand in stages that follow each other, the fastest first, so that exp(-a*t) - exp(-b*t) is one term.
+
+    The transforms of these are 1/(s + r_0), 1/((s + r_0)*(s + r_1)) and so on: Newton's form, with no division.
+    """
+    phases = {phase for expansion in expansions.values() for phase in expansion}
+    poles = {_Phase(power, phase.rate) for phase in phases for power in range(phase.power + 1)}
+    if len(poles) > _MOST_STAGES_IN_SERIES or any(phase.inner for phase in phases):
+        raise NotPhases
+
+    def faster(phase: _Phase) -> tuple[int, object]:
+        count = sum(apparent_sign(sp.expand(other.rate - phase.rate)) > 0 for other in poles)
+        return -count, sp.default_sort_key(phase.rate)
+
+    slowest_first = sorted(poles, key=faster)
+
+    def converted(expansion: _Expansion) -> _Expansion:
+        top = sp.Poly(0, S)
+        for phase, weight in expansion.items():
+            others = (pole for pole in poles if pole.rate != phase.rate or pole.power > phase.power)
+            top += sp.Poly(weight * sp.Mul(*(S + pole.rate for pole in others)), S)
+        found = {}
+        for stage, pole in zip(reversed(range(len(poles))), slowest_first, strict=True):
+            top, rest = top.div(sp.Poly(S + pole.rate, S))
+            found[_Phase(stage, sp.S.Zero)] = tidy(rest.as_expr())
+        return {phase: weight for phase, weight in found.items() if weight != 0}
+
+    return {measure: converted(expansion) for measure, expansion in expansions.items()}
+
+
 def _feeders(phase: _Phase) -> Iterator[tuple[_Phase, sp.Expr]]:
     """Yield the other phases in the derivative of this one, with their coefficients."""
     if phase.power:
@@ -133,10 +178,10 @@ def _feeders(phase: _Phase) -> Iterator[tuple[_Phase, sp.Expr]]:
                 )
 
 
-def _in_phases(terms: Terms) -> dict[_Phase, sp.Expr]:
+def _in_phases(terms: Terms) -> _Expansion:
     if terms.masses:
         raise NotPhases
-    found: dict[_Phase, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+    found: _Expansion = defaultdict(lambda: sp.S.Zero)
     for term, weight in terms.parts.items():
         if (
             term._replace(factors=()) != Term(power=term.power, rate=term.rate)

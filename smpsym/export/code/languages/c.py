@@ -64,7 +64,7 @@ static double markov_chain(double t, double integrated, const double *start, con
 class C(Translated):
     comment = "//"
     words = frozenset(_WORDS.split())
-    failure = "The result is NaN for invalid arguments, and where double precision cannot give it. Link with -lm."
+    failure = "The result is NaN for invalid arguments, and where double precision cannot give it."
     first_index = 0
     own_routines: ClassVar = {"markov_chain": _MARKOV_CHAIN}
     forms: ClassVar = COMMON | {
