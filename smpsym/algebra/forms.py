@@ -68,7 +68,9 @@ def shortest(compute: Computation, must_subtract: bool = False) -> list[sp.Expr]
         if not forms or forms[0][0] > bound / 4:
             nested = ((item, collected(_written(item.node, written, nester))) for item in _finalists(candidates))
             forms += [
-                (n * item.penalty, formula) for item, formula in nested if (n := size(formula)) <= MAX_FORMULA_SIZE
+                (n * item.penalty + _SINGLE_FRACTION_BONUS * _is_stacked(formula), formula)
+                for item, formula in nested
+                if (n := size(formula)) <= MAX_FORMULA_SIZE
             ]
         if forms and _MAX_SIZE_IN_PROBABILITIES < min(forms, key=operator.itemgetter(0))[0] < _MAX_SIZE_TO_REGROUP:
             forms += _regrouped(candidates)
@@ -80,6 +82,15 @@ def shortest(compute: Computation, must_subtract: bool = False) -> list[sp.Expr]
             )
         formulas.append(min(forms, key=operator.itemgetter(0))[1])
     return formulas
+
+
+def _is_stacked(formula: sp.Expr) -> bool:
+    """Say whether a formula divides by a sum that itself holds a fraction."""
+
+    def divisors(product: sp.Expr) -> list[sp.Expr]:
+        return [factor.base for factor in sp.Mul.make_args(product) if factor.is_Pow and factor.exp.is_negative]
+
+    return any(divisors(term) for divisor in divisors(formula) for term in sp.Add.make_args(divisor))
 
 
 def _variants(compute: Computation, must_subtract: bool) -> list[list[_Nested]]:
