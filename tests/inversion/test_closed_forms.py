@@ -65,6 +65,10 @@ class TestByPoles:
         generator = [[-1.0, 1.0, 0], [0, -1.00000001, 1.00000001], [0, 0, -1.00000003]]
         assert number(formula, {t: 2}) == pytest.approx(float(by_matrix_exponential(generator, range(3), 2)), rel=1e-13)
 
+    def test_powers_of_a_float_time_do_not_spoil_cancelling_terms(self):
+        formula = (sm.Erlang(4, rate=1.0) + Exp(1.000000000001)).survival.formula()
+        assert number(formula, {t: 0.3}) == pytest.approx(float(mpmath.gammainc(5, 0.3) / 24), rel=1e-11)
+
     def test_a_rare_failure_keeps_digits_in_its_formula(self):
         # Over a short time the three failures need not wait for any repair.
         formula = three_units(1e-9).unreliability.formula()

@@ -43,6 +43,11 @@ def test_zero_outside_the_support_is_exact():
     assert (sm.Weibull(3, scale=1) + sm.Weibull(2, scale=1) + 2).cdf.evalf(1, 20) == 0
 
 
+def test_the_start_of_a_curve_with_irrational_poles_is_exact():
+    law = sm.PhaseType([1, 0, 0], [[-1, 1, 0], [0, -1, 1], [1, 0, -2]]) + sm.Uniform(1, 2)
+    assert [law.cdf.evalf(0, 20), law.pdf.evalf(1, 20), law.survival.evalf(0, 20)] == [0, 0, 1]
+
+
 def test_a_far_tail_without_poles():
     survival = (sm.Gamma(2.5, rate=1) + sm.Gamma(0.75, rate=1)).survival
     assert agrees(survival.evalf(100, 20), lambda: mpmath.gammainc(3.25, 100, regularized=True), 20)

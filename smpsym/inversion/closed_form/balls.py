@@ -99,7 +99,7 @@ def upper_roots(coefficients: Sequence[flint.fmpz | acb]) -> list[acb]:
     if len(coefficients) == 2:
         return [-acb(coefficients[0]) / coefficients[1]]
     if all(isinstance(coefficient, flint.fmpz) for coefficient in coefficients):
-        roots = [root for root, _ in flint.fmpz_poly(list(coefficients)).complex_roots()]
+        roots = rational_roots(flint.fmpq_poly(list(coefficients)))
     else:
         roots = isolated_roots(flint.acb_poly(list(coefficients)))
     # An isolated root whose mirror image meets no other root is real.
@@ -107,6 +107,26 @@ def upper_roots(coefficients: Sequence[flint.fmpz | acb]) -> list[acb]:
     if any(root.conjugate().overlaps(other) for root in real for other in roots if other is not root):
         raise Imprecise
     return [acb(root.real) for root in real] + [root for root in roots if root.imag > 0]
+
+
+def rational_roots(polynomial: flint.fmpq_poly) -> list[acb]:
+    """Return all roots of a polynomial with rational coefficients and no repeated roots."""
+    degree = polynomial.degree()
+    with flint.ctx.workprec(16):
+        mantissa, exponent = arb(-polynomial[degree - 1] / (degree * polynomial[degree])).mid().man_exp()
+    # Roots that crowd around a repair rate are isolated many times faster from their centre.
+    centre = mantissa * flint.fmpq(2) ** int(exponent)
+    roots = [root + centre for root, _ in polynomial(flint.fmpq_poly([centre, 1])).numer().complex_roots()]
+    function = flint.acb_poly(polynomial)
+    return [root if 4 * abs(root) > abs(centre) else _polished(function, root) for root in roots]
+
+
+def _polished(function: flint.acb_poly, root: acb) -> acb:
+    """Narrow a root by Newton's method on balls, which gives a tiny one its relative digits."""
+    slope = function.derivative()
+    while (better := root.mid() - function(root.mid()) / slope(root)).rad() < root.rad() / 2:
+        root = better
+    return root
 
 
 def isolated_roots(polynomial: flint.acb_poly) -> list[acb]:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import flint
 import numpy as np
 import sympy as sp
-from flint import acb, arb
+from flint import arb
 
 from smpsym.inversion.closed_form.balls import Imprecise, ball_of, precisions
-from smpsym.inversion.closed_form.modes import Piece, pieces_of, value_of
+from smpsym.inversion.closed_form.modes import BallPolynomials, Piece, pieces_of, value_of
 from smpsym.inversion.closed_form.transform import RationalTransform
 from smpsym.inversion.estimate import Estimate
 from smpsym.numerics.signal import Complexes, Floats
@@ -62,9 +62,11 @@ class Expansion:
             return arb("nan")
         place = int(self._places(time))
         with flint.ctx.workprec(bits):
-            at_start = time == self._float_starts[place]
-            elapsed = acb(0) if at_start else arb(repr(float(time))) - ball_of(self.starts[place])
-            return value_of(pieces[place].modes, elapsed)
+            start = self.starts[place]
+            if time != self._float_starts[place]:
+                return value_of(pieces[place].modes, arb(repr(float(time))) - ball_of(start))
+            before = value_of(pieces[place - 1].modes, ball_of(start - self.starts[place - 1])) if place else 0
+            return before + BallPolynomials(self.transform).jump(start)
 
     def in_doubles(self, times: Floats) -> Estimate:
         """Return values at finite times, with bounds on their rounding."""

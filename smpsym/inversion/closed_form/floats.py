@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import reduce
 
 import flint
 import sympy as sp
@@ -16,7 +17,9 @@ from smpsym.inversion.closed_form.modes import Mode, Piece, value_of
 
 # SymPy pulls exp(float) out of an exponential, so a larger constant stays inside as a whole number.
 _LARGEST_PULLED_EXPONENT = 30
+_NEGLIGIBLE = arb(2) ** -1500
 _MAX_PROBES = 12
+_MAX_NESTING = 40
 _LOCAL_LOSS = 5
 _MAX_LOCAL_DIGITS = 35
 
@@ -28,15 +31,13 @@ UNRESOLVED = (
 
 def float_formula(expansion: Expansion) -> sp.Expr:
     """Return the function with as many digits as its cancelling terms need to leave those of a double."""
-    earlier = None
     for bits in precisions():
         pieces = expansion.pieces(bits)
-        if pieces is not None and earlier is not None:
+        if pieces is not None:
             with flint.ctx.workprec(bits):
                 digits = _digits(pieces)
-                if digits is not None and _is_settled(pieces, earlier, digits):
+                if digits is not None and all(_is_settled(number, digits) for number in _numbers(pieces)):
                     return _written(pieces, digits)
-        earlier = pieces
     raise NoClosedFormError(UNRESOLVED)
 
 
@@ -46,14 +47,9 @@ def _numbers(pieces: list[Piece]) -> Iterator[arb]:
             yield from (number.real, number.imag)
 
 
-def _is_settled(pieces: list[Piece], earlier: list[Piece], digits: int) -> bool:
-    """Say whether each number has its digits, or stays around zero when the precision doubles."""
-    largest = max((number.rad() for number in _numbers(earlier) if number.contains(0)), default=arb(0))
-    vanishes = largest < arb(10) ** -digits
-    return all(
-        vanishes if number.contains(0) else number.rel_accuracy_bits() > (digits + 1) * math.log2(10)
-        for number in _numbers(pieces)
-    )
+def _is_settled(number: arb, digits: int) -> bool:
+    """Say whether a number has its digits, or is zero as far as any double can tell."""
+    return bool(number.rel_accuracy_bits() > (digits + 1) * math.log2(10) or abs(number) < _NEGLIGIBLE)
 
 
 def _digits(pieces: list[Piece]) -> int | None:
@@ -107,8 +103,17 @@ def _written_mode(mode: Mode, start: sp.Expr, digits: int) -> sp.Expr:
     constant = -mode.pole.real * ball_of(start).real
     kept = round(float(constant)) if abs(constant) > _LARGEST_PULLED_EXPONENT else 0
     weights = (mode.polynomial * (constant - kept).exp()).coeffs()
-    elapsed = TIME - (start if start.is_Integer else sp.Float(start.evalf(digits), digits))
-    cosine = sp.Add(*(number(weight.real) * elapsed**power for power, weight in enumerate(weights)))
-    sine = sp.Add(*(number(-weight.imag) * elapsed**power for power, weight in enumerate(weights)))
+    cancels = digits > FLOAT_DIGITS + 1
+    is_whole = start == 0 or (start.is_Integer and not cancels)
+    elapsed = TIME - (start if is_whole else sp.Float(start.evalf(digits), digits))
+    cosine = _polynomial([number(weight.real) for weight in weights], elapsed, cancels)
+    sine = _polynomial([number(-weight.imag) for weight in weights], elapsed, cancels)
     angle = number(mode.pole.imag) * elapsed
     return (cosine * sp.cos(angle) + sine * sp.sin(angle)) * sp.exp(kept + number(mode.pole.real) * TIME)
+
+
+def _polynomial(weights: list[sp.Expr], elapsed: sp.Expr, cancels: bool) -> sp.Expr:
+    """Where terms cancel the form is nested: SymPy would round the power of a float time to 15 digits."""
+    if cancels and len(weights) <= _MAX_NESTING:
+        return reduce(lambda inner, weight: weight + elapsed * inner, reversed(weights), sp.S.Zero)
+    return sp.Add(*(weight * elapsed**power for power, weight in enumerate(weights)))

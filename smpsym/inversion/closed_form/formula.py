@@ -15,7 +15,13 @@ from smpsym.inversion.closed_form.expansion import Expansion
 from smpsym.inversion.closed_form.floats import UNRESOLVED, float_formula
 from smpsym.inversion.closed_form.layout import digits_for, laid_out, short_quotient
 from smpsym.inversion.closed_form.residues import exact_terms
-from smpsym.inversion.closed_form.transform import CHEAP, RationalTransform, given_transform, solved_transform
+from smpsym.inversion.closed_form.transform import (
+    CHEAP,
+    RationalTransform,
+    RepeatedDelay,
+    given_transform,
+    solved_transform,
+)
 
 _REMEDY = "Call the curve with times to get numbers, or use laplace() for its transform."
 
@@ -26,6 +32,11 @@ def formula_of(equation: Equation, inexact: bool) -> sp.Expr:
     refusal: SmpsymError
     try:
         return _by_poles(solved_transform(equation), inexact)
+    except RepeatedDelay:
+        refusal = NoClosedFormError(
+            "This curve has no closed form, since the process can pass a fixed delay, or the end of a uniform or "
+            f"cut-off law, again and again, and each pass adds a piece. {_REMEDY}"
+        )
     except NotRational as cause:
         refusal = _not_rational(*cause.args)
     except TooLargeError as cause:
@@ -74,10 +85,7 @@ def explicit_terms(given: Equation | sp.Expr) -> Terms | None:
 
 def _by_poles(transform: RationalTransform, inexact: bool) -> sp.Expr:
     if transform.loops:
-        raise NoClosedFormError(
-            "This curve has no closed form, since the process can pass a fixed delay, or the end of a uniform or "
-            f"cut-off law, again and again, and each pass adds a piece. {_REMEDY}"
-        )
+        raise RepeatedDelay
     if inexact and transform.is_numeric:
         return float_formula(Expansion(transform))
     formula = laid_out(exact_terms(transform), inexact)

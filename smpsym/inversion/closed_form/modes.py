@@ -79,6 +79,15 @@ class BallPolynomials:
             for pole in upper_roots(self._coefficients(factor)):
                 yield pole, factor, order
 
+    def jump(self, delay: sp.Expr) -> arb:
+        """Return what a delay's own numerator adds at once. Unlike a sum over poles, this can be exactly zero."""
+        transform, zero = self._transform, self._transform.field.context.constant(0)
+        *_, below, leading = [zero, *transform.coefficients(transform.denominator)]
+        degree = transform.degree(transform.denominator)
+        top = [zero, *transform.coefficients(transform.numerators.get(delay, zero)), *[zero] * (degree + 1)]
+        rest = self._coefficients(top[degree] * leading - top[degree + 1] * below)
+        return (acb(sum(rest)) / self._coefficients(leading)[0] ** 2).real
+
     def around(self, polynomial: Polynomial, point: acb, length: int, skip: int = 0) -> acb_poly:
         """Return `length` Taylor coefficients at a point, after `skip` that are known to vanish."""
         if id(polynomial) not in self._known:

@@ -11,7 +11,7 @@ import sympy as sp
 from flint import acb, acb_poly, arb
 
 from smpsym.algebra.rational import OverBudget, RationalField
-from smpsym.inversion.closed_form.balls import Imprecise, as_float, ball_of, isolated_roots, precisions
+from smpsym.inversion.closed_form.balls import Imprecise, as_float, ball_of, isolated_roots, precisions, rational_roots
 
 _MAX_BITS = 2**12
 
@@ -110,8 +110,7 @@ def _roots(polynomial: sp.Expr, root: sp.Symbol, bits: int) -> list[acb]:
     if rational.gcd(rational.derivative()).degree() > 0:
         # Substituted values made roots meet. A sum of residues is continuous there, so they are nudged apart.
         rational += min(abs(c) for c in rational.coeffs() if c) / 2 ** (bits // 3)
-        return [found for found, _ in rational.numer().complex_roots()]
-    return [found for found, _ in rational.numer().complex_roots()]
+    return rational_roots(rational)
 
 
 def _exact_sum(polynomial: sp.Expr, summand: sp.Expr, root: sp.Symbol) -> sp.Rational | None:

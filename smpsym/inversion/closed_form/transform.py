@@ -12,7 +12,7 @@ from typing import TypeAlias
 import flint
 import sympy as sp
 
-from smpsym.algebra.equation import AnyRow, Equation, MarkovRow
+from smpsym.algebra.equation import AnyRow, Equation, MarkovRow, closure
 from smpsym.algebra.ordering import in_order
 from smpsym.algebra.rational import OverBudget, RationalField, RationalFunction
 from smpsym.algebra.terms import Terms
@@ -26,12 +26,19 @@ MAX_UNKNOWNS = 300
 MAX_DELAYS = 100
 _MAX_TERMS = 20_000
 _MAX_WORK = 3 * 10**7
+_MAX_BIT_WORK = 10**10
 _MAX_CHARACTERISTIC_WORK = 2 * 10**11
 _MAX_POWER_OF_SHARED_BASE = 32
 # Solving and finding the roots within this share of each limit takes no longer than a numeric method.
 CHEAP = 0.32
+# A delay in a loop seldom cancels, and its polynomials are dense.
+_SHARE_WITH_REPEATED_DELAYS = 0.6
 
 Polynomial: TypeAlias = flint.fmpz_mpoly
+
+
+class RepeatedDelay(NotRational):
+    """A delay lies in a loop."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +92,7 @@ def within_budget() -> Iterator[None]:
     try:
         yield
     except OverBudget:
-        raise too_large("its polynomials have too many terms (values for some symbols would shorten them)") from None
+        raise too_large("its polynomials grow too long (values for any symbols would shorten them)") from None
 
 
 def solved_transform(equation: Equation, share: float = 1.0) -> RationalTransform:
@@ -95,12 +102,30 @@ def solved_transform(equation: Equation, share: float = 1.0) -> RationalTransfor
     rows = [_transformed_row(row, state, share) for row, state in zip(equation.rows, equation.states, strict=True)]
     values = [*equation.start.values(), *(value for row in rows for value in row.values)]
     is_chain = all(isinstance(row, MarkovRow) for row in equation.rows)
-    with within_budget():
-        if is_chain and all(value.is_Rational or (value - S).is_Rational for value in values):
-            atoms = _Atoms([], share)
-            return atoms.split(_by_characteristic_polynomial(equation, atoms.field, share))
-        atoms = _Atoms(values, share)
-        return atoms.split(solved(equation, rows, atoms.lift))
+    if is_chain and all(value.is_Rational or (value - S).is_Rational for value in values):
+        atoms = _Atoms([], share)
+        return atoms.split(_by_characteristic_polynomial(equation, atoms.field, share))
+    repeats = _repeats_a_delay(rows)
+    share *= _SHARE_WITH_REPEATED_DELAYS if repeats else 1
+    try:
+        orders = (-power.exp for power in sp.Tuple(*values).atoms(sp.Pow) if power.base.has(S))
+        if (order := max(orders, default=0)) > share * MAX_DEGREE:
+            raise too_large(f"a law in it has {order} stages, and the limit is {MAX_DEGREE}")
+        with within_budget():
+            atoms = _Atoms(values, share)
+            return atoms.split(solved(equation, rows, atoms.lift))
+    except TooLargeError:
+        if repeats:
+            raise RepeatedDelay from None
+        raise
+
+
+def _repeats_a_delay(rows: list[LinearRow]) -> bool:
+    return any(
+        any(power.has(S) for power in entry.atoms(sp.exp)) and i in closure([j], lambda k: rows[k].entries)
+        for i, row in enumerate(rows)
+        for j, entry in row.entries.items()
+    )
 
 
 def given_transform(expression: sp.Expr) -> RationalTransform:
@@ -172,6 +197,21 @@ def fraction(number: sp.Rational) -> flint.fmpq:
     return flint.fmpq(number.p, number.q)
 
 
+class _Field(RationalField):
+    """A field whose budget also counts the length of coefficients, which floats and many stages make long."""
+
+    def __init__(self, expressions: list[sp.Expr], share: float) -> None:
+        super().__init__(expressions, int(share**2 * _MAX_TERMS), int(share**3 * _MAX_WORK))
+        self._bit_work_left = share**3 * _MAX_BIT_WORK
+
+    def charge(self, left: RationalFunction, right: RationalFunction, multiplies_numerators: bool = True) -> None:
+        super().charge(left, right, multiplies_numerators)
+        ends = (part.denominator.coefficient(k) for part in (left, right) for k in (0, len(part.denominator) - 1))
+        self._bit_work_left -= left.terms * right.terms * max(end.bit_length() for end in ends)
+        if self._bit_work_left < 0:
+            raise OverBudget
+
+
 class _Atoms:
     """A field for some expressions, in which exp(-x) and exp(-2*x) are powers of one variable."""
 
@@ -185,7 +225,7 @@ class _Atoms:
         powers = self._shared_powers({part for group in parts.values() for part in group})
         self._replaced = {old: sp.Mul(*(powers[part] for part in group)) for old, group in parts.items()}
         replaced = [expression.xreplace(self._replaced) for expression in set(expressions)]
-        self.field = RationalField([S, *replaced], int(share**2 * _MAX_TERMS), int(share**3 * _MAX_WORK))
+        self.field = _Field([S, *replaced], share)
 
     def lift(self, expression: sp.Expr) -> RationalFunction:
         return self.field.lift(expression.xreplace(self._replaced))

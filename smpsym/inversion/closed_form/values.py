@@ -13,7 +13,7 @@ from smpsym.algebra.equation import Equation
 from smpsym.algebra.numbers import exact
 from smpsym.algebra.variables import TIME
 from smpsym.errors import TooLargeError
-from smpsym.inversion.closed_form.balls import Imprecise, ball_of, precisions
+from smpsym.inversion.closed_form.balls import FIRST_BITS, Imprecise, ball_of, precisions
 from smpsym.inversion.closed_form.entries import NotRational
 from smpsym.inversion.closed_form.expansion import EPSILON, Expansion
 from smpsym.inversion.closed_form.formula import formula_of
@@ -98,8 +98,11 @@ def _formula_ball(formula: sp.Expr, time: float, bits: int) -> arb:
 def _refined(estimate: Estimate, times: Floats, tolerance: Tolerance, ball: _Balls) -> Estimate:
     """Raise the precision at each time that misses the tolerance, until it is as good as a double can be."""
     values, errors = estimate
+    bits = FIRST_BITS
     for place in np.nonzero(~tolerance.passes(estimate))[0]:
-        for bits in precisions():
+        # Neighbouring times need about the same precision.
+        first = max(FIRST_BITS, bits // 2)
+        for bits in precisions(first):
             found = ball(times[place], bits)
             if not found.is_finite():
                 continue

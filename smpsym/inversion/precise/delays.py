@@ -31,6 +31,10 @@ class DelaySeries:
 
     def __init__(self, transform: RationalTransform, time: sp.Rational, passes: dict[sp.Expr, int]) -> None:
         self._transform, self._time, self._passes = transform, time, passes
+        # Where no loop ends at this very time, a delay that does adds just its jump.
+        self._jumps = passes.get(time) == 0
+        if self._jumps:
+            del passes[time]
 
     @staticmethod
     def until(transform: RationalTransform, time: sp.Rational) -> "DelaySeries | None":
@@ -58,7 +62,8 @@ class DelaySeries:
     def value(self, bits: int) -> arb:
         with flint.ctx.workprec(bits):
             polynomials = BallPolynomials(self._transform)
-            return sum((self._of_pole(polynomials, *pole) for pole in polynomials.poles()), arb(0))
+            jump = polynomials.jump(self._time) if self._jumps else arb(0)
+            return sum((self._of_pole(polynomials, *pole) for pole in polynomials.poles()), jump)
 
     def _length(self, factor: Polynomial, order: int) -> int:
         """Return the highest order that a pole reaches."""
