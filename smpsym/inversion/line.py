@@ -118,9 +118,8 @@ class Line:
         """Return the best line for the times between two ends, from the transform on the real axis."""
         steps = 2.0 ** (np.arange(-2, 36) / 2) / period
         points = np.concatenate([steps, -steps, self.edge + steps] if self.edge < 0 else [self.edge + steps])
-        points = np.unique(
-            points[np.isfinite(points) & (points > self.edge + max(0.4 / period, -256 * EPS * self.edge))]
-        )
+        leftmost = max(self.edge + 0.4 / period, self.edge * (1 - 256 * EPS))
+        points = np.unique(points[points > leftmost])
         logs = self._log_transform(points)
         usable = np.abs(logs) < 620
         if not usable.any():

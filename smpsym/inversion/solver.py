@@ -32,6 +32,7 @@ Route = Callable[[Floats, Tolerance], Wide | None]
 MAX_SLOW_POINTS = 300
 
 _JUST_AFTER_ZERO = np.array([1e-60, 1e-120])
+_GRID_RANGE = (1e-100, 1e100)
 _ROUNDING_OF_SUMS = 1e-13
 # After so many times the longest delay the breaks have mostly faded, and a grid would be long.
 _SMOOTHED_OUT = 100
@@ -125,7 +126,8 @@ class Solver:
         late: tuple[str, Route] = ("transform", partial(self._by_line_after, _SMOOTHED_OUT * events.max(initial=0)))
         general = [late, renewal, line] if len(events) else [line, renewal]
         if self.plain is None or self.equation.integrations > 1:
-            return [("formula", self._uniformised), ("formula", self._cheap_formula), *general]
+            cheaply, at_any_cost = (("formula", partial(self._uniformised, if_cheap)) for if_cheap in (True, False))
+            return [cheaply, ("formula", self._cheap_formula), *general[:-1], at_any_cost, general[-1]]
         exact = [self._cheap_formula, self._directly] if self.equation.integrations else [self._directly]
         exact += [self._cheap_formula, self._slow_formula]
         return [*(("formula", route) for route in exact), *general]
@@ -154,8 +156,8 @@ class Solver:
     def _slow_formula(self, times: Floats, tolerance: Tolerance) -> Wide | None:
         return slowly(lambda: formula_values(self.equation, times, tolerance, force=True), len(times))
 
-    def _uniformised(self, times: Floats, tolerance: Tolerance) -> Wide | None:
-        return uniformised_values(self.system, times)
+    def _uniformised(self, if_cheap: bool, times: Floats, tolerance: Tolerance) -> Wide | None:
+        return uniformised_values(self.system, times, if_cheap)
 
     def _by_line_after(self, first: float, times: Floats, tolerance: Tolerance) -> Wide:
         return self.line.values(times[times > first], tolerance).placed(times > first, unknown(len(times)))
@@ -163,4 +165,6 @@ class Solver:
     def _by_renewal(self, times: Floats, tolerance: Tolerance) -> Wide | None:
         from smpsym.inversion.renewal import renewal_values
 
-        return widened(renewal_values(self.equation, times, tolerance))
+        usable = (times > _GRID_RANGE[0]) & (times < _GRID_RANGE[1])
+        found = widened(renewal_values(self.equation, times[usable], tolerance))
+        return found and found.placed(usable, unknown(len(times)))

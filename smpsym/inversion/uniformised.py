@@ -20,14 +20,19 @@ _STEPS_PER_RATE = 2
 _MAX_WEIGHTS = 10**8
 
 
-def uniformised_values(system: System, times: Floats) -> Wide | None:
-    """Return the solution at the times that are early enough; None unless the chain is Markov and large."""
+def uniformised_values(system: System, times: Floats, if_cheap: bool) -> Wide | None:
+    """Return the solution at the times that are early enough; None unless the chain is Markov.
+
+    With `if_cheap`, only where that is less work than the transform.
+    """
     rows = [row for row in system.resolvent.rows if isinstance(row, Rates)]
     rates = sum(len(row.exits) for row in rows)
-    if len(rows) < len(system.resolvent.rows) or rates < _FEWEST_RATES:
+    if len(rows) < len(system.resolvent.rows) or not rates or (if_cheap and rates < _FEWEST_RATES):
         return None
     speed = max(row.total for row in rows)
-    early = speed * times <= min(MAX_STEPS, _STEPS_PER_RATE * rates, _MAX_WEIGHTS / len(times))
+    early = speed * times <= min(
+        _STEPS_PER_RATE * rates if if_cheap else math.inf, MAX_STEPS, _MAX_WEIGHTS / len(times)
+    )
     if not early.any():
         return None
     means = speed * times[early]

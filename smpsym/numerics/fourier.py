@@ -13,7 +13,6 @@ from smpsym.numerics.panels import (
     NEGLIGIBLE,
     ORDER,
     WEIGHTS,
-    Panels,
     Spans,
     graded_spans,
     reach,

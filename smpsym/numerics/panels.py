@@ -23,6 +23,7 @@ LONGEST = 2.0**960
 _SHORTEST = 2.0**-960
 _OCTAVES_AT_ONCE = 16
 _OVERFLOW = 1500
+_STEEP = 50
 _MAX_ROUNDS = 70
 _MAX_NEW_PANELS = 4000
 _MOST_PANELS_KEPT = 500
@@ -132,7 +133,9 @@ def _sampled(signal: Signal, spans: Spans, tilts: Floats) -> Panels:
     samples = np.where(factors > 0, mantissa[:, None, :] * factors, 0)
     noise = np.where(factors > 0, found.rounding[:, None, :] * factors + EPS * np.abs(damping * samples), 0)
     truncations = np.abs(samples @ _TO_SERIES[:, -3:]).max(axis=2)
-    noises = noise @ WEIGHTS / 2
+    # However uncertain its samples, a panel on which all but a few vanish beside the largest is not resolved.
+    is_steep = np.count_nonzero(exponents >= scales[..., None] - _STEEP, axis=2) < ORDER // 2
+    noises = np.where(is_steep, 0, noise @ WEIGHTS / 2)
     # Beside a singularity, most of the error lies before the first node.
     hidden = (spans.lows == 0)[:, None] & (truncations > 1e3 * noises)
     return Panels(spans, samples, scales, np.where(hidden, 30 * truncations, truncations), noises)

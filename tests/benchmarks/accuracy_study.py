@@ -1,6 +1,6 @@
 """Hold the error estimates of curves against independent references, on seeded random models.
 
-python -m tests.benchmarks.accuracy_study [--seeds 40] [--first 0] [--method auto]
+python -m tests.benchmarks.accuracy_study [--seeds 40] [--first 0] [--method auto] [--kinds KIND ...]
 """
 
 import argparse
@@ -35,14 +35,15 @@ def main():
     parser.add_argument("--seeds", type=int, default=40, help="models of each kind")
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--method", default="auto")
+    parser.add_argument("--kinds", nargs="+", default=list(KINDS), choices=list(KINDS))
     options = parser.parse_args()
     warnings.simplefilter("ignore", sm.AccuracyWarning)
     worst, passing = 0.0, []
-    for kind in KINDS:
+    for kind in options.kinds:
         ratio, passes = study(kind, range(options.first, options.first + options.seeds), options.method)
         print(f"{kind:24} error / estimate <= {ratio:.2f}, {np.mean(passes):.1%} of {len(passes)} pass", flush=True)
         worst, passing = np.maximum(worst, ratio), passing + passes
-    print(f"{options.seeds * len(KINDS)} models: error / estimate <= {worst:.2f}, {np.mean(passing):.2%} pass")
+    print(f"{options.seeds * len(options.kinds)} models: error / estimate <= {worst:.2f}, {np.mean(passing):.2%} pass")
     return worst <= WORST_EXCESS and (options.method != "auto" or np.mean(passing) >= LEAST_SHARE_PASSING)
 
 

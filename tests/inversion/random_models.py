@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from fractions import Fraction
+from functools import cache
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -12,6 +12,9 @@ import sympy as sp
 from scipy import sparse, special, stats
 
 import smpsym as sm
+
+# Delays are added as whole numbers of ticks, so that a time can fall exactly on a jump.
+TICKS = 10**9
 
 
 class Trial(NamedTuple):
@@ -108,27 +111,27 @@ def path_sum(random, family, delays):
         targets = others(random, i, size)
         chances = dict(zip(targets, [0.75, 0.25] if len(targets) > 1 else [1], strict=True))
         clocks[i] = [(law, chances)]
-        moves[i] = [(j, p / len(lags), Fraction(str(lag)), shape) for j, p in chances.items() for lag in lags]
+        moves[i] = [(j, p / len(lags), round(lag * TICKS), shape) for j, p in chances.items() for lag in lags]
     curve, counted, ending = chosen_curve(random, sm.Model.from_clocks(clocks, down=[size - 1]), size - 1)
-    jumps = [float(lag) for _, _, lag, _ in moves[0] if lag]
+    jumps = [lag / TICKS for _, _, lag, _ in moves[0] if lag]
     times = np.unique([*(np.geomspace(0.2, 8, 10) * random.uniform(0.7, 1)), *jumps])
-    terms, paths = [np.full(len(times), float(0 in counted))], {(0, Fraction(0), 0.0): 1.0}
+
+    @cache
+    def arrived(delay, size):
+        elapsed = times - delay / TICKS
+        return np.where(elapsed > 0, cdf(size, np.maximum(elapsed, 1e-30)), 0) if size else 1.0 * (elapsed >= 0)
+
+    terms, paths = [np.full(len(times), float(0 in counted))], {(0, 0, 0.0): 1.0}
     while paths:
         longer = defaultdict(float)
         for (i, delay, total), weight in paths.items():
             for j, p, lag, shape in moves[i] if i not in ending else ():
                 longer[j, delay + lag, total + shape] += weight * p
-                terms.append(
-                    ((j in counted) - (i in counted)) * weight * p * arrived(cdf, delay + lag, total + shape, times)
-                )
-        paths = {key: weight for key, weight in longer.items() if weight * arrived(cdf, *key[1:], times)[-1] > 1e-22}
+                if (j in counted) != (i in counted):
+                    terms.append((1 if j in counted else -1) * weight * p * arrived(delay + lag, total + shape))
+        paths = {key: weight for key, weight in longer.items() if weight * arrived(*key[1:])[-1] > 1e-22}
     truth = np.array([math.fsum(column) for column in np.transpose(terms)])
     return Trial(curve, times, truth, 4e-15 * np.abs(terms).sum(axis=0) + 1e-19)
-
-
-def arrived(cdf, delay, size, times):
-    elapsed = times - float(delay)
-    return np.where(elapsed > 0, cdf(size, np.maximum(elapsed, 1e-30)), 0) if size else 1.0 * (elapsed >= 0)
 
 
 def weibull_series(random):
