@@ -72,6 +72,10 @@ class FormulaPrinter(LatexPrinter):
         self._printed: dict[sp.Expr, str] = {}
         self._root_sets: dict[sp.Expr, int] = {}
 
+    def doprint(self, expr: sp.Basic) -> str:
+        switches = (cases for cases in expr.atoms(sp.Piecewise) if len(cases.args) == 2)
+        return super().doprint(expr.xreplace({cases: _with_indicator(cases) for cases in switches}))  # type: ignore[no-any-return]
+
     def _print(self, expr: Any, **options: Any) -> str:
         if isinstance(expr, sp.Symbol) and expr.name in self._names:
             return self._names[expr.name]
@@ -142,7 +146,8 @@ class FormulaPrinter(LatexPrinter):
         def place(term: sp.Expr) -> tuple[Any, ...]:
             powers = {base: power for base, power in term.as_powers_dict().items() if not base.is_Number}
             degrees = {base: power if sp.S(power).is_Integer and power > 0 else 0 for base, power in powers.items()}
-            falling = -degrees.get(self._variables.transform, 0)
+            variables = (base for base in degrees if base == self._variables.transform or base.is_Dummy)
+            falling = -sum(degrees[base] for base in variables)
             divides = any(sp.S(power).is_negative for power in powers.values())
             return term.could_extract_minus_sign(), term.has(sp.exp), falling, divides, sum(degrees.values())
 
@@ -192,12 +197,31 @@ class FormulaPrinter(LatexPrinter):
         number = self._root_sets.setdefault(root_sum.expr, len(self._root_sets) + 1)
         return rf"\mathcal{{Z}}_{{{number}}}"
 
+    def _print_Relational(self, expr: sp.Rel) -> str:
+        is_backwards = expr.rhs.has(self._variables.time) and not expr.lhs.has(self._variables.time)
+        return super()._print_Relational(expr.reversed if is_backwards else expr)  # type: ignore[no-any-return]
+
     def _print_Piecewise(self, expr: sp.Piecewise) -> str:
         def case(value: sp.Expr, condition: sp.Basic) -> str:
             when = r"\text{otherwise}" if condition is sp.true else rf"\text{{if }} {self._print(condition)}"
             return f"{self._print(value)} & {when}"
 
         return r"\begin{cases} " + r" \\ ".join(case(*pair) for pair in expr.args) + r" \end{cases}"
+
+
+class _Indicator(sp.Function):
+    """1 where a condition holds, and 0 elsewhere."""
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        return rf"\mathbf{{1}}_{{\{{{printer._print(self.args[0])}\}}}}"
+
+
+def _with_indicator(cases: sp.Piecewise) -> sp.Expr:
+    """Return two cases as a product, if one of them is zero."""
+    (first, condition), (second, otherwise) = cases.args
+    if otherwise is not sp.true or 0 not in (first, second) or cases.has(sp.oo, -sp.oo):
+        return cases
+    return first * _Indicator(condition) if second == 0 else second * _Indicator(~condition)
 
 
 def _is_prime(expr: sp.Expr) -> bool:

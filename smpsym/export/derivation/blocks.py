@@ -50,11 +50,16 @@ class Legend:
         def breakable(name: str) -> str:
             return r"\allowbreak{}".join(map(latex_text, _LONG_WORD.sub("\\g<0>\0", name).split("\0")))
 
-        return ", ".join(f"${subscript}$~({breakable(name)})" for subscript, name in self.names) + "."
+        return ", ".join(f"${subscript}$~{breakable(_bracketed(name))}" for subscript, name in self.names) + "."
 
     def markdown(self) -> str:
-        items = (rf"${subscript}\ ({math_text(name, any_script=True)})$" for subscript, name in self.names)
+        items = (rf"${subscript}\ {math_text(_bracketed(name), any_script=True)}$" for subscript, name in self.names)
         return ", ".join(items) + "."
+
+
+def _bracketed(name: str) -> str:
+    is_tuple = name.startswith("(") and name.endswith(")")
+    return name.replace(", ", ",") if is_tuple else f"({name})"
 
 
 class Line(NamedTuple):
@@ -121,7 +126,8 @@ def _one_by_one(lines: Sequence[Line], page: float) -> list[str]:
         margin, lines = 0.0, [Line("", (f"{left} {sides[0]}", *sides[1:])) for left, sides in lines]
     rows = []
     for left, sides in lines:
-        for side in [" ".join(sides)] if width(" ".join(sides)) <= page - margin else sides:
+        joined = max((n for n in range(1, len(sides) + 1) if width(" ".join(sides[:n])) <= page - margin), default=1)
+        for side in [" ".join(sides[:joined]), *sides[joined:]]:
             first, *rest = broken(side, page - margin)
             rows += [f"{left} &{first}", *(rf"&\qquad {{}}{part}" for part in rest)]
             left = ""

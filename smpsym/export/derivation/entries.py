@@ -36,7 +36,7 @@ _KINDS = {
     "b f g": (1, "free terms ${x}$"),
 }
 _SOJOURN_MOMENTS = "moments ${x}$ of order {order} of the {stay} times"
-_OF_A_VARIANT = "{what} of the process that this measure concerns"
+_OF_A_VARIANT = "{what} of a modified process (with other parameters, say, or without jumps to the same state)"
 
 
 class Kind(NamedTuple):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from smpsym.algebra.tidy import size
 from smpsym.algebra.variables import TIME, S
 from smpsym.curves.curve import Curve
 from smpsym.errors import NoClosedFormError, TooLargeError
@@ -139,7 +140,11 @@ class Narrative:
         self._tracer.entries.introduce([outcome.formula], sheet)
         sheet.say(f"{'Hence the' if solved else 'The'} {outcome.topic.title} is")
         explicit = self._explicit[outcome.symbol] = self._short_explicit(outcome.symbol)
-        forms = solved if explicit is None or (solved and sheet.notation.is_generic) else [*solved, explicit]
+        # A solution that is in the model's own symbols already needs no second form.
+        is_final = bool(solved) and (sheet.notation.is_generic or not solved[0].has(Typeset))
+        forms = [*solved, explicit] if explicit is not None and not is_final else solved
+        if is_final and explicit is not None and size(explicit) < size(solved[0]):
+            forms = [explicit]
         if explicit is not None and explicit.is_number and not (explicit.is_Integer or explicit.is_infinite):
             forms.append(explicit.evalf())
         sheet.conclude(outcome.symbol, outcome.formula, forms)
@@ -154,7 +159,7 @@ class Narrative:
         except TooLargeError:
             return None
         if sheet.is_short(explicit, _MAX_LINES_OF_AN_EXPLICIT_FORMULA):
-            return explicit
+            return explicit if sheet.notation.inexact else polished(explicit)
         return explicit.evalf() if explicit.is_number else None
 
     def _write_inverse(self, curve: Curve, symbol: Typeset, transforms: list[Typeset]) -> None:
@@ -178,7 +183,8 @@ class Narrative:
         sums = {sheet.notation.printer.root_set(item): item for item in formula.atoms(sp.RootSum)}
         for letter in sorted(sums):
             sheet.say(f"Here ${letter}$ is the set of the roots of")
-            sheet.show([Line("0", (sheet.side(sums[letter].expr),))])
+            sign = -1 if sums[letter].poly.LC().could_extract_minus_sign() else 1
+            sheet.show([Line("", (f"{sheet.notation.latex(sign * sums[letter].expr)} = 0",))])
 
     def _closed_form(self, curve: Curve) -> sp.Expr | None:
         try:

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import cache
+from contextlib import suppress
 from itertools import groupby
 from operator import itemgetter
 from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from smpsym.algebra.calculus import antiderivative, running_integral, tidied
 from smpsym.algebra.computed import Computed
 from smpsym.algebra.equation import MarkovRow
 from smpsym.algebra.labels import latex_label
+from smpsym.algebra.terms import Terms
 from smpsym.algebra.transform import laplace
 from smpsym.algebra.variables import TIME, S
 from smpsym.errors import SmpsymError
@@ -29,9 +31,11 @@ if TYPE_CHECKING:
 
 _MAX_MATRIX_SIDE = 8
 _MAX_LINES_OF_AN_ENTRY = 6
+_MAX_TERMS_OF_AN_ENTRY = 30
 _MIN_WIDTH_OF_A_NAMED_SUM = 5.5
 
-Table = Mapping[tuple[int, int], sp.Expr]
+Place = tuple[int, int]
+Table = Mapping[Place, sp.Expr]
 
 
 def write_overview(model: Model, entries: Entries, in_rates: bool, sheet: Sheet) -> None:
@@ -44,7 +48,7 @@ def write_overview(model: Model, entries: Entries, in_rates: bool, sheet: Sheet)
         _write_rates(entries, sheet)
     else:
         _write_general_laws(model, sheet)
-        _write_kernel(model, entries, sheet)
+        _write_kernel(entries, sheet)
         _write_transform(entries, sheet)
 
 
@@ -101,7 +105,7 @@ def _write_rates(entries: Entries, sheet: Sheet) -> None:
         return
     family = notation.family("r g k", indices=2)
     sheet.say(f"Its rates ${family.latex('i', 'j')}$ from state $i$ to state $j$")
-    _write_table(rates, family, sp.S.Zero, sheet)
+    _write_entries(rates, family, sp.S.Zero, sheet)
     rate, total, t, s = (
         family.latex("i", "j"),
         family.latex("i"),
@@ -119,7 +123,7 @@ def _write_rates(entries: Entries, sheet: Sheet) -> None:
     sheet.say("Each state's equation below is multiplied through by its denominator, which leaves the rates.")
 
 
-def _write_kernel(model: Model, entries: Entries, sheet: Sheet) -> None:
+def _write_kernel(entries: Entries, sheet: Sheet) -> None:
     notation = sheet.notation
     entry, t = entries.in_time.latex("i", "j", at=TIME), notation.latex(notation.time)
     stay = "period between regenerations that begins" if entries.has_periods else "stay"
@@ -127,17 +131,19 @@ def _write_kernel(model: Model, entries: Entries, sheet: Sheet) -> None:
         f"The kernel ${entry}$ is the probability that a {stay} in state $i$ ends within the time ${t}$ "
         "with a jump to state $j$."
     )
-    matrix = cache(lambda: model.kernel(notation.time))
-    table = _table(entries, lambda i, j: matrix()[i, j], sheet)
-    if table and notation.is_generic:
-        sheet.say(
-            f"Its entries are zero except for {_enumeration([f'${notation.latex(q)}$' for q in table.values()])},"
-        )
-        sheet.say("which are arbitrary.")
+    table = _table(entries, lambda measure, place: _in_time(measure), sheet)
+    if notation.is_generic and table:
+        listed = _enumeration([f"${notation.latex(notation.public(entry))}$" for entry in table.values()])
+        sheet.say(f"Its entries are zero except for {listed}, which are arbitrary.")
     elif table:
         _name_long_sums(table, entries, sheet)
         sheet.say("The entries of the kernel")
-        _write_table({place: entries.short(value) for place, value in table.items()}, entries.in_time, TIME, sheet)
+        _write_table({place: entries.short(value) for place, value in table.items()}, entries, TIME, sheet)
+
+
+def _in_time(measure: Terms) -> sp.Expr | None:
+    rising = antiderivative(measure)
+    return running_integral(measure) if rising is None else tidied(rising).expression()
 
 
 def _name_long_sums(table: Table, entries: Entries, sheet: Sheet) -> None:
@@ -145,7 +151,7 @@ def _name_long_sums(table: Table, entries: Entries, sheet: Sheet) -> None:
     notation = sheet.notation
 
     def is_sum(part: sp.Expr) -> bool:
-        return bool(part.is_Add and not part.has(notation.time, sp.Function, sp.Float) and len(part.free_symbols) > 1)
+        return bool(part.is_Add and not part.has(TIME, sp.Function, sp.Float) and len(part.free_symbols) > 1)
 
     sums: dict[sp.Expr, int] = {}
     for i, places in groupby(table, key=itemgetter(0)):
@@ -159,11 +165,11 @@ def _name_long_sums(table: Table, entries: Entries, sheet: Sheet) -> None:
 
 
 def _write_transform(entries: Entries, sheet: Sheet) -> None:
-    named: list[sp.Expr] = []
+    named: dict[Place, sp.Expr] = {}
 
-    def transform(i: int, j: int) -> sp.Expr | None:
-        named.append(entries.exit(laplace(entries.kernel.rows[i].exits[j], S), i, j, S))
-        value = entries.known[named[-1]].value if named[-1] in entries.known else named[-1]
+    def transform(measure: Terms, place: Place) -> sp.Expr | None:
+        name = named[place] = entries.exit(laplace(measure, S), *place, S)
+        value = entries.known[name].value if name in entries.known else name
         return None if value.has(Computed) else entries.short(value)
 
     table = _table(entries, transform, sheet)
@@ -177,31 +183,44 @@ def _write_transform(entries: Entries, sheet: Sheet) -> None:
         p, m = entries.family("p").latex("i", "j"), entries.family("m").latex("i")
         sheet.say(f"are arbitrary too, as are the jump probabilities ${p}$ and the mean sojourn times ${m}$.")
     else:
-        _write_table(table, family, S, sheet)
-        entries.displayed.update(named)
+        _write_table(table, entries, S, sheet)
+        entries.displayed.update(named[place] for place in table)
 
 
-def _table(entries: Entries, formula: Callable[[int, int], sp.Expr | None], sheet: Sheet) -> Table | None:
-    """Return a formula for each entry of the kernel; None unless every one has a formula that can be read."""
+def _table(entries: Entries, formula: Callable[[Terms, Place], sp.Expr | None], sheet: Sheet) -> Table:
+    """Return the formulas of those entries of the kernel that have one which can be read."""
     table = {}
-    for i, row in enumerate(entries.kernel.rows):
-        for j in row.targets:
-            try:
-                table[i, j] = formula(i, j)
-            except SmpsymError:  # a law that is known only by its transform or its moments
-                return None
-            if table[i, j] is None or not sheet.is_short(table[i, j], _MAX_LINES_OF_AN_ENTRY):
-                return None
+    for place, measure in _exits(entries).items():
+        if len(measure.parts) + len(measure.masses) <= _MAX_TERMS_OF_AN_ENTRY:
+            with suppress(SmpsymError):  # a law that is known only by its transform or its moments
+                value = formula(measure, place)
+                if value is not None and sheet.is_short(value, _MAX_LINES_OF_AN_ENTRY):
+                    table[place] = value
     return table
 
 
-def _write_table(table: Table, family: Family, at: sp.Expr, sheet: Sheet) -> None:
+def _exits(entries: Entries) -> dict[Place, Terms]:
+    return {(i, j): row.exits[j] for i, row in enumerate(entries.kernel.rows) for j in sorted(row.targets)}
+
+
+def _write_table(table: Table, entries: Entries, at: sp.Expr, sheet: Sheet) -> None:
+    """End a sentence with the kernel or its transform, and name the entries that the table lacks."""
+    family, subscripts = entries.in_time if at == TIME else entries.family("q"), sheet.notation.subscripts
+    lacking = [(subscripts[i], subscripts[j]) for i, j in _exits(entries) if (i, j) not in table]
+    _write_entries(table, family, at, sheet, is_whole=not lacking)
+    if lacking:
+        listed = _enumeration([f"${family.latex(*pair, at=at)}$" for pair in lacking])
+        sheet.say(f"No short formula is known for {listed}, and the other entries are zero.")
+
+
+def _write_entries(table: Table, family: Family, at: sp.Expr, sheet: Sheet, is_whole: bool = True) -> None:
     """End a sentence with a matrix if that fits, or else with a list of the entries."""
     notation = sheet.notation
     finished = {place: notation.finished(table[place]) for place in sorted(table)}
     sides = {place: sheet.side(value) for place, value in finished.items()}
     states = range(len(notation.subscripts))
-    if len(states) <= _MAX_MATRIX_SIDE and not any("cases" in side or side[0] != "=" for side in sides.values()):
+    are_plain = not any("cases" in side or side[0] != "=" for side in sides.values())
+    if is_whole and are_plain and len(states) <= _MAX_MATRIX_SIDE:
         rows = (" & ".join(r"\displaystyle" + sides.get((i, j), "= 0")[1:] for j in states) for i in states)
         matrix = r"= \begin{pmatrix} " + r" \\ ".join(rows) + r" \end{pmatrix}"
         left = rf"\bigl({family.latex('i', 'j', at=at)}\bigr)"
@@ -213,6 +232,6 @@ def _write_table(table: Table, family: Family, at: sp.Expr, sheet: Sheet) -> Non
             sheet.say("form the matrix")
             sheet.show([Line(left, (matrix,))])
             return
-    sheet.say("are zero except for")
+    sheet.say("are zero except for" if is_whole else "include")
     subscripts = notation.subscripts
     sheet.display((family.latex(subscripts[i], subscripts[j], at=at), value) for (i, j), value in finished.items())

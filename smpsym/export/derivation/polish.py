@@ -40,8 +40,9 @@ def polished(formula: sp.Expr) -> sp.Expr:
         if all(term.could_extract_minus_sign() for term in part.args):
             return sp.Mul(-1, *sp.Mul.make_args(change(-part)), evaluate=False)
         factored = sp.gcd_terms(part, fraction=False)
-        has_content = all(term.as_coeff_Mul()[0] != 1 for term in part.args)
-        return factored if size(factored) < size(part) + has_content else part
+        # Factoring 1 - x/2 gains nothing, but a factor that every term shows is pulled out even at equal size.
+        is_shown = not any(term.is_Number for term in part.args)
+        return factored if size(factored) < size(part) + is_shown else part
 
     return _rebuilt(formula, change)
 

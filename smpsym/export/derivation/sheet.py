@@ -128,8 +128,9 @@ class Sheet:
         """Return a formula that breaks between its terms, and add the parts named for that to `parts`."""
         if self._width(formula) <= room:
             return formula
-        if formula.is_Add:
-            return sp.Add(*(self._narrowed(term, room - INDENT - 1, parts) for term in formula.args))
+        factor, rest = formula.as_coeff_Mul()
+        if rest.is_Add:
+            return sp.Add(*(self._narrowed(factor * term, room - INDENT - 1, parts) for term in rest.args))
         return self._narrowed(formula, room, parts)
 
     def _narrowed(self, formula: sp.Expr, room: float, parts: list[Definition]) -> sp.Expr:

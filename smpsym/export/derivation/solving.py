@@ -39,8 +39,12 @@ def write_solution(solve: Solve, wanted: Collection[int], entries: Entries, shee
     if is_result and len(formulas) == 1:
         sheet.record(formulas[0][0], sheet.notation.finished(formulas[0][1]))
         return True
-    sheet.say(opening)
-    sheet.define(formulas)
+    for i in wanted:
+        if (value := solve.evident(i)) is not None:
+            sheet.record(solve.unknowns[i], sheet.notation.finished(value))
+    if formulas := [definition for definition in formulas if definition[0] not in sheet.steps]:
+        sheet.say(opening)
+        sheet.define(formulas)
     return False
 
 

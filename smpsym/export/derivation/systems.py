@@ -96,6 +96,11 @@ class Solve:
         found = {j: row[i] for j, row in enumerate(rows) if i in row} if self.from_the_left else rows[i]
         return {j: found[j] for j in self.unknowns if j in found}
 
+    def evident(self, i: int) -> sp.Expr | None:
+        """Return the value of an unknown whose equation simply states it."""
+        diagonal = self.matrix.system.diagonals[i]
+        return None if self.coefficients(i) or diagonal not in (1, self.terms[i]) else self.terms[i] / diagonal
+
     def formulas(self) -> list[sp.Expr]:
         """Return all that the equations show, and what leaves them."""
         coefficients = (value for i in self.unknowns for value in self.coefficients(i).values())
@@ -113,8 +118,8 @@ class Solve:
         lines = []
         for i, unknown in self.unknowns.items():
             diagonal, coefficients = self.matrix.system.diagonals[i], self.coefficients(i)
-            if not coefficients and self.terms[i] == diagonal:
-                lines.append(Line(unknown.latex, ("= 1",)))
+            if (value := self.evident(i)) is not None:
+                lines.append(Line(unknown.latex, (f"= {notation.latex(notation.finished(value))}",)))
                 continue
             right = [notation.latex(notation.finished(self.terms[i]))] if i in self.terms else []
             right += [product(value, self.unknowns[j]) for j, value in coefficients.items()]
@@ -162,11 +167,11 @@ def _in_matrices(family: Family, power: int, matrix: Matrix, notation: Notation)
     kernel, terms = (r"\mathbf{P}", r"\mathbf{b}") if matrix.z == 0 else (r"\tilde{\mathbf{q}}", r"\tilde{\mathbf{b}}")
     unknowns = rf"\boldsymbol{{{family.latex()}}}"
     unknowns = rf"\tilde{{{unknowns}}}" if at else unknowns
-    return rf"{opening} a linear system $(\mathbf{{I}} - {kernel}{at})\,{unknowns}{at} = {terms}{at}$, namely"
+    return rf"{opening} a linear system ${{(\mathbf{{I}} - {kernel}{at})\,{unknowns}{at} = {terms}{at}}}$, namely"
 
 
 def _meaning_of_visits(matrix: Matrix, terms: dict[int, sp.Expr], is_cycle: bool) -> tuple[str, str]:
-    letters, what = ("theta omega xi", "time in") if matrix.in_rates else ("nu v n", "number of entries into")
+    letters, what = ("theta omega xi", "time in") if matrix.in_rates else ("nu n xi", "number of entries into")
     if not is_cycle:
         return letters, f"the mean {what} state $i$ before the process settles. These satisfy"
     state = subscript_latex(matrix.subscripts[next(iter(terms))])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 _TOKEN = re.compile(r"\\(?:begin|end)\{\w+\}|\\(?:left|right)(?![a-z])(?:\\[A-Za-z]+|\\.|.)|\\[A-Za-z]+|\\.|.", re.S)
 _OPENS, _CLOSES = re.compile(r"\{|\\left(?![a-z])|\\begin"), re.compile(r"\}|\\right(?![a-z])|\\end")
-_ACCENTS = {r"\tilde", r"\hat", r"\bar", r"\mathit", r"\mathrm", r"\mathcal", r"\overline"}
+_ACCENTS = {r"\tilde", r"\hat", r"\bar", r"\mathit", r"\mathrm", r"\mathcal", r"\mathbf", r"\overline"}
 _ARGUMENTS = {r"\frac": 2, r"\binom": 2, r"\sqrt": 1, r"\text": 1, r"\operatorname": 1} | dict.fromkeys(_ACCENTS, 1)
 _SIGNS = {"+", "-", r"\cdot", r"\times", r"\wedge", r"\vee"}
 _RELATIONS = {"=", "<", ">", r"\leq", r"\geq", r"\neq", r"\approx", r"\in"}

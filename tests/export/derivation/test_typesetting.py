@@ -65,7 +65,7 @@ def test_renaming_reaches_parameters_letters_and_single_symbols():
 def test_the_notebook_shows_any_script_and_no_latex_outside_formulas():
     model = sm.Model.from_clocks({"故障 *x*": {"down": sm.Exponential(lam)}}, down=["down"])
     markdown = sm.derive(model, "mttf")._repr_markdown_()
-    assert r"\text{故障 *x*}" in markdown
+    assert r"\text{(故障 *x*)}" in markdown
     assert "\\" not in re.sub(r"\$\$.*?\$\$|\$.*?\$", "", markdown, flags=re.DOTALL)
 
 
