@@ -103,7 +103,7 @@ def resolved(signal: Signal, spans: Spans, tilts: Floats, reference: Callable[[P
     panels = _sampled(signal, spans, tilts)
     budget = _MAX_NEW_PANELS + 8 * len(spans.lows)
     for _ in range(_MAX_ROUNDS):
-        matters = np.log(panels.truncations) + panels.scales > reference(panels) + NEGLIGIBLE
+        matters = np.log(panels.truncations) + panels.scales >= reference(panels) + NEGLIGIBLE
         rough = (matters & (panels.truncations > 4 * panels.noises)).any(axis=1)
         # If nothing was seen anywhere, all of the signal may lie before the first node.
         rough |= (panels.spans.lows == 0) & np.isneginf(panels.scales).all()
