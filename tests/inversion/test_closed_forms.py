@@ -114,6 +114,7 @@ class TestSumOverRoots:
         assert pickle.loads(pickle.dumps(self.formula)) == self.formula
         function = sp.lambdify((t, lam, mu), self.formula)
         assert function(np.array([0, 100]), 0.1, 1) == pytest.approx([1, 0.6749183511205])
+        assert sp.lambdify((t, lam, mu), self.formula, "mpmath")(100, 0.1, 1) == pytest.approx(0.6749183511205)
 
 
 class TestDelays:

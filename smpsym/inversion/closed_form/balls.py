@@ -12,6 +12,7 @@ from flint import acb, arb
 from mpmath.libmp import from_man_exp
 
 from smpsym.algebra.computed import Computed
+from smpsym.algebra.numbers import Kept
 from smpsym.algebra.tidy import size
 
 FIRST_BITS = 128
@@ -26,7 +27,7 @@ _FUNCTIONS = {
     sp.erf: acb.erf,
     sp.gamma: acb.gamma,
 }
-_INCOMPLETE_GAMMAS = {sp.uppergamma: acb.gamma_upper, sp.lowergamma: acb.gamma_lower}
+_INCOMPLETE_GAMMAS = (sp.uppergamma, sp.lowergamma)
 _COST_IN_SYMPY = 200
 
 
@@ -58,9 +59,11 @@ def ball_of(expression: sp.Expr, known: Mapping[sp.Expr, acb] | None = None) -> 
         return ball_of(expression.base, known) ** power
     if expression.func in _FUNCTIONS:
         return _FUNCTIONS[expression.func](ball_of(expression.args[0], known))
-    if expression.func in _INCOMPLETE_GAMMAS:
+    if isinstance(expression, _INCOMPLETE_GAMMAS):
         order, x = (ball_of(part, known) for part in expression.args)
-        return _INCOMPLETE_GAMMAS[expression.func](x, order)
+        return x.gamma_upper(order) if isinstance(expression, sp.uppergamma) else x.gamma_lower(order)
+    if isinstance(expression, Kept):
+        return ball_of(expression.args[0])
     if expression is sp.pi:
         return acb.pi()
     if known and expression.has(*known):
@@ -70,7 +73,8 @@ def ball_of(expression: sp.Expr, known: Mapping[sp.Expr, acb] | None = None) -> 
 
 def cost_of_ball(expression: sp.Expr) -> int:
     """Return about how many operations on balls an evaluation is worth."""
-    slow = [part for part in expression.atoms(sp.Function) if part.func not in {*_FUNCTIONS, *_INCOMPLETE_GAMMAS}]
+    functions = expression.atoms(sp.Function) - expression.atoms(*_INCOMPLETE_GAMMAS)
+    slow = [part for part in functions if part.func not in _FUNCTIONS]
     return size(expression) + _COST_IN_SYMPY * len(slow)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.rational import RationalField, RationalFunction
+from smpsym.algebra.rational import RationalField, RationalFunction, factored
 from smpsym.algebra.terms import Term, Terms
 from smpsym.algebra.tidy import as_fraction, cost
 from smpsym.algebra.variables import TIME, S
@@ -18,7 +18,6 @@ from smpsym.inversion.closed_form.root_sum import sum_over_roots
 from smpsym.inversion.closed_form.transform import (
     Polynomial,
     RationalTransform,
-    irreducible_factors,
     multiplicity,
     within_budget,
 )
@@ -138,7 +137,7 @@ class _Residues:
     def _radical(self, square: RationalFunction) -> tuple[sp.Expr, sp.Expr]:
         """Return u and v with square = u**2 * v, and v a polynomial. The sign of u does not matter."""
         product, outside = square.numerator * square.denominator, self._field.context.constant(1)
-        for factor, power in irreducible_factors(product):
+        for factor, power in factored(product)[1]:
             outside *= factor ** (power // 2)
         whole, _ = sp.sqrt(int(product.content())).as_coeff_Mul()
         inside = product / (outside * int(whole)) ** 2

@@ -88,12 +88,16 @@ class RootSum(sp.RootSum):
 
     def _numpycode(self, printer: Any) -> str:
         """Print for `sympy.lambdify`, in doubles. `smpsym.lambdify` is safer where roots are close."""
+        return self._code(printer, "numpy.roots", "", "numpy.real")
+
+    def _mpmathcode(self, printer: Any) -> str:
+        return self._code(printer, "mpmath.polyroots", ", maxsteps=500, extraprec=200", "mpmath.re")
+
+    def _code(self, printer: Any, solver: str, options: str, real: str) -> str:
         root = sp.Symbol("root_")
         coefficients = ", ".join(f"1.0*({printer._print(c)})" for c in self.poly.all_coeffs())
-        roots = f"{printer._module_format('numpy.roots')}([{coefficients}])"
-        return (
-            f"{printer._module_format('numpy.real')}(sum([{printer._print(self.fun(root))} for {root} in {roots}], 0))"
-        )
+        roots = f"{printer._module_format(solver)}([{coefficients}]{options})"
+        return f"{printer._module_format(real)}(sum([{printer._print(self.fun(root))} for {root} in {roots}], 0))"
 
 
 def sum_over_roots(polynomial: sp.Expr, summand: sp.Expr, root: sp.Symbol) -> sp.Expr:

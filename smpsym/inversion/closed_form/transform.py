@@ -14,7 +14,7 @@ import sympy as sp
 
 from smpsym.algebra.equation import AnyRow, Equation, MarkovRow, closure
 from smpsym.algebra.ordering import in_order
-from smpsym.algebra.rational import OverBudget, RationalField, RationalFunction
+from smpsym.algebra.rational import OverBudget, RationalField, RationalFunction, factored
 from smpsym.algebra.terms import Terms
 from smpsym.algebra.variables import S
 from smpsym.errors import TooLargeError
@@ -62,7 +62,7 @@ class RationalTransform:
     @cached_property
     def factors(self) -> list[tuple[Polynomial, int]]:
         """The denominator's irreducible factors that have roots, with their multiplicities."""
-        return [(factor, power) for factor, power in irreducible_factors(self.denominator) if self.degree(factor)]
+        return [(factor, power) for factor, power in factored(self.denominator)[1] if self.degree(factor)]
 
     @property
     def is_numeric(self) -> bool:
@@ -176,13 +176,6 @@ def _by_characteristic_polynomial(equation: Equation, field: RationalField, shar
     return RationalFunction(
         field, *(field.context.from_dict({(k,): c for k, c in enumerate(part.coeffs()) if c}) for part in parts)
     )
-
-
-def irreducible_factors(polynomial: Polynomial) -> list[tuple[Polynomial, int]]:
-    """Factor over the rationals: python-flint's own sorting of integer factors overflows on long coefficients."""
-    context = polynomial.context()
-    _, factors = flint.fmpq_mpoly_ctx.get(context.names(), "lex").from_dict(polynomial.to_dict()).factor()
-    return [(context.from_dict({key: c.p for key, c in factor.terms()}), int(power)) for factor, power in factors]
 
 
 def multiplicity(factor: Polynomial, polynomial: Polynomial) -> int:

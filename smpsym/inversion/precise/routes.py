@@ -66,8 +66,8 @@ def _ball(equation: Equation, time: sp.Rational, digits: int) -> arb:
     except Imprecise:
         cause = "the transform of one of its laws cannot be found to that precision"
     raise TooLargeError(
-        f"Cannot find {digits} digits of this curve at t = {time} within the limits on work: {cause}. "
-        "Ask for fewer digits, or use evaluate(), which gives doubles with their errors."
+        f"Cannot find {digits} digits of this curve at t = {time}: {cause}. "
+        "Use evaluate(), which gives doubles with their errors, or try fewer digits."
     )
 
 
