@@ -5,6 +5,8 @@ Public are the names in `__all__` and `smpsym.catalog`; every other module may c
 
 from smpsym import catalog
 from smpsym.algebra.variables import s, t
+from smpsym.analysis.conditions import age_replacement_condition, first_order_condition
+from smpsym.analysis.optimum import Optimum, maximize, minimize
 from smpsym.analysis.sensitivity import Sensitivity, sensitivity
 from smpsym.analysis.sweep import Sweep, sweep
 from smpsym.curves.curve import Curve
@@ -60,6 +62,7 @@ __all__ = [
     "Model",
     "ModelError",
     "NoClosedFormError",
+    "Optimum",
     "PhaseType",
     "Rayleigh",
     "Sensitivity",
@@ -68,12 +71,16 @@ __all__ = [
     "TooLargeError",
     "Uniform",
     "Weibull",
+    "age_replacement_condition",
     "catalog",
     "codegen",
     "derive",
     "draw",
+    "first_order_condition",
     "lambdify",
+    "maximize",
     "maximum",
+    "minimize",
     "minimum",
     "s",
     "sensitivity",

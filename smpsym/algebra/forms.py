@@ -95,7 +95,8 @@ def _is_stacked(formula: sp.Expr) -> bool:
 
 def _variants(compute: Computation, must_subtract: bool) -> list[list[_Nested]]:
     """Record the calculation in each variant; in fewer of them, the longer it is."""
-    variants, steps = [], 0
+    variants: list[list[_Nested]] = []
+    steps = 0
     for in_rates, subtract, (start_last, backwards) in product((True, False), (False, True), _ORDERS):
         if must_subtract and not subtract:
             continue

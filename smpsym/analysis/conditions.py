@@ -1,0 +1,115 @@
+"""Conditions for an optimum, as formulas."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+
+from smpsym.algebra.edges import value_at
+from smpsym.algebra.numbers import exact, is_inexact, with_floats
+from smpsym.algebra.ordering import assuming_positive
+from smpsym.algebra.rational import OverBudget, RationalField
+from smpsym.algebra.tidy import as_fraction, collected, tidy
+from smpsym.curves.curve import Curve
+from smpsym.errors import ModelError, NoClosedFormError
+from smpsym.laws.checks import parameter as checked
+from smpsym.laws.law import Law
+from smpsym.laws.neighbours import as_law
+from smpsym.laws.substitution import Substitution
+from smpsym.model.measures import Measure, measure_of
+from smpsym.model.model import Model
+
+
+def first_order_condition(model: Any, measure: Measure, parameter: sp.Symbol | str) -> sp.Eq:
+    r"""Return the equation that a parameter satisfies at an interior optimum of a scalar measure.
+
+    .. math:: \frac{\partial f}{\partial x} = 0
+
+    Factors that cannot vanish are left out. The left side keeps the sign of the derivative
+    wherever that of those factors is known. The equation has no root if there is no interior optimum.
+
+    Examples
+    --------
+    >>> import sympy as sp, smpsym as sm
+    >>> lam, mu, c = sp.symbols("lam mu c", positive=True)
+    >>> model = sm.Model.from_generator([[-lam, lam], [mu, -mu]], down=[1])
+    >>> sm.first_order_condition(model, lambda m: c * m.steady_unavailability() + mu, mu)
+    Eq(-c*lam + lam**2 + 2*lam*mu + mu**2, 0)
+    """
+    value = measure_of(model, measure)
+    if isinstance(value, Curve):
+        raise ModelError("This measure is a curve, not one number. Give a scalar such as 'steady_availability'.")
+    formula = exact(value, "The value of a measure")
+    (symbol,) = Substitution.of({parameter: 0}, model._symbols | formula.free_symbols, ()).values
+    slope = _vanishing_part(formula.diff(symbol))
+    return sp.Eq(with_floats(slope) if is_inexact(value) else slope, 0, evaluate=False)
+
+
+def _vanishing_part(slope: sp.Expr) -> sp.Expr:
+    try:
+        slope = as_fraction(RationalField([slope], split_exponentials=True).lift(slope))
+    except OverBudget:
+        return slope
+    kept = []
+    for factor in sp.Mul.make_args(slope):
+        base, power = factor.as_base_exp()
+        signed = assuming_positive(factor)[0]
+        if signed.is_negative:
+            kept.append(sp.S.NegativeOne)
+        elif not signed.is_positive and not (power.is_negative and base != sp.E):
+            kept.append(factor)
+    return collected(sp.Mul(*kept))
+
+
+def age_replacement_condition(
+    life: Any, *, repair_time: Any, service_time: Any, income: Any = 1, repair_cost: Any = 0, service_cost: Any = 0
+) -> sp.Basic:
+    r"""Return the condition under which renewing a unit at some finite age gives the most profit.
+
+    The unit earns `income` per unit time while it works. A repair after a failure and a preventive
+    service have the given mean times, and cost `repair_cost` and `service_cost` per unit time.
+    With the defaults the profit is the availability. Writing these as a, γ, κ, b and c, and h for
+    the hazard of the life, whose mean is m:
+
+    .. math:: -B\,h(0) < C < \Bigl(1 - \frac{1}{m\,h(\infty)}\Bigr) D - \frac{B}{m},
+        \quad B = (c - b)\gamma\kappa, \quad C = (a + c)\kappa, \quad D = (a + b)\gamma
+
+    This is (11.26) of Grabski (2015). It is sufficient, and also necessary if the hazard increases,
+    C < D and B <= 0. With numbers, the result is true or false.
+
+    Examples
+    --------
+    >>> import sympy as sp, smpsym as sm
+    >>> lam, gam, kap = sp.symbols("lam gam kap", positive=True)
+    >>> sm.age_replacement_condition(sm.Erlang(2, rate=lam), repair_time=gam, service_time=kap)
+    kap < gam/2
+    """
+    life = as_law(life, "The life")
+    gamma, kappa = checked(repair_time, "repair_time"), checked(service_time, "service_time")
+    a, b, c = (checked(x, "An income or a cost", "any") for x in (income, repair_cost, service_cost))
+    lower, middle, upper = replacement_bounds(life, gamma, kappa, a, b, c)
+    return sp.And(lower < middle, middle < upper)
+
+
+def replacement_bounds(life: Law, gamma: Any, kappa: Any, a: Any, b: Any, c: Any) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    """Return the three sides of the condition."""
+    first, last = _hazard_at_the_ends(life)
+    mean, b_term, c_term, d_term = life.mean(), (c - b) * gamma * kappa, (a + c) * kappa, (a + b) * gamma
+    lower = sp.S.Zero if b_term == 0 else -b_term * first
+    return lower, c_term, -sp.oo if last == 0 else tidy((1 - 1 / (mean * last)) * d_term - b_term / mean)
+
+
+def _hazard_at_the_ends(life: Law) -> tuple[sp.Expr, sp.Expr]:
+    if life._increment.masses or any(source.may_jump for source in life._increment.sources):
+        raise ModelError(f"The condition needs a life with a density, and {life!r} has point masses. Use maximize.")
+    density = life._increment.expression()
+    first = sp.nan if density is None else value_at(_first_piece(density), sp.S.Zero)
+    if first.has(sp.nan) and (life._symbols or life._generals):
+        raise NoClosedFormError(f"The hazard of {life!r} at 0 depends on its parameters. Give them values.")
+    last = Model.from_clocks({0: {1: life}}, down=[1]).asymptotic_failure_rate()
+    return sp.Float(life.hazard(0)) if first.has(sp.nan) else first, last
+
+
+def _first_piece(formula: sp.Expr) -> sp.Expr:
+    return formula.args[0].expr if isinstance(formula, sp.Piecewise) else formula

@@ -1,0 +1,223 @@
+"""The parameter values at which a measure is best."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from smpsym.algebra.numbers import exact
+from smpsym.curves.curve import Curve
+from smpsym.errors import ModelError, TooLargeError, listing
+from smpsym.export.code.lambdify import lambdify
+from smpsym.laws.empirical import PointMasses
+from smpsym.laws.law import Law
+from smpsym.laws.substitution import Substitution
+from smpsym.model.measures import Measure, Scalar, measure_of, resolve
+from smpsym.model.model import Model
+from smpsym.numerics.arrays import Floats
+from smpsym.numerics.search import Axis, Maximum, Objective, Search
+
+MAX_OPTIMISED_PARAMETERS = 8
+_MAX_LANDMARKS = 500
+# The spacing of the scan in the logarithm and the relative error of a value: of a program, and of a curve.
+_BY_PROGRAM = (0.1, 2e-14)
+_BY_SOLVING = (0.7, 1e-10)
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The best value of a measure, as `maximize` and `minimize` return it.
+
+    Attributes
+    ----------
+    argument
+        The best value of each parameter, keyed by its symbol. For a maintenance age, oo says "never".
+    value
+        The measure there, or its limit.
+    attained
+        False if the value is only approached, as a parameter goes to infinity or to an open end at 0.
+
+    Examples
+    --------
+    >>> import sympy as sp, smpsym as sm
+    >>> T = sp.Symbol("T", positive=True)
+    >>> model = sm.Model.from_clocks({0: {1: sm.Exponential(0.5), 2: sm.Fixed(T)}}, down=[1, 2])
+    >>> sm.maximize(model, "mttf", over={T: (0, sp.oo)})
+    Optimum(argument={T: oo}, value=2.00000000000000, attained=False)
+    """
+
+    argument: dict[sp.Symbol, sp.Expr]
+    value: sp.Expr
+    attained: bool
+
+
+def maximize(model: Any, measure: Measure, over: Mapping[Any, tuple[Any, Any]]) -> Optimum:
+    """Return the largest value of a scalar measure over ranges of parameters, and where it is taken.
+
+    `over` maps symbols, or their names, to (low, high); ends may be infinite. All other parameters
+    must have values. Every decade of each range is scanned, so no starting guess is needed.
+
+    Examples
+    --------
+    >>> import sympy as sp, smpsym as sm
+    >>> T = sp.Symbol("T", positive=True)
+    >>> working = {"repair": sm.Weibull(3, scale=1000), "service": sm.Fixed(T)}
+    >>> clocks = {"up": working, "repair": {"up": sm.Fixed(50)}, "service": {"up": sm.Fixed(5)}}
+    >>> model = sm.Model.from_clocks(clocks, down=["repair", "service"])
+    >>> round(sm.maximize(model, "steady_availability", over={T: (0, sp.oo)}).argument[T], 2)
+    382.46
+    """
+    return _optimum(model, measure, over, 1)
+
+
+def minimize(model: Any, measure: Measure, over: Mapping[Any, tuple[Any, Any]]) -> Optimum:
+    """Return the smallest value of a scalar measure over ranges of parameters; see `maximize`.
+
+    Examples
+    --------
+    >>> import sympy as sp, smpsym as sm
+    >>> mu = sp.Symbol("mu", positive=True)
+    >>> model = sm.Model.from_generator([[-1, 1], [mu, -mu]], down=[1])
+    >>> cost = lambda m: 100 * m.steady_unavailability() + mu  # downtime, and a faster crew
+    >>> sm.minimize(model, cost, over={mu: (0, sp.oo)}).argument[mu].evalf(6)
+    9.00000
+    """
+    return _optimum(model, measure, over, -1)
+
+
+def _optimum(model: Any, measure: Measure, over: Mapping[Any, tuple[Any, Any]], sign: int) -> Optimum:
+    if not isinstance(over, Mapping) or not over:
+        raise ModelError(f"over= takes a dict of ranges, such as {{T: (0, sympy.oo)}}, not {over!r}.")
+    if len(over) > MAX_OPTIMISED_PARAMETERS:
+        raise TooLargeError(
+            f"Up to {MAX_OPTIMISED_PARAMETERS} parameters are optimised at once, not {len(over)}. "
+            "For more, hand smpsym.lambdify's function to scipy.optimize."
+        )
+    scalar = _as_program(model, measure)
+    known = model._symbols | (scalar.formula.free_symbols - scalar.nodes.keys() if scalar else set())
+    symbols = list(Substitution.of(dict.fromkeys(over, 0), known, ()).values)
+    if missing := sorted(str(item.name) for item in (*(known - set(symbols)), *model._generals)):
+        raise ModelError(
+            f"An optimum needs values for {listing(missing)}. Give them with subs, or get the equation "
+            "of the optimum from smpsym.first_order_condition."
+        )
+    axes = [_axis(model, symbol, ends) for symbol, ends in zip(symbols, over.values(), strict=True)]
+    function = lambdify(model, measure, symbols) if scalar else np.vectorize(_Solved(model, measure, symbols))
+    objective = _signed(function, sign, axes)
+    best = Search(objective, axes, *(_BY_PROGRAM if scalar else _BY_SOLVING)).maximum()
+    if best.value == -math.inf:
+        raise ModelError("The measure is infinite or undefined all over these ranges, so it has no optimum.")
+    argument = {symbol: _number(x, axis.is_whole) for symbol, x, axis in zip(symbols, best.point, axes, strict=True)}
+    return Optimum(argument, _number(sign * best.value), _is_attained(best, symbols, axes, function))
+
+
+def _as_program(model: Any, measure: Measure) -> Scalar | None:
+    """Return the measure as a program; None if it needs numbers, as a curve's value does."""
+    if not hasattr(model, "_evaluator"):
+        raise ModelError(f"An optimum takes a model and then a measure, not {model!r}.")
+    try:
+        resolved = resolve(model, measure)
+    except (ModelError, TypeError):
+        if isinstance(measure, str):
+            raise
+        return None
+    if isinstance(resolved, Curve):
+        raise ModelError("This measure is a curve, not one number. Choose a time, as in lambda m: m.reliability(1000).")
+    return resolved
+
+
+@dataclass(frozen=True)
+class _Solved:
+    """The measure at one point, from the model with those values in it."""
+
+    model: Any
+    measure: Measure
+    symbols: list[sp.Symbol]
+
+    def __call__(self, *point: float) -> float:
+        values = {x: int(value) if x.is_integer else float(value) for x, value in zip(self.symbols, point, strict=True)}
+        return float(sp.S(measure_of(self.model.subs(values), self.measure)).subs(values))
+
+
+def _signed(function: Any, sign: int, axes: list[Axis]) -> Objective:
+    def is_far_out(point: Floats) -> bool:
+        reaches = (axis.value(np.array(axis.span)) for axis in axes)
+        return any(not low < x < high for x, (low, high) in zip(point, reaches, strict=True))
+
+    def objective(columns: Floats) -> Floats:
+        try:
+            return sign * np.asarray(function(*columns), float)
+        except (ModelError, TooLargeError):
+            if columns.shape[1] > 1:
+                return np.concatenate([objective(column[:, None]) for column in columns.T])
+            # Rounding can put a point on an end, or on a tie of two clocks, that the model does not allow.
+            on_landmark = any(
+                np.isclose(x, axis.landmarks, 1e-12, 0).any() for x, axis in zip(columns, axes, strict=True)
+            )
+            if is_far_out(columns[:, 0]) or on_landmark:
+                return np.array([np.nan])
+            raise
+
+    return objective
+
+
+def _axis(model: Any, symbol: sp.Symbol, ends: Any) -> Axis:
+    what = f"The range of {symbol.name!r}"
+    if not isinstance(ends, tuple | list) or len(ends) != 2:
+        raise ModelError(f"{what} must be a pair (low, high), not {ends!r}.")
+    bounds = [exact(end, what) for end in ends]
+    if not all(end.is_comparable for end in bounds) or not bounds[0] < bounds[1]:
+        raise ModelError(f"{what} is {ends!r}. Give two numbers with low < high.")
+    low, high = map(float, bounds)
+    if low < 0 and symbol.is_nonnegative:
+        raise ModelError(f"{what} starts at {ends[0]}, but the symbol is declared not to be negative. Start at 0.")
+    if symbol.is_integer:
+        low = max(low, 1.0) if symbol.is_positive else low
+        return Axis(low, high, 0.1, 1e6, is_whole=True)
+    # A parameter may be a time or a rate, so the model's numbers count both ways.
+    extent = max((abs(math.log(x)) for x in _magnitudes(model) if 0 < x < math.inf), default=0.0)
+    reach = math.exp(min(extent, 100) + 9)
+    return Axis(low, high, 1 / reach, reach, tuple(set(_landmarks(model))))
+
+
+def _laws(model: Any) -> list[Law]:
+    """Return the declared laws, and those that they are made of."""
+    laws = list(model._declaration._distinct_laws[:200]) if isinstance(model, Model) else []
+    for law in laws:
+        laws += law._held(Law)
+    return laws
+
+
+def _magnitudes(model: Any) -> Iterator[float]:
+    parts = [part for law in _laws(model) for part in law._held(sp.Expr)]
+    parts += islice(model._declaration.expressions(), 2000) if isinstance(model, Model) else ()
+    return chain((abs(float(number)) for part in parts for number in part.atoms(sp.Rational)), _landmarks(model))
+
+
+def _landmarks(model: Any) -> Iterator[float]:
+    """Yield the fixed times of the model's laws: as an age passes one, the measure may jump."""
+    for law in _laws(model):
+        yield from (float(time) for time in law._survival.breakpoints if time.is_number)
+        for source in law._survival.sources:
+            if isinstance(source, PointMasses):
+                yield from source.times[:: 1 + len(source.times) // _MAX_LANDMARKS].tolist()
+
+
+def _is_attained(best: Maximum, symbols: list[sp.Symbol], axes: list[Axis], function: Any) -> bool:
+    for symbol, x, end, axis in zip(symbols, best.point, best.ends, axes, strict=True):
+        if end and (math.isinf(x) or (x == 0 and (symbol.is_nonzero or axis.high == math.inf))):
+            return False
+    try:
+        return not any(best.ends) or math.isclose(abs(float(function(*best.point))), abs(best.value), rel_tol=1e-8)
+    except ModelError:
+        return False
+
+
+def _number(value: float, is_whole: bool = False) -> sp.Expr:
+    return sp.Integer(int(value)) if value == 0 or (is_whole and math.isfinite(value)) else sp.Float(value)
