@@ -88,7 +88,8 @@ def _log(x: Wide) -> Wide:
     return Wide(np.log(x.mantissa) + x.exponent, 0.0, np.where(x.error == 0, 0, x.error / np.abs(x.mantissa)))
 
 
-def _erfc(x: Wide) -> Wide:
+def wide_erfc(x: Wide) -> Wide:
+    """Return erfc, with its Gaussian decay in the exponent."""
     from scipy.special import erfc, erfcx
 
     u = x.floats()
@@ -97,7 +98,7 @@ def _erfc(x: Wide) -> Wide:
     return Wide(mantissa, np.where(u > 1, -u * u, 0), slope * _excess_error(x))
 
 
-_STABLE: dict[type, Callable[[Wide], Wide]] = {sp.exp: _exp, sp.log: _log, sp.erfc: _erfc}
+_STABLE: dict[type, Callable[[Wide], Wide]] = {sp.exp: _exp, sp.log: _log, sp.erfc: wide_erfc}
 
 
 def _running(integral: sp.Integral) -> Shape | None:

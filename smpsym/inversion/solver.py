@@ -15,6 +15,7 @@ from smpsym.algebra.terms import Terms
 from smpsym.errors import NoClosedFormError, TooLargeError
 from smpsym.inversion.closed_form import formula_values
 from smpsym.inversion.estimate import Estimate, Method, Tolerance, improves, limit_of, unknown
+from smpsym.inversion.heavy import heavy_tail_values
 from smpsym.inversion.line import Line
 from smpsym.inversion.paths import initial_value, starts_singular, support
 from smpsym.inversion.scale import time_scale
@@ -32,6 +33,7 @@ Route = Callable[[Floats, Tolerance], Wide | None]
 MAX_SLOW_POINTS = 300
 
 _JUST_AFTER_ZERO = np.array([1e-60, 1e-120])
+_FAR_TAIL = 4
 _GRID_RANGE = (1e-100, 1e100)
 _ROUNDING_OF_SUMS = 1e-13
 # After so many times the longest delay the breaks have mostly faded, and a grid would be long.
@@ -126,8 +128,9 @@ class Solver:
         late: tuple[str, Route] = ("transform", partial(self._by_line_after, _SMOOTHED_OUT * events.max(initial=0)))
         general = [late, renewal, line] if len(events) else [line, renewal]
         if self.plain is None or self.equation.integrations > 1:
+            heavy = ("transform", self._as_heavy_tail)
             cheaply, at_any_cost = (("formula", partial(self._uniformised, if_cheap)) for if_cheap in (True, False))
-            return [cheaply, ("formula", self._cheap_formula), *general[:-1], at_any_cost, general[-1]]
+            return [cheaply, ("formula", self._cheap_formula), *general[:-1], at_any_cost, general[-1], heavy]
         exact = [self._cheap_formula, self._directly] if self.equation.integrations else [self._directly]
         exact += [self._cheap_formula, self._slow_formula]
         return [*(("formula", route) for route in exact), *general]
@@ -161,6 +164,11 @@ class Solver:
 
     def _by_line_after(self, first: float, times: Floats, tolerance: Tolerance) -> Wide:
         return self.line.values(times[times > first], tolerance).placed(times > first, unknown(len(times)))
+
+    def _as_heavy_tail(self, times: Floats, tolerance: Tolerance) -> Wide | None:
+        late = times > _FAR_TAIL * self.time_scale
+        found = heavy_tail_values(self.system, times[late], tolerance)
+        return found and found.placed(late, unknown(len(times)))
 
     def _by_renewal(self, times: Floats, tolerance: Tolerance) -> Wide | None:
         from smpsym.inversion.renewal import renewal_values

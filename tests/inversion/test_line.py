@@ -132,3 +132,13 @@ def test_a_rare_passage_given_that_it_ends_keeps_its_tail():
 def test_a_law_from_a_transform_with_a_branch_point_and_a_delay():
     law = sm.Law.from_lst(sp.exp(-sm.s - sp.sqrt(sm.s)))
     assert law.cdf([0.5, 2, 21]) == pytest.approx([0, *special.erfc(0.5 / np.sqrt([1, 20]))], abs=1e-10)
+
+
+def test_a_tail_that_is_heavier_than_its_rate_keeps_its_digits():
+    # Rykov's degradation model with a Weibull repair; the value is from the worked examples.
+    clocks = {
+        "N": {"D": Exponential(0.2), "F": Exponential(0.15)},
+        "D": {"N": Weibull(0.5, scale=1), "F": Exponential(0.05)},
+    }
+    model = Model.from_clocks(clocks, down=["F"])
+    assert model.probability_given_survival("N")(2000) == relatively(0.112804100009613627)
