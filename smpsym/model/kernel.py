@@ -25,7 +25,8 @@ class Kernel:
 
     A row describes a period, from one regeneration to the next. Here a period is one stay in one state.
     A kernel whose periods span several states overrides `local`, `moves`, `stopped` and `successors`,
-    and keeps `MarkovRow` for the states whose period is one exponential stay.
+    and keeps `MarkovRow` for the states whose period is one exponential stay. The law of an up or down
+    time and the interval reliability also take a failure or a repair to begin a period.
     """
 
     states: States
