@@ -57,7 +57,7 @@ def beginnings(expansion: Expansion, terms: Indices, tilt: float = 0.0) -> tuple
         return np.empty(0), np.empty(0)
     distinct, places = np.unique(terms, return_inverse=True)
     walk = expansion.paths.at(lambda onsets: _at_infinity(onsets, tilt))
-    limits, marked = walk.coefficients(expansion.leading_to(distinct))[places].T
+    limits, marked = expansion.leading_to(distinct).coefficients(walk)[places].T
     masses, values = limits.real, limits.imag / INSTANT
     if integrations := expansion.paths.network.integrations:
         masses, values = 0 * masses, masses * (integrations == 1)

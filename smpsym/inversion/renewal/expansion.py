@@ -101,13 +101,35 @@ class Walk(NamedTuple):
                 _gather(entries[arc.target], targets, flows)
         return entries
 
-    def coefficients(self, generations: list[Generation]) -> Complexes:
-        """Return G for the terms at which the generations end, before any integration."""
-        entries, ended = self.start, []
+    def through(
+        self, entries: dict[int, Complexes], generations: list[Generation]
+    ) -> tuple[dict[int, Complexes], Complexes]:
+        """Return what enters each unknown after some generations, and G for the terms that end on the way."""
+        ended = []
         for generation in generations:
             entries = self.carried(self.instant.solve_left(entries), generation)
             ended.append(entries.pop(END))
-        return np.concatenate(ended)
+        return entries, np.concatenate(ended)
+
+
+@dataclass(frozen=True)
+class Route:
+    """The generations that lead to some terms."""
+
+    generations: list[Generation]
+
+    @property
+    def lengths(self) -> list[int]:
+        return [len(links.sources) for generation in self.generations for links in generation.links]
+
+    @property
+    def rows(self) -> int:
+        """The most rows that following the route holds for one unknown."""
+        return max([*self.lengths, sum(generation.ends for generation in self.generations)])
+
+    def coefficients(self, walk: Walk) -> Complexes:
+        """Return G for the terms, in the order of their numbers and before any integration."""
+        return walk.through(walk.start, self.generations)[1]
 
 
 @dataclass(frozen=True)
@@ -130,7 +152,7 @@ class Expansion:
     def delays(self, terms: Indices) -> Floats:
         return self.ticks[terms].astype(float) * self.tick
 
-    def leading_to(self, terms: Indices) -> list[Generation]:
+    def leading_to(self, terms: Indices) -> Route:
         """Return the generations with only the links that lead to some terms, renumbered without gaps."""
         sizes = [generation.size for generation in self.generations]
         wanted = np.zeros(len(self.ticks), bool)
@@ -151,7 +173,7 @@ class Expansion:
             chosen = [links._replace(sources=renumbered[links.sources]) for links in chosen]
             kept.append(Generation(chosen, int(needed.sum()), int(ends.sum())))
             needed = earlier
-        return kept[::-1]
+        return Route(kept[::-1])
 
 
 def _gather(sums: Complexes, targets: Indices, flows: Complexes) -> None:

@@ -82,7 +82,9 @@ class Onsets:
         )
         starts = self._derivatives(mesh.first_panels, _AT_START)
         self._ends = self._derivatives(mesh.last_panels, _AT_END)
-        starts[self._rough] = self._ends[self._whole] = 0
+        # A piece that ends in a singularity cannot be carried on. The probes then show its break as unresolved.
+        ends_steeply = (mesh.first_panels < mesh.last_panels) & (mesh.widths[mesh.last_panels] < width / 1024)
+        starts[self._rough] = self._ends[self._whole | ends_steeply] = 0
         starts[1:] -= self._ends[:-1]
         # Orders that the filter could not tell from rounding would only grow large and cancel.
         steps = _chopped(starts, np.abs(starts) / (CUT_OFF / 2) ** _POWERS, 1e-17)
@@ -127,16 +129,21 @@ class Onsets:
         mesh, start = self.profile.mesh, self.delays[piece]
         own = mesh.edges[mesh.first_panels[piece] : mesh.last_panels[piece] + 2] - start
         end = min((window.ratio + 1) * window.width, own[-1] if self._whole[piece] else np.inf)
-        graded = end * 3.0 ** -np.arange(64)
-        first = min(float(narrowest(start, end)), end / 9)
-        edges = np.union1d([0, *graded[graded >= first]], own[(own < end) & (own > 1e-6 * end)])
+        edges = np.append(own[own < end], end)
+        # The profile's own panels serve, unless the window is so short that it sees into the first of them.
+        is_magnified = end < 1e5 * own[1] and own[1] < 1e-6 * own[-1]
+        if is_magnified:
+            graded = end * 3.0 ** -np.arange(64)
+            edges = np.union1d(edges, graded[graded >= min(float(narrowest(start, end)), end / 9)])
         elapsed = edges[:-1, None] + np.diff(edges)[:, None] * NODES
-        beyond = edges[:-1] >= own[-1]
-        values = np.empty_like(elapsed)
-        values[~beyond] = sampled(self.profile.signal, start, elapsed[~beyond])[0]
-        past_end = (elapsed[beyond] - own[-1]) / self.width
-        values[beyond] = np.polynomial.polynomial.polyval(past_end, self._ends[piece] / _FACTORIALS)
-        values[:1] = with_power_law(values[:1])
+        inside = int(np.count_nonzero(edges[:-1] < own[-1]))
+        values = np.polynomial.polynomial.polyval((elapsed - own[-1]) / self.width, self._ends[piece] / _FACTORIALS)
+        if is_magnified:
+            values[:inside] = sampled(self.profile.signal, start, elapsed[:inside])[0]
+            values[:1] = with_power_law(values[:1])
+        else:
+            offsets = np.diff(edges)[:inside, None] * NODES
+            values[:inside] = self.profile.on_panels(mesh.first_panels[piece] + np.arange(inside), offsets)
         return Profile(self.profile.signal, Mesh(edges, edges[:1]), values, np.zeros(1))
 
 

@@ -55,6 +55,12 @@ class Mesh:
         """The panels after a break that are as narrow as any can be."""
         return self.first_panels[self.widths[self.first_panels] <= narrowest(self.breaks, self.edges[-1])]
 
+    @cached_property
+    def singular_ends(self) -> Indices:
+        """The same before a break."""
+        lasts = self.last_panels[self.last_panels > self.first_panels]
+        return lasts[self.widths[lasts] <= narrowest(self.edges[lasts], self.edges[-1])]
+
 
 @dataclass(frozen=True, eq=False)
 class Profile:
@@ -134,7 +140,7 @@ class Profile:
         mesh = self.mesh
         left_out = np.abs(self.series[:, -2:]).max(axis=1)
         # A panel that touches a singularity has had its mass set by `with_power_law`.
-        left_out[mesh.singular_panels] = 0
+        left_out[mesh.singular_panels] = left_out[mesh.singular_ends] = 0
         weights = mesh.widths * np.exp(-tilt * mesh.edges[:-1])
         size = weights @ (np.abs(self.samples) @ WEIGHTS) + np.exp(-tilt * mesh.breaks) @ np.abs(self.atoms)
         return float(weights @ (left_out + self.errors) / size) if size else 0.0
@@ -152,6 +158,7 @@ def profiles_of(signals: Sequence[Signal], horizon: float) -> list[Profile]:
     profiles = []
     for signal, values, error, (times, weights) in zip(signals, samples, errors, masses, strict=True):
         values[mesh.singular_panels] = with_power_law(values[mesh.singular_panels])
+        values[mesh.singular_ends, ::-1] = with_power_law(values[mesh.singular_ends, ::-1])
         atoms, inside = np.zeros(len(breaks)), times < horizon
         np.add.at(atoms, np.searchsorted(breaks, times[inside], "right") - 1, weights[inside])
         profiles.append(Profile(signal, mesh, values, atoms, error))
@@ -206,10 +213,24 @@ def _refined(signals: Sequence[Signal], breaks: Floats, horizon: float) -> tuple
         added += int(np.count_nonzero(~done))
         done |= added > _MAX_ADDED_PANELS
         kept.append((lows[None, done], samples[:, done], errors[:, done]))
-        middles = (lows + widths / 2)[~done]
-        lows, highs = np.append(lows[~done], middles), np.append(middles, highs[~done])
-        before = np.tile(left_out[:, ~done], 2)
+        parents, lows, highs = _split(lows[~done], highs[~done], breaks, horizon)
+        before = left_out[:, ~done][:, parents]
     starts, samples, errors = (np.concatenate(column, axis=1) for column in zip(*kept, strict=True))
     kept.clear()
     order = np.argsort(starts[0])
     return starts[0, order], samples[:, order], errors[:, order]
+
+
+def _split(lows: Floats, highs: Floats, breaks: Floats, horizon: float) -> tuple[Indices, Floats, Floats]:
+    """Halve panels; return each part's parent, start and end.
+
+    A narrow panel at a break holds a singularity, and is halved many times over, since a signal that is itself
+    computed costs about as much for one time as for many.
+    """
+    widths = highs - lows
+    halvings = np.where(np.isin(lows, breaks) & (widths < lows / 64), 12, 1)
+    halvings = np.minimum(halvings, np.ceil(np.log2(widths / narrowest(lows, horizon)))).clip(min=1).astype(int)
+    parents = np.repeat(np.arange(len(lows)), halvings + 1)
+    depths = np.arange(len(parents)) - np.searchsorted(parents, parents)
+    starts = lows[parents] + np.where(depths < halvings[parents], widths[parents] / 2.0 ** (depths + 1), 0)
+    return parents, starts, np.where(depths == 0, highs[parents], np.roll(starts, 1))

@@ -12,12 +12,15 @@ from smpsym.inversion.renewal.expansion import FIRST, Arc, Expansion, Generation
 from smpsym.inversion.renewal.network import END
 from smpsym.inversion.renewal.onsets import AnyOnsets, Table, Window
 from smpsym.inversion.renewal.profiles import Indices
+from smpsym.inversion.renewal.repetition import Stage, repeated
 from smpsym.inversion.renewal.smoothing import CUT_OFF, SLOPE, Grid
 from smpsym.numerics.arrays import Complexes, Floats
 
 MAX_LINKS = 400_000
 MAX_GENERATIONS = 3_000
 _MAX_SEARCHES = 3_000_000
+# Later generations are compared with the last of these, to see whether they repeat.
+_CHECKPOINTS = (24, 96, 384, 1536)
 
 
 def wide_window(grid: Grid) -> Window:
@@ -58,6 +61,11 @@ class _Ranked(NamedTuple):
     order: Indices
     sizes: Floats
 
+    @property
+    def largest_delayed(self) -> float:
+        """The most that is left of a path after a delayed onset; of the forcing, as a share of its largest."""
+        return float(self.sizes[self.order > 0].max(initial=0) / (self.sizes[0] if self.arc.target == END else 1))
+
 
 class Scout:
     """Grows an expansion generation by generation. The size of a term is `unit` times that of its transform."""
@@ -67,13 +75,15 @@ class Scout:
         self.tick, self.omitted = tick_for(paths.network.horizon), Omitted()
         self.ranked = [ranked for ranked in map(self._ranked, paths.arcs) if len(ranked.order)]
         self.gains = self._gains()
+        self.onward = max((ranked.largest_delayed for ranked in self.ranked), default=0.0)
 
     def explore(self, limit: float, times: Floats | None = None, width: float = 0.0) -> Expansion:
         """Return the expansion up to a delay of `limit`."""
         entries, ticks = self.walk.start, FIRST
         generations: list[Generation] = []
         all_ticks, sizes = [FIRST[:0]], [np.empty(0)]
-        while entries:
+        checkpoint, shift = None, 0
+        while entries and not shift:
             if len(generations) == MAX_GENERATIONS:
                 self.links_left = 0
             visits = self.walk.instant.solve_left(entries)
@@ -87,8 +97,13 @@ class Scout:
             entries = self.walk.carried(visits, generations[-1])
             all_ticks.append(ticks)
             sizes.append(self.unit * np.abs(entries.pop(END)).max(axis=1))
+            stage = Stage(len(generations), ticks, entries)
+            shift = stage.shift_from(checkpoint) if checkpoint and entries else 0
+            if not shift and stage.number in _CHECKPOINTS:
+                checkpoint = stage
         terms = np.concatenate(all_ticks), np.concatenate(sizes)
-        return Expansion(self.paths, generations, self.tick, *terms, self.omitted)
+        expansion = Expansion(self.paths, generations, self.tick, *terms, self.omitted)
+        return repeated(expansion, checkpoint, shift, round(limit / self.tick)) if checkpoint and shift else expansion
 
     def _ranked(self, arc: Arc) -> _Ranked:
         sizes = np.abs(self.walk.tables[arc](np.arange(len(arc.onsets.delays)))).max(axis=1)
@@ -122,12 +137,16 @@ class Scout:
                 continue
             weights = np.nan_to_num(np.abs(visits[arc.source]).max(axis=1) * self.gains.get(arc.target, 0))
             counts, chosen = self._counts(weights, sizes, self.threshold), None
-            if counts.sum() > self._allowance and arc.target == END and times is not None:
+            # Paths far from all times can be dropped if they end, or become far smaller before they go on.
+            onward = 0.0 if arc.target == END else self.onward
+            if counts.sum() > self._allowance and onward < 0.01 and times is not None:
                 chosen = self._near(times, width, ticks, weights * (counts > 0), ranked)
             if chosen is None:
                 counts = self._affordable(counts, weights, sizes)
                 sources, ranks = spans(np.zeros_like(counts), counts)
                 chosen = sources, order[ranks]
+            else:
+                self._note_omitted(weights * onward, sizes, np.zeros_like(counts), ticks)
             self._note_omitted(weights, sizes, counts, ticks)
             sources, pieces = chosen
             targets = ticks[sources] + in_ticks(arc.onsets.delays[pieces], self.tick)

@@ -16,7 +16,7 @@ from smpsym.inversion.renewal.network import Network, network_of
 from smpsym.inversion.renewal.onsets import short_pieces
 from smpsym.inversion.renewal.profiles import SAME_TIME, Indices, OutOfReach
 from smpsym.inversion.renewal.ringing import ringings
-from smpsym.inversion.renewal.scout import MAX_LINKS, terms_above
+from smpsym.inversion.renewal.scout import MAX_GENERATIONS, MAX_LINKS, terms_above
 from smpsym.inversion.renewal.sharpening import Sharpened, Sharpener
 from smpsym.inversion.renewal.smoothing import STEPS_PER_WIDTH, Grid, Smoothed, smoothed
 from smpsym.numerics.arrays import EPS, Floats
@@ -43,6 +43,7 @@ class Search:
         self.values, self.errors = np.zeros(len(times)), np.full(len(times), np.inf)
         self.open = np.ones(len(times), bool)
         self.work = 0.0
+        self.reach = np.inf
 
     def run(self) -> Estimate:
         for _ in range(MAX_HORIZONS):
@@ -94,7 +95,8 @@ class Search:
             if late[chosen].any():
                 self.work += per_step * horizon / step + _WORK_PER_SAMPLE * network.samples
                 coarse = self._solve(network, Grid(step, horizon, tilt), chosen, is_last)
-                if not (late[coarse].any() or late[hidden].any()):
+                self.open &= self.times <= self.reach
+                if horizon > self.reach or not (late[coarse].any() or late[hidden].any()):
                     return
             if is_last:
                 break
@@ -121,6 +123,9 @@ class Search:
         steps = int(grid.horizon / grid.step)
         expansion = terms_above(paths, grid, threshold, min(MAX_LINKS, 2 * steps), smooth.times)
         self.work += _WORK_PER_GENERATION * len(expansion.generations)
+        if len(expansion.generations) == MAX_GENERATIONS:
+            # Breaks that have outlasted so many jumps will do so on any grid.
+            self.reach, is_last = min(self.reach, float(expansion.delays(expansion.terms).max(initial=0))), True
         sharpener = Sharpener(expansion, grid, threshold, smooth.times)
         if not is_last and (expansion.omitted.over_limit or len(sharpener.pairs.times) > steps + 16 * len(wanted)):
             raise OutOfReach

@@ -6,13 +6,14 @@ beyond one width of the delay, and on that short stretch g is easy to invert and
 
 from __future__ import annotations
 
+from operator import methodcaller
 from typing import NamedTuple
 
 import numpy as np
 
 from smpsym.inversion.renewal.breaks import beginnings
 from smpsym.inversion.renewal.delays import common_step
-from smpsym.inversion.renewal.expansion import Expansion, Generation
+from smpsym.inversion.renewal.expansion import Expansion, Route
 from smpsym.inversion.renewal.onsets import Window
 from smpsym.inversion.renewal.profiles import SAME_TIME, Indices, OutOfReach
 from smpsym.inversion.renewal.scout import reach_of, spans, wide_window
@@ -121,29 +122,25 @@ class Sharpener:
 
     def _inverted(self, window: Window, pairs: _Pairs, if_cheap: bool = False) -> _Inverted:
         distinct, places = np.unique(pairs.terms, return_inverse=True)
-        generations = self.expansion.leading_to(distinct) if len(distinct) else []
-        work = len(window.points) * (len(places) + sum(_lengths(generations)) + 10 * len(generations))
-        if not generations or (if_cheap and work > _MAX_FINER_WORK):
+        route = self.expansion.leading_to(distinct) if len(distinct) else Route([])
+        work = len(window.points) * (len(places) + sum(route.lengths) + 10 * len(route.generations))
+        if not len(distinct) or (if_cheap and work > _MAX_FINER_WORK):
             return _Inverted(np.zeros((3, len(places)), complex), np.full(len(places), np.inf), np.zeros(len(places)))
         self.work += work
         network = self.expansion.paths.network
-        rows = max(len(distinct), *_lengths(generations), *(g.size * len(network.nodes) for g in generations))
+        rows = max(route.rows, network.entries, len(network.nodes) * max(g.size for g in route.generations))
         filtered = np.zeros((len(places), 3), complex)
         early, size = np.zeros((2, len(distinct)))
-        for part in chunks(len(window.points), _MAX_ENTRIES // max(rows, network.entries)):
+        for part in chunks(len(window.points), _MAX_ENTRIES // rows):
             points = window.points[part]
             weights = window.weights[:, part] / points**network.integrations
-            g = self.expansion.paths.at(lambda onsets, c=part: onsets.transforms(window, c)).coefficients(generations)  # type: ignore[misc]
+            g = route.coefficients(self.expansion.paths.at(methodcaller("transforms", window, part)))
             for block in chunks(len(places), 2**15 // len(points)):
                 filtered[block] += (g[places[block]] * _waves(points, pairs.elapsed[block])) @ weights.T
             early += (g @ (weights[0] * np.exp(-1.1 * window.width * points))).real
             size += np.abs(g) @ np.abs(weights[0])
         growth = np.exp(window.circle.damping * pairs.elapsed.clip(min=0))
         return _Inverted(filtered.T, 4 * np.abs(early)[places], 2 * EPS * size[places] * growth)
-
-
-def _lengths(generations: list[Generation]) -> list[int]:
-    return [len(links.sources) for generation in generations for links in generation.links]
 
 
 def _waves(points: Complexes, times: Floats) -> Complexes:

@@ -247,3 +247,16 @@ def test_the_breaks_of_a_solution_come_with_their_jumps():
 def test_the_common_step_of_decimals_is_their_greatest_common_divisor(numerators, decimals):
     delays = np.array([float(Fraction(numerator, 10**decimals)) for numerator in numerators])
     assert common_step(delays) == pytest.approx(math.gcd(*numerators) / 10**decimals, rel=1e-14)
+
+
+def test_thousands_of_rounds_of_one_cycle_keep_their_kinks_and_jumps():
+    clocks = {"up": {"service": sm.Fixed(4.137), "down": sm.Weibull(2.5, scale=100)}, "service": {"up": sm.Fixed(0.31)}}
+    rounds, ages = np.array([3, 40, 1500, 5000, 5000]), np.array([2, 0.01, 0, 0, 4.1])
+    expected = np.exp(-rounds * 0.04137**2.5 - (ages / 100) ** 2.5)
+    check(presence(clocks, "up"), rounds * 4.447 + ages, expected, RELATIVE)
+
+
+def test_a_density_that_is_singular_at_its_end():
+    life = stats.beta(1.5, 0.7, scale=3)
+    times = np.array([1, 2.9, 3.5, 4.9])
+    check(alternating(life, sm.Fixed(5), "down"), times, life.cdf(times))
