@@ -6,6 +6,7 @@ from typing import Any
 
 import mpmath
 import sympy as sp
+from sympy.core.cache import cacheit
 from sympy.core.function import AppliedUndef
 
 from smpsym.errors import ModelError
@@ -71,6 +72,11 @@ class Root(sp.Expr):
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if not self.is_number:
             return None
+        # A formula may hold one root many times, and SymPy asks for each at slightly different precisions.
+        return self._value(64 * (prec // 64 + 2))._eval_evalf(prec)
+
+    @cacheit
+    def _value(self, prec: int) -> sp.Expr:
         variable, low, high = self.args[1]
         bits = prec + 20
 

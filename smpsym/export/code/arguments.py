@@ -9,12 +9,17 @@ from sympy.core.function import AppliedUndef
 from smpsym.errors import ModelError, listing, suggestion
 
 
-def read_arguments(args: Any, known: Collection[sp.Symbol], needed: Collection[sp.Symbol]) -> list[sp.Symbol]:
-    """Return a user's symbols or names as symbols. They are among `known` or `needed`, and cover `needed`."""
+def as_list(args: Any) -> list[Any]:
+    """Return a user's one or several arguments in their order."""
     if isinstance(args, str | sp.Symbol):
         args = [args]
     if isinstance(args, Set | Mapping) or not isinstance(args, Iterable):
         raise ModelError(f"args must be a list of symbols or names, in the order of the arguments, not {args!r}.")
+    return list(args)
+
+
+def read_arguments(args: list[Any], known: Collection[sp.Symbol], needed: Collection[sp.Symbol]) -> list[sp.Symbol]:
+    """Return a user's symbols or names as symbols. They are among `known` or `needed`, and cover `needed`."""
     candidates = {*known, *needed}
     symbols = [_symbol(item, candidates) for item in args]
     if repeated := {symbol.name for symbol in symbols if symbols.count(symbol) > 1}:

@@ -21,7 +21,8 @@ from smpsym.errors import NoClosedFormError
 from smpsym.export.code.cancellation import term_size
 from smpsym.export.code.graph import Function, Graph
 from smpsym.export.code.names import Names
-from smpsym.export.code.stable import GammaP, GammaQ, Ratio, stabilised
+from smpsym.export.code.overflow import GammaP, GammaQ, Ratio
+from smpsym.export.code.stable import stabilised
 
 _OPERATORS = {operator.add: "+", operator.sub: "-", operator.mul: "*", operator.truediv: "/"}
 _OFFSETS = sp.symbols("x y z w", cls=sp.Dummy, positive=True)

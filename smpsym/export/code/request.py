@@ -8,15 +8,16 @@ from typing import Any
 
 import sympy as sp
 
+from smpsym.algebra.computed import Computed
 from smpsym.algebra.equation import Equation, MarkovRow
 from smpsym.algebra.variables import TIME
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, listing
-from smpsym.export.code.arguments import read_arguments, refuse_placeholders
+from smpsym.export.code.arguments import as_list, read_arguments, refuse_placeholders
 from smpsym.export.code.domain import Condition, conditions
 from smpsym.export.code.lowering import free_symbols, leaves
 from smpsym.inversion.function import Quotient, Solution
-from smpsym.model.measures import Measure, Scalar, resolve
+from smpsym.model.measures import Measure, Scalar, measure_of, resolve
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,14 @@ class Request:
     @staticmethod
     def of(model: Any, measure: Measure, args: Any) -> Request:
         """Return a user's request, or refuse it."""
-        resolved = resolve(model, measure)
+        args = as_list(args)
+        try:
+            resolved = resolve(model, measure)
+        except ModelError as error:
+            if "needs values for" not in str(error) or model._generals:
+                raise
+            symbols = tuple(read_arguments(args, [*model._symbols, *_others(model, args)], model._symbols))
+            resolved = Scalar(Computed.by(_PointByPoint(model, measure, symbols), *symbols), {}, inexact=True)
         if isinstance(resolved, Curve):
             needed = _curve_symbols(resolved)
         else:
@@ -45,6 +53,26 @@ class Request:
     @property
     def conditions(self) -> list[Condition]:
         return conditions(self.model, self.symbols)
+
+
+@dataclass(frozen=True, eq=False)
+class _PointByPoint:
+    """A measure that works only on numbers, such as lambda m: m.reliability(100)."""
+
+    model: Any
+    measure: Measure
+    symbols: tuple[sp.Symbol, ...]
+    name = "value"
+
+    def __call__(self, *arguments: float) -> float:
+        given = dict(zip(self.symbols, arguments, strict=True))
+        model = self.model.subs({symbol: given[symbol] for symbol in self.model._symbols})
+        return float(sp.S(measure_of(model, self.measure)).subs(given))
+
+
+def _others(model: Any, args: list[Any]) -> list[sp.Symbol]:
+    names = {symbol.name for symbol in model._symbols}
+    return [item for item in args if isinstance(item, sp.Symbol) and item.name not in names]
 
 
 def equations_of(curve: Curve) -> list[Equation]:

@@ -107,6 +107,11 @@ def test_a_measure_may_look_inside_its_scalars():
     assert at(lambda m: m.time_to_failure().lst().subs(sm.s, 1)) == pytest.approx(1 / 8)
 
 
+def test_a_measure_that_needs_numbers_is_worked_out_point_by_point():
+    function = sm.lambdify(single(sm.Exponential(lam)), lambda m: c * m.reliability(10), [lam, c])
+    np.testing.assert_allclose(function([0.1, 0.2], 3), 3 * np.exp([-1, -2]), rtol=1e-12)
+
+
 def test_a_formula_that_cancels_is_solved_afresh():
     # At so small a rate, the time to failure is exponential to 18 digits.
     model = pair(sm.Erlang(2, rate=1) + sm.Uniform(0, 2))
@@ -125,8 +130,8 @@ def test_a_numeric_procedure_is_called_by_lambdify_and_refused_by_codegen():
     def measure(model):
         return Computed.by(Doubling(), lam) + model.mttf()
 
-    assert sm.lambdify(MARKOV_PAIR, measure, [lam, mu])(0.5, [1, 2]).tolist() == [6, 8]
-    with pytest.raises(sm.NoClosedFormError, match="doubling.*lambdify"):
+    assert sm.lambdify(MARKOV_PAIR, measure, [lam, mu])(0.5, [1, 2]) == pytest.approx([6, 8], rel=1e-15)
+    with pytest.raises(sm.NoClosedFormError, match=r"doubling.*lambdify"):
         sm.codegen(MARKOV_PAIR, measure, [lam, mu])
 
 

@@ -107,6 +107,8 @@ def edges():
     points = [[1, 0], [1, 1.5], [-1, 0.5], [2, 0.5]]
     yield "invalid values", Job(covered, "mttf", [lam, c], points), [1, math.nan, math.nan, 1]
     yield "no arguments", Job(single(sm.Fixed(3)), "mttf", [], [[]]), [3]
+    aged = Job(single(sm.Weibull(2, scale=T).residual(k)), "mttf", [T, k], [[1, 30]])
+    yield "far past the scale", aged, [math.sqrt(math.pi) / 2 * special.erfcx(30)]
     cut = single(sm.minimum(sm.Lognormal(mu=0, sigma=1), sm.Fixed(T)))
     yield "symbolic limit alone", Job(cut, "mttf", [T], [[1]]), [math.exp(0.5) * special.ndtr(-1) + 0.5]
 
