@@ -84,7 +84,10 @@ class Lowering:
             if node.operation is None:
                 values[node] = self.checked(node.leaf) if checked else self.value(stabilised(node.leaf))
             else:
-                values[node] = self._graph.add(_OPERATORS[node.operation], *map(values.__getitem__, node.operands))
+                operands = [values[operand] for operand in node.operands]
+                values[node] = self._graph.add(_OPERATORS[node.operation], *operands)
+                if checked and node.operation is operator.sub:  # as in a variance
+                    values[node] = self._accurate(values[node], self.call("abs", operands[0]))
         self._done.update({symbol: values[node] for symbol, node in nodes.items()})
         return self.value(stabilised(formula))
 
@@ -97,12 +100,10 @@ class Lowering:
         value, size = self.value(expression), term_size(expression)
         if size is None:
             return value
-        return self.call(
-            "accurate",
-            value,
-            self.value(size - sp.Float(negligible) if negligible else size),
-            self._constant(self._unit.cancellation),
-        )
+        return self._accurate(value, self.value(size - sp.Float(negligible) if negligible else size))
+
+    def _accurate(self, value: int, size: int) -> int:
+        return self.call("accurate", value, size, self._constant(self._unit.cancellation))
 
     def value(self, expression: sp.Basic) -> int:
         if expression not in self._done:

@@ -119,6 +119,12 @@ def test_a_formula_that_cancels_is_solved_afresh():
     assert deviation(1e-14) == pytest.approx(1e28 / 6, rel=1e-12)
 
 
+def test_the_variance_of_a_nearly_fixed_time_keeps_its_digits():
+    model = sm.Model.from_clocks({0: {1: sm.Fixed(T)}, 1: {2: sm.Exponential(mu)}}, down=[2])
+    variance = sm.lambdify(model, lambda m: m.time_to_failure().variance(), [T, mu])
+    np.testing.assert_allclose(variance(3.3, [1, 1e8]), [1, 1e-16], rtol=1e-12)
+
+
 class Doubling:
     name = "doubling"
 
