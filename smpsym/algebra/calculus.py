@@ -14,7 +14,7 @@ from smpsym.algebra.source import Side, Source
 from smpsym.algebra.special import plain, upper_gamma
 from smpsym.algebra.switches import split_at_switches
 from smpsym.algebra.terms import Factor, Term, Terms, term_value
-from smpsym.algebra.tidy import tidy
+from smpsym.algebra.tidy import joined, tidy
 from smpsym.algebra.transform import integral, laplace
 from smpsym.algebra.variables import TIME
 from smpsym.errors import ModelError
@@ -102,7 +102,7 @@ def _guess(term: Term, weight: sp.Expr) -> tuple[Terms, Terms]:
             continue
         slope = _without_left_limits(differential(base))
         if term in slope.parts:
-            scale = tidy(weight / slope.parts[term])
+            scale = tidy(joined(weight / slope.parts[term]))
             return base.scaled(scale), slope.scaled(scale)
     return Terms(), Terms()
 

@@ -23,7 +23,7 @@ class OverBudget(Exception):
 class RationalField:
     """The rational functions in the atoms of some expressions, with a budget on their growth.
 
-    `split_exponentials` writes exp(a + b) as exp(a)*exp(b): more identities are seen, but
+    `split_exponentials` writes exp(a + b) as exp(a)*exp(b), and other powers alike: more identities are seen, but
     formulas come back longer.
     """
 
@@ -74,6 +74,11 @@ class RationalField:
                 scale, rest = part.as_coeff_Mul()
                 whole = scale.is_Integer and abs(scale) <= 8 and rest != 1
                 yield ((sp.exp(rest), int(scale)) if whole else (sp.exp(abs(scale) * rest), int(sp.sign(scale))))
+        elif expression.is_Pow and self._split and not expression.exp.is_Rational:
+            for part in sp.Add.make_args(expression.exp):
+                scale, rest = part.as_coeff_Mul()
+                whole = scale.is_Integer and abs(scale) <= 8
+                yield (expression.base**rest, int(scale)) if whole else (expression.base**part, 1)
         elif expression.is_Pow and expression.exp.is_Integer and abs(expression.exp) <= MAX_EXPANDED_POWER:
             yield expression.base, int(expression.exp)
         else:

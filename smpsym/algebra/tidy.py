@@ -68,6 +68,18 @@ def tidy(expression: sp.Expr) -> sp.Expr:
     return min(expression, as_fraction(function), key=cost)
 
 
+def joined(product: sp.Expr) -> sp.Expr:
+    """Join the powers of each base, and cancel gamma functions whose arguments differ by whole numbers."""
+    exponents: dict[sp.Expr, sp.Expr] = {}
+    for factor in sp.Mul.make_args(product):
+        base, exponent = (factor, sp.S.One) if isinstance(factor, sp.exp) else factor.as_base_exp()
+        exponents[base] = exponents.get(base, sp.S.Zero) + exponent
+    gammas = [base for base in exponents if isinstance(base, sp.gamma)]
+    steps = gammas[0].args[0] - gammas[1].args[0] if len(gammas) == 2 else sp.nan
+    result = sp.Mul(*(base**exponent for base, exponent in exponents.items()))
+    return result.xreplace({gammas[0]: gammas[1] * sp.rf(gammas[1].args[0], steps)}) if steps.is_Integer else result
+
+
 def collected(expression: sp.Expr) -> sp.Expr:
     """Take factors that several terms share out of each sum. Symbols move only if all terms have them."""
     done: dict[sp.Expr, sp.Expr] = {}

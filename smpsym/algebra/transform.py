@@ -16,6 +16,7 @@ from smpsym.algebra.quadrature import Integral
 from smpsym.algebra.signals import signal_of
 from smpsym.algebra.special import GammaTail, GaussIntegral, PowerIntegral
 from smpsym.algebra.terms import Term, Terms
+from smpsym.algebra.tidy import joined
 from smpsym.algebra.variables import TIME, S
 
 
@@ -66,7 +67,7 @@ def _closed(term: Term, weight: sp.Expr, z: sp.Expr) -> sp.Expr | None:
     if value is None:
         return None
     value *= weight
-    return (value if term.power.is_Integer and term.is_elementary else _joined(value)) * sp.exp(-z * term.low)
+    return (value if term.power.is_Integer and term.is_elementary else joined(value)) * sp.exp(-z * term.low)
 
 
 def _by_source(term: Term, decay: sp.Expr) -> sp.Expr | None:
@@ -153,18 +154,6 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if any(inner.is_negative for inner, _ in factors):
         return base**exponent
     return sp.Mul(*(inner ** sp.expand_mul(power * exponent) for inner, power in factors))
-
-
-def _joined(product: sp.Expr) -> sp.Expr:
-    """Join the powers of each base, and cancel gamma functions whose arguments differ by whole numbers."""
-    exponents: dict[sp.Expr, sp.Expr] = {}
-    for factor in sp.Mul.make_args(product):
-        base, exponent = (factor, sp.S.One) if isinstance(factor, sp.exp) else factor.as_base_exp()
-        exponents[base] = exponents.get(base, sp.S.Zero) + exponent
-    gammas = [base for base in exponents if isinstance(base, sp.gamma)]
-    steps = gammas[0].args[0] - gammas[1].args[0] if len(gammas) == 2 else sp.nan
-    result = sp.Mul(*(base**exponent for base, exponent in exponents.items()))
-    return result.xreplace({gammas[0]: gammas[1] * sp.rf(gammas[1].args[0], steps)}) if steps.is_Integer else result
 
 
 def _with_sources_written_out(terms: Terms, z: sp.Expr) -> sp.Expr:

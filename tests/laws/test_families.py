@@ -160,3 +160,10 @@ def test_a_law_cannot_be_changed():
 def test_a_bad_law_is_refused_with_its_cause(make, message):
     with pytest.raises(sm.ModelError, match=message):
         make()
+
+
+def test_a_weibull_law_with_a_long_decimal_shape_keeps_its_closed_distribution_function():
+    scale = sp.Symbol("eta", positive=True)
+    formula = sm.Weibull(2.3456, scale=scale).cdf.formula()
+    assert not formula.has(sp.Integral)
+    assert float(formula.subs({t: 1, scale: 2})) == pytest.approx(-math.expm1(-(0.5**2.3456)))
