@@ -140,13 +140,15 @@ def _convolved(delays: Floats, visits: Floats, forcing: Profile, integrations: i
     for place, (time, first, last) in enumerate(zip(times, firsts, lasts, strict=True)):
         elapsed = time - delays[first:last]
         pieces = np.searchsorted(breaks[1:], elapsed + SAME_TIME * time, "right")
-        values = polynomials[-1][pieces]
+        values, since = polynomials[-1][pieces], (elapsed - breaks[pieces]).clip(min=0)
         for coefficients in polynomials[-2::-1]:
-            values = values * (elapsed - breaks[pieces]).clip(min=0) + coefficients[pieces]
+            values = values * since + coefficients[pieces]
         summands = visits[first:last] * values
         sums[:, place] = summands.sum(), np.abs(summands).sum()
         if len(polynomials) > 1:
-            sums[1, place] += time * np.abs(visits[first:last]) @ np.abs(polynomials[1][pieces]) / 8
+            # The rounding of the time itself.
+            slopes = sum(k * np.abs(polynomials[k][pieces]) * since ** (k - 1) for k in range(1, len(polynomials)))
+            sums[1, place] += time * np.abs(visits[first:last]) @ slopes / 8
     return sums
 
 

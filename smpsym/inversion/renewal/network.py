@@ -18,7 +18,8 @@ from smpsym.numerics.arrays import Floats
 # The forcing of a row is an arc to this, the end of every path.
 END = -1
 MAX_UNKNOWNS = 2_000
-_MAX_PRODUCTS = 25_000
+MIN_TIME, MAX_TIME = 1e-60, 1e30
+_MAX_PRODUCTS, _MAX_DEFECT = 25_000, 1e-4
 # The largest tilt times the horizon, short of overflow.
 _MAX_TILT = 630.0
 # The kernel is sampled this far past the last time, so that no filter sees where it was cut off.
@@ -95,6 +96,13 @@ class Network:
     def samples(self) -> int:
         return sum(profile.samples.size for profile in self.profiles if profile.size)
 
+    @cached_property
+    def may_be_unbounded(self) -> bool:
+        """Whether the solution may be infinite at a break, as a density can be."""
+        forcings = [part for _, j, part in self.arcs() if j == END and isinstance(part, Profile)]
+        suspects = self.profiles if any(forcing.atoms.any() for forcing in forcings) else forcings
+        return not self.integrations and any(profile.is_unbounded for profile in suspects)
+
     def noise(self, tilt: float) -> float:
         """Return the relative error of the sampled kernel, under a tilt."""
         return float(np.max([node.defect for node in self.nodes] + [p.noise(tilt) for p in self.profiles if p.size]))
@@ -152,13 +160,14 @@ class Network:
 
 
 def network_of(equation: Equation, last_time: float) -> Network:
-    if len(equation.rows) > MAX_UNKNOWNS:
+    if len(equation.rows) > MAX_UNKNOWNS or not MIN_TIME <= last_time <= MAX_TIME:
         raise OutOfReach
     horizon, nodes, stored = _MARGIN * last_time, [], 0
     for row in equation.rows:
         nodes.append(_markov_node(row) if isinstance(row, MarkovRow) else _sampled_node(row, horizon))
         stored += sum(part.samples.size for part in set(nodes[-1].parts) if isinstance(part, Profile))
-        if stored > MAX_SAMPLES:
+        # A stay that is too brief for the panels to see would pass for no stay at all.
+        if stored > MAX_SAMPLES or not nodes[-1].defect < _MAX_DEFECT:
             raise OutOfReach
     return Network(nodes, {i: float(weight) for i, weight in equation.start.items()}, equation.integrations, horizon)
 

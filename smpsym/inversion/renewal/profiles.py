@@ -91,6 +91,11 @@ class Profile:
         firsts = np.repeat(self.mesh.first_panels, self.mesh.last_panels - self.mesh.first_panels + 1)
         return bool((self.samples == self.samples[firsts, :1]).all())
 
+    @property
+    def is_unbounded(self) -> bool:
+        """Whether the density is infinite just after a break."""
+        return bool(_powers(self.samples[self.mesh.singular_panels]).any())
+
     @cached_property
     def total(self) -> float:
         return float(self.mesh.widths @ (self.samples @ WEIGHTS) + self.atoms.sum())
@@ -140,7 +145,8 @@ class Profile:
         mesh = self.mesh
         left_out = np.abs(self.series[:, -2:]).max(axis=1)
         # A panel that touches a singularity has had its mass set by `with_power_law`.
-        left_out[mesh.singular_panels] = left_out[mesh.singular_ends] = 0
+        left_out[mesh.singular_panels] *= _powers(self.samples[mesh.singular_panels]) == 0
+        left_out[mesh.singular_ends] *= _powers(self.samples[mesh.singular_ends, ::-1]) == 0
         weights = mesh.widths * np.exp(-tilt * mesh.edges[:-1])
         size = weights @ (np.abs(self.samples) @ WEIGHTS) + np.exp(-tilt * mesh.breaks) @ np.abs(self.atoms)
         return float(weights @ (left_out + self.errors) / size) if size else 0.0
@@ -177,10 +183,15 @@ def sampled(signal: Signal, origins: Floats | float, elapsed: Floats) -> tuple[F
 
 def with_power_law(samples: Floats) -> Floats:
     """Rescale samples on panels that start at a singularity, so that they sum to the integral of c * t**a."""
-    middle = ORDER // 2
-    power = np.log(samples[:, -1] / samples[:, middle]) / np.log(NODES[-1] / NODES[middle])
-    power = np.where((power > -1) & (power < 0), power, 0)[:, None]
+    power = _powers(samples)[:, None]
     return samples / ((power + 1) * (NODES**power @ WEIGHTS)[:, None])
+
+
+def _powers(samples: Floats) -> Floats:
+    """Return for each panel the a between -1 and 0 for which the samples follow c * t**a; else 0."""
+    nodes = [0, ORDER // 2, ORDER - 1]
+    early, late = (np.diff(np.log(np.abs(samples[:, nodes]))) / np.diff(np.log(NODES[nodes]))).T
+    return np.where((late > -1) & (np.abs(early - late) < -0.05 * late), late, 0)
 
 
 def narrowest(start: Floats | float, horizon: float) -> Floats:

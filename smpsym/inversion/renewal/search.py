@@ -121,7 +121,9 @@ class Search:
         wanted = np.maximum(self.tolerance.allowed(smooth.filtered[0].real) / _HEADROOM**2, smooth.noise / 100)
         threshold = float(np.min(wanted * np.exp(-grid.tilt * smooth.times)))
         steps = int(grid.horizon / grid.step)
-        expansion = terms_above(paths, grid, threshold, min(MAX_LINKS, 2 * steps), smooth.times)
+        # However light a singular term is, it is large just after its delay.
+        smallest = threshold * (1e-20 if paths.network.may_be_unbounded else 1)
+        expansion = terms_above(paths, grid, smallest, min(MAX_LINKS, 2 * steps), smooth.times)
         self.work += _WORK_PER_GENERATION * len(expansion.generations)
         if len(expansion.generations) == MAX_GENERATIONS:
             # Breaks that have outlasted so many jumps will do so on any grid.

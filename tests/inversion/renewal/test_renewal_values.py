@@ -260,3 +260,22 @@ def test_a_density_that_is_singular_at_its_end():
     life = stats.beta(1.5, 0.7, scale=3)
     times = np.array([1, 2.9, 3.5, 4.9])
     check(alternating(life, sm.Fixed(5), "down"), times, life.cdf(times))
+
+
+def test_a_horizon_far_from_the_scale_of_the_laws_gives_no_false_zero():
+    times = np.array([1e-300, 1e-40, 1e6, 1e12, 1e29, 1e200])
+    found = renewal_values(alternating(sm.Weibull(2, scale=1), sm.Exponential(1)), times, DEFAULT)
+    steady = math.gamma(1.5) / (math.gamma(1.5) + 1)
+    assert np.all(np.abs(found.values - np.where(times < 1, 1, steady)) <= found.errors)
+    assert found.errors[2] < 1e-10
+
+
+def test_a_rare_singular_density_is_still_infinite_at_its_start():
+    branches = {"rare": 1e-20, "usual": 1 - sp.Rational(1, 10**20)}
+    clocks = {
+        "a": [(sm.Fixed(1), branches)],
+        "usual": {"end": sm.Exponential(1)},
+        "rare": {"late": sm.Fixed(1)},
+        "late": {"end": sm.Gamma(0.5, rate=1)},
+    }
+    assert renewal_values(passage_density(clocks, "end"), np.array([2.0]), DEFAULT).values == np.inf
