@@ -1,0 +1,260 @@
+"""`Reward`, and the two rewards that have names."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from functools import cached_property
+from operator import methodcaller
+from typing import Any
+
+import sympy as sp
+
+from smpsym.algebra.equation import Equation
+from smpsym.algebra.evaluator import Evaluator
+from smpsym.algebra.numbers import is_inexact, shown
+from smpsym.algebra.transformed import transform_of
+from smpsym.algebra.variables import Variables
+from smpsym.analysis.rewards.accrual import Accrual, accrual_of
+from smpsym.analysis.rewards.earnings import Amount, Earnings, Unbounded
+from smpsym.analysis.rewards.long_run import mean_rate, variance_rate
+from smpsym.analysis.rewards.reading import Impulses, Rates, amount, read_impulses, read_rates
+from smpsym.curves.curve import Curve
+from smpsym.errors import ModelError
+from smpsym.inversion.function import Solution, TimeFunction
+from smpsym.laws.checks import parameter
+from smpsym.laws.general import General
+from smpsym.laws.law import Immutable, Law
+from smpsym.laws.substitution import Substitution
+from smpsym.model.model import Model
+
+_MAX_PARTS_SHOWN = 8
+
+
+class Reward(Immutable):
+    r"""What a model's process earns: `rates` per unit time in states, and `impulses` at once on jumps.
+
+    .. math:: Y(t) = \int_0^t r_{X(u)}\,du + \sum_{\text{jumps } i \to j \text{ up to } t} b_{ij}
+
+    `rates` is keyed by state and `impulses` by (source, target); what is not listed earns nothing. Amounts may
+    be negative, and may hold symbols. An impulse may be a law, from which each jump draws an amount afresh;
+    write ``-law`` for a random cost.
+
+    Examples
+    --------
+    >>> import sympy as sp, smpsym as sm
+    >>> lam, c = sp.symbols("lam c", positive=True)
+    >>> clocks = {"up": {"down": sm.Exponential(lam)}, "down": {"up": sm.Fixed(2)}}
+    >>> profit = sm.Reward(sm.Model.from_clocks(clocks), rates={"up": 80}, impulses={("up", "down"): -c})
+    >>> profit.subs({lam: 0.01, c: 500}).rate()
+    73.5294117647059
+    """
+
+    _model: Model
+    _rates: Rates
+    _impulses: Impulses
+    _has_floats: bool
+
+    def __init__(
+        self, model: Model, *, rates: Mapping[Any, Any] | None = None, impulses: Mapping[Any, Any] | None = None
+    ) -> None:
+        self._model = _checked(model)
+        self._rates, rates_have_floats = read_rates(model, rates)
+        self._impulses, impulses_have_floats = read_impulses(model, impulses)
+        self._has_floats = rates_have_floats or impulses_have_floats
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("_model", "_rates", "_impulses", "_has_floats")}
+
+    def _with(self, **changes: Any) -> Reward:
+        reward = object.__new__(Reward)
+        reward.__dict__.update(self.__getstate__(), **changes)
+        return reward
+
+    def __repr__(self) -> str:
+        states = self._model.states
+        parts = [f"{shown(rate, self._has_floats)} per unit time in {states[i]!r}" for i, rate in self._rates.items()]
+        for (a, b), impulse in self._impulses.items():
+            text = repr(impulse) if isinstance(impulse, Law) else shown(impulse, self._has_floats)
+            parts.append(f"{text} from {states[a]!r} to {states[b]!r}")
+        if len(parts) > _MAX_PARTS_SHOWN:
+            parts[_MAX_PARTS_SHOWN:] = [f"and {len(parts) - _MAX_PARTS_SHOWN} more"]
+        return f"<Reward: {', '.join(parts) or 'nothing'}>"
+
+    @cached_property
+    def _laws(self) -> list[Law]:
+        return [impulse for impulse in self._impulses.values() if isinstance(impulse, Law)]
+
+    @cached_property
+    def _amount_symbols(self) -> frozenset[sp.Symbol]:
+        amounts = (value for value in (*self._rates.values(), *self._impulses.values()) if isinstance(value, sp.Expr))
+        return frozenset().union(*(value.free_symbols for value in amounts))
+
+    @cached_property
+    def _symbols(self) -> frozenset[sp.Symbol]:
+        return self._model._symbols.union(self._amount_symbols, *(law._symbols for law in self._laws))
+
+    @cached_property
+    def _generals(self) -> frozenset[General]:
+        return self._model._generals.union(*(law._generals for law in self._laws))
+
+    @property
+    def _variables(self) -> Variables:
+        return self._model._variables
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        evaluator = self._model._evaluator
+        has_floats = self._has_floats or any(law._inexact for law in self._laws)
+        return replace(evaluator, inexact=True) if has_floats else evaluator
+
+    def _given(self, value: Any) -> Reward:
+        """Return the reward whose results have floats if a method's argument has."""
+        return self._with(_has_floats=True) if is_inexact(value) else self
+
+    @cached_property
+    def _earnings(self) -> Earnings:
+        impulses = {move: _amount_of(impulse) for move, impulse in self._impulses.items() if impulse != 0}
+        earnings = Earnings({i: rate for i, rate in self._rates.items() if rate != 0}, impulses)
+        return earnings.within(self._model._kernel, self._model._start)
+
+    def _flow(self, stops: Collection[int] = ()) -> Equation:
+        return self._earnings.flow(self._model._kernel, self._model._start, stops)
+
+    def _accrual(self, stops: Collection[int] = ()) -> Accrual[Amount]:
+        return accrual_of(self._model._kernel, self._model._start, self._earnings, stops)
+
+    def subs(self, values: Mapping[Any, Any]) -> Reward:
+        """Return the reward with values for symbols, or laws for `General` ones, in the model and in the amounts.
+
+        Examples
+        --------
+        >>> import sympy as sp, smpsym as sm
+        >>> model = sm.Model.from_generator([[-1, 1], [3, -3]])
+        >>> sm.Reward(model, rates={0: sp.Symbol("price")}).subs({"price": 8}).rate()
+        6
+        """
+        return self._substituted(Substitution.of(values, self._symbols, self._generals))
+
+    def _substituted(self, substitution: Substitution) -> Reward:
+        def changed(value: sp.Expr | Law) -> Any:
+            if isinstance(value, Law):
+                return substitution.law(value)
+            return amount(self._model, substitution.expression(value), f"The amount {value}")
+
+        return self._with(
+            _model=self._model._substituted(substitution),
+            _rates={i: changed(rate) for i, rate in self._rates.items()},
+            _impulses={move: changed(impulse) for move, impulse in self._impulses.items()},
+            _has_floats=self._has_floats or substitution.brings_floats(self._amount_symbols),
+        )
+
+    def rate(self) -> sp.Expr:
+        r"""Return the long-run earnings per unit time.
+
+        .. math:: g = \frac{\sum_i \nu_i (r_i m_i + \sum_j p_{ij}\,E\,b_{ij})}{\sum_i \nu_i m_i}
+
+        Here nu is the stationary law of the jump chain p, and m holds the mean sojourn times. If the process
+        may end up in several classes, it is the mean over them.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> model = sm.Model.from_generator([[-1, 1], [3, -3]])
+        >>> sm.Reward(model, rates={0: 8}, impulses={(0, 1): -2}).rate()
+        9/2
+        """
+        return mean_rate(self._model._fate, self._earnings, self._evaluator)
+
+    def variance_rate(self) -> sp.Expr:
+        r"""Return the limit of Var Y(t)/t; infinite if the process may end up in classes with different rates.
+
+        .. math:: \sigma^2 = E (W - g\,C)^2 / E\,C
+
+        Here C is the length of a cycle from one state back to it, W its earnings and g the `rate`.
+
+        Examples
+        --------
+        >>> import sympy as sp, smpsym as sm
+        >>> lam, mu = sp.symbols("lam mu", positive=True)
+        >>> sm.occupation(sm.Model.from_generator([[-lam, lam], [mu, -mu]]), 0).variance_rate()
+        2*lam*mu/(lam + mu)**3
+        """
+        return variance_rate(self._model._fate, self._accrual(), self._evaluator)
+
+    def discounted(self, rate: Any) -> sp.Expr:
+        r"""Return the mean of all future earnings, each discounted continuously at a positive `rate`.
+
+        .. math:: E \int_0^\infty e^{-\text{rate}\,t}\,dY(t)
+
+        For an interest of i per unit time, compounded once, the rate is log(1 + i).
+
+        Examples
+        --------
+        >>> import sympy as sp, smpsym as sm
+        >>> model = sm.Model.from_clocks({"up": {"down": sm.Exponential(2)}})
+        >>> sm.Reward(model, rates={"up": 10}).discounted(sp.Symbol("rho"))
+        10/(rho + 2)
+        """
+        if parameter(rate, "The discount rate", "nonnegative") == 0:
+            raise ModelError("The discount rate is zero. For the plain total over all time, use until([]).mean().")
+        z = parameter(rate, "The discount rate")
+        try:
+            flow = self._flow()
+        except Unbounded:
+            return self._earnings.unbounded_mean("The discounted total")
+        return self._given(rate)._evaluator.result(lambda arithmetic: [transform_of(flow, arithmetic, z)])
+
+    @property
+    def expected_total(self) -> Curve:
+        """The curve E Y(t): the mean earnings up to and including t.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.occupation(sm.Model.from_generator([[-1, 1], [1, -1]]), 0).expected_total.formula()
+        t/2 + 1/4 - exp(-2*t)/4
+        """
+        return Curve(self, methodcaller("_mean_function"), "Expected total")
+
+    def _mean_function(self) -> TimeFunction:
+        return Solution(replace(self._flow(), integrations=1))
+
+
+def _checked(model: Any) -> Model:
+    if not isinstance(model, Model):
+        raise ModelError(f"A reward needs a Model first, not {model!r}.")
+    return model
+
+
+def _amount_of(impulse: sp.Expr | Law) -> Amount:
+    return Amount(sp.S.Zero, sp.S.One, impulse) if isinstance(impulse, Law) else Amount(impulse)
+
+
+def visits(model: Model, state: Any) -> Reward:
+    """Return the reward that counts the jumps into `state`, those from itself included. The start is no jump.
+
+    Examples
+    --------
+    >>> import smpsym as sm
+    >>> model = sm.Model.from_clocks({"up": {"down": sm.Exponential(1)}, "down": {"up": sm.Fixed(3)}})
+    >>> sm.visits(model, "down").rate()
+    1/4
+    """
+    target, kernel = _checked(model)._index.one(state, "visits"), model._kernel
+    sources = (source for i, source in enumerate(model.states) if target in kernel.successors(i))
+    return Reward(model, impulses={(source, state): 1 for source in sources})
+
+
+def occupation(model: Model, states: Any) -> Reward:
+    """Return the reward that adds up the time spent in `states`.
+
+    Examples
+    --------
+    >>> import smpsym as sm
+    >>> model = sm.Model.from_clocks({"up": {"down": sm.Exponential(1)}, "down": {"up": sm.Fixed(3)}})
+    >>> sm.occupation(model, "down").rate()
+    3/4
+    """
+    members = sorted(_checked(model)._index.several(states, "occupation"))
+    return Reward(model, rates={model.states[i]: 1 for i in members})
