@@ -80,7 +80,7 @@ def eliminate(
     watch: Callable[[Step], None] | None = None,
     backwards: bool = False,
 ) -> Factorisation:
-    """Eliminate the unknowns in minimum-degree order, those in `last` at the end; `backwards` breaks ties the other way.
+    """Eliminate the unknowns in minimum-degree order, those in `last` at the end; `backwards` reverses ties.
 
     A pivot is the sum of what leaves its state, which keeps its digits however rare that is.
     With `subtract` it is the diagonal less the loop: often a shorter formula, but unstable.
