@@ -7,6 +7,7 @@ from smpsym import catalog
 from smpsym.algebra.variables import s, t
 from smpsym.analysis.conditions import age_replacement_condition, first_order_condition
 from smpsym.analysis.optimum import Optimum, maximize, minimize
+from smpsym.analysis.rewards import Reward, occupation, visits
 from smpsym.analysis.sensitivity import Sensitivity, sensitivity
 from smpsym.analysis.sweep import Sweep, sweep
 from smpsym.curves.curve import Curve
@@ -65,6 +66,7 @@ __all__ = [
     "Optimum",
     "PhaseType",
     "Rayleigh",
+    "Reward",
     "Sensitivity",
     "SmpsymError",
     "Sweep",
@@ -82,9 +84,11 @@ __all__ = [
     "maximum",
     "minimize",
     "minimum",
+    "occupation",
     "s",
     "sensitivity",
     "sweep",
     "t",
     "tikz",
+    "visits",
 ]
