@@ -72,9 +72,10 @@ def test_reliability_after_thousands_of_fixed_stages(case):
     case.expect_curve("reliability from state 1 at t = 25000, ", float_model_of(case).reliability, atol=0)
 
 
+@declared_both_ways
 @for_cases(*CONTAINERS)
-def test_reliability_of_container_transport(case):
-    model = float_model_of(case)
+def test_reliability_of_container_transport(case, declared):
+    model = float_model_of(case, declared)
     case.expect("rate 1/mttf", 1 / model.mttf())
     case.expect_curve("reliability", model.reliability, atol=0)
 
