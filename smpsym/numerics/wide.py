@@ -83,8 +83,8 @@ class Wide:
     def __truediv__(self, other: Wide) -> Wide:
         ratio = self.mantissa / other.mantissa
         drift = np.where(self.exponent == other.exponent, 0, np.abs(self.exponent) + np.abs(other.exponent))
-        room = np.abs(other.mantissa) - other.error
-        error = (self.error + _product(other.error, np.abs(ratio))) / room + 2 * EPS * drift * _finite(np.abs(ratio))
+        size, room = _finite(np.abs(ratio)), np.abs(other.mantissa) - other.error
+        error = (self.error + _product(other.error, size)) / room + 2 * EPS * drift * size
         return Wide(ratio, self.exponent - other.exponent, np.where(room > 0, error, np.inf))
 
     def __pow__(self, power: float) -> Wide:

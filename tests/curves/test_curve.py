@@ -159,3 +159,8 @@ def test_a_curve_that_was_used_can_be_pickled():
     curve = alternating(Weibull(2, scale=1), Exponential(1)).availability
     value = curve(2)
     assert pickle.loads(pickle.dumps(curve))(2) == pytest.approx(value, abs=1e-11)
+
+
+def test_a_hazard_is_infinite_where_a_singular_life_starts_afresh():
+    clocks = {"up": {"down": Weibull(0.7, scale=10), "service": Fixed(4)}, "service": {"up": Fixed(0.5)}}
+    assert Model.from_clocks(clocks, down=["down"]).hazard(4.5) == INF
