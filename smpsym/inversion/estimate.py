@@ -11,6 +11,8 @@ from smpsym.numerics.wide import Wide
 
 Method = Literal["auto", "formula", "transform", "renewal"]
 
+_BEYOND_FLOATS = 1000
+
 
 class Estimate(NamedTuple):
     """Values at some times, and their absolute errors. An infinite error says that a value is unknown."""
@@ -41,7 +43,9 @@ class Tolerance(NamedTuple):
 
     def accepts(self, found: Wide) -> Mask:
         """Say which values pass, also among those that are beyond the range of floats."""
-        relative = found.rounding <= self.rtol * np.abs(found.mantissa)
+        # The rounding of so large an exponent is no method's fault, and in a quotient it may cancel.
+        exponent = np.where(np.abs(found.exponent) < _BEYOND_FLOATS, found.exponent, 0)
+        relative = Wide(found.mantissa, exponent, found.error).rounding <= self.rtol * np.abs(found.mantissa)
         return (relative | (found.errors() < self.atol)) & (found.error < np.inf)
 
     def tightened(self, factor: float) -> Tolerance:

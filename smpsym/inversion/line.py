@@ -193,7 +193,7 @@ class Line:
         known = self._coefficients.pop(key, Transform(np.empty(0, complex), np.empty(0)))
         if len(known.values) < count:
             z = contour.abscissa + 2j * np.pi / contour.period * np.arange(len(known.values), count)
-            known = Transform(*map(np.concatenate, zip(known, self.system.density_transformed(z), strict=True)))
+            known = known.followed_by(self.system.density_transformed(z))
         if len(self._coefficients) >= _LINES_KEPT:
             del self._coefficients[next(iter(self._coefficients))]
         self._coefficients[key] = known

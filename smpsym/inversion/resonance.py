@@ -46,7 +46,7 @@ def ringing_of(resolvent: Resolvent, abscissa: float, period: float) -> Ringing:
     frequencies = np.concatenate([_lattice_frequencies(resolvent, period), 128 / period * _STEPS])
     for block in range(1, _MAX_BLOCKS + 1 if resolvent.shape.looping else 1):
         steps = np.maximum(1 / period, 1e-9 * frequencies)
-        z = abscissa + 1 / period + 1j * np.concatenate([frequencies, frequencies + steps])
+        z = abscissa + 1 / period + 1j * np.concatenate([frequencies, frequencies + steps], dtype=complex)
         loops, moved = np.split(1 - resolvent.escapes(z), 2, axis=1)
         turns, strong = np.abs(np.angle(loops / moved)) / steps, np.abs(loops) > _WEAKEST_LOOP
         # A loop cannot ring slower than its own length.

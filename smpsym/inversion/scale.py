@@ -5,7 +5,7 @@ import numpy as np
 from smpsym.inversion.system import Rates, System
 from smpsym.numerics.arrays import Floats
 
-_TIMES = 2.0 ** np.arange(-200, 201)
+_TIMES: Floats = np.exp2(np.arange(-200.0, 201.0))
 _SETTLED = 0.05
 
 

@@ -151,7 +151,7 @@ class Solver:
         return running_integral(self.plain, times) if self.equation.integrations else self.plain.wide(times)
 
     def _cheap_formula(self, times: Floats, tolerance: Tolerance) -> Wide | None:
-        return widened(formula_values(self.equation, times, tolerance.tightened(100)))
+        return widened(formula_values(self.equation, times, tolerance.tightened(10)))
 
     def _any_formula(self, times: Floats, tolerance: Tolerance) -> Wide | None:
         return widened(formula_values(self.equation, times, tolerance, force=True))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.elimination import Factorisation, SparseSystem, eliminate
+from smpsym.algebra.elimination import Factorisation, SparseSystem, Value, eliminate
 from smpsym.algebra.equation import AnyRow, Equation, MarkovRow
 from smpsym.algebra.shapes import float_of
 from smpsym.algebra.signals import signal_of
@@ -143,6 +143,7 @@ class Resolvent:
             return known[id(signal)]
 
         for row in self.rows:
+            leak: Value
             if isinstance(row, Rates):
                 leak = lift(Transform(z + row.lost, EPS * (np.abs(z) + row.lost)))
                 system.rows.append(dict(row.exits))

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 
 EPS = float(np.finfo(float).eps)
 TINY = float(np.finfo(float).tiny)
@@ -25,10 +26,13 @@ class Transform(NamedTuple):
         """Return values that are right but for so many roundings."""
         return Transform(values, EPS * roundings * np.abs(values))
 
+    def followed_by(self, other: "Transform") -> "Transform":
+        return Transform(np.append(self.values, other.values), np.append(self.errors, other.errors))
+
     def plus(self, other: "Transform") -> "Transform":
         return Transform(self.values + other.values, self.errors + other.errors)
 
-    def times(self, factor: Complexes | float, roundings: Floats | float = 0.0) -> "Transform":
+    def times(self, factor: Complexes | Floats | float, roundings: Floats | float = 0.0) -> "Transform":
         return Transform(self.values * factor, (self.errors + EPS * roundings * np.abs(self.values)) * np.abs(factor))
 
     def where(self, valid: Mask) -> "Transform":

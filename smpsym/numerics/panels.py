@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from smpsym.numerics.arrays import EPS, Floats, Mask
+from smpsym.numerics.arrays import EPS, Floats, Indices, Mask
 from smpsym.numerics.signal import Signal
 from smpsym.numerics.wide import Wide
 
@@ -44,7 +44,7 @@ class Spans(NamedTuple):
     def joined(parts: list[Spans]) -> Spans:
         return Spans(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def chosen(self, which: Mask) -> Spans:
+    def chosen(self, which: Mask | Indices) -> Spans:
         return Spans(*(part[which] for part in self))
 
     @property
@@ -78,7 +78,7 @@ class Panels(NamedTuple):
     def log_sizes(self) -> Floats:
         return np.log(np.abs(self.samples) @ WEIGHTS / 2) + self.scales
 
-    def chosen(self, which: Mask) -> Panels:
+    def chosen(self, which: Mask | Indices) -> Panels:
         return Panels(self.spans.chosen(which), *(part[which] for part in self[1:]))
 
     def joined(self, other: Panels) -> Panels:
@@ -150,7 +150,7 @@ def reach(signal: Signal, tilts: Floats, first: float) -> Floats:
     if length < math.inf:
         return np.full(len(tilts), length)
     found, peaks = np.full(len(tilts), np.inf), np.full(len(tilts), -np.inf)
-    offsets = 2.0 ** (math.floor(math.log2(first)) + np.arange(-_OCTAVES_AT_ONCE // 2, _OCTAVES_AT_ONCE // 2))
+    offsets: Floats = np.exp2(math.floor(math.log2(first)) + np.arange(-_OCTAVES_AT_ONCE // 2, _OCTAVES_AT_ONCE // 2))
     while np.any(np.isinf(found) & (peaks < _OVERFLOW)) and offsets[-1] < LONGEST:
         scanned = _scanned(signal, offsets)
         logs = np.where(np.abs(scanned.mantissa) > np.minimum(scanned.error, 1e-3), scanned.logarithm, -np.inf)

@@ -199,7 +199,7 @@ class Superposition(Signal):
             return self.times[:count], self.weights[:count]
         times, weights = map(np.concatenate, zip((self.times[:count], self.weights[:count]), *found, strict=True))
         distinct, places = np.unique(times, return_inverse=True)
-        return distinct, np.bincount(places, weights)
+        return distinct, np.bincount(places, weights).astype(float)
 
     def breaks(self, horizon: float) -> Floats:
         return np.unique(np.concatenate([np.empty(0), *(piece.breaks(horizon) for piece in self.pieces)]))

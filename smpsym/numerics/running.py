@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform, chunks
+from smpsym.numerics.arrays import EPS, Complexes, Floats, Indices, Transform, chunks
 from smpsym.numerics.panels import WEIGHTS, Panels, Spans, graded_spans, reach, resolved
 from smpsym.numerics.signal import Signal
 from smpsym.numerics.wide import Wide
@@ -73,7 +73,7 @@ def _cut(spans: Spans, times: Floats) -> Spans:
     return Spans(edges[:-1, 0], edges[:-1, 1], np.diff(edges[:, 1])).chosen(edges[:-1, 0] == edges[1:, 0])
 
 
-def _panels_before(spans: Spans, times: Floats) -> Floats:
+def _panels_before(spans: Spans, times: Floats) -> Indices:
     # Complex numbers sort by their real parts first, which keeps origin and offset apart.
     origins = np.unique(spans.origins)
     owners = origins[np.maximum(np.searchsorted(origins, times, "right") - 1, 0)]
