@@ -1,7 +1,9 @@
 """Values of a renewal equation in time, for kernels with delays, jumps and singular densities.
 
 The equation is solved on a grid under a low-pass filter (`smoothing`), which is exact away from the solution's
-breaks, wherever they fall. Near a break, what the filter took is put back (`sharpening`).
+breaks, wherever they fall. Near a break, what the filter took is put back (`sharpening`), from the terms of an
+`expansion` in the delays, which `scout` chooses. A kernel of atoms alone is summed exactly (`discrete`).
+`search` picks the horizons and the steps.
 """
 
 from __future__ import annotations

@@ -8,13 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 from scipy import sparse
 
 from smpsym.algebra.elimination import Factorisation, SparseSystem, eliminate
-from smpsym.inversion.renewal.network import END, Network
+from smpsym.inversion.renewal.network import END, Network, Part
 from smpsym.inversion.renewal.onsets import AnyOnsets, DecayOnset, Onsets, Table
 from smpsym.inversion.renewal.profiles import Indices, Profile
 from smpsym.numerics.arrays import Complexes, Floats
@@ -55,18 +55,22 @@ class Omitted:
     over_limit: bool = False
 
 
+def may_be_whole(part: Part, target: int) -> TypeGuard[Profile]:
+    """Say whether an arc's short pieces can grow large. Steps of the forcing cannot: a path meets only one."""
+    return isinstance(part, Profile) and not (target == END and part.is_in_steps)
+
+
 class Paths:
     """A network's arcs as onsets, for a filter of some width."""
 
     def __init__(self, network: Network, width: float, whole: bool = False) -> None:
         self.network = network
-        self.arcs = []
-        for i, j, part in network.arcs():
-            if isinstance(part, Profile):
-                # Steps of the forcing are met once, and are small however short they are.
-                self.arcs.append(Arc(i, j, Onsets(part, width, whole and not (j == END and part.is_in_steps))))
-            else:
-                self.arcs.append(Arc(i, j, DecayOnset(part)))
+        self.arcs = [
+            Arc(i, j, Onsets(part, width, whole and may_be_whole(part, j)))
+            if isinstance(part, Profile)
+            else Arc(i, j, DecayOnset(part))
+            for i, j, part in network.arcs()
+        ]
 
     def at(self, table_of: Callable[[AnyOnsets], Table]) -> Walk:
         """Return the means to follow paths at the values of s for which `table_of` gives transforms."""

@@ -81,14 +81,15 @@ class Onsets:
             np.flatnonzero(self._whole), np.flatnonzero(is_steep & profile.alive)[:_MAX_ROUGH_PIECES]
         )
         starts = self._derivatives(mesh.first_panels, _AT_START)
-        self._ends = self._derivatives(mesh.last_panels, _AT_END)
+        ends = self._derivatives(mesh.last_panels, _AT_END)
         # A piece that ends in a singularity cannot be carried on. The probes then show its break as unresolved.
         ends_steeply = (mesh.first_panels < mesh.last_panels) & (mesh.widths[mesh.last_panels] < width / 1024)
-        starts[self._rough] = self._ends[self._whole | ends_steeply] = 0
-        starts[1:] -= self._ends[:-1]
+        starts[self._rough] = ends[self._whole | ends_steeply] = 0
+        starts[1:] -= ends[:-1]
+        self._ends = {piece: ends[piece].copy() for piece in self._rough}
         # Orders that the filter could not tell from rounding would only grow large and cancel.
         steps = _chopped(starts, np.abs(starts) / (CUT_OFF / 2) ** _POWERS, 1e-17)
-        self._steps = steps[:, : 1 + np.flatnonzero(steps.any(axis=0)).max(initial=0)]
+        self._steps = steps[:, : 1 + np.flatnonzero(steps.any(axis=0)).max(initial=0)].copy()
         self._integrals: dict[Window, Complexes] = {}
 
     def transforms(self, window: Window, columns: slice | Indices) -> Table:
@@ -120,7 +121,7 @@ class Onsets:
 
     def _derivatives(self, panels: Indices, table: Floats) -> Floats:
         """Return derivatives at one end of some panels, with the filter's width as the unit of time."""
-        series = self.profile.series[panels]
+        series = self.profile.series(panels)
         scales = np.minimum(self.width / self.profile.mesh.widths[panels, None], 1e18)
         return _chopped(series, np.abs(series), 4e-15) @ table * scales**_POWERS
 

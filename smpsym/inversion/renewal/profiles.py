@@ -75,10 +75,9 @@ class Profile:
     atoms: Floats
     errors: Floats | float = 0.0
 
-    @cached_property
-    def series(self) -> Floats:
-        """The Legendre coefficients on each panel."""
-        return self.samples @ _TO_SERIES
+    def series(self, panels: Indices) -> Floats:
+        """Return the Legendre coefficients on some panels."""
+        return self.samples[panels] @ _TO_SERIES
 
     @cached_property
     def alive(self) -> Mask:
@@ -123,7 +122,7 @@ class Profile:
     def on_panels(self, panels: Indices, offsets: Floats) -> Floats:
         """Return each panel's polynomial at a row of distances from its start."""
         places = 2 * offsets / self.mesh.widths[panels, None] - 1
-        return np.asarray(legendre.legval(places, self.series[panels].T[:, :, None], tensor=False), float)
+        return np.asarray(legendre.legval(places, self.series(panels).T[:, :, None], tensor=False), float)
 
     @property
     def points(self) -> tuple[Floats, Floats]:
@@ -143,7 +142,7 @@ class Profile:
     def noise(self, tilt: float) -> float:
         """Return the relative error of the polynomials, under a tilt."""
         mesh = self.mesh
-        left_out = np.abs(self.series[:, -2:]).max(axis=1)
+        left_out = np.abs(self.samples @ _TO_SERIES[:, -2:]).max(axis=1)
         # A panel that touches a singularity has had its mass set by `with_power_law`.
         left_out[mesh.singular_panels] *= _powers(self.samples[mesh.singular_panels]) == 0
         left_out[mesh.singular_ends] *= _powers(self.samples[mesh.singular_ends, ::-1]) == 0

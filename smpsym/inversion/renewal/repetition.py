@@ -86,7 +86,7 @@ class _RepeatingRoute(Route):
         steps, ends = [], []
         for unknown in self.first.entries:
             for unit in np.eye(len(self.first.ticks), dtype=complex):
-                entries, ended = walk.through({unknown: np.outer(unit, np.ones(walk.columns))}, cycle)
+                entries, ended = walk.through({unknown: np.repeat(unit[:, None], walk.columns, axis=1)}, cycle)
                 steps.append(self._flat(entries, walk.columns))
                 ends.append(ended)
         return np.stack(steps, axis=1), np.stack(ends, axis=1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -10,7 +11,7 @@ from smpsym.algebra.equation import Equation
 from smpsym.inversion.estimate import Estimate, Tolerance
 from smpsym.inversion.renewal.breaks import first_value
 from smpsym.inversion.renewal.discrete import exact_sums, is_discrete
-from smpsym.inversion.renewal.expansion import Paths
+from smpsym.inversion.renewal.expansion import Paths, may_be_whole
 from smpsym.inversion.renewal.gaps import in_gaps, onset
 from smpsym.inversion.renewal.network import Network, network_of
 from smpsym.inversion.renewal.onsets import short_pieces
@@ -86,7 +87,7 @@ class Search:
         per_step = network.entries + _WORK_PER_STEP_AND_SIGNAL * (signals + 3)
         tilt, loops = network.tilt(horizon), list(ringings(network))
         finest = horizon / min(MAX_STEPS, _MAX_STORED / (signals + 1), MAX_WORK / 3 / per_step)
-        step = 2.0 ** np.floor(np.log2(horizon / max(_FIRST_STEPS, 2 * STEPS_PER_WIDTH * abs(tilt) * horizon)))
+        step = _first_step(network, horizon, tilt, finest)
         late = self.times > horizon / 4
         while step >= finest:
             hidden = self.open & np.any([loop.hidden(step, self.times) for loop in loops], axis=0)
@@ -106,8 +107,7 @@ class Search:
     def _solve(self, network: Network, grid: Grid, chosen: Indices, is_last: bool) -> Indices:
         """Solve on one grid and keep what is better. Return the places of the times that need a finer one."""
         smooth = smoothed(network, grid, self.times[chosen])
-        has_short_pieces = any(short_pieces(profile, grid.width).any() for profile in network.profiles)
-        for whole in (True, False) if has_short_pieces else (False,):
+        for whole in (True, False) if _has_short_pieces(network, grid.width) else (False,):
             with suppress(OutOfReach):
                 found = self._sharpened(Paths(network, grid.width, whole), grid, smooth, is_last)
                 coarse = self._keep(chosen, found, is_cheap=grid.horizon / grid.step < _CHEAP_STEPS / 4)
@@ -143,3 +143,15 @@ class Search:
         aim = self.tolerance.allowed(self.values[chosen]) / (_HEADROOM if is_cheap else 2)
         self.open[chosen] = ~(self.errors[chosen] <= aim)
         return self.open[chosen] & ~(found.coarseness < 8 * found.noise)
+
+
+def _first_step(network: Network, horizon: float, tilt: float, finest: float) -> float:
+    step = 2.0 ** math.floor(math.log2(horizon / max(_FIRST_STEPS, 2 * STEPS_PER_WIDTH * abs(tilt) * horizon)))
+    width = STEPS_PER_WIDTH * step
+    # Short pieces cost more than a somewhat finer grid, on which there may be none.
+    is_worth_it = _has_short_pieces(network, 2 * width) and not _has_short_pieces(network, width / 4)
+    return step / 4 if is_worth_it and step / 4 >= max(finest, horizon / _CHEAP_STEPS) else step
+
+
+def _has_short_pieces(network: Network, width: float) -> bool:
+    return any(short_pieces(part, width).any() for _, j, part in network.arcs() if may_be_whole(part, j))
