@@ -112,17 +112,25 @@ class Quotient(TimeFunction):
             used.update(methods)
             return found
 
-        def by_formula(times: Floats, tolerance: Tolerance, force: bool = False) -> Estimate | None:
-            found = formula_quotient(self.numerator.equation, self.denominator.equation, times, tolerance, force)
-            return found and Estimate(np.where(np.isfinite(found.errors), found.values, np.nan), found.errors)
+        def by_formula(times: Floats, tolerance: Tolerance) -> Wide | None:
+            return widened(self._by_formula(times, tolerance, force=method == "formula"))
 
-        cheap: tuple[str, Route] = ("formula", lambda *given: widened(by_formula(*given, method == "formula")))
-        slow: tuple[str, Route] = ("formula", lambda *given: slowly(lambda: by_formula(*given, True), len(given[0])))
-        automatic = [cheap, ("", divided)] if self.denominator.solver.plain is None else [("", divided), cheap, slow]
-        routes = automatic if method == "auto" else [cheap] if method == "formula" else [("", divided)]
+        def by_any_formula(times: Floats, tolerance: Tolerance) -> Wide | None:
+            return slowly(lambda: self._by_formula(times, tolerance, force=True), len(times))
+
+        # Dividing has no name of its own: the methods of the two solutions are reported.
+        routes: list[tuple[str, Route]] = [("formula", by_formula), ("", divided)]
+        if method != "auto":
+            routes = routes[:1] if method == "formula" else routes[1:]
+        elif self.denominator.solver.plain is not None:
+            routes = [*routes[::-1], ("formula", by_any_formula)]
         with np.errstate(all="ignore"):
             found, methods = first_to_pass(routes, times, tolerance)
         return _outcome(found, (methods | used) - {""})
+
+    def _by_formula(self, times: Floats, tolerance: Tolerance, force: bool) -> Estimate | None:
+        found = formula_quotient(self.numerator.equation, self.denominator.equation, times, tolerance, force)
+        return found and Estimate(np.where(np.isfinite(found.errors), found.values, np.nan), found.errors)
 
     def _divided(self, times: Floats, tolerance: Tolerance, method: Method) -> tuple[Wide, frozenset[str]]:
         relative = Tolerance(max(tolerance.rtol, 1e-3 * tolerance.atol) / 2, 0.0)

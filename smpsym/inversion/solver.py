@@ -34,7 +34,6 @@ MAX_SLOW_POINTS = 300
 
 _JUST_AFTER_ZERO = np.array([1e-60, 1e-120])
 _FAR_TAIL = 4
-_GRID_RANGE = (1e-100, 1e100)
 _ROUNDING_OF_SUMS = 1e-13
 # After so many times the longest delay the breaks have mostly faded, and a grid would be long.
 _SMOOTHED_OUT = 100
@@ -173,6 +172,4 @@ class Solver:
     def _by_renewal(self, times: Floats, tolerance: Tolerance) -> Wide | None:
         from smpsym.inversion.renewal import renewal_values
 
-        usable = (times > _GRID_RANGE[0]) & (times < _GRID_RANGE[1])
-        found = widened(renewal_values(self.equation, times[usable], tolerance))
-        return found and found.placed(usable, unknown(len(times)))
+        return widened(renewal_values(self.equation, times, tolerance))
