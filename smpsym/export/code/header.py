@@ -44,11 +44,11 @@ def _moves(model: ModelBase, i: int) -> Iterator[str]:
     declaration, row = model._declaration, model._kernel.rows[i]
     states = declaration.states
     if isinstance(declaration, ClockDeclaration):
-        for law, branches in declaration.races[i]:
+        for racer in declaration.races[i]:
             chances = {
-                j: "" if weight == 1 else f" ({shown(weight, model._inexact)})" for j, weight in branches.items()
+                j: "" if weight == 1 else f" ({shown(weight, model._inexact)})" for j, weight in racer.branches.items()
             }
-            yield f"{' or '.join(f'{states[j]!r}{chance}' for j, chance in chances.items())} after {law!r}"
+            yield f"{' or '.join(f'{states[j]!r}{chance}' for j, chance in chances.items())} after {racer.law!r}"
     elif isinstance(row, MarkovRow):
         yield from (f"{states[j]!r} at rate {shown(rate, model._inexact)}" for j, rate in row.rates.items())
     elif row.exits:
