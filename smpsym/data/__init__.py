@@ -1,0 +1,1 @@
+"""Observed and simulated histories, and the models estimated from them."""
