@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import sympy as sp
 
@@ -20,14 +20,9 @@ from smpsym.laws.races import all_running, first_tie, winning
 from smpsym.laws.substitution import Substitution
 from smpsym.model.declaration import Declaration, about
 from smpsym.model.kernel import Kernel, row_of
+from smpsym.model.racers import Clock, Racer, rates_of
+from smpsym.model.running.kernel import running_kernel, stays_of
 from smpsym.model.states import MAX_STATES, States, require_hashable
-
-
-class Racer(NamedTuple):
-    """One clock of a state, and the probabilities of the states that its ringing leads to."""
-
-    law: Law
-    branches: Mapping[int, sp.Expr]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,23 +43,25 @@ class ClockDeclaration(Declaration):
         return replace(self, has_floats=self.floats_after(substitution), races=tuple(races))
 
     def derive_kernel(self) -> Kernel:
-        rows, assumed = [], False
+        races, assumed = [], False
         for state, race in zip(self.states, self.races, strict=True):
             checked = []
-            for law, branches in race:
+            for law, branches, name in race:
                 if len(branches) > 1 or sp.S.One not in branches.values():
                     what = f"In state {state!r}, the branch probabilities of {law!r}"
                     weights, open_sum = probabilities(list(branches.values()), self.has_floats, what)
                     branches = {j: weight for j, weight in zip(branches, weights, strict=True) if weight != 0}
                     assumed = assumed or open_sum
-                checked.append(Racer(law, branches))
-            rows.append(self._row(state, checked))
-        return Kernel(self.states, tuple(rows), assumed)
+                checked.append(Racer(law, branches, name))
+            races.append(checked)
+        stays = stays_of(self.states, races)
+        single = Kernel(self.states, tuple(map(self._row, self.states, races)), assumed)
+        return running_kernel(single, stays, self.inexact)
 
     def _row(self, state: Hashable, race: list[Racer]) -> AnyRow:
         laws = [racer.law for racer in race]
         if all(law._rate is not None for law in laws):
-            return _markov_row(race)
+            return MarkovRow(rates_of(race))
         with about(state):
             self._refuse_ties(state, race)
             exits: dict[int, list[Terms]] = {}
@@ -87,16 +84,7 @@ class ClockDeclaration(Declaration):
 
 def _substituted(racer: Racer, substitution: Substitution) -> Racer:
     branches = {j: substitution.expression(weight) for j, weight in racer.branches.items()}
-    return Racer(substitution.law(racer.law), branches)
-
-
-def _markov_row(race: list[Racer]) -> MarkovRow:
-    rates: dict[int, sp.Expr] = {}
-    for law, branches in race:
-        for j, weight in branches.items() if law._rate is not sp.S.Zero else ():
-            rate = law._rate if weight is sp.S.One else weight * law._rate
-            rates[j] = rates[j] + rate if j in rates else rate
-    return MarkovRow(rates)
+    return Racer(substitution.law(racer.law), branches, racer.name)
 
 
 class _Reader:
@@ -106,6 +94,7 @@ class _Reader:
         self.states: list[Hashable] = []
         self._numbers: dict[Hashable, int] = {}
         self._has_floats = False
+        self._clocks: dict[str, tuple[Law, Hashable]] = {}
         for state in first:
             self._number(state)
 
@@ -126,15 +115,34 @@ class _Reader:
         return self._numbers[state]
 
     def _race(self, state: Hashable, clocks: Any) -> Iterator[Racer]:
+        names: set[str] = set()
         for law, target in _pairs(state, clocks):
-            if not isinstance(law, Law):
+            name = None
+            if isinstance(law, Clock):
+                self._check_clock(state, law, names)
+                name, law = law.name, law.law
+            elif not isinstance(law, Law):
                 law = as_law(law, f"In state {state!r}, the clock to {target!r}")
             if not isinstance(target, Mapping):
-                yield Racer(law, {self._number(target): sp.S.One})
+                yield Racer(law, {self._number(target): sp.S.One}, name)
                 continue
             self._has_floats = self._has_floats or any(map(is_inexact, target.values()))
             what = f"In state {state!r}, a branch probability of {law!r}"
-            yield Racer(law, {self._number(j): parameter(weight, what, "any") for j, weight in target.items()})
+            yield Racer(law, {self._number(j): parameter(weight, what, "any") for j, weight in target.items()}, name)
+
+    def _check_clock(self, state: Hashable, clock: Clock, listed: set[str]) -> None:
+        if clock.name in listed:
+            raise ModelError(
+                f"State {state!r} lists the clock {clock.name!r} twice. Give two clocks two names, or give one "
+                "clock a branch: [(clock, {target: probability})]."
+            )
+        listed.add(clock.name)
+        law, first = self._clocks.setdefault(clock.name, (clock.law, state))
+        if law != clock.law:
+            raise ModelError(
+                f"The clock {clock.name!r} has the law {law!r} in state {first!r}, but {clock.law!r} in state "
+                f"{state!r}. A clock keeps its law while it runs: use one law, or two names."
+            )
 
 
 def _pairs(state: Hashable, clocks: Any) -> list[tuple[Any, Any]]:
@@ -145,7 +153,7 @@ def _pairs(state: Hashable, clocks: Any) -> list[tuple[Any, Any]]:
     else:
         pairs = list(clocks) if isinstance(clocks, Iterable) and not isinstance(clocks, str) else [clocks]
     for pair in pairs:
-        if not isinstance(pair, tuple | list) or len(pair) != 2 or is_law(pair[1]):
+        if not isinstance(pair, tuple | list) or len(pair) != 2 or is_law(pair[1]) or isinstance(pair[1], Clock):
             raise ModelError(
                 f"The clocks of state {state!r} must be a dict {{target: law}} or a list of (law, target) pairs, "
                 f"not {clocks!r}."

@@ -1,0 +1,1 @@
+"""Clocks that keep running: the regenerative point technique."""

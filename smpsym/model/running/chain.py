@@ -1,0 +1,151 @@
+"""The Markov chain that moves under a running clock, and its transient probabilities."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+import sympy as sp
+
+from smpsym.algebra.arithmetic import Arithmetic
+from smpsym.algebra.elimination import Value
+from smpsym.algebra.equation import Equation, MarkovRow, closure
+from smpsym.algebra.evaluator import Evaluator
+from smpsym.algebra.numbers import exact
+from smpsym.algebra.shapes import float_of
+from smpsym.algebra.source import Side, Source
+from smpsym.algebra.terms import Terms
+from smpsym.algebra.transformed import Transformed
+from smpsym.inversion.closed_form import explicit_terms
+from smpsym.model.regimes import summed
+from smpsym.model.running.exponential import ChainSignal, Ladder
+from smpsym.numerics.signal import Signal
+
+# Beyond this, a chain of floats is not worth its formula, whose terms cancel.
+_MAX_WRITTEN_STATES = 6
+
+Pairs = tuple[tuple[int, sp.Expr], ...]
+
+
+@dataclass(frozen=True)
+class Occupancy(Source):
+    """The sum of weights[j] * P(in j at t) in a chain that starts in its state `start`.
+
+    `rates` has each state's moves, and `losses` its rate of leaving the chain. It need not fall, so its
+    increment may be negative. `inexact` says that results will be floats.
+    """
+
+    rates: tuple[Pairs, ...]
+    losses: tuple[sp.Expr, ...]
+    start: int
+    weights: Pairs
+    inexact: bool
+
+    @staticmethod
+    def of(equation: Equation, inexact: bool) -> Occupancy | None:
+        """Return the function of an equation of Markov rows with one start; None if it is zero."""
+        equation = equation.trimmed()
+        rows = [row for row in equation.rows if isinstance(row, MarkovRow)]
+        if not rows:
+            return None
+        rates, losses = tuple(tuple(row.rates.items()) for row in rows), tuple(row.lost_rate for row in rows)
+        weights = tuple((j, row.weight) for j, row in enumerate(rows) if row.is_forced)
+        return Occupancy(rates, losses, next(iter(equation.start)), weights, inexact)
+
+    @cached_property
+    def equation(self) -> Equation:
+        weights = dict(self.weights)
+        rows = (
+            MarkovRow(dict(rates), loss, weights.get(j, sp.S.Zero))
+            for j, (rates, loss) in enumerate(zip(self.rates, self.losses, strict=True))
+        )
+        return Equation(tuple(rows), {self.start: sp.S.One}, tuple(range(len(self.rates))))
+
+    @property
+    def total(self) -> sp.Expr:
+        return dict(self.weights).get(self.start, sp.S.Zero)
+
+    @cached_property
+    def dies_out(self) -> bool:
+        """Whether the chain is left for sure."""
+        return len(self.equation.leading_to(j for j, loss in enumerate(self.losses) if loss != 0)) == len(self.rates)
+
+    @cached_property
+    def has_cycle(self) -> bool:
+        def onward(i: int) -> list[int]:
+            return [j for j, _ in self.rates[i]]
+
+        return any(i in closure(onward(i), onward) for i in range(len(self.rates)))
+
+    @cached_property
+    def modes(self) -> Terms | None:
+        """The function as powers of t times exponentials, if it can be written so."""
+        return _modes(self)
+
+    @property
+    def prefers_floats(self) -> bool:
+        return self.inexact and len(self.rates) > _MAX_WRITTEN_STATES and not self.free_symbols
+
+    @cached_property
+    def _slope(self) -> Occupancy:
+        """Minus the derivative."""
+        weights, rows = dict(self.weights), self.equation.rows
+        leaving = ((j, weight * rows[j].total_rate) for j, weight in self.weights)  # type: ignore[union-attr]
+        entering = ((i, -rate * weights[j]) for i, rates in enumerate(self.rates) for j, rate in rates if j in weights)
+        return replace(self, weights=tuple(item for item in summed([*leaving, *entering]).items() if item[1] != 0))
+
+    def tail_integral(self, power: int, z: sp.Expr) -> sp.Expr:
+        if z == 0 and not self.dies_out:
+            return sp.oo
+
+        def compute(arithmetic: Arithmetic) -> list[Value]:
+            return Transformed(self.equation, arithmetic, z).integrals(power)[-1:]
+
+        return Evaluator(self.inexact, len(self.rates)).part(compute)
+
+    def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr | None:
+        return None if z == 0 and not self.dies_out else self._slope.tail_integral(power, z)
+
+    def written_out(self, side: Side) -> Terms | None:
+        return (self if side == "tail" else self._slope).modes
+
+    def value(self, time: sp.Expr, before: bool) -> sp.Expr:
+        if time == 0:
+            return self.total
+        in_floats = self.inexact and time.is_number and time is not sp.oo and not self.free_symbols
+        if in_floats and (self.prefers_floats or self.modes is None):
+            return exact(float(self.signal("tail").values(np.array([float_of(time)]))[0]), "A probability")
+        return super().value(time, before)
+
+    def signal(self, side: Side) -> Signal:
+        weights = np.zeros(len(self.rates))
+        for j, weight in (self if side == "tail" else self._slope).weights:
+            weights[j] = float_of(weight)
+        return ChainSignal(_ladder(self.rates, self.losses), self.start, weights)
+
+    @cached_property
+    def free_symbols(self) -> set[sp.Symbol]:
+        return self.equation.free_symbols
+
+    def xreplace(self, values: Mapping[sp.Symbol, sp.Expr]) -> Occupancy:
+        def replaced(pairs: Pairs) -> Pairs:
+            return tuple((j, value.xreplace(values)) for j, value in pairs)
+
+        losses = tuple(loss.xreplace(values) for loss in self.losses)
+        return replace(self, rates=tuple(map(replaced, self.rates)), losses=losses, weights=replaced(self.weights))
+
+
+@lru_cache(maxsize=1024)
+def _modes(occupancy: Occupancy) -> Terms | None:
+    return explicit_terms(occupancy.equation)
+
+
+@lru_cache(maxsize=64)
+def _ladder(rates: tuple[Pairs, ...], losses: tuple[sp.Expr, ...]) -> Ladder:
+    matrix = np.zeros((len(rates), len(rates) + 1))
+    for i, (moves, loss) in enumerate(zip(rates, losses, strict=True)):
+        for j, rate in (*moves, (-1, loss)):
+            matrix[i, j] = float_of(rate)
+    return Ladder(matrix)

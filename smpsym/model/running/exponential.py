@@ -1,0 +1,99 @@
+"""The transient probabilities of a small Markov chain in floating point, however stiff it is."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from smpsym.numerics.arrays import EPS, TINY, Floats
+from smpsym.numerics.signal import Signal
+from smpsym.numerics.wide import Wide
+
+_EXTRA_TERMS = 17
+_MOSTLY_LOST = 1e-2
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """The matrices exp(Q*step*2**k), found by squaring with no subtraction, so that each entry keeps its digits.
+
+    The last column of `rates` has the rates of loss.
+    """
+
+    rates: Floats
+    _rungs: list[tuple[Floats, float]] = field(default_factory=list)
+
+    @cached_property
+    def _fastest(self) -> float:
+        return float(self.rates.sum(axis=1).max()) or 1.0
+
+    @cached_property
+    def _step(self) -> float:
+        return math.ldexp(0.5, -math.frexp(self._fastest)[1])
+
+    @cached_property
+    def _series(self) -> Floats:
+        """The terms of exp((Q + fastest)*step), with the lost state last. They reach the farthest state."""
+        size = len(self.rates) + 1
+        totals = np.append(self.rates.sum(axis=1), 0)
+        jumps = (np.vstack([self.rates, np.zeros(size)]) + np.diag(self._fastest - totals)) * self._step
+        terms = [np.eye(size)]
+        for order in range(1, size + _EXTRA_TERMS):
+            terms.append(terms[-1] @ jumps / order)
+        return np.array(terms)
+
+    @cached_property
+    def decay(self) -> float:
+        """The rate at which the probability of not being lost dies out."""
+        # By then the powers of t beside the exponential no longer show.
+        late = 1000 - max(0, math.frexp(self._step)[1])
+        return -self._rung(late)[1] / math.ldexp(self._step, late)
+
+    def _rung(self, k: int) -> tuple[Floats, float]:
+        """Return a matrix and the logarithm of its scale."""
+        while len(self._rungs) <= k:
+            matrix, scale = self._rungs[-1] if self._rungs else (None, 0.0)
+            matrix = self._series[::-1].sum(axis=0) if matrix is None else matrix @ matrix
+            # Rows that sum to 1 keep slow rates right. Once little is left, the scale takes over.
+            if scale == 0:
+                matrix = matrix / matrix.sum(axis=1, keepdims=True)
+            left = matrix[:-1, :-1].max()
+            if scale or left < _MOSTLY_LOST / len(matrix):
+                matrix, scale = np.pad(matrix[:-1, :-1] / (left or 1.0), (0, 1)), 2 * scale + math.log(left or TINY)
+            self._rungs.append((matrix, scale))
+        return self._rungs[k]
+
+    def from_start(self, start: int, times: Floats) -> tuple[Floats, Floats]:
+        """Return a row of probabilities for each time, and the logarithm of each row's scale."""
+        fractions, steps = np.modf(np.minimum(times / self._step, 1e300))
+        rows = np.vander(fractions, len(self._series), increasing=True) @ self._series[:, start]
+        scales = -self._fastest * self._step * fractions
+        for k in range(math.frexp(steps.max(initial=0))[1]):
+            taken = np.flatnonzero(np.floor(np.ldexp(steps, -k)) % 2)
+            if len(taken):
+                matrix, scale = self._rung(k)
+                rows[taken] = rows[taken] @ matrix
+                scales[taken] += scale
+        return rows[:, :-1], scales
+
+
+@dataclass(frozen=True, eq=False)
+class ChainSignal(Signal):
+    """The sum of weights[j] * P(in j at t) from one start."""
+
+    ladder: Ladder
+    first: int
+    weights: Floats
+
+    @property
+    def abscissa(self) -> float:
+        return -self.ladder.decay
+
+    def wide(self, elapsed: Floats, before: bool = False, origin: Floats | float = 0.0) -> Wide:
+        times = np.asarray(origin + elapsed, float)
+        rows, scales = self.ladder.from_start(self.first, np.maximum(times.ravel(), 0))
+        parts = rows @ self.weights, scales, 8 * EPS * (rows @ np.abs(self.weights))
+        return Wide(*(part.reshape(times.shape) for part in parts))
