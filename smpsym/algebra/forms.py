@@ -13,7 +13,7 @@ import sympy as sp
 from smpsym.algebra.arithmetic import Computation, ProgramArithmetic
 from smpsym.algebra.constants import Nester
 from smpsym.algebra.program import Node, needed, run
-from smpsym.algebra.rational import OverBudget, RationalField, RationalFunction
+from smpsym.algebra.rational import MAX_DISPLAYED_POWER, OverBudget, RationalField, RationalFunction
 from smpsym.algebra.tidy import SUBTRACTION_FREE_BONUS, as_fraction, collected, cost, size
 from smpsym.errors import TooLargeError
 
@@ -143,7 +143,7 @@ def _expanded(results: list[Node], budget: int) -> list[RationalFunction | None]
     leaves = [node.leaf for node in needed(results) if node.operation is None]
     terms = min(budget // 2 + 60, MAX_FORMULA_SIZE // 8)
     try:
-        field = RationalField(leaves, max_terms=terms, max_work=min(2000 * terms, 10**7))
+        field = RationalField(leaves, max_terms=terms, max_work=min(2000 * terms, 10**7), max_power=MAX_DISPLAYED_POWER)
         return run(results, field.lift)
     except (OverBudget, ZeroDivisionError):
         return [None] * len(results)
@@ -161,7 +161,7 @@ def _regrouped(candidates: tuple[_Nested, ...]) -> list[tuple[float, sp.Expr]]:
     }
     frozen = {leaf: leaf.xreplace({base: 1 / inverse for base, inverse in inverses.items()}) for leaf in leaves}
     try:
-        field = RationalField(frozen.values(), max_terms=item.size // 4, max_work=10**4)
+        field = RationalField(frozen.values(), max_terms=item.size // 4, max_work=10**4, max_power=MAX_DISPLAYED_POWER)
         (function,) = run([item.node], lambda leaf: field.lift(frozen[leaf]))
     except (OverBudget, ZeroDivisionError):
         return []

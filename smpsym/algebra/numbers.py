@@ -100,6 +100,7 @@ def with_floats(expression: sp.Expr, digits: int = FLOAT_DIGITS) -> sp.Expr:
     """Return `expression` with its constants as floats. Small whole numbers stay, unless they are all there is."""
     if expression.is_number:
         return expression.evalf(digits, maxn=400)
+    expression = _uncleared(expression, {})
     result = _rounded(expression, digits, _SMALL_WHOLE_NUMBER)
     return result if result.has(sp.Float) else _rounded(expression, digits, 2)
 
@@ -121,24 +122,33 @@ def _rounded(expression: sp.Expr, digits: int, smallest_float: int) -> sp.Expr:
             return convert(part.base) ** part.exp
         if part.is_Add or part.is_Mul:
             # Constants are combined before rounding, since they may cancel.
-            arguments = _with_monic_sums(part.args) if part.is_Mul else part.args
-            constant = part.func(*(arg for arg in arguments if arg.is_number))
+            constant = part.func(*(arg for arg in part.args if arg.is_number))
             constant = constant.evalf(digits) if constant.is_NumberSymbol else convert(constant)
-            return part.func(constant, *(convert(arg) for arg in arguments if not arg.is_number))
+            return part.func(constant, *(convert(arg) for arg in part.args if not arg.is_number))
         return part.func(*map(convert, part.args)) if part.args else part
 
     return convert(expression)
 
 
-def _with_monic_sums(factors: tuple[sp.Expr, ...]) -> list[sp.Expr]:
+def _uncleared(part: sp.Expr, done: dict[sp.Expr, sp.Expr]) -> sp.Expr:
     """Undo the clearing of denominators, so that 100/(100*s + 1) reads 1/(s + 0.01)."""
+    if not (part.is_Add or part.is_Mul or part.is_Pow) or part.is_number:
+        return part
+    if part not in done:
+        arguments = [_uncleared(argument, done) for argument in part.args]
+        rebuilt = part.func(*arguments)
+        done[part] = sp.Mul(*_with_monic_sums(rebuilt.args)) if rebuilt.is_Mul else rebuilt
+    return done[part]
+
+
+def _with_monic_sums(factors: tuple[sp.Expr, ...]) -> list[sp.Expr]:
     result = []
     for factor in factors:
         base, power = factor.as_base_exp()
         if base.is_Add and power.is_Integer and not base.is_number:
             terms = [term.as_coeff_Mul() for term in base.args]
             lead = abs(max(terms, key=lambda term: (_degree(term[1]), abs(term[0])))[0])
-            if lead != 1 and all(coefficient.is_Integer for coefficient, _ in terms):
+            if lead.is_Integer and (lead >= 10 or (lead > 1 and all(number.is_Integer for number, _ in terms))):
                 result.append(lead**power)
                 factor = sp.Add(*(coefficient / lead * rest for coefficient, rest in terms)) ** power
         result.append(factor)

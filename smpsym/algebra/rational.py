@@ -14,6 +14,8 @@ import flint
 import sympy as sp
 
 MAX_EXPANDED_POWER = 1000
+# In a formula for display a higher power stays whole, as its expanded coefficients would overflow floats.
+MAX_DISPLAYED_POWER = 24
 
 
 class OverBudget(Exception):
@@ -33,8 +35,9 @@ class RationalField:
         max_terms: int = 2000,
         max_work: int = 10**7,
         split_exponentials: bool = False,
+        max_power: int = MAX_EXPANDED_POWER,
     ) -> None:
-        self._split = split_exponentials
+        self._split, self._max_power = split_exponentials, max_power
         self._max_terms, self._work_left = max_terms, max_work
         self.atoms: list[sp.Expr] = sorted(self._atoms_of(expressions), key=_atom_order)
         self.context = flint.fmpz_mpoly_ctx.get(("x", max(len(self.atoms), 1)), "lex")
@@ -79,7 +82,7 @@ class RationalField:
                 scale, rest = part.as_coeff_Mul()
                 whole = scale.is_Integer and abs(scale) <= 8
                 yield (expression.base**rest, int(scale)) if whole else (expression.base**part, 1)
-        elif expression.is_Pow and expression.exp.is_Integer and abs(expression.exp) <= MAX_EXPANDED_POWER:
+        elif expression.is_Pow and expression.exp.is_Integer and abs(expression.exp) <= self._max_power:
             yield expression.base, int(expression.exp)
         else:
             yield expression, 1

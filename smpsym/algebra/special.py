@@ -10,6 +10,7 @@ import mpmath
 import sympy as sp
 from sympy.core.cache import cacheit
 
+from smpsym.algebra.rational import MAX_DISPLAYED_POWER
 from smpsym.algebra.variables import S
 
 _MAX_WRITTEN_TERMS = 30
@@ -38,6 +39,12 @@ class lowergamma(sp.lowergamma):
 def upper_gamma(order: sp.Expr, x: sp.Expr) -> sp.Expr:
     """Return the upper incomplete gamma function; SymPy's own class wherever that leaves it alone."""
     return (uppergamma if (2 * order).is_Integer else sp.uppergamma)(order, x)
+
+
+def gamma_transform(z: sp.Expr, shape: sp.Expr, rate: sp.Expr) -> sp.Expr:
+    """Return (rate / (rate + z))**shape, in a form from which SymPy does not pull a huge rate**shape."""
+    is_high = shape.is_number and rate.is_number and shape > MAX_DISPLAYED_POWER
+    return (1 + z / rate) ** -shape if is_high else (rate / (rate + z)) ** shape
 
 
 class Special(sp.Function):
@@ -108,7 +115,7 @@ class GammaTail(Special):
     def written(self) -> sp.Expr:
         k, z, shape, rate = self.args
         head = sp.Add(*(sp.rf(shape, j) / sp.factorial(j) * (z / (rate + z)) ** j for j in range(k + 1)))
-        return sp.factorial(k) * (1 - head * (rate / (rate + z)) ** shape) / z ** (k + 1)
+        return sp.factorial(k) * (1 - head * gamma_transform(z, shape, rate)) / z ** (k + 1)
 
     @staticmethod
     def numeric(*arguments: Any) -> Any:

@@ -7,12 +7,13 @@ import flint
 import sympy as sp
 from sympy.core.cache import cacheit
 
-from smpsym.algebra.rational import OverBudget, RationalField, RationalFunction, factored
+from smpsym.algebra.rational import MAX_DISPLAYED_POWER, OverBudget, RationalField, RationalFunction, factored
 from smpsym.algebra.variables import S
 
 # A form without subtractions keeps its digits in floating point, so it may be this much longer.
 SUBTRACTION_FREE_BONUS = 1.25
 _MAX_TERMS_TO_FACTOR = 400
+_LONG_NUMBER = 1000
 
 
 def size(expression: sp.Basic) -> int:
@@ -21,7 +22,8 @@ def size(expression: sp.Basic) -> int:
 
     def count(part: sp.Basic) -> int:
         if not part.args:
-            return int(bool(part.is_Rational and not part.is_Integer))
+            # A long whole number is a cleared denominator, and no shorter than the fraction that it replaces.
+            return int(bool(part.is_Rational and (part.q > 1 or abs(part.p) >= _LONG_NUMBER)))
         if part not in counts:
             inner = sum(map(count, part.args))
             if part.is_Add or part.is_Mul:
@@ -60,7 +62,9 @@ def tidy(expression: sp.Expr) -> sp.Expr:
     if not any(part.as_base_exp()[0].is_Add for part in sp.Mul.make_args(expression)) or expression.has(sp.oo, -sp.oo):
         return expression
     try:
-        function = RationalField([expression], max_terms=200, max_work=10**5).lift(expression)
+        function = RationalField([expression], max_terms=200, max_work=10**5, max_power=MAX_DISPLAYED_POWER).lift(
+            expression
+        )
     except (OverBudget, ZeroDivisionError):
         return expression
     if function.terms > 4 * size(expression) + 8:

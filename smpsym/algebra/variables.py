@@ -12,7 +12,8 @@ s = sp.Symbol("s")
 
 # Dummies cannot clash with a parameter. Fixed indices keep them equal across processes, for pickles.
 TIME = sp.Dummy("t", positive=True, dummy_index=1)
-S = sp.Dummy("s", positive=True, dummy_index=2)
+# S has no sign, or SymPy would search polynomials in it for real roots whenever one is built.
+S = sp.Dummy("s", dummy_index=2)
 
 
 class Variables(NamedTuple):

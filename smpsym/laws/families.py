@@ -12,7 +12,7 @@ import sympy as sp
 from smpsym.algebra.calculus import Tail, differential
 from smpsym.algebra.numbers import as_exponent, exact, shown
 from smpsym.algebra.source import Side, Source
-from smpsym.algebra.special import GammaTail, upper_gamma
+from smpsym.algebra.special import GammaTail, gamma_transform, upper_gamma
 from smpsym.algebra.terms import Term, Terms
 from smpsym.algebra.variables import TIME
 from smpsym.errors import ModelError
@@ -142,7 +142,7 @@ class GammaSource(Source):
     rate: sp.Expr
 
     def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr:
-        return sp.rf(self.shape, power) * (self.rate / (self.rate + z)) ** self.shape / (self.rate + z) ** power
+        return sp.rf(self.shape, power) * gamma_transform(z, self.shape, self.rate) / (self.rate + z) ** power
 
     def tail_integral(self, power: int, z: sp.Expr) -> sp.Expr:
         return GammaTail(power, z, self.shape, self.rate)
