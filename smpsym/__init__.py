@@ -12,6 +12,7 @@ from smpsym.analysis.sensitivity import Sensitivity, sensitivity
 from smpsym.analysis.sweep import Sweep, sweep
 from smpsym.curves.curve import Curve
 from smpsym.curves.evaluation import Evaluation
+from smpsym.data.history import History, Stay
 from smpsym.errors import (
     AccuracyWarning,
     DataError,
@@ -57,6 +58,7 @@ __all__ = [
     "Gamma",
     "General",
     "Gompertz",
+    "History",
     "Law",
     "Lognormal",
     "Mixture",
@@ -69,6 +71,7 @@ __all__ = [
     "Reward",
     "Sensitivity",
     "SmpsymError",
+    "Stay",
     "Sweep",
     "TooLargeError",
     "Uniform",
