@@ -43,10 +43,12 @@ from smpsym.laws.law import Law
 from smpsym.laws.phase_type import PhaseType
 from smpsym.model.classes import Classification
 from smpsym.model.model import Model
+from smpsym.model.racers import Clock
 
 __all__ = [
     "AccuracyWarning",
     "Classification",
+    "Clock",
     "Curve",
     "DataError",
     "Derivation",
