@@ -1,0 +1,1 @@
+"""Lives under a random failure rate, and damage that proceeds by levels."""
