@@ -40,7 +40,7 @@ def compound(law: Any, parameters: Mapping[Any, Any]) -> Compound:
     >>> import sympy as sp, smpsym as sm
     >>> C, beta = sp.symbols("C beta", positive=True)
     >>> sm.compound(sm.Law.from_hazard(C * sm.t), {C: sm.Exponential(beta)}).survival.formula()
-    2*beta/(2*beta + t**2)
+    beta/(beta + t**2/2)
     """
     mixed = as_law(law, "The first argument of compound")
     if not isinstance(parameters, Mapping) or not parameters:

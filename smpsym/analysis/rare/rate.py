@@ -113,7 +113,7 @@ class _FailureFree:
             jumps = limiting_jumps(kernel, i, self._up, self._orders)
             return _Step(jumps, sp.Add(*(p * _mean_holding(row, [j]) for j, p in jumps.items())), failing)
         if self._method == "shpak":
-            row = without_failure(self._model._declaration, i, self._down)
+            row = without_failure(self._model._declaration, i, row, self._down)
         jumps = staying_jumps(row, self._up)
         return _Step(jumps, sp.oo if row.never_leaves != 0 else _mean_holding(row, list(jumps)), failing)
 

@@ -16,16 +16,17 @@ from smpsym.model.clocks import ClockDeclaration
 from smpsym.model.declaration import Declaration
 
 
-def without_failure(declaration: Declaration, i: int, down: Collection[int]) -> AnyRow:
+def without_failure(declaration: Declaration, i: int, row: AnyRow, down: Collection[int]) -> AnyRow:
     """Return state i's row without its failure clocks. A failure that is a branch of another clock stays in it."""
-    row = declaration.kernel.rows[i]
     if isinstance(row, MarkovRow):
         return MarkovRow({j: rate for j, rate in row.rates.items() if j not in down})
     failing = Terms.total(measure for j, measure in row.exits.items() if j in down)
     if not failing:
         return row
     if isinstance(declaration, ClockDeclaration):
-        race = [racer for racer in declaration.races[i] if any(j not in down for j in racer.branches)]
+        race = [
+            racer for racer in declaration.races[i] if any(p != 0 and j not in down for j, p in racer.branches.items())
+        ]
         return declaration._row(declaration.states[i], race)
     if (rate := _ratio(failing, row.survival)) is not None:
         undone = Terms.exponential(-rate)
