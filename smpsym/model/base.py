@@ -117,6 +117,15 @@ class ModelBase(Immutable):
     def _evaluator(self) -> Evaluator:
         return self._recorder or Evaluator(self._inexact, len(self._kernel.rows), self._kernel.assumed)
 
+    def _require_restarts(self, what: str, remedy: str) -> None:
+        """Refuse something that only a process has whose every jump is a regeneration."""
+        states = self._kernel.states
+        for (a, b), name in self._kernel.carried.items():
+            raise ModelError(
+                f"The clock {name!r} keeps running from {states[a]!r} to {states[b]!r}, so the jumps are no Markov "
+                f"chain and the model has no {what}. {remedy}"
+            )
+
     def _failed_states(self, measure: str) -> frozenset[int]:
         """Return the down states, without which `measure` has no meaning."""
         if not self._down:

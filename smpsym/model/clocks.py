@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
@@ -21,7 +22,8 @@ from smpsym.laws.substitution import Substitution
 from smpsym.model.declaration import Declaration, about
 from smpsym.model.kernel import Kernel, row_of
 from smpsym.model.racers import Clock, Racer, rates_of
-from smpsym.model.running.kernel import running_kernel, stays_of
+from smpsym.model.running.kernel import is_only_numeric, running_kernel
+from smpsym.model.running.stays import Stay, stays_of
 from smpsym.model.states import MAX_STATES, States, require_hashable
 
 
@@ -42,7 +44,9 @@ class ClockDeclaration(Declaration):
                 races.append(tuple(_substituted(racer, substitution) for racer in race))
         return replace(self, has_floats=self.floats_after(substitution), races=tuple(races))
 
-    def derive_kernel(self) -> Kernel:
+    @cached_property
+    def _checked(self) -> tuple[list[list[Racer]], bool]:
+        """The races without their impossible branches, and whether some branches are only assumed to sum to 1."""
         races, assumed = [], False
         for state, race in zip(self.states, self.races, strict=True):
             checked = []
@@ -54,7 +58,21 @@ class ClockDeclaration(Declaration):
                     assumed = assumed or open_sum
                 checked.append(Racer(law, branches, name))
             races.append(checked)
-        stays = stays_of(self.states, races)
+        return races, assumed
+
+    @cached_property
+    def _stays(self) -> dict[int, Stay]:
+        return stays_of(self.states, self._checked[0])
+
+    @cached_property
+    def inexact(self) -> bool:
+        """Numbers that have no formula come as floats, even from exact ones."""
+        if super().inexact:
+            return True
+        return bool(self._stays) and not (self.symbols or self.generals) and is_only_numeric(self.states, self._stays)
+
+    def derive_kernel(self) -> Kernel:
+        (races, assumed), stays = self._checked, self._stays
         single = Kernel(self.states, tuple(map(self._row, self.states, races)), assumed)
         return running_kernel(single, stays, self.inexact)
 

@@ -29,8 +29,7 @@ def _rates(kernel: Kernel, i: int) -> dict[int, sp.Expr]:
     row = kernel.rows[i]
     if isinstance(row, MarkovRow):
         return {j: rate for j, rate in row.rates.items() if j != i}
-    if kernel.local(i).keys() != {i} or not row.survival:
-        cause = "shares a clock with the next" if row.survival else "is left at once"
-        raise ModelError(f"State {kernel.states[i]!r} {cause}, so it has no rates of exit. Use kernel_lst().")
+    if not row.survival:
+        raise ModelError(f"State {kernel.states[i]!r} is left at once, so it has no rates of exit. Use kernel_lst().")
     stay = laplace(row.survival, S)
     return {j: laplace(measure, S) / stay for j, measure in row.exits.items() if j != i}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.equation import Equation, MarkovRow, Row
+from smpsym.algebra.equation import AnyRow, Equation, MarkovRow, Row
 from smpsym.algebra.evaluator import Evaluator
 from smpsym.algebra.moving import advanced
 from smpsym.algebra.numbers import exact, is_inexact
@@ -20,6 +20,7 @@ from smpsym.inversion.function import Solution, TimeFunction
 from smpsym.laws.checks import parameter
 from smpsym.laws.general import General
 from smpsym.laws.substitution import Substitution
+from smpsym.model.kernel import Kernel
 from smpsym.numerics.markov import lasting
 
 if TYPE_CHECKING:
@@ -91,14 +92,31 @@ class Interval:
         So each such beginning passes through an instant unknown, forced by its reliability at t + length.
         """
         kernel, down = self.model._kernel, self.model._down
-        repaired = sorted({j for i in down for j in kernel.rows[i].targets} - down)
-        detours = {j: j for j in range(len(kernel.rows))} | {j: len(kernel.rows) + k for k, j in enumerate(repaired)}
-        rows = [row.renumbered(detours) if i in down else row for i, row in enumerate(kernel.rows)]
+        for (a, b), name in kernel.carried.items():
+            if a in down and b not in down:
+                raise ModelError(
+                    f"The clock {name!r} keeps running through the repair from {kernel.states[a]!r} to "
+                    f"{kernel.states[b]!r}, and the interval reliability is not worked out for that. Write the "
+                    "clock's phases as states, or simulate the model."
+                )
+        repaired = sorted({j for i in down for j in kernel.successors(i)} - down)
+        detours = {j: len(kernel.rows) + k for k, j in enumerate(repaired)}
+        rows = [_with_detours(kernel, i, down, detours) for i in range(len(kernel.rows))]
         for start in [*({j: sp.S.One} for j in repaired), self.model._start]:
             exits = {j: Terms.point(sp.S.Zero, weight) for j, weight in start.items()}
             rows.append(Row(exits, Terms(), forcing=advanced(self._reliability(start), self.length)))
         labels = (*kernel.states, *(kernel.states[j] for j in repaired), None)
         return Equation(tuple(rows), {len(rows) - 1: sp.S.One}, labels).trimmed()
+
+
+def _with_detours(kernel: Kernel, i: int, down: frozenset[int], detours: Mapping[int, int]) -> AnyRow:
+    """Return a row whose repairs lead to the detours of their targets."""
+    row = kernel.rows[i]
+    if isinstance(row, MarkovRow) or not kernel.carried:
+        return row.renumbered({j: detours.get(j, j) for j in row.targets}) if i in down else row
+    repairs = kernel.exits(i, lambda a, b: a in down and b not in down)
+    others = kernel.exits(i, lambda a, b: a not in down or b in down)
+    return replace(row, exits={**others, **{detours[j]: measure for j, measure in repairs.items()}})
 
 
 def _rates(equation: Equation) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -14,6 +14,7 @@ from smpsym.errors import ModelError, listing
 from smpsym.model.states import States
 
 Move = tuple[int, int]
+Counted = Callable[[int, int], bool]
 
 ABSORBING = MarkovRow({})
 _ARRIVED = Row({}, Terms(), lost=Terms.point(sp.S.Zero))
@@ -24,9 +25,7 @@ class Kernel:
     """A row for each state, with no forcing. `assumed` says that some row is only assumed to sum to 1.
 
     A row describes a period, from one regeneration to the next. Here a period is one stay in one state.
-    A kernel whose periods span several states overrides `local`, `moves`, `stopped` and `successors`,
-    and keeps `MarkovRow` for the states whose period is one exponential stay. The law of an up or down
-    time and the interval reliability also take a failure or a repair to begin a period.
+    Where clocks keep running a period spans several states, and `RunningKernel` overrides what differs.
     """
 
     states: States
@@ -45,6 +44,11 @@ class Kernel:
                 "loop that takes no time. Give one of these states a positive holding time, or a way out."
             )
 
+    @property
+    def carried(self) -> Mapping[Move, str]:
+        """The moves across which a clock may keep running, with its name. Only they can happen inside a period."""
+        return {}
+
     def local(self, i: int) -> Mapping[int, Terms]:
         """Return for each j the function P(in j at t, and no regeneration yet | a period began in i)."""
         return {i: self.rows[i].survival}
@@ -52,6 +56,16 @@ class Kernel:
     def moves(self, i: int) -> Mapping[Move, Terms]:
         """Return for each (a, b) the measure in time of the moves from a to b in a period from i, its last included."""
         return {(i, j): measure for j, measure in self.rows[i].exits.items()}
+
+    def exits(self, i: int, counted: Counted) -> Mapping[int, Terms]:
+        """Return for each j the measure of the counted moves that end a period from i by leading to j."""
+        return {j: measure for j, measure in self.rows[i].exits.items() if counted(i, j)}
+
+    def rests(self, i: int) -> Mapping[int, sp.Expr]:
+        """Return for each j the probability that a period from i never ends, and leaves the process in j."""
+        if self.rows[i].never_leaves == 0:
+            return {}
+        return {j: function.final_value for j, function in self.local(i).items() if function.final_value != 0}
 
     def stopped(self, targets: Collection[int]) -> Kernel:
         """Return the same process up to its first entry into one of the targets, with that entry ending a period."""

@@ -131,6 +131,7 @@ class Model(LongRunMeasures, BeforeFailureMeasures):
 
         `clocks` maps each state to {target: law}, or to a list of (law, target) where a target may
         be {target: probability}. So dQ[i, j] is dF_j times the survival functions of the other clocks.
+        A `Clock` in a law's place is not restarted: it keeps running across consecutive states that list it.
 
         Examples
         --------
@@ -243,6 +244,8 @@ class Model(LongRunMeasures, BeforeFailureMeasures):
     def kernel(self, variable: sp.Symbol | None = None) -> sp.Matrix:
         """Return Q(t): the probability that a stay in the row's state ends in the column's within t.
 
+        Where a `Clock` keeps running this is the global kernel: from its fresh start to the next regeneration.
+
         Examples
         --------
         >>> import smpsym as sm
@@ -264,6 +267,8 @@ class Model(LongRunMeasures, BeforeFailureMeasures):
 
     def jump_matrix(self) -> sp.Matrix:
         """Return the jump probabilities, the limit of Q(t). An absorbing state's row is zero.
+
+        Where a `Clock` keeps running, they lead from one regeneration to the next.
 
         Examples
         --------
@@ -288,10 +293,13 @@ class Model(LongRunMeasures, BeforeFailureMeasures):
         [-1/(s + 2), 1/(s + 2)],
         [         3,        -3]])
         """
+        self._require_restarts("matrix A(s)", "Use kernel_lst() for the global kernel.")
         return generator_matrix(self, output_variable(variable, self._variables.transform, self._symbols))
 
     def sojourn(self, state: Any) -> Law:
         """Return the law of one stay in `state`, wherever it ends: the sum of that row of Q(t).
+
+        If a `Clock` may be running on entry, it is the law over the entries of a long run.
 
         Examples
         --------
@@ -303,6 +311,8 @@ class Model(LongRunMeasures, BeforeFailureMeasures):
 
     def holding(self, source: Any, target: Any) -> Law:
         """Return the law of a stay in `source`, given that it ends in `target`: Q[i, j](t) / p[i, j].
+
+        If a `Clock` may be running on entry, it is the law over the entries of a long run.
 
         Examples
         --------
@@ -349,6 +359,7 @@ class Model(LongRunMeasures, BeforeFailureMeasures):
         >>> pair.embedded_chain().mttf()
         12
         """
+        self._require_restarts("embedded chain", "Use jump_matrix() for the regenerations, or visits to count jumps.")
         return self._with(_declaration=EmbeddedDeclaration.of(self._declaration))
 
     def generic(self) -> Model:
@@ -361,6 +372,7 @@ class Model(LongRunMeasures, BeforeFailureMeasures):
         >>> sm.Model.from_generator(rates, down=[2]).generic().mttf()
         (m_0 + m_1)/(1 - p_10)
         """
+        self._require_restarts("generic form", "Give the clock a General law, or use derive.")
         return self._with(_declaration=declare_generic(self._declaration))
 
     def _repr_markdown_(self) -> str | None:

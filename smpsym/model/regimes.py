@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Container, Hashable, Iterable, Mapping
+from collections.abc import Container, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
@@ -17,7 +17,7 @@ from smpsym.algebra.equation import Equation, MarkovRow
 from smpsym.algebra.transformed import Transformed, lift_mean
 from smpsym.errors import ModelError, listing
 from smpsym.model.classes import communicating_classes, is_closed
-from smpsym.model.kernel import Kernel, Move
+from smpsym.model.kernel import Counted, Kernel, Move
 
 _SMALLEST_SAFE_DOUBLE = 1e-250
 
@@ -41,12 +41,14 @@ class Fate:
         self.passing: list[int] = []
         rows = kernel.rows
         for members in communicating_classes(start, lambda i: rows[i].targets):
-            if is_closed(kernel, members, lambda i: rows[i].targets):
+            rests_elsewhere = kernel.rests(members[0]).keys() - {members[0]}
+            if is_closed(kernel, members, lambda i: rows[i].targets) and not rests_elsewhere:
                 self.endings.append(Ending(tuple(members), at_rest=rows[members[0]].never_leaves != 0))
             else:
                 self.passing += members
         self.passing.sort()
-        self.endings += [Ending((i,), at_rest=True) for i in self.passing if rows[i].never_leaves != 0]
+        resting = (Ending((j,), at_rest=True) for i in self.passing for j in kernel.rests(i))
+        self.endings = list(dict.fromkeys([*self.endings, *resting]))
 
     def regimes(self, arithmetic: Arithmetic) -> list[Regime]:
         """Return the long run of each ending, in one type of number."""
@@ -54,17 +56,21 @@ class Fate:
         return [Regime(self.kernel, ending, probability, arithmetic) for ending, probability in pairs]
 
     def _probabilities(self, arithmetic: Arithmetic) -> list[Value]:
-        lift, rows = arithmetic.lift, self.kernel.rows
+        lift = arithmetic.lift
         if len(self.endings) == 1:
             return [lift(sp.S.One)]
         visits = self._passing_visits(arithmetic)
         jumps = {i: self.kernel.jumps(i, arithmetic.in_rates) for i in visits}
         onward = ((j, y * lift_mean(arithmetic, p, i, i, j)) for i, y in visits.items() for j, p in jumps[i].items())
         arrivals = summed([*((i, lift(weight)) for i, weight in self.start.items()), *onward])
+        rests = summed((j, y * lift(p)) for i, y in visits.items() for j, p in self.kernel.rests(i).items())
         return [
-            visits[i] * lift(rows[i].never_leaves)
-            if (i := ending.members[0]) in visits
-            else total(arrivals.get(j) for j in ending.members)
+            total(
+                [
+                    *(arrivals.get(j) for j in ending.members if j not in visits),
+                    rests.get(ending.members[0]) if ending.at_rest else None,
+                ]
+            )
             for ending in self.endings
         ]
 
@@ -137,7 +143,7 @@ class Regime:
         """The duration of a cycle, if no state is `endless`."""
         return in_range(total(self.times.values()))
 
-    def moves(self, counted: Callable[[int, int], bool] = lambda a, b: True) -> dict[Move, Value]:
+    def moves(self, counted: Counted = lambda a, b: True) -> dict[Move, Value]:
         """Return the number of each counted move in a cycle."""
         return summed(
             (move, weight * lift_mean(self.arithmetic, mean, i, *move))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from smpsym.algebra.calculus import tail, tidied, total_mass
-from smpsym.algebra.equation import Equation
+from smpsym.algebra.equation import AnyRow, Equation
 from smpsym.algebra.evaluator import Evaluator
 from smpsym.algebra.terms import Terms
 from smpsym.algebra.variables import Variables
@@ -17,6 +17,7 @@ from smpsym.laws.absorption import AbsorptionLaw
 from smpsym.laws.general import General
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
+from smpsym.model.entries import Entries
 
 if TYPE_CHECKING:
     from smpsym.model.model import Model
@@ -66,43 +67,73 @@ class Passage(ModelLaw, AbsorptionLaw):
         return f"<first passage to {[self._model.states[i] for i in sorted(self._arguments[1])[:12]]}>"
 
 
-class Return(ModelLaw, AbsorptionLaw):
-    """Arguments: the model and the number of the state."""
+class FromEntry(ModelLaw):
+    """A time from an entry into a state. Arguments: the model, the number of the state, and perhaps more."""
+
+    def _check(self) -> None:
+        _ = self._entries
 
     @cached_property
+    def _entries(self) -> Entries | None:
+        """The entries of a long run, if they are not all alike, since a clock may be running at some."""
+        state, kernel = self._arguments[1], self._model._kernel
+        names = [name for (_, b), name in kernel.carried.items() if b == state]
+        if not names:
+            return None
+        entries = Entries(self._model, lambda _, b: b == state, f"entries into {self._label(1)}")
+        if not entries.endings:
+            raise ModelError(
+                f"The clock {names[0]!r} may be running on entry into {self._label(1)}, so what follows depends on its "
+                "age, and the state is not entered again and again for a typical age. For a fresh clock, use "
+                f"starting_in({self._label(1)}).first_passage(...)."
+            )
+        return entries
+
+    @cached_property
+    def _stays(self) -> list[tuple[AnyRow, sp.Expr]]:
+        """The row of one stay after each kind of entry, with that kind's share."""
+        kernel, entries = self._model._kernel, self._entries
+        onward = set(kernel.successors(self._arguments[1]))
+        if entries is None:
+            return [(kernel.stopped(onward).rows[self._arguments[1]], sp.S.One)]
+        return [(entries.row(entry, onward), share) for entry, share in entries.shares.items()]
+
+
+class Return(FromEntry, AbsorptionLaw):
+    @cached_property
     def _equation(self) -> Equation:
-        return self._model._kernel.until_return(self._arguments[1])
+        state = self._arguments[1]
+        return self._model._kernel.until_return(state) if self._entries is None else self._entries.until({state})
 
     def __repr__(self) -> str:
         return f"<return time of {self._label(1)}>"
 
 
-class Sojourn(ModelLaw):
-    """Arguments: the model and the number of the state."""
-
+class Sojourn(FromEntry):
     @cached_property
     def _survival(self) -> Terms:
-        return self._model._kernel.rows[self._arguments[1]].survival
+        return Terms.total(row.survival.scaled(share) for row, share in self._stays)
 
     def __repr__(self) -> str:
         return f"<sojourn in {self._label(1)}>"
 
 
-class Holding(ModelLaw):
+class Holding(FromEntry):
     """Arguments: the model and the numbers of the source and the target."""
 
     def _check(self) -> None:
         _, source, target = self._arguments
-        if target not in self._model._kernel.rows[source].targets:
+        if target not in self._model._kernel.successors(source):
             raise ModelError(
                 f"The model never jumps from {self._label(1)} to {self._label(2)}, so there is no holding time "
                 "for that. Use first_passage for the time over several jumps."
             )
+        super()._check()
 
     @cached_property
     def _increment(self) -> Terms:
-        _, source, target = self._arguments
-        measure = self._model._kernel.rows[source].exits[target]
+        target = self._arguments[2]
+        measure = Terms.total(row.exits[target].scaled(share) for row, share in self._stays if target in row.targets)
         return tidied(measure.scaled(1 / total_mass(measure)))
 
     @cached_property

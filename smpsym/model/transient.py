@@ -46,6 +46,8 @@ class TransientMeasures(ModelBase):
     def return_time(self, state: Any) -> Law:
         """Return the law of the time from one entry into `state` to the next, a jump to itself included.
 
+        If a `Clock` may be running on entry, it is the law over the entries of a long run.
+
         Examples
         --------
         >>> import smpsym as sm

@@ -11,12 +11,12 @@ from smpsym.algebra.captions import Caption, Run, formula_caption, is_short
 from smpsym.algebra.equation import MarkovRow
 from smpsym.algebra.variables import TIME, S
 from smpsym.laws.captions import law_caption
-from smpsym.laws.law import Law
 from smpsym.model.clocks import ClockDeclaration
 from smpsym.model.declaration import Declaration
 from smpsym.model.generic import GenericDeclaration
 from smpsym.model.jumps import JumpDeclaration
 from smpsym.model.matrices import KernelDeclaration, TransformDeclaration
+from smpsym.model.racers import Racer
 
 _MAX_ENTRY_PARTS = 30
 
@@ -51,23 +51,28 @@ def _formula(declaration: Declaration, expression: sp.Expr) -> Caption:
     return formula_caption(expression.xreplace({TIME: variables.time, S: variables.transform}), declaration.inexact)
 
 
-def _branch(declaration: Declaration, law: Law, probability: sp.Expr) -> Caption:
-    return law_caption(law) if probability == 1 else law_caption(law) + " w.p. " + _formula(declaration, probability)
+def _branch(declaration: Declaration, clock: Caption, probability: sp.Expr) -> Caption:
+    return clock if probability == 1 else clock + " w.p. " + _formula(declaration, probability)
 
 
 def _branching(declaration: Declaration, chances: Mapping[int, sp.Expr], holding: Caption | None) -> Exits:
     return Exits({j: [_formula(declaration, chance)] for j, chance in chances.items() if chance != 0}, holding)
 
 
+def _clock(racer: Racer) -> Caption:
+    """Return a clock's law, after its name if it keeps running."""
+    return law_caption(racer.law) if racer.name is None else f"{racer.name}: " + law_caption(racer.law)
+
+
 def _clocks(declaration: ClockDeclaration, i: int) -> Exits:
     race = declaration.races[i]
     if len(race) == 1 and len(race[0].branches) > 1:
-        return _branching(declaration, race[0].branches, law_caption(race[0].law))
+        return _branching(declaration, race[0].branches, _clock(race[0]))
     jumps: dict[int, list[Caption]] = {}
     for racer in race:
         for j, probability in racer.branches.items():
             if probability != 0 and racer.law._rate != 0:
-                jumps.setdefault(j, []).append(_branch(declaration, racer.law, probability))
+                jumps.setdefault(j, []).append(_branch(declaration, _clock(racer), probability))
     return Exits(jumps)
 
 
@@ -75,7 +80,9 @@ def _jumps(declaration: JumpDeclaration, i: int) -> Exits:
     chances = {j: declaration.entries[i][j] for j in declaration.kernel.rows[i].targets}
     if len(chances) > 1 and declaration.holding[i].keys() == {None}:
         return _branching(declaration, chances, law_caption(declaration.holding[i][None]))
-    return Exits({j: [_branch(declaration, declaration._law(i, j), chance)] for j, chance in chances.items()})
+    return Exits(
+        {j: [_branch(declaration, law_caption(declaration._law(i, j)), chance)] for j, chance in chances.items()}
+    )
 
 
 def _placeholders(declaration: GenericDeclaration, i: int) -> Exits:

@@ -79,7 +79,7 @@ def _spaced(bare: Diagram, places: Points, labels: Mapping[Ends, Box], spreads: 
 def _require_drawable(model: Model) -> None:
     if not isinstance(model, Model):
         raise ModelError(f"A state diagram needs a Model, not {model!r}.")
-    states, arrows = len(model.states), sum(1 for row in model._kernel.rows for _ in row.targets)
+    states, arrows = len(model.states), sum(1 for i in range(len(model.states)) for _ in model._kernel.successors(i))
     if states > MAX_DIAGRAM_STATES or arrows > MAX_DIAGRAM_ARROWS:
         raise TooLargeError(
             f"A diagram is legible up to {MAX_DIAGRAM_STATES} states and {MAX_DIAGRAM_ARROWS} arrows, and this model "

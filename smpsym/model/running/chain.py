@@ -11,7 +11,7 @@ import sympy as sp
 
 from smpsym.algebra.arithmetic import Arithmetic
 from smpsym.algebra.elimination import Value
-from smpsym.algebra.equation import Equation, MarkovRow, closure
+from smpsym.algebra.equation import Equation, MarkovRow
 from smpsym.algebra.evaluator import Evaluator
 from smpsym.algebra.numbers import exact
 from smpsym.algebra.shapes import float_of
@@ -21,7 +21,7 @@ from smpsym.algebra.transformed import Transformed
 from smpsym.inversion.closed_form import explicit_terms
 from smpsym.model.regimes import summed
 from smpsym.model.running.exponential import ChainSignal, Ladder
-from smpsym.numerics.signal import Signal
+from smpsym.numerics.signal import Floats
 
 # Beyond this, a chain of floats is not worth its formula, whose terms cancel.
 _MAX_WRITTEN_STATES = 6
@@ -31,7 +31,7 @@ Pairs = tuple[tuple[int, sp.Expr], ...]
 
 @dataclass(frozen=True)
 class Occupancy(Source):
-    """The sum of weights[j] * P(in j at t) in a chain that starts in its state `start`.
+    """The sum of weights[j] * P(in j at t) in a chain whose states have the weights `start` at first.
 
     `rates` has each state's moves, and `losses` its rate of leaving the chain. It need not fall, so its
     increment may be negative. `inexact` says that results will be floats.
@@ -39,20 +39,20 @@ class Occupancy(Source):
 
     rates: tuple[Pairs, ...]
     losses: tuple[sp.Expr, ...]
-    start: int
+    start: Pairs
     weights: Pairs
     inexact: bool
 
     @staticmethod
     def of(equation: Equation, inexact: bool) -> Occupancy | None:
-        """Return the function of an equation of Markov rows with one start; None if it is zero."""
+        """Return the function of an equation of Markov rows; None if it is zero."""
         equation = equation.trimmed()
         rows = [row for row in equation.rows if isinstance(row, MarkovRow)]
         if not rows:
             return None
         rates, losses = tuple(tuple(row.rates.items()) for row in rows), tuple(row.lost_rate for row in rows)
         weights = tuple((j, row.weight) for j, row in enumerate(rows) if row.is_forced)
-        return Occupancy(rates, losses, next(iter(equation.start)), weights, inexact)
+        return Occupancy(rates, losses, tuple(equation.start.items()), weights, inexact)
 
     @cached_property
     def equation(self) -> Equation:
@@ -61,23 +61,17 @@ class Occupancy(Source):
             MarkovRow(dict(rates), loss, weights.get(j, sp.S.Zero))
             for j, (rates, loss) in enumerate(zip(self.rates, self.losses, strict=True))
         )
-        return Equation(tuple(rows), {self.start: sp.S.One}, tuple(range(len(self.rates))))
+        return Equation(tuple(rows), dict(self.start), tuple(range(len(self.rates))))
 
     @property
     def total(self) -> sp.Expr:
-        return dict(self.weights).get(self.start, sp.S.Zero)
+        weights = dict(self.weights)
+        return sp.Add(*(first * weights[i] for i, first in self.start if i in weights))
 
     @cached_property
     def dies_out(self) -> bool:
         """Whether the chain is left for sure."""
         return len(self.equation.leading_to(j for j, loss in enumerate(self.losses) if loss != 0)) == len(self.rates)
-
-    @cached_property
-    def has_cycle(self) -> bool:
-        def onward(i: int) -> list[int]:
-            return [j for j, _ in self.rates[i]]
-
-        return any(i in closure(onward(i), onward) for i in range(len(self.rates)))
 
     @cached_property
     def modes(self) -> Terms | None:
@@ -119,11 +113,9 @@ class Occupancy(Source):
             return exact(float(self.signal("tail").values(np.array([float_of(time)]))[0]), "A probability")
         return super().value(time, before)
 
-    def signal(self, side: Side) -> Signal:
-        weights = np.zeros(len(self.rates))
-        for j, weight in (self if side == "tail" else self._slope).weights:
-            weights[j] = float_of(weight)
-        return ChainSignal(_ladder(self.rates, self.losses), self.start, weights)
+    def signal(self, side: Side) -> ChainSignal:
+        size, weights = len(self.rates), (self if side == "tail" else self._slope).weights
+        return ChainSignal(_ladder(self.rates, self.losses), _vector(self.start, size), _vector(weights, size))
 
     @cached_property
     def free_symbols(self) -> set[sp.Symbol]:
@@ -134,18 +126,29 @@ class Occupancy(Source):
             return tuple((j, value.xreplace(values)) for j, value in pairs)
 
         losses = tuple(loss.xreplace(values) for loss in self.losses)
-        return replace(self, rates=tuple(map(replaced, self.rates)), losses=losses, weights=replaced(self.weights))
+        rates = tuple(map(replaced, self.rates))
+        return Occupancy(rates, losses, replaced(self.start), replaced(self.weights), self.inexact)
+
+
+def exponential_polynomial(given: Equation | sp.Expr) -> Terms | None:
+    """Return the powers of t times exponentials that solve an equation or have a transform, if there are any."""
+    terms = explicit_terms(given)
+    return terms if terms is not None and all(term.is_elementary for term in terms.parts) else None
 
 
 @lru_cache(maxsize=1024)
 def _modes(occupancy: Occupancy) -> Terms | None:
-    return explicit_terms(occupancy.equation)
+    return exponential_polynomial(occupancy.equation)
 
 
 @lru_cache(maxsize=64)
 def _ladder(rates: tuple[Pairs, ...], losses: tuple[sp.Expr, ...]) -> Ladder:
-    matrix = np.zeros((len(rates), len(rates) + 1))
-    for i, (moves, loss) in enumerate(zip(rates, losses, strict=True)):
-        for j, rate in (*moves, (-1, loss)):
-            matrix[i, j] = float_of(rate)
-    return Ladder(matrix)
+    rows = (_vector((*moves, (-1, loss)), len(rates) + 1) for moves, loss in zip(rates, losses, strict=True))
+    return Ladder(np.array(list(rows)))
+
+
+def _vector(entries: Pairs, size: int) -> Floats:
+    vector = np.zeros(size)
+    for j, value in entries:
+        vector[j] = float_of(value)
+    return vector

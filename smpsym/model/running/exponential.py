@@ -31,7 +31,7 @@ class Ladder:
         return float(self.rates.sum(axis=1).max()) or 1.0
 
     @cached_property
-    def _step(self) -> float:
+    def step(self) -> float:
         return math.ldexp(0.5, -math.frexp(self._fastest)[1])
 
     @cached_property
@@ -39,7 +39,7 @@ class Ladder:
         """The terms of exp((Q + fastest)*step), with the lost state last. They reach the farthest state."""
         size = len(self.rates) + 1
         totals = np.append(self.rates.sum(axis=1), 0)
-        jumps = (np.vstack([self.rates, np.zeros(size)]) + np.diag(self._fastest - totals)) * self._step
+        jumps = (np.vstack([self.rates, np.zeros(size)]) + np.diag(self._fastest - totals)) * self.step
         terms = [np.eye(size)]
         for order in range(1, size + _EXTRA_TERMS):
             terms.append(terms[-1] @ jumps / order)
@@ -49,8 +49,8 @@ class Ladder:
     def decay(self) -> float:
         """The rate at which the probability of not being lost dies out."""
         # By then the powers of t beside the exponential no longer show.
-        late = 1000 - max(0, math.frexp(self._step)[1])
-        return -self._rung(late)[1] / math.ldexp(self._step, late)
+        late = 1000 - max(0, math.frexp(self.step)[1])
+        return -self._rung(late)[1] / math.ldexp(self.step, late)
 
     def _rung(self, k: int) -> tuple[Floats, float]:
         """Return a matrix and the logarithm of its scale."""
@@ -66,26 +66,33 @@ class Ladder:
             self._rungs.append((matrix, scale))
         return self._rungs[k]
 
-    def from_start(self, start: int, times: Floats) -> tuple[Floats, Floats]:
-        """Return a row of probabilities for each time, and the logarithm of each row's scale."""
-        fractions, steps = np.modf(np.minimum(times / self._step, 1e300))
-        rows = np.vander(fractions, len(self._series), increasing=True) @ self._series[:, start]
-        scales = -self._fastest * self._step * fractions
+    def applied(self, vector: Floats, times: Floats, to_column: bool = False) -> tuple[Floats, Floats]:
+        """Return vector @ exp(Q*t), or exp(Q*t) @ vector, as a row for each time, and the logs of their scales."""
+        fractions, steps = np.modf(np.clip(times / self.step, 0, 1e300))
+        vector = np.append(vector, 0)
+        terms = self._series @ vector if to_column else vector @ self._series
+        rows = np.vander(fractions, len(terms), increasing=True) @ terms
+        scales = -self._fastest * self.step * fractions
         for k in range(math.frexp(steps.max(initial=0))[1]):
             taken = np.flatnonzero(np.floor(np.ldexp(steps, -k)) % 2)
             if len(taken):
                 matrix, scale = self._rung(k)
-                rows[taken] = rows[taken] @ matrix
+                rows[taken] = rows[taken] @ (matrix.T if to_column else matrix)
                 scales[taken] += scale
         return rows[:, :-1], scales
+
+    def floats(self, vector: Floats, times: Floats, to_column: bool = False) -> Floats:
+        """Return the rows of `applied` with their scales in them."""
+        rows, scales = self.applied(vector, times, to_column)
+        return rows * np.exp(scales)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
 class ChainSignal(Signal):
-    """The sum of weights[j] * P(in j at t) from one start."""
+    """The function first @ exp(Q*t) @ weights."""
 
     ladder: Ladder
-    first: int
+    first: Floats
     weights: Floats
 
     @property
@@ -94,6 +101,6 @@ class ChainSignal(Signal):
 
     def wide(self, elapsed: Floats, before: bool = False, origin: Floats | float = 0.0) -> Wide:
         times = np.asarray(origin + elapsed, float)
-        rows, scales = self.ladder.from_start(self.first, np.maximum(times.ravel(), 0))
+        rows, scales = self.ladder.applied(self.first, times.ravel())
         parts = rows @ self.weights, scales, 8 * EPS * (rows @ np.abs(self.weights))
         return Wide(*(part.reshape(times.shape) for part in parts))

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.asymptotes import is_unspecified
 from smpsym.algebra.calculus import differential, tail
 from smpsym.algebra.computed import Computed, values_by_symbol
 from smpsym.algebra.numbers import exact
@@ -22,103 +21,123 @@ from smpsym.model.running.chain import Occupancy
 from smpsym.numerics.signal import Signal
 
 
-def under_clock(name: str, clock: Terms, side: Side, occupancy: Occupancy | None) -> Terms:
-    """Return the product of an occupancy with a clock's survival (its "tail") or with its "increment"."""
-    if occupancy is None:
-        return Terms()
-    if not any(occupancy.rates):
-        return clock * Terms.exponential(occupancy.losses[0], occupancy.total)
-    masses = Terms(masses=clock.masses.items()) * Terms.of(occupancy, "tail")
-    if not clock.parts:
-        return masses
-    return masses + Terms.of(Product(name, Terms(clock.parts.items()), side, occupancy), side)
-
-
 @dataclass(frozen=True)
-class Product(Source):
-    """The source whose `side` is clock * occupancy.
+class Clocked(Source):
+    """A function of the clock `name` and an occupancy. `is_general` says that the clock's law is not given.
 
-    Its transforms are sums of the clock's own, at shifted arguments. Those cancel at small or nearly
-    equal rates, so values in time, and floats that need an integral, come from the product itself.
+    Its transforms are sums of the clock's own, at shifted arguments. Those cancel at small or nearly equal
+    rates, so values in time, and floats that would need an integral, come from its `signal`.
     """
 
     name: str
-    clock: Terms
-    side: Side
+    is_general: bool
     occupancy: Occupancy
 
-    @cached_property
-    def factored(self) -> Terms:
-        return self.clock * Terms.of(self.occupancy, "tail")
+    def formula(self, side: Side, power: int, z: sp.Expr) -> sp.Expr | None:
+        """Return the integral of t**power * exp(-z*t) against one side, in the clock's transforms."""
+        raise NotImplementedError
 
-    @cached_property
-    def total(self) -> sp.Expr:
-        return self._integral(0, sp.S.Zero) if self.side == "increment" else self.factored.at(sp.S.Zero, before=False)
-
-    @property
-    def may_jump(self) -> bool:
-        return any(source.may_jump for source in self.clock.sources) or bool(
-            self._other.masses if self.side == "tail" else ()
-        )
-
-    @cached_property
-    def _other(self) -> Terms:
-        """The side that is not the product."""
-        if self.side == "increment":
-            return tail(self.factored)
-        return Terms.point(sp.S.Zero, self.total) - differential(self.factored)
-
-    def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr:
-        return self._integral(power, z) if self.side == "increment" else laplace(self._other, z, power)
-
-    def tail_integral(self, power: int, z: sp.Expr) -> sp.Expr | None:
-        return self._integral(power, z) if self.side == "tail" else super().tail_integral(power, z)
-
-    def written_out(self, side: Side) -> Terms | None:
-        return (self.factored if side == self.side else self._other).written_out()
-
-    def signal(self, side: Side) -> Signal:
-        return signal_of(self.factored if side == self.side else self._other)
-
-    def _integral(self, power: int, z: sp.Expr) -> sp.Expr:
-        """Return the integral of t**power * exp(-z*t) against the product."""
-        if z == 0 and not self.occupancy.dies_out and laplace(self.clock, z, power) is sp.oo:
-            return sp.oo
-        is_open = is_unspecified(self.clock)
-        in_floats = self.occupancy.inexact and z.is_number and not self.free_symbols and not is_open
-        formula = None if in_floats and self.occupancy.prefers_floats else self._formula(power, z)
+    def integral(self, side: Side, power: int, z: sp.Expr) -> sp.Expr:
+        """Return the `formula` where it is safe to evaluate, and else a quadrature."""
+        in_floats = self.occupancy.inexact and z.is_number and not self.free_symbols and not self.is_general
+        formula = None if in_floats and self.occupancy.prefers_floats else self.formula(side, power, z)
         if formula is not None and not formula.has(Computed) and not (in_floats and formula.has(sp.Integral)):
             return formula
-        if is_open:
+        if self.is_general:
             raise NoClosedFormError(
                 f"The moves under the clock {self.name!r} form a cycle, or are too many, for a formula in the "
-                "transform of a General law. Give the law and the rates with subs, for numbers."
+                "transform of a General law. Give the law with subs, for numbers."
             )
         symbols = tuple(sorted(self.free_symbols, key=str))
-        quadrature = _Quadrature(self.factored.times_power(power), symbols)
+        quadrature = _Quadrature(self, side, power, symbols)
         if not in_floats:
             return Computed.by(quadrature, z, *symbols)
         value = quadrature(float(z))
         return exact(value, "An integral") if math.isfinite(value) else sp.oo
 
-    def _formula(self, power: int, z: sp.Expr) -> sp.Expr | None:
-        if all(term.is_elementary and term[:2] == (0, sp.oo) and term.power.is_Integer for term in self.clock.parts):
-            # The chain's own transform has no difference of rates in it, and needs no roots.
-            return laplace(self.factored, z, power)
-        modes = self.occupancy.modes
-        if modes is None or not all(term.is_elementary for term in modes.parts):
-            return None
-        parts = [(laplace(self.clock, z + term.rate, power + int(term.power)), c) for term, c in modes.parts.items()]
-        return sp.oo if any(value is sp.oo for value, _ in parts) else sp.Add(*(c * value for value, c in parts))
-
 
 @dataclass(frozen=True)
 class _Quadrature:
-    terms: Terms
+    source: Clocked
+    side: Side
+    power: int
     symbols: tuple[sp.Symbol, ...]
     name = "transform"
 
     def __call__(self, *arguments: float) -> float:
         z, *values = arguments
-        bound = values_by_symbol(self.symbols, values)
-        return float(signal_of(self.terms.xreplace(bound)).transform(np.array([z], complex))[0].real)
+        source = self.source.xreplace(values_by_symbol(self.symbols, values))
+        signal = signal_of(Terms.of(source, self.side).times_power(self.power))
+        return float(signal.transform(np.array([z], complex))[0].real)
+
+
+def shifted_sum(clock: Terms, modes: Terms | None, power: int, z: sp.Expr) -> sp.Expr | None:
+    """Return the integral of t**power * exp(-z*t) * modes against a clock, with one transform for each mode."""
+    if modes is None:
+        return None
+    parts = [(laplace(clock, z + term.rate, power + int(term.power)), c) for term, c in modes.parts.items()]
+    return sp.oo if any(value is sp.oo for value, _ in parts) else sp.Add(*(c * value for value, c in parts))
+
+
+@dataclass(frozen=True)
+class Product(Clocked):
+    """The source whose `side` is clock * occupancy."""
+
+    clock: Terms
+    side: Side
+
+    def terms(self) -> Terms:
+        """Return the product, with its point masses in the open."""
+        if not any(self.occupancy.rates) and len(self.occupancy.rates) == 1:
+            return self.clock * Terms.exponential(self.occupancy.losses[0], self.occupancy.total)
+        masses = Terms(masses=self.clock.masses.items()) * Terms.of(self.occupancy, "tail")
+        smooth = replace(self, clock=Terms(self.clock.parts.items()))
+        return masses + Terms.of(smooth, self.side) if smooth.clock else masses
+
+    @cached_property
+    def _factored(self) -> Terms:
+        return self.clock * Terms.of(self.occupancy, "tail")
+
+    @cached_property
+    def _other(self) -> Terms:
+        """The side that is not the product."""
+        if self.side == "increment":
+            return tail(self._factored)
+        return Terms.point(sp.S.Zero, self.total) - differential(self._factored)
+
+    @cached_property
+    def total(self) -> sp.Expr:
+        if self.side == "increment":
+            return self.integral(self.side, 0, sp.S.Zero)
+        return self._factored.at(sp.S.Zero)
+
+    @cached_property
+    def may_jump(self) -> bool:
+        is_hidden = any(source.may_jump for source in self.clock.sources)
+        return is_hidden or (self.side == "tail" and bool(self._other.masses))
+
+    def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr:
+        return self.integral(self.side, power, z) if self.side == "increment" else laplace(self._other, z, power)
+
+    def tail_integral(self, power: int, z: sp.Expr) -> sp.Expr | None:
+        if self.side == "increment":
+            return super().tail_integral(power, z)
+        is_endless = z == 0 and not self.occupancy.dies_out and laplace(self.clock, z, power) is sp.oo
+        return sp.oo if is_endless else self.integral(self.side, power, z)
+
+    def formula(self, side: Side, power: int, z: sp.Expr) -> sp.Expr | None:
+        if has_stages(self.clock):
+            # The chain's own transform has no difference of rates in it, and needs no roots.
+            return laplace(self._factored, z, power)
+        return shifted_sum(self.clock, self.occupancy.modes, power, z)
+
+    def written_out(self, side: Side) -> Terms | None:
+        return (self._factored if side == self.side else self._other).written_out()
+
+    def signal(self, side: Side) -> Signal:
+        return signal_of(self._factored if side == self.side else self._other)
+
+
+def has_stages(clock: Terms) -> bool:
+    """Say whether a clock is a sum of whole powers times exponentials, as an Erlang law is."""
+    return all(term.is_elementary and term[:2] == (0, sp.oo) and term.power.is_Integer for term in clock.parts)

@@ -1,0 +1,79 @@
+"""What remains of a running clock when some move happens under it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import comb
+
+import sympy as sp
+
+from smpsym.algebra.calculus import tail
+from smpsym.algebra.signals import signal_of
+from smpsym.algebra.source import Side
+from smpsym.algebra.terms import Term, Terms
+from smpsym.algebra.variables import S
+from smpsym.laws.law import Law
+from smpsym.model.running.chain import exponential_polynomial
+from smpsym.model.running.correlation import Correlation
+from smpsym.model.running.product import Clocked, Product, shifted_sum
+from smpsym.numerics.signal import Signal
+
+
+@dataclass(frozen=True)
+class Remainder(Clocked):
+    """The integral of occupancy(u) * survival(u + t) over all u: the moves after which the clock runs beyond t."""
+
+    survival: Terms
+    increment: Terms
+
+    def _clock(self, side: Side) -> Terms:
+        return self.survival if side == "tail" else self.increment
+
+    @cached_property
+    def total(self) -> sp.Expr:
+        return Product(self.name, self.is_general, self.occupancy, self.survival, "tail").tail_integral(0, sp.S.Zero)
+
+    def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr:
+        return self.total if power == 0 and z == 0 else self.integral("increment", power, z)
+
+    def tail_integral(self, power: int, z: sp.Expr) -> sp.Expr:
+        return self.integral("tail", power, z)
+
+    def formula(self, side: Side, power: int, z: sp.Expr) -> sp.Expr | None:
+        # The clock meets the convolution of the occupancy with t**power * exp(-z*t).
+        variable = sp.Dummy("z", positive=True)
+        factor = sp.factorial(power) / (S + z.xreplace({S: variable})) ** (power + 1)
+        modes = exponential_polynomial(self.occupancy.tail_integral(0, S) * factor)
+        return shifted_sum(self._clock(side), modes and modes.xreplace({variable: S}), 0, sp.S.Zero)
+
+    def written_out(self, side: Side) -> Terms | None:
+        modes, clock = self.occupancy.modes, self._clock(side).written_out()
+        if modes is None or clock is None:
+            return None
+        parts = []
+        for term, weight in modes.parts.items():
+            # With x = u + t, the power of u is expanded, so that each integral over x is a tail.
+            for k in range(term.power + 1):
+                ahead = tail(clock * Terms([(term._replace(power=sp.Integer(k)), weight * comb(term.power, k))]))
+                back = Term(power=term.power - k, rate=-term.rate)
+                parts.append(ahead * Terms([(back, (-1) ** back.power)]))
+        return Terms.total(parts).written_out()
+
+    def signal(self, side: Side) -> Signal:
+        return Correlation(self.occupancy.signal("tail"), signal_of(self._clock(side)))
+
+
+class Remaining(Law):
+    """The time until a clock rings, from a move under it. Arguments: the `Remainder`, and the clock's own law."""
+
+    def __init__(self, remainder: Remainder, law: Law) -> None:
+        self._hold(remainder, law)
+
+    @cached_property
+    def _survival(self) -> Terms:
+        return Terms.of(self._arguments[0], "tail").scaled(1 / self._arguments[0].total)
+
+    @cached_property
+    def _increment(self) -> Terms:
+        return Terms.of(self._arguments[0], "increment").scaled(1 / self._arguments[0].total)
