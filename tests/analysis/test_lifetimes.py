@@ -133,6 +133,19 @@ def test_a_removable_singularity_in_the_parameter_does_no_harm():
     assert life.survival(1) == pytest.approx(wanted, rel=1e-9)
 
 
+def test_a_point_mass_at_rate_zero_never_fails():
+    life = sm.compound(E(c), {c: sm.Mixture([(0.1, sm.Fixed(0)), (0.9, sm.Uniform(1, 2))])})
+    assert life.survival([1, np.inf]) == pytest.approx([0.1 + 0.9 * (np.exp(-1) - np.exp(-2)), 0.1])
+    assert life.jensen_bound(1) == pytest.approx(np.exp(-1.35))
+    assert life.mean() is sp.oo
+
+
+@pytest.mark.parametrize("law", [E(c - 1), sm.Mixture([(c, E(1)), (1 - c, E(2))])], ids=repr)
+def test_a_parameter_that_can_leave_its_range_is_refused(law):
+    with pytest.raises(sm.ModelError, match="The law of 'c' can give it the value"):
+        sm.compound(law, {c: E(1)})
+
+
 def test_the_drawn_symbol_is_not_the_same_symbol_outside():
     model = sm.Model.from_clocks({0: {1: sm.compound(sm.Fixed(c), {c: E(2)})}, 1: {2: sm.Fixed(c)}}, down=[2])
     assert model.subs({c: 3}).mttf() == sp.Rational(7, 2)

@@ -102,6 +102,11 @@ def test_an_ageing_life_changes_the_order(repair, life, second_failure):
     assert sm.leading_order(pair(repair, life), "mttf", small=lam) * 2 * lam * second_failure == 1
 
 
+def test_a_rate_need_not_be_declared_positive():
+    plain = sp.Symbol("plain")
+    assert sm.leading_order(pair(E(plain)), "asymptotic_failure_rate", small=lam) == 2 * lam**2 / plain
+
+
 def test_orders_that_cancel_are_passed_over():
     found = sm.leading_order(pair(B), lambda m: 1 - m.steady_availability(), small=lam)
     assert found == 2 * lam**2 * B.mean() ** 2

@@ -34,7 +34,7 @@ _AIM = 1e-13
 
 
 def averaged(function: sp.Expr, drawn: sp.Symbol, mixing: Terms) -> sp.Expr:
-    """Return the mean of a function of `drawn`, and perhaps of TIME, where `drawn` has the measure `mixing`."""
+    """Return the mean of a function of `drawn`, and perhaps of TIME, where `drawn` has the density `mixing`."""
     if not function.has(drawn):
         return function
     if isinstance(function, sp.Piecewise) and not any(condition.has(drawn) for _, condition in function.args):
@@ -55,9 +55,9 @@ def _mean(function: sp.Expr, mixing: Terms) -> sp.Expr:
     if all(term == Term(power=term.power) and (weight.is_positive or len(parts) == 1) for term, weight in parts):
         means = [(weight, _mean_power(written, term.power)) for term, weight in parts]
         return sp.oo if any(mean is sp.oo for _, mean in means) else sp.Add(*(w * mean for w, mean in means))
-    summands = [weight * value_at(function, time) for time, weight in written.masses.items()]
+    summands = []
     for first, last, piece in split_at_switches(function):
-        for term, weight in (Terms(written.parts.items()) * Terms.constant(sp.S.One, first, last)).parts.items():
+        for term, weight in (written * Terms.constant(sp.S.One, first, last)).parts.items():
             summands.append(_integral(piece * weight * term.formula(), term.low, term.high) if piece != 0 else piece)
     return sp.Add(*summands)
 
@@ -70,10 +70,8 @@ def _integral(integrand: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
 def _mean_power(measure: Terms, exponent: sp.Expr) -> sp.Expr:
     """Return the mean of a real power. The transform's rules do not see a divergence at 0."""
     first = sp.Add(*(weight * term.formula() for term, weight in measure.parts.items() if term.low == 0))
-    if exponent.is_nonnegative or (first == 0 and sp.S.Zero not in measure.masses):
+    if exponent.is_nonnegative or first == 0:
         return laplace(measure * Terms([(Term(power=exponent), sp.S.One)]), sp.S.Zero)
-    if sp.S.Zero in measure.masses:
-        return sp.Piecewise((sp.oo, exponent < 0), (_mean_power(Terms(measure.parts.items()), exponent), True))
     order = value_at(sp.powsimp(sp.expand(TIME * first.diff(TIME) / first)), sp.S.Zero)
     if order.has(sp.nan):
         return sp.Add(*(_integral(c * x.formula() * TIME**exponent, *x[:2]) for x, c in measure.parts.items()))

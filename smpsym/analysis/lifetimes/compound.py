@@ -13,8 +13,10 @@ from sympy.core.function import AppliedUndef
 from smpsym.algebra.calculus import differential
 from smpsym.algebra.computed import Computed
 from smpsym.algebra.equation import Equation
+from smpsym.algebra.numbers import shown
 from smpsym.algebra.parse import parse
 from smpsym.algebra.special import plain
+from smpsym.algebra.taylor import substituted
 from smpsym.algebra.terms import Terms
 from smpsym.algebra.variables import TIME
 from smpsym.analysis.lifetimes.averaging import Mixed, averaged
@@ -25,6 +27,8 @@ from smpsym.laws.families import kept_whole
 from smpsym.laws.law import Law
 from smpsym.laws.neighbours import as_law
 from smpsym.laws.substitution import Substitution
+
+_TINY = sp.Rational(1, 10**6)
 
 
 def compound(law: Any, parameters: Mapping[Any, Any]) -> Compound:
@@ -67,6 +71,13 @@ class Compound(RandomRateLaw):
         _, symbol, mixing = self._arguments
         if mixing._survival.final_value != 0:
             raise ModelError(f"The law of {symbol.name!r} may be infinite. Use its given_finite().")
+        density = mixing._increment.written_out() or Terms()
+        for low, high in {term[:2] for term in density.parts}:
+            near_the_ends = (low + _TINY, low + 1 / _TINY)
+            if high is not sp.oo:
+                near_the_ends = (low + _TINY * (high - low), high - _TINY * (high - low))
+            for value in near_the_ends:
+                self._at(value)
 
     @cached_property
     def _symbols(self) -> frozenset[sp.Symbol]:
@@ -81,13 +92,28 @@ class Compound(RandomRateLaw):
         return Compound(substitution.law(law), symbol, substitution.law(mixing))
 
     @cached_property
-    def _cases(self) -> list[tuple[sp.Expr, Law]]:
-        """The probability and the law for each value of the parameter, if it has only point masses."""
-        law, symbol, mixing = self._arguments
-        measure = mixing._increment.written_out()
-        if measure is None or measure.parts:
-            return []
-        return [(weight, law.subs({symbol: value})) for value, weight in measure.masses.items()]
+    def _masses(self) -> dict[sp.Expr, sp.Expr]:
+        """The parameter's point masses. The law is derived afresh at each, so special values are right."""
+        measure = self._arguments[2]._increment.written_out()
+        return {} if measure is None else measure.masses
+
+    @cached_property
+    def _spread(self) -> tuple[sp.Expr, Terms]:
+        """The probability that the parameter is at no point mass, and its law in that case."""
+        measure = self._arguments[2]._increment
+        if not self._masses:
+            return sp.S.One, measure
+        density, weight = Terms(measure.written_out().parts.items()), 1 - sp.Add(*self._masses.values())
+        return (weight, density.scaled(1 / weight)) if density else (sp.S.Zero, density)
+
+    def _at(self, value: sp.Expr) -> Law:
+        law, symbol, _ = self._arguments
+        try:
+            return law.subs({symbol: value})  # type: ignore[no-any-return]
+        except ModelError as error:
+            raise ModelError(
+                f"The law of {symbol.name!r} can give it the value {shown(value, True)}. {error}"
+            ) from None
 
     @cached_property
     def _drawn(self) -> sp.Symbol:
@@ -100,7 +126,7 @@ class Compound(RandomRateLaw):
         return law.subs({symbol: self._drawn})  # type: ignore[no-any-return]
 
     def _averaged(self, function: sp.Expr) -> sp.Expr:
-        return averaged(function, self._drawn, self._arguments[2]._increment)
+        return averaged(function, self._drawn, self._spread[1])
 
     def _refusal(self, cause: str) -> NoClosedFormError:
         law, symbol, _ = self._arguments
@@ -123,8 +149,12 @@ class Compound(RandomRateLaw):
 
     @cached_property
     def _survival(self) -> Terms:
-        if self._cases:
-            return Terms.total(law._survival.scaled(weight) for weight, law in self._cases)
+        cases = [self._at(value)._survival.scaled(weight) for value, weight in self._masses.items()]
+        weight, density = self._spread
+        return Terms.total([*cases, self._spread_survival.scaled(weight)] if density else cases)
+
+    @cached_property
+    def _spread_survival(self) -> Terms:
         endless = self._averaged(self._written.final_value)
         tail = self._written - Terms.constant(self._written.final_value)
         formula = self._averaged(tail.expression())
@@ -134,13 +164,16 @@ class Compound(RandomRateLaw):
         increment = Terms.point(sp.S.Zero) - differential(self._written)
         if increment.masses:
             raise self._refusal("has point masses")
-        source = Mixed(tail, increment, self._drawn, self._arguments[2]._increment, 1 - endless)
+        source = Mixed(tail, increment, self._drawn, self._spread[1], 1 - endless)
         return Terms.of(source, "tail") + Terms.constant(endless)
 
     def _moment(self, order: int) -> sp.Expr:
-        if self._cases:
-            return sp.Add(*(weight * case._moment(order) for weight, case in self._cases))
-        mean = self._averaged(plain(self._conditional._moment(order)))
+        weight, density = self._spread
+        moments = [(chance, self._at(value)._moment(order)) for value, chance in self._masses.items()]
+        moments += [(weight, self._averaged(plain(self._conditional._moment(order))))] if density else []
+        if any(moment is sp.oo for _, moment in moments):
+            return sp.oo
+        mean = sp.Add(*(chance * moment for chance, moment in moments))
         # The survival function may have a closed form where this has none, and then one integral at most is left.
         with suppress(NoClosedFormError):
             if mean.has(sp.Integral) and not any(isinstance(source, Mixed) for source in self._survival.sources):
@@ -160,7 +193,9 @@ class Compound(RandomRateLaw):
         survival = self._written.expression()
         if any(term.high is not sp.oo for term in self._written.parts):
             raise ModelError("The Jensen bound needs a failure rate in one formula, but this law has breakpoints.")
-        return Equation.of(parse(self._averaged(-sp.expand_log(sp.log(survival), force=True)), {}))
+        exposure, (weight, density) = -sp.expand_log(sp.log(survival), force=True), self._spread
+        mean = sp.Add(*(chance * substituted(exposure, {self._drawn: x}) for x, chance in self._masses.items()))
+        return Equation.of(parse(mean + weight * self._averaged(exposure) if density else mean, {}))
 
     def __repr__(self) -> str:
         law, symbol, mixing = self._arguments

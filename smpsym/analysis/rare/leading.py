@@ -56,6 +56,10 @@ def leading_order(model: Any, measure: Measure, *, small: Any) -> sp.Expr:
     if resolved.formula.is_infinite:
         return resolved.formula
     _, term = leading_term(resolved.formula, orders, resolved.nodes)
+    # A model's rates and times are positive even if their symbols do not say so, and then sqrt(mu**2) is mu.
+    positive = {symbol: sp.Dummy(positive=True) for symbol in model._symbols if symbol.is_positive is None}
+    if positive and not term.has(sp.Derivative, sp.Integral):
+        term = tidy(term.xreplace(positive)).xreplace({dummy: symbol for symbol, dummy in positive.items()})
     return with_floats(term) if resolved.inexact else term
 
 
