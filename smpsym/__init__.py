@@ -6,7 +6,13 @@ Public are the names in `__all__` and `smpsym.catalog`; every other module may c
 from smpsym import catalog
 from smpsym.algebra.variables import s, t
 from smpsym.analysis.conditions import age_replacement_condition, first_order_condition
+from smpsym.analysis.lifetimes.compound import compound
+from smpsym.analysis.lifetimes.damage import damage_model
+from smpsym.analysis.lifetimes.lifetime import lifetime
 from smpsym.analysis.optimum import Optimum, maximize, minimize
+from smpsym.analysis.rare.aggregate import aggregate
+from smpsym.analysis.rare.leading import leading_order
+from smpsym.analysis.rare.rate import RareFailure, rare_failure_rate
 from smpsym.analysis.rewards import Reward, occupation, visits
 from smpsym.analysis.sensitivity import Sensitivity, sensitivity
 from smpsym.analysis.sweep import Sweep, sweep
@@ -69,6 +75,7 @@ __all__ = [
     "NoClosedFormError",
     "Optimum",
     "PhaseType",
+    "RareFailure",
     "Rayleigh",
     "Reward",
     "Sensitivity",
@@ -79,17 +86,23 @@ __all__ = [
     "Uniform",
     "Weibull",
     "age_replacement_condition",
+    "aggregate",
     "catalog",
     "codegen",
+    "compound",
+    "damage_model",
     "derive",
     "draw",
     "first_order_condition",
     "lambdify",
+    "leading_order",
+    "lifetime",
     "maximize",
     "maximum",
     "minimize",
     "minimum",
     "occupation",
+    "rare_failure_rate",
     "s",
     "sensitivity",
     "sweep",

@@ -15,6 +15,14 @@ from smpsym.catalog.grabski_basics import (
     three_state_passage,
     two_task_machine,
 )
+from smpsym.catalog.grabski_damage import (
+    alternating_load,
+    exponential_damage,
+    general_damage,
+    perturbed_work_renewal,
+    random_walk_load,
+    wear_and_shock,
+)
 from smpsym.catalog.grabski_maintenance import age_replacement, maintenance_income, maintenance_net
 from smpsym.catalog.grabski_operation import (
     car_speed,
@@ -30,6 +38,7 @@ from smpsym.catalog.rykov import birth_death_degradation, three_state_degradatio
 __all__ = [
     "age_replacement",
     "alternating_erlang",
+    "alternating_load",
     "birth_death_degradation",
     "car_speed",
     "cold_standby",
@@ -37,6 +46,8 @@ __all__ = [
     "cold_standby_series",
     "container_transport",
     "engine_load",
+    "exponential_damage",
+    "general_damage",
     "hospital_power",
     "maintenance_income",
     "maintenance_net",
@@ -44,6 +55,8 @@ __all__ = [
     "multistage_fixed_stages",
     "multistage_operation",
     "multitask_operation",
+    "perturbed_work_renewal",
+    "random_walk_load",
     "repairable_unit",
     "sequential_maintenance",
     "series_pair",
@@ -52,6 +65,7 @@ __all__ = [
     "three_state_degradation",
     "three_state_passage",
     "two_task_machine",
+    "wear_and_shock",
 ]
 
 
