@@ -1,0 +1,216 @@
+"""Formulas for a set of states that a periodic chain leaves and enters as if it were one of two.
+
+Its probability p obeys p' = r(t) (q - p), with r the sum of the two rates and q the share of the rate of entry.
+That has a closed form if q is constant on each stretch of the period, as it is for piecewise-constant rates.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy as sp
+from sympy.simplify.fu import TR8
+
+from smpsym.algebra.variables import TIME
+from smpsym.errors import NoClosedFormError
+from smpsym.processes.periodic.declaration import PeriodicDeclaration
+
+MAX_FORMULA_STRETCHES = 8
+
+_MAX_OPERATIONS, _MAX_POWER = 60, 6
+
+
+def no_formula() -> NoClosedFormError:
+    return NoClosedFormError(
+        "These periodic rates give no formula; two states with piecewise-constant rates do. Call the curve for values."
+    )
+
+
+def shared_rates(declaration: PeriodicDeclaration, sources: Collection[int], stops: Collection[int]) -> list[sp.Expr]:
+    """Return for each stretch the rate of leaving the sources, which must be the same from each of them."""
+    if len(declaration.stretches) > MAX_FORMULA_STRETCHES:
+        raise no_formula()
+    found = []
+    for rows in map(declaration.entries_on, declaration.stretches):
+        rates = {sp.Add(*(x for j, x in rows[i].items() if j not in sources and i not in stops)) for i in sources}
+        if len(rates) > 1:
+            raise no_formula()
+        found.append(rates.pop() if rates else sp.S.Zero)
+    return found
+
+
+@dataclass(frozen=True)
+class Seasonal:
+    """A rate, given by a smooth formula on each stretch of the period."""
+
+    declaration: PeriodicDeclaration
+    rates: Sequence[sp.Expr]
+
+    @property
+    def constant(self) -> sp.Expr | None:
+        """The rate, if it is the same at all times."""
+        return self.rates[0] if len(set(self.rates)) == 1 and not self.rates[0].has(TIME) else None
+
+    @cached_property
+    def _antiderivatives(self) -> list[sp.Expr]:
+        return [_antiderivative(rate) for rate in self.rates]
+
+    def since_switch(self, k: int, phase: sp.Expr) -> sp.Expr:
+        """Return the integral from the start of a stretch to a phase in it."""
+        low, rising = self.declaration.stretches[k].low, self._antiderivatives[k]
+        if not self.rates[k].has(TIME):
+            return self.rates[k] * (phase - low)
+        return rising.xreplace({TIME: phase}) - rising.xreplace({TIME: low})
+
+    @cached_property
+    def doses(self) -> list[sp.Expr]:
+        """The integral over each stretch."""
+        return [self.since_switch(k, stretch.high) for k, stretch in enumerate(self.declaration.stretches)]
+
+    def by_stretch(self, formula: Callable[[int, sp.Expr], sp.Expr], time: sp.Expr) -> sp.Expr:
+        """Return at a calendar time what is a formula of the stretch and the phase."""
+        if time == 0:
+            return formula(0, time)
+        phase = sp.Mod(time, self.declaration.period)
+        ends = [*(phase < stretch.high for stretch in self.declaration.stretches[:-1]), sp.true]
+        return sp.Piecewise(*((formula(k, phase), end) for k, end in enumerate(ends)))
+
+    def between(self, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+        """Return the integral between two calendar times."""
+        period = self.declaration.period
+
+        def accumulated(time: sp.Expr) -> sp.Expr:
+            if (
+                len(set(self.rates)) == 1
+                and self.rates[0].xreplace({TIME: TIME + period}).expand() == self.rates[0].expand()
+            ):
+                return self._antiderivatives[0].xreplace({TIME: time})
+            within = self.by_stretch(lambda k, phase: sp.Add(*self.doses[:k], self.since_switch(k, phase)), time)
+            return sp.floor(time / period) * sp.Add(*self.doses) + within
+
+        return accumulated(last) - accumulated(first)
+
+    def mean(self) -> sp.Expr:
+        """Return the mean over a period."""
+        return sp.Add(*self.doses) / self.declaration.period
+
+    def exposure(self, k: int, phase: sp.Expr) -> sp.Expr:
+        """Return the mean time from a phase to the first event at this rate, or to the end of its stretch."""
+        rate, left = self.rates[k], self.declaration.stretches[k].high - phase
+        if rate.has(TIME):
+            raise no_formula()
+        return left if rate == 0 else (1 - sp.exp(-rate * left)) / rate
+
+    def mean_wait(self, time: sp.Expr) -> sp.Expr:
+        """Return the mean time from a calendar time to the first event at this rate."""
+        if self.constant is not None:
+            return sp.oo if self.constant == 0 else 1 / self.constant
+        stretches = self.declaration.stretches
+
+        def waiting(k: int, phase: sp.Expr, afterwards: sp.Expr) -> sp.Expr:
+            later = afterwards if k + 1 == len(stretches) else waiting(k + 1, stretches[k + 1].low, afterwards)
+            return self.exposure(k, phase) + sp.exp(-self.rates[k] * (stretches[k].high - phase)) * later
+
+        from_zero = waiting(0, sp.S.Zero, sp.S.Zero) / (1 - sp.exp(-sp.Add(*self.doses)))
+        return from_zero if time == 0 else self.by_stretch(lambda k, phase: waiting(k, phase, from_zero), time)
+
+
+class TwoStates:
+    """The probability of the `counted` states, if the chain halts in `stops`."""
+
+    def __init__(self, declaration: PeriodicDeclaration, counted: frozenset[int], stops: frozenset[int]) -> None:
+        others = frozenset(range(len(declaration.states))) - counted
+        pairs = list(zip(*(shared_rates(declaration, side, stops) for side in (counted, others)), strict=True))
+        self._declaration, self._total = declaration, Seasonal(declaration, [sp.Add(*pair) for pair in pairs])
+        levels = [_share(entering, leaving) for leaving, entering in pairs]
+        known = [level for level in levels if level is not None]
+        self._is_still = not known
+        self._levels = [next(iter(known), sp.S.Zero) if level is None else level for level in levels]
+
+    @cached_property
+    def _gaps(self) -> list[sp.Expr]:
+        """The periodic limit less q, at the start of each stretch."""
+        levels, doses = self._levels, self._total.doses
+        gaps = []
+        for k, level in enumerate(levels):
+            earlier = [(k - lag) % len(levels) for lag in range(1, len(levels))]
+            pulls = (
+                (levels[j] - level) * (1 - sp.exp(-doses[j])) * sp.exp(-sp.Add(*(doses[i] for i in earlier[:lag])))
+                for lag, j in enumerate(earlier)
+            )
+            gaps.append(sp.Add(*pulls) / (1 - sp.exp(-sp.Add(*doses))) if len(set(levels)) > 1 else sp.S.Zero)
+        return gaps
+
+    def _periodic(self, time: sp.Expr) -> sp.Expr:
+        def on_stretch(k: int, phase: sp.Expr) -> sp.Expr:
+            return self._levels[k] + self._gaps[k] * sp.exp(-self._total.since_switch(k, phase))
+
+        return self._total.by_stretch(on_stretch, time)
+
+    def _require_movement(self) -> None:
+        if self._is_still:
+            raise no_formula()
+
+    def limit(self) -> sp.Expr:
+        """Return the periodic limit at the calendar time TIME."""
+        self._require_movement()
+        return self._periodic(TIME)
+
+    def after(self, start_time: sp.Expr, probability: sp.Expr) -> sp.Expr:
+        """Return the probability a time TIME after it had a given value."""
+        decay = sp.exp(-self._total.between(start_time, start_time + TIME))
+        return self._periodic(start_time + TIME) + (probability - self._periodic(start_time)) * decay
+
+    def mean(self) -> sp.Expr:
+        """Return the mean of the periodic limit."""
+        self._require_movement()
+        areas = (
+            level * (high - low) + (gap if gap == 0 else gap * self._total.exposure(k, low))
+            for k, (level, gap, (low, high, _)) in enumerate(
+                zip(self._levels, self._gaps, self._declaration.stretches, strict=True)
+            )
+        )
+        return sp.Add(*areas) / self._declaration.period
+
+    def frequency(self) -> sp.Expr:
+        """Return the long-run number of exits in a unit of time."""
+        exits = (
+            (1 - level) * (level * dose + gap * (1 - sp.exp(-dose)))
+            for level, gap, dose in zip(self._levels, self._gaps, self._total.doses, strict=True)
+        )
+        return sp.Add(*exits) / self._declaration.period
+
+
+def _share(part: sp.Expr, rest: sp.Expr) -> sp.Expr | None:
+    """Return part/(part + rest), which must be constant in time; None if both are zero."""
+    if part == 0 or rest == 0:
+        return None if part == rest else sp.S.Zero if part == 0 else sp.S.One
+    (first, shape), (second, other) = (sp.factor_terms(x).as_independent(TIME, as_Add=False) for x in (part, rest))
+    if shape != other:
+        raise no_formula()
+    return first / (first + second)
+
+
+def _antiderivative(rate: sp.Expr) -> sp.Expr:
+    """Integrate short sums of powers of time times sines, cosines or exponentials of linear functions."""
+    if not rate.has(TIME):
+        return rate * TIME
+    if sp.count_ops(rate) > _MAX_OPERATIONS or any(p.exp.is_Integer and p.exp > _MAX_POWER for p in rate.atoms(sp.Pow)):
+        raise no_formula()
+    terms = sp.Add.make_args(sp.expand(TR8(sp.expand(rate, power_exp=False)), power_exp=False))
+    return sp.Add(*(factor * _by_parts(rest) for factor, rest in (x.as_independent(TIME, as_Add=False) for x in terms)))
+
+
+def _by_parts(term: sp.Expr) -> sp.Expr:
+    wave, power = term.as_coeff_exponent(TIME)
+    if not wave.has(TIME) and power.is_nonnegative:
+        return term * TIME / (power + 1)
+    if not (isinstance(wave, sp.sin | sp.cos | sp.exp) and power.is_Integer and power >= 0):
+        raise no_formula()
+    slope = wave.args[0].diff(TIME)
+    if slope.has(TIME):
+        raise no_formula()
+    rising = wave / slope if isinstance(wave, sp.exp) else -wave.diff(TIME) / slope**2
+    return TIME**power * rising - (power * _antiderivative(TIME ** (power - 1) * rising) if power else 0)

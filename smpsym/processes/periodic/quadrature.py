@@ -1,0 +1,64 @@
+"""Integrals over the phases of one period, many at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from smpsym.inversion.estimate import Estimate
+from smpsym.numerics.arrays import TINY, Floats, Indices, chunks
+from smpsym.numerics.chebyshev import gauss
+from smpsym.processes.periodic.schedule import Schedule
+
+# The values, a row for each phase, of the integrands with these numbers.
+Integrand = Callable[[Indices, Floats], Floats]
+
+_ORDERS = (10, 14)
+_MAX_HALVINGS, _MAX_GROWTH, _LAYER_RATIO = 30, 16, 6.0
+_ENTRIES_AT_ONCE = 2**21
+
+
+def period_means(schedules: Sequence[Schedule], integrand: Integrand, lags: Floats, rtol: float) -> Estimate:
+    """Return the means over a period of positive integrands, each of which looks from its phase to a lag ahead."""
+    schedule = max(schedules, key=lambda each: each.size)
+    cuts = [np.unique(np.concatenate([_cuts(each, lag) for each in schedules])) for lag in lags]
+    owners = np.repeat(np.arange(len(lags)), [len(edges) - 1 for edges in cuts])
+    lows, widths = np.concatenate([edges[:-1] for edges in cuts]), np.concatenate([np.diff(edges) for edges in cuts])
+    most, done = _MAX_GROWTH * len(lows) + 200, None
+    for halvings in range(_MAX_HALVINGS + 1):
+        values, errors = _panels(schedule, integrand, owners, lows, widths)
+        done = np.zeros((2, len(lags), values.shape[1])) if done is None else done
+        totals = done[0].copy()
+        np.add.at(totals, owners, values)
+        rough = (errors > rtol / 32 * totals[owners] + TINY).any(axis=1)
+        rough &= halvings < _MAX_HALVINGS and rough.sum() <= most
+        np.add.at(done[0], owners[~rough], values[~rough])
+        np.add.at(done[1], owners[~rough], errors[~rough])
+        owners, widths = np.tile(owners[rough], 2), np.tile(widths[rough] / 2, 2)
+        lows = np.append(lows[rough], lows[rough] + widths[: rough.sum()])
+        if not len(lows):
+            break
+    assert done is not None
+    return Estimate(*done / schedule.period)
+
+
+def _cuts(schedule: Schedule, lag: float) -> Floats:
+    """Return first panels. Fast rates leave thin layers around a switch, which no rule would see unaided."""
+    period, edges = schedule.period, schedule.flow(1).edges
+    switches = np.append(schedule.switches, (schedule.switches - lag) % period)
+    count = np.ceil(np.log1p(schedule.fastest * np.diff(edges).max() / 16) / np.log(_LAYER_RATIO)) - 1
+    layers = np.diff(edges).max() * _LAYER_RATIO ** -np.arange(1, count + 1)
+    near = switches[:, None] + np.concatenate([[0], layers, -layers])
+    return np.union1d(edges, near % period)
+
+
+def _panels(schedule: Schedule, integrand: Integrand, owners: Indices, lows: Floats, widths: Floats) -> Estimate:
+    (few, light), (many, heavy) = map(gauss, _ORDERS)
+    points, found = np.append(few, many), []
+    for part in chunks(len(lows), max(1, _ENTRIES_AT_ONCE // (len(points) * schedule.size**2))):
+        phases = lows[part, None] + widths[part, None] * points
+        values = integrand(np.repeat(owners[part], len(points)), phases.ravel()).reshape(*phases.shape, -1)
+        found.append(np.array([light @ values[:, : len(few)], heavy @ values[:, len(few) :]]) * widths[part, None])
+    rough, fine = np.concatenate(found, axis=1)
+    return Estimate(fine, abs(fine - rough))
