@@ -49,6 +49,10 @@ class Accrual(Generic[Paid]):
         """The states that are reached, and from which something can still be earned."""
         return sorted(self.equation.leading_to({*self.rates, *(a for a, _ in self.impulses)}) & set(self.reached))
 
+    def varies(self, members: Collection[int]) -> bool:
+        """Say whether some states earn anything but one constant rate."""
+        return len(set(map(self.rate, members))) > 1 or not {a for a, _ in self.impulses}.isdisjoint(members)
+
     def settled(self) -> Self:
         """Return the same total, with the process at rest once nothing more can be earned."""
         live = set(self.live)
@@ -64,7 +68,8 @@ class Accrual(Generic[Paid]):
         if has_closed_class(equation):
             raise Infinite
         solver = Sums(self, self.live, arithmetic)
-        rates, lower = {i: arithmetic.lift(rate) for i, rate in self.rates.items()}, []
+        rates = {i: arithmetic.lift(rate) for i, rate in self.rates.items()}
+        lower: list[Vector] = []
         for _ in range(highest):
             lower.append(solver.next_moment(rates, lower))
         means = (total(arithmetic.lift(p) * x[i] for i, p in self.start.items() if i in x) for x in lower)

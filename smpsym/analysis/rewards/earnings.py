@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from math import comb
 from typing import Protocol
 
 import sympy as sp
 
 from smpsym.algebra.equation import AnyRow, Equation, MarkovRow, closure
+from smpsym.algebra.numbers import exact
 from smpsym.algebra.terms import Terms
+from smpsym.algebra.variables import S
 from smpsym.errors import ModelError
+from smpsym.laws.families import Fixed
 from smpsym.laws.law import Law
+from smpsym.laws.signed import Affine, LevelLaw, affine_moment
 from smpsym.model.kernel import Kernel, Move
 
 
@@ -30,23 +33,43 @@ class Amount:
     scale: sp.Expr = sp.S.Zero
     law: Law | None = None
 
+    @staticmethod
+    def of(impulse: sp.Expr | Law) -> Amount:
+        if not isinstance(impulse, Law):
+            return Amount(impulse)
+        law, shift, scale = impulse._parts if isinstance(impulse, Affine) else (impulse, sp.S.Zero, sp.S.One)
+        shift, scale = exact(shift, "An impulse"), exact(scale, "An impulse")
+        if isinstance(law, Fixed) and law._arguments[0] is not sp.oo:
+            return Amount(shift + scale * law._arguments[0])
+        return Amount(shift) if scale == 0 else Amount(shift, scale, law)
+
     def moment(self, order: int) -> sp.Expr:
         """Return a raw moment, which may be infinite with either sign."""
         if self.law is None or order == 0:
             return self.shift**order
-        if (highest := self.law._moment(order)).is_infinite:
-            return highest * sp.Integer(sign_of(self.scale)) ** order
-        powers = range(1, order + 1) if self.shift != 0 else [order]
-        terms = (comb(order, k) * self.shift ** (order - k) * self.scale**k * self.law._moment(k) for k in powers)
-        return sp.Add(self.shift**order, *terms)
+        return affine_moment(self.shift, self.scale, [self.law._moment(k) for k in range(1, order + 1)])
+
+    def lst(self) -> sp.Expr:
+        """Return E exp(-S*amount)."""
+        fixed = sp.exp(-self.shift * S)
+        return fixed if self.law is None else fixed * exact(self.law._lst(), "A transform").subs(S, self.scale * S)
+
+    @property
+    def atoms(self) -> Mapping[sp.Expr, sp.Expr]:
+        """The values that are known to have a chance of their own, and those chances."""
+        if self.law is None:
+            return {self.shift: sp.S.One}
+        masses = {} if isinstance(self.law, LevelLaw) else self.law._increment.masses
+        return {self.shift + self.scale * value: chance for value, chance in masses.items()}
+
+    @property
+    def is_discrete(self) -> bool:
+        return sp.Add(*self.atoms.values()) == 1
 
     @property
     def signs(self) -> set[int]:
         """The signs that the amount may have."""
-        return {sign_of(self.shift), sign_of(self.scale)} - {0}
-
-    def __neg__(self) -> Amount:
-        return Amount(-self.shift, -self.scale, self.law)
+        return {-1, 1} if isinstance(self.law, LevelLaw) else {sign_of(self.shift), sign_of(self.scale)} - {0}
 
 
 def sign_of(value: sp.Expr) -> int:
@@ -65,9 +88,6 @@ class Earnings:
 
     def rate(self, i: int) -> sp.Expr:
         return self.rates.get(i, sp.S.Zero)
-
-    def __neg__(self) -> Earnings:
-        return Earnings({i: -r for i, r in self.rates.items()}, {move: -b for move, b in self.impulses.items()})
 
     @property
     def signs(self) -> set[int]:

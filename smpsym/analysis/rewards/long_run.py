@@ -81,7 +81,7 @@ def variance_rate(fate: Fate, accrual: Accrual[Amount], evaluator: Evaluator) ->
         return not is_zero(a - b)
 
     # A stay with no variance does no harm only if it earns just the long-run rate.
-    varying = [i for end in fate.endings if _varies(end.members, end.at_rest, earnings) for i in end.members]
+    varying = {i for end in fate.endings if not end.at_rest and accrual.varies(end.members) for i in end.members}
     wild, endless = _with_infinite_moment(accrual, varying, 2), _with_infinite_moment(accrual, fate.passing, 1)
     if len(fate.endings) > 1 or wild or endless:
         first, *others = gains()
@@ -102,12 +102,6 @@ def variance_rate(fate: Fate, accrual: Accrual[Amount], evaluator: Evaluator) ->
         return evaluator.result(compute)
     except Infinite:
         return sp.oo
-
-
-def _varies(members: Collection[int], at_rest: bool, earnings: Earnings) -> bool:
-    """Say whether an ending earns anything but one constant rate."""
-    paying = {a for a, _ in earnings.impulses}
-    return not at_rest and (len(set(map(earnings.rate, members))) > 1 or not paying.isdisjoint(members))
 
 
 def _with_infinite_moment(accrual: Accrual[Amount], states: Collection[int], order: int) -> list[int]:
@@ -141,7 +135,7 @@ def _excesses(regime: Regime, earnings: Earnings) -> dict[sp.Expr, Value]:
     if len(rates) > _MAX_RATES_TO_COMPARE:
         gain = _gain(regime, earnings)
         return {rate: lift(rate) - gain for rate in rates}
-    paid = total([lift(sp.S.Zero), _paid(regime, earnings)])
+    paid: Value = total([lift(sp.S.Zero), _paid(regime, earnings)])
     ahead = {r: total([lift(sp.S.Zero), *(lift(r - q) * time for q, time in times.items() if q != r)]) for r in rates}
     return {rate: (ahead[rate] - paid) / regime.length for rate in rates}
 

@@ -8,10 +8,12 @@ from typing import Any
 import sympy as sp
 
 from smpsym.algebra.numbers import is_inexact
-from smpsym.errors import ModelError
+from smpsym.errors import ModelError, listing
 from smpsym.laws.checks import parameter
 from smpsym.laws.law import Law
 from smpsym.laws.neighbours import as_law, is_law
+from smpsym.laws.signed import as_normal
+from smpsym.model.clocks import ClockDeclaration
 from smpsym.model.kernel import Move
 from smpsym.model.model import Model
 
@@ -39,9 +41,24 @@ def read_impulses(model: Model, impulses: Any) -> tuple[Impulses, bool]:
         if not (isinstance(key, tuple) and len(key) == 2):
             raise ModelError(f"impulses= has the key {key!r}. Each key is a jump, written (source, target).")
         move = model._index.one(key[0], "impulses="), model._index.one(key[1], "impulses=")
+        _require_listed(model, *move)
         what = f"The impulse from {key[0]!r} to {key[1]!r}"
-        read[move] = as_law(impulse, what) if is_law(impulse) else amount(model, impulse, what)
+        read[move] = (as_normal(impulse) or as_law(impulse, what)) if is_law(impulse) else amount(model, impulse, what)
     return read, any(is_inexact(impulse) for impulse in impulses.values() if not is_law(impulse))
+
+
+def _require_listed(model: Model, source: int, target: int) -> None:
+    """Refuse a jump that no clock lists. A matrix cannot tell a slip from an entry that a value has made zero."""
+    declaration = model._declaration
+    if not isinstance(declaration, ClockDeclaration):
+        return
+    listed = [j for racer in declaration.races[source] for j in racer.branches]
+    if target not in listed:
+        states = model.states
+        raise ModelError(
+            f"impulses= names the jump from {states[source]!r} to {states[target]!r}, which the model does not have. "
+            f"From {states[source]!r} it jumps to {listing(dict.fromkeys(states[j] for j in listed))}."
+        )
 
 
 def amount(model: Model, value: Any, what: str) -> sp.Expr:

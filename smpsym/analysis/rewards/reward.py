@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
 from operator import methodcaller
-from typing import Any
+from typing import Any, Literal
 
 import sympy as sp
 
@@ -17,8 +17,11 @@ from smpsym.algebra.transformed import transform_of
 from smpsym.algebra.variables import Variables
 from smpsym.analysis.rewards.accrual import Accrual, accrual_of
 from smpsym.analysis.rewards.earnings import Amount, Earnings, Unbounded
+from smpsym.analysis.rewards.horizons import normal_at, normal_to_level, time_to_level, total_at
+from smpsym.analysis.rewards.in_time import Variance
 from smpsym.analysis.rewards.long_run import mean_rate, variance_rate
 from smpsym.analysis.rewards.reading import Impulses, Rates, amount, read_impulses, read_rates
+from smpsym.analysis.rewards.until import total_until
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError
 from smpsym.inversion.function import Solution, TimeFunction
@@ -66,7 +69,10 @@ class Reward(Immutable):
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("_model", "_rates", "_impulses", "_has_floats")}
 
-    def _with(self, **changes: Any) -> Reward:
+    def _with(self, _recorder: Evaluator | None = None, **changes: Any) -> Reward:
+        """Return a variant; with a recorder, the stand-in that a measure of the reward itself is given."""
+        if _recorder is not None:
+            changes["_model"] = self._model._with(_recorder=_recorder)
         reward = object.__new__(Reward)
         reward.__dict__.update(self.__getstate__(), **changes)
         return reward
@@ -112,9 +118,13 @@ class Reward(Immutable):
         """Return the reward whose results have floats if a method's argument has."""
         return self._with(_has_floats=True) if is_inexact(value) else self
 
+    def _negated(self) -> Reward:
+        rates, impulses = ({key: -value for key, value in part.items()} for part in (self._rates, self._impulses))
+        return self._with(_rates=rates, _impulses=impulses)
+
     @cached_property
     def _earnings(self) -> Earnings:
-        impulses = {move: _amount_of(impulse) for move, impulse in self._impulses.items() if impulse != 0}
+        impulses = {move: b for move, impulse in self._impulses.items() if (b := Amount.of(impulse)).signs}
         earnings = Earnings({i: rate for i, rate in self._rates.items() if rate != 0}, impulses)
         return earnings.within(self._model._kernel, self._model._start)
 
@@ -220,6 +230,68 @@ class Reward(Immutable):
     def _mean_function(self) -> TimeFunction:
         return Solution(replace(self._flow(), integrations=1))
 
+    @property
+    def variance_of_total(self) -> Curve:
+        """The curve Var Y(t). It is found about the mean, so it keeps its digits however late t is.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> model = sm.Model.from_clocks({"up": {"up": sm.Exponential(3)}})
+        >>> sm.visits(model, "up").variance_of_total.formula()
+        3*t
+        """
+        return Curve(self, methodcaller("_variance_function"), "Variance of the total", relative=True)
+
+    def _variance_function(self) -> TimeFunction:
+        return Variance(self._accrual())
+
+    def until(self, states: Any) -> Law:
+        """Return the law of the total until the process first is in one of `states`, that jump's impulse included.
+
+        On a path that never gets there it is the total over all time. If nothing in it is negative, the law
+        can be a clock in another model.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> model = sm.Model.from_clocks({"up": {"down": sm.Exponential(2)}})
+        >>> profit = sm.Reward(model, rates={"up": 10}, impulses={("up", "down"): -3}).until("down")
+        >>> profit.mean(), profit.std(), round(profit.cdf(0), 6)
+        (2, 5, 0.451188)
+        """
+        return total_until(self, self._model._index.several(states, "until"))
+
+    def at(self, time: Any, *, method: Literal["exact", "normal"] = "exact") -> Law:
+        """Return the law of Y(time), with its point masses.
+
+        With ``method="normal"`` it is the normal limit for late times instead, with the mean `rate` * time and the
+        variance `variance_rate` * time.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> model = sm.Model.from_clocks({"up": {"down": sm.Exponential(0.01)}, "down": {"up": sm.Fixed(8)}})
+        >>> sm.occupation(model, "down").at(100).cdf([0, 8, 20]).round(6)
+        array([0.367879, 0.765157, 0.952577])
+        """
+        return (normal_at if _is_normal(method) else total_at)(self._given(time), time)
+
+    def time_to_reach(self, level: Any, *, method: Literal["exact", "normal"] = "exact") -> Law:
+        """Return the law of the first time at which the total is at `level` or beyond it.
+
+        The total must only rise, or only fall. With ``method="normal"`` it may do both, and the law is the normal
+        limit for distant levels, with the mean level/`rate` and the variance `variance_rate` * level/`rate`**3.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> model = sm.Model.from_clocks({"up": {"down": sm.Exponential(2)}, "down": {"up": sm.Fixed(1)}})
+        >>> sm.visits(model, "down").time_to_reach(3).mean(), sm.occupation(model, "up").time_to_reach(3).mean()
+        (7/2, 9)
+        """
+        return (normal_to_level if _is_normal(method) else time_to_level)(self._given(level), level)
+
 
 def _checked(model: Any) -> Model:
     if not isinstance(model, Model):
@@ -227,8 +299,10 @@ def _checked(model: Any) -> Model:
     return model
 
 
-def _amount_of(impulse: sp.Expr | Law) -> Amount:
-    return Amount(sp.S.Zero, sp.S.One, impulse) if isinstance(impulse, Law) else Amount(impulse)
+def _is_normal(method: Any) -> bool:
+    if not isinstance(method, str) or method not in ("exact", "normal"):
+        raise ModelError(f"There is no method {method!r}. The methods are 'exact' and 'normal'.")
+    return method == "normal"
 
 
 def visits(model: Model, state: Any) -> Reward:

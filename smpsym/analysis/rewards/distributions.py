@@ -1,0 +1,105 @@
+"""Two cuts through the joint distribution: the total at one time, and the time to one level."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from smpsym.analysis.rewards.joint import Joint, Near
+from smpsym.errors import ModelError
+from smpsym.inversion.distribution import ROUNDING, Distribution, Side
+from smpsym.inversion.estimate import Outcome, Tolerance
+from smpsym.numerics.arrays import Floats
+
+_CELLS_IN_AN_OCTAVE = 2
+
+
+class _Cut(Distribution):
+    def end(self, upper: bool) -> float:
+        """The bounds need not be reached, so an end is known only if it has a chance of its own."""
+        if upper and self.endless:
+            return math.inf
+        if math.isfinite(bound := self.bounds[upper]):
+            found = self.values(np.array([bound]), ">=" if upper else "<=", Tolerance(0.1, 1e-12))
+            if found.values[0] > found.errors[0]:
+                return bound
+        raise ModelError("This end of the law is not known. Ask for a quantile at a level strictly between 0 and 1.")
+
+
+@dataclass(frozen=True, eq=False)
+class AtTime(_Cut):
+    near: Near
+
+    def values(self, levels: Floats, side: Side, tolerance: Tolerance) -> Outcome:
+        with np.errstate(all="ignore"):
+            return self.near.values(np.full(len(levels), self.near.time), levels, side, tolerance)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        edges, time = self.near.joint.edges, self.near.time
+        low, high = (edges[sign] * time if sign in edges and time < math.inf else -sign * math.inf for sign in (1, -1))
+        return low, high
+
+    @property
+    def typical(self) -> tuple[float, float]:
+        return self.near.typical
+
+    def atoms(self) -> Floats:
+        levels = (atoms.levels + (atoms.base * self.near.time if atoms.base else 0) for atoms in self.near.atoms)
+        return np.unique(np.concatenate([np.empty(0), *levels]))
+
+
+@dataclass(frozen=True, eq=False)
+class ToLevel(_Cut):
+    """The first time at which a total that never falls is at `level` or above. It never is with the chance `never`."""
+
+    joint: Joint
+    level: float
+    never: float
+    _cells: dict[float, Near] = field(default_factory=dict)
+
+    def values(self, levels: Floats, side: Side, tolerance: Tolerance) -> Outcome:
+        times = levels * (1 - 10 * ROUNDING) if side in ("<", ">=") else levels
+        values, errors, methods = np.full(len(times), float(">" in side)), np.zeros(len(times)), frozenset[str]()
+        with np.errstate(all="ignore"):
+            cells = 2 ** (np.ceil(_CELLS_IN_AN_OCTAVE * np.log2(times)) / _CELLS_IN_AN_OCTAVE)
+            started = (times >= self.bounds[0] * (1 - ROUNDING)) & ((times > 0) | (side == "<=") | (side == ">"))
+            for cell in np.unique(cells[started]).tolist():
+                chosen = started & (cells == cell)
+                values[chosen], errors[chosen], used = self._within(cell, times[chosen], side, tolerance)
+                methods |= used
+        return Outcome(values, errors, methods)
+
+    def _within(self, cell: float, times: Floats, side: Side, tolerance: Tolerance) -> Outcome:
+        near, levels = self._cells.setdefault(cell, Near(self.joint, cell)), np.full(len(times), self.level)
+        if side != "density":
+            return near.values(times, levels, ">=" if "<" in side else "<", tolerance)
+        slopes = near.slopes(times, levels, tolerance)
+        at_edge = np.abs(times - self.bounds[0]) <= ROUNDING * times
+        return Outcome(-slopes.values, np.where(at_edge, np.inf, slopes.errors), frozenset(["transform"]))
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        slowest, fastest = self.joint.edges[1], self.joint.edges.get(-1)
+        return self.level / fastest if fastest else 0.0, self.level / slowest if slowest else math.inf
+
+    @cached_property
+    def typical(self) -> tuple[float, float]:
+        """About the time by which the mean of 1 - exp(-total/level) has made half of its rise."""
+        times = 2.0 ** np.arange(-60, 61, 2)
+        transforms = (
+            self.joint.spectrum.on_grid(np.array([1 / t + 0j]), np.array([1 / self.level + 0j]), 0) for t in times
+        )
+        risen = [1 - grid[0, 0].real / time for (grid, _), time in zip(transforms, times, strict=True)]
+        time = float(np.interp(risen[-1] / 2, np.maximum.accumulate(risen), times))
+        return time, time / 8
+
+    @property
+    def endless(self) -> float:
+        return self.never
+
+    def atoms(self) -> Floats:
+        return np.array([end for end in self.bounds if 0 < end < math.inf])

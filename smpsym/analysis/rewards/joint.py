@@ -1,0 +1,281 @@
+"""The distribution of a total at any time: its point masses exactly, and the rest by a series."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from smpsym.algebra.equation import Row
+from smpsym.algebra.evaluator import Evaluator
+from smpsym.algebra.shapes import float_of
+from smpsym.analysis.rewards.accrual import Accrual
+from smpsym.analysis.rewards.atoms import Atoms, Counter
+from smpsym.analysis.rewards.earnings import Amount, Unbounded
+from smpsym.analysis.rewards.in_time import Variance
+from smpsym.analysis.rewards.ripples import Ripples
+from smpsym.analysis.rewards.series import Axis, Kind, Reading, Series, mass_outside
+from smpsym.analysis.rewards.spectrum import Spectrum
+from smpsym.errors import TooLargeError
+from smpsym.inversion.distribution import ROUNDING, Side
+from smpsym.inversion.estimate import Estimate, Outcome, Tolerance
+from smpsym.laws.signed import LevelLaw
+from smpsym.numerics.arrays import EPS, Floats, Mask
+
+# A distribution feels an edge that is within so many deviations of its mean.
+_NEAR_EDGE = 10
+_FEW = 5
+_FIRST_PERIOD, _MAX_WIDENINGS, _REACH, _NEGLIGIBLE = 40, 8, 0.6, 1e-11
+_ROUGH = Tolerance(1e-3, 1e-300)
+# A series is not asked for less than its own rounding.
+_LEAST_TOLERANCE = 2e-11
+# Where counting has every path it beats the series, but takes a solution for each level.
+_MAX_LEVELS_COUNTED, _TIGHT = 30, 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """What the distributions at all times share."""
+
+    accrual: Accrual[Amount]
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return Spectrum(self.accrual)
+
+    @cached_property
+    def variance(self) -> Variance:
+        return Variance(self.accrual)
+
+    @cached_property
+    def rates(self) -> list[sp.Expr]:
+        """The rates of the states that take time."""
+        accrual = self.accrual
+        return sorted({accrual.rate(i) for i in accrual.reached if accrual.rows[i].survival}, key=float_of)
+
+    @cached_property
+    def edges(self) -> dict[int, float]:
+        """For each sign, the rate r for which sign*(Y(t) - r*t) is never negative, if there is one."""
+        signs = set[int]().union(*(amount.signs for amount in self.accrual.impulses.values()))
+        return {sign: float_of(self.rates[0 if sign > 0 else -1]) for sign in (1, -1) if -sign not in signs}
+
+    @cached_property
+    def hides_jumps(self) -> bool:
+        """Whether the law may jump elsewhere than at the point masses that a `Counter` finds."""
+        accrual, amounts = self.accrual, self.accrual.impulses.values()
+        exits = [
+            exit for i in accrual.reached if isinstance(row := accrual.rows[i], Row) for exit in row.exits.values()
+        ]
+        measures = [
+            *exits,
+            *(b.law._increment for b in amounts if b.law is not None and not isinstance(b.law, LevelLaw)),
+        ]
+        is_timed = any(exit.masses for exit in exits) and not all(amount.is_discrete for amount in amounts)
+        return is_timed or any(source.may_jump for measure in measures for source in measure.sources)
+
+    @cached_property
+    def sums(self) -> Floats:
+        """The totals of the first few fixed impulses, which smooth stays leave as kinks."""
+        with suppress(TooLargeError):
+            _, nodes = Counter(replace(self.accrual, rates={}), sp.S.Zero).expanded(lambda _, rises: rises > _FEW)
+            return np.unique([float_of(level) for _, level in nodes])
+        return np.zeros(1)
+
+    @property
+    def is_discrete(self) -> bool:
+        return len(self.rates) == 1 and all(amount.is_discrete for amount in self.accrual.impulses.values())
+
+
+@dataclass(eq=False)
+class Near:
+    """The distribution at times a little before `time`. At infinity it is that of a total that ends."""
+
+    joint: Joint
+    time: float
+    _series: dict[tuple[int, float, bool], Series] = field(default_factory=dict)
+
+    @cached_property
+    def typical(self) -> tuple[float, float]:
+        """A rough mean and deviation; 0 and a guess if there are none."""
+        accrual, times = self.joint.accrual, np.array([self.time])
+        try:
+            if self.time == math.inf:
+                evaluator = Evaluator(inexact=True, unknowns=len(accrual.rows))
+                return 0.0, math.sqrt(evaluator.results(lambda arithmetic: accrual.moments(arithmetic, 2))[1]) or 1.0
+            mean = float(self.joint.variance.mean.values(times, Tolerance(1e-7, 1e-300)).values[0])
+            spread = math.sqrt(self.joint.variance.values(times, _ROUGH).values[0])
+        except (Unbounded, ArithmeticError):
+            mean = spread = math.nan
+        if not math.isfinite(mean + spread):
+            return 0.0, max(
+                [1.0, *(abs(float_of(rate)) * self.time for rate in self.joint.rates if self.time < math.inf)]
+            )
+        return mean, spread or abs(mean) or 1.0
+
+    @property
+    def _bases(self) -> list[sp.Expr]:
+        return self.joint.rates if self.time < math.inf else [sp.S.Zero]
+
+    @cached_property
+    def _counters(self) -> list[Counter]:
+        return [counter for base in self._bases if (counter := Counter(self.joint.accrual, base)).ends]
+
+    @cached_property
+    def atoms(self) -> list[Atoms]:
+        """The point masses, but for those that are too many to count. The series then has to bear them."""
+        found = []
+        for counter in self._counters:
+            with suppress(TooLargeError):
+                found.append(Atoms(counter, self.time))
+        return found
+
+    @cached_property
+    def _ripples(self) -> Ripples:
+        return Ripples(self.joint.spectrum, self.time)
+
+    def values(self, times: Floats, levels: Floats, side: Side, tolerance: Tolerance) -> Outcome:
+        """Return a chance or the density of the total, at pairs of a time and a level."""
+        if self.joint.is_discrete and self.atoms:
+            if side == "density":
+                return Outcome(np.zeros(len(times)), np.zeros(len(times)), frozenset(["formula"]))
+            return self._atomic(times, levels, side, tolerance)
+        if side == "density":
+            return Outcome(*self._continuous(times, levels, "density", tolerance)[0], frozenset(["transform"]))
+        complete = [atoms for atoms in self.atoms if atoms.counter.is_complete]
+        if complete and len(times) <= _MAX_LEVELS_COUNTED and tolerance.atol < _TIGHT and 0 < self.time < math.inf:
+            found = self._counted(complete[0], times, levels, side, tolerance)
+            if np.all(found.errors <= np.fmax(tolerance.allowed(found.values), _TIGHT)):
+                return found
+        return self._by_series(times, levels, side, tolerance)
+
+    def _counted(self, atoms: Atoms, times: Floats, levels: Floats, side: Side, tolerance: Tolerance) -> Outcome:
+        """Return chances from a counter that has every path. It puts other point masses at a level to one side."""
+        values, errors, methods = atoms.whole(times, levels, side, tolerance.tightened(2))
+        for other in self.atoms:
+            if other is not atoms and (other.base > atoms.base) == (side in ("<=", ">")):
+                closed, open_ = (other.chances(times, levels, each, tolerance.tightened(8)) for each in ("<=", "<"))
+                at_level = closed.values - open_.values
+                values = values + (at_level if "=" in side else -at_level)
+                errors = errors + np.where(at_level, closed.errors + open_.errors, 0)
+        return Outcome(values, errors, methods)
+
+    def _by_series(self, times: Floats, levels: Floats, side: Side, tolerance: Tolerance) -> Outcome:
+        loose = Tolerance(tolerance.rtol, max(tolerance.atol, _LEAST_TOLERANCE))
+        points = self._atomic(times, levels, side, loose.tightened(8))
+        all_points = self._atomic(times, np.full(len(times), np.inf), "<=", Tolerance(0, loose.atol / 8))
+        if np.all(1 - all_points.values <= 4 * EPS + all_points.errors):
+            return points._replace(errors=points.errors + 2 * all_points.errors + 4 * EPS)
+        (part, errors), shares = self._continuous(times, levels, "mass", loose.tightened(2))
+        if ">" in side:
+            part, shares = -part, 1 - shares
+        values = points.values + part + shares * (1 - all_points.values)
+        errors = errors + points.errors + shares * (all_points.errors + 2 * EPS)
+        return Outcome(values, errors, points.methods | {"transform"})
+
+    def slopes(self, times: Floats, levels: Floats, tolerance: Tolerance) -> Estimate:
+        """Return the derivative in time of P(Y(t) <= level)."""
+        return self._continuous(times, levels, "slope", tolerance)[0]
+
+    def _atomic(self, times: Floats, levels: Floats, side: Side, tolerance: Tolerance) -> Outcome:
+        parts = [atoms.chances(times, levels, side, tolerance.tightened(len(self.atoms))) for atoms in self.atoms]
+        values, errors = (sum((part[k] for part in parts), np.zeros(len(times))) for k in (0, 1))
+        return Outcome(values, errors, frozenset[str]().union(*(part.methods for part in parts)))
+
+    def _continuous(self, times: Floats, levels: Floats, kind: Kind, tolerance: Tolerance) -> tuple[Estimate, Floats]:
+        """Return the part with no point masses. Its mass below a level is the value plus a share of its whole."""
+        found, shares = Estimate(*np.zeros((2, len(times)))), np.zeros(len(times))
+        signs, scales = self._frames(times, levels)
+        kinks = self._kinks(times, levels) & (kind == "mass")
+        for sign, scale in set(zip(signs.tolist(), scales.tolist(), strict=True)):
+            chosen = np.flatnonzero((signs == sign) & (scales == scale))
+            shares[chosen] = (1 - sign) / 2
+            if scale == 0:
+                continue
+            series = self._series_for(sign, scale, with_atoms=kind == "slope")
+            offsets = series.sign * (levels[chosen] - (series.shear * times[chosen] if series.shear else 0))
+            if sign == 0:
+                far = np.abs(offsets) > _REACH * series.level.period
+                shares[chosen[far]], found.errors[chosen[far]] = offsets[far] > 0, 2 * series.outside
+                chosen, offsets = chosen[~far], offsets[~far]
+            values, found.errors[chosen] = self._refined(series, times[chosen], offsets, kind, tolerance, kinks[chosen])
+            found.values[chosen] = values * (1 if kind == "density" else series.sign)
+        return found, shares
+
+    def _kinks(self, times: Floats, levels: Floats) -> Mask:
+        """Say which points lie on a point mass or a known kink, if those masses are sure to be the only jumps."""
+        found = np.zeros(len(times), bool)
+        if self.joint.hides_jumps or len(self.atoms) < len(self._counters):
+            return found
+        lines = [(float_of(rate), self.joint.sums) for rate in self._bases] + [(x.base, x.levels) for x in self.atoms]
+        for base, marks in lines:
+            gaps = levels - base * times if base else levels
+            nearest = marks[np.searchsorted((marks[1:] + marks[:-1]) / 2, gaps)] if len(marks) else 0.0
+            found |= np.abs(gaps - nearest) <= ROUNDING * np.abs(levels)
+        return found
+
+    def _frames(self, times: Floats, levels: Floats) -> tuple[np.ndarray, Floats]:
+        """Return the sign of the edge from which each level is measured, or 0 for the mean, and its scale there."""
+        signs, distances = np.zeros(len(times), int), np.full(len(times), np.inf)
+        edges = self.joint.edges if self.time < math.inf else {}
+        for sign, rate in edges.items():
+            distance = sign * (levels - rate * times)
+            distance[distance <= ROUNDING * np.abs(levels)] = 0
+            signs[distance < distances], distances = sign, np.minimum(distance, distances)
+        if distances.any():
+            mean, spread = self.typical
+            if not any(sign * (mean - rate * self.time) <= _NEAR_EDGE * spread for sign, rate in edges.items()):
+                signs[distances > 0], distances[distances > 0] = 0, 1.0
+        with np.errstate(divide="ignore"):
+            return signs, 2.0 ** np.ceil(np.log2(distances))
+
+    def _series_for(self, sign: int, scale: float, with_atoms: bool) -> Series:
+        if (key := (sign, scale, with_atoms)) not in self._series:
+            without = [] if with_atoms else [atoms.counter for atoms in self.atoms]
+            if sign:
+                axes = Axis.of_time(self.time), Axis.damped(scale)
+                self._series[key] = Series(self.joint.spectrum, without, self.joint.edges[sign], sign, *axes)
+            else:
+                self._series[key] = self._about_the_mean(without)
+        return self._series[key]
+
+    def _about_the_mean(self, without: Sequence[Counter]) -> Series:
+        (mean, spread), spectrum = self.typical, self.joint.spectrum
+        shear = mean / self.time if 0 < self.time < math.inf else 0.0
+        for widening in range(_MAX_WIDENINGS):
+            period = (_FIRST_PERIOD * spread + (0 if shear else 4 * abs(mean))) * 2 ** (widening * (widening + 3) / 4)
+            if (outside := mass_outside(spectrum, self.time, shear, period)) <= _NEGLIGIBLE * 2**widening:
+                break
+        return Series(spectrum, without, shear, 1, Axis.of_time(self.time), Axis(period, 0.0, offset=0.5), outside)
+
+    def _refined(
+        self, series: Series, times: Floats, offsets: Floats, kind: Kind, tolerance: Tolerance, kinks: Mask
+    ) -> Estimate:
+        """Add terms, on the axis that is the more in doubt, until all values pass or no more may be added."""
+        while True:
+            reading = series.read(times, offsets, kind)
+            for in_time in (False, True):
+                if (rough := np.flatnonzero(kinks & (reading.in_time + reading.in_level > reading.fixed))).size:
+                    reading.improve(rough, series.on_kinks(times[rough], offsets[rough], in_time), in_time)
+            reading = self._with_ripples(series, reading, kind)
+            doubt = reading.in_time + reading.in_level
+            found = Estimate(reading.values, doubt + reading.fixed)
+            missed = (found.errors > tolerance.atol if kind == "mass" else ~tolerance.passes(found)) & (
+                doubt > reading.fixed
+            )
+            lead = reading.in_time.max(initial=0, where=missed) - reading.in_level.max(initial=0, where=missed)
+            if not missed.any() or not series.refine(lead > 0 if lead else series.time.count < series.level.count):
+                return found
+
+    def _with_ripples(self, series: Series, reading: Reading, kind: Kind) -> Reading:
+        """Add to the errors what the series cannot see. A stair is as high as its width times the density."""
+        for stairs, in_time in self._ripples.unseen_stairs(series):
+            height = stairs.strength * reading.densities * (stairs.greatest if kind == "mass" else 2)
+            (reading.in_time if in_time else reading.in_level)[:] += height
+        if left := self._ripples.unseen_waves(series):
+            reading.in_time[:] += left * reading.densities * (self.typical[1] if kind == "mass" else 2)
+        return reading

@@ -1,0 +1,165 @@
+"""The joint transform of time and total: the integral of exp(-s*t) * E exp(-theta*(Y(t) - shear*t)), in floats."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from smpsym.algebra.elimination import SparseSystem, Value, eliminate, total
+from smpsym.algebra.equation import MarkovRow
+from smpsym.algebra.shapes import float_of
+from smpsym.algebra.signals import signal_of
+from smpsym.algebra.terms import Terms
+from smpsym.analysis.rewards.accrual import Accrual
+from smpsym.analysis.rewards.atoms import Counter
+from smpsym.analysis.rewards.earnings import Amount
+from smpsym.inversion.system import Resolvent, System
+from smpsym.laws.signed import StandardNormal
+from smpsym.numerics.arrays import EPS, Complexes, chunks
+from smpsym.numerics.vertical import OnVertical
+
+_NUMBERS_AT_ONCE = 2**21
+# An entry that is no rate takes about as long as so many steps of the elimination.
+_WORK_OF_AN_ENTRY = 25
+
+
+@dataclass
+class _Stay:
+    """One state's exits before their impulses. A Markov state's are multiplied through by its diagonal."""
+
+    exits: dict[int, Value]
+    survival: Value
+    diagonal: Value
+    leak: Value
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    accrual: Accrual[Amount]
+
+    @cached_property
+    def resolvent(self) -> Resolvent:
+        return System.of(self.accrual.equation.restricted(self.accrual.reached)).resolvent
+
+    @cached_property
+    def work(self) -> int:
+        """The steps that one point takes."""
+        entries = len(self.resolvent.measures) * 2
+        return self.resolvent.shape.work + self.resolvent.shape.numbers + _WORK_OF_AN_ENTRY * entries
+
+    def on_grid(
+        self, s: Complexes, theta: Complexes, shear: float, without: Sequence[Counter] = ()
+    ) -> tuple[Complexes, float]:
+        """Return the transform with a row for each s, less the paths of some counters, and its relative error.
+
+        The points of each axis share their real part.
+        """
+        entries = _Entries(self.accrual, s, theta, shear)
+        values = np.empty((len(s), len(theta)), complex)
+        for part in chunks(len(s), _NUMBERS_AT_ONCE // (len(theta) * self.resolvent.shape.numbers)):
+            stays = {i: entries.stay(i, part) for i in self.accrual.reached}
+            values[part] = self._solved(stays, lambda i, j: entries.unpaid.get((i, j)), stays)
+            for counter in without:
+                values[part] -= self._atomic(counter, stays, entries, part)
+        return values, entries.error
+
+    def _solved(
+        self, stays: Mapping[int, _Stay], loss: Callable[[int, int], Value | None], ends: Mapping[int, _Stay]
+    ) -> Value:
+        """Return the transform of being in one of the ends, where each exit loses a share of its weight."""
+        numbers = {i: number for number, i in enumerate(stays)}
+        system = SparseSystem([], [], [])
+        for i, stay in stays.items():
+            lost = {j: exit * share for j, exit in stay.exits.items() if (share := loss(i, j)) is not None}
+            system.rows.append({numbers[j]: exit - lost[j] if j in lost else exit for j, exit in stay.exits.items()})
+            system.diagonals.append(stay.diagonal)
+            system.leaks.append(total([stay.leak, *lost.values()]))
+        start = {numbers[i]: float_of(weight) for i, weight in self.accrual.start.items()}
+        solution = eliminate(system, start).solve({numbers[i]: stay.survival for i, stay in ends.items()}, start)
+        return sum(weight * solution.get(i, 0.0) for i, weight in start.items())
+
+    def _atomic(self, counter: Counter, stays: Mapping[int, _Stay], entries: _Entries, part: slice) -> Value:
+        """Return the transform of a counter's paths: their exits are its steps."""
+        z = entries.s[part, None] + (float_of(counter.base) - entries.shear) * entries.theta
+        counted, accrual = {}, self.accrual
+        for i, steps in counter.steps.items():
+            stay, exits = stays[i], {}
+            for j in {step.target for step in steps}:
+                if accrual.rate(i) == counter.base:
+                    atoms = accrual.impulses.get((i, j), Amount(sp.S.Zero)).atoms.items()
+                    exits[j] = stay.exits[j] * sum(float_of(p) * np.exp(-entries.theta * float_of(b)) for b, p in atoms)
+                else:
+                    masses = (
+                        (step.rise, *mass) for step in steps if step.target == j for mass in step.weight.masses.items()
+                    )
+                    exits[j] = sum(
+                        float_of(p) * np.exp(-entries.theta * float_of(b) - z * float_of(d)) for b, d, p in masses
+                    )
+            leak = stay.leak + sum(exit - exits.get(j, 0.0) for j, exit in stay.exits.items())
+            counted[i] = _Stay(exits, stay.survival, stay.diagonal, leak)
+        return self._solved(counted, lambda i, j: None, {i: counted[i] for i in counter.ends})
+
+    def persistence(self, s: Complexes, frequency: float, base: float) -> Complexes:
+        """Return the transform of a bound on the ripple at one frequency in the law of Y(t) - base*t.
+
+        It is the chance that a process is still there, which each jump ends as far as it blurs that ripple.
+        """
+        zero, point = np.zeros(1, complex), s[[len(s) // 2]].real + 0j
+        plain, sharp = _Entries(self.accrual, s, zero, base), _Entries(self.accrual, point, zero, base)
+        blurred = _Entries(self.accrual, point, np.array([1j * frequency]), base)
+        stays, losses = {}, {}
+        for i in self.accrual.reached:
+            stays[i], before, after = (entries.stay(i, slice(None)) for entries in (plain, sharp, blurred))
+            for j, exit in after.exits.items():
+                kept = exit / after.diagonal * (1 - blurred.unpaid.get((i, j), 0.0))
+                losses[i, j] = 1 - np.fmin(np.abs(kept / (before.exits[j] / before.diagonal)), 1)
+        ends = {i: stay for i, stay in stays.items() if float_of(self.accrual.rate(i)) == base}
+        return np.broadcast_to(self._solved(stays, lambda i, j: losses[i, j], ends), (len(s), 1))[:, 0]
+
+
+class _Entries:
+    """The transforms of stays and impulses on one grid, and the largest of their relative errors."""
+
+    def __init__(self, accrual: Accrual[Amount], s: Complexes, theta: Complexes, shear: float) -> None:
+        self.accrual, self.s, self.theta, self.shear = accrual, s, theta, shear
+        self._tables: dict[tuple[Terms, float], OnVertical] = {}
+        self.error = 4 * EPS
+        by_amount = {amount: self._unpaid(amount) for amount in set(accrual.impulses.values())}
+        self.unpaid = {move: by_amount[amount] for move, amount in accrual.impulses.items()}
+
+    def stay(self, i: int, part: slice) -> _Stay:
+        row, excess = self.accrual.rows[i], float_of(self.accrual.rate(i)) - self.shear
+        z = self.s[part, None] + excess * self.theta if excess else self.s[part, None]
+        if isinstance(row, MarkovRow):
+            exits = {j: float_of(rate) for j, rate in row.rates.items()}
+            return _Stay(exits, 1.0, z + sum(exits.values()), z)
+        exits = {j: self._transformed(measure, excess, z) for j, measure in row.exits.items()}
+        survival = self._transformed(row.survival, excess, z)
+        return _Stay(exits, survival, 1.0, z * survival)
+
+    def _transformed(self, terms: Terms, excess: float, z: Complexes) -> Value:
+        if not terms:
+            return 0.0
+        if (terms, excess) not in self._tables:
+            reach = np.abs(self.s.imag).max() + abs(excess) * np.abs(self.theta.imag).max()
+            count = len(self.s) * (len(self.theta) if excess else 1)
+            self._tables[terms, excess] = OnVertical(signal_of(terms), z.real.flat[0], reach, count)
+        return self._read(self._tables[terms, excess], z)
+
+    def _read(self, table: OnVertical, z: Complexes) -> Complexes:
+        values = table(z.imag)
+        self.error = max(self.error, table.error)
+        return values
+
+    def _unpaid(self, amount: Amount) -> Complexes:
+        """Return 1 - E exp(-theta*amount), without subtracting from 1."""
+        exponent, z = -self.theta * float_of(amount.shift), self.theta * float_of(amount.scale)
+        if amount.law is None or isinstance(amount.law, StandardNormal):
+            return -np.expm1(exponent + z**2 / 2)  # type: ignore[no-any-return]
+        table = OnVertical(signal_of(amount.law._survival), abs(z.real[0]), np.abs(z.imag).max(), len(z))
+        rest = z * self._read(table, z) if z.any() else z
+        return np.exp(exponent) * rest - np.expm1(exponent)  # type: ignore[no-any-return]

@@ -1,0 +1,137 @@
+"""The law of the total until the process first is in some states."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from smpsym.algebra.arithmetic import Arithmetic, Infinite
+from smpsym.algebra.elimination import SparseSystem, Value, total
+from smpsym.algebra.equation import Equation, MarkovRow
+from smpsym.algebra.transform import laplace
+from smpsym.algebra.transformed import transform_of
+from smpsym.algebra.variables import S
+from smpsym.analysis.rewards.accrual import Accrual, has_closed_class
+from smpsym.analysis.rewards.distributions import AtTime
+from smpsym.analysis.rewards.earnings import Amount, Earnings, Unbounded
+from smpsym.analysis.rewards.joint import Joint, Near
+from smpsym.analysis.rewards.laws import RewardLaw
+from smpsym.analysis.rewards.reward_time import SPENT, in_reward_time
+from smpsym.errors import ModelError, listing
+from smpsym.inversion.distribution import Distribution
+from smpsym.laws.absorption import AbsorptionLaw
+from smpsym.laws.law import Law
+from smpsym.laws.signed import Affine, LevelLaw
+from smpsym.model.kernel import Kernel
+from smpsym.model.states import States
+
+if TYPE_CHECKING:
+    from smpsym.analysis.rewards.reward import Reward
+
+
+def total_until(reward: Reward, stops: frozenset[int]) -> Law:
+    """Return the law as that of a time if nothing that it adds up is negative."""
+    signs = _earned(reward, stops).signs
+    if signs == {-1}:
+        return Affine(total_until(reward._negated(), stops), scale=-1)
+    return (SignedTotal if -1 in signs else PositiveTotal)(reward, total_until, stops)
+
+
+def _earned(reward: Reward, stops: frozenset[int]) -> Earnings:
+    return reward._earnings.within(reward._model._kernel, reward._model._start, stops)
+
+
+class _Total(RewardLaw):
+    """Its moments come from the kernel's own, whatever the signs."""
+
+    @cached_property
+    def _accrual(self) -> Accrual[Amount]:
+        return self._reward._accrual(self._argument).settled()
+
+    def _moments(self, arithmetic: Arithmetic, highest: int) -> list[Value]:
+        if highest > 1:
+            return self._accrual.moments(arithmetic, highest)
+        # The mean needs no more than the flow, which every kind of model has.
+        flow = self._reward._flow(self._argument)
+        if has_closed_class(flow):
+            raise Infinite
+        return [transform_of(flow, arithmetic, sp.S.Zero)]
+
+    def _by(self, finish: Callable[..., sp.Expr], order: int) -> sp.Expr:
+        try:
+            return finish(lambda arithmetic: self._moments(arithmetic, order)[-1:])
+        except (Infinite, Unbounded):
+            earned = _earned(self._reward, self._argument)
+            return earned.unbounded_mean("This total") if order % 2 else sp.oo
+
+    def _moment(self, order: int) -> sp.Expr:
+        return self._by(self._evaluator.part, order)
+
+    def _finished_moment(self, order: int) -> sp.Expr:
+        return self._by(self._evaluator.result, order)
+
+    def variance(self) -> sp.Expr:
+        def compute(arithmetic: Arithmetic) -> list[Value]:
+            first, second = self._moments(arithmetic, 2)
+            return [second - first * first]
+
+        try:
+            return self._evaluator.result(compute)
+        except Infinite:
+            return sp.oo
+
+    def __repr__(self) -> str:
+        states = self._reward._model.states
+        return f"<total until {listing(states[i] for i in sorted(self._argument))}>" if self._argument else "<total>"
+
+
+class PositiveTotal(_Total, AbsorptionLaw):
+    """A passage time, on the clock that the reward is."""
+
+    @cached_property
+    def _equation(self) -> Equation:
+        clock = in_reward_time(self._accrual)
+        return Kernel(States(clock.states), clock.rows).until(clock.start, {SPENT})
+
+
+class SignedTotal(_Total, LevelLaw):
+    def _require_an_end(self) -> Accrual[Amount]:
+        accrual = self._accrual
+        endless = any(accrual.rows[i].never_leaves != 0 for i in accrual.rates)
+        if endless or has_closed_class(accrual.equation.restricted(accrual.live)):
+            raise ModelError(
+                f"The process may go on with gains and costs for ever, so {self!r} has no law. "
+                "Stop it in more states, or use at(time)."
+            )
+        return accrual
+
+    @cached_property
+    def _distribution(self) -> Distribution:
+        return AtTime(Near(Joint(self._require_an_end()), math.inf))
+
+    def _lst(self) -> sp.Expr:
+        accrual = self._require_an_end()
+        return self._evaluator.result(lambda arithmetic: [_two_sided_transform(accrual, arithmetic)])
+
+
+def _two_sided_transform(accrual: Accrual[Amount], arithmetic: Arithmetic) -> Value:
+    """Return E exp(-s*total): the kernel at rate*s, with each exit times the transform of its impulse."""
+    lift, numbers = arithmetic.lift, {i: number for number, i in enumerate(accrual.live)}
+    system, ending = SparseSystem([], [], []), {}
+    for i, number in numbers.items():
+        row, z = accrual.rows[i], accrual.rate(i) * S
+        is_markov = isinstance(row, MarkovRow)
+        exits = row.rates if isinstance(row, MarkovRow) else {j: laplace(q, z) for j, q in row.exits.items()}
+        exits = {j: exit * accrual.impulses.get((i, j), Amount(sp.S.Zero)).lst() for j, exit in exits.items()}
+        diagonal = z + sp.Add(*row.rates.values()) if is_markov else sp.S.One  # type: ignore[union-attr]
+        inner = {numbers[j]: exit for j, exit in exits.items() if j in numbers}
+        system.rows.append({j: lift(exit) for j, exit in inner.items()})
+        system.diagonals.append(lift(diagonal))
+        system.leaks.append(lift(diagonal - sp.Add(*inner.values())))
+        ending[number] = lift(sp.Add(row.never_leaves, *(exit for j, exit in exits.items() if j not in numbers)))
+    solution = arithmetic.eliminate(system).solve(ending)
+    return total(lift(p) * solution[numbers[i]] if i in numbers else lift(p) for i, p in accrual.start.items())

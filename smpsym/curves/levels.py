@@ -1,0 +1,138 @@
+"""Curves whose argument is the level of a quantity that may be negative, not a time."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from smpsym.algebra.captions import Caption
+from smpsym.algebra.numbers import with_floats
+from smpsym.curves.curve import Curve
+from smpsym.curves.times import checked_times
+from smpsym.errors import AccuracyWarning, ModelError, NoClosedFormError
+from smpsym.inversion.distribution import Distribution, Side
+from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance
+from smpsym.inversion.function import TimeFunction
+from smpsym.numerics.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_POINTS, _MAX_STEPS_DRAWN = 201, 100
+_SHOWN = np.array([0.001, 0.999])
+_LEGIBLE, _VISIBLE = 1e-3, 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class LevelFunction(TimeFunction):
+    """One side of a distribution. Its numbers and its formula are made only when they are asked for."""
+
+    numeric: Callable[[], Distribution]
+    symbolic: Callable[[Side], sp.Expr | None]
+    side: Side
+
+    @cached_property
+    def distribution(self) -> Distribution:
+        return self.numeric()
+
+    def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
+        if method != "auto":
+            raise ModelError(f"This curve chooses its own method. Leave out method={method!r}.")
+        return self.distribution.values(times, self.side, tolerance)
+
+    def limit(self) -> Estimate:
+        endless = self.distribution.endless
+        value = 0.0 if self.side == "density" else 1 - endless if "<" in self.side else endless
+        return Estimate(np.array([value]), np.zeros(1))
+
+    def formula(self, inexact: bool) -> sp.Expr:
+        if (formula := self.symbolic(self.side)) is None:
+            raise NoClosedFormError("This curve has no formula. Call it for its values.")
+        return with_floats(formula) if inexact else formula
+
+    def jumps(self, horizon: float) -> Floats:
+        atoms = self.distribution.atoms()
+        return atoms[(atoms > 0) & (atoms <= horizon)]
+
+    def time_scale(self) -> float:
+        return sum(map(abs, self.distribution.typical))
+
+
+@dataclass(frozen=True)
+class LevelHazard(TimeFunction):
+    """A density over a survival function."""
+
+    density: LevelFunction
+    survival: LevelFunction
+
+    def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
+        top, bottom = (part.values(times, tolerance.tightened(100), method) for part in (self.density, self.survival))
+        with np.errstate(all="ignore"):
+            values = top.values / bottom.values
+            errors = (top.errors + np.abs(values) * bottom.errors) / (bottom.values - bottom.errors)
+        return Outcome(values, np.where(errors >= 0, errors, np.inf), top.methods)
+
+    def time_scale(self) -> float:
+        return self.survival.time_scale() / 4
+
+
+class LevelCurve(Curve):
+    """A curve of a law whose values may be negative. Its owner has a `_distribution`."""
+
+    _signed = True
+
+    def _outcome(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:  # type: ignore[override]
+        lowest = times == -np.inf
+        found = super()._outcome(times[~lowest], tolerance, method)
+        values, errors = np.full(len(times), float(getattr(self._numeric, "side", "") == ">")), np.zeros(len(times))
+        values[~lowest], errors[~lowest] = found.values, found.errors
+        return Outcome(values, errors, found.methods)
+
+    def plot(
+        self,
+        times: Any = None,
+        ax: Axes | None = None,
+        *,
+        label: str | None = None,
+        log: bool = False,
+        log_time: bool | None = None,
+    ) -> Axes:
+        """Draw the curve at some levels, or between two; by default over all but the rarest values."""
+        from smpsym.curves.axes import axes_for
+
+        levels = self._levels_to_draw(times)
+        size = 1.0 if self._probability else 1 / np.ptp(levels)
+        values, errors, _ = self._outcome(levels, Tolerance(_LEGIBLE, _LEGIBLE * size))
+        # Beside a jump of a density a few points are always in doubt.
+        if np.quantile(errors, 0.9) > _VISIBLE * np.nanmax(values):
+            message = f"The plot of the {self._label.lower()} may be off by {errors.max():.1e}."
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        ax = axes_for(ax)
+        ax.plot(levels, values, label=(Caption() + str(self._label if label is None else label)).mathtext())
+        ax.set(xlabel=ax.get_xlabel() or "Level", ylabel=ax.get_ylabel() or self._label)
+        ax.set(**({"yscale": "log"} if log else {}), **({"xscale": "log"} if log_time else {}))
+        if label is not None:
+            ax.legend()
+        return ax
+
+    def _levels_to_draw(self, given: Any) -> Floats:
+        _ = self._numeric
+        distribution: Distribution = self._owner._distribution  # type: ignore[attr-defined]
+        if given is None:
+            ends = distribution.quantiles(_SHOWN * (1 - distribution.endless), Tolerance(_LEGIBLE, 1e-4)).values
+            levels = ends + 0.05 * (np.ptp(ends) or distribution.typical[1]) * np.array([-1, 1])
+        else:
+            levels = checked_times(given, signed=True).ravel()
+            levels = np.unique(np.append(levels, 0) if len(levels) == 1 else levels)
+        if len(levels) < 2 or not np.isfinite(levels).all():
+            raise ModelError(f"A plot needs a finite span of levels, not {given!r}. Give two ends, or an array.")
+        atoms = distribution.atoms()
+        atoms = atoms[(atoms > levels[0]) & (atoms <= levels[-1])]
+        steps = np.append(atoms, atoms - 1e-9 * np.ptp(levels)) if len(atoms) <= _MAX_STEPS_DRAWN else []
+        return np.union1d(np.linspace(*levels, _POINTS) if len(levels) == 2 else levels, steps)
