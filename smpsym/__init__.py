@@ -50,11 +50,13 @@ from smpsym.laws.phase_type import PhaseType
 from smpsym.model.classes import Classification
 from smpsym.model.model import Model
 from smpsym.model.racers import Clock
+from smpsym.processes.countable import CountableModel, Jump
 
 __all__ = [
     "AccuracyWarning",
     "Classification",
     "Clock",
+    "CountableModel",
     "Curve",
     "DataError",
     "Derivation",
@@ -67,6 +69,7 @@ __all__ = [
     "General",
     "Gompertz",
     "History",
+    "Jump",
     "Law",
     "Lognormal",
     "Mixture",

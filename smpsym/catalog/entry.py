@@ -4,21 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic
 
 import sympy as sp
 
 from smpsym.model.model import Model
 
+if TYPE_CHECKING:
+    from typing_extensions import TypeVar
+
+    Subject = TypeVar("Subject", default=Model)
+else:
+    from typing import TypeVar
+
+    Subject = TypeVar("Subject")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Entry:
+class Entry(Generic[Subject]):
     """A model from the literature.
 
     Attributes
     ----------
     model
-        The model, with the source's state labels and with symbols for its parameters.
+        The model, with the source's state labels and with symbols for its parameters. A few entries
+        hold a `System` or a `DecisionProcess` here.
     values
         The published parameters, keyed by symbol or by `General` law, for ``model.subs``.
     citation
@@ -35,7 +45,7 @@ class Entry:
     {a: 0.99, alphaA: 0.0054, alphaB: 0.164, muA: 4.2, mu: 5.4}
     """
 
-    model: Model
+    model: Subject
     values: dict[Any, Any]
     citation: str
     rates: dict[Hashable, Any] = field(default_factory=dict)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, cast, overload
 
 import sympy as sp
 
@@ -22,9 +22,14 @@ from smpsym.laws.law import Law
 from smpsym.model.model import Model
 from smpsym.model.regimes import Fate
 from smpsym.model.times import ModelLaw
+from smpsym.processes.countable import CountableModel
 
 
-def lifetime(model: Model, failure_rates: Mapping[Hashable, Any]) -> Lifetime:
+@overload
+def lifetime(model: Model, failure_rates: Mapping[Hashable, Any]) -> Lifetime: ...
+@overload
+def lifetime(model: CountableModel, failure_rates: Mapping[Hashable, Any] | Callable[[Any], Any]) -> Law: ...
+def lifetime(model: Model | CountableModel, failure_rates: Any) -> Law:
     r"""Return the law of a life whose failure rate is `failure_rates[i]` while the model is in state i.
 
     .. math:: \tilde R_i(s) = \tilde H_i(s + \lambda_i) + \sum_j \tilde q_{ij}(s + \lambda_i)\,\tilde R_j(s)
@@ -32,6 +37,7 @@ def lifetime(model: Model, failure_rates: Mapping[Hashable, Any]) -> Lifetime:
     Here H is a sojourn's survival function. A state that is not listed has the rate 0, and one with
     the rate `oo` ends the life on entry. The model's down states play no part of their own.
     Beside all that a `Law` has, the result has `jensen_bound` and `small_load_limit()`.
+    For a `CountableModel` the rates may be a function of the state, and the result is a plain `Law`.
 
     Examples
     --------
@@ -41,6 +47,8 @@ def lifetime(model: Model, failure_rates: Mapping[Hashable, Any]) -> Lifetime:
     >>> sm.lifetime(duty, failure_rates={"on": lam}).mean()
     (T + 1)/lambda
     """
+    if isinstance(model, CountableModel):
+        return model._lifetime(failure_rates)
     if not isinstance(model, Model):
         raise ModelError(f"lifetime takes a Model of the load first, not {model!r}.")
     return Lifetime(model._with(_declaration=declare_exposed(model._declaration, failure_rates)))

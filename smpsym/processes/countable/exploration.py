@@ -1,0 +1,157 @@
+"""The first states that a rule reaches, as a finite model with one more state for all the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import sympy as sp
+
+from smpsym.algebra.numbers import exact, is_inexact
+from smpsym.errors import ModelError, TooLargeError
+from smpsym.laws.checks import FLOAT_SLACK
+from smpsym.laws.families import Exponential, Fixed
+from smpsym.model.clocks import _pairs as clock_pairs
+from smpsym.model.states import require_hashable
+
+BEYOND = "beyond"
+FAILED = "failed by its rate"
+_MAX_CLOCKS = 10_000
+
+Predicate = Callable[[Any], bool]
+Race = list[tuple[Any, Any]]
+
+
+@dataclass(frozen=True)
+class Jump:
+    """One exit of a state that may have infinitely many: a `CountableModel`'s rule yields these lazily.
+
+    Attributes
+    ----------
+    target, probability
+        Where the jump leads, and its probability p_ij.
+    law
+        The holding time before this jump.
+    remaining
+        The probability of all later exits. By default it is 1 less those so far, which floats
+        cannot give below about 1e-16.
+
+    Examples
+    --------
+    >>> import itertools, smpsym as sm
+    >>> def rule(level):
+    ...     if level > 1:
+    ...         return {level - 1: sm.Fixed(1)}
+    ...     return (sm.Jump(k, 0.5**k, sm.Fixed(1), remaining=0.5**k) for k in itertools.count(1))
+    >>> sm.CountableModel(1, rule).return_time(1).mean().round(9)
+    2.00000000000000
+    """
+
+    target: Hashable
+    probability: Any
+    law: Any
+    remaining: Any = None
+
+
+@dataclass(frozen=True)
+class Phase:
+    """A state once its holding law has been chosen, where its jumps have different ones."""
+
+    state: Hashable
+    number: int
+
+
+def state_of(label: Hashable) -> Hashable:
+    return label.state if isinstance(label, Phase) else label
+
+
+class Exploration:
+    """The clocks of up to `size` states, breadth first. The rule is not asked about those where `stops` holds.
+
+    `killing` gives each state a further exponential clock, to FAILED.
+    """
+
+    def __init__(
+        self,
+        seeds: Iterable[Hashable],
+        rule: Callable[[Any], Any],
+        size: int,
+        stops: Predicate | None = None,
+        killing: Callable[[Any], Any] | None = None,
+    ) -> None:
+        self._size, self._killing = size, killing
+        self.states = list(seeds)
+        self.clocks: dict[Hashable, Race] = {state: [] for state in self.states}
+        self.is_whole = True
+        for state in self.states:
+            if stops is None or not stops(state):
+                self._read(state, rule(state))
+
+    def _read(self, state: Hashable, clocks: Any) -> None:
+        if isinstance(clocks, Iterable) and not isinstance(clocks, Mapping | str):
+            # One more than can be kept tells a short list of jumps from one that goes on.
+            rest = iter(clocks)
+            head = list(islice(rest, self._size + 1))
+            if head and isinstance(head[0], Jump):
+                self._read_jumps(state, head)
+                return
+            clocks = head + list(islice(rest, _MAX_CLOCKS))
+            if len(clocks) > _MAX_CLOCKS:
+                raise TooLargeError(f"State {state!r} has over {_MAX_CLOCKS:,} clocks. Give endless exits as sm.Jump.")
+        race = [(law, self._targets(target)) for law, target in clock_pairs(state, clocks)]
+        self.clocks[state] = race + self._killed(state)
+
+    def _read_jumps(self, state: Hashable, jumps: list[Jump]) -> None:
+        if not all(isinstance(jump, Jump) for jump in jumps):
+            raise ModelError(f"The exits of state {state!r} mix Jump with other things. Give either jumps or clocks.")
+        by_law: dict[Any, dict[Hashable, sp.Expr]] = {}
+        for jump in jumps:
+            branches, target = by_law.setdefault(jump.law, {}), self._kept(jump.target)
+            branches[target] = branches.get(target, 0) + exact(jump.probability, f"A probability of state {state!r}")
+        shares = {law: sp.Add(*branches.values()) for law, branches in by_law.items()}
+        remaining = self._remaining(state, jumps, sp.Add(*shares.values()))
+        has_floats = any(is_inexact(jump.probability) for jump in jumps)
+        choice: dict[Hashable, Any] = {self._kept(BEYOND, True): remaining} if remaining != 0 else {}
+        for number, (law, branches) in enumerate(by_law.items()):
+            if shares[law] != 0:
+                choice[Phase(state, number)] = (
+                    sp.Float(shares[law], 17) if has_floats and shares[law].is_number else shares[law]
+                )
+                race = [(law, {target: weight / shares[law] for target, weight in branches.items()})]
+                self.clocks[Phase(state, number)] = race + self._killed(state)
+        self.clocks[state] = [(Fixed(0), choice)]
+
+    def _remaining(self, state: Hashable, jumps: list[Jump], listed: sp.Expr) -> sp.Expr:
+        if len(jumps) <= self._size:
+            return sp.S.Zero  # the exits have ended, and the model checks that they sum to 1
+        if jumps[-1].remaining is not None:
+            return exact(jumps[-1].remaining, f"The remaining probability of state {state!r}")
+        if (1 - listed + FLOAT_SLACK).is_negative:
+            raise ModelError(f"The first {len(jumps)} jumps of state {state!r} have probabilities that sum to over 1.")
+        return sp.S.Zero if (1 - listed).is_negative else 1 - listed
+
+    def _killed(self, state: Hashable) -> Race:
+        return [] if self._killing is None else [(Exponential(self._killing(state)), FAILED)]
+
+    def _targets(self, target: Any) -> Any:
+        if not isinstance(target, Mapping):
+            return self._kept(target)
+        merged: dict[Hashable, Any] = {}
+        for state, weight in target.items():
+            kept = self._kept(state)
+            merged[kept] = merged[kept] + weight if kept in merged else weight
+        return merged
+
+    def _kept(self, state: Any, is_rest: bool = False) -> Hashable:
+        """Return the state, taking it in if there is room, or BEYOND."""
+        if not is_rest and require_hashable(state) in (BEYOND, FAILED):
+            raise ModelError(f"The label {state!r} is kept for the truncation. Give that state another name.")
+        if state not in self.clocks and (is_rest or len(self.states) >= self._size):
+            self.is_whole = False
+            return BEYOND
+        if state not in self.clocks:
+            self.clocks[state] = []
+            self.states.append(state)
+        return state  # type: ignore[no-any-return]

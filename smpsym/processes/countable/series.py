@@ -1,0 +1,72 @@
+"""The stationary law of an infinite birth-and-death process, as a series."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from smpsym.algebra.numbers import exact
+from smpsym.algebra.tidy import tidy
+from smpsym.errors import ModelError, NoClosedFormError
+from smpsym.laws.checks import verdict_on_sum
+from smpsym.laws.law import Law
+from smpsym.laws.substitution import Substitution
+from smpsym.model.birth_death import _law as step_law
+from smpsym.model.model import Model
+
+_LEVELS_COMPARED = 30
+
+
+@dataclass(frozen=True)
+class BirthDeathRule:
+    """births(k) leads from level k to k + 1, and deaths(k) from level k to k - 1."""
+
+    births: Callable[[Any], Any]
+    deaths: Callable[[Any], Any]
+
+    def __call__(self, level: Any) -> dict[Any, Law]:
+        steps = {level + 1: self.births(level), level - 1: self.deaths(level) if level != 0 else None}
+        return {target: step_law(step, None) for target, step in steps.items() if step is not None}
+
+    def weight(self, level: sp.Expr, substitutions: tuple[Substitution, ...]) -> sp.Expr:
+        """Return the mean time at a level from 1 up, between two visits to level 0."""
+        k = sp.Dummy("k", integer=True, positive=True)
+        race = _race(self._in_general(k), substitutions)
+        up, down, mean = race.hitting_probability("up"), race.hitting_probability("down"), race.sojourn("here").mean()
+        odds = tidy(up / down)
+        product = sp.Product(odds, (k, 1, level))
+        is_simple = not odds.has(k) or (
+            odds.is_rational_function(k) and max(sp.degree(x, k) for x in odds.as_numer_denom()) <= 1
+        )
+        return tidy(mean / up).subs(k, level) * (product.doit() if is_simple else product)
+
+    def first_weight(self, substitutions: tuple[Substitution, ...]) -> sp.Expr:
+        return _race([self(0)[1]], substitutions).sojourn("here").mean()
+
+    def _in_general(self, k: sp.Symbol) -> list[Law]:
+        """Return the birth and the death at a symbolic level, if they agree with those at the first levels."""
+        try:
+            general = list(self(k).values())
+            for level in range(1, _LEVELS_COMPARED):
+                for law, own in zip(general, self(level).values(), strict=True):
+                    mean = exact(own.mean(), "A mean")
+                    if not verdict_on_sum(exact(law.mean(), "A mean").subs(k, level) - mean, True, mean):
+                        raise TypeError
+        except (TypeError, ValueError, LookupError) as error:
+            if isinstance(error, ModelError):
+                raise
+            raise NoClosedFormError(
+                "The series needs births and deaths that are one formula in the level from 1 up, so that they can be "
+                "called with a symbol. Use steady_state() for numbers."
+            ) from None
+        return general
+
+
+def _race(laws: list[Law], substitutions: tuple[Substitution, ...]) -> Model:
+    race = Model.from_clocks({"here": dict(zip(("up", "down"), laws, strict=False))})
+    for substitution in substitutions:
+        race = race._substituted(substitution)
+    return race

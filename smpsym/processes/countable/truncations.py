@@ -1,0 +1,157 @@
+"""A rule and a start, and the finite models that stand in for them."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import sympy as sp
+
+from smpsym.algebra.evaluator import Evaluator
+from smpsym.algebra.variables import Variables
+from smpsym.errors import ModelError, listing
+from smpsym.laws.families import Fixed
+from smpsym.laws.general import General
+from smpsym.laws.law import Immutable
+from smpsym.laws.substitution import Substitution
+from smpsym.model.model import Model
+from smpsym.model.states import States, require_hashable
+from smpsym.processes.countable.exploration import BEYOND, FAILED, Exploration, Predicate, state_of
+from smpsym.processes.countable.growth import FIRST_TRUNCATION
+
+
+@dataclass(frozen=True)
+class Among:
+    """A predicate that, unlike a lambda, can be pickled."""
+
+    states: frozenset[Hashable]
+
+    def __call__(self, state: Any) -> bool:
+        return state in self.states
+
+
+def as_predicate(states: Any) -> Predicate:
+    if callable(states):
+        return states  # type: ignore[no-any-return]
+    is_several = isinstance(states, States | list | set | frozenset | range | type({}.keys()))
+    return Among(frozenset(states if is_several else [require_hashable(states)]))
+
+
+class Truncations(Immutable):
+    """Keeps the rule and what `subs` was given, and applies both to each truncation."""
+
+    def __init__(self, start: Any, rule: Callable[[Any], Any], *, down: Any = None) -> None:
+        if not callable(rule):
+            raise ModelError(
+                f"CountableModel takes a start and then a function from a state to its exits, not {rule!r}."
+            )
+        self._start = dict(start) if isinstance(start, Mapping) else {require_hashable(start): 1}
+        self._rule, self._is_down = rule, None if down is None else as_predicate(down)
+        self._substitutions: tuple[Substitution, ...] = ()
+        self._killing: Callable[[Any], Any] | None = None
+        _ = self._sample
+
+    @cached_property
+    def _finite_models(self) -> dict[tuple[int, bool], Model]:
+        return {}
+
+    @cached_property
+    def _sample(self) -> Model:
+        """A first part, from which the parameters are read."""
+        return self._cut(4 * FIRST_TRUNCATION)
+
+    @property
+    def _symbols(self) -> frozenset[sp.Symbol]:
+        return self._sample._symbols
+
+    @property
+    def _generals(self) -> frozenset[General]:
+        return self._sample._generals
+
+    @property
+    def _variables(self) -> Variables:
+        return self._sample._variables
+
+    @property
+    def _inexact(self) -> bool:
+        return self._sample._declaration.inexact
+
+    @property
+    def _evaluator(self) -> Evaluator:
+        return Evaluator(self._inexact)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("_sample", "_finite_models")}
+
+    def _with(self, **changes: Any) -> Self:
+        variant = copy.copy(self)
+        vars(variant).update(changes)
+        return variant
+
+    def _substituted(self, substitution: Substitution) -> Self:
+        variant = self._with(_substitutions=(*self._substitutions, substitution))
+        _ = variant._sample
+        return variant
+
+    def _cut(self, size: int, returning: bool = False) -> Model:
+        """Return a truncation. If `returning`, the process starts again whenever it leaves."""
+        if (size, returning) not in self._finite_models:
+            found = Exploration(self._start, self._rule, size, killing=self._killing)
+            back = {BEYOND: [(Fixed(0), self._start)]} if returning and not found.is_whole else {}
+            is_down = self._is_down or Among(frozenset())
+            down = _labels(found, is_down)
+            self._finite_models[size, returning] = self._finite(found, found.clocks | back, self._start, down)
+        return self._finite_models[size, returning]
+
+    def _until(self, size: int, is_target: Predicate, counts_start: bool) -> tuple[Model, list[Any]]:
+        """Return a truncation whose targets are absorbing, and those targets."""
+        if self._killing is not None:
+            return self._cut(size), [FAILED]
+        if counts_start:
+            found = Exploration(self._start, self._rule, size, is_target)
+            return self._finite(found, found.clocks, self._start, []), _labels(found, is_target)
+        # A return starts from a copy of the state, and ends in the state itself.
+        (state,) = self._start
+        leaving = _Leaving(state)
+        found = Exploration([leaving], lambda x: self._rule(state if x == leaving else x), size, is_target)
+        return self._finite(found, found.clocks, {leaving: 1}, []), _labels(found, is_target)
+
+    def _finite(self, found: Exploration, clocks: dict[Any, Any], start: dict[Any, Any], down: list[Any]) -> Model:
+        model = Model.from_clocks(clocks, start=start, down=down)
+        for substitution in self._substitutions:
+            model = model._substituted(substitution)
+        # A truncated result is approximate anyway, and in floats it is much quicker.
+        return model if found.is_whole else model._with(_start_has_floats=True)
+
+    def _failed_states(self, measure: str) -> Predicate:
+        if self._is_down is None:
+            raise ModelError(f"The model has no down states, so it has no {measure}. Declare them with down=.")
+        return self._is_down
+
+    def _long_run(self, size: int) -> tuple[dict[Hashable, sp.Expr], float | None]:
+        """Return the shares on a truncation, and the weight of its far half and of the jumps out of it."""
+        finite = self._cut(size, returning=True)
+        is_whole = BEYOND not in finite.states
+        if not is_whole and (missing := sorted(str(item.name) for item in (*self._symbols, *self._generals))):
+            raise ModelError(f"The long run of infinitely many states needs values for {listing(missing)}. Use subs.")
+        shares: dict[Hashable, sp.Expr] = {}
+        for label, share in finite.steady_state().items():
+            if label != BEYOND:
+                shares[state_of(label)] = shares.get(state_of(label), 0) + share
+        if is_whole:
+            return shares, None
+        # The restart is an artifice, so it must matter little where the process goes after it.
+        restarts = finite.jump_steady_state()[BEYOND]
+        return shares, float(sum(list(shares.values())[size // 2 :]) + restarts)
+
+
+@dataclass(frozen=True)
+class _Leaving:
+    state: Hashable
+
+
+def _labels(found: Exploration, predicate: Predicate) -> list[Any]:
+    return [label for label in found.clocks if not isinstance(state_of(label), _Leaving) and predicate(state_of(label))]
