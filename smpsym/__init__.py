@@ -51,6 +51,7 @@ from smpsym.model.classes import Classification
 from smpsym.model.model import Model
 from smpsym.model.racers import Clock
 from smpsym.processes.countable import CountableModel, Jump
+from smpsym.processes.periodic import PeriodicChain
 
 __all__ = [
     "AccuracyWarning",
@@ -77,6 +78,7 @@ __all__ = [
     "ModelError",
     "NoClosedFormError",
     "Optimum",
+    "PeriodicChain",
     "PhaseType",
     "RareFailure",
     "Rayleigh",
