@@ -1,0 +1,112 @@
+"""One batch of paths: all a stay at a time while they are many, and then each by itself."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from smpsym.data.simulation.dynamics import Mover
+from smpsym.data.stays import CENSORED, Codes
+from smpsym.numerics.arrays import Floats
+
+# Ten delays of 0.1 end at 1, whichever way their sum is rounded.
+JUST_AFTER = 1 + 1e-12
+
+_FEW_PATHS = 100
+_FIRST_RUN = 16
+_LONGEST_RUN = 2**15
+_STAY = np.dtype([("target", np.intp), ("duration", float)])
+
+
+class Paths(NamedTuple):
+    """Stays in the order of their paths, and of time. Each path's last is censored, and has no duration yet."""
+
+    states: Sequence[Hashable]
+    counts: Codes
+    sources: Codes
+    starts: Floats
+    durations: Floats
+
+    @property
+    def lasts(self) -> Codes:
+        return np.cumsum(self.counts) - 1
+
+    def targets(self) -> Codes:
+        targets = np.roll(self.sources, -1)
+        targets[self.lasts] = CENSORED
+        return targets
+
+
+class _Piece(NamedTuple):
+    """Some stays, each with its path and its rank in that path."""
+
+    owners: Codes | int
+    ranks: Codes
+    sources: Codes
+    starts: Floats
+    durations: Floats
+
+
+class Batch:
+    """Paths that are followed until they jump past the horizon, or come to a stay that never ends."""
+
+    def __init__(self, mover: Mover, count: int, horizon: float) -> None:
+        self._mover, self._horizon = mover, min(horizon * JUST_AFTER, sys.float_info.max)
+        self._pieces: list[_Piece] = []
+        self._counts = np.zeros(count, np.intp)
+        self._times = np.zeros(count)
+        self.stays = 0
+
+    def run(self) -> Iterator[None]:
+        """Draw the stays, and pause after each piece of the work."""
+        count = len(self._counts)
+        owners, states, times = np.arange(count), self._mover.first_states(count), np.zeros(count)
+        left = np.full(count, np.nan)
+        while len(owners) > (_FEW_PATHS if self._mover.walks else 0):
+            targets, durations = self._mover.together(states, times, left)
+            self._keep(_Piece(owners, self._counts[owners], states, times, durations))
+            self._counts[owners] += 1
+            self._times[owners] = times = times + durations
+            going = np.flatnonzero(times <= self._horizon)
+            owners, states, times, left = owners[going], targets[going], times[going], left[going]
+            yield
+        for path in zip(owners.tolist(), states.tolist(), times.tolist(), left.tolist(), strict=True):
+            yield from self._walk(*path)
+
+    def _walk(self, owner: int, state: int, time: float, left: float) -> Iterator[None]:
+        stays, size = self._mover.alone(state, time, left), _FIRST_RUN
+        while time <= self._horizon:
+            drawn = np.fromiter(islice(stays, size), _STAY)
+            times = np.cumsum(np.append(time, drawn["duration"]))
+            kept = int(times[:-1].searchsorted(self._horizon, "right"))
+            sources = np.append(state, drawn["target"][: kept - 1])
+            ranks = self._counts[owner] + np.arange(kept)
+            self._keep(_Piece(owner, ranks, sources, times[:kept], drawn["duration"][:kept].copy()))
+            state, time = drawn["target"][-1], times[kept]
+            self._counts[owner] += kept
+            self._times[owner] = time
+            size = min(2 * size, _LONGEST_RUN)
+            yield
+
+    def _keep(self, piece: _Piece) -> None:
+        self._pieces.append(piece._replace(ranks=piece.ranks.astype(np.int32), sources=piece.sources.astype(np.int32)))
+        self.stays += len(piece.ranks)
+
+    def paths_done(self, hopeful: bool = False) -> float:
+        """Return how many paths' worth of time has passed; if `hopeful`, a path that has begun may end at once."""
+        shares = np.minimum(self._times, self._horizon) / self._horizon if self._horizon else self._times > 0
+        return float(np.count_nonzero(self._counts) if hopeful else shares.sum())
+
+    def paths(self) -> Paths:
+        """Return the stays of a batch that has run, and let go of them."""
+        firsts = np.cumsum(self._counts) - self._counts
+        sources, starts, durations = np.empty(self.stays, np.int32), np.empty(self.stays), np.empty(self.stays)
+        while self._pieces:
+            piece = self._pieces.pop()
+            places = firsts[piece.owners] + piece.ranks
+            sources[places], starts[places], durations[places] = piece.sources, piece.starts, piece.durations
+        return Paths(self._mover.states, self._counts, sources, starts, durations)

@@ -1,0 +1,91 @@
+"""The exits of a model's states, read from its declaration where that says more than its kernel."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from smpsym.algebra.equation import MarkovRow
+from smpsym.algebra.parse import parse
+from smpsym.algebra.shapes import float_of
+from smpsym.algebra.signals import signal_of
+from smpsym.algebra.variables import TIME
+from smpsym.data.simulation.exits import (
+    NEVER,
+    NOWHERE,
+    AtRates,
+    Choice,
+    DurationFirst,
+    Exit,
+    Race,
+    Ringing,
+    TargetFirst,
+)
+from smpsym.data.simulation.tables import quick
+from smpsym.laws.formulas import distribution_functions
+from smpsym.model.clocks import ClockDeclaration
+from smpsym.model.jumps import JumpDeclaration
+from smpsym.model.model import Model
+from smpsym.model.racers import Racer, rates_of
+from smpsym.model.running.stays import stays_of
+from smpsym.model.times import Holding
+
+
+class Ways(NamedTuple):
+    """How a state is left: by what starts `afresh` on entry, or by the `ringing` of a clock that keeps running."""
+
+    afresh: Exit
+    clock: str | None = None
+    ringing: Exit = NEVER
+
+
+def ways_of(model: Model) -> list[Ways]:
+    """Return the ways out of each state of a model that has no symbols."""
+    declaration, states = model._declaration, range(len(model.states))
+    if isinstance(declaration, ClockDeclaration):
+        carried = stays_of(declaration.states, declaration.races)
+        return [racing(declaration.races[i], carried[i].clock.name if i in carried else None) for i in states]
+    if isinstance(declaration, JumpDeclaration):
+        return [Ways(_jumping(declaration, i)) for i in states]
+    return [Ways(_from_kernel(model, i)) for i in states]
+
+
+def racing(race: Sequence[Racer], clock: str | None) -> Ways:
+    """Return the ways out of a state with these clocks, of which the one named `clock` may carry on."""
+    rates = rates_of(racer for racer in race if racer.law._rate is not None)
+    exits, ringing = [_at_rates(rates)] if rates else [], NEVER
+    for law, branches, name in race:
+        if law._rate is None and clock is not None and name == clock:
+            ringing = Ringing(quick(law), Choice(branches))  # type: ignore[assignment]
+        elif law._rate is None:
+            exits.append(Ringing(quick(law), Choice(branches)))
+    return Ways(Race(exits) if len(exits) > 1 else exits[0] if exits else NEVER, clock, ringing)
+
+
+def _at_rates(rates: Mapping[int, sp.Expr]) -> Exit:
+    positive = {j: rate for j, rate in rates.items() if rate is not sp.S.Zero}
+    return AtRates(Choice(positive)) if positive else NEVER
+
+
+def _jumping(declaration: JumpDeclaration, i: int) -> Exit:
+    entries, holding = declaration.entries[i], declaration.holding[i]
+    if not entries or not holding:
+        return NEVER
+    if any(entry.has(TIME) for entry in entries.values()):
+        functions = distribution_functions(declaration.bindings)
+        chances = {j: signal_of(parse(entry, functions)) for j, entry in entries.items()}
+        return DurationFirst(quick(holding[None]), chances)
+    if holding.keys() == {None}:
+        return Ringing(quick(holding[None]), Choice(entries))
+    return TargetFirst(Choice(entries), {j: quick(declaration._law(i, j)) for j in entries})
+
+
+def _from_kernel(model: Model, i: int) -> Exit:
+    row = model._kernel.rows[i]
+    if isinstance(row, MarkovRow):
+        return _at_rates(row.rates)
+    chances = {j: chance for j, chance in model._kernel.jumps(i).items() if float_of(chance) > 0}
+    laws = {j: quick(Holding(model, i, j)) for j in chances}
+    return TargetFirst(Choice({**chances, NOWHERE: row.never_leaves}), laws)

@@ -1,0 +1,137 @@
+"""Processes whose laws are the same at all times, so that each state's stays can be drawn in advance."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from itertools import chain, pairwise
+from typing import Any
+
+import numpy as np
+
+from smpsym.algebra.equation import closure
+from smpsym.data.simulation.declared import Ways, ways_of
+from smpsym.data.simulation.dynamics import Dynamics, Mover
+from smpsym.data.simulation.exits import NEVER, NOWHERE, Choice, Draws, Exit
+from smpsym.model.model import Model
+from smpsym.numerics.arrays import Floats, Indices
+
+_FIRST_STOCK = 32
+_LARGEST_STOCK = 8192
+
+
+class ModelDynamics(Dynamics):
+    """A `Model`."""
+
+    def __init__(self, model: Model, stops: frozenset[int]) -> None:
+        self._states, self._start = model.states, Choice(model._start)
+        self._ways = [Ways(NEVER) if i in stops else ways for i, ways in enumerate(ways_of(model))]
+        kernel = model._kernel
+        reached = closure(model._start, lambda i: () if i in stops else kernel.successors(i))
+        ends = {i for i in reached if i in stops or kernel.rows[i].never_leaves != 0}
+        sources: dict[int, list[int]] = {i: [] for i in range(len(self._states))}
+        for i in reached - ends:
+            for j in kernel.successors(i):
+                sources[j].append(i)
+        self.may_end = bool(ends)
+        self._endless = sorted(reached - closure(ends, sources.__getitem__))
+
+    def mover(self, generator: np.random.Generator) -> Mover:
+        return StockedMover(self._states, self._start, self._ways.__getitem__, generator)
+
+    def endless(self) -> Sequence[Hashable]:
+        return [self._states[i] for i in self._endless]
+
+
+class _Stock:
+    """Endings that are drawn in ever larger lots, and handed out as arrays or one by one."""
+
+    def __init__(self, exit: Exit, generator: np.random.Generator) -> None:
+        self._exit, self._generator, self._lot = exit, generator, _FIRST_STOCK
+        self._targets, self._durations = np.empty(0, np.intp), np.empty(0)
+
+    def take(self, count: int) -> Draws:
+        if count > len(self._targets):
+            self._targets, self._durations = self._exit.draw(self._generator, max(count, self._lot))
+            self._lot = min(2 * self._lot, _LARGEST_STOCK)
+        taken = Draws(self._targets[:count], self._durations[:count])
+        self._targets, self._durations = self._targets[count:], self._durations[count:]
+        return taken
+
+    def singly(self) -> Iterator[tuple[int, float]]:
+        def lot() -> Iterator[tuple[int, float]]:
+            targets, durations = self.take(self._lot)
+            return zip(targets.tolist(), durations.tolist(), strict=True)
+
+        return chain.from_iterable(iter(lot, None))
+
+
+class _Lazy(dict[int, Any]):
+    """Values that are made when they are first asked for, since a path may meet few of many states."""
+
+    def __init__(self, make: Callable[[int], Any]) -> None:
+        self._make = make
+
+    def __missing__(self, key: int) -> Any:
+        self[key] = self._make(key)
+        return self[key]
+
+
+class StockedMover(Mover):
+    """Takes each stay from its state's stock."""
+
+    walks = True
+
+    def __init__(
+        self, states: Sequence[Hashable], start: Choice, ways: Callable[[int], Ways], generator: np.random.Generator
+    ) -> None:
+        self.states, self._start, self._generator = states, start, generator
+        self._clocks = _Lazy(lambda i: None if i == NOWHERE else ways(i).clock)
+        self._afresh = _Lazy(lambda i: _Stock(ways(i).afresh, generator))
+        self._ringing = _Lazy(lambda i: _Stock(ways(i).ringing, generator))
+        self._singly = _Lazy(lambda i: (self._afresh[i].singly(), self._clocks[i] and self._ringing[i].singly()))
+
+    def first_states(self, count: int) -> Indices:
+        return self._start.draw(self._generator, count)
+
+    def together(self, states: Indices, times: Floats, left: Floats) -> Draws:
+        targets, durations = np.empty(len(states), np.intp), np.empty(len(states))
+        for state, places in _groups(states):
+            drawn = self._afresh[state].take(len(places))
+            if self._clocks[state]:
+                drawn, left[places] = self._under_clock(state, drawn, left[places])
+            targets[places], durations[places] = drawn
+        return Draws(targets, durations)
+
+    def _under_clock(self, state: int, others: Draws, left: Floats) -> tuple[Draws, Floats]:
+        ringing = self._ringing[state].take(len(left))
+        left = np.where(np.isnan(left), ringing.durations, left)
+        rings = left <= others.durations
+        keeping = [j for j in np.unique(others.targets).tolist() if self._clocks[j] == self._clocks[state]]
+        carries = ~rings & np.isin(others.targets, keeping)
+        drawn = Draws(np.where(rings, ringing.targets, others.targets), np.minimum(left, others.durations))
+        return drawn, left - np.where(carries, others.durations, np.nan)
+
+    def alone(self, state: int, time: float, left: float) -> Iterator[tuple[int, float]]:
+        singly, clocks, duration, infinity = self._singly, self._clocks, 0.0, math.inf
+        while duration < infinity:
+            afresh, ringing = singly[state]
+            target, duration = next(afresh)
+            if ringing:
+                rung, whole = next(ringing)
+                left = whole if math.isnan(left) else left
+                if left <= duration:
+                    target, duration, left = rung, left, math.nan
+                else:
+                    left = left - duration if clocks[target] == clocks[state] else math.nan
+            yield target, duration
+            state = target
+
+
+def _groups(states: Indices) -> Iterator[tuple[int, Indices]]:
+    """Yield each state that occurs, with its places."""
+    # NumPy sorts 16-bit integers in linear time.
+    order = np.argsort(states.astype(np.uint16) if states.max() < 2**16 else states, kind="stable")
+    ranked = states[order]
+    edges = [0, *(np.flatnonzero(ranked[1:] != ranked[:-1]) + 1).tolist(), len(states)]
+    return ((int(ranked[first]), order[first:last]) for first, last in pairwise(edges))
