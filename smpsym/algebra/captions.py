@@ -156,6 +156,13 @@ def table(rows: list[list[Caption]]) -> str:
     return "\n".join(f"| {line} |" for line in lines)
 
 
+def text_table(rows: list[list[Caption]]) -> str:
+    """Return rows as plain text in columns."""
+    cells = [list(map(str, row)) for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
 def name_caption(name: str) -> Caption:
     """Return a name such as "B" or "F_1" as a symbol, and a word as text."""
     return formula_caption(sp.Symbol(name)) if len(name.split("_")[0].rstrip("0123456789")) == 1 else Caption() + name

@@ -11,7 +11,7 @@ import sympy as sp
 
 from smpsym.algebra.arithmetic import Arithmetic, Infinite
 from smpsym.algebra.calculus import total_mass
-from smpsym.algebra.captions import Caption, formula_caption, table
+from smpsym.algebra.captions import Caption, formula_caption, table, text_table
 from smpsym.algebra.evaluator import Evaluator
 from smpsym.algebra.numbers import exact
 from smpsym.algebra.program import needed
@@ -97,9 +97,7 @@ class Sensitivity:
         return rows
 
     def __repr__(self) -> str:
-        rows = [list(map(str, row)) for row in self._rows()]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        return text_table(self._rows())
 
     def _repr_markdown_(self) -> str:
         title = f"Sensitivity of {self._measure} = " + formula_caption(self.value)
