@@ -63,6 +63,8 @@ class Curve:
     array([1.      , 0.778801, 0.367879])
     """
 
+    _signed = False  # whether its argument may be negative, as the level of a reward may
+
     def __init__(
         self,
         owner: Owner,
@@ -140,7 +142,7 @@ class Curve:
         return self._evaluate(times, checked_tolerance(rtol, atol), method)
 
     def _evaluate(self, times: Any, tolerance: Tolerance, method: Method) -> Evaluation:
-        given = checked_times(times)
+        given = checked_times(times, self._signed)
         distinct, places = np.unique(given.ravel(), return_inverse=True)
         found = self._outcome(distinct, tolerance, method)
         _warn_of_misses(self._label, distinct, found, Tolerance(tolerance.rtol, max(tolerance.atol, TINY)))
@@ -171,7 +173,7 @@ class Curve:
         """
         if not isinstance(digits, numbers.Integral) or isinstance(digits, bool) or digits < 1:
             raise ModelError(f"digits must be a whole number from 1 up, not {digits!r}.")
-        if checked_times(time).ndim:
+        if checked_times(time, self._signed).ndim:
             raise ModelError("evalf takes one time. Call it for each, or use evaluate for an array.")
         moment = exact(time.item() if isinstance(time, np.ndarray) else time, "The time")
         if moment is sp.oo:
@@ -246,7 +248,7 @@ class Curve:
         0.75
         """
         owner = self._owner.subs(values)
-        return Curve(owner, self._recipe, self._label, probability=self._probability, relative=self._relative)
+        return type(self)(owner, self._recipe, self._label, probability=self._probability, relative=self._relative)
 
 
 def _warn_of_misses(label: str, times: Floats, found: Outcome, tolerance: Tolerance) -> None:

@@ -12,8 +12,8 @@ from smpsym.inversion.estimate import Method, Tolerance
 from smpsym.numerics.arrays import Floats
 
 
-def checked_times(times: Any) -> Floats:
-    """Return a number, or a nested list or array of them, as floats from 0 up in the same shape."""
+def checked_times(times: Any, signed: bool = False) -> Floats:
+    """Return a number, or a nested list or array of them, as floats in the same shape; from 0 up unless `signed`."""
     try:
         given = np.asarray(times)
     except ValueError:
@@ -25,7 +25,7 @@ def checked_times(times: Any) -> Floats:
     found = np.asarray(given.astype(float) + 0.0)  # which makes -0.0 positive
     if np.isnan(found).any():
         raise ModelError("One of the times is NaN. Give times from 0 up.")
-    if np.any(found < 0):
+    if not signed and np.any(found < 0):
         raise ModelError(f"The time {found.min():g} is negative. A curve starts at t = 0.")
     return found
 

@@ -45,7 +45,8 @@ class Law(Immutable):
     """The distribution of a waiting time, which may be infinite with some probability.
 
     Make one from a family such as `Weibull`, from a formula (`Law.from_cdf` and its kin), or from
-    others: ``a + b`` is the sum of independent times and ``c * a`` a multiple.
+    others: ``a + b`` is the sum of independent times and ``c * a`` a multiple. ``-a`` and ``c - a`` are
+    amounts that may be negative, for the impulses of a `Reward`; they cannot be clocks.
 
     Examples
     --------
@@ -342,6 +343,17 @@ class Law(Immutable):
 
     def __rmul__(self, factor: Any) -> Law:
         return self * factor
+
+    def __neg__(self) -> Law:
+        from smpsym.laws.signed import Affine
+
+        return Affine(self, scale=-1)
+
+    def __sub__(self, amount: Any) -> Law:
+        return -(-self + amount)
+
+    def __rsub__(self, amount: Any) -> Law:
+        return -self + amount
 
     def residual(self, age: Any) -> Law:
         """Return the law of T - age given T > age: the life left at that age.
