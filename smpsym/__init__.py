@@ -19,6 +19,7 @@ from smpsym.analysis.sweep import Sweep, sweep
 from smpsym.curves.curve import Curve
 from smpsym.curves.evaluation import Evaluation
 from smpsym.data.history import History, Stay
+from smpsym.data.simulation.simulate import simulate
 from smpsym.errors import (
     AccuracyWarning,
     DataError,
@@ -110,6 +111,7 @@ __all__ = [
     "rare_failure_rate",
     "s",
     "sensitivity",
+    "simulate",
     "sweep",
     "t",
     "tikz",
