@@ -11,10 +11,10 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from smpsym.cli import code, listing, report
+from smpsym.cli import code, estimate, listing, report
 from smpsym.errors import SmpsymError
 
-_COMMANDS = (listing, report, code)
+_COMMANDS = (listing, report, code, estimate)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -1,0 +1,1 @@
+"""Tables of records, from files and data frames to stays and back."""

@@ -1,0 +1,90 @@
+"""From the bytes of a file to its text."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+from pathlib import Path
+from typing import IO, Any
+
+from smpsym.data.messages import option, warn
+from smpsym.errors import DataError, TooLargeError
+
+MAX_FILE_BYTES = 2**31
+
+_MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+    ((codecs.BOM_UTF8,), "utf-8"),
+)
+_NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"PAR1")
+_STRAY = "[\udc80-\udcff]"  # what decoding with "surrogateescape" makes of a byte that is not UTF-8
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
+
+File = str | os.PathLike[str] | IO[Any]
+
+
+def name_of(file: File) -> str:
+    return os.fspath(file) if isinstance(file, str | os.PathLike) else str(getattr(file, "name", "The file"))
+
+
+def utf8_of(file: File, encoding: str | None) -> bytes:
+    """Return the content of a path or an open file in UTF-8, which is compact, with no byte-order mark."""
+    name, content = name_of(file), _content(file)
+    text = content if isinstance(content, str) else _decoded(name, content, encoding)
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\0", "").encode(errors="replace")
+
+
+def _content(file: File) -> str | bytes:
+    if isinstance(file, str | os.PathLike):
+        path = Path(file).expanduser()
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise TooLargeError(f"{path} is larger than {MAX_FILE_BYTES:,} bytes, the most that is read. Split it.")
+        return path.read_bytes()
+    if not hasattr(file, "read"):
+        raise DataError(f"read_csv takes a path or an open file, not a {type(file).__name__}. Try from_frame.")
+    return file.read()  # type: ignore[no-any-return]
+
+
+def _decoded(name: str, content: bytes, encoding: str | None) -> str:
+    if content.startswith(_NOT_TEXT):
+        raise DataError(f"{name} is a workbook or another packed file, not text. Save or unpack it as CSV.")
+    encoding = encoding or _evident_encoding(content)
+    try:
+        return content.decode(encoding or "utf-8")
+    except LookupError:
+        raise DataError(f"There is no encoding {encoding!r}. Some are 'utf-8', 'cp1252' and 'gbk'.") from None
+    except UnicodeDecodeError as error:
+        line = len((content[: error.start].decode(encoding or "utf-8", "replace") + ".").splitlines())
+        if encoding is None:
+            return _as_western(f"{name}, line {line},", content)
+        raise DataError(f"{name}, line {line}, is not in {encoding}. Give {option('encoding', 'NAME')}.") from None
+
+
+def _evident_encoding(content: bytes) -> str | None:
+    for marks, encoding in _MARKS:
+        if content.startswith(marks):
+            return encoding
+    head = content[:200]
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if 2 * high_bytes.count(0) > len(high_bytes):
+            return encoding
+    return None
+
+
+def _as_western(place: str, content: bytes) -> str:
+    """Read stray bytes as Western accents if they stand among Latin letters. Other scripts come in runs."""
+    text = content.decode(errors="surrogateescape")
+    if re.search(f"[^\0-\x7f]{{2}}{_STRAY}|{_STRAY}[^\0-\x7f]{{2}}|(?<![A-Za-z]){_STRAY}{{2}}(?![A-Za-z])", text):
+        raise DataError(
+            f"{place} is not UTF-8, and the file does not say which code page it is in. Give it, as in "
+            f"{option('encoding', 'cp1251')} for Cyrillic; others are cp1250, gbk, cp932 and cp949."
+        )
+    first = next(re.finditer(_STRAY, text)).start()
+    word = re.findall(rf"\w*{_STRAY}(?:\w|{_STRAY})*", text[max(first - 20, 0) : first + 20])[0]
+    warn(
+        f"{place} is not UTF-8, and was read as Western European, which gives {word.translate(_WESTERN)!r}. "
+        f"Give {option('encoding', 'cp1252')} to confirm that, or another code page."
+    )
+    return text.translate(_WESTERN)

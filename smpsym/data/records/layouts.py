@@ -1,0 +1,172 @@
+"""From the rows of a table to stays, in each of the layouts."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from smpsym.data.messages import column_option, option, warn
+from smpsym.data.records.at_risk import rows_of_stays
+from smpsym.data.records.labels import MISSING, labels_of
+from smpsym.data.records.numerals import endings, numbers
+from smpsym.data.records.options import Options
+from smpsym.data.records.sequences import joined_stays, stays_of_log
+from smpsym.data.records.table import Table
+from smpsym.data.records.timing import Timing
+from smpsym.data.stays import CENSORED, Stays, require_room
+from smpsym.errors import DataError, listing
+from smpsym.numerics.arrays import Floats, Indices, Mask
+
+# The states of a table of lifetimes, which names none.
+UP, FAILED = "up", "failed"
+_NO_STATE = "names no state. Fill it in. If a state has this very name, put single quotes around it."
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The stays of a table, and how it was understood."""
+
+    stays: Stays
+    layout: str
+    headers: dict[str, Hashable]
+    unused: list[Hashable]
+    unit: str | None
+
+
+def read(table: Table, options: Options) -> Reading:
+    timing = Timing(table, options)
+    is_log = "time" in table.columns
+    if options.until is not None and not is_log:
+        raise DataError(f"until= (--until) is for a log of time-stamped states, and {table.name} has a row per stay.")
+    if options.unit and not timing.unit:
+        raise DataError(
+            f"unit= (--unit) converts dates, but the times in {table.name} are plain numbers. Leave it out."
+        )
+    stays, layout = (_log(table, options, timing), "log") if is_log else _stays(table, options, timing)
+    headers = {role: column.header for role, column in table.columns.items()}
+    return Reading(stays.in_order_of_appearance(), layout, headers, table.unused, timing.unit)
+
+
+def _subjects(table: Table, options: Options, needed: bool) -> tuple[tuple[Hashable, ...], Indices]:
+    """Return the subjects' labels and codes. They are `needed` where a row's meaning depends on the next."""
+    if "subject" not in table.columns:
+        if needed:
+            _doubt_unused(table, options, "subject", "all rows are taken to follow one unit")
+        return (None,), np.zeros(len(table), np.intp)
+    labels, (codes,) = labels_of([table.columns["subject"]], options.labels == "exact")
+    if needed:
+        table.columns["subject"].refuse_any(codes == MISSING, "names no subject. Every row needs its own.")
+    return (*labels, None), np.where(codes == MISSING, len(labels), codes)
+
+
+def _doubt_unused(table: Table, options: Options, role: str, consequence: str) -> None:
+    if table.unused and role not in options.columns:
+        warn(
+            f"{table.name} has no column known to hold the {role}, so {consequence}. If it is among "
+            f"{listing(table.unused)}, give {column_option(role)}; if not, {column_option(role, None)}."
+        )
+
+
+def _states(table: Table, options: Options) -> tuple[tuple[Hashable, ...], dict[str, Indices]]:
+    roles = [role for role in ("source", "target", "state") if role in table.columns]
+    labels, codes = labels_of([table.columns[role] for role in roles], options.labels == "exact")
+    return tuple(labels), dict(zip(roles, codes, strict=True))
+
+
+def _log(table: Table, options: Options, timing: Timing) -> Stays:
+    states, codes = _states(table, options)
+    labels, subjects = _subjects(table, options, needed=True)
+    stays = stays_of_log(timing, codes["state"], codes.get("source"), subjects)
+    return replace(stays, states=states, subject_labels=labels)
+
+
+def _stays(table: Table, options: Options, timing: Timing) -> tuple[Stays, str]:
+    columns = table.columns
+    is_sequence = "source" in columns and "target" not in columns
+    states, codes = _states(table, options)
+    labels, subjects = _subjects(table, options, needed=is_sequence)
+    if "source" in columns:
+        columns["source"].refuse_any(codes["source"] == MISSING, _NO_STATE)
+    else:
+        states = tuple(dict.fromkeys([*states, UP, FAILED]))
+    sources = codes["source"] if "source" in columns else np.full(len(table), states.index(UP))
+    targets = (
+        codes["target"] if "target" in columns else np.full(len(table), 0 if is_sequence else states.index(FAILED))
+    )
+    entries = timing.lengths("entry") if "entry" in columns else np.zeros(len(table))
+    # Dates cannot be put on the scale of durations whose unit is not known.
+    has_starts = "start" in columns and (timing.unit or not timing.has_dates)
+    starts = timing.calendar(timing.moments["start"]) if has_starts else None
+    stays = Stays(
+        states, sources, targets, _durations(table, options, timing, entries), entries, subjects, labels, starts
+    )
+    stays.check(table.place)
+    ended = _ended(table)
+    if is_sequence:
+        if "count" in columns:
+            raise DataError(f"{table.name} has counts but no targets. Give {column_option('count', None)}.")
+        return joined_stays(timing, stays, ended), "stays"
+    return _with_targets(table, options, timing, stays, ended)
+
+
+def _durations(table: Table, options: Options, timing: Timing, entries: Floats) -> Floats:
+    columns = table.columns
+    if "duration" in columns:
+        return timing.lengths("duration")
+    if not (timing.has_dates or columns.keys() & {"source", "entry"} or "start" in options.columns):
+        start, stop = str(columns["start"].header), str(columns["stop"].header)
+        raise DataError(
+            f"{table.name}: {start!r} and {stop!r} may be calendar times, or the ages between which a unit was "
+            f"watched. For times give {column_option('start', start)}. For ages give both "
+            f"{column_option('entry', start)} and {column_option('duration', stop)}."
+        )
+    if entries.any():
+        raise DataError(
+            f"{table.name} has entries, which leave it open whether a row starts with its state or with the watching. "
+            "Add a column 'duration' with the whole time in the state."
+        )
+    durations = timing.between(timing.moments["start"], timing.moments["stop"])
+    columns["stop"].refuse_any(durations < 0, "is before the start of its stay.")
+    return durations
+
+
+def _ended(table: Table) -> Mask | None:
+    """Return which stays ended, if a column says so."""
+    marks = [endings(table.columns[role], role == "event") for role in ("event", "censored") if role in table.columns]
+    if len(marks) == 2:
+        table.columns["censored"].refuse_any(marks[0] != marks[1], f"contradicts {table.columns['event'].header!r}.")
+    return marks[0] if marks else None
+
+
+def _with_targets(
+    table: Table, options: Options, timing: Timing, stays: Stays, ended: Mask | None
+) -> tuple[Stays, str]:
+    named, same = stays.targets != MISSING, stays.targets == stays.sources
+    rows = None
+    if ended is not None:
+        if "target" in table.columns:
+            table.columns["target"].refuse_any(ended & ~named, f"{_NO_STATE} The row says that the stay ended.")
+            rows = (
+                None if options.layout == "stays" else rows_of_stays(table, stays, ended, options.layout == "at-risk")
+            )
+    elif options.layout == "at-risk":
+        raise DataError(f"{table.name} needs a column that says which move happened: {column_option('event')}.")
+    elif named.all() and same.any() and options.same_state is None:
+        warn(
+            f"{table.place(int(np.argmax(same)))} has a target equal to its source, which is read as a move that "
+            f"restarts the state. If it marks a censored stay, give {option('same_state', 'censored')}; "
+            f"if not, {option('same_state', 'move')}."
+        )
+    elif "target" not in table.columns:
+        _doubt_unused(table, options, "event", "every row is taken to end in a failure")
+    seen = named & (True if ended is None else ended) & ~(same & (options.same_state == "censored"))
+    stays = replace(stays, targets=np.where(seen, stays.targets, CENSORED))
+    layout, rows = ("stays", np.arange(len(table))) if rows is None else ("at-risk", rows)
+    if "count" in table.columns:
+        counts = numbers(table.columns["count"], timing.decimal)
+        table.columns["count"].refuse_any((counts < 0) | (counts % 1 != 0), "is not a number of stays.")
+        require_room(counts[rows].sum())
+        rows = np.repeat(rows, counts[rows].astype(np.intp))
+    return stays.taken(rows), layout

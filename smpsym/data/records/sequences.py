@@ -1,0 +1,105 @@
+"""Tables in which a stay's target is the state in the subject's next row."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smpsym.data.messages import column_option, option
+from smpsym.data.records.labels import MISSING
+from smpsym.data.records.table import Table
+from smpsym.data.records.timing import Timing
+from smpsym.data.stays import CENSORED, Codes, Stays, changes
+from smpsym.errors import DataError
+from smpsym.numerics.arrays import Indices, Mask
+
+
+def stays_of_log(timing: Timing, states: Indices, previous: Indices | None, subjects: Indices) -> Stays:
+    """Return the stays between the rows of a log, with no labels yet. `previous` holds the states left, if given."""
+    table, times = timing.table, timing.moments["time"]
+    order = _chronological(table, "time", times, subjects, states)
+    states, subjects, times = states[order], subjects[order], times[order]
+    first, last = changes(subjects), np.roll(changes(subjects), -1)
+    _refuse(
+        table,
+        "state",
+        order,
+        (states == MISSING) & (first | ~last),
+        "names no state. Only a subject's last row may have none, to mark the end of watching.",
+    )
+    if previous is not None:
+        broken = ~first & (previous[order] != np.roll(states, 1))
+        _refuse(table, "source", order, broken, "is not the state that the subject entered before. Is a row missing?")
+    ends = times.copy()
+    if "until" in timing.moments:
+        until = timing.moments["until"][0]
+        _refuse(table, "time", order, times > until, "is later than until= (--until), when watching ended.")
+        ends[last & (states != MISSING)] = until
+    begins = np.flatnonzero(first | changes(states))
+    final = np.append(begins[1:], len(order)) - 1
+    following = np.where(last[final], final, final + 1)
+    targets = np.where(last[final], CENSORED, states[following])
+    durations = timing.between(times[begins], np.where(last[final], ends[final], times[following]))
+    starts = timing.calendar(times)[begins]
+    stays = Stays((), states[begins], targets, durations, np.zeros(len(begins)), subjects[begins], (), starts)
+    stays = stays.taken(np.flatnonzero((targets != CENSORED) | (durations > 0)))
+    if not len(stays):
+        raise DataError(
+            f"{table.name} was read as a log, but no subject has rows at two times, so it holds no stay. Name the "
+            f"units with {column_option('subject')}, or if each row is a stay, give {option('layout', 'stays')}."
+        )
+    return stays
+
+
+def joined_stays(timing: Timing, stays: Stays, ended: Mask | None) -> Stays:
+    """Return stays with the next row's state as their target. Rows that carry on in one state are one stay."""
+    table, moments = timing.table, timing.moments
+    if "start" in moments:
+        order = _chronological(table, "start", moments["start"], stays.subjects, None, stays.durations)
+    else:
+        order = np.argsort(stays.subjects, kind="stable")
+    stays = stays.taken(order)
+    last = np.roll(changes(stays.subjects), -1)
+    cut = last if ended is None else ~ended[order]
+    _refuse(table, "source", order, last & ~cut, "ended, but no later row says in what. Add a column of targets.")
+    if "start" in moments and ("stop" in moments or stays.starts is not None):
+        if "stop" in moments:
+            apart = moments["start"][order] != np.roll(moments["stop"][order], 1)
+        else:
+            gaps = np.diff(np.asarray(stays.starts), prepend=0) - np.roll(stays.durations, 1)
+            apart = np.abs(gaps) > 1e-9 * np.abs(np.asarray(stays.starts))
+        cause = "is not when the subject's row before it ends. Close the gap, or add a column of targets."
+        _refuse(table, "start", order, apart & ~np.roll(cut, 1), cause)
+    targets = np.where(cut, CENSORED, np.roll(stays.sources, -1))
+    begins = np.flatnonzero(np.roll(targets != stays.sources, 1))
+    final = np.append(begins[1:], len(order)) - 1
+    return replace(stays.taken(begins), targets=targets[final], durations=np.add.reduceat(stays.durations, begins))
+
+
+def _chronological(
+    table: Table, role: str, times: NDArray[Any], subjects: Codes, states: Indices | None, *ties: NDArray[Any]
+) -> Indices:
+    """Return the rows by subject and time. Rows at one time keep the direction of a table that has one."""
+    order = np.argsort(subjects, kind="stable")
+    steps = np.where(changes(subjects[order]), 0, np.diff(times[order], prepend=times[0]))
+    if (steps >= 0).all():
+        return order
+    if (steps <= 0).all():
+        return np.lexsort([-np.arange(len(times)), subjects])
+    if "subject" not in table.columns and table.unused:
+        cause = f"goes back in time. Sort the rows, or if they are of several units give {column_option('subject')}."
+        _refuse(table, role, order, steps < 0, cause)
+    shuffled = np.isin(subjects, subjects[order][steps < 0])
+    order = np.lexsort([*ties, times, subjects])
+    if states is not None:
+        tied = shuffled[order] & ~changes(subjects[order], times[order]) & changes(states[order])
+        _refuse(table, role, order, tied, "has two states of one subject, whose rows are in no order. Sort the rows.")
+    return order
+
+
+def _refuse(table: Table, role: str, order: Indices, bad: Mask, cause: str) -> None:
+    """Refuse rows that are marked in the sorted order."""
+    table.columns[role].refuse_any(np.bincount(order, bad) > 0, cause)
