@@ -18,8 +18,10 @@ from smpsym.analysis.sensitivity import Sensitivity, sensitivity
 from smpsym.analysis.sweep import Sweep, sweep
 from smpsym.curves.curve import Curve
 from smpsym.curves.evaluation import Evaluation
-from smpsym.data.history import History, Stay
+from smpsym.data.empirical.estimate import estimate
+from smpsym.data.history import History
 from smpsym.data.simulation.simulate import simulate
+from smpsym.data.stay import Stay
 from smpsym.errors import (
     AccuracyWarning,
     DataError,
@@ -99,6 +101,7 @@ __all__ = [
     "damage_model",
     "derive",
     "draw",
+    "estimate",
     "first_order_condition",
     "lambdify",
     "leading_order",
