@@ -12,6 +12,7 @@ from smpsym.algebra.terms import Terms
 from smpsym.algebra.transform import laplace
 from smpsym.algebra.variables import TIME, S
 from smpsym.errors import NoClosedFormError, TooLargeError
+from smpsym.model.running.product import multiplied_out
 
 if TYPE_CHECKING:
     from smpsym.model.model import Model
@@ -19,10 +20,16 @@ if TYPE_CHECKING:
 MAX_MATRIX_STATES = 2000
 
 
+def accumulated(measure: Terms) -> sp.Expr | None:
+    """Return the measure of [0, TIME], in closed form or as integrals; None if a law has no formula in time."""
+    measure = multiplied_out(measure)
+    rising = antiderivative(measure)
+    return running_integral(measure) if rising is None else tidied(rising).expression()
+
+
 def kernel_matrix(model: Model, time: sp.Symbol) -> sp.Matrix:
     def entry(measure: Terms) -> sp.Expr:
-        rising = antiderivative(measure)
-        formula = running_integral(measure) if rising is None else tidied(rising).expression()
+        formula = accumulated(measure)
         if formula is None:
             raise NoClosedFormError(
                 "A law of this model has no formula in time. Use kernel_lst(), or holding(source, target).cdf."

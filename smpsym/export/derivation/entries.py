@@ -37,6 +37,7 @@ _KINDS = {
 }
 _SOJOURN_MOMENTS = "moments ${x}$ of order {order} of the {stay} times"
 _OF_A_VARIANT = "{what} of a modified process (with other parameters, say, or without jumps to the same state)"
+_OF_A_STOPPED_PROCESS = "{what} of a modified process, in which a period also ends with the passage in question,"
 
 
 class Kind(NamedTuple):
@@ -60,7 +61,7 @@ class Entries:
     def __init__(self, kernel: Kernel, notation: Notation) -> None:
         self.kernel, self.notation = kernel, notation
         self.numbers = {state: number for number, state in enumerate(kernel.states)}
-        self.has_periods = any(kernel.local(i).keys() - {i} for i in range(len(kernel.rows)))
+        self.has_periods = bool(kernel.carried)
         self.in_time = notation.family("Q", indices=2)
         self.known: dict[Typeset, Entry] = {}
         self.sums: dict[sp.Expr, Typeset] = {}  # long sums of parameters that recur in the kernel
@@ -95,7 +96,7 @@ class Entries:
     def mean(self, value: sp.Expr, period: int, *states: int) -> sp.Expr:
         """Return the name of the mean time in one state, or the mean number of moves between two, in a period."""
         zero = sp.S.Zero
-        if self.kernel.local(period).keys() - {period}:
+        if any(a == period for a, _ in self.kernel.carried):
             return self._named(value, "E" if len(states) == 1 else "N", (period, *states), zero, 0, is_own=True)
         return self.sojourn(value, period, zero) if len(states) == 1 else self.exit(value, period, states[1], zero)
 
@@ -145,7 +146,8 @@ class Entries:
         t, z = notation.latex(notation.time), notation.latex(notation.public(kind.z))
         z = f"({z})" if kind.z.is_Add else z
         if kind.variant and kind.letters in "pqwmH":
-            sentence = _OF_A_VARIANT.format(what=sentence.split(" = ")[0] + "$")
+            variant = _OF_A_STOPPED_PROCESS if self.has_periods else _OF_A_VARIANT
+            sentence = variant.format(what=sentence.split(" = ")[0] + "$")
         elif kind.letters == "m" and kind.order:
             sentence = _SOJOURN_MOMENTS
         return sentence.format(

@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from smpsym.algebra.calculus import antiderivative, running_integral, tidied
 from smpsym.algebra.computed import Computed
-from smpsym.algebra.equation import MarkovRow
+from smpsym.algebra.equation import MarkovRow, closure
 from smpsym.algebra.labels import latex_label
 from smpsym.algebra.terms import Terms
 from smpsym.algebra.transform import laplace
@@ -25,8 +24,11 @@ from smpsym.export.derivation.polish import polished, recurring
 from smpsym.export.derivation.sheet import Sheet
 from smpsym.export.derivation.widths import width
 from smpsym.laws.general import GeneralSource
+from smpsym.model.parts import accumulated
+from smpsym.model.running.product import multiplied_out
 
 if TYPE_CHECKING:
+    from smpsym.model.kernel import Kernel
     from smpsym.model.model import Model
 
 _MAX_MATRIX_SIDE = 8
@@ -48,8 +50,12 @@ def write_overview(model: Model, entries: Entries, in_rates: bool, sheet: Sheet)
         _write_rates(entries, sheet)
     else:
         _write_general_laws(model, sheet)
+        if entries.has_periods:
+            _write_clocks(entries.kernel, model._start, sheet)
         _write_kernel(entries, sheet)
         _write_transform(entries, sheet)
+        if entries.has_periods:
+            _write_local_kernel(entries, sheet)
 
 
 def _write_states(model: Model, kind: str, sheet: Sheet) -> None:
@@ -126,12 +132,14 @@ def _write_rates(entries: Entries, sheet: Sheet) -> None:
 def _write_kernel(entries: Entries, sheet: Sheet) -> None:
     notation = sheet.notation
     entry, t = entries.in_time.latex("i", "j", at=TIME), notation.latex(notation.time)
-    stay = "period between regenerations that begins" if entries.has_periods else "stay"
+    kind, stay = (
+        ("global kernel", "period between regenerations that begins") if entries.has_periods else ("kernel", "stay")
+    )
     sheet.say(
-        f"The kernel ${entry}$ is the probability that a {stay} in state $i$ ends within the time ${t}$ "
+        f"The {kind} ${entry}$ is the probability that a {stay} in state $i$ ends within the time ${t}$ "
         "with a jump to state $j$."
     )
-    table = _table(entries, lambda measure, place: _in_time(measure), sheet)
+    table = _table(_exits(entries), lambda measure, place: accumulated(measure), sheet)
     if notation.is_generic and table:
         listed = _enumeration([f"${notation.latex(notation.public(entry))}$" for entry in table.values()])
         sheet.say(f"Its entries are zero except for {listed}, which are arbitrary.")
@@ -141,9 +149,34 @@ def _write_kernel(entries: Entries, sheet: Sheet) -> None:
         _write_table({place: entries.short(value) for place, value in table.items()}, entries, TIME, sheet)
 
 
-def _in_time(measure: Terms) -> sp.Expr | None:
-    rising = antiderivative(measure)
-    return running_integral(measure) if rising is None else tidied(rising).expression()
+def _write_clocks(kernel: Kernel, start: Iterable[int], sheet: Sheet) -> None:
+    """Say across which moves each clock keeps running, and where the process regenerates."""
+    subscripts = [subscript_latex(text) for text in sheet.notation.subscripts]
+    for name in dict.fromkeys(kernel.carried.values()):
+        moves = [rf"${subscripts[a]} \to {subscripts[b]}$" for (a, b), own in kernel.carried.items() if own == name]
+        sheet.say(
+            f"The clock ${latex_label(name)}$ keeps running when an exponential clock causes the "
+            f"move{'s' * (len(moves) > 1)} {_enumeration(moves)}."
+        )
+    sheet.say("Every other jump is a regeneration: what follows it depends only on the state that it leads to.")
+    regenerating = closure(start, lambda i: kernel.rows[i].targets)
+    if passed := sorted(closure(start, kernel.successors) - regenerating):
+        listed = _enumeration([f"${subscripts[i]}$" for i in passed])
+        sheet.say(f"The process never regenerates in {listed}; a period begins there only if the process starts there.")
+
+
+def _write_local_kernel(entries: Entries, sheet: Sheet) -> None:
+    notation, kernel, family = sheet.notation, entries.kernel, entries.notation.family("L K", indices=2)
+    sheet.say(
+        f"The local kernel ${family.latex('i', 'j', at=TIME)}$ is the probability that such a period lasts beyond "
+        f"${notation.latex(notation.time)}$, with the process then in state $j$."
+    )
+    functions = {(i, j): function for i in range(len(kernel.rows)) for j, function in kernel.local(i).items()}
+    table = _table(functions, lambda function, place: multiplied_out(function).expression(), sheet)
+    if table:
+        sheet.say("Its entries")
+        shown = {place: entries.short(value) for place, value in table.items()}
+        _write_entries(shown, family, TIME, sheet, is_whole=len(table) == len(functions))
 
 
 def _name_long_sums(table: Table, entries: Entries, sheet: Sheet) -> None:
@@ -172,7 +205,7 @@ def _write_transform(entries: Entries, sheet: Sheet) -> None:
         value = entries.known[name].value if name in entries.known else name
         return None if value.has(Computed) else entries.short(value)
 
-    table = _table(entries, transform, sheet)
+    table = _table(_exits(entries), transform, sheet)
     if not table:
         return
     notation, family = sheet.notation, entries.family("q")
@@ -187,10 +220,10 @@ def _write_transform(entries: Entries, sheet: Sheet) -> None:
         entries.displayed.update(named[place] for place in table)
 
 
-def _table(entries: Entries, formula: Callable[[Terms, Place], sp.Expr | None], sheet: Sheet) -> Table:
+def _table(kernel: Mapping[Place, Terms], formula: Callable[[Terms, Place], sp.Expr | None], sheet: Sheet) -> Table:
     """Return the formulas of those entries of the kernel that have one which can be read."""
     table = {}
-    for place, measure in _exits(entries).items():
+    for place, measure in kernel.items():
         if len(measure.parts) + len(measure.masses) <= _MAX_TERMS_OF_AN_ENTRY:
             with suppress(SmpsymError):  # a law that is known only by its transform or its moments
                 value = formula(measure, place)

@@ -13,7 +13,6 @@ from smpsym.algebra.arithmetic import Arithmetic
 from smpsym.algebra.elimination import Value
 from smpsym.algebra.equation import Equation, MarkovRow
 from smpsym.algebra.evaluator import Evaluator
-from smpsym.algebra.numbers import exact
 from smpsym.algebra.shapes import float_of
 from smpsym.algebra.source import Side, Source
 from smpsym.algebra.terms import Terms
@@ -103,19 +102,16 @@ class Occupancy(Source):
         return None if z == 0 and not self.dies_out else self._slope.tail_integral(power, z)
 
     def written_out(self, side: Side) -> Terms | None:
-        return (self if side == "tail" else self._slope).modes
+        return None if self.prefers_floats else (self if side == "tail" else self._slope).modes
 
     def value(self, time: sp.Expr, before: bool) -> sp.Expr:
-        if time == 0:
-            return self.total
-        in_floats = self.inexact and time.is_number and time is not sp.oo and not self.free_symbols
-        if in_floats and (self.prefers_floats or self.modes is None):
-            return exact(float(self.signal("tail").values(np.array([float_of(time)]))[0]), "A probability")
-        return super().value(time, before)
+        return self.total if time == 0 else super().value(time, before)
 
     def signal(self, side: Side) -> ChainSignal:
         size, weights = len(self.rates), (self if side == "tail" else self._slope).weights
-        return ChainSignal(_ladder(self.rates, self.losses), _vector(self.start, size), _vector(weights, size))
+        return ChainSignal(
+            _ladder(self.rates, self.losses), _vector(self.start, size), _vector(weights, size), self.dies_out
+        )
 
     @cached_property
     def free_symbols(self) -> set[sp.Symbol]:

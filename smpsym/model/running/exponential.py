@@ -14,6 +14,8 @@ from smpsym.numerics.wide import Wide
 
 _EXTRA_TERMS = 17
 _MOSTLY_LOST = 1e-2
+# Beside an exponent of this size, a power of t no longer shows.
+_FORGOTTEN = -1e19
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +49,9 @@ class Ladder:
 
     @cached_property
     def decay(self) -> float:
-        """The rate at which the probability of not being lost dies out."""
-        # By then the powers of t beside the exponential no longer show.
-        late = 1000 - max(0, math.frexp(self.step)[1])
+        """The rate at which the probability of not being lost dies out, if it does."""
+        last = 1000 - max(0, math.frexp(self.step)[1])
+        late = next((k for k in range(last) if self._rung(k)[1] < _FORGOTTEN), last)
         return -self._rung(late)[1] / math.ldexp(self.step, late)
 
     def _rung(self, k: int) -> tuple[Floats, float]:
@@ -62,7 +64,8 @@ class Ladder:
                 matrix = matrix / matrix.sum(axis=1, keepdims=True)
             left = matrix[:-1, :-1].max()
             if scale or left < _MOSTLY_LOST / len(matrix):
-                matrix, scale = np.pad(matrix[:-1, :-1] / (left or 1.0), (0, 1)), 2 * scale + math.log(left or TINY)
+                matrix, scale = matrix / (left or 1.0), 2 * scale + math.log(left or TINY)
+                matrix[:, -1] = 0
             self._rungs.append((matrix, scale))
         return self._rungs[k]
 
@@ -94,10 +97,11 @@ class ChainSignal(Signal):
     ladder: Ladder
     first: Floats
     weights: Floats
+    dies_out: bool
 
     @property
     def abscissa(self) -> float:
-        return -self.ladder.decay
+        return -self.ladder.decay if self.dies_out else 0.0
 
     def wide(self, elapsed: Floats, before: bool = False, origin: Floats | float = 0.0) -> Wide:
         times = np.asarray(origin + elapsed, float)

@@ -138,6 +138,19 @@ class Product(Clocked):
         return signal_of(self._factored if side == self.side else self._other)
 
 
+def multiplied_out(terms: Terms) -> Terms:
+    """Return terms with each product written as its clock times its modes, where it has any."""
+    summands = [Terms(masses=terms.masses.items())]
+    for term, weight in terms.parts.items():
+        source = term.factors[0].source if len(term.factors) == 1 else None
+        if isinstance(source, Product) and term.factors[0].kind == source.side and source.occupancy.modes is not None:
+            summands.append(Terms([(term._replace(factors=()), weight)]) * source.occupancy.modes * source.clock)
+        else:
+            summands.append(Terms([(term, weight)]))
+    return Terms.total(summands)
+
+
 def has_stages(clock: Terms) -> bool:
     """Say whether a clock is a sum of whole powers times exponentials, as an Erlang law is."""
-    return all(term.is_elementary and term[:2] == (0, sp.oo) and term.power.is_Integer for term in clock.parts)
+    is_stage = (term.is_elementary and term[:2] == (0, sp.oo) and term.power.is_Integer for term in clock.parts)
+    return all(is_stage) and clock.masses.keys() <= {sp.S.Zero}

@@ -11,12 +11,15 @@ import sympy as sp
 from smpsym.algebra.calculus import tail
 from smpsym.algebra.signals import signal_of
 from smpsym.algebra.source import Side
+from smpsym.algebra.special import plain
 from smpsym.algebra.terms import Term, Terms
+from smpsym.algebra.transform import laplace
 from smpsym.algebra.variables import S
+from smpsym.inversion.closed_form.entries import is_rational
 from smpsym.laws.law import Law
 from smpsym.model.running.chain import exponential_polynomial
 from smpsym.model.running.correlation import Correlation
-from smpsym.model.running.product import Clocked, Product, shifted_sum
+from smpsym.model.running.product import Clocked, Product, has_stages, shifted_sum
 from smpsym.numerics.signal import Signal
 
 
@@ -41,13 +44,22 @@ class Remainder(Clocked):
         return self.integral("tail", power, z)
 
     def formula(self, side: Side, power: int, z: sp.Expr) -> sp.Expr | None:
+        if has_stages(self._clock(side)):
+            return laplace(self._in_stages(side), z, power)
         # The clock meets the convolution of the occupancy with t**power * exp(-z*t).
         variable = sp.Dummy("z", positive=True)
         factor = sp.factorial(power) / (S + z.xreplace({S: variable})) ** (power + 1)
         modes = exponential_polynomial(self.occupancy.tail_integral(0, S) * factor)
-        return shifted_sum(self._clock(side), modes and modes.xreplace({variable: S}), 0, sp.S.Zero)
+        formula = shifted_sum(self._clock(side), modes and modes.xreplace({variable: S}), 0, sp.S.Zero)
+        if formula is None or not (z.has(S) and is_rational(plain(formula))):
+            return formula
+        # Its poles at the chain's rates are removable, but rounded coefficients would let them grow.
+        written = self.written_out(side)
+        return None if written is None else laplace(written, z, power)
 
     def written_out(self, side: Side) -> Terms | None:
+        if has_stages(self._clock(side)):
+            return self._in_stages(side)
         modes, clock = self.occupancy.modes, self._clock(side).written_out()
         if modes is None or clock is None:
             return None
@@ -59,6 +71,17 @@ class Remainder(Clocked):
                 back = Term(power=term.power - k, rate=-term.rate)
                 parts.append(ahead * Terms([(back, (-1) ** back.power)]))
         return Terms.total(parts).written_out()
+
+    def _in_stages(self, side: Side) -> Terms:
+        """Return what remains of a clock of stages, which is such a clock again."""
+        return Terms(
+            (
+                term._replace(power=term.power - k),
+                weight * comb(term.power, k) * self.occupancy.tail_integral(k, term.rate),
+            )
+            for term, weight in self._clock(side).parts.items()
+            for k in range(term.power + 1)
+        )
 
     def signal(self, side: Side) -> Signal:
         return Correlation(self.occupancy.signal("tail"), signal_of(self._clock(side)))
