@@ -31,7 +31,7 @@ def declare_birth_death(
         for source, target, clock in ((lower, upper, birth), (upper, lower, death)):
             if clock is not None:
                 with about(source):
-                    clocks[source][target] = _law(clock, variable)
+                    clocks[source][target] = step_law(clock, variable)
     return declare_clocks(clocks)
 
 
@@ -41,7 +41,7 @@ def _listed(clocks: Any, name: str) -> list[Any]:
     return list(clocks)
 
 
-def _law(clock: Any, variable: sp.Symbol | None) -> Any:
+def step_law(clock: Any, variable: sp.Symbol | None) -> Any:
     if is_law(clock):
         return clock
     symbols = getattr(clock, "free_symbols", ())

@@ -134,7 +134,7 @@ class _Reader:
 
     def _race(self, state: Hashable, clocks: Any) -> Iterator[Racer]:
         names: set[str] = set()
-        for law, target in _pairs(state, clocks):
+        for law, target in clock_pairs(state, clocks):
             name = None
             if isinstance(law, Clock):
                 self._check_clock(state, law, names)
@@ -163,7 +163,7 @@ class _Reader:
             )
 
 
-def _pairs(state: Hashable, clocks: Any) -> list[tuple[Any, Any]]:
+def clock_pairs(state: Hashable, clocks: Any) -> list[tuple[Any, Any]]:
     if clocks is None:
         return []
     if isinstance(clocks, Mapping):

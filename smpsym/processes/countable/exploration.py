@@ -13,7 +13,7 @@ from smpsym.algebra.numbers import exact, is_inexact
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.laws.checks import FLOAT_SLACK
 from smpsym.laws.families import Exponential, Fixed
-from smpsym.model.clocks import _pairs as clock_pairs
+from smpsym.model.clocks import clock_pairs
 from smpsym.model.states import require_hashable
 
 BEYOND = "beyond"

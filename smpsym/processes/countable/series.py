@@ -14,7 +14,7 @@ from smpsym.errors import ModelError, NoClosedFormError
 from smpsym.laws.checks import verdict_on_sum
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
-from smpsym.model.birth_death import _law as step_law
+from smpsym.model.birth_death import step_law
 from smpsym.model.model import Model
 
 _LEVELS_COMPARED = 30
