@@ -29,13 +29,13 @@ _KINDS = {
     "p": (2, "jump probabilities ${x} = {Q_end}$"),
     "q": (2, r"transforms ${x} = \int_0^\infty e^{{-{z} {t}}}\,d{Q}$"),
     "w": (2, r"moments ${x} = \int_0^\infty {weight}\,d{Q}$ of the kernel"),
-    "m": (1, r"mean {stay} times ${x} = \int_0^\infty \bigl(1 - \sum_j {Q}\bigr)\,d{t}$"),
+    "m": (1, r"mean {stays} ${x} = \int_0^\infty \bigl(1 - \sum_j {Q}\bigr)\,d{t}$"),
     "H": (1, r"transforms ${x} = \int_0^\infty e^{{-{z} {t}}} \bigl(1 - \sum_j {Q}\bigr)\,d{t}$"),
     "E": (2, "mean times ${x}$ spent in state $j$ during a period that begins in state $i$"),
     "N": (3, "mean numbers ${x}$ of moves from $j$ to $k$ during a period that begins in state $i$"),
     "b f g": (1, "free terms ${x}$"),
 }
-_SOJOURN_MOMENTS = "moments ${x}$ of order {order} of the {stay} times"
+_SOJOURN_MOMENTS = "moments ${x}$ of order {order} of the {stays}"
 _OF_A_VARIANT = "{what} of a modified process (with other parameters, say, or without jumps to the same state)"
 _OF_A_STOPPED_PROCESS = "{what} of a modified process, in which a period also ends with the passage in question,"
 
@@ -61,7 +61,6 @@ class Entries:
     def __init__(self, kernel: Kernel, notation: Notation) -> None:
         self.kernel, self.notation = kernel, notation
         self.numbers = {state: number for number, state in enumerate(kernel.states)}
-        self.has_periods = bool(kernel.carried)
         self.in_time = notation.family("Q", indices=2)
         self.known: dict[Typeset, Entry] = {}
         self.sums: dict[sp.Expr, Typeset] = {}  # long sums of parameters that recur in the kernel
@@ -146,7 +145,7 @@ class Entries:
         t, z = notation.latex(notation.time), notation.latex(notation.public(kind.z))
         z = f"({z})" if kind.z.is_Add else z
         if kind.variant and kind.letters in "pqwmH":
-            variant = _OF_A_STOPPED_PROCESS if self.has_periods else _OF_A_VARIANT
+            variant = _OF_A_STOPPED_PROCESS if self.notation.has_periods else _OF_A_VARIANT
             sentence = variant.format(what=sentence.split(" = ")[0] + "$")
         elif kind.letters == "m" and kind.order:
             sentence = _SOJOURN_MOMENTS
@@ -155,7 +154,7 @@ class Entries:
             Q=kernel,
             Q_end=self.in_time.latex("i", "j") + r"(\infty)",
             weight=t + f"^{{{kind.order}}}" * (kind.order > 1) + f" e^{{-{z} {t}}}" * (kind.z != 0),
-            stay="period" if self.has_periods else "sojourn",
+            stays="period lengths" if self.notation.has_periods else "sojourn times",
             order=kind.order,
             t=t,
             z=z,

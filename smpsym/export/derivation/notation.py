@@ -104,6 +104,7 @@ class Notation:
         self._choices = {_key(old): _choice(old, new) for old, new in names.items()}
         self._offered: set[str] = set()
         self._model_names = {symbol.name for symbol in model.parameters}
+        self.has_periods = bool(model._kernel.carried)
         self.is_generic = isinstance(model._declaration, GenericDeclaration)
         self.subscripts = self._state_subscripts(model)
         self.separator = "" if all(len(text) == 1 for text in self.subscripts) else ","

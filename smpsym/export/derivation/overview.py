@@ -44,17 +44,17 @@ def write_overview(model: Model, entries: Entries, in_rates: bool, sheet: Sheet)
     """Describe the model on the sheet."""
     sheet.heading("Model")
     _write_states(
-        model, "Markov" if in_rates else "Markov regenerative" if entries.has_periods else "semi-Markov", sheet
+        model, "Markov" if in_rates else "Markov regenerative" if entries.notation.has_periods else "semi-Markov", sheet
     )
     if in_rates:
         _write_rates(entries, sheet)
     else:
         _write_general_laws(model, sheet)
-        if entries.has_periods:
+        if entries.notation.has_periods:
             _write_clocks(entries.kernel, model._start, sheet)
         _write_kernel(entries, sheet)
         _write_transform(entries, sheet)
-        if entries.has_periods:
+        if entries.notation.has_periods:
             _write_local_kernel(entries, sheet)
 
 
@@ -133,7 +133,9 @@ def _write_kernel(entries: Entries, sheet: Sheet) -> None:
     notation = sheet.notation
     entry, t = entries.in_time.latex("i", "j", at=TIME), notation.latex(notation.time)
     kind, stay = (
-        ("global kernel", "period between regenerations that begins") if entries.has_periods else ("kernel", "stay")
+        ("global kernel", "period between regenerations that begins")
+        if entries.notation.has_periods
+        else ("kernel", "stay")
     )
     sheet.say(
         f"The {kind} ${entry}$ is the probability that a {stay} in state $i$ ends within the time ${t}$ "

@@ -139,8 +139,8 @@ def _meaning(
     if roles is None or roles.states is None or (from_the_left and matrix.z != 0):
         return "x y z", None
     if from_the_left:
-        return _meaning_of_visits(matrix, terms, is_cycle=not roles.equation.start)
-    after = "after an entry into state $i$"
+        return _meaning_of_visits(matrix, terms, notation, is_cycle=not roles.equation.start)
+    after = f"after {'a regeneration in' if notation.has_periods else 'an entry into'} state $i$"
     t = notation.latex(notation.time)
     if topic.is_curve and matrix.z != 0:
         kinds = {0: "Laplace", 1: "Laplace--Stieltjes"}
@@ -160,7 +160,7 @@ def _meaning(
 
 def _in_matrices(family: Family, power: int, matrix: Matrix, notation: Notation) -> str:
     """Return the end of the sentence that introduces a system, with the system in matrices."""
-    opening = ". Conditioning on the first jump gives"
+    opening = f". Conditioning on the {'next regeneration' if notation.has_periods else 'first jump'} gives"
     if power or len(matrix.order) == 1:
         return opening
     at = "" if matrix.z == 0 else f"({notation.latex(notation.public(matrix.z))})"
@@ -170,10 +170,13 @@ def _in_matrices(family: Family, power: int, matrix: Matrix, notation: Notation)
     return rf"{opening} a linear system ${{(\mathbf{{I}} - {kernel}{at})\,{unknowns}{at} = {terms}{at}}}$, namely"
 
 
-def _meaning_of_visits(matrix: Matrix, terms: dict[int, sp.Expr], is_cycle: bool) -> tuple[str, str]:
-    letters, what = ("theta omega xi", "time in") if matrix.in_rates else ("nu n xi", "number of entries into")
+def _meaning_of_visits(
+    matrix: Matrix, terms: dict[int, sp.Expr], notation: Notation, is_cycle: bool
+) -> tuple[str, str]:
+    one, many = ("regeneration in", "regenerations in") if notation.has_periods else ("entry into", "entries into")
+    letters, what = ("theta omega xi", "time in") if matrix.in_rates else ("nu n xi", f"number of {many}")
     if not is_cycle:
         return letters, f"the mean {what} state $i$ before the process settles. These satisfy"
     state = subscript_latex(matrix.subscripts[next(iter(terms))])
-    unit = "unit of time in" if matrix.in_rates else "entry into"
+    unit = "unit of time in" if matrix.in_rates else one
     return letters, f"the long-run {what} state $i$ per {unit} state ${state}$. The balance equations are"

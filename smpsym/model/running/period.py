@@ -115,6 +115,10 @@ class Period:
             )
         return Remaining(Remainder(self.name, bool(law._generals), occupancy, law._survival, law._increment), law)
 
+    def resumed(self, source: int, target: int) -> Period:
+        """Return the rest of the period, in `target`, from a typical moment that it spends in `source`."""
+        return replace(self, start={target: sp.S.One}, law=self.remaining({source: sp.S.One}))
+
     @cached_property
     def local(self) -> dict[int, Terms]:
         return {a: self.presence({a: sp.S.One}) for a in self.members}
