@@ -1,0 +1,136 @@
+"""What a model says about the end of a stay, without the parts that are not to be fitted."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import sympy as sp
+
+from smpsym.algebra.equation import MarkovRow
+from smpsym.algebra.terms import Terms
+from smpsym.algebra.variables import TIME
+from smpsym.errors import ModelError, listing
+from smpsym.laws.general import MomentLaw
+from smpsym.laws.law import Law
+from smpsym.laws.races import all_running, winning
+from smpsym.model.clocks import ClockDeclaration
+from smpsym.model.jumps import JumpDeclaration
+from smpsym.model.matrices import TimeMatrixDeclaration
+from smpsym.model.model import Model
+from smpsym.model.racers import Racer
+
+Symbols = frozenset[sp.Symbol]
+
+_REMEDY = "Fit the model with what held in the data put in by subs, and then use model.subs(fit.values)."
+
+
+@dataclass(frozen=True, eq=False)
+class Leaving:
+    """The likelihood of a stay of length t that ends in j: exits[j] at t, or else factors[j] times the survival.
+
+    `factors` holds the rates of a Markov state, and the branch probabilities of clocks that are left out.
+    `left_out` are the targets of those clocks, whose ringing only censors the others.
+    """
+
+    survival: Terms
+    exits: Mapping[int, Terms] = field(default_factory=dict)
+    factors: Mapping[int, sp.Expr] = field(default_factory=dict)
+    left_out: frozenset[int] = frozenset()
+
+    @cached_property
+    def symbols(self) -> Symbols:
+        parts = (self.survival, *self.exits.values(), *self.factors.values())
+        return frozenset().union(*(part.free_symbols for part in parts))
+
+
+def leaving(model: Model, i: int, kept: Symbols) -> Leaving:
+    """Return how stays in a state end, free of the `kept` symbols and of laws that are not spelled out."""
+    row, racers = model._kernel.rows[i], _racers(model, i)
+    if any(is_open(racer.law, kept) for racer in racers):
+        found, obstacles = _race(racers, kept), _shared_targets(model, racers, kept)
+    elif isinstance(row, MarkovRow):
+        found, obstacles = _markov(row, kept), []
+    else:
+        exits = {j: _with_masses_listed(model.states[i], measure) for j, measure in row.exits.items()}
+        found = Leaving(row.survival, exits)
+        obstacles = [f"the law {law!r} has no formula" for law in _matrix_laws(model, i) if is_open(law, frozenset())]
+    if entangled := sorted(map(str, found.symbols & kept)):
+        obstacles.append(f"{listing(entangled)} cannot be kept, since it has no clock or rate of its own")
+    if not obstacles:
+        return found
+    if fitted := sorted(map(str, found.symbols - kept)):
+        raise ModelError(f"{listing(fitted)} cannot be fitted in state {model.states[i]!r}: {obstacles[0]}. {_REMEDY}")
+    return Leaving(Terms.constant(sp.S.One), {}, dict.fromkeys(row.targets, sp.S.One), frozenset(row.targets))
+
+
+def is_open(law: Law, kept: Symbols) -> bool:
+    """Say whether a law will have no density after the fit."""
+    if law._generals or law._symbols & kept or isinstance(law, MomentLaw):
+        return True
+    return any(is_open(part, kept) for part in law._held(Law))
+
+
+def _racers(model: Model, i: int) -> tuple[Racer, ...]:
+    """Return a state's clocks, if it has such. One holding law for all jumps is a clock with branches."""
+    declaration = model._declaration
+    if isinstance(declaration, ClockDeclaration):
+        return declaration.races[i]
+    if isinstance(declaration, JumpDeclaration) and len(laws := set(declaration.holding[i].values())) == 1:
+        chances = declaration.entries[i]
+        return () if any(chance.has(TIME) for chance in chances.values()) else (Racer(laws.pop(), chances),)
+    return ()
+
+
+def _matrix_laws(model: Model, i: int) -> list[Law]:
+    declaration = model._declaration
+    if not isinstance(declaration, TimeMatrixDeclaration):
+        return []
+    entries = sp.Tuple(*declaration.entries[i].values())
+    held = declaration.holding[i].values() if isinstance(declaration, JumpDeclaration) else ()
+    return [*held, *(law for function, law in declaration.bindings if entries.has(function))]
+
+
+def _markov(row: MarkovRow, kept: Symbols) -> Leaving:
+    left_out = frozenset(j for j, rate in row.rates.items() if rate.free_symbols and rate.free_symbols <= kept)
+    rates = {j: rate for j, rate in row.rates.items() if j not in left_out}
+    return Leaving(Terms.exponential(sp.Add(*rates.values())), {}, dict.fromkeys(left_out, sp.S.One) | rates, left_out)
+
+
+def _race(racers: tuple[Racer, ...], kept: Symbols) -> Leaving:
+    """Return a race in which the open clocks only censor the others."""
+    running = [racer for racer in racers if not is_open(racer.law, kept)]
+    laws = [racer.law for racer in running]
+    exits: dict[int, Terms] = {}
+    for position, racer in enumerate(running):
+        for j, weight in racer.branches.items():
+            exits[j] = exits.get(j, Terms()) + winning(laws, position).scaled(weight)
+    factors = {j: weight for racer in racers if racer not in running for j, weight in racer.branches.items()}
+    return Leaving(all_running(laws), exits, factors, frozenset(factors))
+
+
+def _shared_targets(model: Model, racers: tuple[Racer, ...], kept: Symbols) -> list[str]:
+    """Say where a clock that is left out cannot be told from another that matters."""
+    ways = Counter(j for racer in racers for j in racer.branches)
+    left_out = {j for racer in racers if is_open(racer.law, kept) for j in racer.branches}
+    mattering = (
+        j for racer in racers for j, weight in racer.branches.items() if weight != 1 or not is_open(racer.law, kept)
+    )
+    return [
+        f"a clock that is not fitted and another both lead to {model.states[j]!r}, so the data cannot tell which rang"
+        for j in mattering
+        if j in left_out and ways[j] > 1
+    ]
+
+
+def _with_masses_listed(state: Hashable, measure: Terms) -> Terms:
+    if not any(source.may_jump for source in measure.sources):
+        return measure
+    if (written := measure.written_out()) is None:
+        raise ModelError(
+            f"A law of state {state!r} has point masses that cannot be listed, so a stay has no likelihood. "
+            "Give it by its distribution function."
+        )
+    return written

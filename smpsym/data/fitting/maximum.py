@@ -1,0 +1,173 @@
+"""The maximum of a likelihood: inside the parameters' ranges, on an edge of them, or nowhere."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+from scipy.optimize import brentq
+
+from smpsym.data.fitting.climb import FLAT, Top, climb
+from smpsym.data.fitting.likelihood import Likelihood
+from smpsym.data.fitting.search import by_simplex, highest, moved, swept
+from smpsym.data.fitting.space import Space
+from smpsym.numerics.arrays import Floats, Mask
+
+_LADDER = np.arange(-40.0, 41.0, 2.0)
+_OFFSETS = np.append(0, np.geomspace(1e-9, 40, 24))
+
+
+class NoMaximum(Exception):
+    """The likelihood has no single top. It leaves `symbols` open, and the search ended at `values`."""
+
+    def __init__(self, symbols: list[sp.Symbol], values: dict[sp.Symbol, float], is_level: bool) -> None:
+        self.symbols, self.values, self.is_level = symbols, values, is_level
+
+
+class Edge(NamedTuple):
+    """A coordinate that is held at the end of its range or at a corner, and the values that lead away from there."""
+
+    coordinate: int
+    point: Floats
+    path: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """A log-likelihood over a space. Its callers silence NumPy's warnings."""
+
+    likelihood: Likelihood
+    space: Space
+
+    def __call__(self, point: Floats) -> float:
+        values = self.space.values(point)
+        return self.likelihood(values) if self.space.allows(values) else -np.inf
+
+    @property
+    def jagged(self) -> Mask:
+        return np.array([symbol in self.likelihood.thresholds for symbol in self.space.symbols], bool)
+
+    def maximum(self) -> Top | None:
+        """Return the top, with any coordinates that lie on an edge held there. None if no point has a height."""
+        size, sample = len(self.space.symbols), self.likelihood.thinned()
+        rough = highest(Surface(sample, self.space), size, self.jagged)
+        if sample is not self.likelihood and (rough is None or self(rough.point) == -np.inf):
+            rough = highest(self, size, self.jagged)
+        if rough is None:
+            return None
+        top = climb(self, rough.point, rough.free, precise=True)
+        if self.jagged.any() and not (top.is_peak and self._is_smooth_at(top)):
+            point = self._at_cliffs(
+                top if sample is self.likelihood else replace(top, point=by_simplex(self, top.point))
+            )
+            top = climb(self, point, top.free & ~self.jagged, precise=True)
+        return self._settled(top)
+
+    def _settled(self, top: Top) -> Top:
+        """Return a peak, after moving to their edges the coordinates that keep a top from being one."""
+        for _ in range(2 * len(top.point)):
+            if top.is_peak or (better := self._off_the_plateau(top) or self._on_an_edge(top)) is None:
+                break
+            top = better
+        if not top.is_peak:
+            raise self._failure(top, top.looseness > 0.1 if top.is_level else top.free)
+        for edge in self.edges(top):
+            self._require_a_slope(top, edge)
+        return top
+
+    def _is_smooth_at(self, top: Top) -> bool:
+        """Say whether the height falls as the curvatures promise. At a corner, differences invent a curvature."""
+        steps = (top.axes / np.sqrt(top.curvatures)).T
+        return all(1e-3 < top.height - self(top.point + side * step) < 0.012 for step in steps for side in (0.1, -0.1))
+
+    def _at_cliffs(self, top: Top) -> Floats:
+        """Return the point with each threshold at the very brink, if the height rises towards a cliff beside it."""
+        point = top.point
+        for i in np.flatnonzero(self.jagged).tolist():
+            for side in (1, -1):
+                inside, outside = point[i], point[i] + side * 1e-2
+                if self(moved(point, i, outside)) > -np.inf:
+                    continue
+                for _ in range(60):
+                    middle = (inside + outside) / 2
+                    inside, outside = (middle, outside) if self(moved(point, i, middle)) > -np.inf else (inside, middle)
+                brink, behind = (self(moved(point, i, inside - side * gap)) for gap in (0, 1e-11))
+                if brink > behind + 1e-2:  # a density with a pole has met the shortest stay
+                    raise self._failure(top, np.arange(len(point)) == i, is_level=False)
+                point = moved(point, i, inside) if brink >= self(point) else point
+        return point
+
+    def _off_the_plateau(self, top: Top) -> Top | None:
+        point = swept(self, top.point, top.free)
+        return climb(self, point, top.free, precise=True) if self(point) > top.height + FLAT else None
+
+    def _on_an_edge(self, top: Top) -> Top | None:
+        """Return the top with one more coordinate at the end of its range, if that is as high."""
+        looseness = top.looseness if top.is_level else top.free * np.abs(top.point) / 10
+        for i in np.argsort(-looseness)[: np.count_nonzero(looseness > 0.1)].tolist():
+            for end in sorted(self.space.ends(i), key=lambda end: -np.sign(end) * top.point[i]):
+                trial = climb(self, moved(top.point, i, end), top.free & (np.arange(len(top.free)) != i), precise=True)
+                if trial.height >= top.height - 2 * FLAT:
+                    return trial
+        return None
+
+    def _require_a_slope(self, top: Top, edge: Edge) -> None:
+        """Refuse an edge that is no better than the inside, since other parameters make up for leaving it."""
+        if np.isfinite(edge.point[edge.coordinate]):
+            return
+        points = [moved(edge.point, edge.coordinate, value) for value in edge.path]
+        lower = next((point for point in points if self(point) < top.height - 0.05), None)
+        inside = top if lower is None else climb(self, lower, top.free, precise=True)
+        if abs(inside.height - top.height) < 1e-7 + 1e-13 * abs(top.height):
+            raise self._failure(
+                top, ~np.isclose(inside.point, top.point) | (np.arange(len(top.free)) == edge.coordinate)
+            )
+
+    def _failure(self, top: Top, involved: Mask, is_level: bool = True) -> NoMaximum:
+        symbols = [symbol for symbol, is_in in zip(self.space.symbols, involved, strict=True) if is_in]
+        return NoMaximum(symbols, self.space.values(top.point), is_level and top.is_level)
+
+    def edges(self, top: Top) -> Iterator[Edge]:
+        """Yield each way of leaving the edges on which a top lies."""
+        values = self.space.values(top.point)
+        for i in np.flatnonzero(~top.free).tolist():
+            low, high = self.space.range(i, values)
+            if np.isfinite(top.point[i]):
+                yield from (Edge(i, top.point, top.point[i] + side * _OFFSETS) for side in (1, -1))
+            elif low < high:
+                yield Edge(i, top.point, -np.sign(top.point[i]) * _LADDER)
+            else:  # earlier probabilities have taken everything, so one of them must give way
+                for giver in np.flatnonzero(top.point[:i] == np.inf).tolist():
+                    point = np.where(np.arange(len(top.point)) > giver, -np.abs(top.point), top.point)
+                    yield from [Edge(giver, moved(point, i, np.inf), -_LADDER)] if self._has_room(giver, values) else []
+
+    def _has_room(self, i: int, values: dict[sp.Symbol, float]) -> bool:
+        low, high = self.space.range(i, values)
+        return low < high
+
+    def limit(self, top: Top, edge: Edge, loss: float) -> Floats:
+        """Return the point at which, on leaving an edge, the best height has fallen by `loss`."""
+
+        def best(value: float) -> Top:
+            return climb(self, moved(edge.point, edge.coordinate, value), top.free)
+
+        return best(_crossing(partial(_room, best, top.height - loss), edge.path)).point
+
+
+def _room(best: Callable[[float], Top], floor: float, value: float) -> float:
+    return max(best(value).height - floor, -1e3)
+
+
+def _crossing(room: Callable[[float], float], path: Floats) -> float:
+    """Return the last value along a path at which there is room."""
+    inside = path[0]
+    for value in path[1:]:
+        if (left := room(value)) < 0:
+            found = brentq(room, inside, value, xtol=1e-8)
+            return float(found if left > -1e3 or room(found) > -1 else inside)
+        inside = value
+    return float(inside)

@@ -1,0 +1,65 @@
+"""The highest of the tops that seeded starts lead to."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.optimize import minimize
+
+from smpsym.data.fitting.climb import Height, Top, climb
+from smpsym.numerics.arrays import Floats, Mask
+
+MAX_STARTS = 12
+_SAME_HEIGHT = 1e-2
+_MAX_DRAWS = 200
+_RUNGS = np.array([0.7, 1.5, 3, 5, 8, 12, 17, 23, 30, 40])
+
+
+def starts(height: Height, size: int) -> Iterator[Floats]:
+    """Yield the origin and points ever further from it, as far as they have a height."""
+    generator = np.random.default_rng(0)
+    for draw in range(_MAX_DRAWS):
+        point = generator.normal(size=size) * (draw and 1 + max(draw - MAX_STARTS, 0) / 10)
+        if height(point) > -np.inf:
+            yield point
+
+
+def highest(height: Height, size: int, jagged: Mask) -> Top | None:
+    """Climb from several starts, until enough of them agree. None if no point has a height.
+
+    The height may have corners and cliffs in the `jagged` coordinates.
+    """
+    free, tops = np.ones(size, bool), []
+    for count, start in enumerate(starts(height, size), start=1):
+        point = swept(height, start, free) if count == 1 else start
+        tops.append(climb(height, by_simplex(height, point) if jagged.any() else point, free))
+        # A climb that never levels off may be running up a spike, as when a mixture's part shrinks to one stay.
+        best = max(tops, key=lambda top: (top.is_level or jagged.any(), top.height))
+        agreeing = sum(abs(top.height - best.height) < _SAME_HEIGHT for top in tops)
+        if count == MAX_STARTS or agreeing >= (min(size, 3) if agreeing == count else 4) + jagged.any():
+            break
+    return best if tops else None
+
+
+def swept(height: Height, point: Floats, free: Mask) -> Floats:
+    """Return the point after each free coordinate in turn has moved to the best of a wide ladder of values."""
+    for i in np.flatnonzero(free).tolist():
+        rungs = [moved(point, i, value) for value in (point[i], 0, *_RUNGS, *-_RUNGS)]
+        heights = np.array([height(rung) for rung in rungs])
+        # Of equals the nearest is taken, so that a plateau does not draw the point away.
+        point = rungs[int(np.argmax(heights >= heights.max() - 1e-6))]
+    return point
+
+
+def moved(point: Floats, i: int, value: float) -> Floats:
+    return np.where(np.arange(len(point)) == i, value, point)
+
+
+def by_simplex(height: Height, point: Floats) -> Floats:
+    """Use Nelder and Mead's method, again and again since it stalls along a cliff."""
+    for size in (0.5, 0.05, 0.005):
+        simplex = np.vstack([point, point + size * np.eye(len(point))])
+        options = {"initial_simplex": simplex, "xatol": 1e-9, "fatol": 1e-9, "maxfev": 150 * len(point)}
+        point = minimize(lambda x: min(-height(x), 1e300), point, method="Nelder-Mead", options=options).x
+    return point

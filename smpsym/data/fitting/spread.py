@@ -1,0 +1,102 @@
+"""How far estimates may be off, carried through to any function of them."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from smpsym.data.fitting.solution import Estimates, Solution
+from smpsym.data.intervals import Interval, normal_quantile
+from smpsym.errors import AccuracyWarning, ModelError
+from smpsym.numerics.arrays import Floats
+
+# Slopes are differences over this share of a standard error, or over this much of a logarithm if that is less.
+_SPAN = 0.0005
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """The estimates as a function of independent standard normal deviates, one for each free coordinate."""
+
+    solution: Solution
+    _limits: dict[float, list[Estimates]] = field(default_factory=dict)
+
+    @cached_property
+    def _deviations(self) -> Floats:
+        return np.concatenate([[], *(group.top.curvatures**-0.5 for group in self.solution.groups)])
+
+    def at(self, deviates: Floats) -> Estimates:
+        """Return the values that lie so many standard errors along each axis."""
+        values, moves = dict(self.solution.exact), deviates * self._deviations
+        for group in self.solution.groups:
+            own, moves = np.split(moves, [len(group.top.curvatures)])
+            values |= group.values(group.top.point + group.top.axes @ own)
+        return values
+
+    @cached_property
+    def _spans(self) -> Floats:
+        # A measure's own rounding would swamp a difference over a tiny share of a tiny standard error.
+        return np.minimum(_SPAN / self._deviations, 0.5)
+
+    @cached_property
+    def neighbours(self) -> list[Estimates]:
+        """The values a little ahead and a little behind on each axis in turn."""
+        return [self.at(side * step) for step in np.diag(self._spans) for side in (1, -1)]
+
+    def slopes(self, at_neighbours: list[Any], shape: tuple[int, ...] = ()) -> Floats:
+        """Return a function's change per standard error, with the axes last. Its norm is the standard error."""
+        pairs = np.moveaxis(np.reshape(at_neighbours, (len(self._spans), 2, *shape)), 0, -1)
+        return (pairs[0] - pairs[1]) / (2 * self._spans)
+
+    def slopes_of(self, function: Callable[[Estimates], float]) -> Floats:
+        return self.slopes([function(values) for values in self.neighbours])
+
+    def interval(self, function: Callable[[Estimates], float], value: float, level: float) -> Interval:
+        """Return the interval of a function that has this value at the estimates."""
+        slopes = self.slopes_of(function) if math.isfinite(value) else np.zeros(1)
+        if not math.isfinite(error := float(np.linalg.norm(slopes))):
+            raise ModelError("The measure is infinite or undefined next to the fitted values, so it has no interval.")
+        steepest = normal_quantile(level) * slopes / (error or 1)
+        low, high = (function(self.at(side * steepest)) if error else value for side in (-1, 1))
+        if max(low - value, value - high) > _ROUNDING * abs(value):
+            warnings.warn(
+                "The measure turns within the uncertainty of the parameters, so this interval is only rough.",
+                AccuracyWarning,
+                stacklevel=3,
+            )
+        reached = [value, low, high, *map(function, self.limits(level))]
+        has_error = math.isfinite(value) and (error > 0 or min(reached) == max(reached))
+        return Interval(value, min(reached), max(reached), level, error if has_error else math.nan)
+
+    def limits(self, level: float) -> list[Estimates]:
+        """Return, for each way off an edge, the values at the limit of the profile likelihood.
+
+        A fall of -log(1 - level) gives the exact limit for a rate with no event and for the end of a uniform law.
+        """
+        if level not in self._limits:
+            with np.errstate(all="ignore"):
+                self._limits[level] = list(self._off_edges(-math.log1p(-level)))
+        return self._limits[level]
+
+    def _off_edges(self, loss: float) -> Iterator[Estimates]:
+        for group in self.solution.groups:
+            for edge in group.surface.edges(group.top):
+                yield self.solution.values | group.values(group.surface.limit(group.top, edge, loss))
+
+    @cached_property
+    def on_edges(self) -> list[sp.Symbol]:
+        """The symbols that have no standard error, since they lie on an edge."""
+        found = []
+        for surface, top in self.solution.groups:
+            values, space = surface.space.values(top.point), surface.space
+            found += [symbol for symbol, is_free in zip(space.symbols, top.free, strict=True) if not is_free]
+            found += [symbol for symbol in space.tied if values[symbol] in (0, 1) and not top.free.all()]
+        return found
