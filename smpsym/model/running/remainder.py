@@ -44,8 +44,6 @@ class Remainder(Clocked):
         return self.integral("tail", power, z)
 
     def formula(self, side: Side, power: int, z: sp.Expr) -> sp.Expr | None:
-        if has_stages(self._clock(side)):
-            return laplace(self._in_stages(side), z, power)
         # The clock meets the convolution of the occupancy with t**power * exp(-z*t).
         variable = sp.Dummy("z", positive=True)
         factor = sp.factorial(power) / (S + z.xreplace({S: variable})) ** (power + 1)
@@ -58,8 +56,6 @@ class Remainder(Clocked):
         return None if written is None else laplace(written, z, power)
 
     def written_out(self, side: Side) -> Terms | None:
-        if has_stages(self._clock(side)):
-            return self._in_stages(side)
         modes, clock = self.occupancy.modes, self._clock(side).written_out()
         if modes is None or clock is None:
             return None
@@ -72,8 +68,10 @@ class Remainder(Clocked):
                 parts.append(ahead * Terms([(back, (-1) ** back.power)]))
         return Terms.total(parts).written_out()
 
-    def _in_stages(self, side: Side) -> Terms:
-        """Return what remains of a clock of stages, which is such a clock again."""
+    def terms(self, side: Side) -> Terms:
+        """Return one side. What remains of a clock of stages is such a clock again."""
+        if not has_stages(self._clock(side)):
+            return Terms.of(self, side)
         return Terms(
             (
                 term._replace(power=term.power - k),
@@ -95,8 +93,8 @@ class Remaining(Law):
 
     @cached_property
     def _survival(self) -> Terms:
-        return Terms.of(self._arguments[0], "tail").scaled(1 / self._arguments[0].total)
+        return self._arguments[0].terms("tail").scaled(1 / self._arguments[0].total)
 
     @cached_property
     def _increment(self) -> Terms:
-        return Terms.of(self._arguments[0], "increment").scaled(1 / self._arguments[0].total)
+        return self._arguments[0].terms("increment").scaled(1 / self._arguments[0].total)
