@@ -54,15 +54,23 @@ from smpsym.model.classes import Classification
 from smpsym.model.model import Model
 from smpsym.model.racers import Clock
 from smpsym.processes.countable import CountableModel, Jump
+from smpsym.processes.decisions.action import Action
+from smpsym.processes.decisions.process import DecisionProcess
+from smpsym.processes.decisions.results import Policy, Strategy
 from smpsym.processes.periodic import PeriodicChain
+from smpsym.processes.systems.level import Level
+from smpsym.processes.systems.structure import Structure
+from smpsym.processes.systems.system import System
 
 __all__ = [
     "AccuracyWarning",
+    "Action",
     "Classification",
     "Clock",
     "CountableModel",
     "Curve",
     "DataError",
+    "DecisionProcess",
     "Derivation",
     "Empirical",
     "Erlang",
@@ -75,6 +83,7 @@ __all__ = [
     "History",
     "Jump",
     "Law",
+    "Level",
     "Lognormal",
     "Mixture",
     "Model",
@@ -83,13 +92,17 @@ __all__ = [
     "Optimum",
     "PeriodicChain",
     "PhaseType",
+    "Policy",
     "RareFailure",
     "Rayleigh",
     "Reward",
     "Sensitivity",
     "SmpsymError",
     "Stay",
+    "Strategy",
+    "Structure",
     "Sweep",
+    "System",
     "TooLargeError",
     "Uniform",
     "Weibull",

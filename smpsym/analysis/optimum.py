@@ -18,8 +18,7 @@ from smpsym.export.code.lambdify import lambdify
 from smpsym.laws.empirical import PointMasses
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
-from smpsym.model.measures import Measure, Scalar, measure_of, resolve
-from smpsym.model.model import Model
+from smpsym.model.measures import Measure, Scalar, measure_of, models_in, resolve
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.search import Axis, Maximum, Objective, Search
 
@@ -188,7 +187,7 @@ def _axis(model: Any, symbol: sp.Symbol, ends: Any) -> Axis:
 
 def _laws(model: Any) -> list[Law]:
     """Return the declared laws, and those that they are made of."""
-    laws = list(model._declaration._distinct_laws[:200]) if isinstance(model, Model) else []
+    laws = [law for part in models_in(model) for law in part._declaration._distinct_laws][:200]
     for law in laws:
         laws += law._held(Law)
     return laws
@@ -196,7 +195,7 @@ def _laws(model: Any) -> list[Law]:
 
 def _magnitudes(model: Any) -> Iterator[float]:
     parts = [part for law in _laws(model) for part in law._held(sp.Expr)]
-    parts += islice(model._declaration.expressions(), 2000) if isinstance(model, Model) else ()
+    parts += islice((value for part in models_in(model) for value in part._declaration.expressions()), 2000)
     return chain((abs(float(number)) for part in parts for number in part.atoms(sp.Rational)), _landmarks(model))
 
 

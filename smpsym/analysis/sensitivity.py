@@ -25,7 +25,7 @@ from smpsym.laws.general import General
 from smpsym.laws.substitution import Substitution
 from smpsym.model.clocks import ClockDeclaration
 from smpsym.model.jumps import JumpDeclaration
-from smpsym.model.measures import Measure, measure_of, resolve
+from smpsym.model.measures import Measure, measure_of, models_in, resolve
 from smpsym.model.model import Model
 
 if TYPE_CHECKING:
@@ -170,7 +170,7 @@ def _varying(symbols: frozenset[sp.Symbol]) -> list[sp.Symbol]:
 
 def _refuse_tied_probabilities(model: Model) -> None:
     """A derivative in one of p and q, where p + q must be 1, would depend on how the formula is written."""
-    for total in _probability_sums(model) if isinstance(model, Model) else ():
+    for total in (total for part in models_in(model) for total in _probability_sums(part)):
         if total.is_polynomial() and not total.has(TIME) and (tied := sp.expand(total).free_symbols):
             raise ModelError(
                 f"The probabilities in {total} must sum to 1, so {listing(sorted(map(str, tied)))} cannot vary alone. "

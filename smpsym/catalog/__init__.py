@@ -33,6 +33,12 @@ from smpsym.catalog.grabski_operation import (
     multitask_operation,
 )
 from smpsym.catalog.grabski_standby import cold_standby, cold_standby_fixed_repair, cold_standby_series, hospital_power
+from smpsym.catalog.grabski_systems import (
+    maintenance_decisions,
+    multistate_renewable,
+    multistate_unrepairable,
+    series_decisions,
+)
 from smpsym.catalog.rykov import birth_death_degradation, three_state_degradation
 
 __all__ = [
@@ -49,16 +55,20 @@ __all__ = [
     "exponential_damage",
     "general_damage",
     "hospital_power",
+    "maintenance_decisions",
     "maintenance_income",
     "maintenance_net",
     "markov_birth_death",
     "multistage_fixed_stages",
     "multistage_operation",
+    "multistate_renewable",
+    "multistate_unrepairable",
     "multitask_operation",
     "perturbed_work_renewal",
     "random_walk_load",
     "repairable_unit",
     "sequential_maintenance",
+    "series_decisions",
     "series_pair",
     "series_parallel",
     "three_state_cycle",

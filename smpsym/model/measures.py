@@ -16,6 +16,7 @@ from smpsym.algebra.program import Node, needed
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, listing, suggestion
 from smpsym.laws.law import Law
+from smpsym.model.base import ModelBase
 
 Measure = str | Callable[[Any], Any]
 
@@ -27,6 +28,11 @@ class Scalar:
     formula: sp.Expr
     nodes: dict[sp.Symbol, Node]
     inexact: bool
+
+
+def models_in(owner: Any) -> tuple[Any, ...]:
+    """Return the models that a measure's owner is made of: itself, a system's components, or none."""
+    return (owner,) if isinstance(owner, ModelBase) else getattr(owner, "_models", ())
 
 
 def measure_of(model: Any, measure: Measure) -> Any:

@@ -4,6 +4,7 @@ import sympy as sp
 
 import smpsym as sm
 from tests.benchmarks.timing import Timing, cpu_seconds, show
+from tests.catalog.names import MODEL_ENTRIES
 
 t, x = sm.t, sp.Symbol("x")
 lam, mu, T, k = sp.symbols("lam mu T k", positive=True)
@@ -31,7 +32,7 @@ def kernel_entries():
 
 
 def published_formulas():
-    for name in sm.catalog.__all__:
+    for name in MODEL_ENTRIES:
         build = getattr(sm.catalog, name)
         if build().model.down:
             yield Timing(f"{name}: MTTF", cpu_seconds(lambda entry: entry.model.mttf(), build), 0.1)

@@ -36,7 +36,7 @@ def test_an_entry_is_symbolic_and_its_values_leave_nothing_open(name):
     entry = pickle.loads(pickle.dumps(getattr(sm.catalog, name)()))
     assert entry.model.parameters
     assert published(entry).parameters == ()
-    assert set(entry.rates).union(*entry.impulses) <= set(entry.model.states)
+    assert all(state in entry.model.states for state in set(entry.rates).union(*entry.impulses))
 
 
 @pytest.mark.parametrize(("name", "case"), CASES.items())

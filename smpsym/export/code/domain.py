@@ -66,6 +66,8 @@ def _of_owner(owner: Any) -> Iterator[Condition]:
             yield from _of_owner(part)
     elif isinstance(model := getattr(owner, "_model", None), ModelBase):
         yield from _of_model(model)
+    else:  # a system has several
+        yield from (condition for model in getattr(owner, "_models", ()) for condition in _of_model(model))
 
 
 def _of_law(law: Law) -> Iterator[Condition]:

@@ -12,6 +12,7 @@ import smpsym as sm
 from smpsym.algebra.root import Root
 from smpsym.algebra.special import GammaTail, GaussIntegral, PowerIntegral
 from smpsym.model.measures import measure_of
+from tests.catalog.names import MODEL_ENTRIES
 from tests.export.code.examples import T, c, erlang_pair, k, lam, mu, pair, pair_mttf, single
 from tests.export.code.runners import LANGUAGES, Job, run
 
@@ -114,7 +115,7 @@ def edges():
 
 
 def catalogue():
-    for name in sm.catalog.__all__:
+    for name in MODEL_ENTRIES:
         entry = getattr(sm.catalog, name)()
         numbers = {key: value for key, value in entry.values.items() if isinstance(key, sp.Symbol)}
         model = entry.model.subs({key: law for key, law in entry.values.items() if key not in numbers})

@@ -4,6 +4,7 @@ import pytest
 import sympy as sp
 
 import smpsym as sm
+from tests.catalog.names import MODEL_ENTRIES
 from tests.export.derivation.helpers import assert_fits, needs_tex, result
 
 
@@ -20,10 +21,10 @@ def derived(name):
 
 @needs_tex
 def test_every_catalogue_model_compiles_with_no_overfull_box(tmp_path):
-    assert_fits([derived(name)[1].latex() for name in sm.catalog.__all__], tmp_path)
+    assert_fits([derived(name)[1].latex() for name in MODEL_ENTRIES], tmp_path)
 
 
-@pytest.mark.parametrize("name", sm.catalog.__all__)
+@pytest.mark.parametrize("name", MODEL_ENTRIES)
 def test_the_steps_give_the_value_at_the_published_parameters(name):
     entry, derivation = derived(name)
     laws = {key: value for key, value in entry.values.items() if isinstance(key, sm.Law)}
