@@ -19,7 +19,9 @@ from smpsym.analysis.sweep import Sweep, sweep
 from smpsym.curves.curve import Curve
 from smpsym.curves.evaluation import Evaluation
 from smpsym.data.empirical.estimate import estimate
+from smpsym.data.fitting import Band, Fit, fit
 from smpsym.data.history import History
+from smpsym.data.intervals import Interval
 from smpsym.data.simulation.simulate import simulate
 from smpsym.data.stay import Stay
 from smpsym.errors import (
@@ -65,6 +67,7 @@ from smpsym.processes.systems.system import System
 __all__ = [
     "AccuracyWarning",
     "Action",
+    "Band",
     "Classification",
     "Clock",
     "CountableModel",
@@ -76,11 +79,13 @@ __all__ = [
     "Erlang",
     "Evaluation",
     "Exponential",
+    "Fit",
     "Fixed",
     "Gamma",
     "General",
     "Gompertz",
     "History",
+    "Interval",
     "Jump",
     "Law",
     "Level",
@@ -116,6 +121,7 @@ __all__ = [
     "draw",
     "estimate",
     "first_order_condition",
+    "fit",
     "lambdify",
     "leading_order",
     "lifetime",
