@@ -15,6 +15,13 @@ from smpsym.catalog.grabski_basics import (
     three_state_passage,
     two_task_machine,
 )
+from smpsym.catalog.grabski_countable import (
+    countable_ladder,
+    furry_yule_process,
+    null_recurrent_chain,
+    poisson_process,
+    positive_recurrent_chain,
+)
 from smpsym.catalog.grabski_damage import (
     alternating_load,
     exponential_damage,
@@ -51,8 +58,10 @@ __all__ = [
     "cold_standby_fixed_repair",
     "cold_standby_series",
     "container_transport",
+    "countable_ladder",
     "engine_load",
     "exponential_damage",
+    "furry_yule_process",
     "general_damage",
     "hospital_power",
     "maintenance_decisions",
@@ -64,7 +73,10 @@ __all__ = [
     "multistate_renewable",
     "multistate_unrepairable",
     "multitask_operation",
+    "null_recurrent_chain",
     "perturbed_work_renewal",
+    "poisson_process",
+    "positive_recurrent_chain",
     "random_walk_load",
     "repairable_unit",
     "sequential_maintenance",

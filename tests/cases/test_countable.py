@@ -7,7 +7,7 @@ import pytest
 import sympy as sp
 
 import smpsym as sm
-from smpsym.catalog import grabski_countable as catalog
+from smpsym import catalog
 from tests.cases.harness import for_cases
 
 i, k = sp.symbols("i k", integer=True, nonnegative=True)

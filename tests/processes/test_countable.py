@@ -67,9 +67,7 @@ def test_a_queue_that_grows_for_ever_has_no_long_run():
 
 
 def test_a_model_with_a_picklable_rule_is_picklable():
-    from smpsym.catalog.grabski_countable import poisson_process
-
-    model = pickle.loads(pickle.dumps(poisson_process().model.subs({"lam": 2})))
+    model = pickle.loads(pickle.dumps(sm.catalog.poisson_process().model.subs({"lam": 2})))
     assert model.probability(0)([0, 1]) == pytest.approx(np.exp([0, -2]))
 
 
