@@ -6,10 +6,7 @@ from smpsym.laws.general import General
 from smpsym.model.model import Model
 from smpsym.model.racers import Clock
 
-_CITATION = (
-    "B. V. Gnedenko, Yu. K. Belyayev and A. D. Solovyev, Mathematical Methods of Reliability Theory, "
-    "Academic Press, 1969; the model only, with illustrative numbers and costs"
-)
+_CITATION = "the standard example of the regenerative point technique, with illustrative numbers"
 
 
 def two_unit_standby() -> Entry:
