@@ -134,5 +134,5 @@ class LevelCurve(Curve):
             raise ModelError(f"A plot needs a finite span of levels, not {given!r}. Give two ends, or an array.")
         atoms = distribution.atoms()
         atoms = atoms[(atoms > levels[0]) & (atoms <= levels[-1])]
-        steps = np.append(atoms, atoms - 1e-9 * np.ptp(levels)) if len(atoms) <= _MAX_STEPS_DRAWN else []
-        return np.union1d(np.linspace(*levels, _POINTS) if len(levels) == 2 else levels, steps)
+        steps = np.append(atoms, atoms - 1e-9 * np.ptp(levels)) if len(atoms) <= _MAX_STEPS_DRAWN else atoms[:0]
+        return np.union1d(np.linspace(levels[0], levels[1], _POINTS) if len(levels) == 2 else levels, steps)

@@ -239,5 +239,5 @@ def as_normal(value: Any) -> Law | None:
     """Return a normal variable of `sympy.stats` or a frozen one of `scipy.stats` as a law; else None."""
     if getattr(getattr(value, "dist", None), "name", None) == "norm":
         return Affine(StandardNormal(), float(value.mean()), float(value.std()))
-    normal = getattr(getattr(value, "pspace", None), "distribution", None)
+    normal: Any = getattr(getattr(value, "pspace", None), "distribution", None)
     return Affine(StandardNormal(), *normal.args) if type(normal).__name__ == "NormalDistribution" else None

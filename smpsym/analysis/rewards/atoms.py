@@ -30,7 +30,7 @@ from smpsym.model.kernel import ABSORBING
 from smpsym.model.regimes import summed
 from smpsym.numerics.arrays import Floats
 
-MAX_COUNTING_STATES = 6000
+MAX_COUNTING_STEPS = 12_000
 
 _FIRST_DEPTH, _DEEPER = 12, 1.6
 _NEGLIGIBLE = 1e-15
@@ -100,7 +100,8 @@ class Counter:
         """
         places = {(i, sp.S.Zero): place for place, i in enumerate(self.accrual.start, start=1)}
         start = dict(zip(places.values(), self.accrual.start.values(), strict=True))
-        waiting, rows = deque((node, 0) for node in places), {0: ABSORBING}
+        waiting, work = deque((node, 0) for node in places), 0
+        rows: dict[int, AnyRow] = {0: ABSORBING}
 
         def place_of(node: tuple[int, sp.Expr], depth: int) -> int:
             if node not in places and not is_beyond(node[1], depth):
@@ -110,14 +111,14 @@ class Counter:
 
         while waiting:
             (i, level), depth = waiting.popleft()
-            if len(places) > MAX_COUNTING_STATES:
-                raise TooLargeError(f"Counting these amounts takes over {MAX_COUNTING_STATES:,} states.")
+            if (work := work + len(self.steps[i])) > MAX_COUNTING_STEPS:
+                raise TooLargeError(f"Counting these amounts takes over {MAX_COUNTING_STEPS:,} steps.")
             exits = summed((place_of((j, level + rise), depth + (rise != 0)), w) for j, rise, w in self.steps[i])
             place, row = places[i, level], self._emptied[i]
             if isinstance(row, MarkovRow):
                 rows[place] = replace(row, rates={j: rate for j, rate in exits.items() if j != place})
             else:
-                rows[place] = replace(row, exits=exits)  # type: ignore[assignment]
+                rows[place] = replace(row, exits=exits)
         states = (None, *(self.accrual.states[i] for i, _ in places))
         return Equation(tuple(rows[place] for place in range(len(rows))), start, states), list(places)
 

@@ -166,7 +166,7 @@ class Variance(TimeFunction):
         first, second = self._moments(centre)
         square = second.values(times, tolerance.tightened(8), method)
         size = np.sqrt(np.abs(square.values))
-        least = float(np.min(tolerance.allowed(square.values) / (32 * size), initial=np.inf, where=size > 0))
+        least = float(np.min(tolerance.allowed(square.values)[size > 0] / (32 * size[size > 0]), initial=np.inf))
         mean = first.values(times, Tolerance(tolerance.rtol / 32, least if least < np.inf else tolerance.atol), method)
         values = square.values - mean.values**2
         errors = square.errors + mean.errors * (2 * np.abs(mean.values) + mean.errors) + 2 * EPS * size**2

@@ -183,7 +183,7 @@ class Near:
 
     def _atomic(self, times: Floats, levels: Floats, side: Side, tolerance: Tolerance) -> Outcome:
         parts = [atoms.chances(times, levels, side, tolerance.tightened(len(self.atoms))) for atoms in self.atoms]
-        values, errors = (sum((part[k] for part in parts), np.zeros(len(times))) for k in (0, 1))
+        values, errors = sum((np.array(part[:2]) for part in parts), np.zeros((2, len(times))))
         return Outcome(values, errors, frozenset[str]().union(*(part.methods for part in parts)))
 
     def _continuous(self, times: Floats, levels: Floats, kind: Kind, tolerance: Tolerance) -> tuple[Estimate, Floats]:

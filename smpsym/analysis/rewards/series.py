@@ -19,7 +19,7 @@ from smpsym.analysis.rewards.spectrum import Spectrum
 from smpsym.inversion.estimate import Estimate
 from smpsym.numerics.arrays import Complexes, Floats, chunks
 
-MAX_SERIES_WORK = 2 * 10**8
+MAX_SERIES_WORK = 3 * 10**8
 MAX_SERIES_TERMS = 2**21
 
 # The mass below a level, its derivative in the level, or its derivative in time.
@@ -27,10 +27,10 @@ Kind = Literal["mass", "density", "slope"]
 
 # The period is so many times the furthest point, and the damping over one period leaves exp(-28).
 _PERIODS, _DAMPING = 6, 28
-_STEEPNESS, _NARROWER, _SAFETY = 32, 2 / 3, 4
+_STEEPNESS, _NARROWER, _SAFETY = 32, 2 / 3, 5
 # The share of the terms that both tapers leave well alone, and the one at which they differ most.
 _FLAT, _BAND = 0.3, 0.42
-_FIRST_COUNT, _MAX_COUNT = 128, 2**17
+_FIRST_COUNT = 128
 # On a kink the value is extrapolated from tapers of these widths, in the first and third powers of their inverses.
 _SHARES = np.array([16, 12, 9, 7]) / 16
 _EXTRAPOLATIONS = [np.linalg.inv(_SHARES[k : k + 3, None] ** np.array([0, -1, -3]))[0] for k in (0, 1)]
@@ -134,8 +134,8 @@ class Series:
     def refine(self, in_time: bool) -> bool:
         """Double the terms on one axis, unless that would pass the limits."""
         axis, terms = self.time if in_time else self.level, 2 * len(self.time.points) * len(self.level.points)
-        work = terms * self.spectrum.work * (1 + len(self.without))
-        if terms > MAX_SERIES_TERMS or work > MAX_SERIES_WORK or not 1 < axis.count < _MAX_COUNT:
+        work = terms * self.spectrum.work(self.without)
+        if terms > MAX_SERIES_TERMS or work > MAX_SERIES_WORK or axis.count == 1:
             return False
         setattr(self, "time" if in_time else "level", replace(axis, count=2 * axis.count))
         self._grid = None

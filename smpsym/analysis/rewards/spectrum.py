@@ -23,8 +23,8 @@ from smpsym.numerics.arrays import EPS, Complexes, chunks
 from smpsym.numerics.vertical import OnVertical
 
 _NUMBERS_AT_ONCE = 2**21
-# An entry that is no rate takes about as long as so many steps of the elimination.
-_WORK_OF_AN_ENTRY = 25
+# An exit that is no rate takes about as long as so many steps of the elimination.
+_WORK_OF_AN_ENTRY = 40
 
 
 @dataclass
@@ -45,11 +45,10 @@ class Spectrum:
     def resolvent(self) -> Resolvent:
         return System.of(self.accrual.equation.restricted(self.accrual.reached)).resolvent
 
-    @cached_property
-    def work(self) -> int:
-        """The steps that one point takes."""
-        entries = len(self.resolvent.measures) * 2
-        return self.resolvent.shape.work + self.resolvent.shape.numbers + _WORK_OF_AN_ENTRY * entries
+    def work(self, without: Sequence[Counter]) -> int:
+        """Return about the steps that one point takes."""
+        shape, share = self.resolvent.shape, sum(len(counter.steps) for counter in without) / len(self.resolvent.rows)
+        return int((shape.work + shape.numbers) * (1 + share)) + _WORK_OF_AN_ENTRY * len(self.resolvent.measures)
 
     def on_grid(
         self, s: Complexes, theta: Complexes, shear: float, without: Sequence[Counter] = ()
@@ -108,7 +107,7 @@ class Spectrum:
 
         It is the chance that a process is still there, which each jump ends as far as it blurs that ripple.
         """
-        zero, point = np.zeros(1, complex), s[[len(s) // 2]].real + 0j
+        zero, point = np.zeros(1, complex), np.array([s[0].real], complex)
         plain, sharp = _Entries(self.accrual, s, zero, base), _Entries(self.accrual, point, zero, base)
         blurred = _Entries(self.accrual, point, np.array([1j * frequency]), base)
         stays, losses = {}, {}
