@@ -225,6 +225,8 @@ def test_a_curve_survives_pickling_and_substitution():
     [
         (lambda: sm.System([0.9, 0.9], lambda x: x[0] ^ x[1]), r"not monotone.*1 at \(0, 1\) but 0 at \(1, 1\)"),
         (lambda: sm.System([0.9], lambda x: x[0] / 2), "whole number"),
+        (lambda: sm.System([0.9, 0.9], lambda x, y: x * y), "one argument"),
+        (lambda: sm.System([sm.System([0.9], max)], max), "Nest its Structure"),
         (lambda: sm.System([0.9], lambda x: None), "whole number"),
         (lambda: sm.System([0.9], lambda x: 1), "whatever"),
         (lambda: sm.System([0.9], {(0,): 0}), r"no level for \(1,\)"),
@@ -248,4 +250,5 @@ def test_mistakes_are_named(make, message):
 
 def test_a_function_of_too_many_components_is_refused_with_the_remedy():
     with pytest.raises(sm.TooLargeError, match="k_out_of_n"):
-        sm.System([0.9] * 30, min)
+        sm.System([0.9] * 30, sum)
+    assert sm.System([sp.S.Half] * 30, min).steady_state()[1] == sp.S.Half**30

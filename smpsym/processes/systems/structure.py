@@ -231,6 +231,8 @@ def position_of(name: Any, names: Sequence[Hashable]) -> int:
 def read_structure(structure: Any, ranges: Ranges) -> Logic:
     """Return a user's structure as a diagram, or refuse it."""
     names, sizes = list(ranges), [len(values) for values in ranges.values()]
+    if structure is min or structure is max:  # as blocks they need no table
+        structure = _Vote(None if structure is min else 1, list(map(_Name, names)))
     if isinstance(structure, Structure):
         diagram = Diagram(sizes, [names.index(name) for name in dict.fromkeys([*structure._named(names), *names])])
         builder, levels = _Builder(ranges, diagram), sorted(structure._thresholds(ranges) - {0})
@@ -256,7 +258,13 @@ def _tabulated(structure: Any, ranges: Ranges) -> np.ndarray[Any, Any]:
     function = structure if callable(structure) else _looking_up(structure, ranges)
     levels = []
     for states in product(*ranges.values()):
-        level = function(states)
+        try:
+            level = function(states)
+        except (TypeError, LookupError) as error:
+            raise ModelError(
+                f"The structure fails at {states}: {error}. It gets one argument, the tuple of the states of "
+                f"{listing(ranges)}, in that order."
+            ) from error
         is_plain = type(level) in (int, bool) and level >= 0
         levels.append(level if is_plain else _whole(level, f"The structure's level at {states}"))
     return np.array(levels, np.int64).reshape(shape)
