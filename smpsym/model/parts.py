@@ -8,10 +8,13 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from smpsym.algebra.calculus import antiderivative, running_integral, tidied
-from smpsym.algebra.terms import Terms
+from smpsym.algebra.tidy import size, tidy
 from smpsym.algebra.transform import laplace
 from smpsym.algebra.variables import TIME, S
 from smpsym.errors import NoClosedFormError, TooLargeError
+from smpsym.laws.general import General
+from smpsym.model.declaration import Declaration
+from smpsym.model.matrices import KernelDeclaration
 from smpsym.model.running.product import multiplied_out
 
 if TYPE_CHECKING:
@@ -20,17 +23,28 @@ if TYPE_CHECKING:
 MAX_MATRIX_STATES = 2000
 
 
-def accumulated(measure: Terms) -> sp.Expr | None:
-    """Return the measure of [0, TIME], in closed form or as integrals; None if a law has no formula in time."""
-    measure = multiplied_out(measure)
+def kernel_entry(declaration: Declaration, i: int, j: int) -> sp.Expr | None:
+    """Return Q[i, j] at TIME, as declared or in closed form or as integrals; None if a law has no formula in time."""
+    if isinstance(declaration, KernelDeclaration) and all(
+        isinstance(law, General) and law.name == function.__name__ for function, law in declaration.bindings
+    ):
+        declared = declaration.entries[i][j]
+        # At a jump, a declared formula need not be right-continuous.
+        if not declared.has(sp.Piecewise, sp.Heaviside, sp.sign):
+            return declared
+    measure = multiplied_out(declaration.kernel.rows[i].exits[j])
     rising = antiderivative(measure)
-    return running_integral(measure) if rising is None else tidied(rising).expression()
+    if rising is None:
+        return running_integral(measure)
+    formula, mass = tidied(rising).expression(), tidy(rising.final_value)
+    if formula is None or mass.is_number or mass.has(sp.nan):
+        return formula
+    return min(mass * tidied(rising.scaled(1 / mass)).expression(), formula, key=size)
 
 
 def kernel_matrix(model: Model, time: sp.Symbol) -> sp.Matrix:
-    def entry(measure: Terms) -> sp.Expr:
-        formula = accumulated(measure)
-        if formula is None:
+    def entry(i: int, j: int) -> sp.Expr:
+        if (formula := kernel_entry(model._declaration, i, j)) is None:
             raise NoClosedFormError(
                 "A law of this model has no formula in time. Use kernel_lst(), or holding(source, target).cdf."
             )
@@ -40,14 +54,18 @@ def kernel_matrix(model: Model, time: sp.Symbol) -> sp.Matrix:
 
 
 def transform_matrix(model: Model, variable: sp.Symbol) -> sp.Matrix:
-    return _matrix(model, lambda measure: model._evaluator.expression(laplace(measure, S)).xreplace({S: variable}))
+    return _transforms(model, S).xreplace({S: variable})
 
 
 def jump_matrix(model: Model) -> sp.Matrix:
-    return _matrix(model, lambda measure: model._evaluator.expression(laplace(measure, sp.S.Zero)))
+    return _transforms(model, sp.S.Zero)
 
 
-def _matrix(model: Model, entry: Callable[[Terms], sp.Expr]) -> sp.Matrix:
+def _transforms(model: Model, z: sp.Expr) -> sp.Matrix:
+    return _matrix(model, lambda i, j: model._evaluator.expression(laplace(model._kernel.rows[i].exits[j], z)))
+
+
+def _matrix(model: Model, entry: Callable[[int, int], sp.Expr]) -> sp.Matrix:
     rows = model._kernel.rows
     if len(rows) > MAX_MATRIX_STATES:
         raise TooLargeError(
@@ -56,6 +74,6 @@ def _matrix(model: Model, entry: Callable[[Terms], sp.Expr]) -> sp.Matrix:
         )
     matrix = sp.zeros(len(rows))
     for i, row in enumerate(rows):
-        for j, measure in row.exits.items():
-            matrix[i, j] = entry(measure)
+        for j in row.targets:
+            matrix[i, j] = entry(i, j)
     return matrix

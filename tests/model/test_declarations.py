@@ -145,3 +145,18 @@ RISING = 1 - exp(-t)
 def test_a_bad_model_is_refused_with_its_cause(make, message):
     with pytest.raises(sm.ModelError, match=message):
         make()
+
+
+def test_the_kernel_comes_back_as_it_was_declared():
+    a, x = sp.symbols("a x", positive=True)
+    chance = sp.Function("H")(x) * a
+    first, second = (sp.Integral(part * lam * exp(-lam * x), (x, 0, t)) for part in (chance, 1 - chance))
+    rising = 1 - exp(-lam * t)
+    declared = sp.Matrix([[0, a * rising, (1 - a) * rising], [first, 0, second], [0, 0, 0]])
+    assert sm.Model.from_kernel(declared).kernel() == declared
+
+
+def test_a_kernel_entry_shows_its_jump_probability_as_a_factor():
+    a = sp.Symbol("a", positive=True)
+    model = sm.Model.from_clocks({0: [(sm.Exponential(lam), {1: a, 2: 1 - a})]})
+    assert model.kernel()[0, 2] == (1 - a) * (1 - exp(-lam * t))

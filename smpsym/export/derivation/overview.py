@@ -24,7 +24,7 @@ from smpsym.export.derivation.polish import polished, recurring
 from smpsym.export.derivation.sheet import Sheet
 from smpsym.export.derivation.widths import width
 from smpsym.laws.general import GeneralSource
-from smpsym.model.parts import accumulated
+from smpsym.model.parts import kernel_entry
 from smpsym.model.running.product import multiplied_out
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def write_overview(model: Model, entries: Entries, in_rates: bool, sheet: Sheet)
         _write_general_laws(model, sheet)
         if entries.notation.has_periods:
             _write_clocks(entries.kernel, model._start, sheet)
-        _write_kernel(entries, sheet)
+        _write_kernel(model, entries, sheet)
         _write_transform(entries, sheet)
         if entries.notation.has_periods:
             _write_local_kernel(entries, sheet)
@@ -129,7 +129,7 @@ def _write_rates(entries: Entries, sheet: Sheet) -> None:
     sheet.say("Each state's equation below is multiplied through by its denominator, which leaves the rates.")
 
 
-def _write_kernel(entries: Entries, sheet: Sheet) -> None:
+def _write_kernel(model: Model, entries: Entries, sheet: Sheet) -> None:
     notation = sheet.notation
     entry, t = entries.in_time.latex("i", "j", at=TIME), notation.latex(notation.time)
     kind, stay = (
@@ -141,7 +141,7 @@ def _write_kernel(entries: Entries, sheet: Sheet) -> None:
         f"The {kind} ${entry}$ is the probability that a {stay} in state $i$ ends within the time ${t}$ "
         "with a jump to state $j$."
     )
-    table = _table(_exits(entries), lambda measure, place: accumulated(measure), sheet)
+    table = _table(_exits(entries), lambda measure, place: kernel_entry(model._declaration, *place), sheet)
     if notation.is_generic and table:
         listed = _enumeration([f"${notation.latex(notation.public(entry))}$" for entry in table.values()])
         sheet.say(f"Its entries are zero except for {listed}, which are arbitrary.")
