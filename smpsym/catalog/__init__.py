@@ -46,6 +46,7 @@ from smpsym.catalog.grabski_systems import (
     multistate_unrepairable,
     series_decisions,
 )
+from smpsym.catalog.regenerative import two_unit_standby
 from smpsym.catalog.rykov import birth_death_degradation, three_state_degradation
 
 __all__ = [
@@ -87,6 +88,7 @@ __all__ = [
     "three_state_degradation",
     "three_state_passage",
     "two_task_machine",
+    "two_unit_standby",
     "wear_and_shock",
 ]
 

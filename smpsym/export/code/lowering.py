@@ -23,6 +23,7 @@ from smpsym.export.code.graph import Function, Graph
 from smpsym.export.code.names import Names
 from smpsym.export.code.overflow import GammaP, GammaQ, Ratio
 from smpsym.export.code.stable import stabilised
+from smpsym.model.running.twofold import ChainValue, Twofold
 
 _OPERATORS = {operator.add: "+", operator.sub: "-", operator.mul: "*", operator.truediv: "/"}
 _OFFSETS = sp.symbols("x y z w", cls=sp.Dummy, positive=True)
@@ -239,6 +240,11 @@ class Lowering:
     def _applied(self, e: sp.Basic) -> int:
         if isinstance(e, Ratio):
             return self.value(e.args[0])
+        if isinstance(e, Twofold):
+            # The stable form is the slower. Where `foreign` calls are allowed, so is solving a point afresh.
+            return self.value(e.args[1]) if self._unit.foreign is None else self.checked(e.args[0])
+        if isinstance(e, ChainValue):
+            return self.call("markov_chain", self.value(e.args[0]), self._constant(0.0), *map(self.listed, e.args[1:]))
         if isinstance(e, PowerIntegral) and e.args[0] == 0:
             _, z, length = e.args
             return self._graph.add("*", self.value(length), self.call("exprel", self.value(-z * length)))
