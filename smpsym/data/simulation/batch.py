@@ -3,42 +3,19 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Hashable, Iterator, Sequence
-from itertools import islice
+from collections.abc import Iterator
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from smpsym.data.simulation.dynamics import Mover
-from smpsym.data.stays import CENSORED, Codes
+from smpsym.data.simulation.paths import JUST_AFTER, Paths
+from smpsym.data.stays import Codes
 from smpsym.numerics.arrays import Floats
 
-# Ten delays of 0.1 end at 1, whichever way their sum is rounded.
-JUST_AFTER = 1 + 1e-12
-
-_FEW_PATHS = 100
 _FIRST_RUN = 16
-_LONGEST_RUN = 2**15
-_STAY = np.dtype([("target", np.intp), ("duration", float)])
-
-
-class Paths(NamedTuple):
-    """Stays in the order of their paths, and of time. Each path's last is censored, and has no duration yet."""
-
-    states: Sequence[Hashable]
-    counts: Codes
-    sources: Codes
-    starts: Floats
-    durations: Floats
-
-    @property
-    def lasts(self) -> Codes:
-        return np.cumsum(self.counts) - 1
-
-    def targets(self) -> Codes:
-        targets = np.roll(self.sources, -1)
-        targets[self.lasts] = CENSORED
-        return targets
+_LONGEST_RUN = 2**14
 
 
 class _Piece(NamedTuple):
@@ -64,32 +41,32 @@ class Batch:
     def run(self) -> Iterator[None]:
         """Draw the stays, and pause after each piece of the work."""
         count = len(self._counts)
-        owners, states, times = np.arange(count), self._mover.first_states(count), np.zeros(count)
-        left = np.full(count, np.nan)
-        while len(owners) > (_FEW_PATHS if self._mover.walks else 0):
-            targets, durations = self._mover.together(states, times, left)
+        owners, states, times = np.arange(count), self._mover.begin(count), np.zeros(count)
+        while len(owners) > self._mover.few:
+            targets, durations = self._mover.together(owners, states, times)
             self._keep(_Piece(owners, self._counts[owners], states, times, durations))
             self._counts[owners] += 1
             self._times[owners] = times = times + durations
             going = np.flatnonzero(times <= self._horizon)
-            owners, states, times, left = owners[going], targets[going], times[going], left[going]
+            owners, states, times = owners[going], targets[going], times[going]
             yield
-        for path in zip(owners.tolist(), states.tolist(), times.tolist(), left.tolist(), strict=True):
+        for path in zip(owners.tolist(), states.tolist(), times.tolist(), strict=True):
             yield from self._walk(*path)
 
-    def _walk(self, owner: int, state: int, time: float, left: float) -> Iterator[None]:
-        stays, size = self._mover.alone(state, time, left), _FIRST_RUN
+    def _walk(self, owner: int, state: int, time: float) -> Iterator[None]:
+        stays, size = self._mover.alone(owner, state, time), _FIRST_RUN
         while time <= self._horizon:
-            drawn = np.fromiter(islice(stays, size), _STAY)
-            times = np.cumsum(np.append(time, drawn["duration"]))
+            targets, durations = np.fromiter(chain.from_iterable(islice(stays, size)), float).reshape(-1, 2).T
+            times = np.cumsum(np.append(time, durations))
             kept = int(times[:-1].searchsorted(self._horizon, "right"))
-            sources = np.append(state, drawn["target"][: kept - 1])
-            ranks = self._counts[owner] + np.arange(kept)
-            self._keep(_Piece(owner, ranks, sources, times[:kept], drawn["duration"][:kept].copy()))
-            state, time = drawn["target"][-1], times[kept]
+            sources, ranks = np.append(state, targets[: kept - 1]), self._counts[owner] + np.arange(kept)
+            self._keep(_Piece(owner, ranks, sources, times[:kept], durations[:kept].copy()))
+            state, time = targets[-1], float(times[kept])
             self._counts[owner] += kept
             self._times[owner] = time
-            size = min(2 * size, _LONGEST_RUN)
+            # Stays drawn past the horizon are wasted, so draw about as many as the pace so far calls for.
+            needed = int(self._counts[owner]) * (self._horizon / time - 1) if time else np.inf
+            size = int(min(4 * size, _LONGEST_RUN, max(needed, 0) + _FIRST_RUN))
             yield
 
     def _keep(self, piece: _Piece) -> None:
@@ -102,7 +79,7 @@ class Batch:
         return float(np.count_nonzero(self._counts) if hopeful else shares.sum())
 
     def paths(self) -> Paths:
-        """Return the stays of a batch that has run, and let go of them."""
+        """Return the stays of a batch that has run, and let go of them. Each path's last goes past the horizon."""
         firsts = np.cumsum(self._counts) - self._counts
         sources, starts, durations = np.empty(self.stays, np.int32), np.empty(self.stays), np.empty(self.stays)
         while self._pieces:

@@ -29,7 +29,6 @@ from smpsym.model.clocks import ClockDeclaration
 from smpsym.model.jumps import JumpDeclaration
 from smpsym.model.model import Model
 from smpsym.model.racers import Racer, rates_of
-from smpsym.model.running.stays import stays_of
 from smpsym.model.times import Holding
 
 
@@ -45,22 +44,21 @@ def ways_of(model: Model) -> list[Ways]:
     """Return the ways out of each state of a model that has no symbols."""
     declaration, states = model._declaration, range(len(model.states))
     if isinstance(declaration, ClockDeclaration):
-        carried = stays_of(declaration.states, declaration.races)
-        return [racing(declaration.races[i], carried[i].clock.name if i in carried else None) for i in states]
+        return [_racing(race) for race in declaration.races]
     if isinstance(declaration, JumpDeclaration):
         return [Ways(_jumping(declaration, i)) for i in states]
     return [Ways(_from_kernel(model, i)) for i in states]
 
 
-def racing(race: Sequence[Racer], clock: str | None) -> Ways:
-    """Return the ways out of a state with these clocks, of which the one named `clock` may carry on."""
+def _racing(race: Sequence[Racer]) -> Ways:
     rates = rates_of(racer for racer in race if racer.law._rate is not None)
-    exits, ringing = [_at_rates(rates)] if rates else [], NEVER
-    for law, branches, name in race:
-        if law._rate is None and clock is not None and name == clock:
-            ringing = Ringing(quick(law), Choice(branches))  # type: ignore[assignment]
-        elif law._rate is None:
-            exits.append(Ringing(quick(law), Choice(branches)))
+    ageing = [(name, Ringing(quick(law), Choice(branches))) for law, branches, name in race if law._rate is None]
+    names = [name for name, _ in ageing if name is not None]
+    # A model lets no clock carry on beside another that ages.
+    clock = names[0] if len(names) == 1 else None
+    exits = [_at_rates(rates)] if rates else []
+    exits += [ringing for name, ringing in ageing if clock is None or name != clock]
+    ringing = NEVER if clock is None else dict(ageing)[clock]
     return Ways(Race(exits) if len(exits) > 1 else exits[0] if exits else NEVER, clock, ringing)
 
 

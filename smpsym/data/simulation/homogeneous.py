@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from smpsym.algebra.equation import closure
 from smpsym.data.simulation.declared import Ways, ways_of
-from smpsym.data.simulation.dynamics import Dynamics, Mover
+from smpsym.data.simulation.dynamics import Dynamics, Mover, Walk
 from smpsym.data.simulation.exits import NEVER, NOWHERE, Choice, Draws, Exit
 from smpsym.model.model import Model
 from smpsym.numerics.arrays import Floats, Indices
@@ -26,21 +25,10 @@ class ModelDynamics(Dynamics):
     def __init__(self, model: Model, stops: frozenset[int]) -> None:
         self._states, self._start = model.states, Choice(model._start)
         self._ways = [Ways(NEVER) if i in stops else ways for i, ways in enumerate(ways_of(model))]
-        kernel = model._kernel
-        reached = closure(model._start, lambda i: () if i in stops else kernel.successors(i))
-        ends = {i for i in reached if i in stops or kernel.rows[i].never_leaves != 0}
-        sources: dict[int, list[int]] = {i: [] for i in range(len(self._states))}
-        for i in reached - ends:
-            for j in kernel.successors(i):
-                sources[j].append(i)
-        self.may_end = bool(ends)
-        self._endless = sorted(reached - closure(ends, sources.__getitem__))
+        self._find_ends_in(model._kernel, model._start, stops)
 
-    def mover(self, generator: np.random.Generator) -> Mover:
+    def mover(self, generator: np.random.Generator, horizon: float) -> Mover:
         return StockedMover(self._states, self._start, self._ways.__getitem__, generator)
-
-    def endless(self) -> Sequence[Hashable]:
-        return [self._states[i] for i in self._endless]
 
 
 class _Stock:
@@ -58,15 +46,15 @@ class _Stock:
         self._targets, self._durations = self._targets[count:], self._durations[count:]
         return taken
 
-    def singly(self) -> Iterator[tuple[int, float]]:
-        def lot() -> Iterator[tuple[int, float]]:
+    def singly(self) -> Walk:
+        def lot() -> Walk:
             targets, durations = self.take(self._lot)
             return zip(targets.tolist(), durations.tolist(), strict=True)
 
         return chain.from_iterable(iter(lot, None))
 
 
-class _Lazy(dict[int, Any]):
+class Lazy(dict[int, Any]):
     """Values that are made when they are first asked for, since a path may meet few of many states."""
 
     def __init__(self, make: Callable[[int], Any]) -> None:
@@ -80,55 +68,62 @@ class _Lazy(dict[int, Any]):
 class StockedMover(Mover):
     """Takes each stay from its state's stock."""
 
-    walks = True
-
     def __init__(
         self, states: Sequence[Hashable], start: Choice, ways: Callable[[int], Ways], generator: np.random.Generator
     ) -> None:
         self.states, self._start, self._generator = states, start, generator
-        self._clocks = _Lazy(lambda i: None if i == NOWHERE else ways(i).clock)
-        self._afresh = _Lazy(lambda i: _Stock(ways(i).afresh, generator))
-        self._ringing = _Lazy(lambda i: _Stock(ways(i).ringing, generator))
-        self._singly = _Lazy(lambda i: (self._afresh[i].singly(), self._clocks[i] and self._ringing[i].singly()))
+        self._clocks = Lazy(lambda i: None if i == NOWHERE else ways(i).clock)
+        self._afresh = Lazy(lambda i: _Stock(ways(i).afresh, generator))
+        self._ringing = Lazy(lambda i: _Stock(ways(i).ringing, generator))
+        self._singly: dict[int, tuple[Walk, Walk | None]] = {}
 
-    def first_states(self, count: int) -> Indices:
+    def begin(self, count: int) -> Indices:
+        # The time left on each path's clock, or NaN if none carries on into its state.
+        self._left = np.full(count, np.nan)
         return self._start.draw(self._generator, count)
 
-    def together(self, states: Indices, times: Floats, left: Floats) -> Draws:
+    def together(self, paths: Indices, states: Indices, times: Floats) -> Draws:
         targets, durations = np.empty(len(states), np.intp), np.empty(len(states))
-        for state, places in _groups(states):
+        for state, places in groups(states):
             drawn = self._afresh[state].take(len(places))
             if self._clocks[state]:
-                drawn, left[places] = self._under_clock(state, drawn, left[places])
+                drawn = self._under_clock(state, drawn, paths[places])
             targets[places], durations[places] = drawn
         return Draws(targets, durations)
 
-    def _under_clock(self, state: int, others: Draws, left: Floats) -> tuple[Draws, Floats]:
-        ringing = self._ringing[state].take(len(left))
+    def _under_clock(self, state: int, others: Draws, paths: Indices) -> Draws:
+        ringing, left = self._ringing[state].take(len(paths)), self._left[paths]
         left = np.where(np.isnan(left), ringing.durations, left)
         rings = left <= others.durations
         keeping = [j for j in np.unique(others.targets).tolist() if self._clocks[j] == self._clocks[state]]
         carries = ~rings & np.isin(others.targets, keeping)
-        drawn = Draws(np.where(rings, ringing.targets, others.targets), np.minimum(left, others.durations))
-        return drawn, left - np.where(carries, others.durations, np.nan)
+        self._left[paths] = left - np.where(carries, others.durations, np.nan)
+        return Draws(np.where(rings, ringing.targets, others.targets), np.minimum(left, others.durations))
 
-    def alone(self, state: int, time: float, left: float) -> Iterator[tuple[int, float]]:
-        singly, clocks, duration, infinity = self._singly, self._clocks, 0.0, math.inf
+    def alone(self, path: int, state: int, time: float) -> Walk:
+        # This loop is all the work of a long path, so it keeps to local names and a plain dict.
+        singly, clocks, infinity = self._singly, self._clocks, math.inf
+        duration, left = 0.0, float(self._left[path])
         while duration < infinity:
-            afresh, ringing = singly[state]
-            target, duration = next(afresh)
+            try:
+                afresh, ringing = singly[state]
+            except KeyError:
+                singly[state] = self._afresh[state].singly(), clocks[state] and self._ringing[state].singly()
+                continue
+            stay = next(afresh)
             if ringing:
+                target, duration = stay
                 rung, whole = next(ringing)
-                left = whole if math.isnan(left) else left
+                left = left if left >= 0 else whole
                 if left <= duration:
-                    target, duration, left = rung, left, math.nan
+                    stay, left = (rung, left), math.nan
                 else:
                     left = left - duration if clocks[target] == clocks[state] else math.nan
-            yield target, duration
-            state = target
+            state, duration = stay
+            yield stay
 
 
-def _groups(states: Indices) -> Iterator[tuple[int, Indices]]:
+def groups(states: Indices) -> Iterator[tuple[int, Indices]]:
     """Yield each state that occurs, with its places."""
     # NumPy sorts 16-bit integers in linear time.
     order = np.argsort(states.astype(np.uint16) if states.max() < 2**16 else states, kind="stable")

@@ -3,30 +3,32 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable, Sequence
 from concurrent.futures import Executor
-from functools import partial
-from typing import Any, NamedTuple
+from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
-from smpsym.algebra.shapes import float_of
+from smpsym.curves.times import checked_times
 from smpsym.data.history import History
-from smpsym.data.simulation.batch import Batch, Paths
-from smpsym.data.simulation.dynamics import Dynamics
+from smpsym.data.simulation.assembled import SystemDynamics
+from smpsym.data.simulation.countable import CountableDynamics
+from smpsym.data.simulation.dated import CalendarDynamics
+from smpsym.data.simulation.dynamics import Dynamics, require_numbers
 from smpsym.data.simulation.homogeneous import ModelDynamics
-from smpsym.data.stays import MAX_STAYS
-from smpsym.errors import ModelError, TooLargeError, listing
-from smpsym.laws.checks import parameter
-from smpsym.progress import run_jobs
-
-_STAYS_IN_A_BATCH = 500_000
-_PILOT_PATHS = 16
-_PILOT_STAYS = (2**12, 2**19)
-
-
-class _Job(NamedTuple):
-    paths: int
-    seed: np.random.SeedSequence
+from smpsym.data.simulation.paths import Paths
+from smpsym.data.simulation.running import run
+from smpsym.data.simulation.watched import Origin, chosen
+from smpsym.errors import ModelError, listing
+from smpsym.model.base import ModelBase
+from smpsym.model.model import Model
+from smpsym.processes.calendar import CalendarProcess
+from smpsym.processes.countable.model import CountableModel
+from smpsym.processes.countable.truncations import as_predicate
+from smpsym.processes.systems.assembly import Assembled
+from smpsym.processes.systems.level import Level
+from smpsym.progress import as_executor
 
 
 def simulate(
@@ -35,11 +37,28 @@ def simulate(
     *,
     paths: int = 1,
     seed: int | np.random.Generator | None = None,
+    until: Any = None,
     executor: Executor | None = None,
 ) -> History:
     """Return independent paths of a process from time 0 to `horizon`, as the subjects 0, 1, ... of a history.
 
-    Each path's last stay is censored at the horizon. The same seed gives the same history, on any executor.
+    Each path's last stay is censored. A history holds up to 50 million stays.
+
+    Parameters
+    ----------
+    model
+        A `Model`, `PeriodicChain`, `NonhomogeneousModel`, `CountableModel`, `System` or one of its levels,
+        with values for all its symbols. A system's states are its levels.
+    horizon
+        How long each path is watched. If it is infinite, all are watched until the last one has made its last jump.
+    paths
+        The number of paths.
+    seed
+        A whole number or a NumPy generator. The same call with the same seed gives the same history.
+    until
+        States, or a predicate on states. A path is no longer watched once it has entered one.
+    executor
+        A `concurrent.futures.Executor` or a Dask client to share the paths out. It does not change the result.
 
     Examples
     --------
@@ -48,59 +67,82 @@ def simulate(
     >>> [(stay.source, stay.target, stay.duration) for stay in sm.simulate(model, 7)]
     [('up', 'down', 4.0), ('down', 'up', 1.0), ('up', None, 2.0)]
     """
-    end = math.inf if horizon == math.inf else float_of(parameter(horizon, "The horizon", "nonnegative"))
-    if missing := sorted(str(item.name) for item in (*model._symbols, *model._generals)):
-        raise ModelError(f"A simulation needs values for {listing(missing)}. Give them with subs.")
-    dynamics = ModelDynamics(model, frozenset())
-    seeds = np.random.SeedSequence(np.random.default_rng(seed).integers(2**63, size=2).tolist())
-    batches = min(paths, math.ceil(_foreseen_stays(dynamics, end, paths, seeds.spawn(1)[0]) / _STAYS_IN_A_BATCH))
-    sizes = np.diff(np.arange(batches + 1) * paths // batches).tolist()
-    jobs = list(map(_Job, sizes, seeds.spawn(batches)))
-    found = _joined(run_jobs(partial(_run, dynamics, end, paths), jobs, executor, "Simulating"))
+    end, count, seeds = _checked_horizon(horizon), _checked_paths(paths), _checked_seed(seed)
+    executor = None if executor is None else as_executor(executor)
+    until = [] if until is None else until
+    dynamics = _dynamics_of(model, until)
+    if end == math.inf and dynamics.endless:
+        raise ModelError(
+            f"The horizon is infinite, but a path can go on for ever among the states {listing(dynamics.endless)}. "
+            "Give a finite horizon, or states to stop in, such as until=model.down."
+        )
+    found = run(dynamics, end, count, seeds, executor)
+    is_open = isinstance(model, CountableModel)
+    stops = chosen(until, found.states, "until=", is_open)
+    return _history(found, Origin(end, _down(model, found.states), stops, is_open))
+
+
+def _dynamics_of(model: Any, until: Any) -> Dynamics:
+    if not isinstance(model, ModelBase | CountableModel | Assembled):
+        raise ModelError(
+            f"simulate takes a model or another process, not {model!r:.80}. For a law use its sample, "
+            "for a decision process its model(actions), and for a catalogue entry its model.subs(values)."
+        )
+    require_numbers(model)
+    if isinstance(model, CountableModel):
+        return CountableDynamics(model, as_predicate(until))
+    if isinstance(model, Assembled):
+        return SystemDynamics(model._assembly, chosen(until, list(model._assembly.logic.events), "until="))
+    stops = chosen(until, model._declaration.states, "until=")
+    if isinstance(model, CalendarProcess):
+        return CalendarDynamics(model, stops)
+    assert isinstance(model, Model)
+    return ModelDynamics(model, stops)
+
+
+def _down(model: Any, states: Sequence[Hashable]) -> frozenset[int] | None:
+    if isinstance(model, CountableModel):
+        return None if model._is_down is None else chosen(model._is_down, states, "down=")
+    if isinstance(model, Level):
+        return chosen(lambda level: level < model._number, states, "down=")
+    return model._down or None if isinstance(model, ModelBase) else None
+
+
+def _history(found: Paths, origin: Origin) -> History:
     lasts = found.lasts
-    watched = end if end < math.inf else found.starts[lasts].max()
-    found.durations[lasts] = np.maximum(watched - found.starts[lasts], 0)
-    subjects = np.repeat(np.arange(paths, dtype=np.int32), found.counts)
-    return History._from_arrays(
+    entered = found.starts[lasts]
+    end = origin.horizon if origin.horizon < math.inf else entered.max()
+    is_stopped = np.isin(found.sources[lasts], list(origin.stops))
+    found.durations[lasts] = np.where(is_stopped, 0, np.maximum(end - entered, 0))
+    history = History._from_arrays(
         found.states,
         found.sources,
-        found.targets(),
+        found.targets,
         found.durations,
-        subjects=subjects,
-        subject_labels=range(paths),
+        subjects=found.owners,
+        subject_labels=range(len(lasts)),
         starts=found.starts,
     )
+    history._origin = origin
+    return history
 
 
-def _foreseen_stays(dynamics: Dynamics, horizon: float, paths: int, seed: np.random.SeedSequence) -> float:
-    """Return about how many stays the paths will have, from a short trial; refuse if they are far too many."""
-    pilot = Batch(dynamics.mover(np.random.default_rng(seed)), min(paths, _PILOT_PATHS), horizon)
-    for _ in pilot.run():
-        if pilot.stays < _PILOT_STAYS[0]:
-            continue
-        if pilot.stays * paths <= MAX_STAYS * pilot.paths_done():
-            break
-        if pilot.stays >= _PILOT_STAYS[1]:
-            if pilot.stays * paths > 1.5 * MAX_STAYS * pilot.paths_done(dynamics.may_end):
-                raise _too_many()
-            return MAX_STAYS
-    return pilot.stays * paths / pilot.paths_done()
+def _checked_horizon(horizon: Any) -> float:
+    try:
+        return float(checked_times([horizon]).reshape(1)[0])
+    except ValueError:
+        raise ModelError(f"The horizon must be one time from 0 up, or infinity, not {horizon!r:.60}.") from None
 
 
-def _too_many() -> TooLargeError:
-    return TooLargeError(f"The paths would have over {MAX_STAYS:,} stays. Take fewer paths or a shorter horizon.")
+def _checked_paths(paths: Any) -> int:
+    if isinstance(paths, bool) or not isinstance(paths, Real) or not (float(paths) >= 1 and paths % 1 == 0):
+        raise ModelError(f"paths= must be a whole number from 1 up, not {paths!r:.60}.")
+    return int(paths)  # type: ignore[call-overload,no-any-return]
 
 
-def _run(dynamics: Dynamics, horizon: float, all_paths: int, job: _Job) -> Paths:
-    batch = Batch(dynamics.mover(np.random.default_rng(job.seed)), job.paths, horizon)
-    for _ in batch.run():
-        if batch.stays > MAX_STAYS:
-            raise _too_many()
-    return batch.paths()
-
-
-def _joined(batches: list[Paths]) -> Paths:
-    if len(batches) == 1:
-        return batches[0]
-    _, *columns = zip(*batches, strict=True)
-    return Paths(batches[0].states, *map(np.concatenate, columns))
+def _checked_seed(seed: Any) -> np.random.SeedSequence:
+    try:
+        generator = np.random.default_rng(int(seed) if isinstance(seed, Integral) else seed)
+    except (TypeError, ValueError):
+        raise ModelError(f"seed= takes a whole number from 0 up or a NumPy generator, not {seed!r:.60}.") from None
+    return np.random.SeedSequence(generator.integers(2**63, size=2).tolist())
