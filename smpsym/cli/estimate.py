@@ -47,7 +47,7 @@ def declare(commands: Any) -> None:
     for name, choices in CHOICES.items():
         shown = "MARK" if name == "decimal" else None
         parser.add_argument(f"--{name.replace('_', '-')}", choices=choices, metavar=shown, help=_HELP[name])
-    parser.add_argument("--until", metavar="TIME", help="when the watching of a log ended")
+    parser.add_argument("--until", metavar="TIME", help="when watching ended, for a log or for stays with no stop")
     parser.add_argument("--encoding", metavar="NAME", help="the code page of a file that is not Unicode")
     parser.add_argument(
         "--absorbing", action="append", default=[], metavar="STATE", help="a state that cannot be left; may be repeated"

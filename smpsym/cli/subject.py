@@ -146,7 +146,8 @@ def _number(text: str, name: str) -> Fraction | float:
 
 
 def _in_range(value: Decimal | Fraction, name: str) -> Fraction:
-    if value and not sys.float_info.min <= abs(value) <= sys.float_info.max:
+    size: Decimal | Fraction = abs(value)  # type: ignore[assignment]
+    if size and not sys.float_info.min <= size <= sys.float_info.max:
         raise ModelError(f"The value of {name!r} is beyond the range of floats. Choose other units.")
     return Fraction(value)
 

@@ -106,7 +106,8 @@ def _equation(name: str, value: sp.Expr) -> list[str]:
     """Return "name = value", with the repeated parts of a long formula named below it."""
     if value.is_number:
         return [f"{name} = {_number(value)}"]
-    parts, formula = [], value
+    parts: list[tuple[sp.Symbol, sp.Expr]] = []
+    formula = value
     if len(_text(value)) > 3 * WIDTH:
         parts, formula = _named_parts(value)
     lines = _wrapped_formula(f"{name} = ", formula)

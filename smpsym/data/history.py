@@ -113,7 +113,7 @@ class History:
         same_state
             What a target equal to its source means: "move" or "censored".
         until
-            When the watching of a log ended. Without it, a subject is watched up to its last row.
+            When watching ended, for stays with no stop and for a log, which else ends at each subject's last row.
         unit
             For times between dates: "seconds", "minutes", "hours", "days" (the default), "weeks" or "years".
         dates

@@ -35,8 +35,9 @@ def rows_of_stays(table: Table, stays: Stays, ended: Mask, demanded: bool) -> In
     if bad.any():
         # Only a subject's own rows at one time are sure to be one stay. Other rows may tie by chance.
         shared = np.bincount(groups)[groups] > repeats
-        is_sure = "subject" in table.columns and stays.starts is not None and shared.any()
-        if not (demanded or is_sure or bad[exits[order] > 1].mean() < 0.5):
+        has_subjects, even_share = "subject" in table.columns, 1 - bad[exits[order] > 1].mean()
+        is_sure = has_subjects and stays.starts is not None and shared.any()
+        if not (demanded or is_sure or even_share > (0.1 if has_subjects else 0.5)):
             return None
         row = int(order[bad].min())
         targets = [stays.states[move % width - 1] for move in moves[moves // width == stays.sources[row]].tolist()]

@@ -10,13 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from smpsym.data.messages import option
-from smpsym.data.records.table import Column
+from smpsym.data.records.table import Column, coded
+from smpsym.numerics.arrays import Mask
 
 MICROSECONDS = 10**6
 
-_CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)?"
-_ZONE = r"z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?"
-_STAMP = re.compile(rf"(.*?)(?:[ T_,]+({_CLOCK}) ?({_ZONE})?)?", re.IGNORECASE)
+_CLOCK = re.compile(
+    r"(?:(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s?(?:([ap])\.?m\.?)?\s?"
+    r"(?P<zone>z|utc|gmt|(?:utc|gmt)?([+-])(\d\d):?(\d\d)?)?)?",
+    re.IGNORECASE,
+)
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[日.]?|(\d\d)(\d\d))")
 _YEAR_LAST = re.compile(r"(\d\d?)([/.]|-(?=.*\d{4})) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ")
@@ -28,13 +31,18 @@ _MONTH_NAMES = (
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
+def is_date(cell: object) -> bool:
+    """Say whether a cell is a date that cannot be taken for a number."""
+    day = _trimmed(_day_part(str(cell)))
+    return not str(cell).strip().isdecimal() and any(
+        _day(day, order) is not None for order in ("day-first", "month-first")
+    )
+
+
 def has_dates(column: Column) -> bool:
     """Say whether a column of moments holds dates, not numbers."""
-    if column.cells.dtype.kind == "M":
+    if column.cells.dtype.kind == "M" or is_date(column.cells[0]):
         return True
-    first = str(column.cells[0]).strip()
-    if not first.isdecimal():
-        return _day(_split(first)[0], "day-first") is not None or _day(_split(first)[0], "month-first") is not None
     # 20240131 is a date only if every number in the column is one.
     return all(re.fullmatch(r"(19|20)\d{6}", cell) and _day(cell, None) is not None for cell in map(str, column))
 
@@ -43,12 +51,12 @@ def moments(columns: list[Column], order: str | None) -> list[NDArray[np.int64]]
     """Return the moments in some columns, which share one order of day and month."""
     texts = {id(column): _Stamps(column.as_text()) for column in columns if column.cells.dtype.kind != "M"}
     order = order or _order(list(texts.values()))
-    zoned = [stamps.zoned() for stamps in texts.values()]
-    for stamps, has_zone in zip(texts.values(), zoned, strict=True):
-        stamps.column.refuse_any(
-            has_zone != zoned[0][0], "and the first row differ in having a time zone. Give all or none."
-        )
-    return [texts[id(column)].moments(order) if id(column) in texts else _native(column) for column in columns]
+    found = [texts[id(column)].moments(order) if id(column) in texts else _native(column) for column in columns]
+    zoned = [texts[id(c)].zoned() if id(c) in texts else np.full(len(c), c.has_zone) for c in columns]
+    for column, has_zone in zip(columns, zoned, strict=True):
+        cause = "and the first time differ in having a time zone. Give one with all times or with none."
+        column.refuse_any(has_zone != zoned[0][0], cause)
+    return found
 
 
 def _native(column: Column) -> NDArray[np.int64]:
@@ -56,40 +64,38 @@ def _native(column: Column) -> NDArray[np.int64]:
     return column.cells.astype("datetime64[us]").astype(np.int64)
 
 
-def _split(cell: str) -> tuple[str, str, str]:
-    """Return the day, the time of day and the zone."""
-    match = _STAMP.fullmatch(cell if cell.isascii() else " ".join(cell.split())) if len(cell) < 80 else None
-    return match.groups("") if match else (cell, "", "")  # type: ignore[return-value]
+def _day_part(cell: str) -> str:
+    colon = cell.find(":")
+    return cell if colon < 0 else cell[:colon].rstrip("0123456789")
 
 
 class _Stamps:
-    """A column cut into days, times of day and zones. Each kind has few different values, which are read once."""
+    """A column cut into days and times of day. Each kind has few different values, which are read once."""
 
     def __init__(self, column: Column) -> None:
         self.column = column
-        self.days: dict[str, int] = {}
-        self.clocks: dict[str, int] = {}
-        self.zones: dict[str, int] = {}
-        days, clocks, zones = self.days, self.clocks, self.zones
-        codes = (
-            (days.setdefault(day, len(days)), clocks.setdefault(clock, len(clocks)), zones.setdefault(zone, len(zones)))
-            for day, clock, zone in map(_split, column)
-        )
-        self.day_codes, self.clock_codes, self.zone_codes = np.fromiter(codes, (np.int32, 3), len(column)).T
+        days, self.day_codes = coded(map(_day_part, column), len(column))
+        lengths = np.array(list(map(len, days)))[self.day_codes].tolist()
+        clocks = (cell[length:] for cell, length in zip(column, lengths, strict=True))
+        different, self.clock_codes = coded(clocks, len(column))
+        self.days, self.clocks = list(map(_trimmed, days)), list(map(_CLOCK.fullmatch, different))
 
     def row_of(self, day: str) -> int:
-        return int(np.argmax(self.day_codes == self.days[day]))
+        return int(np.argmax(self.day_codes == self.days.index(day)))
 
-    def zoned(self) -> NDArray[np.bool_]:
-        return np.array([bool(zone) for zone in self.zones])[self.zone_codes]
+    def zoned(self) -> Mask:
+        return np.array([bool(clock and clock["zone"]) for clock in self.clocks])[self.clock_codes]
 
     def moments(self, order: str | None) -> NDArray[np.int64]:
         days = np.array([_day(day, order) for day in self.days], float)[self.day_codes]
-        clocks = np.array([_clock(clock) for clock in self.clocks], float)[self.clock_codes]
-        cause = f"is not a date{f' with the {order}'.replace('-', ' ') * bool(order)}. Write it like 2024-01-31 14:30."
-        self.column.refuse_any(np.isnan(days + clocks), cause)
-        zones = np.array([_zone(zone) for zone in self.zones], np.int64)[self.zone_codes]
-        return (days.astype(np.int64) * 86400 - zones) * MICROSECONDS + clocks.astype(np.int64)
+        clocks = np.array([clock and _clock(clock) for clock in self.clocks], float)[self.clock_codes]
+        taken = f" with the {order.replace('-', ' ')}" if order else ""
+        self.column.refuse_any(np.isnan(days + clocks), f"is not a date{taken}. Write it like 2024-01-31 14:30.")
+        return days.astype(np.int64) * 86400 * MICROSECONDS + clocks.astype(np.int64)
+
+
+def _trimmed(day: str) -> str:
+    return " ".join(day.split()).rstrip("T_,")
 
 
 def _order(columns: list[_Stamps]) -> str | None:
@@ -145,19 +151,13 @@ def _month(word: str) -> int | None:
     return found[0] if len(found) == 1 and len(word) >= 3 else None
 
 
-def _clock(text: str) -> int | None:
-    """Return the microseconds since midnight."""
-    figures = text.casefold().rstrip("apm. ")
-    hour, minute, second, *_ = (*map(float, (figures or "0").replace(",", ".").split(":")), 0, 0)
-    if half := text.casefold()[len(figures) :].strip():
-        if not 1 <= hour <= 12:
-            return None
-        hour = hour % 12 + 12 * half.startswith("p")
-    seconds = 3600 * hour + 60 * minute + second
-    return round(seconds * MICROSECONDS) if minute < 60 and second < 61 and seconds <= 86400 else None
-
-
-def _zone(text: str) -> int:
-    """Return the seconds by which a zone is ahead of UTC."""
-    figures = re.sub(r"\D", "", text).ljust(4, "0")
-    return (3600 * int(figures[:2]) + 60 * int(figures[2:])) * (-1 if "-" in text else 1)
+def _clock(match: re.Match[str]) -> int | None:
+    """Return the microseconds since midnight, less the lead of the time zone."""
+    hour, minute, second, half, _, sign, *lead = match.groups("0")
+    hours, seconds = int(hour), float(second.replace(",", "."))
+    if half != "0":
+        hours = hours % 12 + 12 * (half in "pP") if 1 <= hours <= 12 else 99
+    elapsed = 3600 * hours + 60 * int(minute) + seconds
+    if int(minute) >= 60 or seconds >= 61 or elapsed > 86400:
+        return None
+    return round((elapsed - (3600 * int(lead[0]) + 60 * int(lead[1])) * (-1 if sign == "-" else 1)) * MICROSECONDS)

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import csv
 import io
+import re
 from array import array
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
 from smpsym.data.records.decoding import File, name_of, utf8_of
 from smpsym.data.records.headers import likeness, roles_of
+from smpsym.data.records.labels import is_total
 from smpsym.data.records.options import Options
 from smpsym.data.records.table import ROWS_AT_ONCE, TEXT, Column, Table
 from smpsym.data.stays import require_room
@@ -21,7 +23,7 @@ from smpsym.errors import DataError
 MAX_LINES_ABOVE_HEADER = 100
 _SEPARATORS = ",;\t|"
 _LONGEST_HEADER = 50_000
-_TOTALS = ("total", "totals", "grand total", "sum")
+_UNIT = re.compile(r"|-|[\[(]\D*[\])]|s|sec|seconds|min|minutes|h|hrs?|hours|d|days|weeks|years", re.IGNORECASE)
 
 
 def table_of_file(file: File, encoding: str | None, options: Options) -> Table:
@@ -33,10 +35,15 @@ def table_of_file(file: File, encoding: str | None, options: Options) -> Table:
     reader = csv.reader(islice(stream, above, None), delimiter=separator, skipinitialspace=True, strict=True)
     rows = _filled_rows(name, reader, above, lines)
     headers = [header.strip() for header in next(rows)]
-    while not headers[-1]:
+    while headers and not headers[-1]:
         headers.pop()
     lines.pop()
-    roles = roles_of(name, headers, options)
+    if (first := next(rows, None)) and all(map(_UNIT.fullmatch, map(str.strip, first))):
+        lines.pop()  # a row of units belongs to the header
+        first = next(rows, None)
+    if first is None:
+        raise DataError(f"{name} has a header, but no rows below it.")
+    rows, roles = chain([first], rows), roles_of(name, headers, first, options)
 
     def place(row: int) -> str:
         return f"{name}, line {lines[row]}"
@@ -48,15 +55,13 @@ def table_of_file(file: File, encoding: str | None, options: Options) -> Table:
         for position, row in enumerate(batch, len(lines) - len(batch)):
             if len(row) != len(headers) and (len(row) < needed or "".join(row[len(headers) :]).strip()):
                 raise DataError(
-                    f"{place(position)} has {len(row)} cells, but the header has {len(headers)}. Mend or remove "
-                    f"the line. A cell that holds {separator!r} needs double quotes around it."
+                    f"{place(position)} does not have the header's {len(headers)} cells, but {len(row)}. "
+                    f"Mend or remove it. A cell that holds {separator!r} needs double quotes around it."
                 )
         for role, position in roles.items():
             parts[role].append(np.array([row[position].strip() for row in batch], TEXT))
-        last = [cell.strip().rstrip(":").casefold() for cell in batch[-1]]
-    if not lines:
-        raise DataError(f"{name} has a header, but no rows below it.")
-    if next(filter(None, last), "") in _TOTALS:
+        last = batch[-1]
+    if is_total(next(filter(str.strip, last))):
         raise DataError(f"{place(-1)} is a row of totals, not a record. Remove it.")
     columns = {role: Column(headers[roles[role]], np.concatenate(cells), place) for role, cells in parts.items()}
     unused = [header for position, header in enumerate(headers) if header and position not in roles.values()]
@@ -69,8 +74,9 @@ def _header_place(name: str, lines: list[str], options: Options) -> tuple[int, s
     for above, line in enumerate(lines):
         for separator in _SEPARATORS:
             cells = next(csv.reader([line[:_LONGEST_HEADER]], delimiter=separator, skipinitialspace=True), [])
-            if filled := sum(bool(cell.strip(_SEPARATORS + " ")) for cell in cells):
-                candidates.append(((likeness(cells, options), filled, -above), separator))
+            if filled := sum(bool(cell.strip(_SEPARATORS + " `").strip()) for cell in cells):
+                has_figures = any(cell[:1].isdigit() for cell in cells)  # then "failed" is a value, not a header
+                candidates.append(((likeness(cells, options) - 2 * has_figures, filled, -above), separator))
     if not candidates:
         raise DataError(f"{name} is empty. It needs a header and a row for each record.")
     (_, _, rank), separator = max(candidates, key=lambda candidate: candidate[0])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ def table_of_frame(frame: Any, options: Options) -> Table:
     if any(name is not None and name not in frame.columns for name in getattr(index, "names", ())):
         frame = frame.reset_index(allow_duplicates=True)  # a named index, such as the time, is a column too
     headers = list(frame if isinstance(frame, Mapping) else frame.columns)
-    roles = roles_of(_NAME, headers, options)
+    roles = roles_of(_NAME, headers, [_first(frame[header]) for header in headers], options)
 
     def place(row: int) -> str:
         return f"Row {row if index is None else index[row]} of the frame"
@@ -39,12 +39,16 @@ def table_of_frame(frame: Any, options: Options) -> Table:
     return table
 
 
+def _first(given: Any) -> Any:
+    return next(iter(given), None) if isinstance(given, Iterable) else None
+
+
 def _column(header: Hashable, given: Any, place: Callable[[int], str]) -> Column:
     """Return numbers, dates and durations as they are, and all else as objects, with None in the gaps."""
     if isinstance(given, str) or not hasattr(given, "__len__") or getattr(given, "ndim", 1) != 1:
         raise DataError(f"{header!r} must be one column, with a value for each row.")
     if getattr(getattr(given, "dtype", None), "tz", None) is not None:
-        given = given.dt.tz_convert(None) if hasattr(given, "dt") else given.tz_convert(None)
+        return Column(header, np.asarray(getattr(given, "dt", given).tz_convert(None)), place, has_zone=True)
     if isinstance(getattr(given, "dtype", None), np.dtype) and given.dtype.kind in "biufmM":
         return Column(header, np.asarray(given), place)
     cells = np.fromiter(given.tolist() if hasattr(given, "tolist") else given, object, len(given))

@@ -5,8 +5,10 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 from smpsym.data.messages import column_option
+from smpsym.data.records.dates import is_date
 from smpsym.data.records.options import Options
 from smpsym.errors import DataError, listing, suggestion
 
@@ -20,7 +22,7 @@ _SUBJECTS = (
 _TARGETS = "target to tostate stateto targetstate nextstate newstate statej destination"
 _SOURCES = "source from fromstate statefrom sourcestate previousstate oldstate stateh origin"
 _STAMPS = "timestamp datetime dateandtime eventtime eventdate date when"
-_OF_STAYS = {
+_OF_STAYS: dict[str, tuple[str, ...]] = {
     "subject": _SUBJECTS,
     "source": (_SOURCES, "state currentstate"),
     "target": (_TARGETS, "cause failuremode"),
@@ -36,7 +38,7 @@ _OF_STAYS = {
     "stop": ("stop tstop stoptime stopdate end tend endtime enddate ended finish",),
     "count": ("count quantity qty",),
 }
-_OF_A_LOG = {
+_OF_A_LOG: dict[str, tuple[str, ...]] = {
     "subject": _SUBJECTS,
     "source": (_SOURCES,),
     "state": ("state currentstate " + _TARGETS, "status", "condition mode event"),
@@ -64,14 +66,17 @@ def likeness(cells: Sequence[str], options: Options) -> int:
     return len({_plain(cell) for cell in cells if _key(cell) in _KNOWN or _plain(cell) in named})
 
 
-def roles_of(name: str, headers: Sequence[Hashable], options: Options) -> dict[str, int]:
+def roles_of(name: str, headers: Sequence[Hashable], first_row: Sequence[Any], options: Options) -> dict[str, int]:
     """Return the position of the column for each role. Only a log has "time", and "clock" if that is apart."""
     named = {role: _position(name, headers, header) for role, header in options.columns.items() if header is not None}
     free = {position: _key(header) for position, header in enumerate(headers) if position not in named.values()}
+    dated = {free.get(position) for position, cell in enumerate(first_row) if is_date(cell)}
+    meanings = {"time": "timestamp"} if "time" in dated else {}
+    if {"from", "to"} <= set(free.values()) and ("from" in dated or "state" in free.values()):
+        meanings |= {"from": "start", "to": "stop"} | ({} if "state" in free.values() else {"status": "state"})
+    free = {position: meanings.get(key, key) for position, key in free.items()}
     is_log = options.layout == "log" if options.layout else _is_log(set(free.values()), named)
-    usual = dict(_OF_A_LOG if is_log else _OF_STAYS)
-    if not is_log and {"state", "from", "to"} <= set(free.values()):
-        usual |= {"source": ("state",), "target": (), "start": ("from",), "stop": ("to",)}
+    usual = _OF_A_LOG if is_log else _OF_STAYS
     for role in named.keys() - usual.keys():
         layout = "a log" if is_log else "stays"
         raise DataError(f"{name} is read as {layout}, which has no role {role!r}. The roles are {listing(usual)}.")
@@ -94,11 +99,13 @@ def roles_of(name: str, headers: Sequence[Hashable], options: Options) -> dict[s
 def _is_log(keys: set[str], named: dict[str, int]) -> bool:
     if named.keys() & {"time", "state", "duration", "stop"}:
         return not named.keys() & {"duration", "stop"}
-    if keys & {*_OF_STAYS["duration"][0].split(), *_OF_STAYS["stop"][0].split()} or {"state", "from", "to"} <= keys:
+    if keys & {*_OF_STAYS["duration"][0].split(), *_OF_STAYS["stop"][0].split()}:
         return False
     lengths = keys & set(" ".join(_OF_STAYS["duration"][1:]).split())
-    if keys & {*_STAMPS.split(), *_OF_STAYS["start"][0].split()}:
-        return lengths <= {"time"} and not ("time" in keys and keys & {*_SOURCES.split(), "entry", "censored"})
+    if keys & {*_STAMPS.split()}:
+        return lengths <= {"time"} and not (lengths and keys & {*_SOURCES.split(), "entry", "censored"})
+    if keys & {*_OF_STAYS["start"][0].split()}:
+        return not lengths
     marks_of_stays = {*_SOURCES.split(), *_TARGETS.split(), "event", "censored", "entry"}
     return bool(keys & {"state", "condition"} and not (keys | named.keys()) & marks_of_stays)
 
@@ -120,9 +127,8 @@ def _require_enough(name: str, headers: Sequence[Hashable], roles: dict[str, int
     else:
         missing = [] if "duration" in roles or {"start", "stop"} <= roles.keys() else [("duration", "durations")]
     for role, what in missing:
+        hint = "" if is_log else f" For a log of time-stamped states, give {column_option('time')}."
         raise DataError(
             f"{name}: none of the columns {listing(headers)} is known to hold the {what}. "
-            f"Name it with {column_option(role)}."
-            + f" For a log of time-stamped states, give {column_option('time')}."
-            * (not is_log)
+            f"Name it with {column_option(role)}.{hint}"
         )

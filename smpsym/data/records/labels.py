@@ -99,6 +99,11 @@ def _usual_spellings(counts: Counter[Hashable]) -> dict[Hashable, Hashable]:
     return usual
 
 
+def is_total(cell: str) -> bool:
+    """Say whether a cell is the heading of a row of totals."""
+    return cell.strip(" :").casefold() in ("total", "totals", "grand total", "sum")
+
+
 def cells_for(labels: Sequence[Hashable]) -> list[str]:
     """Return cells that read back as these labels, and that no spreadsheet takes for formulas."""
     spellings = Counter(_loosely(label) for label in labels if isinstance(label, str))
@@ -116,7 +121,7 @@ def _cell(label: Any, has_twin: bool) -> str:
         return ""
     if type(label) is int or (type(label) is str and label.isprintable() and not has_twin):
         cell = str(label)
-        is_safe = type(label) is int or not (_FORMULA.search(cell) or _SPREADSHEET_ERROR.match(cell))
+        is_safe = type(label) is int or not (_FORMULA.search(cell) or _SPREADSHEET_ERROR.match(cell) or is_total(cell))
         if is_safe and _from_text(cell) == label:
             return cell
     cell = (repr(label) if isinstance(label, str | tuple) else f"({label!r})").replace(";", r"\x3b")

@@ -21,6 +21,7 @@ from smpsym.numerics.arrays import Floats, Indices, Mask
 
 # The states of a table of lifetimes, which names none.
 UP, FAILED = "up", "failed"
+_ENDINGS = ({"f", "s"}, {"f", "c"}, {"failed", "suspended"}, {"failure", "suspension"})
 _NO_STATE = "names no state. Fill it in. If a state has this very name, put single quotes around it."
 
 
@@ -38,12 +39,10 @@ class Reading:
 def read(table: Table, options: Options) -> Reading:
     timing = Timing(table, options)
     is_log = "time" in table.columns
-    if options.until is not None and not is_log:
-        raise DataError(f"until= (--until) is for a log of time-stamped states, and {table.name} has a row per stay.")
+    if options.until is not None and not is_log and ("duration" in table.columns or "stop" not in table.columns):
+        raise DataError(f"{table.name} gives durations. until= (--until) is for a log, or for stays with no stop yet.")
     if options.unit and not timing.unit:
-        raise DataError(
-            f"unit= (--unit) converts dates, but the times in {table.name} are plain numbers. Leave it out."
-        )
+        raise DataError(f"{table.name} has plain numbers, which keep their own unit. Leave out unit= (--unit).")
     stays, layout = (_log(table, options, timing), "log") if is_log else _stays(table, options, timing)
     headers = {role: column.header for role, column in table.columns.items()}
     return Reading(stays.in_order_of_appearance(), layout, headers, table.unused, timing.unit)
@@ -77,6 +76,12 @@ def _states(table: Table, options: Options) -> tuple[tuple[Hashable, ...], dict[
 
 def _log(table: Table, options: Options, timing: Timing) -> Stays:
     states, codes = _states(table, options)
+    if options.layout is None and {str(state).casefold() for state in states} in _ENDINGS:
+        time, state = (str(table.columns[role].header) for role in ("time", "state"))
+        raise DataError(
+            f"{table.name}: {listing(states)} may be the states of a log, or say how lifetimes ended. Give "
+            f"{option('layout', 'log')}, or both {column_option('duration', time)} and {column_option('event', state)}."
+        )
     labels, subjects = _subjects(table, options, needed=True)
     stays = stays_of_log(timing, codes["state"], codes.get("source"), subjects)
     return replace(stays, states=states, subject_labels=labels)
@@ -90,6 +95,10 @@ def _stays(table: Table, options: Options, timing: Timing) -> tuple[Stays, str]:
     if "source" in columns:
         columns["source"].refuse_any(codes["source"] == MISSING, _NO_STATE)
     else:
+        if UP in states:
+            raise DataError(f"{table.name} has targets but no column known to hold sources: {column_option('source')}.")
+        if "target" in columns:
+            _doubt_unused(table, options, "source", f"every stay is taken to be in {UP!r}")
         states = tuple(dict.fromkeys([*states, UP, FAILED]))
     sources = codes["source"] if "source" in columns else np.full(len(table), states.index(UP))
     targets = (
@@ -104,9 +113,13 @@ def _stays(table: Table, options: Options, timing: Timing) -> tuple[Stays, str]:
     )
     stays.check(table.place)
     ended = _ended(table)
+    if ended is not None and "stop" in columns:
+        columns["stop"].refuse_any(ended & timing.still_going, "is no time, but the row says that the stay ended.")
     if is_sequence:
         if "count" in columns:
             raise DataError(f"{table.name} has counts but no targets. Give {column_option('count', None)}.")
+        if "start" not in columns:
+            _doubt_unused(table, options, "target", "each stay is taken to lead to the state in the next row")
         return joined_stays(timing, stays, ended), "stays"
     return _with_targets(table, options, timing, stays, ended)
 
@@ -127,7 +140,11 @@ def _durations(table: Table, options: Options, timing: Timing, entries: Floats) 
             f"{table.name} has entries, which leave it open whether a row starts with its state or with the watching. "
             "Add a column 'duration' with the whole time in the state."
         )
+    if options.until is None:
+        cause = "marks a stay that had not ended. Say when watching did, with until= (--until)."
+        columns["stop"].refuse_any(timing.still_going, cause)
     durations = timing.between(timing.moments["start"], timing.moments["stop"])
+    columns["start"].refuse_any(timing.still_going & (durations < 0), "is later than until= (--until).")
     columns["stop"].refuse_any(durations < 0, "is before the start of its stay.")
     return durations
 
@@ -159,9 +176,9 @@ def _with_targets(
             f"restarts the state. If it marks a censored stay, give {option('same_state', 'censored')}; "
             f"if not, {option('same_state', 'move')}."
         )
-    elif "target" not in table.columns:
+    elif "target" not in table.columns and not timing.still_going.any():
         _doubt_unused(table, options, "event", "every row is taken to end in a failure")
-    seen = named & (True if ended is None else ended) & ~(same & (options.same_state == "censored"))
+    seen = named & (~timing.still_going if ended is None else ended) & ~(same & (options.same_state == "censored"))
     stays = replace(stays, targets=np.where(seen, stays.targets, CENSORED))
     layout, rows = ("stays", np.arange(len(table))) if rows is None else ("at-risk", rows)
     if "count" in table.columns:

@@ -77,7 +77,7 @@ def numbers(column: Column, decimal: str, hint: str = "") -> Floats:
 
 def _parsed(column: Column, decimal: str) -> Floats:
     text = column.as_text()
-    if decimal == ".":
+    if decimal == "." and (np.strings.find(text.cells, "_") < 0).all():  # Python reads 1_0 as 10
         try:
             return text.cells.astype(float)
         except ValueError:
@@ -98,6 +98,6 @@ def endings(column: Column, yes_means_ended: bool) -> Mask:
         np.array([word not in meanings for word in words])[codes],
         f"does not say whether the stay ended. Write {int(yes_means_ended)} if it did and "
         f"{int(not yes_means_ended)} if it is censored. "
-        "If the column holds states, give it another role with columns= (--column).",
+        f"If the column holds the states of a log, give {option('layout', 'log')}.",
     )
     return np.array([meanings[word] for word in words])[codes]

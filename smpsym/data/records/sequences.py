@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from smpsym.data.messages import column_option, option
+from smpsym.data.messages import column_option, option, warn
 from smpsym.data.records.labels import MISSING
 from smpsym.data.records.table import Table
 from smpsym.data.records.timing import Timing
@@ -51,6 +51,12 @@ def stays_of_log(timing: Timing, states: Indices, previous: Indices | None, subj
             f"{table.name} was read as a log, but no subject has rows at two times, so it holds no stay. Name the "
             f"units with {column_option('subject')}, or if each row is a stay, give {option('layout', 'stays')}."
         )
+    idle = np.flatnonzero(~np.isin(subjects, stays.subjects))
+    if len(idle):
+        warn(
+            f"{table.place(int(order[idle].min()))} gives no stay, as its subject has no row at another time "
+            f"(rows like this: {len(idle):,}). Check its name, or say with until= (--until) when watching ended."
+        )
     return stays
 
 
@@ -73,6 +79,9 @@ def joined_stays(timing: Timing, stays: Stays, ended: Mask | None) -> Stays:
             apart = np.abs(gaps) > 1e-9 * np.abs(np.asarray(stays.starts))
         cause = "is not when the subject's row before it ends. Close the gap, or add a column of targets."
         _refuse(table, "start", order, apart & ~np.roll(cut, 1), cause)
+    if "entry" in table.columns:
+        seen = (stays.entries > 0) & ~np.roll(cut, 1)
+        _refuse(table, "entry", order, seen, "must be 0, as the subject's row before it shows this stay begin.")
     targets = np.where(cut, CENSORED, np.roll(stays.sources, -1))
     begins = np.flatnonzero(np.roll(targets != stays.sources, 1))
     final = np.append(begins[1:], len(order)) - 1
@@ -89,7 +98,7 @@ def _chronological(
         return order
     if (steps <= 0).all():
         return np.lexsort([-np.arange(len(times)), subjects])
-    if "subject" not in table.columns and table.unused:
+    if "subject" not in table.columns:
         cause = f"goes back in time. Sort the rows, or if they are of several units give {column_option('subject')}."
         _refuse(table, role, order, steps < 0, cause)
     shuffled = np.isin(subjects, subjects[order][steps < 0])

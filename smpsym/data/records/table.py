@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain, count
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,8 +16,15 @@ from smpsym.errors import DataError
 from smpsym.numerics.arrays import Indices, Mask, chunks
 
 TEXT = StringDType()
-ROWS_AT_ONCE = 20_000
+ROWS_AT_ONCE = 500  # few enough to be gone before the garbage collector looks at them
 _LONGEST_CELL_SHOWN = 60
+
+
+def coded(cells: Iterable[Any], length: int) -> tuple[list[Any], Indices]:
+    """Return the different cells in order of appearance, and each cell's position among them."""
+    seen: dict[Any, int] = defaultdict(count().__next__)
+    codes = np.fromiter(map(seen.__getitem__, cells), np.intp, length)
+    return list(seen), codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +34,7 @@ class Column:
     header: Hashable
     cells: NDArray[Any]
     place: Callable[[int], str]
+    has_zone: bool = False  # said of NumPy's dates, which are then in UTC
 
     @property
     def is_text(self) -> bool:
@@ -34,8 +44,7 @@ class Column:
         return len(self.cells)
 
     def __iter__(self) -> Iterator[Any]:
-        for part in chunks(len(self), ROWS_AT_ONCE):
-            yield from self.cells[part].tolist()
+        return chain.from_iterable(self.cells[part].tolist() for part in chunks(len(self), ROWS_AT_ONCE))
 
     def as_text(self) -> Column:
         if self.is_text:
@@ -44,13 +53,10 @@ class Column:
         return Column(self.header, np.array(cells, TEXT), self.place)
 
     def distinct(self) -> tuple[list[Any], Indices]:
-        """Return the different cells in order of appearance, and each row's position among them."""
-        seen: dict[Any, int] = {}
         try:
-            codes = np.fromiter((seen.setdefault(cell, len(seen)) for cell in self), np.intp, len(self))
+            return coded(self, len(self))
         except TypeError as error:
             raise DataError(f"Column {self.header!r} holds a value that is no label or number: {error}.") from None
-        return list(seen), codes
 
     def refuse(self, row: int, cause: str) -> NoReturn:
         cell = self.cells[row : row + 1].tolist()[0]
@@ -59,8 +65,8 @@ class Column:
 
     def refuse_any(self, bad: Mask, cause: str) -> None:
         """Refuse the first of the bad rows, and say how many others there are."""
-        if count := int(bad.sum()):
-            self.refuse(int(np.argmax(bad)), cause + f" In all, {count:,} rows are like this." * (count > 1))
+        if rows := int(bad.sum()):
+            self.refuse(int(np.argmax(bad)), cause + f" In all, {rows:,} rows are like this." * (rows > 1))
 
 
 @dataclass(frozen=True, eq=False)
