@@ -21,6 +21,7 @@ from smpsym.data.records.frames import table_of_frame
 from smpsym.data.records.layouts import read
 from smpsym.data.records.options import Options
 from smpsym.data.records.writing import columns_of, csv_of
+from smpsym.data.simulation.measures import PathMeasures
 from smpsym.data.stay import Stay, by_position, stays_of_list
 from smpsym.data.stays import CENSORED, Stays
 from smpsym.errors import DataError, listing
@@ -29,7 +30,7 @@ from smpsym.model.states import StateIndex, States
 from smpsym.numerics.arrays import Floats
 
 
-class History:
+class History(PathMeasures):
     """Observed stays, in the order given. Like a list it has a length, positions and slices, and joins with ``+``.
 
     Examples
