@@ -13,6 +13,7 @@ from smpsym.laws.law import Law
 from smpsym.laws.neighbours import is_law
 from smpsym.model.clocks import declare_clocks
 from smpsym.model.declaration import Declaration, about
+from smpsym.model.racers import Clock
 from smpsym.model.states import labels_for
 
 
@@ -31,7 +32,7 @@ def declare_birth_death(
         for source, target, clock in ((lower, upper, birth), (upper, lower, death)):
             if clock is not None:
                 with about(source):
-                    clocks[source][target] = step_law(clock, variable)
+                    clocks[source][target] = clock if isinstance(clock, Clock) else step_law(clock, variable)
     return declare_clocks(clocks)
 
 

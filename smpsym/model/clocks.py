@@ -156,7 +156,7 @@ class _Reader:
             )
         listed.add(clock.name)
         law, first = self._clocks.setdefault(clock.name, (clock.law, state))
-        if law != clock.law:
+        if (type(law), law._arguments) != (type(clock.law), clock.law._arguments):
             raise ModelError(
                 f"The clock {clock.name!r} has the law {law!r} in state {first!r}, but {clock.law!r} in state "
                 f"{state!r}. A clock keeps its law while it runs: use one law, or two names."

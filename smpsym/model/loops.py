@@ -138,7 +138,10 @@ class Loop:
         return weights.index(max(weights))
 
     def _newton_step(self, arithmetic: Arithmetic, rate: sp.Expr) -> Value:
-        escape = Transformed(self.equation, arithmetic, -rate).factorisation.steps[-1].pivot
+        try:
+            escape = Transformed(self.equation, arithmetic, -rate).factorisation.steps[-1].pivot
+        except ZeroDivisionError:  # the rate is exactly the root
+            return arithmetic.lift(sp.S.Zero)
         return escape / Cycle(self, arithmetic, rate).length
 
 

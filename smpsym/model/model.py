@@ -170,7 +170,7 @@ class Model(LongRunMeasures, BeforeFailureMeasures):
         """Return the model in which births[k] leads from level k to k + 1, and deaths[k] leads back.
 
         Each is a law, a constant rate, a hazard in the time t since the last jump, or None for no
-        such jump. In every state the birth and the death start afresh and race.
+        such jump. In every state the birth and the death race, and start afresh unless one is a `Clock`.
 
         Examples
         --------

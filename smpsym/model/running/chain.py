@@ -90,13 +90,21 @@ class Occupancy(Source):
         return replace(self, weights=tuple(item for item in summed([*leaving, *entering]).items() if item[1] != 0))
 
     def tail_integral(self, power: int, z: sp.Expr) -> sp.Expr:
-        if z == 0 and not self.dies_out:
+        if self._diverges_at(z):
             return sp.oo
 
         def compute(arithmetic: Arithmetic) -> list[Value]:
             return Transformed(self.equation, arithmetic, z).integrals(power)[-1:]
 
-        return Evaluator(self.inexact, len(self.rates)).part(compute)
+        try:
+            return Evaluator(self.inexact, len(self.rates)).part(compute)
+        except ZeroDivisionError:  # a pole
+            return sp.oo
+
+    def _diverges_at(self, z: sp.Expr) -> bool:
+        if z.is_number and z.is_negative and not self.free_symbols:
+            return float_of(z) <= self.signal("tail").abscissa
+        return z == 0 and not self.dies_out
 
     def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr | None:
         return None if z == 0 and not self.dies_out else self._slope.tail_integral(power, z)

@@ -18,6 +18,7 @@ from smpsym.model.running.stays import Stay, Weights
 from smpsym.model.states import States
 
 MAX_STATES_UNDER_A_CLOCK = 100
+_MAX_STATES_IN_A_FORMULA = 10
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -82,12 +83,16 @@ def running_kernel(single: Kernel, stays: Mapping[int, Stay], inexact: bool) -> 
 
 
 def is_only_numeric(states: States, stays: Mapping[int, Stay]) -> bool:
-    """Say whether the moves under some clock leave its period with no formula."""
-    for period in _periods(states, stays, inexact=False).values():
-        returning = None if has_stages(period.law._survival) else period.occupancy(period.start)
-        if returning is not None and any(returning.rates) and returning.modes is None:
+    """Say whether the moves under some clock leave its period with no formula, or none that could be read."""
+
+    def lacks_formula(period: Period) -> bool:
+        if len(period.members) > _MAX_STATES_IN_A_FORMULA:
             return True
-    return False
+        returning = period.occupancy(period.start)
+        return returning is not None and any(returning.rates) and returning.modes is None
+
+    periods = _periods(states, stays, inexact=False).values()
+    return any(lacks_formula(period) for period in periods if not has_stages(period.law._survival))
 
 
 def _periods(states: States, stays: Mapping[int, Stay], inexact: bool) -> dict[int, Period]:

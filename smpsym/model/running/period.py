@@ -97,12 +97,15 @@ class Period:
         if len(alike) == 1:
             ((weight, loss),) = alike
             return clock * Terms.exponential(loss, weight * sp.Add(*self.start.values()))
-        occupancy = self.occupancy(weights)
-        return (
-            Terms()
-            if occupancy is None
-            else Product(self.name, bool(self.law._generals), occupancy, clock, side).terms()
-        )
+        if (occupancy := self.occupancy(weights)) is None:
+            return Terms()
+        label = self._label("time" if side == "tail" else "rings", weights)
+        return Product(self.name, bool(self.law._generals), label, occupancy, clock, side).terms()
+
+    def _label(self, what: str, weights: Weights) -> str:
+        """Return a name such as time_in_2_from_1, with states by their positions."""
+        inside = (a for a in self.members if weights.get(a, 0) != 0)
+        return "_".join(map(str, [what, "in", *inside, "from", *self.start]))
 
     def remaining(self, rates: Weights) -> Law:
         """Return the law of what remains of the clock at the moves that have these rates in some members."""
@@ -113,7 +116,10 @@ class Period:
                 f"The clock {self.name!r} may never ring, so the law of what remains of it is not worked out. "
                 "Use the mean, or law.given_finite() for the clock and a branch to states without it."
             )
-        return Remaining(Remainder(self.name, bool(law._generals), occupancy, law._survival, law._increment), law)
+        label = self._label("remainder", rates)
+        return Remaining(
+            Remainder(self.name, bool(law._generals), label, occupancy, law._survival, law._increment), law
+        )
 
     def resumed(self, source: int, target: int) -> Period:
         """Return the rest of the period, in `target`, from a typical moment that it spends in `source`."""

@@ -16,14 +16,17 @@ from smpsym.algebra.signals import signal_of
 from smpsym.algebra.source import Side, Source
 from smpsym.algebra.terms import Terms
 from smpsym.algebra.transform import laplace
+from smpsym.algebra.variables import S
 from smpsym.errors import NoClosedFormError
 from smpsym.model.running.chain import Occupancy
+from smpsym.model.running.twofold import twofold
 from smpsym.numerics.signal import Signal
 
 
 @dataclass(frozen=True)
 class Clocked(Source):
-    """A function of the clock `name` and an occupancy. `is_general` says that the clock's law is not given.
+    """A function of the clock `name` and an occupancy. `is_general` says that the clock's law is not given,
+    and `label` names its integrals where they have no formula.
 
     Its transforms are sums of the clock's own, at shifted arguments. Those cancel at small or nearly equal
     rates, so values in time, and floats that would need an integral, come from its `signal`.
@@ -31,6 +34,7 @@ class Clocked(Source):
 
     name: str
     is_general: bool
+    label: str
     occupancy: Occupancy
 
     def formula(self, side: Side, power: int, z: sp.Expr) -> sp.Expr | None:
@@ -62,7 +66,10 @@ class _Quadrature:
     side: Side
     power: int
     symbols: tuple[sp.Symbol, ...]
-    name = "transform"
+
+    @property
+    def name(self) -> str:
+        return self.source.label + f"_moment_{self.power}" * (self.power > 0)
 
     def __call__(self, *arguments: float) -> float:
         z, *values = arguments
@@ -87,9 +94,11 @@ class Product(Clocked):
     side: Side
 
     def terms(self) -> Terms:
-        """Return the product, with its point masses in the open."""
+        """Return the product, with its point masses in the open once they are numbers."""
         if not any(self.occupancy.rates) and len(self.occupancy.rates) == 1:
             return self.clock * Terms.exponential(self.occupancy.losses[0], self.occupancy.total)
+        if self.free_symbols and self.clock and self.occupancy.modes is not None:
+            return Terms.of(self, self.side)
         masses = Terms(masses=self.clock.masses.items()) * Terms.of(self.occupancy, "tail")
         smooth = replace(self, clock=Terms(self.clock.parts.items()))
         return masses + Terms.of(smooth, self.side) if smooth.clock else masses
@@ -114,7 +123,7 @@ class Product(Clocked):
     @cached_property
     def may_jump(self) -> bool:
         is_hidden = any(source.may_jump for source in self.clock.sources)
-        return is_hidden or (self.side == "tail" and bool(self._other.masses))
+        return is_hidden or bool((self._other if self.side == "tail" else self.clock).masses)
 
     def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr:
         return self.integral(self.side, power, z) if self.side == "increment" else laplace(self._other, z, power)
@@ -129,7 +138,10 @@ class Product(Clocked):
         if has_stages(self.clock):
             # The chain's own transform has no difference of rates in it, and needs no roots.
             return laplace(self._factored, z, power)
-        return shifted_sum(self.clock, self.occupancy.modes, power, z)
+        short = shifted_sum(self.clock, self.occupancy.modes, power, z)
+        if short is None or self.is_general or not self.free_symbols or z.has(S):
+            return short
+        return twofold(short, self.clock, self.occupancy, power, z)
 
     def written_out(self, side: Side) -> Terms | None:
         return (self._factored if side == self.side else self._other).written_out()

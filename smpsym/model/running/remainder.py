@@ -35,7 +35,9 @@ class Remainder(Clocked):
 
     @cached_property
     def total(self) -> sp.Expr:
-        return Product(self.name, self.is_general, self.occupancy, self.survival, "tail").tail_integral(0, sp.S.Zero)
+        return Product(
+            self.name, self.is_general, f"total_{self.label}", self.occupancy, self.survival, "tail"
+        ).tail_integral(0, sp.S.Zero)
 
     def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr:
         return self.total if power == 0 and z == 0 else self.integral("increment", power, z)
