@@ -13,7 +13,7 @@ import sympy as sp
 
 from smpsym.algebra.captions import Caption
 from smpsym.algebra.numbers import with_floats
-from smpsym.curves.curve import Curve
+from smpsym.curves.curve import DEFAULT_TOLERANCE, Curve
 from smpsym.curves.times import checked_times
 from smpsym.errors import AccuracyWarning, ModelError, NoClosedFormError
 from smpsym.inversion.distribution import Distribution, Side
@@ -47,7 +47,7 @@ class LevelFunction(TimeFunction):
         return self.distribution.values(times, self.side, tolerance)
 
     def limit(self) -> Estimate:
-        endless = self.distribution.endless
+        endless = self.distribution.infinite(upper=True)
         value = 0.0 if self.side == "density" else 1 - endless if "<" in self.side else endless
         return Estimate(np.array([value]), np.zeros(1))
 
@@ -83,14 +83,21 @@ class LevelHazard(TimeFunction):
 
 
 class LevelCurve(Curve):
-    """A curve of a law whose values may be negative. Its owner has a `_distribution`."""
+    """A curve of a law whose values may be negative."""
 
     _signed = True
 
-    def _outcome(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:  # type: ignore[override]
+    @property
+    def _distribution(self) -> Distribution:
+        function = self._numeric
+        return (function.survival if isinstance(function, LevelHazard) else function).distribution  # type: ignore[attr-defined, no-any-return]
+
+    def _outcome(self, times: Floats, tolerance: Tolerance = DEFAULT_TOLERANCE, method: Method = "auto") -> Outcome:
         lowest = times == -np.inf
         found = super()._outcome(times[~lowest], tolerance, method)
-        values, errors = np.full(len(times), float(getattr(self._numeric, "side", "") == ">")), np.zeros(len(times))
+        below = self._distribution.infinite(upper=False) if lowest.any() else 0.0
+        at_lowest = {"<=": below, ">": 1 - below}.get(getattr(self._numeric, "side", ""), 0.0)
+        values, errors = np.full(len(times), at_lowest), np.zeros(len(times))
         values[~lowest], errors[~lowest] = found.values, found.errors
         return Outcome(values, errors, found.methods)
 
@@ -122,10 +129,10 @@ class LevelCurve(Curve):
         return ax
 
     def _levels_to_draw(self, given: Any) -> Floats:
-        _ = self._numeric
-        distribution: Distribution = self._owner._distribution  # type: ignore[attr-defined]
+        distribution = self._distribution
         if given is None:
-            ends = distribution.quantiles(_SHOWN * (1 - distribution.endless), Tolerance(_LEGIBLE, 1e-4)).values
+            first, last = distribution.infinite(upper=False), 1 - distribution.infinite(upper=True)
+            ends = distribution.quantiles(first + _SHOWN * (last - first), Tolerance(_LEGIBLE, 1e-4)).values
             levels = ends + 0.05 * (np.ptp(ends) or distribution.typical[1]) * np.array([-1, 1])
         else:
             levels = checked_times(given, signed=True).ravel()

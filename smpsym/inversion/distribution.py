@@ -37,9 +37,8 @@ class Distribution(ABC):
         """A rough centre, and a rough spread that is positive."""
         return 0.0, 1.0
 
-    @property
-    def endless(self) -> float:
-        """The chance of the value +inf."""
+    def infinite(self, upper: bool) -> float:
+        """Return the chance of the value +inf, or of -inf."""
         return 0.0
 
     def end(self, upper: bool) -> float:
@@ -52,8 +51,9 @@ class Distribution(ABC):
 
     def quantiles(self, chances: Floats, tolerance: Tolerance) -> Estimate:
         """Return the first levels at which P(X <= x) reaches chances in (0, 1), and its errors there."""
-        found = Estimate(np.full(len(chances), np.inf), np.zeros(len(chances)))
-        if (finite := chances < 1 - self.endless).any():
+        lowest = chances <= self.infinite(upper=False)
+        found = Estimate(np.where(lowest, -np.inf, np.inf), np.zeros(len(chances)))
+        if (finite := ~lowest & (chances <= 1 - self.infinite(upper=True))).any():
             found.values[finite], found.errors[finite] = _Search(self, tolerance).levels(chances[finite])
         return found
 
@@ -143,6 +143,9 @@ class OfTime(Distribution):
     def typical(self) -> tuple[float, float]:
         return 0.0, self.falling.time_scale()
 
+    def infinite(self, upper: bool) -> float:
+        return float(self.falling.limit().values[0]) if upper else 0.0
+
     def atoms(self) -> Floats:
         return np.append(0, self.rising.jumps(30 * self.typical[1]))
 
@@ -180,6 +183,9 @@ class Moved(Distribution):
 
     def end(self, upper: bool) -> float:
         return self.shift + (self.scale * self.inner.end(upper == (self.scale > 0)) if self.scale else 0)
+
+    def infinite(self, upper: bool) -> float:
+        return self.inner.infinite(upper == (self.scale > 0)) if self.scale else 0.0
 
     def atoms(self) -> Floats:
         return np.sort(self.shift + self.scale * self.inner.atoms()) if self.scale else np.array([self.shift])

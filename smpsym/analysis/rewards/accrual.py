@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import comb
 from typing import Generic, Self, TypeVar
@@ -18,6 +18,8 @@ from smpsym.algebra.transformed import Transformed
 from smpsym.analysis.rewards.earnings import Amount, Earnings, Impulse
 from smpsym.errors import ModelError
 from smpsym.model.kernel import ABSORBING, Kernel, Move
+from smpsym.model.running.kernel import RunningKernel
+from smpsym.model.running.period import Period
 
 Paid = TypeVar("Paid", bound=Impulse, covariant=True)
 Vector = Mapping[int, Value]
@@ -25,16 +27,24 @@ Vector = Mapping[int, Value]
 
 @dataclass(frozen=True, eq=False)
 class Accrual(Generic[Paid]):
-    """A stay in i of length X that ends in j earns rates[i]*X + impulses[i, j], an amount independent of X."""
+    """A stay in i of length X that ends in j earns rates[i]*X + impulses[i, j], an amount independent of X.
+
+    The rows in `periods` span several stays under a running clock, and serve only for moments.
+    """
 
     rows: tuple[AnyRow, ...]
     start: Mapping[int, sp.Expr]
     states: tuple[Hashable, ...]
     rates: Mapping[int, sp.Expr]
     impulses: Mapping[Move, Paid]
+    periods: Mapping[int, Period] = field(default_factory=dict)
 
     def rate(self, i: int) -> sp.Expr:
         return self.rates.get(i, sp.S.Zero)
+
+    def occupied(self, members: Iterable[int]) -> set[int]:
+        """Return the states that the periods from some members may pass through."""
+        return {a for i in members for a in (self.periods[i].members if i in self.periods else [i])}
 
     @cached_property
     def equation(self) -> Equation:
@@ -47,11 +57,24 @@ class Accrual(Generic[Paid]):
     @cached_property
     def live(self) -> list[int]:
         """The states that are reached, and from which something can still be earned."""
-        return sorted(self.equation.leading_to({*self.rates, *(a for a, _ in self.impulses)}) & set(self.reached))
+        paying = {*self.rates, *(a for a, _ in self.impulses)}
+        earning = (i for i in self.reached if paying & self.occupied([i]))
+        return sorted(self.equation.leading_to(earning) & set(self.reached))
 
     def varies(self, members: Collection[int]) -> bool:
         """Say whether some states earn anything but one constant rate."""
+        members = self.occupied(members)
         return len(set(map(self.rate, members))) > 1 or not {a for a, _ in self.impulses}.isdisjoint(members)
+
+    def of_single_stays(self) -> Self:
+        """Return the accrual, for a use that takes each period for one stay."""
+        for i in self.periods.keys() & self.reached:
+            raise ModelError(
+                f"The clock {self.periods[i].name!r} keeps running when the process leaves {self.states[i]!r}. For "
+                "such a model a reward has its means, variance_rate and until(...).variance(), but no other moments "
+                "or distributions. Write the clock's phases as states, or simulate the model."
+            )
+        return self
 
     def settled(self) -> Self:
         """Return the same total, with the process at rest once nothing more can be earned."""
@@ -64,7 +87,7 @@ class Accrual(Generic[Paid]):
 
     def moments(self, arithmetic: Arithmetic, highest: int) -> list[Value]:
         """Return the raw moments, from the first on, of the total over all time. `Infinite` if one is."""
-        equation = self.equation.restricted(self.live)
+        equation = (self if highest <= 2 else self.of_single_stays()).equation.restricted(self.live)
         if has_closed_class(equation):
             raise Infinite
         solver = Sums(self, self.live, arithmetic)
@@ -79,21 +102,11 @@ class Accrual(Generic[Paid]):
 def accrual_of(
     kernel: Kernel, start: Mapping[int, sp.Expr], earnings: Earnings, stops: Collection[int] = ()
 ) -> Accrual[Amount]:
-    """Return a reward's accrual until one of the stops is entered.
-
-    This is the one place that takes a period for a single stay.
-    """
+    """Return a reward's accrual until one of the stops is entered."""
     kernel, earnings = kernel.stopped(stops), earnings.within(kernel, start, stops)
     rows = tuple(ABSORBING if i in stops else row for i, row in enumerate(kernel.rows))
-    accrual = Accrual(rows, start, kernel.states, earnings.rates, earnings.impulses)
-    for i in accrual.reached:
-        if not isinstance(rows[i], MarkovRow) and kernel.local(i).keys() - {i}:
-            raise ModelError(
-                f"A clock keeps running when the process leaves {kernel.states[i]!r}. For such a model a reward has "
-                "its means (rate, discounted, expected_total, until(...).mean()), but no variances or distributions. "
-                "Write the clock's phases as states, or simulate the model."
-            )
-    return accrual
+    periods = {i: p for i, p in kernel.periods.items() if i not in stops} if isinstance(kernel, RunningKernel) else {}
+    return Accrual(rows, start, kernel.states, earnings.rates, earnings.impulses, periods)
 
 
 def has_closed_class(equation: Equation) -> bool:
@@ -117,6 +130,8 @@ class Sums:
 
     def source(self, i: int, rates: Vector, lower: Sequence[Vector]) -> Value | None:
         """Return what one stay in i adds to that moment; for a row in rates, per unit time."""
+        if i in self.accrual.periods:
+            return total(self._within(self.accrual.periods[i], rates, lower))
         lift, row, order = self.arithmetic.lift, self.accrual.rows[i], len(lower) + 1
         if isinstance(row, MarkovRow) and self.arithmetic.in_rates:
             ahead = lower[-1].get(i) if lower else lift(sp.S.One)
@@ -133,6 +148,30 @@ class Sums:
                     weight = comb(order, power) * laplace(measure, sp.S.Zero, power)
                     parts.append(self._product(weight, after, *[rates.get(i)] * power))
         return total(parts)
+
+    def _within(self, period: Period, rates: Vector, lower: Sequence[Vector]) -> Iterator[Value | None]:
+        """Yield the parts of `source` under a running clock: each amount, times lower moments of all after it."""
+        order, zero = len(lower) + 1, sp.S.Zero
+        for a, presence in period.local.items():
+            time, carrying = laplace(presence, zero), period.stays[a].carrying
+            if a in rates:
+                yield self._product(order * time, rates[a], self._ahead(period, (a, a), rates, lower))
+            for b in (b for source, b in self.accrual.impulses if source == a):
+                ending = period.exits(lambda *move, paid=(a, b): move == paid).get(b)
+                for k in range(1, order + 1):
+                    paid, rest = comb(order, k) * self.accrual.impulses[a, b].moment(k), lower[: order - k]
+                    if ending:
+                        yield self._product(paid * laplace(ending, zero), *([rest[-1].get(b)] if rest else []))
+                    if b in carrying:
+                        yield self._product(paid * carrying[b] * time, self._ahead(period, (a, b), rates, rest))
+
+    def _ahead(self, period: Period, move: Move, rates: Vector, known: Sequence[Vector]) -> Value | None:
+        """Return the last of the known moments, from a move that the period's clock outlives."""
+        if not known:
+            return self.arithmetic.lift(sp.S.One)
+        rest = period.resumed(*move)
+        onward = (self._product(laplace(m, sp.S.Zero), known[-1][j]) for j, m in rest.exits().items() if j in known[-1])
+        return total([*self._within(rest, rates, known[:-1]), *onward])
 
     def _after(self, i: int, j: int, order: int, lower: Sequence[Vector]) -> Value | None:
         """Return a moment of the impulse plus all that follows it, less the part that is still unknown."""

@@ -20,7 +20,7 @@ _CELLS_IN_AN_OCTAVE = 2
 class _Cut(Distribution):
     def end(self, upper: bool) -> float:
         """The bounds need not be reached, so an end is known only if it has a chance of its own."""
-        if upper and self.endless:
+        if upper and self.infinite(upper):
             return math.inf
         if math.isfinite(bound := self.bounds[upper]):
             found = self.values(np.array([bound]), ">=" if upper else "<=", Tolerance(0.1, 1e-12))
@@ -97,9 +97,8 @@ class ToLevel(_Cut):
         time = float(np.interp(risen[-1] / 2, np.maximum.accumulate(risen), times))
         return time, time / 8
 
-    @property
-    def endless(self) -> float:
-        return self.never
+    def infinite(self, upper: bool) -> float:
+        return self.never if upper else 0.0
 
     def atoms(self) -> Floats:
         return np.array([end for end in self.bounds if 0 < end < math.inf])

@@ -83,6 +83,8 @@ def variance_rate(fate: Fate, accrual: Accrual[Amount], evaluator: Evaluator) ->
     # A stay with no variance does no harm only if it earns just the long-run rate.
     varying = {i for end in fate.endings if not end.at_rest and accrual.varies(end.members) for i in end.members}
     wild, endless = _with_infinite_moment(accrual, varying, 2), _with_infinite_moment(accrual, fate.passing, 1)
+    if spanning := [i for i in (*wild, *endless) if i in accrual.periods]:
+        raise _undecided(f"The clock {accrual.periods[spanning[0]].name!r} has an infinite variance", "variance rate")
     if len(fate.endings) > 1 or wild or endless:
         first, *others = gains()
         if any(differ(first, other) for other in others):
@@ -113,7 +115,7 @@ def _cycle_variance(regime: Regime, accrual: Accrual[Amount], level: Collection[
     """Return the second moment of a cycle's earnings less the gain times its length. `level` states add none."""
     members, reference = regime.ending.members, _reference(regime)
     by_rate = _excesses(regime, Earnings(accrual.rates, accrual.impulses))
-    excess = {i: by_rate[accrual.rate(i)] for i in members if i not in level}
+    excess = {i: by_rate[accrual.rate(i)] for i in accrual.occupied(i for i in members if i not in level)}
     sums = Sums(accrual, [i for i in members if i != reference], regime.arithmetic)
     relative_values = sums.next_moment(excess, [])
     sources = ((weight, sums.source(i, excess, [relative_values])) for i, weight in regime.weights.items())
@@ -131,7 +133,7 @@ def _reference(regime: Regime) -> int:
 def _excesses(regime: Regime, earnings: Earnings) -> dict[sp.Expr, Value]:
     """Return each rate less the gain, in a way that keeps its digits if one rate has nearly all the time."""
     lift, times = regime.arithmetic.lift, _times_by_rate(regime, earnings)
-    rates = dict.fromkeys(map(earnings.rate, regime.ending.members))
+    rates = dict.fromkeys(map(earnings.rate, (*regime.ending.members, *regime.times)))
     if len(rates) > _MAX_RATES_TO_COMPARE:
         gain = _gain(regime, earnings)
         return {rate: lift(rate) - gain for rate in rates}

@@ -132,6 +132,9 @@ class Reward(Immutable):
         return self._earnings.flow(self._model._kernel, self._model._start, stops)
 
     def _accrual(self, stops: Collection[int] = ()) -> Accrual[Amount]:
+        return self._for_moments(stops).of_single_stays()
+
+    def _for_moments(self, stops: Collection[int] = ()) -> Accrual[Amount]:
         return accrual_of(self._model._kernel, self._model._start, self._earnings, stops)
 
     def subs(self, values: Mapping[Any, Any]) -> Reward:
@@ -190,7 +193,7 @@ class Reward(Immutable):
         >>> sm.occupation(sm.Model.from_generator([[-lam, lam], [mu, -mu]]), 0).variance_rate()
         2*lam*mu/(lam + mu)**3
         """
-        return variance_rate(self._model._fate, self._accrual(), self._evaluator)
+        return variance_rate(self._model._fate, self._for_moments(), self._evaluator)
 
     def discounted(self, rate: Any) -> sp.Expr:
         r"""Return the mean of all future earnings, each discounted continuously at a positive `rate`.

@@ -54,7 +54,7 @@ class _Total(RewardLaw):
 
     def _moments(self, arithmetic: Arithmetic, highest: int) -> list[Value]:
         if highest > 1:
-            return self._accrual.moments(arithmetic, highest)
+            return self._reward._for_moments(self._argument).moments(arithmetic, highest)
         # The mean needs no more than the flow, which every kind of model has.
         flow = self._reward._flow(self._argument)
         if has_closed_class(flow):

@@ -86,6 +86,12 @@ def test_classes_with_different_rates_have_their_mean_rate_and_no_variance_rate(
         occupation.at(5, method="normal")
 
 
+def test_a_cost_that_may_never_end_has_a_chance_of_minus_infinity():
+    total = sm.Reward(FORKED, rates={0: -1, 1: -1}).until([])
+    assert (total.mean(), total.quantile(0.2)) == (-sp.oo, -sp.oo)
+    assert total.cdf([-np.inf, -1]) == pytest.approx([1 / 4, 1 / 4 + 3 / 4 * math.exp(-4)])
+
+
 def test_classes_with_one_rate_share_their_variance_rates():
     assert sm.Reward(FORKED, rates={1: 2, 2: 1}).variance_rate() == sp.Rational(1, 4)
 
@@ -117,14 +123,14 @@ def test_a_stay_with_no_variance_is_harmless_if_it_earns_just_the_long_run_rate(
     assert sm.Reward(model, rates={1: 1, 2: -1}).variance_rate() == sp.Rational(2, 4)
 
 
-def test_a_clock_that_keeps_running_has_means_and_refuses_the_rest():
+def test_a_clock_that_keeps_running_has_means_and_refuses_distributions():
     repair = sm.Clock("repair", Fixed(1))
     model = clocks({2: {1: Exponential(1)}, 1: {0: Exponential(0.5), 2: repair}, 0: {1: repair}}, down=[0])
     downtime = sm.occupation(model, 0)
     assert float(downtime.rate()) == pytest.approx(0.132622006394, rel=1e-11)
     assert float(sm.occupation(model, [1, 2]).until(0).mean()) == pytest.approx(1 / -math.expm1(-0.5) + 2)
     with pytest.raises(sm.ModelError, match="keeps running"):
-        downtime.variance_rate()
+        downtime.at(3).cdf(1)
 
 
 def profit(model):

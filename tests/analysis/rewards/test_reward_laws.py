@@ -31,7 +31,7 @@ def normal_sums(shift, scale):
     return lambda levels: stats.norm.cdf(levels, shift * COUNTS, scale * np.sqrt(COUNTS))
 
 
-@pytest.mark.parametrize(("time", "levels"), [(100, [0, 3, 8 - 1e-9, 8, 8.01, 16, 20]), (2000, [144, 150])])
+@pytest.mark.parametrize(("time", "levels"), [(100, [0, 3, 8 - 1e-9, 8, 8.01, 16, 20]), (1000, [72, 75])])
 def test_downtime_with_a_fixed_repair_is_right_at_and_beside_its_point_masses(time, levels):
     assert sm.occupation(FIXED_REPAIR, "down").at(time).cdf(levels) == near(downtime_cdf(time, levels))
 
