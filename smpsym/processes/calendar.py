@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from abc import abstractmethod
+from collections.abc import Hashable, Iterable
 from functools import cached_property
 from operator import methodcaller
 from typing import Any, NamedTuple, NoReturn, Self
@@ -12,6 +13,7 @@ import sympy as sp
 
 from smpsym.algebra.evaluator import Evaluator
 from smpsym.algebra.numbers import is_inexact
+from smpsym.algebra.shapes import float_of
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, listing
 from smpsym.inversion.function import TimeFunction
@@ -19,6 +21,7 @@ from smpsym.laws.checks import parameter
 from smpsym.laws.substitution import Substitution
 from smpsym.model.base import ModelBase
 from smpsym.model.declaration import Declaration
+from smpsym.model.model import Model
 from smpsym.model.states import States
 from smpsym.numerics.arrays import Floats, Indices
 
@@ -36,25 +39,37 @@ class CalendarDeclaration(Declaration):
     def derive_kernel(self) -> NoReturn:
         raise ModelError("This needs a Model, whose laws are the same at all dates. This process follows the calendar.")
 
+    @abstractmethod
     def check(self) -> None:
         """Refuse what is provably wrong."""
+
+    def margins(self) -> Iterable[sp.Expr]:
+        """Return formulas in the parameters that must not be negative, beside those of the laws."""
+        return ()
+
+    @property
+    @abstractmethod
+    def plain(self) -> Declaration | None:
+        """The same as the declaration of a `Model`, if nothing in it depends on the calendar."""
 
 
 class CalendarProcess(ModelBase):
     """A process that starts at a date. The time of its curves counts from that date."""
 
+    _declaration: CalendarDeclaration
     _start_time: sp.Expr = sp.S.Zero
-
-    def _declare(self, declaration: CalendarDeclaration, down: Any, start: Any) -> None:
-        vars(self).update(vars(self._declared(declaration, down, start)))
 
     @classmethod
     def _from_fields(cls, fields: Any) -> Self:
         process = object.__new__(cls)
         vars(process).update(fields)
         fields["_declaration"].check()
+        process._check()
         _ = process._start
         return process
+
+    def _check(self) -> None:
+        """Refuse what is wrong at the start time."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_start_time": self._start_time}
@@ -71,9 +86,25 @@ class CalendarProcess(ModelBase):
     def _evaluator(self) -> Evaluator:
         return self._recorder or Evaluator(self._inexact)
 
+    @cached_property
+    def _plain(self) -> Model | None:
+        """The same process as a `Model`, which has far more formulas, if the calendar plays no part."""
+        if (declaration := self._declaration.plain) is None:
+            return None
+        return Model._from_fields({**super().__getstate__(), "_declaration": declaration, "_recorder": self._recorder})
+
+    @property
+    def _start_row(self) -> Floats:
+        return np.array([float_of(self._start.get(i, sp.S.Zero)) for i in range(len(self.states))])
+
     @property
     def _everywhere(self) -> frozenset[int]:
         return frozenset(range(len(self.states)))
+
+    def _finished(self, value: sp.Expr) -> sp.Expr:
+        if value.is_Float or value is sp.oo:
+            return value
+        return self._recorder.expression(value) if self._recorder else self._evaluator.finished(value)
 
     def _require_numbers(self, purpose: str) -> None:
         if missing := sorted(str(item.name) for item in (*self._symbols, *self._generals)):
@@ -81,6 +112,13 @@ class CalendarProcess(ModelBase):
 
     def _occupancy(self, counted: frozenset[int], stops: frozenset[int]) -> TimeFunction:
         """Return the probability of the `counted` states, if the process halts on entering one of `stops`."""
+        if self._plain is None:
+            return self._dated_occupancy(counted, stops)
+        if not stops:
+            return self._plain.probability([self.states[i] for i in counted])._function
+        return (self._plain.unreliability if counted == stops else self._plain.reliability)._function
+
+    def _dated_occupancy(self, counted: frozenset[int], stops: frozenset[int]) -> TimeFunction:
         raise NotImplementedError
 
     def _next_jumps(self, states: Indices, dates: Floats, generator: np.random.Generator) -> Jumps:
@@ -88,8 +126,8 @@ class CalendarProcess(ModelBase):
         raise NotImplementedError
 
     def _curve(self, label: str, counted: frozenset[int], stops: frozenset[int] = frozenset()) -> Curve:
-        recipe = methodcaller("_occupancy", counted, stops)
-        return Curve(self, recipe, label, probability=True, relative=label.startswith(("Reliab", "Un")))
+        is_relative = bool(stops) or counted == self._down
+        return Curve(self, methodcaller("_occupancy", counted, stops), label, probability=True, relative=is_relative)
 
     def __repr__(self) -> str:
         unknown = f", in terms of {listing(symbol.name for symbol in self.parameters)}" if self.parameters else ""

@@ -35,7 +35,8 @@ class CalendarFunction(TimeFunction):
             return Outcome(values, EPS * abs(values), frozenset([method]))
         if method not in ("auto", self.method):
             raise ModelError(f"The method {method!r} does not serve a process that follows the calendar. Use 'auto'.")
-        return Outcome(*self.estimate(times, tolerance), frozenset([self.method]))
+        found = self.estimate(times, tolerance) if len(times) else Estimate(times, times)
+        return Outcome(*found, frozenset([self.method]))
 
     def formula(self, inexact: bool) -> sp.Expr:
         return with_floats(self.exact_formula()) if inexact else self.exact_formula()

@@ -16,8 +16,6 @@ from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, listing
 from smpsym.inversion.function import TimeFunction
 from smpsym.laws.law import Law
-from smpsym.model.matrices import GeneratorDeclaration
-from smpsym.model.model import Model
 from smpsym.numerics.arrays import Floats, Indices
 from smpsym.processes.calendar import CalendarProcess, Jumps
 from smpsym.processes.periodic.curves import Occupancy, Waiting
@@ -55,7 +53,7 @@ class PeriodicChain(CalendarProcess):
         start: Any = None,
         variable: sp.Symbol | None = None,
     ) -> None:
-        self._declare(declare_periodic(G, period, states, variable), down, start)
+        vars(self).update(vars(self._declared(declare_periodic(G, period, states, variable), down, start)))
 
     @cached_property
     def _numbers(self) -> Numbers:
@@ -66,24 +64,10 @@ class PeriodicChain(CalendarProcess):
         self._require_numbers("A simulation")
         return Thinning(self._declaration.schedule)
 
-    @cached_property
-    def _plain(self) -> Model | None:
-        """The same chain as a `Model`, which has far more formulas, if the rates are constant."""
-        given = self._declaration
-        if any(entry.has(TIME) for row in given.entries for entry in row.values()):
-            return None
-        declaration = GeneratorDeclaration(given.states, given.has_floats, given.adopted, given.entries)
-        return Model._from_fields({**self.__getstate__(), "_declaration": declaration, "_recorder": self._recorder})
-
     def _next_jumps(self, states: Indices, dates: Floats, generator: np.random.Generator) -> Jumps:
         return self._thinning.jumps(states, dates, generator)
 
-    def _occupancy(self, counted: frozenset[int], stops: frozenset[int]) -> TimeFunction:
-        if self._plain is not None:
-            passage = stops and self._plain.first_passage([self.states[i] for i in stops])
-            if isinstance(passage, Law):
-                return (passage.cdf if counted == stops else passage.survival)._function
-            return self._plain.probability([self.states[i] for i in counted])._function
+    def _dated_occupancy(self, counted: frozenset[int], stops: frozenset[int]) -> TimeFunction:
         if stops:
             return Waiting(
                 self, Wait(self._everywhere - stops, "passage", ""), "cdf" if counted == stops else "survival"
@@ -98,11 +82,6 @@ class PeriodicChain(CalendarProcess):
 
     def _working(self, measure: str) -> frozenset[int]:
         return self._everywhere - self._failed_states(measure)
-
-    def _finished(self, value: sp.Expr) -> sp.Expr:
-        if value.is_Float or value is sp.oo:
-            return value
-        return self._recorder.expression(value) if self._recorder else self._evaluator.finished(value)
 
     def _scalar(self, public: str, name: str, *arguments: Any) -> sp.Expr:
         return self._finished(scalar(self, name, *arguments)) if self._plain is None else getattr(self._plain, public)()
@@ -161,7 +140,7 @@ class PeriodicChain(CalendarProcess):
         >>> import smpsym as sm
         >>> entry = sm.catalog.day_and_night()
         >>> chain = entry.model.subs(entry.values)
-        >>> round(chain.steady_state()["down"], 6)
+        >>> round(chain.steady_state()[2], 6)
         0.211606
         """
         if self._plain is not None:
@@ -273,7 +252,7 @@ class PeriodicChain(CalendarProcess):
         >>> import smpsym as sm
         >>> entry = sm.catalog.day_and_night()
         >>> chain = entry.model.subs(entry.values)
-        >>> round(chain.first_passage("down").survival(10), 6)  # exp(-1.2)
+        >>> round(chain.first_passage(2).survival(10), 6)  # exp(-1.2)
         0.301194
         """
         return self._passage(self._index.several(states, "first_passage"), "first passage")
@@ -286,7 +265,7 @@ class PeriodicChain(CalendarProcess):
         >>> import smpsym as sm
         >>> entry = sm.catalog.day_and_night()
         >>> chain = entry.model.subs(entry.values)
-        >>> round(chain.starting_in("up", at=10).time_to_failure().survival(10), 6)  # exp(-0.4)
+        >>> round(chain.starting_in(1, at=10).time_to_failure().survival(10), 6)  # exp(-0.4)
         0.67032
         """
         return self._passage(self._failed_states("time to failure"), "time to failure")
@@ -299,7 +278,7 @@ class PeriodicChain(CalendarProcess):
         >>> import smpsym as sm
         >>> entry = sm.catalog.day_and_night()
         >>> chain = entry.model.subs(entry.values)
-        >>> round(chain.starting_in("down", at=10).time_to_repair().survival(10), 6)  # exp(-1)
+        >>> round(chain.starting_in(2, at=10).time_to_repair().survival(10), 6)  # exp(-1)
         0.367879
         """
         up = self._working("time to repair")

@@ -23,6 +23,7 @@ MAX_PERIODIC_MOMENT = 8
 Reading = Callable[[Floats, Floats], Floats]
 
 SCALAR_TOLERANCE = Tolerance(1e-10, 0.0)
+SMALLEST_SAFE = 1e-280  # a sum of probabilities below this may have lost some to underflow
 _QUADRATURE_RTOL = 1e-11
 
 
@@ -62,7 +63,7 @@ class Course(ABC):
             values, errors = self.read(reading, times[places], resolution, max(tolerance.rtol / 4, 1e-13))
             return Estimate(values[:, 0], errors[:, 0])
 
-        return refined(compute, len(times), tolerance) if len(times) else Estimate(times, times)
+        return refined(compute, len(times), tolerance)
 
     @cached_property
     def final(self) -> Estimate:
@@ -91,6 +92,21 @@ class FromStart(Course):
     def first_lap(self, resolution: int) -> Estimate:
         values, errors = self.read(lambda rows, _: rows, np.array([self.schedule.period - self.phase]), resolution, 0)
         return Estimate(values[0], errors[0])
+
+
+class Surviving(FromStart):
+    """The course given that its last state has not been reached, however unlikely that has become."""
+
+    def read(self, reading: Reading, times: Floats, resolution: int, rtol: float) -> Estimate:
+        flow = self.schedule.flow(resolution)
+        laps, phases = flow.phases(self.phase, times)
+        rows, late = np.tile(self.start, (len(times), 1)), laps > 0
+        first = flow.advanced(self.start, self.phase, np.array([self.schedule.period - self.phase]))[0]
+        rows[late] = flow.surviving(first, laps[late] - 1)
+        rows = flow.advanced(rows, np.where(late, 0, self.phase), np.where(late, phases, times))
+        left = rows[:, :-1].sum(axis=1, keepdims=True)
+        values = reading(rows, phases) / np.where(left > SMALLEST_SAFE, left, np.nan)
+        return Estimate(values, np.zeros_like(values))
 
 
 @dataclass(frozen=True, eq=False)

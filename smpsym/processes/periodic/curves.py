@@ -15,7 +15,16 @@ from smpsym.errors import ModelError
 from smpsym.inversion.estimate import Estimate, Tolerance
 from smpsym.numerics.arrays import TINY, Floats
 from smpsym.processes.functions import CalendarFunction
-from smpsym.processes.periodic.course import SCALAR_TOLERANCE, Course, Reading, flux, share_of
+from smpsym.processes.periodic.course import (
+    SCALAR_TOLERANCE,
+    SMALLEST_SAFE,
+    Course,
+    FromStart,
+    Reading,
+    Surviving,
+    flux,
+    share_of,
+)
 from smpsym.processes.periodic.measures import Formulas, Wait
 
 if TYPE_CHECKING:
@@ -90,10 +99,12 @@ class Waiting(CalendarFunction):
     def estimate(self, times: Floats, tolerance: Tolerance) -> Estimate:
         if self.role != "hazard":
             return self._course.values(self._reading(self.role), times, tolerance)
+        if isinstance(course := self._course, FromStart):
+            return Surviving(course.schedule, course.start, course.phase).values(self._reading("pdf"), times, tolerance)
         relative = Tolerance(max(tolerance.rtol, 1e-3 * tolerance.atol) / 2, 0.0)
         top, bottom = (self._course.values(self._reading(role), times, relative) for role in ("pdf", "survival"))
         with np.errstate(all="ignore"):
-            values = np.where(bottom.values > 1e20 * TINY, top.values / bottom.values, np.nan)
+            values = np.where(bottom.values > SMALLEST_SAFE, top.values / bottom.values, np.nan)
             errors = (top.errors + values * bottom.errors) / np.maximum(bottom.values - bottom.errors, 0)
         return Estimate(values, np.nan_to_num(errors, nan=np.inf, posinf=np.inf))
 
@@ -111,7 +122,7 @@ class Waiting(CalendarFunction):
         part = {"survival": slice(-1), "cdf": slice(-1, None), "pdf": slice(0)}[self.role]
         return Estimate(*(found[part].sum(keepdims=True) for found in self._course.final))
 
-    def switch_times(self, horizon: float) -> Floats:
+    def breaks(self, horizon: float) -> Floats:
         """Return the times at which the rates of a passage switch."""
         schedule = self._course.schedule
         if self.wait.kind != "passage":
@@ -121,7 +132,7 @@ class Waiting(CalendarFunction):
         return times[(times > 0) & (times <= horizon)]  # type: ignore[no-any-return]
 
     def jumps(self, horizon: float) -> Floats:
-        return self.switch_times(horizon) if self.role in ("pdf", "hazard") else np.empty(0)
+        return self.breaks(horizon) if self.role in ("pdf", "hazard") else np.empty(0)
 
     def time_scale(self) -> float:
         times = self._course.schedule.period * 16.0 ** np.arange(-10, 40)

@@ -21,14 +21,14 @@ from smpsym.laws.checks import FLOAT_SLACK, parameter
 from smpsym.laws.substitution import Substitution
 from smpsym.model.matrices import GeneratorDeclaration, MatrixDeclaration, read_in_time, read_matrix
 from smpsym.numerics.arrays import Floats
-from smpsym.numerics.chebyshev import interpolation, nodes
 from smpsym.processes.calendar import CalendarDeclaration
-from smpsym.processes.periodic.schedule import MAX_CELLS, Schedule, Season
+from smpsym.processes.periodic.probing import smooth_cuts
+from smpsym.processes.periodic.schedule import Schedule, Season
 from smpsym.processes.stretches import Stretch, gaps_of, stretches, values_of
 
 MAX_PERIODIC_STATES = 500
 
-_PROBES, _DEGREE, _CLOSE = 2**14, 18, 1e-9
+_PROBES, _FEWEST_PROBES = 2**14, 2**8
 _SCATTERED = [sp.Rational(k * 6_180_339 % 10**7, 10**7) for k in range(1, 14)]
 _REPEATING = (TrigonometricFunction, sp.Mod, sp.frac, sp.floor, sp.ceiling)
 
@@ -62,6 +62,20 @@ class PeriodicDeclaration(CalendarDeclaration, MatrixDeclaration):
         smooth = dict(zip(self._distinct, stretch.formulas, strict=True))
         return tuple({j: smooth[entry] for j, entry in row.items()} for row in self.entries)
 
+    @cached_property
+    def plain(self) -> GeneratorDeclaration | None:
+        if any(entry.has(TIME) for entry in self._distinct):
+            return None
+        return GeneratorDeclaration(self.states, self.has_floats, self.adopted, self.entries)
+
+    def margins(self) -> Iterator[sp.Expr]:
+        yield self.period
+        with suppress(NoClosedFormError):
+            for stretch in self.stretches:
+                yield stretch.high - stretch.low
+                for i, row in enumerate(self.entries_on(stretch)):
+                    yield from (rate for j, rate in row.items() if j != i and not rate.has(TIME))
+
     def check(self) -> None:
         _ = self._is_checked
 
@@ -72,7 +86,7 @@ class PeriodicDeclaration(CalendarDeclaration, MatrixDeclaration):
                 if j != i:
                     self._check_period(entry, self.entry_name(i, j))
         with suppress(NoClosedFormError):
-            for stretch in self.stretches:
+            for stretch in {stretch.formulas: stretch for stretch in self.stretches}.values():
                 self._check_generator(stretch)
         return bool(self.symbols or self.schedule)
 
@@ -127,7 +141,8 @@ class PeriodicDeclaration(CalendarDeclaration, MatrixDeclaration):
 
         low, high = float_of(stretch.low), float_of(stretch.high)
         varying = {formula: self.entry_name(*pairs[0]) for formula, pairs in places.items() if formula.has(TIME)}
-        edges = {low, high}.union(*(_edges(formula, name, low, high) for formula, name in varying.items()))
+        count = max(_FEWEST_PROBES, round(_PROBES * (high - low) / float_of(self.period)))
+        edges = {low, high}.union(*(smooth_cuts(formula, name, low, high, count) for formula, name in varying.items()))
         return Season(np.array(sorted(edges)), rates, not varying)
 
 
@@ -153,31 +168,6 @@ def _repeats(entry: sp.Expr, period: sp.Expr) -> bool:
         return True
     now, later = np.array(values, float)
     return bool(abs(now - later).max() <= float(FLOAT_SLACK) * abs(now).max())
-
-
-def _edges(formula: sp.Expr, name: str, low: float, high: float) -> Iterator[float]:
-    """Check a rate at many times, and yield cuts between which a polynomial misses none of its peaks."""
-    times = low + (high - low) * (np.arange(_PROBES) + 0.5) / _PROBES
-    values = values_of(formula, times)
-    ends = values_of(formula, np.array([low, high]))
-    if not np.isfinite(values).all() or np.isinf(ends).any():
-        time = [*times[~np.isfinite(values)], *np.array([low, high])[np.isinf(ends)]][0]
-        raise ModelError(f"{name} is not a finite real number at t = {time:.6g}. The rates must be bounded.")
-    if values.min() < -1e-12 * values.max():
-        time = times[values.argmin()]
-        raise ModelError(f"{name} is negative at t = {time:.6g}: {values.min():.3g}. Check its sign and its amplitude.")
-    waiting, count = [(0, _PROBES)], 0
-    while waiting:
-        first, stop = waiting.pop()
-        start, length = low + (high - low) * first / _PROBES, (high - low) * (stop - first) / _PROBES
-        weights = interpolation(_DEGREE, (times[first:stop] - start) / length)
-        misses = weights @ values_of(formula, start + length * nodes(_DEGREE)) - values[first:stop]
-        if stop - first > 2 and abs(misses).max() > _CLOSE * values.max():
-            middle, count = (first + stop) // 2, count + 1
-            if count > MAX_CELLS:
-                raise TooLargeError(f"{name} varies too often for {MAX_CELLS:,} cells. Give its shortest period.")
-            yield low + (high - low) * middle / _PROBES
-            waiting += [(first, middle), (middle, stop)]
 
 
 def declare_periodic(generator: Any, period: Any, states: Any, variable: sp.Symbol | None) -> PeriodicDeclaration:

@@ -54,13 +54,27 @@ class Flow:
             found[part] = self._advanced(found[part], starts[part], lengths[part])
         return found
 
+    @np.errstate(all="ignore")
+    def surviving(self, row: Floats, laps: Floats) -> Floats:
+        """Return a row after so many periods, given that the last state has not been reached."""
+        rows, power = np.tile(stochastic(row[:-1]), (len(laps), 1)), self.monodromy[:-1, :-1]
+        while laps.any():
+            laps, digits = np.divmod(laps, 2)
+            power = power / power.max(initial=0)
+            rows[digits == 1] = stochastic(rows[digits == 1] @ power)
+            power = power @ power
+        return np.pad(rows, ((0, 0), (0, 1)))
+
     def _advanced(self, rows: Floats, starts: Floats, lengths: Floats) -> Floats:
         first = self._cell_at(starts)
         room = self.edges[first + 1] - starts
         rows = self._within(rows, first, starts, np.minimum(lengths, room))
         on = lengths > room
         edge = (first[on] + 1) % len(self._cells)
-        laps, ends = self.phases(self.edges[edge], (lengths - room)[on])
+        laps, ends = self.phases(starts[on], lengths[on])
+        laps -= edge == 0
+        # Rounding must not put the end back before the edge that has been passed.
+        ends = np.where(laps > 0, ends, np.maximum(np.where(laps < 0, 0, ends), self.edges[edge]))
         last = self._cell_at(ends)
         moved = self._across(rows[on], edge, np.where(laps > 0, len(self._cells), last))
         moved = self._lapped(moved, np.maximum(laps - 1, 0))

@@ -11,15 +11,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import sympy as sp
-from sympy.simplify.fu import TR8
 
 from smpsym.algebra.variables import TIME
 from smpsym.errors import NoClosedFormError
+from smpsym.processes.integrals import integrated
 from smpsym.processes.periodic.declaration import PeriodicDeclaration
 
 MAX_FORMULA_STRETCHES = 8
-
-_MAX_OPERATIONS, _MAX_POWER = 60, 6
 
 
 def no_formula() -> NoClosedFormError:
@@ -55,7 +53,7 @@ class Seasonal:
 
     @cached_property
     def _antiderivatives(self) -> list[sp.Expr]:
-        return [_antiderivative(rate) for rate in self.rates]
+        return [integrated(rate) for rate in self.rates]
 
     def since_switch(self, k: int, phase: sp.Expr) -> sp.Expr:
         """Return the integral from the start of a stretch to a phase in it."""
@@ -191,26 +189,3 @@ def _share(part: sp.Expr, rest: sp.Expr) -> sp.Expr | None:
     if shape != other:
         raise no_formula()
     return first / (first + second)
-
-
-def _antiderivative(rate: sp.Expr) -> sp.Expr:
-    """Integrate short sums of powers of time times sines, cosines or exponentials of linear functions."""
-    if not rate.has(TIME):
-        return rate * TIME
-    if sp.count_ops(rate) > _MAX_OPERATIONS or any(p.exp.is_Integer and p.exp > _MAX_POWER for p in rate.atoms(sp.Pow)):
-        raise no_formula()
-    terms = sp.Add.make_args(sp.expand(TR8(sp.expand(rate, power_exp=False)), power_exp=False))
-    return sp.Add(*(factor * _by_parts(rest) for factor, rest in (x.as_independent(TIME, as_Add=False) for x in terms)))
-
-
-def _by_parts(term: sp.Expr) -> sp.Expr:
-    wave, power = term.as_coeff_exponent(TIME)
-    if not wave.has(TIME) and power.is_nonnegative:
-        return term * TIME / (power + 1)
-    if not (isinstance(wave, sp.sin | sp.cos | sp.exp) and power.is_Integer and power >= 0):
-        raise no_formula()
-    slope = wave.args[0].diff(TIME)
-    if slope.has(TIME):
-        raise no_formula()
-    rising = wave / slope if isinstance(wave, sp.exp) else -wave.diff(TIME) / slope**2
-    return TIME**power * rising - (power * _antiderivative(TIME ** (power - 1) * rising) if power else 0)

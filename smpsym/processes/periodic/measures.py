@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,13 +10,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.computed import Computed
-from smpsym.algebra.numbers import FLOAT_DIGITS, exact
 from smpsym.algebra.shapes import float_of
 from smpsym.algebra.variables import TIME
-from smpsym.errors import AccuracyWarning, ModelError, NoClosedFormError
-from smpsym.inversion.estimate import Estimate, Tolerance
-from smpsym.laws.substitution import Substitution
+from smpsym.errors import ModelError, NoClosedFormError
+from smpsym.inversion.estimate import Estimate
 from smpsym.numerics.arrays import Floats
 from smpsym.processes.periodic.course import (
     Course,
@@ -32,11 +28,10 @@ from smpsym.processes.periodic.course import (
 )
 from smpsym.processes.periodic.formulas import Seasonal, TwoStates, no_formula, shared_rates
 from smpsym.processes.periodic.schedule import Schedule
+from smpsym.processes.scalars import NumericMeasure
 
 if TYPE_CHECKING:
     from smpsym.processes.periodic.chain import PeriodicChain
-
-_PROMISED = Tolerance(1e-9, 0.0)
 
 
 @dataclass(frozen=True)
@@ -56,33 +51,12 @@ def scalar(chain: PeriodicChain, name: str, *arguments: Any) -> sp.Expr:
     if chain._symbols or not chain._inexact:
         with suppress(NoClosedFormError):
             return getattr(Formulas(chain), name)(*arguments)
-    procedure = _Measure(chain, name, arguments)
-    return Computed.by(procedure, *chain.parameters) if chain._symbols else sp.Float(procedure(), FLOAT_DIGITS)
-
-
-@dataclass(frozen=True)
-class _Measure:
-    """A measure as a function of the chain's parameters."""
-
-    chain: PeriodicChain
-    name: str
-    arguments: tuple[Any, ...]
-
-    def __call__(self, *values: float) -> float:
-        given = {
-            symbol: exact(value, symbol.name) for symbol, value in zip(self.chain.parameters, values, strict=False)
-        }
-        chain = self.chain._substituted(Substitution(given)) if given else self.chain
-        found = getattr(chain._numbers, self.name)(*self.arguments, *values[len(given) :])
-        if not _PROMISED.passes(found).all():
-            message = f"The {self.name.replace('_', ' ')} {found.values[0]:.9g} may be off by {found.errors[0]:.1e}."
-            warnings.warn(message, AccuracyWarning, stacklevel=5)
-        return float(found.values[0])
+    return NumericMeasure(chain, name, arguments).value()
 
 
 def transform(chain: PeriodicChain, wait: Wait, z: sp.Expr) -> sp.Expr:
     """Return the transform of a wait at a real point."""
-    return Computed.by(_Measure(chain, "lst", (wait,)), *chain.parameters, z)
+    return NumericMeasure(chain, "lst", (wait,)).value(z)
 
 
 @dataclass(frozen=True)
@@ -154,8 +128,7 @@ class Numbers:
 
     @cached_property
     def course(self) -> FromStart:
-        declaration, start = self.chain._declaration, np.zeros(len(self.chain.states))
-        start[list(self.chain._start)] = list(map(float_of, self.chain._start.values()))
+        declaration, start = self.chain._declaration, self.chain._start_row
         time, period = self.chain._start_time, declaration.period
         phase = float_of(time - period * sp.floor(time / period))
         return FromStart(declaration.schedule, start, phase % declaration.schedule.period)

@@ -158,4 +158,4 @@ class _WaitSignal(Signal):
         return (np.zeros(1), at_once) if self.function.role == "pdf" and at_once[0] else super().masses(horizon)
 
     def breaks(self, horizon: float) -> Floats:
-        return self.function.switch_times(horizon)
+        return self.function.breaks(horizon)

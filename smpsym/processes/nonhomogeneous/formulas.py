@@ -1,0 +1,142 @@
+"""A kernel's entries as plain formulas in the date of entry and the age, and those as functions of arrays."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+import sympy as sp
+
+from smpsym.algebra.computed import Computed
+from smpsym.algebra.numbers import with_floats
+from smpsym.algebra.terms import Terms
+from smpsym.algebra.variables import TIME
+from smpsym.errors import ModelError, NoClosedFormError, TooLargeError
+from smpsym.laws.substitution import Substitution
+from smpsym.model.declaration import Declaration
+from smpsym.numerics.arrays import Floats
+from smpsym.processes.integrals import integrated
+from smpsym.processes.nonhomogeneous.declaration import ENTRY
+
+MAX_FIXED_DATES = 30
+
+# A tanh-sinh rule on [0, 1]. Where it falls short, the probabilities miss a sum of 1, which is reported.
+_STEPS = np.arange(-42, 43) / 12
+_POINTS = 1 / (1 + np.exp(-np.pi * np.sinh(_STEPS)))
+_WEIGHTS = np.pi / 12 * np.cosh(_STEPS) * _POINTS * _POINTS[::-1]
+
+
+@dataclass
+class Entry:
+    """Formulas by the range of ages on which they hold, and point masses by their age."""
+
+    pieces: dict[tuple[sp.Expr, sp.Expr], sp.Expr] = field(default_factory=lambda: defaultdict(sp.Add))
+    masses: dict[sp.Expr, sp.Expr] = field(default_factory=lambda: defaultdict(sp.Add))
+
+    @property
+    def breaks(self) -> list[sp.Expr]:
+        return list(dict.fromkeys(age for ends in self.pieces for age in ends if age is not sp.oo))
+
+    @property
+    def formulas(self) -> list[sp.Expr]:
+        return [*self.pieces.values(), *self.breaks, *self.masses, *self.masses.values()]
+
+
+# By source and target. A state's survival function has the target None.
+Entries = dict[tuple[int, int | None], Entry]
+
+
+def entries_of(declaration: Declaration, stops: frozenset[int]) -> Entries:
+    """Return the kernel's entries and survival functions, but for the states in which it stops.
+
+    A kernel takes a break at the age c - u to lie ahead. So it is derived afresh for the entries after each such c.
+    """
+    whole = _gathered(declaration, stops, [sp.S.Zero])
+    ages = (age for entry in whole.values() for age in (*entry.breaks, *entry.masses))
+    dates = sorted({date for age in ages for date in _fixed_dates(age)})
+    if len(dates) > MAX_FIXED_DATES:
+        raise TooLargeError(f"The laws switch at {len(dates)} calendar dates; the most is {MAX_FIXED_DATES}.")
+    return _gathered(declaration, stops, [sp.S.Zero, *dates]) if dates else whole
+
+
+def _fixed_dates(age: sp.Expr) -> Iterator[sp.Expr]:
+    """Yield the dates of entry after which an age would be negative."""
+    if isinstance(age, sp.Min | sp.Max):
+        yield from (date for part in age.args for date in _fixed_dates(part))
+    elif age.is_polynomial(ENTRY) and (slope := age.diff(ENTRY)).is_number and slope < 0 < age.subs(ENTRY, 0):
+        yield -age.subs(ENTRY, 0) / slope
+
+
+def _gathered(declaration: Declaration, stops: frozenset[int], dates: list[sp.Expr]) -> Entries:
+    found: Entries = defaultdict(Entry)
+    for first, last in pairwise([*dates, sp.oo]):
+        later = declaration.substituted(Substitution({ENTRY: first + ENTRY})) if first else declaration
+        for i, row in enumerate(later.kernel.rows):
+            for j, terms in [*row.exits.items(), (None, row.survival)] if i not in stops else ():
+                if not _add(found[i, j], terms, first, last):
+                    raise ModelError(
+                        f"In state {declaration.states[i]!r}, a law is known only by a transform or a procedure. "
+                        "A NonhomogeneousModel needs formulas for its survival function and density."
+                    )
+    return dict(found)
+
+
+def _add(entry: Entry, terms: Terms, first: sp.Expr, last: sp.Expr) -> bool:
+    """Add terms in which ENTRY counts from `first`, for the entries until `last`. Say if they have formulas."""
+    if (written := terms.written_out()) is None:
+        return False
+
+    def dated(formula: sp.Expr) -> sp.Expr:
+        return formula.xreplace({ENTRY: ENTRY - first}).replace(sp.Integral, _closed)
+
+    def limited(formula: sp.Expr) -> sp.Expr:
+        return sp.Piecewise((dated(formula), (first <= ENTRY) & (last > ENTRY)), (0, True))
+
+    for term, weight in written.parts.items():
+        entry.pieces[dated(term.low), dated(term.high)] += limited(weight * term.formula())
+    for age, mass in written.masses.items():
+        if age is not sp.oo:
+            entry.masses[dated(age)] += limited(mass)
+    whole = sp.Tuple(*entry.formulas)
+    return not whole.has(Computed) and not any(sp.Tuple(*part.limits).has(sp.oo) for part in whole.atoms(sp.Integral))
+
+
+def _closed(integrand: sp.Expr, *limits: sp.Tuple) -> sp.Expr:
+    variable, low, high = limits[0]
+    if len(limits) == 1 and not integrand.has(TIME) and high is not sp.oo:
+        with suppress(NoClosedFormError):
+            rising = integrated(integrand.xreplace({variable: TIME}))
+            return rising.xreplace({TIME: high}) - rising.xreplace({TIME: low})
+    return sp.Integral(integrand, *limits)
+
+
+def in_floats(formula: sp.Expr, variables: tuple[sp.Symbol, ...] = (ENTRY, TIME)) -> Callable[..., Floats]:
+    """Return a formula as a function of an array for each variable. Callers silence NumPy's warnings."""
+    if formula.is_number:
+        value = float(formula)
+        return lambda *arrays: np.full(np.broadcast(*arrays).shape, value)
+    outer = {part for part in formula.atoms(sp.Integral) if part.free_symbols <= set(variables)}
+    names = {part: sp.Dummy() for part in outer}
+    integrals = [_by_quadrature(part, variables) for part in names]
+    formula = formula.xreplace(names).replace(sp.Heaviside, lambda x, *_: sp.Piecewise((1, x >= 0), (0, True)))
+    function = sp.lambdify([*variables, *names.values()], with_floats(formula, 18), ["scipy", "numpy"])
+
+    def values(*arrays: Floats) -> Floats:
+        found = function(*arrays, *(integral(*arrays) for integral in integrals))
+        return np.real(found) + np.zeros(np.broadcast(*arrays).shape)  # type: ignore[no-any-return]
+
+    return values
+
+
+def _by_quadrature(integral: sp.Integral, variables: tuple[sp.Symbol, ...]) -> Callable[..., Floats]:
+    *inner, (variable, low, high) = integral.limits
+    share = sp.Dummy()
+    integrand = (sp.Integral(integral.function, *inner) if inner else integral.function) * (high - low)
+    function = in_floats(integrand.xreplace({variable: low + (high - low) * share}), (*variables, share))
+    return lambda *arrays: sum(
+        weight * function(*arrays, point) for point, weight in zip(_POINTS, _WEIGHTS, strict=True)
+    )
