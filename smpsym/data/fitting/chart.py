@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from smpsym.algebra.captions import Caption
 from smpsym.curves.axes import axes_for
+from smpsym.data.empirical.risk import RiskTable
 from smpsym.data.fitting.densities import logarithms_at
 from smpsym.data.fitting.leaving import Leaving
 from smpsym.data.fitting.observed import Observed
@@ -63,10 +64,7 @@ def _ends(leaving: Leaving, stays: Observed) -> np.ndarray:
 
 
 def _kaplan_meier(stays: Observed, ends: np.ndarray) -> tuple[Floats, Floats]:
-    times, counts = np.unique(stays.durations[ends], return_counts=True)
-    entered = np.searchsorted(np.sort(stays.entries), times, side="left")
-    at_risk = np.maximum(entered - np.searchsorted(np.sort(stays.durations), times), counts)
-    at_risk[times == 0] = np.count_nonzero(stays.entries == 0)
-    survival = np.cumprod(1 - counts / at_risk)
+    table = RiskTable(np.where(ends, stays.targets, CENSORED), stays.durations, stays.entries)
+    times, survival = table.times, table.survival[1:]
     shown = np.unique(np.linspace(0, len(times) - 1, _MOST_STEPS).astype(int))
     return np.r_[stays.entries.min(), times[shown], stays.durations.max()], np.r_[1, survival[shown], survival[-1]]

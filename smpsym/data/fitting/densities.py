@@ -55,7 +55,16 @@ def breakpoints(terms: Terms) -> Iterator[sp.Expr]:
     return (end for term, _ in all_parts(terms) for end in term[:2] if end not in (0, sp.oo))
 
 
-def phases_of(source: Source) -> Equation | None:
+def is_slow(terms: Terms) -> bool:
+    """Say whether each value takes a quadrature or the inversion of a transform."""
+    for term, _ in all_parts(terms):
+        unwritten = (factor.source for factor in term.factors if _formula(factor) is None)
+        if term.shape.has(sp.Integral) or any(source.free_symbols and not _phases_of(source) for source in unwritten):
+            return True
+    return False
+
+
+def _phases_of(source: Source) -> Equation | None:
     """Return the chain of a phase-type law that ends for sure."""
     if isinstance(source, Absorption) and source.is_certain:
         return source.equation if all(isinstance(row, MarkovRow) for row in source.equation.rows) else None
@@ -64,7 +73,7 @@ def phases_of(source: Source) -> Equation | None:
 
 def _formula(factor: Factor) -> Terms | None:
     # The formula of a phase-type law is 0/0 at equal rates, and that of a law without symbols is not needed.
-    if phases_of(factor.source) or not factor.source.free_symbols:
+    if _phases_of(factor.source) or not factor.source.free_symbols:
         return None
     return factor.source.written_out("increment" if factor.kind == "increment" else "tail")
 
@@ -98,7 +107,7 @@ def _factor_at_times(factor: Factor, times: Floats, before: bool) -> _AtTimes:
     if not factor.source.free_symbols:
         constant = _by_signal(factor, times, before, {})
         return lambda values: constant
-    if (chain := phases_of(factor.source)) is not None:
+    if (chain := _phases_of(factor.source)) is not None:
         return partial(_phase_type, chain, factor.kind == "increment", times)
     return partial(_by_signal, factor, times, before)
 

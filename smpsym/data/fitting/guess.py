@@ -9,11 +9,12 @@ import sympy as sp
 
 from smpsym.algebra.terms import Terms
 from smpsym.algebra.variables import TIME
-from smpsym.data.fitting.densities import all_parts, phases_of
+from smpsym.data.fitting.densities import all_parts
 from smpsym.data.fitting.leaving import Leaving
 from smpsym.data.fitting.likelihood import Likelihood
 from smpsym.data.fitting.observed import Observed
 from smpsym.data.fitting.space import Space
+from smpsym.laws.absorption import Absorption
 from smpsym.numerics.arrays import Floats
 
 # A formula in the parameters that should be near 1 when TIME has this value.
@@ -41,7 +42,7 @@ def _anchors(leaving: Leaving, stays: Observed) -> Iterator[Anchor]:
     if not len(durations):
         return
     typical = float(durations.mean())
-    for terms in (leaving.survival, *leaving.exits.values()):
+    for terms in leaving.functions:
         yield from ((formula, typical) for formula in dict.fromkeys(_pure_numbers(terms)))
     # A law should start before its shortest stay and end after its longest.
     for j, measure in leaving.exits.items():
@@ -54,10 +55,10 @@ def _anchors(leaving: Leaving, stays: Observed) -> Iterator[Anchor]:
 def _pure_numbers(terms: Terms) -> Iterator[sp.Expr]:
     """Yield products of parameters and time that must be free of units."""
     for term, _ in all_parts(terms):
-        rates = [term.rate]
-        for chain in filter(None, (phases_of(factor.source) for factor in term.factors)):
-            rates += [row.total_rate for row in chain.rows]  # type: ignore[union-attr]
-        yield from (summand * TIME for rate in rates for summand in sp.Add.make_args(rate) if summand.free_symbols)
+        for source, _ in term.factors:
+            for row in source.equation.rows if isinstance(source, Absorption) else ():
+                yield from _pure_numbers(row.survival)
+        yield from (summand * TIME for summand in sp.Add.make_args(term.rate) if summand.free_symbols)
         yield from _within(term.shape, is_argument=False)
 
 

@@ -40,9 +40,13 @@ class Leaving:
     factors: Mapping[int, sp.Expr] = field(default_factory=dict)
     left_out: frozenset[int] = frozenset()
 
+    @property
+    def functions(self) -> list[Terms]:
+        return [self.survival, *self.exits.values()]
+
     @cached_property
     def symbols(self) -> Symbols:
-        parts = (self.survival, *self.exits.values(), *self.factors.values())
+        parts = (*self.functions, *self.factors.values())
         return frozenset().union(*(part.free_symbols for part in parts))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from smpsym.algebra.terms import Term, Terms
-from smpsym.data.fitting.densities import Logarithms, breakpoints, logarithms_at
+from smpsym.data.fitting.densities import Logarithms, breakpoints, is_slow, logarithms_at
 from smpsym.data.fitting.leaving import Leaving
 from smpsym.data.fitting.logarithms import Values, in_logarithms
 from smpsym.data.fitting.observed import Observed
@@ -52,8 +52,15 @@ class Likelihood:
     @cached_property
     def thresholds(self) -> frozenset[sp.Symbol]:
         """The symbols that move a time at which a law starts, ends or changes its formula."""
-        functions = (terms for way, _ in self.states.values() for terms in (way.survival, *way.exits.values()))
-        return frozenset().union(*(time.free_symbols for terms in functions for time in breakpoints(terms)))
+        return frozenset().union(*(time.free_symbols for terms in self._functions for time in breakpoints(terms)))
+
+    @property
+    def is_slow(self) -> bool:
+        return any(map(is_slow, self._functions))
+
+    @property
+    def _functions(self) -> Iterator[Terms]:
+        return (terms for leaving, _ in self.states.values() for terms in leaving.functions)
 
     def thinned(self) -> Likelihood:
         """Return the likelihood of a sample of the stays, if that is much quicker."""
@@ -63,9 +70,8 @@ class Likelihood:
 
 
 def _summands_of(leaving: Leaving, stays: Observed) -> Iterator[_Summands]:
-    functions = (leaving.survival, *leaving.exits.values())
-    special = {time for terms in functions for time in (*terms.masses, *breakpoints(terms)) if time.is_number}
-    stays = stays.snapped(np.array([float(time) for time in special]))
+    special = {time for terms in leaving.functions for time in (*terms.masses, *breakpoints(terms))}
+    stays = stays.snapped(np.array([float(time) for time in special if time.is_number]))
     for j in stays.ends:
         ended = stays[stays.targets == j]
         if j in leaving.exits:

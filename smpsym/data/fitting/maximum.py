@@ -54,9 +54,9 @@ class Surface:
     def maximum(self) -> Top | None:
         """Return the top, with any coordinates that lie on an edge held there. None if no point has a height."""
         size, sample = len(self.space.symbols), self.likelihood.thinned()
-        rough = highest(Surface(sample, self.space), size, self.jagged)
+        rough = highest(Surface(sample, self.space), size, self.jagged, is_slow=sample.is_slow)
         if sample is not self.likelihood and (rough is None or self(rough.point) == -np.inf):
-            rough = highest(self, size, self.jagged)
+            rough = highest(self, size, self.jagged, is_slow=sample.is_slow)
         if rough is None:
             return None
         top = climb(self, rough.point, rough.free, precise=True)

@@ -6,10 +6,8 @@ import math
 import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property, partial
-from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import sympy as sp
 
 from smpsym.algebra.captions import Caption, formula_caption, table, text_table
@@ -119,10 +117,7 @@ class Fit:
         spread = self._spread
         found = spread.solution.values
         self.values: dict[sp.Symbol, float] = {x: found[x] for x in model.parameters if x in found}
-        self.standard_errors: dict[sp.Symbol, float] = {
-            x: math.nan if x in spread.on_edges else float(np.linalg.norm(spread.slopes_of(itemgetter(x))))
-            for x in self.values
-        }
+        self.standard_errors: dict[sp.Symbol, float] = {x: spread.standard_error(x) for x in self.values}
         self.model: Model = self._model_at(self.values)
         self.log_likelihood: float = spread.solution.log_likelihood
         self.aic: float = 2 * (spread.solution.size - self.log_likelihood)

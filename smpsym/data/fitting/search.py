@@ -25,19 +25,20 @@ def starts(height: Height, size: int) -> Iterator[Floats]:
             yield point
 
 
-def highest(height: Height, size: int, jagged: Mask) -> Top | None:
+def highest(height: Height, size: int, jagged: Mask, *, is_slow: bool) -> Top | None:
     """Climb from several starts, until enough of them agree. None if no point has a height.
 
-    The height may have corners and cliffs in the `jagged` coordinates.
+    The height may have corners and cliffs in the `jagged` coordinates. If it is slow, the first peak is taken.
     """
     free, tops = np.ones(size, bool), []
     for count, start in enumerate(starts(height, size), start=1):
-        point = swept(height, start, free) if count == 1 else start
+        point = swept(height, start, free) if count == 1 and not is_slow else start
         tops.append(climb(height, by_simplex(height, point) if jagged.any() else point, free))
         # A climb that never levels off may be running up a spike, as when a mixture's part shrinks to one stay.
         best = max(tops, key=lambda top: (top.is_level or jagged.any(), top.height))
         agreeing = sum(abs(top.height - best.height) < _SAME_HEIGHT for top in tops)
-        if count == MAX_STARTS or agreeing >= (min(size, 3) if agreeing == count else 4) + jagged.any():
+        enough = 1 if is_slow and best.is_peak else (min(size, 3) if agreeing == count else 4) + jagged.any()
+        if count == MAX_STARTS or agreeing >= enough:
             break
     return best if tops else None
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -43,13 +44,21 @@ class Group(NamedTuple):
         return {symbol: float(value) for symbol, value in self.surface.space.values(point).items()}
 
 
+class Whole(NamedTuple):
+    """A whole number's fit as if it were any number, and the fit of the rest at each value of it."""
+
+    relaxed: Solution
+    given: Callable[[int], Solution]
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The maximum of the whole likelihood. `exact` holds the delays and whole numbers, which have no spread."""
+    """The maximum of the whole likelihood. `exact` holds the delays and whole numbers, which are in no group."""
 
     groups: list[Group]
     states: States
     exact: Estimates = field(default_factory=dict)
+    whole: dict[sp.Symbol, Whole] = field(default_factory=dict)
 
     @property
     def log_likelihood(self) -> float:
@@ -81,9 +90,9 @@ def solve(model: Model, history: Stays, kept: frozenset[sp.Symbol]) -> Solution:
     if not domain.whole:
         return solution
     symbol = min(domain.whole, key=sp.default_sort_key)
-    value = solution.values[symbol]
-    neighbours = {max(math.floor(value), 1), math.ceil(value)}
-    return max((_given({symbol: n}, model, history, kept) for n in neighbours), key=lambda each: each.log_likelihood)
+    value, whole = solution.values[symbol], Whole(solution, lambda n: _given({symbol: n}, model, history, kept))
+    best = max(map(whole.given, {max(math.floor(value), 1), math.ceil(value)}), key=attrgetter("log_likelihood"))
+    return replace(best, whole=best.whole | {symbol: whole})
 
 
 def _chances(model: Model, kept: frozenset[sp.Symbol]) -> Iterator[Condition]:

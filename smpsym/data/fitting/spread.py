@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -79,17 +80,29 @@ class Spread:
     def limits(self, level: float) -> list[Estimates]:
         """Return, for each way off an edge, the values at the limit of the profile likelihood.
 
+        So too for the first and last value that a whole number's own interval holds.
         A fall of -log(1 - level) gives the exact limit for a rate with no event and for the end of a uniform law.
         """
         if level not in self._limits:
             with np.errstate(all="ignore"):
-                self._limits[level] = list(self._off_edges(-math.log1p(-level)))
+                self._limits[level] = [*self._off_edges(-math.log1p(-level)), *self._other_whole_numbers(level)]
         return self._limits[level]
 
     def _off_edges(self, loss: float) -> Iterator[Estimates]:
         for group in self.solution.groups:
             for edge in group.surface.edges(group.top):
                 yield self.solution.values | group.values(group.surface.limit(group.top, edge, loss))
+
+    def _other_whole_numbers(self, level: float) -> Iterator[Estimates]:
+        for symbol, (relaxed, given) in self.solution.whole.items():
+            limits = Spread(relaxed).interval(itemgetter(symbol), relaxed.values[symbol], level)
+            ends = {math.ceil(limits.low), math.floor(limits.high)}
+            yield from (self.solution.exact | given(n).values for n in ends if n >= 1 and n in limits)
+
+    def standard_error(self, symbol: sp.Symbol) -> float:
+        if symbol in self.solution.whole:
+            return Spread(self.solution.whole[symbol].relaxed).standard_error(symbol)
+        return math.nan if symbol in self.on_edges else float(np.linalg.norm(self.slopes_of(itemgetter(symbol))))
 
     @cached_property
     def on_edges(self) -> list[sp.Symbol]:
