@@ -12,6 +12,10 @@ class ModelError(SmpsymError, ValueError):
     """A bad declaration, or a measure that the model does not define."""
 
 
+class UnboundError(ModelError):
+    """A number was needed, but some symbols or general laws have no values. Users catch it as a `ModelError`."""
+
+
 class NoClosedFormError(SmpsymError, ArithmeticError):
     """A formula was asked for where only numbers can be had."""
 

@@ -15,7 +15,7 @@ from sympy.core.function import AppliedUndef
 
 from smpsym.algebra.computed import Computed
 from smpsym.algebra.variables import TIME
-from smpsym.errors import ModelError
+from smpsym.errors import UnboundError
 from smpsym.numerics.arrays import EPS, Floats
 from smpsym.numerics.gamma import gamma_tail
 from smpsym.numerics.pieces import Piece, Shape
@@ -30,7 +30,7 @@ def number_of(constant: sp.Expr) -> mpmath.mpf:
             return mpmath.mpf(constant.p) / constant.q
         value = constant.evalf(25, maxn=400)
         if not value.is_number or value.has(AppliedUndef):
-            raise ModelError(f"{constant} is not a number. Give values for its symbols and laws with subs.")
+            raise UnboundError(f"{constant} is not a number. Give values for its symbols and laws with subs.")
         return mpmath.mpf(sp.re(value)._to_mpmath(100))
 
 
@@ -119,7 +119,9 @@ def _running(integral: sp.Integral) -> Shape | None:
 def _by_library(expression: sp.Expr) -> Shape:
     """Evaluate by SciPy, or point by point where it lacks the function."""
     if expression.has(AppliedUndef):
-        raise ModelError(f"{expression.atoms(AppliedUndef).pop().func} is not specified. Give a law for it with subs.")
+        raise UnboundError(
+            f"{expression.atoms(AppliedUndef).pop().func} is not specified. Give a law for it with subs."
+        )
     if isinstance(expression, Computed):
         arguments, procedure = [shape_of(part) for part in expression.args[1:]], np.vectorize(expression.procedure)
         return lambda x: Wide(procedure(*(argument(x).floats() for argument in arguments)))

@@ -20,7 +20,7 @@ from smpsym.algebra.terms import Terms
 from smpsym.algebra.transform import laplace
 from smpsym.algebra.variables import TIME, S, Variables, output_variable, shared_variables
 from smpsym.curves.curve import Curve
-from smpsym.errors import ModelError, TooLargeError, listing
+from smpsym.errors import ModelError, TooLargeError, UnboundError, listing
 from smpsym.inversion.function import Quotient, Solution, TimeFunction
 from smpsym.laws.checks import parameter
 from smpsym.laws.substitution import Substitution
@@ -142,7 +142,7 @@ class Law(Immutable):
     def _require_numbers(self, purpose: str) -> None:
         missing = sorted(str(item.name) for item in (*self._symbols, *self._generals))
         if missing:
-            raise ModelError(f"{purpose} needs values for {listing(missing)}. Give them with subs.")
+            raise UnboundError(f"{purpose} needs values for {listing(missing)}. Give them with subs.")
 
     def __eq__(self, other: object) -> bool:
         same_kind = isinstance(other, Law) and type(other) is type(self)
