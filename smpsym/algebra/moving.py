@@ -39,7 +39,8 @@ def advanced(function: Terms, age: sp.Expr) -> Terms:
         for piece, factor in term.on(later(term.low, age), later(term.high, age)):
             factors = tuple(Factor(Advanced(source, age), kind) for source, kind in piece.factors)
             shape = piece.shape.subs(TIME, TIME + age)
-            moved = piece._replace(low=piece.low - age, high=piece.high - age, shape=shape, factors=factors)
+            high = sp.oo if piece.high is sp.oo else piece.high - age
+            moved = piece._replace(low=piece.low - age, high=high, shape=shape, factors=factors)
             parts.append((moved, weight * factor))
     return Terms(parts)
 

@@ -1,6 +1,6 @@
 """From a formula in time, as a paper writes it, to terms."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
@@ -13,6 +13,15 @@ from smpsym.algebra.variables import TIME
 from smpsym.errors import ModelError
 
 Functions = Mapping[UndefinedFunction, Terms]
+Convolution = Callable[[Terms, Terms], Terms | None]
+
+
+class ConvolvingFunctions(dict[UndefinedFunction, Terms]):
+    """What undefined functions stand for, with a way to convolve terms, which takes the layer of laws."""
+
+    def __init__(self, functions: Functions, convolution: Convolution) -> None:
+        super().__init__(functions)
+        self.convolution = convolution
 
 
 def parse(expression: sp.Expr, functions: Functions) -> Terms:
@@ -115,19 +124,20 @@ def _with_buried_parts_replaced(
 
 
 def _integral_terms(integral: sp.Integral, functions: Functions) -> Terms | None:
-    """Return an integral between fixed times or up to TIME; None if its integrand moves with TIME."""
+    """Return an integral between fixed times or up to TIME; None if it must stay an integral."""
     *inner, outer = integral.limits
     if len(outer) != 3:
         raise ModelError(f"{integral} has no limits. Write it as Integral(f(x), (x, 0, t)).")
     variable, low, high = outer
     integrand = sp.Integral(integral.function, *inner) if inner else integral.function
     if variable != TIME and integrand.has(TIME):
-        if integrand.has(*functions):
+        found = _convolved(integrand, variable, functions) if (low, high) == (0, TIME) else None
+        if found is None and integrand.has(*functions):
             raise ModelError(
-                "An integrand that depends on t itself cannot hold undefined functions. "
-                "For a convolution, add the laws (a + b) and use Model.from_jumps."
+                "An integrand that depends on t itself can hold undefined functions only in a convolution. "
+                "Write it as Integral(F(t - x)*G(x).diff(x), (x, 0, t))."
             )
-        return None
+        return found
     if any(limit.has(TIME) and limit != TIME for limit in (low, high)):
         return None
     measure = parse(integrand.subs(variable, TIME), functions)
@@ -141,3 +151,26 @@ def _integral_terms(integral: sp.Integral, functions: Functions) -> Terms | None
     if low != 0 and low != TIME:
         measure, low = measure * Terms.constant(sp.S.One, low=low), sp.S.Zero
     return until(high) - until(low)
+
+
+def _convolved(integrand: sp.Expr, variable: sp.Symbol, functions: Functions) -> Terms | None:
+    """Return the integral up to TIME of f(variable)*g(TIME - variable), or of a sum of such products."""
+    if not isinstance(functions, ConvolvingFunctions):
+        return None
+    rest = sp.Dummy("rest", positive=True)
+    whole = integrand.xreplace({TIME: variable + rest}).replace(
+        lambda part: isinstance(part, sp.Function) and part.has(rest) and not isinstance(part, sp.Piecewise),
+        lambda part: sp.expand_power_exp(part.func(*map(sp.expand_mul, part.args))),
+    )
+    for products in ([whole], sp.Add.make_args(sp.expand_mul(whole))):
+        pairs = [product.as_independent(rest, as_Add=False) for product in products]
+        if not any(variable in late.free_symbols for _, late in pairs):
+            found = [
+                functions.convolution(
+                    parse(early.subs(variable, TIME), functions), parse(late.subs(rest, TIME), functions)
+                )
+                for early, late in pairs
+            ]
+            summands = [terms for terms in found if terms is not None]
+            return Terms.total(summands) if len(summands) == len(found) else None
+    return None

@@ -6,6 +6,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from smpsym.algebra.ordering import assuming_positive, at_most, earlier, later
+from smpsym.algebra.smooth import positive_power
 from smpsym.algebra.variables import TIME
 from smpsym.errors import ModelError
 
@@ -52,8 +53,34 @@ def _sides(switch: sp.Basic) -> tuple[sp.Expr, sp.Basic, sp.Basic]:
         gap = switch.args[0]
         values = {sp.Heaviside: (0, 1), sp.sign: (-1, 1), sp.Abs: (-gap, gap)}[type(switch)]
         negative, positive = map(sp.S, values)
-    time, slope = linear_root(gap)
+    time, slope = _monotone_root(gap) or linear_root(gap)
     return (time, negative, positive) if slope.is_positive else (time, positive, negative)
+
+
+def _monotone_root(gap: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+    """Return the zero and the direction of a curved function that holds the time once, such as (t/a)**k - 1."""
+    slope = assuming_positive(gap.diff(TIME))[0]
+    if not gap.diff(TIME).has(TIME) or not (slope.is_positive or slope.is_negative):
+        return None
+    value = sp.S.Zero
+    while gap != TIME:
+        if sum(argument.has(TIME) for argument in gap.args) != 1:
+            return None
+        if gap.is_Add or gap.is_Mul:
+            constant, inner = gap.as_independent(TIME, as_Add=gap.is_Add)
+            gap, value = inner, value - constant if gap.is_Add else value / constant
+        elif isinstance(gap, sp.log):
+            gap, value = gap.args[0], sp.exp(value)
+        elif (gap.is_Pow or isinstance(gap, sp.exp)) and assuming_positive(value)[0].is_nonpositive is not True:
+            base, power = gap.as_base_exp()
+            if not assuming_positive(base)[0].is_positive:
+                return None
+            gap, value = (
+                (base, positive_power(value, 1 / power)) if base.has(TIME) else (power, sp.log(value) / sp.log(base))
+            )
+        else:
+            return None
+    return value, sp.S.One if slope.is_positive else sp.S.NegativeOne
 
 
 def linear_root(gap: sp.Expr) -> tuple[sp.Expr, sp.Expr]:

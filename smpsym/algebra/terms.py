@@ -53,6 +53,11 @@ class Term(NamedTuple):
         """Whether this is a power times an exponential, and nothing else."""
         return self.shape is sp.S.One and not self.factors
 
+    @property
+    def length(self) -> sp.Expr:
+        # SymPy leaves oo - a as it is, for a symbol that is not declared finite.
+        return sp.oo if self.high is sp.oo else self.high - self.low
+
     def formula(self, time: sp.Expr = TIME) -> sp.Expr:
         """Return the term inside its interval, leaving out its factors."""
         elapsed = time - self.low

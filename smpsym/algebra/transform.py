@@ -4,6 +4,7 @@ SymPy's `laplace_transform` is slow on kernels and sometimes wrong, so a few rul
 What no rule covers stays an integral.
 """
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,13 +12,18 @@ import sympy as sp
 from sympy.core.cache import cacheit
 
 from smpsym.algebra.computed import Computed, values_by_symbol
-from smpsym.algebra.edges import has_endless_integral
+from smpsym.algebra.edges import has_endless_integral, value_at
 from smpsym.algebra.quadrature import Integral
 from smpsym.algebra.signals import signal_of
+from smpsym.algebra.smooth import positive_power, with_plain_powers
 from smpsym.algebra.special import GammaTail, GaussIntegral, PowerIntegral
 from smpsym.algebra.terms import Term, Terms
 from smpsym.algebra.tidy import joined
 from smpsym.algebra.variables import TIME, S
+from smpsym.errors import AccuracyWarning
+from smpsym.numerics.arrays import TINY
+
+_TOLERANCE = 1e-9
 
 
 @cacheit
@@ -58,11 +64,11 @@ def _closed(term: Term, weight: sp.Expr, z: sp.Expr) -> sp.Expr | None:
     decay = z + term.rate
     value: sp.Expr | None
     if term.is_elementary:
-        value = PowerIntegral(term.power, decay, term.high - term.low)
+        value = PowerIntegral(term.power, decay, term.length)
     elif term.factors:
         value = _by_source(term, decay)
     else:
-        found = (rule(term, decay) for rule in (_gamma_tail, _stretched_exponential, _power_tail))
+        found = (rule(term, decay) for rule in (_gamma_tail, _stretched_exponential, _power_tail, _wave))
         value = next((result for result in found if result is not None), None)
     if value is None:
         return None
@@ -96,7 +102,7 @@ def _gamma_tail(term: Term, decay: sp.Expr) -> sp.Expr | None:
 
 def _stretched_exponential(term: Term, decay: sp.Expr) -> sp.Expr | None:
     """Integrate y**a * exp(-c*y**k): by y**k as the variable, or for k = 2 through erfc."""
-    shape, length = term.shape.subs(TIME, TIME + term.low), term.high - term.low
+    shape, length = with_plain_powers(term.shape.subs(TIME, TIME + term.low)), term.length
     # In a Weibull law cut at the start, or already aged, y is the time since `low` plus an offset.
     offsets = {power.base - TIME for power in shape.atoms(sp.Pow) if power.base.has(TIME)}
     offset = offsets.pop() if len(offsets) == 1 else sp.S.Zero
@@ -107,15 +113,15 @@ def _stretched_exponential(term: Term, decay: sp.Expr) -> sp.Expr | None:
     if offset != 0:
         if decay != 0 or term.power != 0 or offset.is_negative:
             return None
-        order, ends = sp.expand_mul((a + 1) / k), (offset, offset + length)
+        order, ends = sp.expand_mul((a + 1) / k), (offset, sp.oo if length is sp.oo else offset + length)
         upper, lower = (sp.S.Zero if end is sp.oo else sp.uppergamma(order, c * end**k) for end in ends)
-        return _power(c, -order) * (upper - lower) / k
+        return positive_power(c, -order) * (upper - lower) / k
     a += term.power
     if decay == 0:
         order = sp.expand_mul((a + 1) / k)
         if length is sp.oo and a.is_Integer:
-            return _power(c, -order) * sp.gamma(order + 1) / (a + 1)
-        return _power(c, -order) * PowerIntegral(order - 1, 1, sp.oo if length is sp.oo else c * length**k) / k
+            return positive_power(c, -order) * sp.gamma(order + 1) / (a + 1)
+        return positive_power(c, -order) * PowerIntegral(order - 1, 1, sp.oo if length is sp.oo else c * length**k) / k
     return GaussIntegral(a, decay, c) if k == 2 and length is sp.oo and a.is_Integer and a >= 0 else None
 
 
@@ -148,12 +154,16 @@ def _power_tail(term: Term, decay: sp.Expr) -> sp.Expr | None:
     return sp.Piecewise((value, p + n + 1 < 0), (sp.oo, True))
 
 
-def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    """Return base**exponent for a product of positive factors, so that (a**k)**(1/k) is a."""
-    factors = [factor.as_base_exp() for factor in sp.Mul.make_args(base)]
-    if any(inner.is_negative for inner, _ in factors):
-        return base**exponent
-    return sp.Mul(*(inner ** sp.expand_mul(power * exponent) for inner, power in factors))
+def _wave(term: Term, decay: sp.Expr) -> sp.Expr | None:
+    """Integrate a whole power against a damped sine or cosine, as cyclic phase-type laws have."""
+    if not isinstance(term.shape, sp.sin | sp.cos) or not (term.power.is_Integer and term.power >= 0):
+        return None
+    frequency, z = term.shape.args[0].diff(TIME), sp.Dummy("z")
+    if frequency.has(TIME) or (term.high is sp.oo and decay.is_nonpositive):
+        return None
+    onwards = sp.exp(-z * (TIME - term.low)) * (z * term.shape + term.shape.diff(TIME)) / (z**2 + frequency**2)
+    value = onwards.subs(TIME, term.low) - (0 if term.high is sp.oo else onwards.subs(TIME, term.high))
+    return (-1) ** term.power * value.diff(z, term.power).subs(z, decay)
 
 
 def _with_sources_written_out(terms: Terms, z: sp.Expr) -> sp.Expr:
@@ -193,7 +203,9 @@ def integral(integrand: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
 def _diverges(integrand: sp.Expr) -> bool:
     # Whether a symbolic power converges depends on its value.
     undecided = integrand.has(S) or any(power.exp.free_symbols for power in integrand.atoms(sp.Pow))
-    return not undecided and not integrand.has(sp.exp) and has_endless_integral(integrand)
+    # An exponential may fall only after the times that are probed, unless it settles, as exp(-1/t) does.
+    settles = (value_at(part.exp, sp.oo).is_finite for part in integrand.atoms(sp.exp))
+    return not undecided and all(settles) and has_endless_integral(integrand)
 
 
 @dataclass(frozen=True)
@@ -205,4 +217,10 @@ class _Transform:
     def __call__(self, *arguments: float) -> float:
         z, *values = arguments
         bound = values_by_symbol(self.symbols, values)
-        return float(signal_of(self.terms.xreplace(bound)).transform(np.array([z], complex))[0].real)
+        with np.errstate(all="ignore"):
+            found = signal_of(self.terms.xreplace(bound)).transformed(np.array([z], complex))
+        value, error = float(found.values[0].real), float(found.errors[0])
+        if _TOLERANCE * abs(value) + TINY < error < np.inf:
+            message = f"An integral over a law that has no formula came to {value:.10g}, and may be off by {error:.1e}."
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        return value if error < np.inf else np.nan

@@ -18,7 +18,7 @@ from smpsym.algebra.calculus import (
     total_mass,
 )
 from smpsym.algebra.numbers import exact, shown
-from smpsym.algebra.parse import Functions, parse
+from smpsym.algebra.parse import ConvolvingFunctions, Functions, parse
 from smpsym.algebra.smooth import smooth_terms
 from smpsym.algebra.switches import split_at_switches
 from smpsym.algebra.terms import Terms
@@ -26,6 +26,7 @@ from smpsym.algebra.tidy import tidy
 from smpsym.algebra.variables import TIME, Variables, adopt, t
 from smpsym.errors import ModelError
 from smpsym.laws.checks import falls_near, verdict_on_sum
+from smpsym.laws.convolution import convolution
 from smpsym.laws.families import kept_whole
 from smpsym.laws.general import General
 from smpsym.laws.law import Law
@@ -60,7 +61,8 @@ def _refuse_densities(expressions: list[sp.Expr]) -> None:
 
 def distribution_functions(bindings: Bindings) -> Functions:
     """Return the terms that each undefined function stands for."""
-    return {function: Terms.constant(sp.S.One) - law._survival for function, law in bindings}
+    terms = {function: Terms.constant(sp.S.One) - law._survival for function, law in bindings}
+    return ConvolvingFunctions(terms, convolution)
 
 
 def split_distribution(function: Terms, what: str, inexact: bool) -> tuple[sp.Expr, Terms]:

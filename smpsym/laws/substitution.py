@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
-from sympy.core.function import UndefinedFunction
+from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from smpsym.algebra.numbers import exact, is_inexact
 from smpsym.algebra.taylor import substituted
@@ -32,7 +32,8 @@ class Substitution:
     @staticmethod
     def of(given: Mapping[Any, Any], symbols: Collection[sp.Symbol], generals: Collection[General]) -> Substitution:
         """Return a user's dict, keyed by symbols, their names or general laws, as a substitution."""
-        from smpsym.laws.neighbours import as_law
+        from smpsym.laws.law import Law
+        from smpsym.laws.neighbours import as_law, is_law
 
         if not isinstance(given, Mapping):
             raise ModelError(f"subs takes a dict such as {{lam: 0.01}}, not {given!r}.")
@@ -49,6 +50,8 @@ class Substitution:
                 if is_inexact(value):
                     result.floats.add(parameter)
             else:
+                if isinstance(key, AppliedUndef) and isinstance(value, sp.Expr) and not is_law(value):
+                    value = Law.from_cdf(value, variable=key.args[0])
                 result.laws[parameter] = as_law(value, f"The value for the general law {_name(parameter)!r}")
         return result
 
@@ -77,7 +80,7 @@ def _name(parameter: Any) -> str:
 
 
 def _parameter(key: Any, named: Mapping[str, list[Any]]) -> Any:
-    by_name = isinstance(key, str | UndefinedFunction)
+    by_name = isinstance(key, str | UndefinedFunction | AppliedUndef)
     name = key if isinstance(key, str) else getattr(key, "name", None)
     namesakes = named.get(name, []) if isinstance(name, str) else []
     if not by_name and key in namesakes:

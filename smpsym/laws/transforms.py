@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
@@ -24,20 +25,27 @@ from smpsym.laws.law import Law
 from smpsym.numerics.signal import Signal
 
 _PROBES = [sp.Integer(10) ** power for power in range(-6, 7, 2)]
+_MAX_ORDER_IN_ROOTS = 3
 
 
 def split_transform(transform: sp.Expr, what: str) -> tuple[sp.Expr, Terms]:
     """Check a measure's transform in S; return its total mass and its tail as a function of time."""
-    mass = tidy(derivative_at(transform, S, sp.S.Zero, 0))
+    mass = tidy(_derivative_at_zero(transform, 0))
     if mass.has(sp.nan, sp.zoo, sp.oo) and not mass.has(sp.Integral):
         raise ModelError(
             f"{what} has no finite value at s = 0. Give the Laplace-Stieltjes transform, "
             "which is s times the Laplace transform of the distribution function."
         )
-    if mass.is_nonpositive or _rises(transform, mass):
+    points = _probed(transform)
+    if mass.is_nonpositive or (points and _rises([mass.evalf(30), *(value for _, value in points)])):
         raise ModelError(
             f"{what} is negative or rises with s, which the transform of a law cannot. "
             "Check the signs of its rates and delays."
+        )
+    if _bends_down(points):
+        raise ModelError(
+            f"{what} is not the transform of a waiting time, whose logarithm is convex in s. "
+            "Does the law take negative values, as a normal law does?"
         )
     source = TransformSource(transform, mass)
     measure = None if source.free_symbols else source.written_out("increment")
@@ -48,16 +56,34 @@ def split_transform(transform: sp.Expr, what: str) -> tuple[sp.Expr, Terms]:
     return mass, Terms.of(source, "tail")
 
 
-def _rises(transform: sp.Expr, mass: sp.Expr) -> bool:
+def _probed(transform: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+    """Return some points, ascending, and the transform at each; none if it is not a number there."""
     if transform.free_symbols - {S} or transform.has(AppliedUndef, sp.Integral):
-        return False
-    previous = mass.evalf(30)
-    for probe in _PROBES:
-        value = transform.evalf(30, subs={S: probe})
-        if value.is_real and not -1e-12 <= value <= previous + 1e-12:
-            return True
-        previous = value if value.is_real else previous
-    return False
+        return []
+    points = ((probe, transform.evalf(30, subs={S: probe})) for probe in _PROBES)
+    return [(probe, value) for probe, value in points if value.is_real]
+
+
+def _rises(values: list[sp.Expr]) -> bool:
+    return any(not -1e-12 <= value <= previous + 1e-12 for previous, value in pairwise(values))
+
+
+def _bends_down(points: list[tuple[sp.Expr, sp.Expr]]) -> bool:
+    slopes = [sp.log(b / a) / (y - x) for (x, a), (y, b) in pairwise(points) if a > 0 and b > 0]
+    return any(later < 1.001 * slope - 1e-12 for slope, later in pairwise(slopes))
+
+
+def _derivative_at_zero(transform: sp.Expr, order: int) -> sp.Expr:
+    """Return a derivative at 0, also of a transform such as 1/cosh(sqrt(s)), which is even in the root."""
+    direct = derivative_at(transform, S, sp.S.Zero, order)
+    has_root = any(power.exp == sp.S.Half and power.has(S) for power in transform.atoms(sp.Pow))
+    if not (direct.has(sp.nan, sp.zoo) and has_root and order <= _MAX_ORDER_IN_ROOTS):
+        return direct
+    root = sp.Dummy(positive=True)
+    function = transform.xreplace({S: root**2})
+    if any(derivative_at(function, root, sp.S.Zero, odd) != 0 for odd in range(1, 2 * order, 2)):
+        return direct
+    return derivative_at(function, root, sp.S.Zero, 2 * order) * sp.factorial(order) / sp.factorial(2 * order)
 
 
 _inverse = cacheit(explicit_terms)
@@ -94,7 +120,7 @@ class TransformSource(Source):
         return signal_with_transform(self.transform if side == "increment" else (self.mass - self.transform) / S)
 
     def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr:
-        value = (-1) ** power * derivative_at(self.transform, S, z, power)
+        value = _derivative_at_zero(self.transform, power) if z == 0 else derivative_at(self.transform, S, z, power)
         if z == 0 and value.has(sp.zoo, sp.nan):
             # A transform that is not smooth at 0 belongs to a law with a heavy tail.
             slope = self.transform.diff(S, power)
@@ -103,7 +129,7 @@ class TransformSource(Source):
             ):
                 raise ModelError(f"Cannot find the moment of order {power} from this transform. Give the law in time.")
             return sp.oo
-        return value
+        return (-1) ** power * value
 
 
 class TransformLaw(Law):
