@@ -15,7 +15,7 @@ from smpsym.algebra.program import Node, Program
 from smpsym.algebra.quadrature import quickly_evaluated
 from smpsym.algebra.special import plain
 from smpsym.algebra.tidy import tidy
-from smpsym.errors import TooLargeError
+from smpsym.errors import ModelError, TooLargeError
 
 MAX_ELIMINATION_WORK = 10**8
 MAX_EXACT_BIT_WORK = 5 * 10**8
@@ -77,6 +77,11 @@ def _evaluated(expression: sp.Expr) -> sp.Expr:
     value = expression if expression.is_Rational else quickly_evaluated(expression, _GUARD_DIGITS)
     if value is sp.oo:
         raise Infinite
+    if value is sp.nan:
+        raise ModelError(
+            "An integral over one of the laws cannot be evaluated. Check that its density and survival "
+            "function give numbers at all times, however early or late."
+        )
     if not value.is_Number:
         raise Unsuitable
     return value

@@ -40,15 +40,15 @@ class Integral(sp.Integral):
             return None
         if len(self.limits) > 1 or self.function.has(sp.Integral):
             # In mpmath, an integral of integrals would take minutes.
-            value, error = _in_doubles(self)
-            _warn_if_off(self, error, _DOUBLE_TOLERANCE * 1000 * abs(value))
-            return sp.Float(value, precision=53)
+            return _double(self)
         return _value(self, 32 * (prec // 32 + 1))
 
 
 def quickly_evaluated(expression: sp.Expr, digits: int) -> sp.Expr:
     """Return a number, with its integrals in double precision unless that would cost it digits."""
-    integrals = sorted((part for part in outside_integrals(expression, Integral) if part.is_number), key=str)
+    integrals = sorted(
+        (part for part in outside_integrals(expression, Integral) if part.is_number), key=sp.default_sort_key
+    )
     values, errors = np.array([_in_doubles(integral) for integral in integrals]).reshape(-1, 2).T
     if integrals and np.isfinite(values + errors).all() and (np.abs(values) > 1e-280).all():
 
@@ -73,6 +73,12 @@ def _in_doubles(integral: Integral) -> tuple[float, float]:
     with np.errstate(all="ignore"):
         values, errors = signal_of(terms).transformed(np.zeros(1, complex))
     return float(values[0].real), float(errors[0])
+
+
+def _double(integral: Integral) -> sp.Expr:
+    value, error = _in_doubles(integral)
+    _warn_if_off(integral, error, _DOUBLE_TOLERANCE * 1000 * abs(value))
+    return sp.Float(value, precision=53)
 
 
 def _warn_if_off(integral: Integral, error: Any, allowed: Any) -> None:
@@ -101,6 +107,9 @@ def _value(integral: Integral, bits: int) -> sp.Expr:
             return value if mpmath.isfinite(value) else mpmath.mpf(0)
 
         value, error = _trapezoid(on_the_line, mpmath.mpf(2) ** -bits)
+        # One hump of moderate width is assumed here, and panels do better on a cliff or a narrow peak.
+        if not error < _DOUBLE_TOLERANCE * abs(value) and (value == 0 or _in_doubles(integral)[1] < error):
+            return _double(integral)
         _warn_if_off(integral, error, mpmath.mpf(2) ** (20 - bits) * abs(value))
         return sp.Expr._from_mpmath(value, bits)
 

@@ -37,7 +37,7 @@ def _piece(term: Term, weight: sp.Expr) -> Piece:
         for source, kind in term.factors
     )
     low, high, power, rate = map(float_of, term[:4])
-    return Piece(number_of(weight), low, high, power, rate, shape, factors)
+    return Piece(number_of(weight), low, high, power, rate, shape, factors, float_of(term.length))
 
 
 @lru_cache(maxsize=256)

@@ -13,18 +13,27 @@ def time_scale(system: System) -> float:
     """Return the time within which the solution, smoothed by its transform, makes half of its changes."""
     with np.errstate(all="ignore"):
         stays = _stays(system)
-        times = _TIMES[(min(stays) / 1024 <= _TIMES) & (max(stays) * 2.0**100 >= _TIMES)][::2]
-        z = (1 / times).astype(complex)
-        values, errors = system.transformed(z)
-        # z times the transform is an average of the solution over about 1/z.
-        averages = (values * z ** max(system.integrations, 1)).real
-        noise = 100 * errors * z.real ** max(system.integrations, 1)
-        changes = np.abs(np.diff(averages))
-        changes = np.where(changes > noise[1:] + noise[:-1], changes, 0)
-    if not changes.any() or max(changes[0], changes[-1]) > _SETTLED * changes.max():
-        return max(stays)
-    passed = np.append(0, np.cumsum(changes))
-    return float(2 ** np.interp(passed[-1] / 2, passed, np.log2(times)))
+        # A law that is spread over many decades has done most of its changes long before its typical duration.
+        for earliest in (2.0**-10, 2.0**-100):
+            times = _TIMES[(min(stays) * earliest <= _TIMES) & (max(stays) * 2.0**100 >= _TIMES)][::2]
+            changes = _changes(system, times)
+            if not changes.any() or changes[-1] > _SETTLED * changes.max():
+                break
+            if changes[0] <= _SETTLED * changes.max():
+                passed = np.append(0, np.cumsum(changes))
+                return float(2 ** np.interp(passed[-1] / 2, passed, np.log2(times)))
+    return max(stays)
+
+
+def _changes(system: System, times: Floats) -> Floats:
+    """Return how much the smoothed solution changes from each time to the next, beyond its noise."""
+    z = (1 / times).astype(complex)
+    values, errors = system.transformed(z)
+    # z times the transform is an average of the solution over about 1/z.
+    averages = (values * z ** max(system.integrations, 1)).real
+    noise = 100 * errors * z.real ** max(system.integrations, 1)
+    changes = np.abs(np.diff(averages))
+    return np.where(changes > noise[1:] + noise[:-1], changes, 0)
 
 
 def _stays(system: System) -> list[float]:

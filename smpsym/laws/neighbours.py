@@ -18,7 +18,7 @@ from smpsym.errors import ModelError, TooLargeError
 from smpsym.laws.empirical import PointMasses
 from smpsym.laws.families import Exponential, Fixed, Gamma, Gompertz, Lognormal, Rayleigh, Uniform, Weibull
 from smpsym.laws.law import Law
-from smpsym.numerics.arrays import EPS, Floats
+from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform
 from smpsym.numerics.signal import Signal
 from smpsym.numerics.wide import Wide
 
@@ -27,6 +27,7 @@ MAX_DISCRETE_VALUES = 100_000
 _SYMPY_FAMILIES: dict[str, Any] = {
     "ExponentialDistribution": Exponential,
     "GammaDistribution": lambda shape, scale: Gamma(shape, rate=1 / scale),
+    "ChiSquaredDistribution": lambda degrees: Gamma(degrees / 2, rate=sp.S.Half),
     "WeibullDistribution": lambda scale, shape: Weibull(shape, scale=scale),
     "RayleighDistribution": lambda scale: Rayleigh(scale=scale),
     "LogNormalDistribution": lambda mu, sigma: Lognormal(mu=mu, sigma=sigma),
@@ -231,6 +232,18 @@ class _ScipySignal(Signal):
             low, high = law.support()
             inside = (times > low) & (times <= high) if before else (times >= low) & (times < high)
             return np.where(inside, law.pdf(times), 0.0)
+
+    def transformed(self, z: Complexes) -> Transform:
+        direct = super().transformed(z)
+        if self.side == "tail" or self.end == math.inf or np.all(direct.errors <= 1e3 * EPS * np.abs(direct.values)):
+            return direct
+        # Floats cannot come close to an unbounded density at a time other than 0, but its tail is bounded.
+        values, errors = _ScipySignal(self.distribution, "tail").transformed(z)
+        by_parts = Transform(1 - z * values, np.abs(z) * errors + EPS * (1 + np.abs(z * values)))
+        return Transform(
+            np.where(by_parts.errors < direct.errors, by_parts.values, direct.values),
+            np.fmin(by_parts.errors, direct.errors),
+        )
 
     def breaks(self, horizon: float) -> Floats:
         return np.array([end for end in self.distribution.support() if 0 < end <= horizon and end < math.inf], float)

@@ -17,6 +17,7 @@ ORDER = 24
 NODES, WEIGHTS = legendre.leggauss(ORDER)
 # The inverse is more exact than the quadrature formula that equals it in theory.
 _TO_SERIES = np.linalg.inv(legendre.legvander(NODES, ORDER - 1)).T
+_TO_ENDS = _TO_SERIES @ legendre.legvander(np.array([-1.0, 1.0]), ORDER - 1).T
 # The logarithm of the share of an integral that a panel's error may have.
 NEGLIGIBLE = math.log(EPS / 8)
 LONGEST = 2.0**960
@@ -24,6 +25,8 @@ _SHORTEST = 2.0**-960
 _OCTAVES_AT_ONCE = 16
 _OVERFLOW = 1500
 _STEEP = 50
+_CLEAR_STEP = 1000
+_VAST = 1e9
 _MAX_ROUNDS = 70
 _MAX_NEW_PANELS = 4000
 _MOST_PANELS_KEPT = 500
@@ -103,10 +106,12 @@ def resolved(signal: Signal, spans: Spans, tilts: Floats, reference: Callable[[P
     panels = _sampled(signal, spans, tilts)
     budget = _MAX_NEW_PANELS + 8 * len(spans.lows)
     for _ in range(_MAX_ROUNDS):
-        matters = np.log(panels.truncations) + panels.scales >= reference(panels) + NEGLIGIBLE
+        least = reference(panels) + NEGLIGIBLE
+        matters = np.log(panels.truncations) + panels.scales >= least
         rough = (matters & (panels.truncations > 4 * panels.noises)).any(axis=1)
         # If nothing was seen anywhere, all of the signal may lie before the first node.
         rough |= (panels.spans.lows == 0) & np.isneginf(panels.scales).all()
+        rough |= _at_a_step(panels, least)
         rough &= panels.spans.widths > np.maximum(_SHORTEST, 64 * EPS * panels.spans.lows)
         finer = panels.spans.chosen(rough).split()
         budget -= len(finer.lows)
@@ -114,6 +119,30 @@ def resolved(signal: Signal, spans: Spans, tilts: Floats, reference: Callable[[P
             break
         panels = panels.chosen(~rough).joined(_sampled(signal, finer, tilts))
     return panels
+
+
+def _at_a_step(panels: Panels, least: Floats) -> Mask:
+    """Say which panels do not meet a neighbour, by so much that more than exp(`least`) may be hidden at that edge.
+
+    A narrow peak or cliff that lies on an edge is beyond the outer nodes, and leaves a panel looking smooth.
+    """
+    origins, lows, widths = panels.spans
+    order = np.lexsort((lows, origins))
+    touching = origins[order[1:]] == origins[order[:-1]]
+    left, right = order[:-1][touching], order[1:][touching]
+    units = panels.scales - np.log(widths)[:, None]
+    unit = np.maximum(units[left], units[right])
+    before, after = np.exp(units[left] - unit), np.exp(units[right] - unit)
+    ends, doubts = panels.samples @ _TO_ENDS, panels.truncations + panels.noises
+    steps = np.abs(ends[left, :, 1] * before - ends[right, :, 0] * after)
+    # Under a vast exponent the factors of moderate size are lost, so that heights cannot be compared.
+    is_clear = (steps > _CLEAR_STEP * (doubts[left] * before + doubts[right] * after)) & (np.abs(unit) < _VAST)
+    heights = np.where(is_clear, np.log(steps), -np.inf)
+    found = np.zeros(len(lows), bool)
+    for side in (left, right):
+        hidden = heights + unit + np.log(widths[side] * (1 + NODES[0]) / 2)[:, None]
+        found[side] |= (hidden > np.broadcast_to(least, units.shape)[side]).any(axis=1)
+    return found
 
 
 def _sampled(signal: Signal, spans: Spans, tilts: Floats) -> Panels:
@@ -135,7 +164,9 @@ def _sampled(signal: Signal, spans: Spans, tilts: Floats) -> Panels:
     truncations = np.abs(samples @ _TO_SERIES[:, -3:]).max(axis=2)
     # However uncertain its samples, a panel on which all but a few vanish beside the largest is not resolved.
     is_steep = np.count_nonzero(exponents >= scales[..., None] - _STEEP, axis=2) < ORDER // 2
-    noises = np.where(is_steep, 0, noise @ WEIGHTS / 2)
+    # The nodes are themselves rounded, which shows on a panel that is narrow beside its distance from the origin.
+    jitter = EPS / 2 * (spans.lows / spans.widths)[:, None] * np.ptp(samples, axis=2)
+    noises = np.where(is_steep, 0, noise @ WEIGHTS / 2 + np.nan_to_num(jitter))
     # Beside a singularity, most of the error lies before the first node.
     hidden = (spans.lows == 0)[:, None] & (truncations > 1e3 * noises)
     return Panels(spans, samples, scales, np.where(hidden, 30 * truncations, truncations), noises)

@@ -34,6 +34,7 @@ class Piece(Signal):
     """weight * x**power * exp(-rate*x) * shape(x) * factors(t) on [low, high), with x = t - low.
 
     At most one factor is a measure. `weight` is an mpmath number, since it may be beyond floats.
+    `width` is high - low rounded once, for an interval so short that the difference of the floats would lose digits.
     """
 
     weight: mpmath.mpf
@@ -43,6 +44,7 @@ class Piece(Signal):
     rate: float = 0.0
     shape: Shape | None = None
     factors: tuple[Multiplier, ...] = ()
+    width: float | None = None
 
     @cached_property
     def start(self) -> float:
@@ -135,7 +137,8 @@ class Piece(Signal):
         if closed is not None:
             return closed
         unit = _shared(self._weight.exponent, self.low, self.high, self.power, self.rate, self.shape, self.factors)
-        return Signal.transformed(unit, z).times(self._weight.mantissa)
+        stretch = self.width / (self.high - self.low) if self.width and self.low < self.high < math.inf else 1.0
+        return Signal.transformed(unit, z).times(self._weight.mantissa * stretch ** (self.power + 1))
 
     def _by_factor(self, z: Complexes) -> Transform | None:
         signal = self.factors[0].signal
@@ -146,7 +149,7 @@ class Piece(Signal):
         return signal.transformed(z + self.rate).times((self._weight * Wide(1.0, self.rate * self.low)).floats(), 1)
 
     def _elementary(self, z: Complexes) -> Transform | None:
-        order, length = self.power + 1, self.high - self.low
+        order, length = self.power + 1, self.width or self.high - self.low
         if length < math.inf:
             if not (self.power.is_integer() and 0 <= self.power <= MAX_PLAIN_POWER):
                 return None

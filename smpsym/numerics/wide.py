@@ -13,6 +13,8 @@ from smpsym.numerics.arrays import EPS, Floats, Mask
 
 # A product of five mantissas of this size is still a float.
 _LARGEST_MANTISSA = 1e60
+# An exponent above the first can swallow that of a power of the time, which is below the second.
+_SWALLOWING, _LARGEST_POWER = 1 / EPS, 1e6
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,13 @@ class Wide:
 
     def __mul__(self, other: Wide) -> Wide:
         error = _product(self.error, np.abs(other.mantissa) + other.error) + _product(other.error, abs(self.mantissa))
-        return Wide(self.mantissa * other.mantissa, self.exponent + other.exponent, error)
+        mantissa, exponent = self.mantissa * other.mantissa, self.exponent + other.exponent
+        if np.ndim(self.exponent) and np.ndim(other.exponent) and np.any(np.abs(exponent) > _SWALLOWING):
+            # The rounding of equal exponents is taken to cancel in a quotient, which a lost factor would not.
+            lesser = np.minimum(np.abs(self.exponent), np.abs(other.exponent))
+            is_lost = (lesser > 1) & (lesser < _LARGEST_POWER) & (lesser < EPS * np.abs(exponent))
+            error = np.where(is_lost, error + _LARGEST_MANTISSA**3 * np.abs(mantissa), error)
+        return Wide(mantissa, exponent, error)
 
     def __truediv__(self, other: Wide) -> Wide:
         ratio = self.mantissa / other.mantissa
