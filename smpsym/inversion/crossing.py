@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsym.inversion.estimate import Estimate, Tolerance
-from smpsym.inversion.function import Solution
-from smpsym.inversion.paths import rough_times
+from smpsym.inversion.function import TimeFunction
 from smpsym.numerics.arrays import EPS, TINY, Floats
 
 Rising = Callable[[Floats], Estimate]
@@ -28,7 +27,7 @@ class Crossings(NamedTuple):
     level_errors: Floats
 
 
-def first_times(solution: Solution, levels: Floats, rising: bool) -> Crossings:
+def first_times(solution: TimeFunction, levels: Floats, rising: bool) -> Crossings:
     """Return the first times at or past the levels, which must lie before the solution's limit."""
     sign = 1 if rising else -1
     tolerance = Tolerance(_RELATIVE, max(_RELATIVE * levels.min(), TINY))
@@ -50,7 +49,7 @@ def first_times(solution: Solution, levels: Floats, rising: bool) -> Crossings:
     return Crossings(*found)
 
 
-def _table(solution: Solution, function: Rising, targets: Floats) -> tuple[Floats, Estimate]:
+def _table(solution: TimeFunction, function: Rising, targets: Floats) -> tuple[Floats, Estimate]:
     """Tabulate the function from 0 past the last target: finely near the targets, and on both sides of breaks."""
     times = np.append(0, 2.0 ** (np.round(np.log2(solution.time_scale())) + np.arange(-3, 3)))
     table = function(times)
@@ -69,7 +68,7 @@ def _table(solution: Solution, function: Rising, targets: Floats) -> tuple[Float
         add(times[1] / steps)
         steps = steps**1.5 if steps[-1] < 1e6 else steps
     places = np.unique(np.searchsorted(np.fmax.accumulate(table.values), targets).clip(2, len(times) - 1))
-    breaks = rough_times(solution.solver.system, times[places[-1]])
+    breaks = solution.breaks(times[places[-1]])
     fine = np.geomspace(times[places - 1], times[places], 34)[1:-1].ravel()
     add(np.concatenate([fine, breaks, breaks * _JUST_BEFORE]))
     return times, table

@@ -19,7 +19,7 @@ from smpsym.errors import ModelError, NoClosedFormError
 from smpsym.inversion.closed_form import formula_of, formula_quotient, quotient_formula
 from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance, limit_of
 from smpsym.inversion.limits import final_value
-from smpsym.inversion.paths import jump_times
+from smpsym.inversion.paths import jump_times, rough_times
 from smpsym.inversion.solver import Route, Solver, first_to_pass, slowly, widened
 from smpsym.numerics.arrays import EPS, Floats
 from smpsym.numerics.wide import Wide
@@ -57,6 +57,14 @@ class TimeFunction(ABC):
         """Return the times in (0, horizon], ascending, at which the function may jump."""
         return np.empty(0)
 
+    def breaks(self, horizon: float) -> Floats:
+        """Return the times in (0, horizon], ascending, at which the function may not be smooth."""
+        return self.jumps(horizon)
+
+    def support(self) -> tuple[float, float]:
+        """Return the times before and after which the function, with any point masses, is zero."""
+        return 0.0, np.inf
+
     def time_scale(self) -> float:
         """Return a time by which the function has made about half of its changes."""
         return 1.0
@@ -92,6 +100,12 @@ class Solution(TimeFunction):
 
     def jumps(self, horizon: float) -> Floats:
         return jump_times(self.solver.system, horizon)
+
+    def breaks(self, horizon: float) -> Floats:
+        return rough_times(self.solver.system, horizon)
+
+    def support(self) -> tuple[float, float]:
+        return self.solver.support
 
     def time_scale(self) -> float:
         return self.solver.time_scale

@@ -39,13 +39,13 @@ def quantile(law: Law, level: sp.Expr, inexact: bool) -> sp.Expr:
 
 def _searched(law: Law, level: sp.Expr) -> float:
     if level == 0:
-        return law._pdf_function().solver.support[0]
+        return law._pdf_function().support()[0]
     # Each half of the levels is sought on the curve that is small there.
     rising = bool(level <= sp.S.Half)
     function = law._cdf_function() if rising else law._survival_function()
     target, limit = float_of(level if rising else 1 - level), float(function.limit().values[0])
     if abs(target - limit) <= _ROUNDING * limit:
-        return law._pdf_function().solver.support[1]
+        return law._pdf_function().support()[1]
     if (target > limit) == rising:
         return math.inf
     found = first_times(function, np.array([target]), rising)
