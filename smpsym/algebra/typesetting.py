@@ -137,7 +137,7 @@ class FormulaPrinter(LatexPrinter):
         for position, factor in enumerate(factors):
             written = self._print(factor)
             reaches_on = isinstance(factor, sp.Integral | sp.RootSum) and position < len(factors) - 1
-            if factor.is_Add or factor.is_Piecewise or reaches_on:
+            if factor.is_Add or isinstance(factor, sp.Piecewise | sp.Mod) or reaches_on:
                 written = rf"\left({written}\right)"
             text += written if not text else (r" \cdot " if written[0].isdigit() else " ") + written
         return text or "1"
