@@ -62,7 +62,7 @@ class Special(sp.Function):
         if not self.is_number:
             return None
         with mpmath.workprec(prec + 20):
-            value = self.numeric(*(argument._to_mpmath(prec + 20) for argument in self.args))
+            value = self.numeric(*(argument._to_mpmath(prec + 20, allow_ints=False) for argument in self.args))
         return sp.Expr._from_mpmath(value, prec)
 
 
