@@ -76,6 +76,8 @@ class _SystemMover(Mover):
 
     def __init__(self, dynamics: SystemDynamics, movers: list[Mover]) -> None:
         self._dynamics, self._movers, self.states = dynamics, movers, dynamics.levels.labels
+        # A step of all paths together has array operations for each component.
+        self.few = Mover.few * len(movers)
 
     def begin(self, count: int) -> Indices:
         paths, shape = np.arange(count), (count, len(self._movers))

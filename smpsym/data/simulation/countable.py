@@ -27,8 +27,10 @@ from smpsym.model.clocks import ClockDeclaration, declare_clocks
 from smpsym.model.declaration import about
 from smpsym.model.model import Model
 from smpsym.model.states import States, require_hashable
-from smpsym.processes.countable.exploration import Jump, Predicate
+from smpsym.numerics.arrays import Indices
+from smpsym.processes.countable.exploration import BEYOND, Jump, Predicate
 from smpsym.processes.countable.model import CountableModel
+from smpsym.processes.countable.truncations import Among
 
 MAX_VISITED_STATES = 50_000
 
@@ -39,6 +41,9 @@ class CountableDynamics(Dynamics):
     def __init__(self, model: CountableModel, is_stop: Predicate) -> None:
         self.model, self.is_stop = model, is_stop
         self._races: dict[Hashable, tuple[States, Ways]] = {}
+        first = zip(model._sample.states, model._sample._kernel.rows, strict=True)
+        has_end = any(state != BEYOND and row.never_leaves != 0 for state, row in first)
+        self.may_end = has_end or is_stop != Among(frozenset())
 
     def mover(self, generator: np.random.Generator, horizon: float) -> Mover:
         return _Explorer(self, generator, horizon)
@@ -121,7 +126,7 @@ class _Explorer(StockedMover):
 @dataclass(frozen=True)
 class _Renumbered(Exit):
     exit: Exit
-    numbers: Any
+    numbers: Indices
 
     def draw(self, generator: np.random.Generator, size: int) -> Draws:
         targets, durations = self.exit.draw(generator, size)

@@ -52,7 +52,8 @@ def _foreseen_stays(dynamics: Dynamics, horizon: float, paths: int, seed: np.ran
         fits = trial.stays * paths <= MAX_STAYS * trial.paths_done()
         if trial.stays >= (_SHORT_TRIAL if fits else _LONG_TRIAL):
             break
-    if paths > MAX_STAYS or trial.stays * paths > 1.5 * MAX_STAYS * trial.paths_done(hopeful=dynamics.may_end):
+    hopeful = dynamics.may_end or horizon == math.inf
+    if paths > MAX_STAYS or trial.stays * paths > 1.5 * MAX_STAYS * trial.paths_done(hopeful):
         raise _too_many()
     return min(trial.stays * paths / max(trial.paths_done(), 1 / MAX_STAYS), MAX_STAYS)
 

@@ -77,6 +77,8 @@ def simulate(
             "Give a finite horizon, or states to stop in, such as until=model.down."
         )
     found = run(dynamics, end, count, seeds, executor)
+    if None in found.states:
+        raise ModelError("A history marks a censored stay by the target None, so no state can be None. Rename it.")
     is_open = isinstance(model, CountableModel)
     stops = chosen(until, found.states, "until=", is_open)
     return _history(found, Origin(end, _down(model, found.states), stops, is_open))
