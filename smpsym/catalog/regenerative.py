@@ -30,5 +30,5 @@ def two_unit_standby() -> Entry:
     law = General("B")
     repair = Clock("repair", law)
     clocks = {0: {1: Exponential(lam + nu)}, 1: {0: repair, 2: Exponential(lam)}, 2: {1: repair}}
-    rates, impulses = {0: 100, 1: 70, 2: -30}, {(0, 1): -200}
-    return Entry(Model.from_clocks(clocks, down=[2]), {**values, law: Fixed(8)}, _CITATION, rates, impulses)
+    model = Model.from_clocks(clocks, down=[2])
+    return Entry(model, {**values, law: Fixed(8)}, _CITATION, rates={0: 100, 1: 70, 2: -30}, impulses={(0, 1): -200})
