@@ -21,7 +21,7 @@ class Agenda:
     def __init__(self, quadrature: Quadrature, start: Floats) -> None:
         self._kernel, self._start = quadrature.kernel, quadrature.start
         self._breaks: list[tuple[float, int, int]] = []  # time, order, state
-        self._masses: list[tuple[float, int, float]] = [(0.0, i, start[i]) for i in np.flatnonzero(start)]
+        self._masses: list[tuple[float, int, float]] = [(0.0, i, start[i]) for i in np.flatnonzero(start).tolist()]
         self._appointments = sorted(
             (b for b in quadrature.branches if b.edge.mass and b.slope == 0), key=_due, reverse=True
         )
@@ -57,7 +57,7 @@ class Agenda:
         dues = [max(float(tidy_dates(date + edge.age(date))[0]) - self._start, time) for edge in self._kernel.edges]
         if masses.any():
             masses = self._passed_on(time, masses, dues, negligible)
-        for state in np.flatnonzero(masses > negligible):
+        for state in np.flatnonzero(masses > negligible).tolist():
             heapq.heappush(self._breaks, (time, _POINT_MASS, state))
         self._spread_breaks(time, dues)
         return masses
@@ -70,7 +70,7 @@ class Agenda:
             elif edge.mass is not None and due < math.inf:
                 later.append((due, edge.source, edge.target, edge.mass(date)[0]))
         try:
-            masses = np.linalg.solve(at_once, masses)
+            masses = np.linalg.solve(at_once, masses).astype(float)
         except np.linalg.LinAlgError:
             raise ModelError(
                 f"At the calendar time {date[0]:g} some states pass the process round for ever in no time."

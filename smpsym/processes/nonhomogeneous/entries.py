@@ -29,7 +29,7 @@ _NEAR_THE_END, _SHORTEST, _VALUES_AT_ONCE = 1 - 1e-6, 1e-13, 2**21
 class Resolution(NamedTuple):
     """The points in a panel, and the relative error that their polynomial may have."""
 
-    count: int
+    points: int
     rtol: float
 
 
@@ -55,7 +55,7 @@ class Entries:
         floor: float,
     ) -> None:
         self.horizon, self.floor, self._kernel, self._resolution = horizon, floor, kernel, resolution
-        self._count, self._routing = resolution.count, np.eye(kernel.size)[kernel.targets]
+        self._count, self._routing = resolution.points, np.eye(kernel.size)[kernel.targets]
         self._quadrature = Quadrature(kernel, start_time, 1.01 * horizon, self._count + 8, resolution.rtol**0.75)
         self._agenda = Agenda(self._quadrature, start)
         self.edges, self._densities = np.zeros(1), np.empty((0, self._count, kernel.size))

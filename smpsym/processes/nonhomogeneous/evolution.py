@@ -89,7 +89,7 @@ class Evolution:
 
     def _area(self, states: list[int], horizon: float, resolution: Resolution) -> float:
         solution = self._solution(horizon, resolution, _HIGHEST_FLOOR / 100)
-        edges, (points, weights) = np.minimum(solution.edges, horizon), gauss(resolution.count)
+        edges, (points, weights) = np.minimum(solution.edges, horizon), gauss(resolution.points)
         rows, _ = solution.probabilities((edges[:-1, None] + np.outer(np.diff(edges), points)).ravel())
         return float(np.outer(np.diff(edges), weights).ravel() @ rows[:, states].sum(axis=1))
 

@@ -137,6 +137,4 @@ def _by_quadrature(integral: sp.Integral, variables: tuple[sp.Symbol, ...]) -> C
     share = sp.Dummy()
     integrand = (sp.Integral(integral.function, *inner) if inner else integral.function) * (high - low)
     function = in_floats(integrand.xreplace({variable: low + (high - low) * share}), (*variables, share))
-    return lambda *arrays: sum(
-        weight * function(*arrays, point) for point, weight in zip(_POINTS, _WEIGHTS, strict=True)
-    )
+    return lambda *arrays: np.tensordot(_WEIGHTS, [function(*arrays, point) for point in _POINTS], 1)

@@ -84,8 +84,8 @@ class Formulas:
         return self.two_states(up).frequency()
 
     def average_failure_rate(self, up: frozenset[int]) -> sp.Expr:
-        if not any(self.chain._declaration.entries[i].keys() & up for i in (*self.chain._down, *self.chain._start)):
-            raise no_formula()
+        if not any(self.chain._declaration.entries[i].keys() & up for i in self.chain._down):
+            raise no_formula()  # with no repairs, nothing may be up in the long run
         return self.leaving(up).mean()
 
     def rate(self, wait: Wait) -> sp.Expr:
