@@ -59,6 +59,7 @@ from smpsym.processes.countable import CountableModel, Jump
 from smpsym.processes.decisions.action import Action
 from smpsym.processes.decisions.process import DecisionProcess
 from smpsym.processes.decisions.results import Policy, Strategy
+from smpsym.processes.nonhomogeneous import NonhomogeneousModel
 from smpsym.processes.periodic import PeriodicChain
 from smpsym.processes.systems.level import Level
 from smpsym.processes.systems.structure import Structure
@@ -94,6 +95,7 @@ __all__ = [
     "Model",
     "ModelError",
     "NoClosedFormError",
+    "NonhomogeneousModel",
     "Optimum",
     "PeriodicChain",
     "PhaseType",

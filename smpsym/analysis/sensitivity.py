@@ -181,7 +181,7 @@ def _refuse_tied_probabilities(model: Model) -> None:
 def _probability_sums(model: Model) -> Iterator[sp.Expr]:
     yield sp.Add(*model._start.values())
     declaration = model._declaration
-    if not model._kernel.assumed:
+    if not isinstance(model, Model) or not model._kernel.assumed:
         return
     if isinstance(declaration, ClockDeclaration):
         yield from (sp.Add(*racer.branches.values()) for race in declaration.races for racer in race)

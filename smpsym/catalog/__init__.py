@@ -48,6 +48,7 @@ from smpsym.catalog.grabski_systems import (
 )
 from smpsym.catalog.regenerative import two_unit_standby
 from smpsym.catalog.rykov import birth_death_degradation, three_state_degradation
+from smpsym.catalog.tsai_wu import day_and_night, periodic_parallel, periodic_series, periodic_unit
 
 __all__ = [
     "age_replacement",
@@ -60,6 +61,7 @@ __all__ = [
     "cold_standby_series",
     "container_transport",
     "countable_ladder",
+    "day_and_night",
     "engine_load",
     "exponential_damage",
     "furry_yule_process",
@@ -75,6 +77,9 @@ __all__ = [
     "multistate_unrepairable",
     "multitask_operation",
     "null_recurrent_chain",
+    "periodic_parallel",
+    "periodic_series",
+    "periodic_unit",
     "perturbed_work_renewal",
     "poisson_process",
     "positive_recurrent_chain",

@@ -108,6 +108,9 @@ def _of_model(model: ModelBase) -> Iterator[Condition]:
     elif isinstance(declaration, JumpDeclaration):
         for entries in declaration.entries:
             yield from _probabilities(entry for entry in entries.values() if not entry.has(TIME))
+    elif (margins := getattr(declaration, "margins", None)) is not None:  # it follows the calendar, with no kernel
+        yield from map(Condition, margins())
+        return
     is_matrix = not isinstance(declaration, ClockDeclaration | JumpDeclaration)
     for row in model._kernel.rows:
         yield from _of_row(row)
