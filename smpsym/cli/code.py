@@ -26,6 +26,7 @@ def declare(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> str:
     subject = read_subject(options)
+    subject.require_model("Generated code")
     subject.check_outputs(options.output)
     # A law cannot be an argument of the function, so an unspecified one takes its published value.
     laws = {name: value for name, value in subject.published.items() if isinstance(value, Law)}

@@ -6,13 +6,13 @@ import argparse
 import math
 import sys
 import textwrap
-import unicodedata
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
 from smpsym.cli.summary import WIDTH
+from smpsym.cli.text import aligned, shown
 from smpsym.data.empirical.estimate import estimable, estimated_rows
 from smpsym.data.empirical.rows import EstimatedRow
 from smpsym.data.records.delimited import table_of_file
@@ -45,8 +45,8 @@ def declare(commands: Any) -> None:
         help=f"say which column has a role, or with ROLE= that none has; the roles are {', '.join(ROLES)}",
     )
     for name, choices in CHOICES.items():
-        shown = "MARK" if name == "decimal" else None
-        parser.add_argument(f"--{name.replace('_', '-')}", choices=choices, metavar=shown, help=_HELP[name])
+        placeholder = "MARK" if name == "decimal" else None
+        parser.add_argument(f"--{name.replace('_', '-')}", choices=choices, metavar=placeholder, help=_HELP[name])
     parser.add_argument("--until", metavar="TIME", help="when watching ended, for a log or for stays with no stop")
     parser.add_argument("--encoding", metavar="NAME", help="the code page of a file that is not Unicode")
     parser.add_argument(
@@ -77,23 +77,23 @@ def run(given: argparse.Namespace) -> str:
 
 def _facts(reading: Reading) -> list[str]:
     stays = reading.stays
-    used = ", ".join(f"{role}={_shown(header)}" for role, header in reading.headers.items())
+    used = ", ".join(f"{role}={shown(header)}" for role, header in reading.headers.items())
     facts = [
         f"Layout:  {_LAYOUTS[reading.layout]}",
         f"Columns: {used}",
-        *[f"Unused:  {', '.join(map(_shown, reading.unused))}"] * bool(reading.unused),
+        *[f"Unused:  {', '.join(map(shown, reading.unused))}"] * bool(reading.unused),
         f"Stays:   {len(stays):,}, of which {np.count_nonzero(stays.targets == CENSORED):,} censored",
     ]
     return [line for fact in facts for line in textwrap.wrap(fact, WIDTH, subsequent_indent=" " * 9)]
 
 
 def _jump_matrix(states: Sequence[Hashable], rows: dict[int, EstimatedRow]) -> list[str]:
-    table = [["from \\ to", *map(_shown, states)]]
+    table = [["from \\ to", *map(shown, states)]]
     for i, row in rows.items():
         probabilities = row.probabilities()
-        table.append([_shown(states[i]), *(f"{probabilities.get(j, 0):.6g}" for j in range(len(states)))])
-    absorbing = ", ".join(_shown(state) for i, state in enumerate(states) if i not in rows)
-    return ["Jump matrix", *_aligned(table), *[f"Never left, so absorbing: {absorbing}"] * bool(absorbing)]
+        table.append([shown(states[i]), *(f"{probabilities.get(j, 0):.6g}" for j in range(len(states)))])
+    absorbing = ", ".join(shown(state) for i, state in enumerate(states) if i not in rows)
+    return ["Jump matrix", *aligned(table), *[f"Never left, so absorbing: {absorbing}"] * bool(absorbing)]
 
 
 def _sojourns(states: Sequence[Hashable], rows: dict[int, EstimatedRow], unit: str | None) -> list[str]:
@@ -104,22 +104,5 @@ def _sojourns(states: Sequence[Hashable], rows: dict[int, EstimatedRow], unit: s
         cut = row.table.survival[-1]  # the share of stays that outlast the data
         mean, deviation = (f"{'>' * bool(cut)}{value:.6g}" for value in (sample.mean, math.sqrt(sample.variance)))
         times = [mean, deviation, f"{'>' * bool(cut > 0.5 + 1e-12)}{median:.6g}", f"{row.table.longest:.6g}"]
-        table.append([_shown(states[i]), f"{count:,}", f"{count - sample.count:,}", *times])
-    return ["Sojourn times" + f", in {unit}" * bool(unit), *_aligned(table)]
-
-
-def _shown(label: Hashable) -> str:
-    """Return a label as text that cannot steer the terminal."""
-    return str(label) if str(label).isprintable() else repr(label)
-
-
-def _aligned(table: list[list[str]]) -> list[str]:
-    def width(cell: str) -> int:
-        return len(cell) + sum(unicodedata.east_asian_width(character) in "WF" for character in cell)
-
-    widths = [max(map(width, column)) for column in zip(*table, strict=True)]
-    lines = []
-    for row in table:
-        first, *gaps = (" " * (room - width(cell)) for cell, room in zip(row, widths, strict=True))
-        lines.append("  ".join([row[0] + first, *map(str.__add__, gaps, row[1:])]))
-    return lines
+        table.append([shown(states[i]), f"{count:,}", f"{count - sample.count:,}", *times])
+    return ["Sojourn times" + f", in {unit}" * bool(unit), *aligned(table)]

@@ -8,6 +8,7 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
+from smpsym.cli.processes import summary_of_process
 from smpsym.cli.subject import declare_subject, read_subject
 from smpsym.cli.summary import WIDTH, summary_of
 from smpsym.errors import SmpsymError, listing
@@ -30,13 +31,15 @@ def declare(commands: Any) -> None:
 
 def run(options: argparse.Namespace) -> str:
     subject = read_subject(options)
+    if options.latex or options.plot:
+        subject.require_model("--latex" if options.latex else "--plot")
     subject.check_outputs(options.latex, options.plot)
     numbers = subject.published | subject.settings
     values = subject.settings if options.symbolic else numbers
     model = subject.model.subs(values)
     # Everything that can be refused comes before the first file is written.
     picture = options.plot and _picture(subject.model.subs(numbers), options.plot)
-    summary = summary_of(model, values)
+    summary = summary_of(model, values) if isinstance(model, Model) else summary_of_process(model, values)
     if options.latex:
         derive(model, *summary.measures).save(options.latex)
     if picture:

@@ -13,10 +13,12 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from smpsym import catalog
+from smpsym import CountableModel, DecisionProcess, Level, PeriodicChain, System, catalog
 from smpsym.catalog.entry import Entry
 from smpsym.errors import ModelError, SmpsymError, listing, suggestion
 from smpsym.model.model import Model
+
+PROCESSES = (System, Level, DecisionProcess, CountableModel, PeriodicChain)
 
 _FILE = re.compile(r"(?P<path>.+\.py)(?::(?P<variable>.+))?", re.DOTALL)
 _NUMBER = r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,5})?)"
@@ -28,10 +30,17 @@ class Subject:
     """A model with its `published` values and the user's `settings`, both by name."""
 
     heading: list[str]
-    model: Model
+    model: Any  # a Model, or one of PROCESSES
     published: dict[str, Any]
     settings: dict[str, Any]
     source: Path | None
+
+    def require_model(self, purpose: str) -> None:
+        if not isinstance(self.model, Model):
+            raise ModelError(
+                f"{purpose} needs a Model, and this is a {type(self.model).__name__}. "
+                "'smpsym report' prints its measures; for more, use it from Python."
+            )
 
     def check_outputs(self, *paths: Path | None) -> None:
         """Refuse, before any long work, files that cannot be written or that would destroy another."""
@@ -90,15 +99,17 @@ def _from_catalog(name: str) -> Entry:
     return getattr(catalog, name)()
 
 
-def _from_file(path: Path, variable: str | None) -> Model | Entry:
+def _from_file(path: Path, variable: str | None) -> Any:
     names = _run(path)
-    models = [name for name, value in names.items() if isinstance(value, Model | Entry)]
+    models = [name for name, value in names.items() if isinstance(value, (Model, Entry, *PROCESSES))]
     if not models:
         raise ModelError(f"{path} defines no model. Assign one to a variable at its top level: model = sm.Model...")
     if variable is None:
-        if len(models) > 1 and "model" not in models:
-            raise ModelError(f"{path} defines the models {listing(models)}. Choose one, as in {path}:{models[0]}.")
-        variable = "model" if "model" in models else models[0]
+        # The models beside a system or a decision process are taken for its parts.
+        wholes = [name for name in models if isinstance(names[name], System | DecisionProcess)] or models
+        if len(wholes) > 1 and "model" not in models:
+            raise ModelError(f"{path} defines the models {listing(models)}. Choose one, as in {path}:{wholes[0]}.")
+        variable = "model" if "model" in models else wholes[0]
     if variable not in models:
         raise ModelError(f"{path} has no model named {variable!r}, only {listing(models)}.")
     return names[variable]
@@ -152,10 +163,10 @@ def _in_range(value: Decimal | Fraction, name: str) -> Fraction:
     return Fraction(value)
 
 
-def _check_names(settings: dict[str, Any], model: Model) -> None:
+def _check_names(settings: dict[str, Any], model: Any) -> None:
     known = [symbol.name for symbol in model.parameters]
     for name in settings:
-        if name in {law.name for law in model._generals}:
+        if name in {law.name for law in getattr(model, "_generals", ())}:
             raise ModelError(f"{name!r} is a law, and --set gives only numbers. Give it with subs in a .py file.")
         if name not in known:
             raise ModelError(

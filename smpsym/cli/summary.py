@@ -36,20 +36,25 @@ def summary_of(model: Model, values: Mapping[str, Any]) -> Summary:
     facts = _facts(model, values)
     if not model.down:
         heading = "No state is down, so there is no MTTF. Long-run share of time in each state:"
-        shares = list(model.steady_state().items())
-        lines = [line for state, share in shares[:MAX_STATES_SHOWN] for line in _equation(f"P({state!r})", share)]
-        return Summary([facts, [heading, *lines, *["..."] * (len(shares) > MAX_STATES_SHOWN)]], ["mttf"])
+        return Summary([facts, [heading, *shares(model)]], ["mttf"])
     scalars: dict[str, Callable[[], sp.Expr]] = {"MTTF": model.mttf, "Standard deviation": model.time_to_failure().std}
     if not set(model.down).issubset(model.classify().absorbing):
         scalars["Steady availability"] = model.steady_availability
-    blocks = [facts, [line for name, compute in scalars.items() for line in _result(name, compute)]]
+    blocks = [facts, [line for name, compute in scalars.items() for line in result(name, compute)]]
     try:
-        blocks.append(_equation("R~(s)", model.reliability.laplace()))
+        blocks.append(equation("R~(s)", model.reliability.laplace()))
     except (TooLargeError, NoClosedFormError) as error:
-        blocks.append(_note("R~(s)", error))
+        blocks.append(note("R~(s)", error))
     except SmpsymError as error:  # as with laws that are known by their moments alone
-        return Summary([*blocks, _note("R~(s) and R(t)", error)], ["mttf"])
+        return Summary([*blocks, note("R~(s) and R(t)", error)], ["mttf"])
     return Summary([*blocks, *_reliability(model)], ["mttf", "reliability"])
+
+
+def shares(model: Any) -> list[str]:
+    """Return the long-run share of time in each state."""
+    found = list(model.steady_state().items())
+    lines = [line for state, share in found[:MAX_STATES_SHOWN] for line in equation(f"P({state!r})", share)]
+    return [*lines, *["..."] * (len(found) > MAX_STATES_SHOWN)]
 
 
 def _facts(model: Model, values: Mapping[str, Any]) -> list[str]:
@@ -61,6 +66,11 @@ def _facts(model: Model, values: Mapping[str, Any]) -> list[str]:
         "Values": [f"{name}={value}" for name, value in values.items()],
         "Symbols": model.reliability._missing,
     }
+    return labelled(lists)
+
+
+def labelled(lists: Mapping[str, Any]) -> list[str]:
+    """Return each list that is not empty after its label."""
     lines = []
     for label, items in lists.items():
         shown = [*items[:MAX_STATES_SHOWN], f"... ({len(items)} in all)"] if len(items) > MAX_STATES_SHOWN else items
@@ -70,7 +80,7 @@ def _facts(model: Model, values: Mapping[str, Any]) -> list[str]:
 
 def _reliability(model: Model) -> list[list[str]]:
     """Return R(t) as a formula where it has one, and as a table where it has numbers."""
-    formula = _result("R(t)", model.reliability.formula)
+    formula = result("R(t)", model.reliability.formula)
     if model.reliability._missing:
         return [formula]
     times = _round_times(model)
@@ -89,20 +99,20 @@ def _round_times(model: Model) -> list[float]:
     return [0.0, *(time for time in times if scale / 100 < time <= 5 * scale)]
 
 
-def _result(name: str, compute: Callable[[], sp.Expr]) -> list[str]:
+def result(name: str, compute: Callable[[], sp.Expr]) -> list[str]:
     try:
-        return _equation(name, compute())
+        return equation(name, compute())
     except NoClosedFormError:
         return [f"{name}: no closed form."]
     except SmpsymError as error:
-        return _note(name, error)
+        return note(name, error)
 
 
-def _note(name: str, reason: object) -> list[str]:
+def note(name: str, reason: object) -> list[str]:
     return _wrapped(f"{name}: ", f"not shown. {reason}")
 
 
-def _equation(name: str, value: sp.Expr) -> list[str]:
+def equation(name: str, value: sp.Expr) -> list[str]:
     """Return "name = value", with the repeated parts of a long formula named below it."""
     if value.is_number:
         return [f"{name} = {_number(value)}"]
@@ -114,7 +124,7 @@ def _equation(name: str, value: sp.Expr) -> list[str]:
     for position, (symbol, part) in enumerate(parts):
         lines += _wrapped_formula(f"  {'' if position else 'where':5} {symbol} = ", part, indent=12)
     if sum(map(len, lines)) > MAX_FORMULA_CHARACTERS:
-        return _note(name, f"Its formula has over {MAX_FORMULA_CHARACTERS:,} characters.")
+        return note(name, f"Its formula has over {MAX_FORMULA_CHARACTERS:,} characters.")
     return lines
 
 

@@ -1,0 +1,35 @@
+"""The command on processes that are not a `Model`."""
+
+import re
+
+import pytest
+
+import smpsym as sm
+from smpsym.cli import main
+
+OTHERS = [name for name in sm.catalog.__all__ if not isinstance(getattr(sm.catalog, name)().model, sm.Model)]
+UNIT = "import smpsym as sm\nunit = sm.Model.from_generator([[-3, 3], [1, -1]], start=1)\n"
+
+
+@pytest.mark.parametrize("name", OTHERS)
+def test_a_catalogue_entry_gets_a_report_with_numbers_and_no_code(name, capsys):
+    assert main(["report", name]) == 0
+    assert re.search(r"(MTTF|availability|unit time|Mean stay in \d) = \d", capsys.readouterr().out)
+    assert main(["code", name]) == 1
+    assert "needs a Model" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("source", "line"),
+    [
+        ("pair = sm.System([unit, unit], min)", "Steady availability = 9/16"),
+        ("model = sm.System([unit, unit], max).at_level(1)", "Steady availability = 15/16"),
+        ("model = sm.PeriodicChain([[-2, 2], [6, -6]], period=1, down=[1])", "Steady availability = (3/4|0.75)"),
+        ("model = sm.CountableModel(0, lambda k: {k + 1: sm.Exponential(1)})", r"in 3 = 1\n  P\(next is 4\) = 1\n"),
+        ("model = sm.CountableModel(0, lambda k: {k + 1: sm.Exponential(1)}, down=lambda k: k == 3)", "MTTF = 3"),
+    ],
+)
+def test_a_process_in_a_file_is_reported(source, line, tmp_path, capsys):
+    (path := tmp_path / "plant.py").write_text(UNIT + source)
+    assert main(["report", str(path)]) == 0
+    assert re.search(line, capsys.readouterr().out)
