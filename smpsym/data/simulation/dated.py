@@ -10,12 +10,12 @@ import sympy as sp
 
 from smpsym.algebra.shapes import float_of
 from smpsym.data.simulation.batch import Batch
-from smpsym.data.simulation.dynamics import Dynamics, Mover, Walk
+from smpsym.data.simulation.dynamics import Dynamics, Mover, Walk, too_long
 from smpsym.data.simulation.exits import NOWHERE, Choice, Draws
 from smpsym.data.simulation.homogeneous import Lazy
-from smpsym.errors import TooLargeError
 from smpsym.numerics.arrays import Floats, Indices
 from smpsym.processes.calendar import CalendarProcess
+from smpsym.processes.nonhomogeneous.model import NonhomogeneousModel
 from smpsym.processes.periodic import PeriodicChain
 
 MAX_DATED_STAYS = 100_000
@@ -34,6 +34,8 @@ class CalendarDynamics(Dynamics):
             rows = enumerate(process._declaration.entries)
             onward = [set() if i in stops else row.keys() - {i} for i, row in rows]
             self._find_ends(process.states, process._start, onward.__getitem__, lambda i: not onward[i])
+        elif isinstance(process, NonhomogeneousModel):
+            self._find_ends_in(process._declaration.inner.kernel, process._start, stops)
 
     def mover(self, generator: np.random.Generator, horizon: float) -> Mover:
         process = self._process
@@ -43,6 +45,7 @@ class CalendarDynamics(Dynamics):
 
 class _DatedMover(Mover):
     few = 0
+    longest: float = MAX_DATED_STAYS
 
     def __init__(
         self, process: CalendarProcess, stops: frozenset[int], start: Choice, generator: np.random.Generator
@@ -56,10 +59,8 @@ class _DatedMover(Mover):
 
     def together(self, paths: Indices, states: Indices, times: Floats) -> Draws:
         self._steps += 1
-        if self._steps > MAX_DATED_STAYS:
-            raise TooLargeError(
-                f"A path has over {MAX_DATED_STAYS:,} stays that depend on their dates. Take a shorter horizon."
-            )
+        if self._steps > self.longest:
+            raise too_long(self)
         return self._drawn(states, times)
 
     def _drawn(self, states: Indices, times: Floats) -> Draws:
@@ -74,6 +75,7 @@ class _PeriodicMover(_DatedMover):
     """A chain forgets all but its state, so a long path is a string of whole periods, which are drawn side by side."""
 
     few = 300
+    longest = math.inf
     _process: PeriodicChain
 
     def begin(self, count: int) -> Indices:

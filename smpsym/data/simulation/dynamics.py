@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
@@ -11,7 +12,7 @@ import numpy as np
 from smpsym.algebra.equation import closure
 from smpsym.data.simulation.exits import Draws
 from smpsym.data.simulation.paths import Paths
-from smpsym.errors import ModelError, listing
+from smpsym.errors import ModelError, TooLargeError, listing
 from smpsym.model.kernel import Kernel
 from smpsym.numerics.arrays import Floats, Indices
 
@@ -25,6 +26,8 @@ class Mover(ABC):
     states: Sequence[Hashable]
     # Up to so many paths are quicker `alone` than `together`.
     few = 100
+    # The most stays that one path may have.
+    longest: float = math.inf
 
     @abstractmethod
     def begin(self, count: int) -> Indices:
@@ -78,6 +81,12 @@ class Dynamics(ABC):
                 sources[j].append(i)
         ending = closure(filter(may_stay, reached), sources.__getitem__)
         self.may_end, self.endless = bool(ending), [states[i] for i in sorted(reached - ending)]
+
+
+def too_long(mover: Mover) -> TooLargeError:
+    return TooLargeError(
+        f"A path would have over {mover.longest:,} stays that depend on their dates. Take a shorter horizon."
+    )
 
 
 def require_numbers(process: object) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsym.data.simulation.batch import Batch
-from smpsym.data.simulation.dynamics import Dynamics
+from smpsym.data.simulation.dynamics import Dynamics, too_long
 from smpsym.data.simulation.paths import Paths, joined
 from smpsym.data.stays import MAX_STAYS
 from smpsym.errors import TooLargeError
@@ -48,13 +48,12 @@ def _foreseen_stays(dynamics: Dynamics, horizon: float, paths: int, seed: np.ran
     """Return about how many stays the paths will have, from a trial; refuse if they are clearly too many."""
     mover = dynamics.mover(np.random.default_rng(seed), horizon)
     trial = Batch(mover, min(paths, _TRIAL_PATHS) if mover.few else _WIDE_TRIAL_PATHS, horizon)
+    most = min(MAX_STAYS / paths, mover.longest)
     for _ in trial.run():
-        fits = trial.stays * paths <= MAX_STAYS * trial.paths_done()
-        if trial.stays >= (_SHORT_TRIAL if fits else _LONG_TRIAL):
+        if trial.stays >= (_SHORT_TRIAL if trial.stays <= most * trial.paths_done() else _LONG_TRIAL):
             break
-    hopeful = dynamics.may_end or horizon == math.inf
-    if paths > MAX_STAYS or trial.stays * paths > 1.5 * MAX_STAYS * trial.paths_done(hopeful):
-        raise _too_many()
+    if most < 1 or trial.stays > 1.5 * most * trial.paths_done(hopeful=dynamics.may_end or horizon == math.inf):
+        raise too_long(mover) if most == mover.longest else _too_many()
     return min(trial.stays * paths / max(trial.paths_done(), 1 / MAX_STAYS), MAX_STAYS)
 
 

@@ -7,6 +7,7 @@ import sympy as sp
 
 import smpsym as sm
 from smpsym import Exponential, Fixed, Model, System, t
+from smpsym.processes.nonhomogeneous.model import NonhomogeneousModel
 from tests.data.simulation.agreement import SURE, assert_chance, assert_same_curves
 
 DAYTIME = sp.Piecewise((3, t < 1), (0, True))
@@ -27,6 +28,20 @@ def test_one_long_periodic_path_keeps_to_the_calendar():
 def test_a_periodic_stay_may_span_many_periods():
     chain = sm.PeriodicChain([[-DAYTIME / 500, DAYTIME / 500], [0, 0]], period=3, down=[1])
     assert chain.mttf() in sm.simulate(chain, math.inf, paths=32, seed=1).mttf(level=SURE)
+
+
+def test_laws_that_depend_on_the_date_of_entry_give_a_nonhomogeneous_poisson_count():
+    u = sp.Symbol("u", nonnegative=True)
+    clocks = {k: {k + 1: sm.Law.from_hazard(2 * (u + t))} for k in range(2)}
+    model = NonhomogeneousModel.from_clocks(clocks, entry_time=u).starting_in(0, at=1)
+    history, dose = sm.simulate(model, math.inf, paths=10_000, seed=1), 1.5**2 - 1
+    assert dose * math.exp(-dose) in history.probability(1, 0.5, level=SURE)
+
+
+def test_a_path_of_too_many_dated_stays_is_refused_from_the_trial():
+    u = sp.Symbol("u", nonnegative=True)
+    with pytest.raises(sm.TooLargeError, match="100,000 stays that depend on their dates"):
+        sm.simulate(NonhomogeneousModel.from_clocks({0: {0: Exponential(1 + 1 / (1 + u))}}, entry_time=u), 1e6)
 
 
 def test_a_counter_has_the_poisson_law_far_past_any_first_truncation():
