@@ -10,8 +10,6 @@ from smpsym.cli.summary import Summary, equation, labelled, note, result, shares
 from smpsym.cli.text import aligned, shown
 from smpsym.errors import SmpsymError
 
-_FIRST_STATES = 5
-
 
 def summary_of_process(process: Any, values: Mapping[str, Any]) -> Summary:
     facts = {
@@ -24,7 +22,7 @@ def summary_of_process(process: Any, values: Mapping[str, Any]) -> Summary:
     elif isinstance(process, DecisionProcess):
         blocks = [_or_reason("Best policy", _best_policy, process)]
     elif isinstance(process, CountableModel):
-        blocks = [_or_reason("The first states", _first_states, process), _scalars(process) if process._is_down else []]
+        blocks = [_scalars(process) if process._is_down else _or_reason("Long-run shares", shares, process)]
     elif isinstance(process, PeriodicChain):
         blocks = [_or_reason("Long-run shares", shares, process), _scalars(process) if process.down else []]
     else:
@@ -47,14 +45,3 @@ def _best_policy(process: DecisionProcess) -> list[str]:
     policy = process.best_policy()
     table = [["state", "best action"], *([shown(state), shown(action)] for state, action in policy.actions.items())]
     return [*aligned(table), *equation("Reward per unit time", policy.gain)]
-
-
-def _first_states(process: CountableModel) -> list[str]:
-    """Return how the process begins. Its curves and long run may need thousands of states, or not exist."""
-    first = process.truncated(_FIRST_STATES)
-    jumps, lines = first.jump_matrix(), ["The first states:"]
-    for i, state in enumerate(first.states[:_FIRST_STATES]):
-        lines += result(f"Mean stay in {state!r}", first.sojourn(state).mean)
-        for target, chance in zip(first.states, jumps[i, :], strict=True):
-            lines += equation(f"  P(next is {target!r})", chance) if chance != 0 else []
-    return lines
