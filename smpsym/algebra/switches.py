@@ -31,6 +31,8 @@ def split_at_switches(
     elif at_most(high, time):
         yield from split_at_switches(expression.xreplace({switch: early}), low, high)
     else:
+        # A time such as 2 - u may lie before 0, and points are ordered as if none did.
+        time = time if assuming_positive(time)[0].is_nonnegative else sp.Max(0, time)
         time = later(low, earlier(time, high))
         yield from split_at_switches(expression.xreplace({switch: early}), low, time)
         yield from split_at_switches(expression.xreplace({switch: late}), time, high)

@@ -9,11 +9,13 @@ from operator import methodcaller
 
 import sympy as sp
 
-from smpsym.algebra.arithmetic import Arithmetic, Infinite
+from smpsym.algebra.arithmetic import Arithmetic, Infinite, ProgramArithmetic
 from smpsym.algebra.elimination import Value
 from smpsym.algebra.equation import Equation
 from smpsym.algebra.evaluator import Evaluator
+from smpsym.algebra.program import run
 from smpsym.algebra.source import Side, Source
+from smpsym.algebra.special import Special
 from smpsym.algebra.terms import Term, Terms
 from smpsym.algebra.transformed import Transformed, transform_of
 from smpsym.algebra.variables import S
@@ -22,6 +24,8 @@ from smpsym.inversion.function import Solution
 from smpsym.inversion.nested import SolutionSignal, tail_equation
 from smpsym.laws.law import Law
 from smpsym.numerics.signal import Signal
+
+_MAX_STABLY_WRITTEN = 4
 
 
 @dataclass(frozen=True)
@@ -94,6 +98,11 @@ class Absorption(Source):
             return Transformed(equation, arithmetic, z).integrals(power)[-1:]
 
         try:
+            if z.free_symbols - {S} and len(equation.rows) <= _MAX_STABLY_WRITTEN:
+                # The shortest formula writes special functions out, and then cancels at a small rate.
+                (stable,) = run(list(compute(ProgramArithmetic())), lambda leaf: leaf)
+                if stable.has(Special):
+                    return stable
             return self.evaluator.part(compute)
         except Infinite:
             return sp.oo
