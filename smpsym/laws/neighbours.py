@@ -246,4 +246,9 @@ class _ScipySignal(Signal):
         )
 
     def breaks(self, horizon: float) -> Floats:
-        return np.array([end for end in self.distribution.support() if 0 < end <= horizon and end < math.inf], float)
+        # A histogram's density jumps at each edge, and quadrature could overlook a narrow bin.
+        family = getattr(self.distribution, "dist", self.distribution)
+        low, high = self.distribution.support()
+        edges = getattr(family, "_hbins", None)
+        ends = np.array([low, high] if edges is None else np.interp(edges, edges[[0, -1]], [low, high]), float)
+        return ends[(ends > 0) & (ends <= horizon) & (ends < math.inf)]

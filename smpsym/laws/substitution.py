@@ -70,9 +70,10 @@ class Substitution:
             self._done[id(law)] = law, law._substituted(self) if changes else law
         return self._done[id(law)][1]
 
-    def brings_floats(self, symbols: Collection[sp.Symbol]) -> bool:
-        """Say whether one of these symbols gets a float."""
-        return not self.floats.isdisjoint(symbols)
+    def brings_floats(self, parameters: Collection[sp.Symbol | General]) -> bool:
+        """Say whether one of these symbols or general laws gets a float."""
+        laws = (law for general, law in self.laws.items() if general in parameters)
+        return not self.floats.isdisjoint(parameters) or any(law._inexact for law in laws)
 
 
 def _name(parameter: Any) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -11,17 +12,22 @@ import sympy as sp
 from sympy.core.cache import cacheit
 from sympy.core.function import AppliedUndef
 
+from smpsym.algebra.computed import Computed
 from smpsym.algebra.numbers import exact, shown
 from smpsym.algebra.source import Side, Source
-from smpsym.algebra.taylor import derivative_at
+from smpsym.algebra.special import plain
+from smpsym.algebra.taylor import derivative_at, substituted
 from smpsym.algebra.terms import Terms
 from smpsym.algebra.tidy import tidy
+from smpsym.algebra.transform import laplace
 from smpsym.algebra.variables import S, Variables, adopt, s
 from smpsym.errors import ModelError
 from smpsym.inversion.closed_form import explicit_terms
 from smpsym.inversion.given import signal_with_transform
 from smpsym.laws.checks import falls_near, verdict_on_sum
+from smpsym.laws.general import General
 from smpsym.laws.law import Law
+from smpsym.laws.substitution import Substitution
 from smpsym.numerics.signal import Signal
 
 _PROBES = [sp.Integer(10) ** power for power in range(-6, 7, 2)]
@@ -54,6 +60,26 @@ def split_transform(transform: sp.Expr, what: str) -> tuple[sp.Expr, Terms]:
             f"{what} is the transform of a density that is negative near t = {time}. Check its signs and coefficients."
         )
     return mass, Terms.of(source, "tail")
+
+
+def undefined_transforms(expressions: Iterable[sp.Expr]) -> frozenset[General]:
+    """Return a `General` law for each undefined function in some transforms, by which `subs` knows it."""
+    calls = (call for expression in expressions for call in expression.atoms(AppliedUndef))
+    return frozenset(General(call.name) for call in calls if len(call.args) == 1)
+
+
+def with_transforms(expression: sp.Expr, substitution: Substitution) -> sp.Expr:
+    """Return a transform with values in it, and with the given laws' transforms for its undefined functions."""
+    expression = substitution.expression(expression)
+    wanted = undefined_transforms([expression]) & substitution.laws.keys()
+    given = {general.name: plain(laplace(substitution.laws[general]._increment, S)) for general in wanted}
+    if not given:
+        return expression
+    replaced = expression.replace(
+        lambda part: isinstance(part, AppliedUndef) and part.name in given,
+        lambda call: substituted(given[call.name], {S: call.args[0]}),
+    )
+    return replaced.replace(lambda part: isinstance(part, sp.Derivative | sp.Subs), lambda part: part.doit(deep=False))
 
 
 def _probed(transform: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
@@ -117,6 +143,12 @@ class TransformSource(Source):
     def signal(self, side: Side) -> Signal | None:
         if self.written_out(side) is not None:
             return None
+        integrands = sp.Tuple(*self.transform.atoms(sp.Integral))
+        if self.transform.has(Computed) or any(power.has(S) for power in integrands.atoms(sp.exp)):
+            raise ModelError(
+                "A transform that is itself an integral over time gives moments, but no curve. "
+                "Give its law in time, as a clock in Model.from_clocks."
+            )
         return signal_with_transform(self.transform if side == "increment" else (self.mass - self.transform) / S)
 
     def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr:
@@ -139,6 +171,17 @@ class TransformLaw(Law):
         transform = exact(expression, "The formula of Law.from_lst")
         variables = Variables(transform=adopt(transform, variable, s))
         self._hold(transform.subs(variables.transform, S), variables, given=[expression])
+
+    @cached_property
+    def _generals(self) -> frozenset[General]:
+        return undefined_transforms(self._arguments[:1])
+
+    def _substituted(self, substitution: Substitution) -> Law:
+        transform, variables = self._arguments
+        inexact = self._inexact or substitution.brings_floats(self._symbols | self._generals)
+        law = object.__new__(TransformLaw)
+        law._hold(with_transforms(transform, substitution), variables, inexact=inexact)
+        return law
 
     def _check(self) -> None:
         _ = self._survival

@@ -110,3 +110,16 @@ def test_the_exit_times_of_brownian_motion_have_their_moments():
 def test_a_transform_that_is_not_log_convex_is_refused():
     with pytest.raises(sm.ModelError, match="not the transform of a waiting time"):
         sm.Law.from_lst(exp(-(s**2)))
+
+
+def test_a_symbolic_break_may_lie_before_time_zero():
+    mean = sm.Law.from_hazard(sp.Piecewise((1, t < 2 - g), (3, True))).mean()
+    assert [mean.subs(g, 1), mean.subs(g, 5)] == [1 - 2 * exp(-1) / 3, sp.Rational(1, 3)]
+
+
+def test_an_undefined_transform_takes_a_law():
+    f = sp.Function("f")
+    law = sm.Law.from_lst(f(s) ** 2)
+    assert law.subs({f: sm.Uniform(0, 1)}).cdf(0.5) == pytest.approx(1 / 8, rel=1e-10)
+    with pytest.raises(sm.ModelError, match="moments, but no curve"):
+        law.subs({f: sm.Lognormal(mu=0, sigma=1)}).cdf(1)

@@ -89,3 +89,18 @@ def test_the_formula_of_a_large_sample_is_refused_for_its_pieces():
 def test_numbers_from_symbols_raise_an_error_of_their_own():
     with pytest.raises(UnboundError, match="needs values for 'lam'"):
         sm.Exponential(sp.Symbol("lam")).sample(1)
+
+
+def test_generated_code_keeps_its_digits_when_a_sum_races_a_small_rate():
+    lam = sp.Symbol("lam", positive=True)
+    model = race(sm.Erlang(2, rate=1) + sm.Uniform(1, 2), sm.Exponential(lam))
+    code = {}
+    exec(sm.codegen(model, lambda m: m.time_to_failure().variance(), [lam], language="python", name="f"), code)
+    assert code["f"](1e-13) == pytest.approx(2 + 1 / 12, rel=1e-11)
+
+
+def test_a_narrow_bin_of_a_histogram_is_not_overlooked():
+    law = stats.rv_histogram(([1, 0, 1, 0, 1], [0, 1, 50, 50.1, 90, 100]), density=False)
+    bins = [(0, 0.01), (0.5, 0.501), (0.9, 1)]
+    wanted = sum((math.exp(-low) - math.exp(-high)) / (high - low) for low, high in bins) / 3
+    assert float(race(law, sm.Exponential(0.01)).hitting_probability(1)) == pytest.approx(wanted, rel=1e-10)
