@@ -69,6 +69,6 @@ def test_an_upward_import_is_found_however_it_is_written(source, parts):
 
 
 def test_importing_the_package_loads_no_heavy_library():
-    script = "import sys, smpsym; print(sorted({'scipy', 'matplotlib', 'pandas'} & set(sys.modules)))"
+    script = "import sys; from smpsym import *; print(sorted({'scipy', 'matplotlib', 'pandas'} & set(sys.modules)))"
     run = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True)
     assert run.stdout == "[]\n"

@@ -82,6 +82,8 @@ def test_the_null_recurrent_chain(case):
     model = catalog.null_recurrent_chain().model
     with pytest.raises(sm.TooLargeError, match="The mean does not converge"):
         model.return_time(1).mean()
+    with pytest.raises(sm.TooLargeError, match="left the first 128"):
+        model.probability(1)(2)
     # A leap past state 101 cannot come back within 100 steps, so merging all those changes nothing until then.
     leaps = [sm.Jump(n, sp.Rational(1, n * (n + 1)), sm.Fixed(1)) for n in range(1, 102)]
     exits = {1: [*leaps, sm.Jump(0, sp.Rational(1, 102), sm.Fixed(1))], 0: {}}

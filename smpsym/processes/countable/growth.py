@@ -66,13 +66,17 @@ class Growing(TimeFunction):
 
     def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
         previous, spare = np.full(len(times), np.inf), _DOUBLINGS_FOR_SMALL_VALUES
+        escapes: list[float] = []
         for size in sizes():
             function, escape = self._at(size)
             if escape is None or not len(times):
                 return function.values(times, tolerance, method)
             # The escape probability only grows with time, so the last one decides whether to go on.
             worst = _upper(escape, times.max(keepdims=True))[0]
+            escapes.append(worst)
             if not worst <= max(tolerance.atol, _LARGEST_BOUND) / 2:
+                if _falls_too_slowly(escapes, size, max(tolerance.atol, _LARGEST_BOUND)):
+                    break
                 continue
             found = function.values(times, tolerance.tightened(2), method)
             bound = _upper(escape, times) if self.is_bounded else np.abs(found.values - previous)
@@ -80,7 +84,9 @@ class Growing(TimeFunction):
             result = Outcome(found.values, found.errors + bound, found.methods)
             if spare < 0 or size == MAX_TRUNCATION or np.all(bound <= tolerance.allowed(found.values) / 2):
                 return result
-        refuse("The curve", f"by t = {times.max():g} the process has left them with probability {worst:.3g}")
+        refuse(
+            "The curve", f"by t = {times.max():g} the process has left the first {size:,} with probability {worst:.3g}"
+        )
 
     def laplace(self, evaluator: Evaluator) -> sp.Expr:
         return self._whole().laplace(evaluator)
@@ -100,6 +106,15 @@ class Growing(TimeFunction):
 
     def time_scale(self) -> float:
         return self._at(FIRST_TRUNCATION).function.time_scale()
+
+
+def _falls_too_slowly(escapes: list[float], size: int, aim: float) -> bool:
+    """Say whether the escape probability falls like a power of the size, and would not reach the aim in time."""
+    if len(escapes) < 4 or not min(escapes) > 0:
+        return False
+    ratios = np.divide(escapes[-3:], escapes[-4:-1])
+    is_steady = ratios.max() < 0.8 and ratios.min() > 0.9 * ratios.max()
+    return bool(is_steady and escapes[-1] * (0.5 * ratios.min()) ** np.log2(MAX_TRUNCATION / size) > aim)
 
 
 def _upper(function: TimeFunction, times: Floats) -> Floats:

@@ -1,0 +1,140 @@
+# The public names. Type checkers read this file, and so does __init__.py, to load each name on first use.
+
+from . import catalog
+from .algebra.variables import s, t
+from .analysis.conditions import age_replacement_condition, first_order_condition
+from .analysis.lifetimes.compound import compound
+from .analysis.lifetimes.damage import damage_model
+from .analysis.lifetimes.lifetime import lifetime
+from .analysis.optimum import Optimum, maximize, minimize
+from .analysis.rare.aggregate import aggregate
+from .analysis.rare.leading import leading_order
+from .analysis.rare.rate import RareFailure, rare_failure_rate
+from .analysis.rewards import Reward, occupation, visits
+from .analysis.sensitivity import Sensitivity, sensitivity
+from .analysis.sweep import Sweep, sweep
+from .curves.curve import Curve
+from .curves.evaluation import Evaluation
+from .data.empirical.estimate import estimate
+from .data.fitting import Band, Fit, fit
+from .data.history import History
+from .data.intervals import Interval
+from .data.simulation.simulate import simulate
+from .data.stay import Stay
+from .errors import (
+    AccuracyWarning,
+    DataError,
+    ModelError,
+    NoClosedFormError,
+    SmpsymError,
+    TooLargeError,
+)
+from .export.code.codegen import codegen
+from .export.code.lambdify import lambdify
+from .export.derivation import Derivation, derive
+from .export.diagram import draw, tikz
+from .laws.combined import Mixture, maximum, minimum
+from .laws.empirical import Empirical
+from .laws.families import (
+    Erlang,
+    Exponential,
+    Fixed,
+    Gamma,
+    Gompertz,
+    Lognormal,
+    Rayleigh,
+    Uniform,
+    Weibull,
+)
+from .laws.general import General
+from .laws.law import Law
+from .laws.phase_type import PhaseType
+from .model.classes import Classification
+from .model.model import Model
+from .model.racers import Clock
+from .processes.countable import CountableModel, Jump
+from .processes.decisions.action import Action
+from .processes.decisions.process import DecisionProcess
+from .processes.decisions.results import Policy, Strategy
+from .processes.nonhomogeneous import NonhomogeneousModel
+from .processes.periodic import PeriodicChain
+from .processes.systems.level import Level
+from .processes.systems.structure import Structure
+from .processes.systems.system import System
+
+__all__ = [
+    "AccuracyWarning",
+    "Action",
+    "Band",
+    "Classification",
+    "Clock",
+    "CountableModel",
+    "Curve",
+    "DataError",
+    "DecisionProcess",
+    "Derivation",
+    "Empirical",
+    "Erlang",
+    "Evaluation",
+    "Exponential",
+    "Fit",
+    "Fixed",
+    "Gamma",
+    "General",
+    "Gompertz",
+    "History",
+    "Interval",
+    "Jump",
+    "Law",
+    "Level",
+    "Lognormal",
+    "Mixture",
+    "Model",
+    "ModelError",
+    "NoClosedFormError",
+    "NonhomogeneousModel",
+    "Optimum",
+    "PeriodicChain",
+    "PhaseType",
+    "Policy",
+    "RareFailure",
+    "Rayleigh",
+    "Reward",
+    "Sensitivity",
+    "SmpsymError",
+    "Stay",
+    "Strategy",
+    "Structure",
+    "Sweep",
+    "System",
+    "TooLargeError",
+    "Uniform",
+    "Weibull",
+    "age_replacement_condition",
+    "aggregate",
+    "catalog",
+    "codegen",
+    "compound",
+    "damage_model",
+    "derive",
+    "draw",
+    "estimate",
+    "first_order_condition",
+    "fit",
+    "lambdify",
+    "leading_order",
+    "lifetime",
+    "maximize",
+    "maximum",
+    "minimize",
+    "minimum",
+    "occupation",
+    "rare_failure_rate",
+    "s",
+    "sensitivity",
+    "simulate",
+    "sweep",
+    "t",
+    "tikz",
+    "visits",
+]
