@@ -156,6 +156,10 @@ def test_a_passage_time_is_a_law_like_any_other():
     assert close(model.steady_unavailability(), 1 / (1 + 7.83619667329768999))
 
 
+def test_a_life_cannot_end_before_the_failure_rate_has_switched_on():
+    assert unit(shifts(0, 1), 1).starting_in(0, at=3).time_to_failure().quantile(0) == pytest.approx(7)
+
+
 def test_sweep_and_maximize_take_a_periodic_chain():
     # The same repair effort a day does most while failures are at their most frequent.
     chain = unit(shifts(0.3, 0.01, 12), shifts(a, 1 - a, 12))

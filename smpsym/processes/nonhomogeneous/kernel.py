@@ -96,9 +96,7 @@ class DatedKernel:
 
     def check_mass(self, dates: Floats) -> None:
         """Refuse dates of entry at which the probabilities of staying on and of leaving at once miss a sum of 1."""
-        totals = self.columns(dates, np.array([[0], [TINY]]) * np.ones(len(dates)))[..., len(self.sources) :].max(
-            axis=0
-        )
+        totals = self.columns(dates, np.full((len(dates), 2), [0, TINY]).T)[..., len(self.sources) :].max(axis=0)
         for edge in self.edges:
             if edge.mass is not None:
                 totals[:, edge.source] += np.where(edge.age(dates) == 0, edge.mass(dates), 0)

@@ -131,6 +131,11 @@ class Waiting(CalendarFunction):
         times = (laps[:, None] * schedule.period + schedule.switches).ravel() - self.chain._numbers.course.phase
         return times[(times > 0) & (times <= horizon)]  # type: ignore[no-any-return]
 
+    def support(self) -> tuple[float, float]:
+        times = np.append(0, self.breaks(self._course.schedule.size * self._course.schedule.period))
+        ended = self._course.read(self._reading("cdf"), times, 1, 1e-3).values[:, 0]
+        return float(times[ended == 0].max(initial=0)), math.inf
+
     def jumps(self, horizon: float) -> Floats:
         return self.breaks(horizon) if self.role in ("pdf", "hazard") else np.empty(0)
 

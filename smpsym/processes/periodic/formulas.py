@@ -77,13 +77,11 @@ class Seasonal:
 
     def between(self, first: sp.Expr, last: sp.Expr) -> sp.Expr:
         """Return the integral between two calendar times."""
-        period = self.declaration.period
+        period, rate = self.declaration.period, self.rates[0]
+        is_one_formula = len(set(self.rates)) == 1 and rate.xreplace({TIME: TIME + period}).expand() == rate.expand()
 
         def accumulated(time: sp.Expr) -> sp.Expr:
-            if (
-                len(set(self.rates)) == 1
-                and self.rates[0].xreplace({TIME: TIME + period}).expand() == self.rates[0].expand()
-            ):
+            if is_one_formula:
                 return self._antiderivatives[0].xreplace({TIME: time})
             within = self.by_stretch(lambda k, phase: sp.Add(*self.doses[:k], self.since_switch(k, phase)), time)
             return sp.floor(time / period) * sp.Add(*self.doses) + within

@@ -6,8 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from operator import methodcaller
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import sympy as sp
@@ -16,9 +15,9 @@ from smpsym.algebra.numbers import exact
 from smpsym.algebra.source import Side, Source
 from smpsym.algebra.terms import Terms
 from smpsym.algebra.variables import S
-from smpsym.curves.curve import Curve
 from smpsym.errors import NoClosedFormError
 from smpsym.inversion.estimate import Tolerance
+from smpsym.inversion.function import TimeFunction
 from smpsym.laws.substitution import Substitution
 from smpsym.model.times import ModelLaw
 from smpsym.numerics.arrays import Floats
@@ -81,30 +80,17 @@ class PeriodicTime(ModelLaw):
     def _lst(self) -> sp.Expr:
         return transform(self._chain, self._wait, S) if self._rate is None else super()._lst()
 
-    def _waiting(self, role: Any) -> Waiting:
-        return Waiting(self._chain, self._wait, role)
+    def _survival_function(self) -> TimeFunction:  # type: ignore[override]
+        return Waiting(self._chain, self._wait, "survival") if self._rate is None else super()._survival_function()
 
-    def _directly(self, curve: Curve, role: str) -> Curve:
-        """Return a curve that asks the chain for its values, with no renewal equation in between."""
-        if self._rate is None:
-            curve._recipe = methodcaller("_waiting", role)
-        return curve
+    def _cdf_function(self) -> TimeFunction:  # type: ignore[override]
+        return Waiting(self._chain, self._wait, "cdf") if self._rate is None else super()._cdf_function()
 
-    @property
-    def survival(self) -> Curve:
-        return self._directly(super().survival, "survival")
+    def _pdf_function(self) -> TimeFunction:  # type: ignore[override]
+        return Waiting(self._chain, self._wait, "pdf") if self._rate is None else super()._pdf_function()
 
-    @property
-    def cdf(self) -> Curve:
-        return self._directly(super().cdf, "cdf")
-
-    @property
-    def pdf(self) -> Curve:
-        return self._directly(super().pdf, "pdf")
-
-    @property
-    def hazard(self) -> Curve:
-        return self._directly(super().hazard, "hazard")
+    def _hazard_function(self) -> TimeFunction:
+        return Waiting(self._chain, self._wait, "hazard") if self._rate is None else super()._hazard_function()
 
 
 def _moment(chain: PeriodicChain, wait: Wait, order: int) -> sp.Expr:
