@@ -153,16 +153,28 @@ def _integral_terms(integral: sp.Integral, functions: Functions) -> Terms | None
     return until(high) - until(low)
 
 
+def _unfolded(integrand: sp.Expr) -> sp.Expr:
+    """Return a Piecewise as a sum of products, since SymPy folds all of an integrand's factors into its cases."""
+    if not isinstance(integrand, sp.Piecewise):
+        return integrand
+    summands, excluded = [], sp.true
+    for value, condition in integrand.args:
+        holds = sp.And.make_args((condition & excluded).to_nnf())
+        summands.append(sp.Mul(value, *(sp.Piecewise((1, part), (0, True)) for part in holds)))
+        excluded &= ~condition
+    return sp.Add(*summands)
+
+
 def _convolved(integrand: sp.Expr, variable: sp.Symbol, functions: Functions) -> Terms | None:
     """Return the integral up to TIME of f(variable)*g(TIME - variable), or of a sum of such products."""
     if not isinstance(functions, ConvolvingFunctions):
         return None
     rest = sp.Dummy("rest", positive=True)
-    whole = integrand.xreplace({TIME: variable + rest}).replace(
+    whole = _unfolded(integrand.xreplace({TIME: variable + rest})).replace(
         lambda part: isinstance(part, sp.Function) and part.has(rest) and not isinstance(part, sp.Piecewise),
         lambda part: sp.expand_power_exp(part.func(*map(sp.expand_mul, part.args))),
     )
-    for products in ([whole], sp.Add.make_args(sp.expand_mul(whole))):
+    for products in (sp.Add.make_args(whole), sp.Add.make_args(sp.expand_mul(whole))):
         pairs = [product.as_independent(rest, as_Add=False) for product in products]
         if not any(variable in late.free_symbols for _, late in pairs):
             found = [

@@ -28,6 +28,8 @@ def one_step(entry):
         (Integral(lam * exp(-lam * u) * mu * exp(-mu * (x - u)), (u, 0, x), (x, 0, t)), 1 / lam + 1 / mu),
         (Integral((1 - exp(-((t - x) ** 2))) * exp(-x), (x, 0, t)), 1 + sp.sqrt(sp.pi) / 2),
         (Integral(4 * u * (x - u) * exp(-(u**2) - (x - u) ** 2), (u, 0, x), (x, 0, t)), sp.sqrt(sp.pi)),
+        (Integral(sp.Piecewise((1, x < 1), (0, True)) * sp.Min(t - x, 1), (x, 0, t)), 1),
+        (Integral(sp.Piecewise((t - x, t - x < 1), (1, True)) * exp(-x), (x, 0, t)), sp.Rational(3, 2)),
         (1 - exp(-t) - Integral(exp(-x) * exp(-((t - x) ** 2)), (x, 0, t)), 1 + sp.sqrt(sp.pi) / 2),
     ],
 )
