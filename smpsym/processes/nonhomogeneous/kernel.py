@@ -96,7 +96,9 @@ class DatedKernel:
 
     def check_mass(self, dates: Floats) -> None:
         """Refuse dates of entry at which the probabilities of staying on and of leaving at once miss a sum of 1."""
-        totals = self.columns(dates, np.full((len(dates), 2), [0, TINY]).T)[..., len(self.sources) :].max(axis=0)
+        # A formula may be 0/0 at age 0, and a law may have lost mass by any later age.
+        starts = (self.columns(dates, np.full(len(dates), age))[:, len(self.sources) :] for age in (0.0, TINY))
+        totals = np.maximum(*starts)
         for edge in self.edges:
             if edge.mass is not None:
                 totals[:, edge.source] += np.where(edge.age(dates) == 0, edge.mass(dates), 0)
