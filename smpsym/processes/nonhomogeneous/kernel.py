@@ -108,7 +108,7 @@ class DatedKernel:
     @np.errstate(all="ignore")
     def half_lives(self, date: float) -> Floats:
         """Return about the ages by which half of those who leave a state have left, for the states that are left."""
-        ages = 2.0 ** np.arange(-100, 100)
+        ages = np.exp2(np.arange(-100.0, 100.0)).astype(float)
         staying = self.columns(np.array(date), ages)[:, len(self.sources) :]
         return ages[np.argmax(staying <= (staying[0] + staying[-1]) / 2, axis=0)][staying[0] > staying[-1]]  # type: ignore[no-any-return]
 
