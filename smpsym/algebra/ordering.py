@@ -36,6 +36,8 @@ def at_most(a: sp.Expr, b: sp.Expr) -> bool | None:
 def _symbolically_at_most(a: sp.Expr, b: sp.Expr) -> bool | None:
     if isinstance(b, sp.Max) and any(at_most(a, arg) for arg in b.args):
         return True
+    if isinstance(a, sp.Max) and isinstance(b, sp.Max) and all(at_most(arg, b) for arg in a.args):
+        return True
     if isinstance(a, sp.Min) and any(at_most(arg, b) for arg in a.args):
         return True
     gap, _ = assuming_positive(sp.expand_mul(b - a))

@@ -125,3 +125,8 @@ def test_an_undefined_transform_takes_a_law():
     assert law.subs({f: sm.Uniform(0, 1)}).cdf(0.5) == pytest.approx(1 / 8, rel=1e-10)
     with pytest.raises(sm.ModelError, match="moments, but no curve"):
         law.subs({f: sm.Lognormal(mu=0, sigma=1)}).cdf(1)
+
+
+def test_two_symbolic_breaks_may_both_lie_before_time_zero():
+    mean = sm.Law.from_hazard(sp.Piecewise((1, g + t < 1), (2, g + t < 4), (3, True))).mean()
+    assert [float(mean.subs(g, age)) for age in (2, 5)] == pytest.approx([1 / 2 - np.exp(-4) / 6, 1 / 3])
