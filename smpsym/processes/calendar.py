@@ -15,7 +15,7 @@ from smpsym.algebra.evaluator import Evaluator
 from smpsym.algebra.numbers import is_inexact
 from smpsym.algebra.shapes import float_of
 from smpsym.curves.curve import Curve
-from smpsym.errors import ModelError, listing
+from smpsym.errors import ModelError, UnboundError, listing
 from smpsym.inversion.function import TimeFunction
 from smpsym.laws.checks import parameter
 from smpsym.laws.substitution import Substitution
@@ -108,7 +108,7 @@ class CalendarProcess(ModelBase):
 
     def _require_numbers(self, purpose: str) -> None:
         if missing := sorted(str(item.name) for item in (*self._symbols, *self._generals)):
-            raise ModelError(f"{purpose} needs values for {listing(missing)}. Give them with subs.")
+            raise UnboundError(f"{purpose} needs values for {listing(missing)}. Give them with subs.")
 
     def _occupancy(self, counted: frozenset[int], stops: frozenset[int]) -> TimeFunction:
         """Return the probability of the `counted` states, if the process halts on entering one of `stops`."""

@@ -12,7 +12,7 @@ import sympy as sp
 
 from smpsym.algebra.evaluator import Evaluator
 from smpsym.algebra.variables import Variables
-from smpsym.errors import ModelError, listing
+from smpsym.errors import ModelError, UnboundError, listing
 from smpsym.laws.families import Fixed
 from smpsym.laws.general import General
 from smpsym.laws.law import Immutable
@@ -136,7 +136,7 @@ class Truncations(Immutable):
         finite = self._cut(size, returning=True)
         is_whole = BEYOND not in finite.states
         if not is_whole and (missing := sorted(str(item.name) for item in (*self._symbols, *self._generals))):
-            raise ModelError(f"The long run of infinitely many states needs values for {listing(missing)}. Use subs.")
+            raise UnboundError(f"The long run of infinitely many states needs values for {listing(missing)}. Use subs.")
         shares: dict[Hashable, sp.Expr] = {}
         for label, share in finite.steady_state().items():
             if label != BEYOND:
