@@ -5,11 +5,26 @@ from collections.abc import Iterable
 
 
 class SmpsymError(Exception):
-    """The base of every error that smpsym raises."""
+    """The base of every error that smpsym raises.
+
+    Examples
+    --------
+    >>> import smpsym as sm
+    >>> issubclass(sm.ModelError, sm.SmpsymError), issubclass(sm.ModelError, ValueError)
+    (True, True)
+    """
 
 
 class ModelError(SmpsymError, ValueError):
-    """A bad declaration, or a measure that the model does not define."""
+    """A bad declaration, or a measure that the model does not define.
+
+    Examples
+    --------
+    >>> import smpsym as sm
+    >>> sm.Weibull(0, scale=1)
+    Traceback (most recent call last):
+    smpsym.errors.ModelError: The shape of Weibull is zero. It must be positive.
+    """
 
 
 class UnboundError(ModelError):
@@ -17,19 +32,53 @@ class UnboundError(ModelError):
 
 
 class NoClosedFormError(SmpsymError, ArithmeticError):
-    """A formula was asked for where only numbers can be had."""
+    """A formula was asked for where only numbers can be had.
+
+    Examples
+    --------
+    >>> import smpsym as sm
+    >>> (sm.Weibull(3, scale=1) + sm.Lognormal(mu=0, sigma=1)).cdf.formula()  # doctest: +IGNORE_EXCEPTION_DETAIL
+    Traceback (most recent call last):
+    smpsym.errors.NoClosedFormError: ...
+    """
 
 
 class TooLargeError(SmpsymError, OverflowError):
-    """The work or its result would pass one of the stated limits."""
+    """The work or its result would pass one of the stated limits.
+
+    Examples
+    --------
+    >>> import smpsym as sm
+    >>> sm.Exponential(1).moment(1000)
+    Traceback (most recent call last):
+    smpsym.errors.TooLargeError: Moments are given up to order 200, not 1000.
+    """
 
 
 class DataError(SmpsymError, ValueError):
-    """Observations that cannot be read, or that do not support the estimate."""
+    """Observations that cannot be read, or that do not support the estimate.
+
+    Examples
+    --------
+    >>> import smpsym as sm
+    >>> sm.History([sm.Stay("up", "down", -3)])  # doctest: +IGNORE_EXCEPTION_DETAIL
+    Traceback (most recent call last):
+    smpsym.errors.DataError: ...
+    """
 
 
 class AccuracyWarning(UserWarning):
-    """A number missed its tolerance."""
+    """A number missed its tolerance.
+
+    Examples
+    --------
+    >>> import smpsym as sm
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", sm.AccuracyWarning)  # stop rather than go on with a doubtful number
+    ...     sm.Uniform(0, 4).survival(1)
+    0.75
+    """
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

@@ -30,7 +30,7 @@ from smpsym.catalog.grabski_damage import (
     random_walk_load,
     wear_and_shock,
 )
-from smpsym.catalog.grabski_maintenance import age_replacement, maintenance_income, maintenance_net
+from smpsym.catalog.grabski_maintenance import age_replacement, maintenance_income, maintenance_net, wheel_change
 from smpsym.catalog.grabski_operation import (
     car_speed,
     container_transport,
@@ -95,6 +95,7 @@ __all__ = [
     "two_task_machine",
     "two_unit_standby",
     "wear_and_shock",
+    "wheel_change",
 ]
 
 

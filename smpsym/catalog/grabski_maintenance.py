@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from smpsym.catalog.entry import Entry, grabski, merged, numbered, parameters
-from smpsym.laws.families import Erlang, Fixed
+from smpsym.laws.families import Erlang, Fixed, Gamma
 from smpsym.laws.law import Law
 from smpsym.model.model import Model
 
@@ -53,6 +53,28 @@ def maintenance_net() -> Entry:
     entry = _net(dict(enumerate(stages, start=1)), "section 14.2.4")
     jumps = entry.model.jump_matrix().todok()
     return replace(entry, impulses={(i + 1, j + 1): _amount(*_INCOME[i + 1]) for i, j in jumps if i + 1 in _INCOME})
+
+
+def wheel_change() -> Entry:
+    """The duration of a wheel change in five stages, some of which may be repeated.
+
+    The last state, 6, is marked down, so the time to failure is the job's length, in hours. The source
+    gives the mean m_i and the second moment w_i of stage i; here the stages have gamma laws with those.
+
+    Examples
+    --------
+    >>> import smpsym as sm
+    >>> entry = sm.catalog.wheel_change()
+    >>> entry.model.subs(entry.values).mttf().round(4)
+    0.6834
+    """
+    p32, p52, p54 = chances = parameters(p32=0.12, p52=0.06, p54=0.08)
+    stages = numbered(m=[0.12, 0.22, 0.1, 0.11, 0.04], w=[0.016, 0.052, 0.012, 0.018, 0.002])
+    laws = [Gamma(m**2 / (w - m**2), rate=m / (w - m**2)) for m, w in stages]
+    targets = [2, 3, {2: p32, 4: 1 - p32}, 5, {2: p52, 4: p54, 6: 1 - p52 - p54}]
+    clocks = {stage: [clock] for stage, clock in enumerate(zip(laws, targets, strict=True), start=1)}
+    values = {symbol: value for part in (chances, *stages) for symbol, value in part.items()}
+    return Entry(Model.from_clocks(clocks, down=[6]), values, grabski("section 14.3.2"))
 
 
 def maintenance_income() -> Entry:

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 import sympy as sp
 
+import smpsym as sm
+
 CURVE_RTOL = 1e-9  # what a curve promises by default
 CURVE_ATOL = 1e-10
 
@@ -55,6 +57,12 @@ class Case:
     def expect_curve(self, quantity, curve, atol=CURVE_ATOL):
         """Compare a curve with a row that lists its times."""
         self.expect(quantity, curve(self.times(quantity)), rtol=CURVE_RTOL, atol=atol)
+
+    def expect_refusal(self, make, message):
+        """Check that the case, which is no valid model, cannot be built."""
+        with pytest.raises(sm.ModelError, match=message):
+            make()
+        self.rows_compared += 1
 
     def formula(self, quantity, names):
         """Return a row's formula. `names` binds every name in it that is not SymPy's own."""

@@ -1,11 +1,10 @@
 """Visits, occupation times and cumulative processes (chapters 5 and 8), and the maintenance nets (chapter 14)."""
 
 import numpy as np
-import pytest
 import sympy as sp
 
 import smpsym as sm
-from tests.cases.harness import CURVE_ATOL, CURVE_RTOL, TABLES, Case, for_cases
+from tests.cases.harness import CURVE_ATOL, CURVE_RTOL, for_cases
 from tests.cases.models import float_model_of
 from tests.cases.rows import lives
 
@@ -224,8 +223,18 @@ def test_the_profit_rate_of_age_replacement(case):
     case.expect("K(T) at", [profit.subs({"T": age}).rate() for age in (1, 50, 200, 1000)])
 
 
-@pytest.mark.parametrize("name", ["maintenance-net-variant-defective", "maintenance-income-defective"])
-def test_a_net_whose_probabilities_fall_short_is_refused(name):
-    case = Case(TABLES[name])
-    with pytest.raises(sm.ModelError, match=r"state 6.*(99/100|0\.99)"):
-        net(case, stages(case))
+@for_cases("maintenance-net-variant-defective", "maintenance-income-defective")
+def test_a_net_whose_probabilities_fall_short_is_refused(case):
+    case.expect_refusal(lambda: net(case, stages(case)), r"state 6.*(99/100|0\.99)")
+
+
+@for_cases("wheel-change")
+def test_the_length_of_a_wheel_change(case):
+    entry = sm.catalog.wheel_change()
+    model = entry.model.subs(entry.values)
+    lengths = [model.starting_in(stage).time_to_failure() for stage in range(1, 6)]
+    case.expect("mean of the total", [length.mean() for length in lengths])
+    case.expect("second moment", [length.moment(2) for length in lengths])
+    case.expect("standard deviation", [length.std() for length in lengths])
+    case.expect("variance", lengths[0].variance())
+    case.expect("P(total > t)", model.reliability([0.3, 0.6, 1, 2, 5]), rtol=1e-9)

@@ -27,7 +27,7 @@ from smpsym.processes.countable.truncations import Among, Truncations, as_predic
 class CountableModel(Truncations):
     """The semi-Markov process on all the states that `rule` reaches from `start`, however many.
 
-    `rule(state)` gives that state's clocks, as in `Model.from_rule`, or yields its exits as `Jump`s.
+    `rule(state)` gives that state's clocks, as in `Model.from_rule`, or yields its exits as `Jump` objects.
     Sets of states, `down` among them, may be predicates. Each measure is found on the first states,
     and their number is doubled until the result holds; past 4,096 there is a `TooLargeError`.
     A curve's `evaluate` reports the truncation's bound in its errors.
@@ -104,7 +104,7 @@ class CountableModel(Truncations):
     def truncated(self, size: int) -> Model:
         """Return the first `size` states as a `Model`. All others are one absorbing state, "beyond".
 
-        Its results are floats. A state given by `Jump`s is left at once for one copy per holding law.
+        Its results are floats. A state given by jumps is left at once for one copy per holding law.
 
         Examples
         --------
