@@ -5,15 +5,9 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from smpsym.algebra.arithmetic import (
-    Computation,
-    FloatArithmetic,
-    ProgramArithmetic,
-    RationalArithmetic,
-    Unsuitable,
-    WideFloatArithmetic,
-)
+from smpsym.algebra.arithmetic import Computation, ProgramArithmetic, RationalArithmetic, Unsuitable
 from smpsym.algebra.forms import shortest
+from smpsym.algebra.in_arrays import ArrayFloats, ArrayWideFloats
 from smpsym.algebra.numbers import FLOAT_DIGITS, exact, with_floats
 from smpsym.algebra.program import Node
 from smpsym.algebra.quadrature import quickly_evaluated
@@ -77,12 +71,12 @@ class Evaluator:
         try:
             if self.unknowns <= _MAX_UNKNOWNS_IN_FRACTIONS:
                 return [sp.Float(value, digits) for value in self._fractions(compute)]
-            values = compute(FloatArithmetic())
+            values = compute(ArrayFloats())
             if all(map(math.isfinite, values)) and max(map(abs, values)) > _SMALLEST_SAFE_DOUBLE:
                 return [sp.Float(value, digits) for value in values]
         except (Unsuitable, ZeroDivisionError):
             pass
-        return [sp.Float(sp.Float._new(value._mpf_, 70), digits) for value in compute(WideFloatArithmetic())]
+        return [sp.Float(sp.Float._new(value._mpf_, 70), digits) for value in compute(ArrayWideFloats())]
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import sympy as sp
 
 from smpsym.algebra.evaluator import Evaluator
@@ -18,6 +19,10 @@ from smpsym.laws.substitution import Substitution
 from smpsym.model.declaration import Declaration
 from smpsym.model.kernel import Kernel
 from smpsym.model.states import StateIndex
+from smpsym.numerics.arrays import Floats, Mask
+
+if TYPE_CHECKING:
+    from smpsym.numerics.reduction.chain import Chain
 
 
 class ModelBase(Immutable):
@@ -48,7 +53,7 @@ class ModelBase(Immutable):
     def _from_fields(cls, fields: Mapping[str, Any]) -> Self:
         model = object.__new__(cls)
         model.__dict__.update(fields)
-        _ = model._kernel, model._start  # a bad model is refused now, not when it is first used
+        _ = model._kernel, model._start, model._chain  # a bad model is refused now, not when it is first used
         return model
 
     def _with(self, **changes: Any) -> Self:
@@ -116,6 +121,23 @@ class ModelBase(Immutable):
     @cached_property
     def _evaluator(self) -> Evaluator:
         return self._recorder or Evaluator(self._inexact, len(self._kernel.rows), self._kernel.assumed)
+
+    @cached_property
+    def _chain(self) -> Chain | None:
+        """The rates as an array, if this is a large Markov chain whose results are floats."""
+        is_numeric = self._inexact and self._recorder is None and not self._start_symbols
+        return self._kernel.chain if is_numeric else None
+
+    @cached_property
+    def _start_array(self) -> Floats:
+        start = np.zeros(len(self._kernel.rows))
+        start[list(self._start)] = list(map(float, self._start.values()))
+        return start
+
+    def _mask(self, states: Collection[int]) -> Mask:
+        mask = np.zeros(len(self._kernel.rows), bool)
+        mask[np.fromiter(states, np.intp)] = True
+        return mask
 
     def _require_restarts(self, what: str, remedy: str) -> None:
         """Refuse something that only a process has whose every jump is a regeneration."""

@@ -4,14 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from smpsym.algebra.equation import AnyRow, Equation, MarkovRow, Row, closure
+from smpsym.algebra.in_arrays import chain_of
 from smpsym.algebra.terms import Term, Terms
 from smpsym.algebra.transform import laplace
 from smpsym.errors import ModelError, listing
 from smpsym.model.states import States
+
+if TYPE_CHECKING:
+    from smpsym.numerics.reduction.chain import Chain
 
 Move = tuple[int, int]
 Counted = Callable[[int, int], bool]
@@ -29,20 +35,25 @@ class Kernel:
     """
 
     states: States
-    rows: tuple[AnyRow, ...]
+    rows: Sequence[AnyRow]
     assumed: bool = False
 
     def __post_init__(self) -> None:
         instant = {i for i, row in enumerate(self.rows) if isinstance(row, Row) and not row.survival}
         if not instant:
             return
-        everything = Equation(self.rows, {}, self.states)
+        everything = Equation(tuple(self.rows), {}, self.states)
         trapped = instant - everything.leading_to(set(range(len(self.rows))) - instant)
         if trapped:
             raise ModelError(
                 f"The process would jump among {listing(self.states[i] for i in sorted(trapped))} for ever in a "
                 "loop that takes no time. Give one of these states a positive holding time, or a way out."
             )
+
+    @cached_property
+    def chain(self) -> Chain | None:
+        """The rates as an array of floats, if this is a large Markov chain whose rates are all numbers."""
+        return None if self.carried else chain_of(self.rows)
 
     @property
     def carried(self) -> Mapping[Move, str]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, cast
 
 import sympy as sp
 
+from smpsym.algebra.in_arrays import sympy_floats
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, listing
 from smpsym.inversion.function import TimeFunction
@@ -19,6 +20,7 @@ from smpsym.model.transient import TransientMeasures
 
 if TYPE_CHECKING:
     from smpsym.model.model import Model
+    from smpsym.numerics.reduction.chain import LongRun
 
 
 class LongRunMeasures(TransientMeasures):
@@ -26,7 +28,13 @@ class LongRunMeasures(TransientMeasures):
     def _fate(self) -> Fate:
         return Fate(self._kernel, self._start)
 
+    @cached_property
+    def _long_run_in_arrays(self) -> LongRun | None:
+        return None if self._chain is None else self._chain.long_run(self._start_array)
+
     def _share(self, states: frozenset[int]) -> sp.Expr:
+        if run := self._long_run_in_arrays:
+            return sympy_floats(run.share(self._mask(states)))[0]
         return steady.averaged(self, lambda regime: regime.share(states))
 
     def steady_state(self) -> dict[Hashable, sp.Expr]:
@@ -44,6 +52,8 @@ class LongRunMeasures(TransientMeasures):
         >>> sm.Model.from_clocks(clocks).steady_state()
         {'up': 3/4, 'down': 1/4}
         """
+        if run := self._long_run_in_arrays:
+            return dict(zip(self._kernel.states, sympy_floats(run.shares), strict=True))
         return steady.by_state(self, Regime.shares)
 
     def jump_steady_state(self) -> dict[Hashable, sp.Expr]:
@@ -99,6 +109,8 @@ class LongRunMeasures(TransientMeasures):
         9/10
         """
         down = self._failed_states("failure frequency")
+        if run := self._long_run_in_arrays:
+            return sympy_floats(run.frequency(self._mask(down)))[0]
         return steady.averaged(self, lambda regime: regime.per_time(steady.failures(down, regime)))
 
     def mean_up_time(self) -> sp.Expr:

@@ -181,11 +181,12 @@ class GeneratorDeclaration(MatrixDeclaration):
         columns = zip(_column_sums(self.entries), (row.get(i, 0) for i, row in enumerate(self.entries)), strict=True)
         is_transposed = all(is_zero(x) or verdict_on_sum(x, self.inexact, sp.S(scale)) for x, scale in columns)
         if verdict is False or is_transposed:
-            remedy = "Its diagonal entry must be minus the sum of the rates of leaving."
-            raise ModelError(
-                f"The generator's row for state {state!r} sums to {shown(tidy(total), self.inexact)}, not to 0. "
-                + (_TRANSPOSED if is_transposed else remedy)
-            )
+            raise unbalanced_row(state, shown(tidy(total), self.inexact), is_transposed)
+
+
+def unbalanced_row(state: Hashable, total: str, is_transposed: bool) -> ModelError:
+    remedy = _TRANSPOSED if is_transposed else "Its diagonal entry must be minus the sum of the rates of leaving."
+    return ModelError(f"The generator's row for state {state!r} sums to {total}, not to 0. {remedy}")
 
 
 def read_matrix(matrix: Any, what: str, states: Any) -> tuple[States, SparseRows, bool]:

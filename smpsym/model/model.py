@@ -20,8 +20,9 @@ from smpsym.model.embedded import EmbeddedDeclaration
 from smpsym.model.generator import generator_matrix
 from smpsym.model.generic import declare_generic
 from smpsym.model.jumps import declare_jumps
+from smpsym.model.large import declare_rates
 from smpsym.model.long_run import LongRunMeasures
-from smpsym.model.matrices import declare_generator, declare_kernel, declare_transform
+from smpsym.model.matrices import declare_kernel, declare_transform
 from smpsym.model.states import States
 from smpsym.model.times import Holding, Sojourn
 
@@ -98,7 +99,7 @@ class Model(LongRunMeasures, BeforeFailureMeasures):
         >>> sm.Model.from_generator([[-2, 2], [5, -5]], states=["up", "down"], down="down").mttf()
         1/2
         """
-        return cls._declared(declare_generator(G, states), down, start)
+        return cls._declared(declare_rates(G, states), down, start)
 
     @classmethod
     def from_jumps(

@@ -76,7 +76,7 @@ class Fate:
 
     def _passing_visits(self, arithmetic: Arithmetic) -> dict[int, Value]:
         """Return the mean number of periods from each passing state; for a row in rates, the mean time."""
-        equation = Equation(self.kernel.rows, self.start, self.kernel.states).restricted(self.passing)
+        equation = Equation(tuple(self.kernel.rows), self.start, self.kernel.states).restricted(self.passing)
         entered = {k: arithmetic.lift(weight) for k, weight in equation.start.items()}
         visits = Transformed(equation, arithmetic, sp.S.Zero).factorisation.solve_left(entered)
         return {self.passing[k]: in_range(visits[k]) for k in sorted(visits)}

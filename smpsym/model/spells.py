@@ -65,6 +65,9 @@ class Spells:
             )
 
     def mean(self) -> sp.Expr:
+        run = self.model._long_run_in_arrays
+        if run and run.endings == 1 and not (frequency := self.model.failure_frequency()).is_zero:
+            return self.model._share(self._inside) / frequency
         if self._lasting and not self._entries.endings:
             return sp.oo
         self.require()

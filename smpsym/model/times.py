@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
 from smpsym.algebra.calculus import tail, tidied, total_mass
+from smpsym.algebra.elimination import Value
 from smpsym.algebra.equation import AnyRow, Equation
 from smpsym.algebra.evaluator import Evaluator
+from smpsym.algebra.in_arrays import sympy_floats
 from smpsym.algebra.terms import Terms
 from smpsym.algebra.variables import Variables
 from smpsym.errors import ModelError
@@ -21,6 +24,7 @@ from smpsym.model.entries import Entries
 
 if TYPE_CHECKING:
     from smpsym.model.model import Model
+    from smpsym.numerics.reduction.chain import FirstEntry
 
 
 class ModelLaw(Law):
@@ -62,6 +66,23 @@ class Passage(ModelLaw, AbsorptionLaw):
     @cached_property
     def _equation(self) -> Equation:
         return self._model._kernel.until(self._model._start, self._arguments[1])
+
+    @cached_property
+    def _in_arrays(self) -> FirstEntry | None:
+        model, targets = self._arguments
+        return None if model._chain is None else model._chain.first_entry(model._start_array, model._mask(targets))
+
+    def _from_moments(self, highest: int, combine: Callable[[dict[int, Value]], Value]) -> sp.Expr:
+        if self._in_arrays is None:
+            return super()._from_moments(highest, combine)
+        if not self._in_arrays.is_certain:
+            return sp.oo
+        return combine(dict(enumerate(sympy_floats(self._in_arrays.moments(highest)), start=1)))
+
+    def _probability_of_ending(self) -> sp.Expr:
+        if self._in_arrays is None:
+            return super()._probability_of_ending()
+        return sympy_floats(self._in_arrays.probability())[0]
 
     def __repr__(self) -> str:
         return f"<first passage to {[self._model.states[i] for i in sorted(self._arguments[1])[:12]]}>"
