@@ -28,7 +28,7 @@ from smpsym.laws.formulas import (
 )
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
-from smpsym.laws.transforms import TransformSource, split_transform
+from smpsym.laws.transforms import TransformSource, split_transform, undefined_transforms, with_transforms
 from smpsym.model.declaration import Declaration, about
 from smpsym.model.kernel import ABSORBING, Kernel, row_of
 from smpsym.model.states import States, labels_for
@@ -115,6 +115,8 @@ class KernelDeclaration(TimeMatrixDeclaration):
                             tidied(Terms.point(sp.S.Zero, mass) - differential(rest)),
                         )
                         tails.append(rest)
+                if not exits and any(entry.has(sp.Integral) for entry in row.values()):
+                    self._refuse_tie(row.values())
                 built.append((exits, *_whole_row(exits, tails, sp.Add(*masses[i].values()))))
         verdicts = self.check_row_sums(masses, [total for *_, total in built])
         rows = []
@@ -122,6 +124,16 @@ class KernelDeclaration(TimeMatrixDeclaration):
             scale = rescaling(total, verdict, self.inexact)
             rows.append(row_of({j: measure.scaled(scale) for j, measure in exits.items()}, survival.scaled(scale)))
         return Kernel(self.states, tuple(rows), assumed=None in verdicts)
+
+    def _refuse_tie(self, entries: Iterable[sp.Expr]) -> None:
+        """Refuse a race in which no clock ever wins, though each rings."""
+        row = sp.Tuple(*entries)
+        laws = [law for function, law in self.bindings if row.has(function)]
+        if len(laws) > 1 and all(law._survival.final_value == 0 for law in laws):
+            raise ModelError(
+                "No entry counts the instant at which its laws all end together. "
+                "State the tie as a branch, with Model.from_clocks or Model.from_jumps."
+            )
 
 
 def _whole_row(exits: dict[int, Terms], tails: list[Terms], total: sp.Expr) -> tuple[Terms, sp.Expr]:
@@ -136,6 +148,15 @@ def _whole_row(exits: dict[int, Terms], tails: list[Terms], total: sp.Expr) -> t
 
 @dataclass(frozen=True, eq=False)
 class TransformDeclaration(MatrixDeclaration):
+    def laws(self) -> Iterable[Law]:
+        return undefined_transforms(self.expressions())
+
+    def substituted(self, substitution: Substitution) -> Self:
+        changed = super().substituted(substitution)
+        laws = Substitution(laws=substitution.laws)
+        entries = tuple({j: with_transforms(entry, laws) for j, entry in row.items()} for row in changed.entries)
+        return replace(changed, entries=entries, has_floats=changed.has_floats or laws.brings_floats(self.generals))
+
     def derive_kernel(self) -> Kernel:
         masses = tuple(
             {j: split_transform(entry, self.entry_name(i, j))[0] for j, entry in row.items()}
