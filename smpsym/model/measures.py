@@ -14,11 +14,17 @@ from smpsym.algebra.evaluator import Recorder
 from smpsym.algebra.numbers import exact, is_inexact
 from smpsym.algebra.program import Node, needed
 from smpsym.curves.curve import Curve
-from smpsym.errors import ModelError, listing, suggestion
+from smpsym.errors import ModelError, SmpsymError, listing, suggestion
 from smpsym.laws.law import Law
 from smpsym.model.base import ModelBase
 
 Measure = str | Callable[[Any], Any]
+
+_KNOWN_AS = {
+    "mttr": "The mean time to repair is 'mean_down_time'.",
+    "mtbf": "The time between failures is 'mean_up_time', or with the repair, lambda m: 1 / m.failure_frequency().",
+    "mtsf": "The mean time to system failure is 'mttf'.",
+}
 
 
 @dataclass(frozen=True)
@@ -38,15 +44,51 @@ def models_in(owner: Any) -> tuple[Any, ...]:
 def measure_of(model: Any, measure: Measure) -> Any:
     """Return what a model gives for a measure's name or function."""
     if callable(measure) and not isinstance(measure, Curve | sp.Basic):
-        return measure(model)
+        return _called(measure, model)
     names = measure_names(type(model))
-    if not isinstance(measure, str) or measure not in names:
+    if not isinstance(measure, str):
         raise ModelError(
-            f"{measure!r} is not a measure. Give one of the names {listing(names, most=30)}, or a function "
-            f"of the model such as lambda m: m.hitting_probability('failed').{suggestion(measure, names)}"
+            f"A value of type {type(measure).__name__} is not a measure. Give one name, such as 'mttf', or put the "
+            "calculation in a function of the model, as in lambda m: smpsym.Reward(m, rates=...).rate()."
         )
+    if measure not in names:
+        raise ModelError(f"{measure!r} is not a measure. {_remedy(model, measure, names)}")
     member = getattr(model, measure)
     return member if isinstance(member, Curve) else member()
+
+
+def _called(function: Callable[[Any], Any], model: Any) -> Any:
+    try:
+        inspect.signature(function).bind(model)
+    except TypeError:
+        name = function.__name__ if inspect.ismethod(function) else "mttf"
+        raise ModelError(
+            f"A measure's function takes the model as its one argument, as in lambda m: m.{name}()."
+        ) from None
+    except ValueError:  # a built-in that does not tell its signature
+        pass
+    result = function(model)
+    if inspect.ismethod(result):
+        raise ModelError(f"The measure gives the method {result.__name__} itself. Call it: {result.__name__}().")
+    if isinstance(result, Mapping | Law):
+        kind = "a dict" if isinstance(result, Mapping) else "a law"
+        raise ModelError(f"The measure gives {kind}, not a scalar or a curve. Pick one, such as [state] or .mean().")
+    return result
+
+
+def _remedy(model: Any, name: str, names: list[str]) -> str:
+    if name.lower() in _KNOWN_AS and "mean_up_time" in names:
+        return _KNOWN_AS[name.lower()]
+    if hasattr(type(model), name):
+        return (
+            "It needs an argument, or gives more than one number or curve. Use a function of the model, "
+            "such as lambda m: m.steady_state()['up'] or lambda m: m.time_to_failure().std()."
+        )
+    named = f"one of the names {listing(names, most=30)}, or " if names else ""
+    return (
+        f"Give {named}a function of the model such as lambda m: m.probability('failed')."
+        f"{suggestion(name.lower(), names)}"
+    )
 
 
 def measure_names(kind: type) -> list[str]:
@@ -79,9 +121,6 @@ def resolve(model: Any, measure: Measure, recorder: Recorder | None = None) -> S
     result = measure_of(model._with(_recorder=recorder) if stands_in else model, measure)
     if isinstance(result, Curve):
         return measure_of(model, measure)  # type: ignore[no-any-return]
-    if isinstance(result, Mapping | Law):
-        kind = "a dict" if isinstance(result, Mapping) else "a law"
-        raise ModelError(f"The measure gives {kind}, not a scalar or a curve. Pick one, such as [state] or .mean().")
     formula = exact(result, "The value of a measure")
     nodes = {symbol: node for symbol, node in recorder.nodes.items() if formula.has(symbol)}
     return Scalar(formula, nodes, own.inexact or is_inexact(result))
@@ -103,12 +142,26 @@ class _Probe(Recorder):
 
 def _only_combines(model: Any, measure: Measure) -> bool:
     """Say whether a function of the model does no more than arithmetic on its scalars."""
-    probe = _Probe(model._evaluator.inexact, model._evaluator.unknowns)
     try:
-        result = measure_of(model._with(_recorder=probe), measure)
+        return not _leaves_a_mark(model, measure)
     except TypeError:  # it wants a float, or the truth of a comparison
         return False
+
+
+def needs_symbols(model: Any, measure: Measure) -> bool:
+    """Say whether a function differentiates or substitutes into its scalars, which numbers would not show."""
+    if isinstance(measure, str) or not hasattr(model, "_with"):
+        return False
+    try:
+        return _leaves_a_mark(model, measure)
+    except (SmpsymError, TypeError):  # it needs numbers
+        return False
+
+
+def _leaves_a_mark(model: Any, measure: Measure) -> bool:
+    probe = _Probe(model._evaluator.inexact, model._evaluator.unknowns)
+    result = measure_of(model._with(_recorder=probe), measure)
     if not isinstance(result, sp.Basic):
-        return True
+        return False
     binders = result.atoms(sp.Derivative, sp.Subs, sp.Integral, sp.Sum, sp.Limit)
-    return result.atoms(_OPAQUE) <= probe.nodes.keys() and not any(binder.has(_OPAQUE) for binder in binders)
+    return not result.atoms(_OPAQUE) <= probe.nodes.keys() or any(binder.has(_OPAQUE) for binder in binders)
