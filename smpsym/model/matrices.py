@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import sympy as sp
@@ -39,6 +39,8 @@ _TRANSPOSED = "The columns do, so the matrix seems transposed: it needs a row fo
 @dataclass(frozen=True, eq=False)
 class MatrixDeclaration(Declaration):
     entries: SparseRows
+    # The places of the entries that values have made zero. They were declared, so a reward may still name them.
+    vanished: frozenset[tuple[int, int]] = field(default=frozenset(), kw_only=True)
 
     def expressions(self) -> Iterable[sp.Expr]:
         return (entry for row in self.entries for entry in row.values())
@@ -49,7 +51,8 @@ class MatrixDeclaration(Declaration):
             with about(state):
                 changed = ((j, substitution.expression(entry)) for j, entry in row.items())
                 rows.append({j: entry for j, entry in changed if entry != 0})
-        return replace(self, has_floats=self.floats_after(substitution), entries=tuple(rows))
+        vanished = self.vanished.union((i, j) for i, row in enumerate(self.entries) for j in row if j not in rows[i])
+        return replace(self, has_floats=self.floats_after(substitution), entries=tuple(rows), vanished=vanished)
 
     def entry_name(self, i: int, j: int) -> str:
         return f"The entry from state {self.states[i]!r} to {self.states[j]!r}"
