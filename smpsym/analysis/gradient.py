@@ -13,6 +13,7 @@ import sympy as sp
 from smpsym.algebra.arithmetic import Arithmetic
 from smpsym.algebra.evaluator import Evaluator
 from smpsym.algebra.program import Node, needed, run
+from smpsym.algebra.quadrature import Integral
 from smpsym.algebra.special import plain
 from smpsym.algebra.taylor import substituted
 from smpsym.model.measures import Scalar
@@ -54,6 +55,8 @@ class Gradient:
 
     def _at_point(self, expression: sp.Expr) -> sp.Expr:
         value = substituted(expression, self.point)
+        # A derivative in a shape brings SymPy's own integrals, whose quadrature is slow and unchecked.
+        value = value.replace(lambda part: type(part) is sp.Integral, lambda part: Integral(*part.args))
         if value.has(sp.nan, sp.zoo, sp.DiracDelta(0)):
             raise ZeroDivisionError
         if self.evaluator.inexact and value.is_number and not value.is_Rational and not value.has(sp.Integral):

@@ -13,12 +13,13 @@ import sympy as sp
 
 from smpsym.algebra.numbers import exact
 from smpsym.curves.curve import Curve
-from smpsym.errors import ModelError, TooLargeError, listing
+from smpsym.errors import ModelError, TooLargeError, UnboundError, listing
 from smpsym.export.code.lambdify import lambdify
 from smpsym.laws.empirical import PointMasses
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
-from smpsym.model.measures import Measure, Scalar, measure_of, models_in, resolve
+from smpsym.model.measures import Measure, Scalar, models_in, resolve
+from smpsym.model.pointwise import Pointwise
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.search import Axis, Maximum, Objective, Search
 
@@ -99,15 +100,16 @@ def _optimum(model: Any, measure: Measure, over: Mapping[Any, tuple[Any, Any]], 
             "For more, hand smpsym.lambdify's function to scipy.optimize."
         )
     scalar = _as_program(model, measure)
-    known = model._symbols | (scalar.formula.free_symbols - scalar.nodes.keys() if scalar else set())
+    pointwise = Pointwise(model, measure)
+    known = model._symbols | (scalar.formula.free_symbols - scalar.nodes.keys()) if scalar else _known(pointwise, over)
     symbols = list(Substitution.of(dict.fromkeys(over, 0), known, ()).values)
     if missing := sorted(str(item.name) for item in (*(known - set(symbols)), *model._generals)):
-        raise ModelError(
+        raise UnboundError(
             f"An optimum needs values for {listing(missing)}. Give them with subs, or get the equation "
             "of the optimum from smpsym.first_order_condition."
         )
     axes = [_axis(model, symbol, ends) for symbol, ends in zip(symbols, over.values(), strict=True)]
-    function = lambdify(model, measure, symbols) if scalar else np.vectorize(_Solved(model, measure, symbols))
+    function = lambdify(model, measure, symbols) if scalar else np.vectorize(_Solved(pointwise, symbols))
     objective = _signed(function, sign, axes)
     best = Search(objective, axes, *(_BY_PROGRAM if scalar else _BY_SOLVING)).maximum()
     if best.value == -math.inf:
@@ -116,13 +118,24 @@ def _optimum(model: Any, measure: Measure, over: Mapping[Any, tuple[Any, Any]], 
     return Optimum(argument, _number(sign * best.value), _is_attained(best, symbols, axes, function))
 
 
+def _known(pointwise: Pointwise, over: Mapping[Any, Any]) -> frozenset[sp.Symbol]:
+    """Return the symbols of a measure that needs numbers, which shows its own only once the model has some."""
+    model = pointwise.model
+    ranges = {getattr(key, "name", key): ends for key, ends in over.items()}
+    if model._generals or not {x.name for x in model._symbols} < ranges.keys():
+        return frozenset(model._symbols)
+    axes = {x: _axis(model, x, ranges[x.name]) for x in model._symbols}
+    inside = {x: float(axis.value(np.mean(axis.span))) for x, axis in axes.items()}
+    return pointwise.symbols({x: round(value) if x.is_integer else value for x, value in inside.items()})
+
+
 def _as_program(model: Any, measure: Measure) -> Scalar | None:
     """Return the measure as a program; None if it needs numbers, as a curve's value does."""
     if not hasattr(model, "_evaluator"):
-        raise ModelError(f"An optimum takes a model and then a measure, not {model!r}.")
+        raise ModelError(f"An optimum takes a model and then a measure, not a {type(model).__name__}.")
     try:
         resolved = resolve(model, measure)
-    except (ModelError, TypeError):
+    except (UnboundError, TypeError):
         if isinstance(measure, str):
             raise
         return None
@@ -135,13 +148,12 @@ def _as_program(model: Any, measure: Measure) -> Scalar | None:
 class _Solved:
     """The measure at one point, from the model with those values in it."""
 
-    model: Any
-    measure: Measure
+    pointwise: Pointwise
     symbols: list[sp.Symbol]
 
     def __call__(self, *point: float) -> float:
         values = {x: int(value) if x.is_integer else float(value) for x, value in zip(self.symbols, point, strict=True)}
-        return float(sp.S(measure_of(self.model.subs(values), self.measure)).subs(values))
+        return self.pointwise.number(values)
 
 
 def _signed(function: Any, sign: int, axes: list[Axis]) -> Objective:

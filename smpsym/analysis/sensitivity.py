@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -13,20 +14,20 @@ from smpsym.algebra.arithmetic import Arithmetic, Infinite
 from smpsym.algebra.calculus import total_mass
 from smpsym.algebra.captions import Caption, formula_caption, table, text_table
 from smpsym.algebra.evaluator import Evaluator
-from smpsym.algebra.numbers import exact
 from smpsym.algebra.program import needed
 from smpsym.algebra.variables import TIME
 from smpsym.analysis.differences import slope
 from smpsym.analysis.gradient import Gradient
 from smpsym.analysis.titles import measure_title
 from smpsym.curves.curve import Curve
-from smpsym.errors import ModelError, listing
+from smpsym.errors import ModelError, UnboundError, listing
 from smpsym.laws.general import General
 from smpsym.laws.substitution import Substitution
 from smpsym.model.clocks import ClockDeclaration
 from smpsym.model.jumps import JumpDeclaration
-from smpsym.model.measures import Measure, measure_of, models_in, resolve
+from smpsym.model.measures import Measure, models_in, resolve
 from smpsym.model.model import Model
+from smpsym.model.pointwise import Pointwise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -127,10 +128,13 @@ def sensitivity(model: Model, measure: Measure, at: Mapping[Any, Any] | None = N
     _refuse_tied_probabilities(model)
     try:
         scalar = resolve(model, measure)
-    except (ModelError, TypeError):  # the function needs numbers, to call a curve or to compare
+    except (UnboundError, TypeError):  # the function needs numbers, to call a curve or to compare
         if not at:
             raise
-        return _by_differences(model, measure, Substitution.of(at, model._symbols, ()))
+        names = {x.name for x in model._symbols}
+        own = Substitution.of({x: at[x] for x in at if getattr(x, "name", x) in names}, model._symbols, ())
+        symbols = Pointwise(model, measure).symbols(_in_floats(own.values))
+        return _by_differences(model, measure, Substitution.of(at, symbols, ()))
     if isinstance(scalar, Curve):
         raise ModelError(
             "A sensitivity is of one number, and this measure is a curve. "
@@ -158,7 +162,7 @@ def sensitivity(model: Model, measure: Measure, at: Mapping[Any, Any] | None = N
 def _with_laws(model: Model, at: Mapping[Any, Any]) -> tuple[Model, dict[Any, Any]]:
     """Return the model with the laws of `at` in it, and the rest of `at`."""
     if not hasattr(model, "_evaluator"):
-        raise ModelError(f"sensitivity takes a model and then a measure, not {model!r}.")
+        raise ModelError(f"sensitivity takes a model and then a measure, not a {type(model).__name__}.")
     names = {general.name for general in model._generals}
     laws = {key: law for key, law in at.items() if isinstance(key, General) or getattr(key, "name", key) in names}
     return model.subs(laws) if laws else model, {key: value for key, value in at.items() if key not in laws}
@@ -199,7 +203,7 @@ def _checked_value(gradient: Gradient, model: Model, measure: Measure, point: Su
         raise ZeroDivisionError
     if fixed is not None and value.is_number and not fixed._symbols and any(x in (0, 1) for x in point.values.values()):
         # Such values can cut the graph, and then the measure need not be the limit of its neighbours.
-        own = sp.N(exact(measure_of(fixed, measure), "The measure").subs(point.values))
+        own = sp.N(Pointwise(model, measure)(point.values))
         if own.is_number and not abs(own - sp.N(value)) <= _AGREEMENT * (abs(sp.N(value)) or 1):
             raise ModelError(_NO_DERIVATIVE)
     return value
@@ -224,13 +228,17 @@ def _require_parameters(parameters: list[sp.Symbol]) -> None:
         )
 
 
+def _in_floats(values: Mapping[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+    return {x: value if x.is_integer else value.evalf(17) for x, value in values.items()}
+
+
 def _by_differences(model: Model, measure: Measure, point: Substitution) -> Sensitivity:
+    pointwise = Pointwise(model, measure)
+
     def measured(changes: dict[sp.Symbol, sp.Expr]) -> float:
-        moved = replace(point, values=point.values | changes, floats=set(_varying(frozenset(point.values))))
-        value = exact(measure_of(model._substituted(moved), measure), "The value of a measure").subs(moved.values)
-        if not (value.is_number and value.is_finite):
+        if not math.isfinite(value := pointwise.number(_in_floats(point.values | changes))):
             raise ModelError(f"The measure is {value} at these values, and differences need a finite number.")
-        return float(value)
+        return value
 
     value, slopes, shares = measured({}), {}, {}
     _require_parameters(parameters := _varying(frozenset(point.values)))

@@ -21,12 +21,13 @@ from smpsym.algebra.variables import t
 from smpsym.analysis.titles import measure_title
 from smpsym.curves.curve import Curve
 from smpsym.curves.horizon import horizon
-from smpsym.errors import AccuracyWarning, ModelError, SmpsymError, TooLargeError, listing
+from smpsym.errors import AccuracyWarning, ModelError, SmpsymError, TooLargeError, UnboundError, listing
 from smpsym.export.code.lambdify import lambdify
 from smpsym.laws.neighbours import is_law
 from smpsym.laws.substitution import Substitution
-from smpsym.model.measures import Measure, measure_of
+from smpsym.model.measures import Measure
 from smpsym.model.model import Model
+from smpsym.model.pointwise import Pointwise
 from smpsym.numerics.signal import Floats
 from smpsym.progress import run_jobs
 
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 
 MAX_SWEEP_POINTS = 10**7
 _JOBS = 100
-_POINTS_WORTH_COMPILING, _POINTS_IN_COMPILED_JOB = 100, 2000
+_POINTS_WORTH_COMPILING, _POINTS_IN_COMPILED_JOB = 10, 2000
 _DEFAULT_TIMES = 201
 # Warning filters and mpmath's precision belong to the whole process, so its threads must take turns.
 _ONE_AT_A_TIME = threading.RLock()
@@ -104,10 +105,13 @@ def sweep(model: Model, measure: Measure, grid: Mapping[Any, Any], executor: Exe
     >>> sm.sweep(model, "steady_availability", {lam: [1, 3, 4], mu: 1}).values
     array([0.5 , 0.25, 0.2 ])
     """
-    axes, fixed, time = _read_grid(model, grid)
+    if not hasattr(model, "_generals") or not isinstance(grid, Mapping):
+        raise ModelError("sweep takes a model, a measure, and a dict such as {lam: [0.01, 0.02], mu: 1}.")
+    pointwise = Pointwise(model, measure)
+    axes, fixed, time = _read_grid(pointwise, grid)
     times = axes.get(time, fixed.pop(time, None))
     varied = {key: values for key, values in axes.items() if key != time}
-    work = _Work(model, measure, fixed, varied, None if times is None else np.asarray(times, dtype=float))
+    work = _Work(pointwise, fixed, varied, None if times is None else np.asarray(times, dtype=float))
     first = work.measured(work.point(0))
     if times is not None and not isinstance(first, Curve):
         raise ModelError(f"The grid gives times, but this measure is not a curve. Remove the key {time}.")
@@ -123,31 +127,48 @@ def sweep(model: Model, measure: Measure, grid: Mapping[Any, Any], executor: Exe
     return Sweep({key: _as_array(values) for key, values in axes.items()}, values, title, time)
 
 
-def _read_grid(model: Model, grid: Mapping[Any, Any]) -> tuple[dict[Any, list[Any]], Point, sp.Symbol]:
+def _read_grid(pointwise: Pointwise, grid: Mapping[Any, Any]) -> tuple[dict[Any, list[Any]], Point, sp.Symbol]:
     """Return a grid's axes and fixed values, keyed by the parameters themselves, and the key of time."""
-    if not hasattr(model, "_generals") or not isinstance(grid, Mapping):
-        raise ModelError("sweep takes a model, a measure, and a dict such as {lam: [0.01, 0.02], mu: 1}.")
-    parameters = {*model._symbols, *model._generals}
-    time = model._variables.time or t
-    time_names = {time.name, t.name} - {item.name for item in parameters}
+    given = {key: _as_values(key, values) for key, values in grid.items()}
+    first = {key: values[0] if isinstance(values, list) else values for key, values in given.items()}
+    time = pointwise.model._variables.time or t
+    keys = _parameters_for(pointwise, first, time)
     read: dict[Any, Any] = {}
-    for key, given in grid.items():
-        is_axis = isinstance(given, Iterable) and not isinstance(given, str) and getattr(given, "ndim", 1) > 0
-        values = list(given) if is_axis else [given.item() if isinstance(given, np.ndarray) else given]
-        if not values:
-            raise ModelError(f"The grid has no values for {key!r}. Give at least one.")
-        parameter = time
-        if key in parameters or getattr(key, "name", key) not in time_names:
-            found = Substitution.of({key: values[0]}, model._symbols, model._generals)
-            parameter = next(iter(found.values or found.laws))
-        if parameter in read:
+    for key, values in given.items():
+        if (parameter := keys[key]) in read:
             raise ModelError(f"The grid gives {parameter.name!r} twice. Keep one.")
-        for value in values if isinstance(parameter, sp.Symbol) else ():
+        for value in (values if isinstance(values, list) else [values]) if isinstance(parameter, sp.Symbol) else ():
             if not isinstance(value, float) and not exact(value, f"A value for {parameter.name!r}").is_number:
                 raise ModelError(f"The grid gives {value} for {parameter.name!r}, and a sweep needs numbers.")
-        read[parameter] = values if is_axis else values[0]
+        read[parameter] = values
     axes = {key: values for key, values in read.items() if isinstance(values, list)}
     return axes, {key: value for key, value in read.items() if key not in axes}, time
+
+
+def _as_values(key: Any, given: Any) -> Any:
+    """Return an axis as a list, and a single value as it is."""
+    if not isinstance(given, Iterable) or isinstance(given, str) or getattr(given, "ndim", 1) == 0:
+        return given.item() if isinstance(given, np.ndarray) else given
+    if not (values := list(given)):
+        raise ModelError(f"The grid has no values for {key!r}. Give at least one.")
+    return values
+
+
+def _parameters_for(pointwise: Pointwise, point: Point, time: sp.Symbol) -> dict[Any, Any]:
+    """Return what each of a user's keys stands for: a parameter, a symbol of the measure's function, or time."""
+    model = pointwise.model
+    names = {item.name for item in (*model._symbols, *model._generals)}
+
+    def found(key: Any, symbols: frozenset[sp.Symbol]) -> Any:
+        substitution = Substitution.of({key: point[key]}, symbols, model._generals)
+        return next(iter(substitution.values or substitution.laws))
+
+    keys = {key: found(key, model._symbols) for key in point if getattr(key, "name", key) in names}
+    others = [key for key in point if key not in keys and getattr(key, "name", key) not in (time.name, t.name)]
+    if others:
+        symbols = pointwise.symbols({parameter: point[key] for key, parameter in keys.items()})
+        keys |= {key: found(key, symbols) for key in others}
+    return dict.fromkeys(point, time) | keys
 
 
 def _as_array(values: list[Any]) -> np.ndarray:
@@ -158,8 +179,7 @@ def _as_array(values: list[Any]) -> np.ndarray:
 class _Work:
     """Works out a range of the grid's points. A curve takes all its times at once."""
 
-    model: Model
-    measure: Measure
+    pointwise: Pointwise
     fixed: Point
     varied: dict[Any, list[Any]]
     times: Floats | None
@@ -183,13 +203,12 @@ class _Work:
 
     def measured(self, point: Point) -> Curve | float:
         with _naming(point):
-            result = measure_of(self.model.subs(self.fixed | point), self.measure)
-            if isinstance(result, Curve):
-                return result
-            value = result if isinstance(result, float) else _with_values(result, self.fixed | point)
-        if isinstance(value, sp.Expr) and not value.is_number:
+            value = self.pointwise(self.fixed | point)
+        if isinstance(value, Curve):
+            return value
+        if not value.is_number:
             missing = sorted(str(item.name) for item in value.atoms(sp.Symbol, AppliedUndef))
-            raise ModelError(f"The sweep needs values for {listing(missing)}. Give them in the grid, or with subs.")
+            raise UnboundError(f"The sweep needs values for {listing(missing)}. Give them in the grid, or with subs.")
         return float(value)
 
     def can_be_compiled(self) -> bool:
@@ -207,7 +226,7 @@ class _Work:
         for (key, values), place in zip(self.varied.items(), places, strict=True):
             used, again = np.unique(place, return_inverse=True)
             columns[key] = np.array([float(values[k]) for k in used])[again]  # type: ignore[assignment]
-        return lambdify(self.model.subs(laws), self.measure, list(columns))(*columns.values())  # type: ignore[no-any-return]
+        return lambdify(self.pointwise.model.subs(laws), self.pointwise.measure, list(columns))(*columns.values())  # type: ignore[no-any-return]
 
     def __call__(self, numbers: range) -> tuple[Floats, list[str]]:
         """Return the values, and the warnings about them, which a worker would keep to itself."""
@@ -231,12 +250,6 @@ def _noting(point: Point, doubts: list[str]) -> Iterator[None]:
         warnings.simplefilter("always", AccuracyWarning)
         yield
     doubts += [f"{_place(point)}{item.message}" for item in caught if item.category is AccuracyWarning]
-
-
-def _with_values(result: Any, point: Point) -> sp.Expr:
-    """Return a measure's value, in which a function may have used the parameters' symbols itself."""
-    value = exact(result, "The value of a measure")
-    return value.subs({x: exact(point[x], x.name) for x in value.free_symbols & point.keys()})
 
 
 def _place(point: Point) -> str:

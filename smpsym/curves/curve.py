@@ -19,7 +19,7 @@ from smpsym.algebra.variables import TIME, S, Variables, output_variable
 from smpsym.curves.display import curve_markdown
 from smpsym.curves.evaluation import Evaluation
 from smpsym.curves.times import check_method, checked_times, checked_tolerance
-from smpsym.errors import AccuracyWarning, ModelError, listing
+from smpsym.errors import AccuracyWarning, ModelError, UnboundError, listing
 from smpsym.inversion.estimate import Method, Outcome, Tolerance
 from smpsym.inversion.function import TimeFunction
 from smpsym.numerics.arrays import TINY, Floats
@@ -95,7 +95,7 @@ class Curve:
     def _numeric(self) -> TimeFunction:
         """The function, once it is sure to hold no symbols."""
         if self._missing:
-            raise ModelError(
+            raise UnboundError(
                 f"The {self._label.lower()} needs values for {listing(self._missing)} before it has numbers. "
                 "Give them with subs, or ask for formula() or laplace()."
             )

@@ -15,6 +15,7 @@ from smpsym.laws.neighbours import as_law, is_law
 from smpsym.laws.signed import as_normal
 from smpsym.model.clocks import ClockDeclaration
 from smpsym.model.kernel import Move
+from smpsym.model.matrices import GeneratorDeclaration, MatrixDeclaration
 from smpsym.model.model import Model
 
 Rates = dict[int, sp.Expr]
@@ -48,11 +49,16 @@ def read_impulses(model: Model, impulses: Any) -> tuple[Impulses, bool]:
 
 
 def _require_listed(model: Model, source: int, target: int) -> None:
-    """Refuse a jump that no clock lists. A matrix cannot tell a slip from an entry that a value has made zero."""
+    """Refuse a jump that was never declared. One that a value has made impossible earns nothing."""
     declaration = model._declaration
-    if not isinstance(declaration, ClockDeclaration):
-        return
-    listed = [j for racer in declaration.races[source] for j in racer.branches]
+    if isinstance(declaration, ClockDeclaration):
+        listed = [j for racer in declaration.races[source] for j in racer.branches]
+    elif isinstance(declaration, MatrixDeclaration):
+        listed = [*declaration.entries[source], *(j for i, j in sorted(declaration.vanished) if i == source)]
+        if isinstance(declaration, GeneratorDeclaration):
+            listed = [j for j in listed if j != source]
+    else:
+        return  # it is derived from another model, whose values may have cut the jump
     if target not in listed:
         states = model.states
         raise ModelError(

@@ -12,7 +12,7 @@ import numpy as np
 from smpsym.algebra.equation import closure
 from smpsym.data.simulation.exits import Draws
 from smpsym.data.simulation.paths import Paths
-from smpsym.errors import ModelError, TooLargeError, listing
+from smpsym.errors import TooLargeError, UnboundError, listing
 from smpsym.model.kernel import Kernel
 from smpsym.numerics.arrays import Floats, Indices
 
@@ -93,4 +93,4 @@ def require_numbers(process: object) -> None:
     """Refuse a process that has symbols or general laws left."""
     unknowns = (*process._symbols, *process._generals)  # type: ignore[attr-defined]
     if missing := sorted(str(item.name) for item in unknowns):
-        raise ModelError(f"A simulation needs values for {listing(missing)}. Give them with subs.")
+        raise UnboundError(f"A simulation needs values for {listing(missing)}. Give them with subs.")

@@ -17,7 +17,8 @@ from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.export.code.compiled import Compiled
 from smpsym.export.code.request import Request, curve_at
-from smpsym.model.measures import Measure, measure_of, resolve
+from smpsym.model.measures import Measure, needs_symbols, resolve
+from smpsym.model.pointwise import Pointwise
 from smpsym.numerics.signal import Floats
 
 MAX_POINTS_SOLVED_AFRESH = 20_000
@@ -73,7 +74,13 @@ class Lambdified:
         if len(arguments) != len(names):
             raise TypeError(f"This function takes the arguments ({', '.join(names)}), but got {len(arguments)}.")
         arrays = [_real(value, name) for value, name in zip(arguments, names, strict=True)]
-        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        try:
+            shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        except ValueError:
+            shapes = ", ".join(f"{name} {array.shape}" for name, array in zip(names, arrays, strict=True))
+            raise ModelError(
+                f"The arguments' shapes do not broadcast: {shapes}. For every combination, use smpsym.sweep."
+            ) from None
         columns = [array.flat[0] if array.size == 1 else np.broadcast_to(array, shape).ravel() for array in arrays]
         values = self._values(columns, math.prod(shape))
         return values.reshape(shape) if shape else float(values[0])
@@ -89,7 +96,8 @@ class Lambdified:
         """Return the values at points, given as columns, where those of the program are in doubt."""
         first = len(points) - len(self._symbols)
         values, waiting = rough.copy(), np.ones(len(rough), bool)
-        for symbol, edge in self._compiled.edges if self._curve or self._measure else ():
+        can_fix = self._curve or (self._measure and not needs_symbols(self._model, self._measure))
+        for symbol, edge in self._compiled.edges if can_fix else ():
             on_edge = waiting & (points[first + self._symbols.index(symbol)] == edge)
             if on_edge.any():
                 values[on_edge] = self._on_edge(symbol, edge)._values(list(points[:, on_edge]), int(on_edge.sum()))
@@ -123,9 +131,10 @@ class Lambdified:
             _check_signs({symbol: value for symbol, value in given.items() if symbol not in own})
             if self._curve:
                 return curve_at(self._curve, own)(times)
-            model = self._model.subs(own)
-            value = rough if self._measure is None else measure_of(model, self._measure)
-            return _finished(sp.S(value).subs({symbol: exact(given[symbol], symbol.name) for symbol in given}))
+            if self._measure is None:
+                self._model.subs(own)  # which refuses invalid values
+                return _finished(sp.S(rough))
+            return _finished(Pointwise(self._model, self._measure)(given))
         except ModelError as error:
             raise ModelError(f"At {self._shown(point)}: {error}") from None
 
@@ -136,7 +145,7 @@ class Lambdified:
 def _real(value: Any, name: str) -> Floats:
     array = np.asarray(value)
     try:
-        if array.dtype.kind not in "cSU":
+        if array.dtype.kind not in "cSU" and value is not None:
             return array.astype(float, copy=False)
     except (TypeError, ValueError):
         pass

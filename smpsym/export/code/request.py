@@ -12,12 +12,13 @@ from smpsym.algebra.computed import Computed
 from smpsym.algebra.equation import Equation, MarkovRow
 from smpsym.algebra.variables import TIME
 from smpsym.curves.curve import Curve
-from smpsym.errors import ModelError, listing
+from smpsym.errors import ModelError, UnboundError, listing
 from smpsym.export.code.arguments import as_list, read_arguments, refuse_placeholders
 from smpsym.export.code.domain import Condition, conditions
 from smpsym.export.code.lowering import free_symbols, leaves
 from smpsym.inversion.function import Quotient, Solution
-from smpsym.model.measures import Measure, Scalar, measure_of, resolve
+from smpsym.model.measures import Measure, Scalar, resolve
+from smpsym.model.pointwise import Pointwise
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,13 @@ class Request:
         args = as_list(args)
         try:
             resolved = resolve(model, measure)
-        except ModelError as error:
-            if "needs values for" not in str(error) or model._generals:
+        except (UnboundError, TypeError):  # the function needs numbers, to call a curve or to compare
+            if model._generals:
                 raise
             symbols = tuple(read_arguments(args, [*model._symbols, *_others(model, args)], model._symbols))
-            resolved = Scalar(Computed.by(_PointByPoint(model, measure, symbols), *symbols), {}, inexact=True)
+            resolved = Scalar(
+                Computed.by(_PointByPoint(Pointwise(model, measure), symbols), *symbols), {}, inexact=True
+            )
         if isinstance(resolved, Curve):
             needed = _curve_symbols(resolved)
         else:
@@ -59,15 +62,12 @@ class Request:
 class _PointByPoint:
     """A measure that works only on numbers, such as lambda m: m.reliability(100)."""
 
-    model: Any
-    measure: Measure
+    pointwise: Pointwise
     symbols: tuple[sp.Symbol, ...]
     name = "value"
 
     def __call__(self, *arguments: float) -> float:
-        given = dict(zip(self.symbols, arguments, strict=True))
-        model = self.model.subs({symbol: given[symbol] for symbol in self.model._symbols})
-        return float(sp.S(measure_of(model, self.measure)).subs(given))
+        return self.pointwise.number(dict(zip(self.symbols, arguments, strict=True)))
 
 
 def _others(model: Any, args: list[Any]) -> list[sp.Symbol]:

@@ -1,0 +1,94 @@
+"""A measure at one set of values: the route of whatever has no program, or cannot trust it at a point."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from smpsym.algebra.numbers import exact
+from smpsym.curves.curve import Curve
+from smpsym.errors import ModelError, SmpsymError, UnboundError, listing
+from smpsym.laws.substitution import Substitution
+from smpsym.model.measures import Measure, measure_of, needs_symbols
+
+Point = Mapping[Any, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Pointwise:
+    """Gives what the measure of the symbolic model is at a point, by solving the model with the values in it.
+
+    A point is keyed by symbols and general laws: the model's, and any that only the measure's function uses.
+    """
+
+    model: Any
+    measure: Measure
+
+    def __call__(self, point: Point) -> sp.Expr | Curve:
+        result = self._open(point)
+        if isinstance(result, Curve):
+            left = _among(point, result._owner)
+            return result.subs(left) if left else result
+        values = {x: exact(point[x], f"The value for {x.name!r}") for x in result.free_symbols & point.keys()}
+        return Substitution(values).expression(result)
+
+    def number(self, point: Point) -> float:
+        """Return a scalar measure at a point that must give all that it depends on."""
+        value = self(point)
+        if isinstance(value, Curve):
+            raise ModelError("This measure is a curve, not one number. Choose a time, as in m.reliability(1000).")
+        if not value.is_number:
+            missing = sorted(str(item.name) for item in value.atoms(sp.Symbol, AppliedUndef))
+            raise UnboundError(f"The measure needs values for {listing(missing)} too.")
+        return float(value)
+
+    def symbols(self, point: Point) -> frozenset[sp.Symbol]:
+        """Return the model's symbols and the function's own, given a point that the model allows."""
+        if isinstance(self.measure, str):
+            return frozenset(self.model._symbols)
+        result = self._open(point)
+        left = result._owner._symbols if isinstance(result, Curve) else result.free_symbols
+        return frozenset(self.model._symbols | left)
+
+    @cached_property
+    def _needs_symbols(self) -> bool:
+        return needs_symbols(self.model, self.measure)
+
+    def _open(self, point: Point) -> sp.Expr | Curve:
+        """Return the measure, in which the function's own uses of symbols still stand."""
+        own = _among(point, self.model)
+        fixed = self.model.subs(own)  # which checks the values, also where it is not used
+        if self._needs_symbols:
+            return self._on_symbols(own)
+        try:
+            return self._of(fixed)
+        except ModelError as error:
+            if isinstance(self.measure, str) or "subs is given" not in str(error):
+                raise
+            try:  # the function gives some parameter a value of its own
+                return self._on_symbols(own)
+            except (SmpsymError, TypeError):
+                raise error from None
+
+    def _on_symbols(self, point: Point) -> sp.Expr | Curve:
+        laws = {key: law for key, law in point.items() if not isinstance(key, sp.Symbol)}
+        return self._of(self.model.subs(laws)) if laws else self._symbolic
+
+    @cached_property
+    def _symbolic(self) -> sp.Expr | Curve:
+        return self._of(self.model)
+
+    def _of(self, model: Any) -> sp.Expr | Curve:
+        result = measure_of(model, self.measure)
+        if isinstance(result, float):
+            return sp.Float(result)
+        return result if isinstance(result, Curve) else exact(result, "The value of a measure")
+
+
+def _among(point: Point, owner: Any) -> dict[Any, Any]:
+    return {key: value for key, value in point.items() if key in owner._symbols or key in owner._generals}
