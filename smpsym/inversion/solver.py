@@ -159,7 +159,7 @@ class Solver:
         return slowly(lambda: formula_values(self.equation, times, tolerance, force=True), len(times))
 
     def _uniformised(self, if_cheap: bool, times: Floats, tolerance: Tolerance) -> Wide | None:
-        return uniformised_values(self.system, times, if_cheap)
+        return uniformised_values(self.system, times, tolerance, if_cheap)
 
     def _by_line_after(self, first: float, times: Floats, tolerance: Tolerance) -> Wide:
         return self.line.values(times[times > first], tolerance).placed(times > first, unknown(len(times)))

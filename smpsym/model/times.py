@@ -16,6 +16,8 @@ from smpsym.algebra.in_arrays import sympy_floats
 from smpsym.algebra.terms import Terms
 from smpsym.algebra.variables import Variables
 from smpsym.errors import ModelError
+from smpsym.inversion.chain_solution import ChainSolution
+from smpsym.inversion.function import Solution
 from smpsym.laws.absorption import AbsorptionLaw
 from smpsym.laws.general import General
 from smpsym.laws.law import Law
@@ -83,6 +85,19 @@ class Passage(ModelLaw, AbsorptionLaw):
         if self._in_arrays is None:
             return super()._probability_of_ending()
         return sympy_floats(self._in_arrays.probability())[0]
+
+    def _survival_function(self) -> Solution:
+        return self._function(super()._survival_function, lambda entry: entry.before)
+
+    def _cdf_function(self) -> Solution:
+        return self._function(super()._cdf_function, lambda entry: entry.targets)
+
+    def _pdf_function(self) -> Solution:
+        return self._function(super()._pdf_function, lambda entry: entry.chain.rates_into(entry.targets) * entry.before)
+
+    def _function(self, written: Callable[[], Solution], weights: Callable[[FirstEntry], Any]) -> Solution:
+        entry = self._in_arrays
+        return written() if entry is None else ChainSolution(entry.transient(weights(entry)), written)
 
     def __repr__(self) -> str:
         return f"<first passage to {[self._model.states[i] for i in sorted(self._arguments[1])[:12]]}>"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 import sympy as sp
 
 from smpsym.curves.curve import Curve
+from smpsym.inversion.chain_solution import ChainSolution
 from smpsym.inversion.function import Quotient, Solution, TimeFunction
 from smpsym.laws.law import Law
 from smpsym.model.base import ModelBase
@@ -212,7 +213,14 @@ def _of_life(function: str, model: TransientMeasures) -> TimeFunction:
 
 
 def _presence(states: frozenset[int], model: ModelBase) -> TimeFunction:
-    return Solution(model._kernel.presence(model._start, dict.fromkeys(states, sp.S.One)))
+    def written() -> Solution:
+        return Solution(model._kernel.presence(model._start, dict.fromkeys(states, sp.S.One)))
+
+    if model._chain is None:
+        return written()
+    return ChainSolution(
+        model._chain.first_entry(model._start_array, model._mask(())).transient(model._mask(states)), written
+    )
 
 
 def _given_survival(states: frozenset[int], model: TransientMeasures) -> TimeFunction:

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from smpsym.numerics.arrays import Floats, Indices, Mask
+from smpsym.numerics.markov import Transient
 from smpsym.numerics.reduction.flows import Flows
 from smpsym.numerics.reduction.solver import Reduction
 from smpsym.numerics.scaled import Scaled
@@ -121,6 +122,13 @@ class FirstEntry:
     @cached_property
     def _reduction(self) -> Reduction:
         return self.chain.reduction(self._hopeful)
+
+    def transient(self, weights: Floats | Mask) -> Transient:
+        """Return the mean of the weights at time t, for the chain that stops in the targets."""
+        rates = self.chain.rates.copy()
+        rates.data[~self.before[self.chain.sources]] = 0
+        rates.eliminate_zeros()
+        return Transient(rates, self.start, weights.astype(float))
 
     def probability(self) -> Scaled:
         """Return the probability that the time is finite."""
