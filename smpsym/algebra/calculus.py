@@ -201,7 +201,7 @@ class Tail(Source):
 
     @property
     def may_jump(self) -> bool:
-        return bool(self.measure.masses) or any(source.may_jump for source in self.measure.sources)
+        return self.measure.may_jump
 
     def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr | None:
         return self.mass if power == 0 and z == 0 else laplace(self.measure, z, power)

@@ -14,6 +14,7 @@ from smpsym.algebra.rational import MAX_DISPLAYED_POWER
 from smpsym.algebra.variables import S
 
 _MAX_WRITTEN_TERMS = 30
+_FAR_OUT = 1e-3
 
 
 class uppergamma(sp.uppergamma):
@@ -34,6 +35,21 @@ class lowergamma(sp.lowergamma):
         if x == 0 or x is sp.oo:
             return sp.S.Zero if x == 0 else sp.gamma(order)
         return sp.lowergamma(order, x) if order in (sp.S.Half, sp.S.One) else None
+
+
+class erfinv(sp.erfinv):
+    """SymPy's function of a fraction close to 1 or -1, which SymPy would round before taking the difference."""
+
+    def _eval_evalf(self, prec: int) -> sp.Expr:
+        (x,) = self.args
+        with mpmath.workprec(prec + 20 + 2 * int(1 / (1 - abs(x))).bit_length()):
+            return sp.Float(mpmath.erfinv(mpmath.mpf(x.p) / x.q), precision=prec)
+
+
+def normal_quantile(p: sp.Expr) -> sp.Expr:
+    """Return a quantile of the standard normal law, which keeps its digits far out in the tails."""
+    is_far_out = p.is_Rational and 0 < min(p, 1 - p) < _FAR_OUT
+    return sp.sqrt(2) * (erfinv if is_far_out else sp.erfinv)(2 * p - 1)
 
 
 def upper_gamma(order: sp.Expr, x: sp.Expr) -> sp.Expr:

@@ -193,6 +193,11 @@ class Terms:
         return sp.S.Zero if is_zero(value) else value
 
     @property
+    def may_jump(self) -> bool:
+        """Whether a measure has point masses, or a source that is likely to."""
+        return bool(self.masses) or any(source.may_jump for source in self.sources)
+
+    @property
     def breakpoints(self) -> set[sp.Expr]:
         """The times after 0 at which an interval starts or ends or a mass sits; sources have their own."""
         ends = {end for term in self.parts for end in (term.low, term.high)}

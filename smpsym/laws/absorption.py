@@ -58,10 +58,7 @@ class Absorption(Source):
 
     @cached_property
     def may_jump(self) -> bool:
-        def jumps(measure: Terms) -> bool:
-            return bool(measure.masses) or any(source.may_jump for source in measure.sources)
-
-        return any(jumps(row.lost) for row in self.equation.rows)
+        return any(row.lost.may_jump for row in self.equation.rows)
 
     def signal(self, side: Side) -> Signal:
         if side == "increment":

@@ -3,8 +3,8 @@
 Only what is provably wrong is refused. The rest is checked again when `subs` gives it values.
 """
 
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
+from itertools import islice, pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -23,6 +23,8 @@ from smpsym.errors import ModelError
 FLOAT_SLACK = sp.Rational(1, 10**9)
 # Sums of integrals are only known through quadrature.
 _QUADRATURE_SLACK = sp.Rational(1, 10**13)
+
+_PROBES = [sp.Integer(10) ** power for power in (0, -1, 1, -3, 3, -9)]
 
 Sign = Literal["positive", "nonnegative", "any"]
 
@@ -88,6 +90,30 @@ def probabilities(weights: Sequence[sp.Expr], inexact: bool, what: str) -> tuple
     return [weight / total if rescale else weight for weight in weights], verdict is None
 
 
+def require_real(function: Terms, what: str) -> None:
+    """Refuse a formula that is complex at some times, as a shifted law's is if its start is left out."""
+    for term in function.parts:
+        for time in _times_on_a_cut(term):
+            value = function.at(time).evalf(30)
+            if value.is_number and value.is_finite and abs(sp.im(value)) > 1e-25 * abs(value):
+                raise ModelError(
+                    f"{what} is not a real number at t = {float(time):.3g}, where it takes a power or a logarithm of "
+                    "a negative one. Limit its range with Piecewise, or add a delay to a law that starts at 0."
+                )
+
+
+def _times_on_a_cut(term: Term) -> Iterator[sp.Expr]:
+    """Yield a time for each fractional power or logarithm whose argument is seen to be negative."""
+    if not (term.low.is_number and term.high.is_number):
+        return
+    cuts = (part for part in term.shape.atoms(sp.Pow, sp.log) if not (part.is_Pow and part.exp.is_integer))
+    for argument in {part.args[0] for part in cuts}:
+        if argument.free_symbols == {TIME} and not argument.is_nonnegative:
+            offsets = _PROBES if term.high is sp.oo else ((term.high - term.low) * x / (1 + x) for x in _PROBES)
+            times = (term.low + offset for offset in offsets)
+            yield from islice((time for time in times if argument.subs(TIME, time).is_negative), 1)
+
+
 def falls_near(measure: Terms, inexact: bool = False) -> sp.Expr | None:
     """Return a time at which a measure is provably negative, or None."""
     for time, mass in measure.masses.items():
@@ -115,9 +141,9 @@ def _negative_sample(parts: dict[Term, sp.Expr], low: sp.Expr, high: sp.Expr) ->
     if sp.Tuple(formulas, low, high).free_symbols - {TIME}:
         return None
     steps = np.geomspace(1e-12, 1e12, 1000)
-    times = float(low) + (
-        steps if high is sp.oo else float(high - low) * np.append(steps / (1 + steps), np.linspace(0.005, 0.995, 199))
-    )
+    if high is not sp.oo:
+        steps = float(high - low) * np.append(steps / (1 + steps), np.linspace(0.005, 0.995, 199))
+    times = float(low) + steps
     with np.errstate(all="ignore"):
         try:
             values = sp.lambdify(TIME, [part.evalf(17) for part in formulas], ["scipy", "numpy"])(times)

@@ -25,7 +25,7 @@ from smpsym.algebra.terms import Terms
 from smpsym.algebra.tidy import tidy
 from smpsym.algebra.variables import TIME, Variables, adopt, t
 from smpsym.errors import ModelError
-from smpsym.laws.checks import falls_near, verdict_on_sum
+from smpsym.laws.checks import falls_near, require_real, verdict_on_sum
 from smpsym.laws.convolution import convolution
 from smpsym.laws.families import kept_whole
 from smpsym.laws.general import General
@@ -67,6 +67,7 @@ def distribution_functions(bindings: Bindings) -> Functions:
 
 def split_distribution(function: Terms, what: str, inexact: bool) -> tuple[sp.Expr, Terms]:
     """Check that a function rises to a finite limit; return that limit and what is left of it at t."""
+    require_real(function, what)
     time = falls_near(differential(function), inexact)
     if time is not None:
         raise ModelError(
@@ -110,8 +111,10 @@ class FormulaLaw(Law):
     def _survival(self) -> Terms:
         role, formula, bindings, _ = self._arguments
         given, one = parse(formula, distribution_functions(bindings)), Terms.constant(sp.S.One)
-        if role in ("pdf", "hazard") and (time := falls_near(given, self._inexact)) is not None:
-            raise ModelError(f"{self!r} is negative near t = {time}. Check its sign and its range.")
+        if role in ("pdf", "hazard"):
+            require_real(given, repr(self))
+            if (time := falls_near(given, self._inexact)) is not None:
+                raise ModelError(f"{self!r} is negative near t = {time}. Check its sign and its range.")
         if role == "pdf":
             return self._from_density(given)
         function = given if role == "cdf" else one - (given if role == "survival" else _from_hazard(given))

@@ -20,10 +20,10 @@ from smpsym.algebra.terms import Terms
 from smpsym.algebra.transform import laplace
 from smpsym.algebra.variables import TIME, S, Variables, output_variable, shared_variables
 from smpsym.curves.curve import Curve
-from smpsym.errors import ModelError, TooLargeError, UnboundError, listing
+from smpsym.errors import ModelError, TooLargeError
 from smpsym.inversion.function import Quotient, Solution, TimeFunction
 from smpsym.laws.checks import parameter
-from smpsym.laws.substitution import Substitution
+from smpsym.laws.substitution import Substitution, require_values
 from smpsym.numerics.signal import Floats
 
 if TYPE_CHECKING:
@@ -140,9 +140,7 @@ class Law(Immutable):
         return times_with_survival(self, 1 - generator.random(size))
 
     def _require_numbers(self, purpose: str) -> None:
-        missing = sorted(str(item.name) for item in (*self._symbols, *self._generals))
-        if missing:
-            raise UnboundError(f"{purpose} needs values for {listing(missing)}. Give them with subs.")
+        require_values(purpose, self._symbols, self._generals)
 
     def __eq__(self, other: object) -> bool:
         same_kind = isinstance(other, Law) and type(other) is type(self)

@@ -27,17 +27,13 @@ def winning(laws: Sequence[Law], winner: int) -> Terms:
 
 def first_tie(laws: Sequence[Law]) -> tuple[int, int, sp.Expr] | None:
     """Return two clocks and a time at which they may both be the first to ring, if there is one."""
-    jumping = [k for k, law in enumerate(laws) if law._rate is None and _may_jump(law._increment)]
+    jumping = [k for k, law in enumerate(laws) if law._rate is None and law._increment.may_jump]
     for a, b in combinations(jumping, 2):
         others = all_running([law for k, law in enumerate(laws) if k not in (a, b)])
         for time in _shared_jumps(laws[a], laws[b]):
             if time == 0 or others.at(time, before=True) != 0:
                 return a, b, time
     return None
-
-
-def _may_jump(measure: Terms) -> bool:
-    return bool(measure.masses) or any(source.may_jump for source in measure.sources)
 
 
 def _shared_jumps(a: Law, b: Law) -> list[sp.Expr]:

@@ -14,6 +14,7 @@ import sympy as sp
 
 from smpsym.algebra.numbers import FLOAT_DIGITS, exact, shown, with_floats
 from smpsym.algebra.shapes import float_of
+from smpsym.algebra.special import normal_quantile
 from smpsym.algebra.terms import Terms
 from smpsym.algebra.variables import TIME, S
 from smpsym.curves.curve import Curve
@@ -143,7 +144,7 @@ class StandardNormal(LevelLaw):
         return sp.exp(S**2 / 2)
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
-        return sp.sqrt(2) * sp.erfinv(2 * p - 1)
+        return normal_quantile(p)
 
     def _draw(self, generator: np.random.Generator, size: int) -> Floats:
         return generator.standard_normal(size)
@@ -211,13 +212,10 @@ class Affine(LevelLaw):
 
     def _quantile(self, p: sp.Expr) -> sp.Expr | None:
         law, shift, scale = self._parts
-        if isinstance(law, StandardNormal):
-            return (
-                shift + (-scale if scale.could_extract_minus_sign() else scale) * law._quantile(p)
-                if scale != 0
-                else shift
-            )
-        return super()._quantile(p)
+        if not isinstance(law, StandardNormal):
+            return super()._quantile(p)
+        spread = -scale if scale.could_extract_minus_sign() else scale
+        return shift if spread == 0 else shift + spread * law._quantile(p)
 
     @cached_property
     def _distribution(self) -> Distribution:

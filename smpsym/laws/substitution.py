@@ -11,7 +11,8 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from smpsym.algebra.numbers import exact, is_inexact
 from smpsym.algebra.taylor import substituted
-from smpsym.errors import ModelError, listing, suggestion
+from smpsym.algebra.variables import TIME, S, s, t
+from smpsym.errors import ModelError, UnboundError, listing, suggestion
 
 if TYPE_CHECKING:
     from smpsym.laws.general import General
@@ -60,7 +61,7 @@ class Substitution:
         result = substituted(expression, self.values)
         if result is not expression and not result.is_Rational and result.has(sp.nan, sp.zoo):
             at = ", ".join(f"{symbol} = {self.values[symbol]}" for symbol in expression.free_symbols & set(self.values))
-            raise ModelError(f"{expression} is undefined at {at}. Choose other values.".replace("_t", "t"))
+            raise ModelError(f"{expression.xreplace({TIME: t, S: s})} is undefined at {at}. Choose other values.")
         return result
 
     def law(self, law: Law) -> Law:
@@ -74,6 +75,12 @@ class Substitution:
         """Say whether one of these symbols or general laws gets a float."""
         laws = (law for general, law in self.laws.items() if general in parameters)
         return not self.floats.isdisjoint(parameters) or any(law._inexact for law in laws)
+
+
+def require_values(purpose: str, *parameters: Collection[sp.Symbol | General]) -> None:
+    """Refuse to go on if there are any symbols or general laws."""
+    if missing := sorted(_name(parameter) for group in parameters for parameter in group):
+        raise UnboundError(f"{purpose} needs values for {listing(missing)}. Give them with subs.")
 
 
 def _name(parameter: Any) -> str:

@@ -99,6 +99,11 @@ def _bends_down(points: list[tuple[sp.Expr, sp.Expr]]) -> bool:
     return any(later < 1.001 * slope - 1e-12 for slope, later in pairwise(slopes))
 
 
+def _grows_towards_zero(function: sp.Expr) -> bool:
+    near, nearer = (abs(function.evalf(subs={S: point}, maxn=2000)) for point in (1e-40, 1e-80))
+    return bool(nearer >= 1.5 * near)
+
+
 def _derivative_at_zero(transform: sp.Expr, order: int) -> sp.Expr:
     """Return a derivative at 0, also of a transform such as 1/cosh(sqrt(s)), which is even in the root."""
     direct = derivative_at(transform, S, sp.S.Zero, order)
@@ -156,9 +161,7 @@ class TransformSource(Source):
         if z == 0 and value.has(sp.zoo, sp.nan):
             # A transform that is not smooth at 0 belongs to a law with a heavy tail.
             slope = self.transform.diff(S, power)
-            if not (slope.free_symbols - {S}) and abs(slope.evalf(subs={S: 1e-80}, maxn=2000)) < 1.5 * abs(
-                slope.evalf(subs={S: 1e-40}, maxn=2000)
-            ):
+            if slope.free_symbols <= {S} and not _grows_towards_zero(slope):
                 raise ModelError(f"Cannot find the moment of order {power} from this transform. Give the law in time.")
             return sp.oo
         return (-1) ** power * value

@@ -15,10 +15,10 @@ from smpsym.algebra.evaluator import Evaluator
 from smpsym.algebra.numbers import is_inexact
 from smpsym.algebra.shapes import float_of
 from smpsym.curves.curve import Curve
-from smpsym.errors import ModelError, UnboundError, listing
+from smpsym.errors import ModelError, listing
 from smpsym.inversion.function import TimeFunction
 from smpsym.laws.checks import parameter
-from smpsym.laws.substitution import Substitution
+from smpsym.laws.substitution import Substitution, require_values
 from smpsym.model.base import ModelBase
 from smpsym.model.declaration import Declaration
 from smpsym.model.model import Model
@@ -107,8 +107,7 @@ class CalendarProcess(ModelBase):
         return self._recorder.expression(value) if self._recorder else self._evaluator.finished(value)
 
     def _require_numbers(self, purpose: str) -> None:
-        if missing := sorted(str(item.name) for item in (*self._symbols, *self._generals)):
-            raise UnboundError(f"{purpose} needs values for {listing(missing)}. Give them with subs.")
+        require_values(purpose, self._symbols, self._generals)
 
     def _occupancy(self, counted: frozenset[int], stops: frozenset[int]) -> TimeFunction:
         """Return the probability of the `counted` states, if the process halts on entering one of `stops`."""

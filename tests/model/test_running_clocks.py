@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import smpsym as sm
-from smpsym.laws.neighbours import ScipySource, SourceLaw
+from smpsym.laws.from_scipy import ScipySource, SourceLaw
 
 lam, nu, T = sp.symbols("lambda nu T", positive=True)
 RING = None
