@@ -1,5 +1,5 @@
 """`python -m tests.benchmarks` times the formulas. Each longer study in this folder is its own command."""
 
-from tests.benchmarks import symbolic_speed
+from tests.benchmarks import formulas
 
-symbolic_speed.main()
+formulas.main()

@@ -1,0 +1,3 @@
+from tests.benchmarks.formulas import main
+
+main()
