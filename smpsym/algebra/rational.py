@@ -12,6 +12,7 @@ from functools import reduce
 
 import flint
 import sympy as sp
+from sympy.core.cache import cacheit
 
 MAX_EXPANDED_POWER = 1000
 # In a formula for display a higher power stays whole, as its expanded coefficients would overflow floats.
@@ -103,6 +104,7 @@ class RationalField:
         return atoms
 
 
+@cacheit
 def _atom_order(atom: sp.Expr) -> tuple[bool, str]:
     return (False, atom.name) if atom.is_Symbol else (True, sp.sstr(atom, order="none"))
 
@@ -121,6 +123,8 @@ class RationalFunction:
 
     def __add__(self, other: RationalFunction) -> RationalFunction:
         self.field.charge(self, other, multiplies_numerators=False)
+        if self.denominator.is_one() and other.denominator.is_one():
+            return RationalFunction(self.field, self.numerator + other.numerator, self.denominator)
         shared = self.denominator.gcd(other.denominator)
         mine = self.denominator / shared
         numerator = self.numerator * (other.denominator / shared) + other.numerator * mine
@@ -132,6 +136,8 @@ class RationalFunction:
 
     def __mul__(self, other: RationalFunction) -> RationalFunction:
         self.field.charge(self, other)
+        if self.denominator.is_one() and other.denominator.is_one():
+            return RationalFunction(self.field, self.numerator * other.numerator, self.denominator)
         left, right = self.numerator.gcd(other.denominator), other.numerator.gcd(self.denominator)
         return RationalFunction(
             self.field,
@@ -157,6 +163,10 @@ class RationalFunction:
 
 def factored(polynomial: flint.fmpz_mpoly) -> tuple[int, list[tuple[flint.fmpz_mpoly, int]]]:
     """Return a polynomial's content, and its irreducible factors with their powers."""
+    if len(polynomial) == 1:
+        ((exponents, coefficient),) = polynomial.terms()
+        variables = polynomial.context().gens()
+        return int(coefficient), [(x, int(power)) for x, power in zip(variables, exponents, strict=True) if power]
     # Over the rationals, since python-flint's sorting of integer factors overflows on long coefficients.
     context = polynomial.context()
     content, factors = flint.fmpq_mpoly_ctx.get(context.names(), "lex").from_dict(polynomial.to_dict()).factor()
