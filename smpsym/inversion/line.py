@@ -19,6 +19,7 @@ from smpsym.inversion.poles import decay_rate
 from smpsym.inversion.resonance import Ringing, ringing_of
 from smpsym.inversion.system import Measures, System
 from smpsym.numerics.arrays import EPS, TINY, Complexes, Floats, Mask, Transform, chunks
+from smpsym.numerics.harmonics import FEWEST_MASSES
 from smpsym.numerics.wide import Wide
 
 MAX_TERMS = 448 * 256
@@ -32,6 +33,7 @@ _SLICES = (1, 4, 32)
 _MARGIN = 10
 _BLOCK = 16
 _LINES_KEPT = 64
+_WINDOWS_AT_ONCE = 12
 _TIMES = (1e-280, 1e280)
 
 
@@ -42,6 +44,13 @@ class Contour(NamedTuple):
     abscissa: float
     growth: float
     level: float
+
+    @property
+    def line(self) -> tuple[float, float]:
+        return self.period, self.abscissa
+
+    def points(self, first: int, last: int) -> Complexes:
+        return self.abscissa + 2j * np.pi / self.period * np.arange(first, last)
 
 
 class _Sums(NamedTuple):
@@ -82,9 +91,12 @@ class Line:
         distinct = np.unique(periods[periods > 0])
         # One call for all windows shares the quadratures.
         self._log_transform(self._first_growth(distinct))
-        for period in distinct[::-1]:
-            inside = periods == period
-            found = self._in_window(float(period), times[inside], tolerance, retry).placed(inside, found)
+        for some in chunks(len(distinct), _WINDOWS_AT_ONCE):
+            together = distinct[::-1][some].tolist()
+            self._begin_together([self._first_contour(period) for period in together])
+            for period in together:
+                inside = periods == period
+                found = self._in_window(period, times[inside], tolerance, retry).placed(inside, found)
         return found
 
     @cached_property
@@ -188,22 +200,33 @@ class Line:
         affordable = _MAX_WORK / self.system.resolvent.shape.work / _FIRST_TERMS
         return min(MAX_TERMS, _FIRST_TERMS * 2 ** max(3, math.floor(math.log2(affordable))))
 
+    def _begin_together(self, contours: list[Contour]) -> None:
+        """Find the first terms of several lines in one elimination, and on one set of panels."""
+        new = [contour for contour in contours if contour.line not in self._coefficients]
+        # Many point masses are summed by FFT, which needs one line at a time.
+        if len(new) > 1 and len(self.system.events(new[0].period)) < FEWEST_MASSES:
+            found = self.system.density_transformed(np.concatenate([line.points(0, _FIRST_TERMS) for line in new]))
+            for contour, part in zip(new, chunks(len(found.values), _FIRST_TERMS), strict=True):
+                self._keep(contour, Transform(found.values[part], found.errors[part]))
+
     def _coefficients_on(self, contour: Contour, count: int) -> Transform:
-        key = contour.period, contour.abscissa
-        known = self._coefficients.pop(key, Transform(np.empty(0, complex), np.empty(0)))
+        known = self._coefficients.pop(contour.line, Transform(np.empty(0, complex), np.empty(0)))
         if len(known.values) < count:
-            z = contour.abscissa + 2j * np.pi / contour.period * np.arange(len(known.values), count)
-            known = known.followed_by(self.system.density_transformed(z))
+            known = known.followed_by(self.system.density_transformed(contour.points(len(known.values), count)))
+        self._keep(contour, known)
+        return Transform(known.values[:count], known.errors[:count])
+
+    def _keep(self, contour: Contour, coefficients: Transform) -> None:
         if len(self._coefficients) >= _LINES_KEPT:
             del self._coefficients[next(iter(self._coefficients))]
-        self._coefficients[key] = known
-        return Transform(known.values[:count], known.errors[:count])
+        self._coefficients[contour.line] = coefficients
 
 
 @lru_cache(maxsize=32)
 def _taper(count: int, length: int) -> Floats:
     """Return weights that fall smoothly from 2 to 0 over `count` terms, then zeros up to `length`."""
-    return np.array([1.0, *(math.erfc(11.6 * (k / count - 0.5)) for k in range(1, count)), *[0.0] * (length - count)])
+    falling = map(math.erfc, (11.6 * (np.arange(1, count) / count - 0.5)).tolist())
+    return np.concatenate([[1.0], np.fromiter(falling, float), np.zeros(length - count)])
 
 
 def _series(coefficients: Transform, fractions: Floats) -> tuple[Floats, Floats, float]:
@@ -214,16 +237,19 @@ def _series(coefficients: Transform, fractions: Floats) -> tuple[Floats, Floats,
     weighted = coefficients.values * np.array([full, full - _taper(3 * count // 4, count)])
     sums = np.empty((2, len(fractions)), complex)
     for part in chunks(len(fractions), 2**19 * block // count):
-        low, high = (_waves(fractions[part], k) for k in (np.arange(block), np.arange(0, count, block)))
+        low, high = _waves(fractions[part], 1, block), _waves(fractions[part], block, count // block)
         for row, terms in zip(sums, weighted, strict=True):
-            row[part] = np.einsum("ij,ij->i", low @ terms.reshape(-1, block).T, high)
+            row[part] = np.einsum("ij,ij->j", terms.reshape(-1, block) @ low, high)
     errors = full * (coefficients.errors + EPS * np.abs(coefficients.values))
     largest = errors.max() + TINY
     return sums[0].real, np.abs(sums[1]), 3 * largest * float(np.linalg.norm(errors / largest))
 
 
-def _waves(fractions: Floats, harmonics: Floats) -> Complexes:
-    """Return exp(2*pi*i*k*u), with the whole turns taken off exactly."""
-    coarse = np.round(fractions * 2**30) / 2**30
-    turns = np.outer(coarse, harmonics)
-    return np.exp(2j * np.pi * (turns - np.round(turns) + np.outer(fractions - coarse, harmonics)))
+def _waves(fractions: Floats, step: int, count: int) -> Complexes:
+    """Return exp(2*pi*i*k*u), a row for each of the first multiples k of a power of 2, as products of few waves."""
+    waves = np.ones((count, len(fractions)), complex)
+    for known in 2 ** np.arange((count - 1).bit_length()):
+        # Doubling is exact, and so is taking off the whole turns.
+        turns, added = fractions * (step * known), min(known, count - known)
+        np.multiply(waves[:added], np.exp(2j * np.pi * (turns - np.rint(turns))), out=waves[known : known + added])
+    return waves

@@ -175,6 +175,7 @@ class System:
     resolvent: Resolvent
     forcing: Mapping[int, Signal | float]
     integrations: int = 0
+    _events: tuple[float, Floats] = field(default=(0.0, np.empty(0)), init=False)
 
     @staticmethod
     def of(equation: Equation) -> System:
@@ -204,8 +205,12 @@ class System:
 
     def events(self, horizon: float) -> Floats:
         """Return the times in (0, horizon] at which some entry has a break or a point mass."""
-        found = [times for signal in self.signals for times in (signal.breaks(horizon), signal.masses(horizon)[0])]
-        return np.unique(np.concatenate([[0.0], *found]))[1:]
+        listed_until, events = self._events
+        if horizon > listed_until:
+            found = [times for signal in self.signals for times in (signal.breaks(horizon), signal.masses(horizon)[0])]
+            events = np.unique(np.concatenate([[0.0], *found]))[1:]
+            self._events = horizon, events
+        return events[events <= horizon]
 
     def transformed(self, z: Complexes) -> Transform:
         """Return the transform of the solution, point masses and all."""

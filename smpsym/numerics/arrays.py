@@ -49,7 +49,10 @@ class Transform(NamedTuple):
 def log1p(z: Complexes) -> Complexes:
     """Return log(1 + z). NumPy's own loses the real part of a tiny complex argument."""
     x, y = z.real, z.imag
-    modulus = np.where(np.abs(z) < 0.5, 0.5 * np.log1p(x * (2 + x) + y * y), np.log(np.abs(1 + z)))
+    excess = x * (2 + x) + y * y
+    modulus = 0.5 * np.log1p(excess)
+    if not (is_plain := (x > -0.25) & (excess < np.inf)).all():
+        modulus = np.where(is_plain | (np.abs(z) < 0.5), modulus, np.log(np.abs(1 + z)))
     return modulus + 1j * np.arctan2(y, 1 + x)
 
 

@@ -25,16 +25,20 @@ _DEPTH = 2.0**-20
 _TAYLOR_TERMS = 20
 _TILTS_AT_ONCE = 24
 _FREQUENCIES_AT_ONCE = 1024
-_FINE_NODES, _FINE_WEIGHTS = legendre.leggauss(56)
-_FINE_LEGENDRE = legendre.legvander(_FINE_NODES, ORDER - 1) * _FINE_WEIGHTS[:, None] / 2
+# The positive half of a Gauss rule: each Legendre polynomial is even or odd.
+_FINE_NODES, _FINE_WEIGHTS = (part[28:] for part in legendre.leggauss(56))
+_FINE_LEGENDRE = legendre.legvander(_FINE_NODES, ORDER - 1) * _FINE_WEIGHTS[:, None]
+_POWERS_OF_MINUS_I = np.resize([[1, 0], [0, -1], [-1, 0], [0, 1]], (_TAYLOR_TERMS, 2))
+_SIGNS = np.resize([1, -1, -1, 1], ORDER)
 
 
 def transform_by_quadrature(signal: Signal, z: Complexes) -> Transform:
     """Return a signal's transform. Points with the same real part share nearly all the work."""
     values, errors = np.zeros(len(z), complex), np.full(len(z), np.inf)
-    tilts = np.unique(z.real[(z.real > signal.abscissa) | ((z.real == 0) & (signal.abscissa <= 0))])
+    converges = (z.real > signal.abscissa) | ((z.real == 0) & (signal.abscissa <= 0))
+    tilts = np.unique(z.real[converges])
     for part in chunks(len(tilts), _TILTS_AT_ONCE):
-        chosen = np.isin(z.real, tilts[part])
+        chosen = converges & (z.real >= tilts[part][0]) & (z.real <= tilts[part][-1])
         values[chosen], errors[chosen] = _on_lines(signal, z[chosen], tilts[part])
     return Transform(values, errors).where(np.isfinite(errors))
 
@@ -49,8 +53,9 @@ def _on_lines(signal: Signal, z: Complexes, tilts: Floats) -> Transform:
     spans = graded_spans(signal, length, min(unit, length) * _DEPTH)
     panels = resolved(signal, spans, tilts, lambda panels: panels.log_sizes.max(axis=0))
     factors, sizes = np.exp(panels.scales), panels.log_sizes
-    known = np.isin(z.real, tilts)
-    columns = np.searchsorted(tilts, z.real[known])
+    places = np.searchsorted(tilts[:-1], z.real)
+    known = tilts[places] == z.real
+    columns = places[known]
     values[known] = np.sum(factors * (panels.samples @ WEIGHTS), axis=0)[columns] / 2
     errors[known] = np.sum(factors * (panels.truncations / 4 + panels.noises / 2), axis=0)[columns]
     for column in np.unique(columns[z.imag[known] != 0]):
@@ -69,7 +74,8 @@ def _on_line(spans: Spans, samples: Floats, frequencies: Floats) -> Complexes:
         short = (spans.lows + spans.widths) * np.abs(frequencies[part]).max() <= 1
         short &= spans.origins == spans.origins.min(initial=np.inf)
         values[part] = _by_moments(spans.chosen(short), samples[short], frequencies[part])
-        values[part] += _by_series(spans.chosen(~short), series(samples[~short]), frequencies[part])
+        if not short.all():
+            values[part] += _by_series(spans.chosen(~short), series(samples[~short]), frequencies[part])
     return values
 
 
@@ -81,35 +87,48 @@ def _by_moments(spans: Spans, samples: Floats, frequencies: Floats) -> Complexes
     powers = np.cumprod(top * spans.offsets.reshape(-1, 1) / np.arange(1, _TAYLOR_TERMS), axis=1)
     weighted = (samples * WEIGHTS / 2).ravel()
     moments = np.append(weighted.sum(), weighted @ powers)
-    return np.polyval(moments[::-1], -1j * frequencies / top) * np.exp(-1j * frequencies * spans.origins[0])
+    values = (_powers((frequencies / top).tobytes()) @ (moments[:, None] * _POWERS_OF_MINUS_I)).view(complex)[:, 0]
+    return values * np.exp(-1j * frequencies * spans.origins[0]) if spans.origins[0] else values
 
 
 def _by_series(spans: Spans, coefficients: Floats, frequencies: Floats) -> Complexes:
     total = np.zeros(len(frequencies), complex)
     middles = spans.origins + spans.lows + spans.widths / 2
-    for width in np.unique(spans.widths):
-        weights = _legendre_transforms((frequencies * width / 2).tobytes())
-        alike = np.flatnonzero(spans.widths == width)
-        for part in chunks(len(alike), 256):
-            phases = np.exp(np.outer(-1j * frequencies, middles[alike[part]]))
-            total += np.einsum("ij,ij->i", weights @ coefficients[alike[part]].T, phases)
+    # Even orders have real transforms and odd ones imaginary, so a real product gives both parts side by side.
+    parted = coefficients[:, :, None] * (np.arange(ORDER)[:, None] % 2 == np.arange(2))
+    for width in set(spans.widths.tolist()):
+        weights = _legendre_transforms((frequencies * (width / 2)).tobytes())
+        for panel in np.flatnonzero(spans.widths == width):
+            total += (weights @ parted[panel]).view(complex)[:, 0] * _phases((frequencies * middles[panel]).tobytes())
     return total
 
 
-@lru_cache(maxsize=192)
-def _legendre_transforms(packed: bytes) -> Complexes:
-    """Return the means of P_k(u) * exp(-i*x*u) over [-1, 1], which are spherical Bessel functions.
+# Panels and periods end on powers of two, so the same arguments come back for every signal and window.
+@lru_cache(maxsize=512)
+def _phases(packed: bytes) -> Complexes:
+    return np.exp(-1j * np.frombuffer(packed))
 
-    Widths and periods are powers of two, so the same x come back for every signal and window.
-    """
+
+@lru_cache(maxsize=16)
+def _powers(packed: bytes) -> Floats:
+    return np.vander(np.frombuffer(packed), _TAYLOR_TERMS, increasing=True)
+
+
+@lru_cache(maxsize=192)
+def _legendre_transforms(packed: bytes) -> Floats:
+    """Return the means of P_k(u) * exp(-i*x*u) over [-1, 1], over i if k is odd: spherical Bessel functions."""
     x = np.frombuffer(packed)
-    result = np.empty((len(x), ORDER), complex)
+    result = np.empty((len(x), ORDER))
     slow = np.abs(x) <= ORDER
-    result[slow] = np.exp(np.outer(-1j * x[slow], _FINE_NODES)) @ _FINE_LEGENDRE
+    angles = np.outer(x[slow], _FINE_NODES)
+    result[slow, ::2] = np.cos(angles) @ _FINE_LEGENDRE[:, ::2]
+    result[slow, 1::2] = np.sin(-angles) @ _FINE_LEGENDRE[:, 1::2]
+    if slow.all():
+        return result
     # The upward recurrence is stable where the argument exceeds the order.
     fast = x[~slow]
     bessel = [np.sin(fast) / fast, (np.sin(fast) / fast - np.cos(fast)) / fast]
     for k in range(1, ORDER - 1):
         bessel.append((2 * k + 1) / fast * bessel[k] - bessel[k - 1])
-    result[~slow] = np.transpose(bessel) * np.resize([1, -1j, -1, 1j], ORDER)
+    result[~slow] = np.transpose(bessel) * _SIGNS
     return result

@@ -6,7 +6,7 @@ import numpy as np
 
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform
 
-_FEWEST = 64  # of masses and of points, below which the plain sum is as quick
+FEWEST_MASSES = 64  # and points, below which the plain sum is as quick
 _TAYLOR_TERMS = 18  # the series of exp(i*x) is needed for |x| <= pi/4
 
 
@@ -16,7 +16,7 @@ def transform_on_line(times: Floats, weights: Floats, z: Complexes) -> Transform
     Each mass moves to the nearest node of a grid over one period, and a Taylor series makes up for the move.
     """
     count = len(z)
-    if min(count, len(times)) < _FEWEST:
+    if min(count, len(times)) < FEWEST_MASSES:
         return None
     harmonics, step = np.arange(count) - count // 2, (z[-1].imag - z[0].imag) / (count - 1)
     middle, highest = z[count // 2], np.abs(z).max()

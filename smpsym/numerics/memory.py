@@ -29,9 +29,9 @@ class Memory:
         new = [position for position, key in enumerate(keys) if key not in rows]
         if new:
             found = sample(new)
-            parts = np.stack([found.mantissa, found.exponent, found.error], axis=1)
+            parts = np.array([found.mantissa, found.exponent, found.error]).swapaxes(0, 1)
             rows.update(zip((keys[position] for position in new), parts, strict=True))
-        return Wide(*np.stack([rows[key] for key in keys], axis=1))
+        return Wide(*np.array([rows[key] for key in keys]).swapaxes(0, 1))
 
     def transform(self, key: bytes, compute: Callable[[], Transform]) -> Transform:
         found = self.transforms.get(key) or compute()

@@ -113,9 +113,11 @@ def resolved(signal: Signal, spans: Spans, tilts: Floats, reference: Callable[[P
         rough |= (panels.spans.lows == 0) & np.isneginf(panels.scales).all()
         rough |= _at_a_step(panels, least)
         rough &= panels.spans.widths > np.maximum(_SHORTEST, 64 * EPS * panels.spans.lows)
+        if not rough.any():
+            break
         finer = panels.spans.chosen(rough).split()
         budget -= len(finer.lows)
-        if budget < 0 or not rough.any():
+        if budget < 0:
             break
         panels = panels.chosen(~rough).joined(_sampled(signal, finer, tilts))
     return panels
@@ -137,8 +139,10 @@ def _at_a_step(panels: Panels, least: Floats) -> Mask:
     steps = np.abs(ends[left, :, 1] * before - ends[right, :, 0] * after)
     # Under a vast exponent the factors of moderate size are lost, so that heights cannot be compared.
     is_clear = (steps > _CLEAR_STEP * (doubts[left] * before + doubts[right] * after)) & (np.abs(unit) < _VAST)
-    heights = np.where(is_clear, np.log(steps), -np.inf)
     found = np.zeros(len(lows), bool)
+    if not is_clear.any():
+        return found
+    heights = np.where(is_clear, np.log(steps), -np.inf)
     for side in (left, right):
         hidden = heights + unit + np.log(widths[side] * (1 + NODES[0]) / 2)[:, None]
         found[side] |= (hidden > np.broadcast_to(least, units.shape)[side]).any(axis=1)
@@ -166,7 +170,7 @@ def _sampled(signal: Signal, spans: Spans, tilts: Floats) -> Panels:
     is_steep = np.count_nonzero(exponents >= scales[..., None] - _STEEP, axis=2) < ORDER // 2
     # The nodes are themselves rounded, which shows on a panel that is narrow beside its distance from the origin.
     jitter = EPS / 2 * (spans.lows / spans.widths)[:, None] * np.ptp(samples, axis=2)
-    noises = np.where(is_steep, 0, noise @ WEIGHTS / 2 + np.nan_to_num(jitter))
+    noises = np.where(is_steep, 0, noise @ WEIGHTS / 2 + np.fmax(jitter, 0))
     # Beside a singularity, most of the error lies before the first node.
     hidden = (spans.lows == 0)[:, None] & (truncations > 1e3 * noises)
     return Panels(spans, samples, scales, np.where(hidden, 30 * truncations, truncations), noises)

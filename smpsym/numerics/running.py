@@ -43,13 +43,18 @@ def _of_density(signal: Signal, times: Floats, onwards: bool) -> Wide:
     spans = graded_spans(signal, length, offsets.min(initial=length, where=offsets > 0) * _DEPTH)
     spans = _cut(spans, times[(offsets > 0) & (offsets < length)])
 
-    def accumulated(panels: Panels, logs: Floats) -> Floats:
-        order = np.lexsort((panels.spans.lows, panels.spans.origins))[:: -1 if onwards else 1]
-        sums = np.empty(logs.shape)
-        sums[order] = np.logaddexp.accumulate(logs[order])
-        return sums
+    first_time = times[offsets > 0].min(initial=math.inf)
 
-    panels = resolved(signal, spans, _NO_TILT, lambda panels: accumulated(panels, panels.log_sizes))
+    def accumulated(panels: Panels) -> Floats:
+        origins, lows, widths = panels.spans
+        order = np.lexsort((lows, origins))[:: -1 if onwards else 1]
+        sums = np.empty(panels.scales.shape)
+        sums[order] = np.logaddexp.accumulate(panels.log_sizes[order])
+        # No sum is asked for that ends before the first time.
+        early = (origins - first_time + lows + widths / 2 < 0) & (not onwards)
+        return np.maximum(sums, sums[early].max(initial=-np.inf))
+
+    panels = resolved(signal, spans, _NO_TILT, accumulated)
     order = np.lexsort((panels.spans.lows, panels.spans.origins))
     panels = panels.chosen(order)
     counts = _panels_before(panels.spans, times)
@@ -61,16 +66,9 @@ def _cut(spans: Spans, times: Floats) -> Spans:
     """Return ordered spans with an edge at each of the times."""
     origins = np.unique(spans.origins)
     owners = origins[np.searchsorted(origins, times, "right") - 1]
-    edges = np.unique(
-        np.column_stack(
-            [
-                np.concatenate([spans.origins, spans.origins, owners]),
-                np.concatenate([spans.lows, spans.lows + spans.widths, times - owners]),
-            ]
-        ),
-        axis=0,
-    )
-    return Spans(edges[:-1, 0], edges[:-1, 1], np.diff(edges[:, 1])).chosen(edges[:-1, 0] == edges[1:, 0])
+    offsets = np.concatenate([spans.lows, spans.lows + spans.widths, times - owners])
+    edges = np.unique(np.concatenate([spans.origins, spans.origins, owners]) + 1j * offsets)
+    return Spans(edges.real[:-1], edges.imag[:-1], np.diff(edges.imag)).chosen(edges.real[:-1] == edges.real[1:])
 
 
 def _panels_before(spans: Spans, times: Floats) -> Indices:

@@ -100,27 +100,34 @@ class Wide:
         mantissa, exponent = np.power(self.mantissa, power), self.exponent * power
         logarithm = power * np.log(size)
         extreme = (np.abs(logarithm) > np.log(_LARGEST_MANTISSA)) & np.isfinite(logarithm)
-        if np.any(extreme):
+        if extreme.any():
             mantissa = np.where(extreme, np.sign(self.mantissa) ** power, mantissa)
             exponent = exponent + np.where(extreme, logarithm, 0)
         return Wide(mantissa, exponent, _product(abs(power) * self.error, _finite(np.abs(mantissa) / size)))
 
     def __getitem__(self, index: Any) -> Wide:
-        return Wide(*(part[index] for part in self._parts()))
+        shape = np.broadcast(*self._parts).shape
+        return Wide(*(_spread(part, shape)[index] for part in self._parts))
 
     def spread(self, shape: tuple[int, ...]) -> Wide:
         """Return the numbers with all three parts in one shape."""
-        return Wide(*(np.broadcast_to(part, shape) for part in (self.mantissa, self.exponent, self.error)))
+        return Wide(*(_spread(part, shape) for part in self._parts))
 
     def placed(self, where: Mask, others: Wide | None = None) -> Wide:
         """Return `others`, or zeros, with these numbers at the places that are marked."""
-        parts = [np.array(part, float) for part in (others or Wide(0.0)).spread(where.shape)._parts()]
-        for part, given in zip(parts, (self.mantissa, self.exponent, self.error), strict=True):
+        parts = [np.full(where.shape, part, float) for part in (others or Wide(0.0))._parts]
+        for part, given in zip(parts, self._parts, strict=True):
             part[where] = given
         return Wide(*parts)
 
-    def _parts(self) -> Sequence[Floats]:
-        return np.broadcast_arrays(self.mantissa, self.exponent, self.error)
+    @property
+    def _parts(self) -> tuple[Any, Any, Any]:
+        return self.mantissa, self.exponent, self.error
+
+
+def _spread(part: Any, shape: tuple[int, ...]) -> Floats:
+    # Filling a short array is several times as quick as making a broadcast view.
+    return part if isinstance(part, np.ndarray) and part.shape == shape else np.full(shape, part)
 
 
 def _finite(values: Floats) -> Floats:
@@ -136,7 +143,7 @@ def _product(error: Any, size: Any) -> Any:
 
 def _times_exp(mantissa: Floats, exponent: Floats) -> Floats:
     extreme = np.abs(exponent) > 600
-    if not np.any(extreme):
+    if not extreme.any():
         return mantissa * np.exp(exponent)
     half = np.exp(exponent / 2)
     return np.where(mantissa == 0, 0.0, np.where(extreme, mantissa * half * half, mantissa * np.exp(exponent)))

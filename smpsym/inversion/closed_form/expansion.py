@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from smpsym.inversion.closed_form.balls import Imprecise, ball_of, precisions
+from smpsym.inversion.closed_form.balls import FIRST_BITS, Imprecise, ball_of, precisions
 from smpsym.inversion.closed_form.modes import BallPolynomials, Piece, pieces_of, value_of
 from smpsym.inversion.closed_form.transform import RationalTransform
 from smpsym.inversion.estimate import Estimate
@@ -22,6 +22,7 @@ _SMALLEST = float(np.finfo(float).smallest_subnormal)
 _MAX_BITS_FOR_DOUBLES = 4096
 _LARGEST_PLAIN_EXPONENT = 60
 _TABLE_ENTRIES = 2**18
+_CANCELLED, _FEW_BALLS = 1e-12, 8
 
 
 class _Table(NamedTuple):
@@ -75,9 +76,22 @@ class Expansion:
         for place, table in enumerate(self._tables):
             (chosen,) = np.nonzero(places == place)
             for part in np.array_split(chosen, 1 + len(chosen) * len(table.poles) // _TABLE_ENTRIES):
-                values[part], errors[part] = _summed(table, times[part], self._float_starts[place])
+                values[part], errors[part] = self._in_piece(place, table, times[part])
         failed = ~(np.isfinite(values) & np.isfinite(errors))
         return Estimate(np.where(failed, 0, values), np.where(failed, np.inf, errors))
+
+    def _in_piece(self, place: int, table: _Table, times: Floats) -> tuple[Floats, Floats]:
+        """Sum the terms; where they cancel, as for a rare failure, try their changes since the start too."""
+        start = self._float_starts[place]
+        values, errors = _summed(table, times, start, changes=False)
+        (cancelled,) = np.nonzero(errors > _CANCELLED * np.abs(values))
+        if len(cancelled) > _FEW_BALLS:
+            first = self.ball(start, FIRST_BITS)
+            changes, doubts = _summed(table, times[cancelled], start, changes=True)
+            doubts += float(first.rad()) + EPSILON * abs(float(first))
+            better = doubts < errors[cancelled]
+            values[cancelled[better]], errors[cancelled[better]] = float(first) + changes[better], doubts[better]
+        return values, errors
 
     def _places(self, times: Floats | float) -> np.ndarray:
         return np.searchsorted(self._float_starts, times, "right") - 1
@@ -119,15 +133,20 @@ def _table_of(piece: Piece) -> _Table:
     )
 
 
-def _summed(table: _Table, times: Floats, start: float) -> tuple[Floats, Floats]:
+def _summed(table: _Table, times: Floats, start: float, changes: bool) -> tuple[Floats, Floats]:
     elapsed, times = (times - start)[:, None], times[:, None]
     with np.errstate(all="ignore"):
         growth = np.where(table.powers > 0, table.powers * np.log(elapsed), 0)
         waves = np.exp(table.shifts + growth + table.poles * elapsed)
+        terms = waves
+        if changes:
+            terms = np.where(table.powers > 0, waves, np.exp(table.shifts) * np.expm1(table.poles * elapsed))
         # The rounding of a time, of a start and of an exponent is magnified by the slope in each.
         slopes = np.abs(table.poles) * times + np.where(elapsed > 0, table.powers * times / elapsed, 0)
-        roundings = 4 + np.abs(table.shifts) + 2 * np.where(elapsed > 0, np.abs(growth), 0) + 2 * slopes
+        roundings = 4 + np.abs(table.shifts) + 2 * np.where(elapsed > 0, np.abs(growth), 0)
         sizes = np.abs(table.weights)
-        errors = np.abs(waves) * (EPSILON * roundings * sizes + table.radii)
+        errors = (
+            np.abs(terms) * (EPSILON * roundings * sizes + table.radii) + 2 * EPSILON * sizes * np.abs(waves) * slopes
+        )
         lost = (np.abs(waves) < 1e-300) * (sizes > 1) * sizes * _SMALLEST
-        return (table.weights * waves).real.sum(axis=1), (errors + lost).sum(axis=1)
+        return (table.weights * terms).real.sum(axis=1), (errors + lost).sum(axis=1)

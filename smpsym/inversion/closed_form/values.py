@@ -1,7 +1,9 @@
 """Values of closed forms: in doubles where those are enough, and in balls at the times where they are not."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from itertools import islice
 from weakref import WeakKeyDictionary
 
 import flint
@@ -9,17 +11,19 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from smpsym.algebra.equation import Equation
+from smpsym.algebra.equation import Equation, Row, closure
 from smpsym.algebra.numbers import exact
 from smpsym.algebra.variables import TIME
 from smpsym.errors import TooLargeError
 from smpsym.inversion.closed_form.balls import FIRST_BITS, Imprecise, ball_of, precisions
-from smpsym.inversion.closed_form.entries import NotRational
+from smpsym.inversion.closed_form.entries import NotRational, may_be_rational
 from smpsym.inversion.closed_form.expansion import EPSILON, Expansion
 from smpsym.inversion.closed_form.formula import formula_of
 from smpsym.inversion.closed_form.transform import CHEAP, solved_transform
 from smpsym.inversion.estimate import Estimate, Tolerance
 from smpsym.numerics.signal import Floats
+
+_DELAYS_FOLLOWED = 20
 
 # A function of a time and a number of bits.
 _Balls = Callable[[float, int], arb]
@@ -62,13 +66,22 @@ def expansion_of(equation: Equation, share: float) -> Expansion | None:
     """Return an equation's closed form by poles, if it has a numeric one within a share of the limits."""
     expansion, tried = _FOUND.get(equation, (None, 0.0))
     if expansion is None and tried < share:
-        try:
-            transform = solved_transform(equation.trimmed(), share)
-            expansion = Expansion(transform) if transform.is_numeric and not transform.loops else None
-        except (NotRational, TooLargeError):
-            pass
+        trimmed = equation.trimmed()
+        if share > CHEAP or not _is_unpromising(trimmed):
+            with suppress(NotRational, TooLargeError):
+                transform = solved_transform(trimmed, share)
+                expansion = Expansion(transform) if transform.is_numeric and not transform.loops else None
         _FOUND[equation] = expansion, share
     return expansion
+
+
+def _is_unpromising(equation: Equation) -> bool:
+    """Say, with no algebra, whether a law is not rational or a fixed delay lies in a loop."""
+    rows = {i: row for i, row in enumerate(equation.rows) if isinstance(row, Row)}
+    if not all(may_be_rational(terms) for row in rows.values() for terms in (*row.exits.values(), row.forcing)):
+        return True
+    delayed = ((i, j) for i, row in rows.items() for j, exit in row.exits.items() if exit.masses.keys() - {0, sp.oo})
+    return any(i in closure([j], lambda k: equation.rows[k].targets) for i, j in islice(delayed, _DELAYS_FOLLOWED))
 
 
 def _unknown(times: Floats) -> Estimate:

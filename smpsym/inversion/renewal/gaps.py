@@ -36,11 +36,11 @@ def in_gaps(network: Network, times: Floats) -> Mask:
         return np.zeros(len(times), bool)
     supports = {(i, j): _support(part) for i, j, part in network.arcs()}
     front = {i: np.zeros((1, 2)) for i in network.start}
-    ends, sums = [np.full((1, 2), -1.0)], 0
+    ends, sums, undecided = [np.full((1, 2), -1.0)], 0, network.horizon
     for _ in range(_MAX_JUMPS):
         arcs = [(i, j) for i in front for j in network.nodes[i].arcs]
         sums += len(arcs)
-        if sums > _MAX_SUMS or sum(len(front[i]) * len(supports[i, j]) for i, j in arcs) > _MAX_INTERVALS:
+        if not arcs or sums > _MAX_SUMS or sum(len(front[i]) * len(supports[i, j]) for i, j in arcs) > _MAX_INTERVALS:
             break
         reached: dict[int, list[Intervals]] = {}
         for i, j in arcs:
@@ -48,7 +48,9 @@ def in_gaps(network: Network, times: Floats) -> Mask:
         front = {j: _joined(intervals) for j, intervals in reached.items()}
         if END in front:
             ends.append(front.pop(END))
-        front = {j: intervals for j, intervals in front.items() if intervals[0, 0] < network.horizon}
+            if ends[-1][-1, 1] == np.inf:
+                undecided = min(undecided, ends[-1][-1, 0])
+        front = {j: intervals for j, intervals in front.items() if intervals[0, 0] < undecided}
     possible = _joined(ends + [np.array([[intervals[0, 0], np.inf]]) for intervals in front.values()])
     moved = times * (1 + SAME_TIME)
     return moved >= possible[np.searchsorted(possible[:, 0], moved, "right") - 1, 1]

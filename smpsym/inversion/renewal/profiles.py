@@ -20,6 +20,7 @@ SAME_TIME = 8 * EPS
 MAX_SAMPLES = 14_000_000
 _MAX_ADDED_PANELS = 20_000
 _UNDERFLOW = 1e-305
+_UNFELT = np.log(1e-24)
 
 ORDER = 16
 _ROOTS, _GAUSS = legendre.leggauss(ORDER)
@@ -103,10 +104,19 @@ class Profile:
     def size(self) -> float:
         return float(self.mesh.widths @ (np.abs(self.samples) @ WEIGHTS) + np.abs(self.atoms).sum())
 
-    def cut(self, width: float) -> tuple[Floats, Floats, Floats]:
-        """Cut the panels at the multiples of `width`; return the parts' starts, widths and weights at the nodes."""
+    @cached_property
+    def _log_sizes(self) -> Floats:
+        return np.log(self.mesh.widths) + np.log(np.abs(self.samples).max(axis=1))
+
+    def felt(self, damping: float) -> Mask:
+        """Mark the panels that are not far below rounding in the integral against exp(-damping*t)."""
+        edges = self.mesh.edges
+        least, most = np.sort([-damping * edges[:-1], -damping * edges[1:]], axis=0) + self._log_sizes
+        return ~(most <= least.max() + _UNFELT)
+
+    def cut(self, width: float, alive: Mask) -> tuple[Floats, Floats, Floats]:
+        """Cut some panels at the multiples of `width`; return the parts' starts, widths and weights at the nodes."""
         mesh = self.mesh
-        alive = np.asarray(self.samples.any(axis=1))
         end = mesh.edges[1:][alive].max(initial=0)
         edges = np.union1d(mesh.edges[mesh.edges <= end], np.arange(0, end, width))
         panels = np.searchsorted(mesh.edges, edges[:-1], "right") - 1
@@ -122,12 +132,12 @@ class Profile:
     def on_panels(self, panels: Indices, offsets: Floats) -> Floats:
         """Return each panel's polynomial at a row of distances from its start."""
         places = 2 * offsets / self.mesh.widths[panels, None] - 1
-        return np.asarray(legendre.legval(places, self.series(panels).T[:, :, None], tensor=False), float)
+        return np.einsum("pnk,pk->pn", legendre.legvander(places, ORDER - 1), self.series(panels))
 
-    @property
+    @cached_property
     def points(self) -> tuple[Floats, Floats]:
         """Times and weights of points that stand for the signal's absolute value."""
-        lows, widths, weights = self.cut(self.mesh.edges[-1] / 64)
+        lows, widths, weights = self.cut(self.mesh.edges[-1] / 64, self._log_sizes > -np.inf)
         times = np.append(lows[:, None] + widths[:, None] * NODES, self.mesh.breaks)
         return times, np.abs(np.append(weights, self.atoms))
 

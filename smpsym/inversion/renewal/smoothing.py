@@ -71,7 +71,7 @@ def smoothed(network: Network, grid: Grid, times: Floats) -> Smoothed:
     # Before time 0 the solution is zero, so whatever shows there has come round from the end of the period.
     before = -np.linspace(1.1 * grid.width, grid.horizon / 4, 64)
     weights = filters(circle.frequencies * grid.width)
-    filtered = np.array([circle.series(weight * spectrum, np.append(times, before)) for weight in weights])
+    filtered = circle.series(weights * spectrum, np.append(times, before))
     wrapped = np.abs(filtered[0, len(times) :].real).max()
     size = 2 * np.abs(spectrum) @ weights[0] / circle.period
     growth = np.exp(grid.damping * times)
