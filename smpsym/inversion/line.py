@@ -31,6 +31,7 @@ _DAMPING = 32.0
 _SLICES = (1, 4, 32)
 # Values are taken this much beyond the tolerance, which costs little.
 _MARGIN = 10
+_AUDIBLE = 1e-9
 _BLOCK = 16
 _LINES_KEPT = 64
 _WINDOWS_AT_ONCE = 12
@@ -83,6 +84,7 @@ class Line:
     _coefficients: dict[tuple[float, float], Transform] = field(default_factory=dict)
     _ringings: dict[tuple[float, float], Ringing] = field(default_factory=dict)
     _logarithms: dict[float, float] = field(default_factory=dict)
+    _rough_edge: tuple[float, float] = (0.0, 0.0)
 
     def values(self, times: Floats, tolerance: Tolerance, retry: bool = True) -> Wide:
         """Return the solution at positive finite times; without `retry`, from each window's first line only."""
@@ -103,6 +105,12 @@ class Line:
     def edge(self) -> float:
         """The real part of the rightmost singularity."""
         return -decay_rate(self.system)
+
+    def _edge_for(self, period: float) -> float:
+        """Return `edge`, or a number to its right by less than a window of this period can tell."""
+        if period > self._rough_edge[0]:
+            self._rough_edge = 16 * period, -decay_rate(self.system, 0.001 / period)
+        return self._rough_edge[1]
 
     def _in_window(self, period: float, times: Floats, tolerance: Tolerance, retry: bool) -> Wide:
         contour = self._first_contour(period)
@@ -128,9 +136,9 @@ class Line:
 
     def _saddle_contour(self, period: float, ends: Floats) -> Contour | None:
         """Return the best line for the times between two ends, from the transform on the real axis."""
-        steps = 2.0 ** (np.arange(-2, 36) / 2) / period
-        points = np.concatenate([steps, -steps, self.edge + steps] if self.edge < 0 else [self.edge + steps])
-        leftmost = max(self.edge + 0.4 / period, self.edge * (1 - 256 * EPS))
+        steps, edge = 2.0 ** (np.arange(-2, 36) / 2) / period, self._edge_for(period)
+        points = np.concatenate([steps, -steps, edge + steps] if edge < 0 else [edge + steps])
+        leftmost = max(edge + 0.4 / period, edge * (1 - 256 * EPS))
         points = np.unique(points[points > leftmost])
         logs = self._log_transform(points)
         usable = np.abs(logs) < 620
@@ -159,6 +167,8 @@ class Line:
         count, most = _FIRST_TERMS, self._most_terms
         fewest, ringing = self._fewest_terms(contour.period, times), self._ringing(contour)
         is_rough = len(self.system.events(contour.period)) > 0
+        if not is_rough:
+            count = _first_count(ringing, contour.period, times, most)
         while active.any() and count <= most:
             now = times[active]
             sums = _Sums.of(self._coefficients_on(contour, count), contour, now)
@@ -220,6 +230,18 @@ class Line:
         if len(self._coefficients) >= _LINES_KEPT:
             del self._coefficients[next(iter(self._coefficients))]
         self._coefficients[contour.line] = coefficients
+
+
+def _first_count(ringing: Ringing, period: float, times: Floats, most: int) -> int:
+    """Return the fewest terms worth summing: with fewer, even the last time still rings beyond them."""
+
+    def rings(count: int) -> bool:
+        return bool(ringing.beyond(np.pi * count / period, times).min() > _AUDIBLE)
+
+    count = _FIRST_TERMS
+    while rings(count) and not rings(most):
+        count *= 2
+    return count
 
 
 @lru_cache(maxsize=32)

@@ -13,8 +13,8 @@ _STEP = 1e-150
 _FIRST_PROBES = np.array([1e-3, 1e-2, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1 - 1e-4, 1 - 1e-8, 1 + 1e-8, 2])
 
 
-def decay_rate(system: System) -> float:
-    """Return the largest g such that the transform is regular for Re z > -g, from below.
+def decay_rate(system: System, within: float = 0.0) -> float:
+    """Return the largest g such that the transform is regular for Re z > -g, from below and `within` so much.
 
     It is the dominant pole if there is one, and else the abscissa of the kernel or the forcing.
     It is 0 for a solution that does not die out, and infinite for one that beats every exponential.
@@ -23,10 +23,10 @@ def decay_rate(system: System) -> float:
     if limit <= 0 or not system.resolvent.shape.looping:
         return limit
     with np.errstate(all="ignore"):
-        return _first_pole(system.resolvent, min(limit, _FASTEST))
+        return _first_pole(system.resolvent, min(limit, _FASTEST), within)
 
 
-def _first_pole(resolvent: Resolvent, limit: float) -> float:
+def _first_pole(resolvent: Resolvent, limit: float, within: float) -> float:
     """Search for where a pivot changes sign. They are all positive exactly to the right of the pole."""
 
     def margins(rates: Floats) -> Floats:
@@ -42,7 +42,7 @@ def _first_pole(resolvent: Resolvent, limit: float) -> float:
     guess = np.min(_STEP * at_zero.real / at_zero.imag, initial=limit, where=at_zero.imag > 0)
     low, high, at_low, at_high = _SLOWEST, limit, math.nan, math.nan
     rates = guess * _FIRST_PROBES[guess * _FIRST_PROBES < limit]
-    while high - low > 64 * EPS * high:
+    while high - low > max(64 * EPS * high, within):
         found = np.concatenate([[at_low], margins(rates), [at_high]])
         count = int(np.logical_and.accumulate(found[1:-1] > 0).sum())
         low, high = np.concatenate([[low], rates, [high]])[count : count + 2]

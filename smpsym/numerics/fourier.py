@@ -4,6 +4,7 @@ Each panel's polynomial is integrated against exp(-i*w*t) exactly, so the cost d
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -24,12 +25,22 @@ from smpsym.numerics.signal import Signal, transform_of_masses
 _DEPTH = 2.0**-20
 _TAYLOR_TERMS = 20
 _TILTS_AT_ONCE = 24
+_MOST_SPANS_KEPT = 160
 _FREQUENCIES_AT_ONCE = 1024
 # The positive half of a Gauss rule: each Legendre polynomial is even or odd.
 _FINE_NODES, _FINE_WEIGHTS = (part[28:] for part in legendre.leggauss(56))
 _FINE_LEGENDRE = legendre.legvander(_FINE_NODES, ORDER - 1) * _FINE_WEIGHTS[:, None]
-_POWERS_OF_MINUS_I = np.resize([[1, 0], [0, -1], [-1, 0], [0, 1]], (_TAYLOR_TERMS, 2))
+_EXPONENTIAL = np.cumprod(np.append(1, -1j / np.arange(1, _TAYLOR_TERMS)))
 _SIGNS = np.resize([1, -1, -1, 1], ORDER)
+
+
+class Layout(NamedTuple):
+    """Panels for a quadrature, graded from `finest` up to a `length` that is enough for tilts from `lowest` up."""
+
+    spans: Spans
+    lowest: float
+    length: float
+    finest: float
 
 
 def transform_by_quadrature(signal: Signal, z: Complexes) -> Transform:
@@ -45,14 +56,14 @@ def transform_by_quadrature(signal: Signal, z: Complexes) -> Transform:
 
 def _on_lines(signal: Signal, z: Complexes, tilts: Floats) -> Transform:
     values, errors = np.zeros(len(z), complex), np.full(len(z), np.inf)
-    unit = 1 / (np.abs(tilts).max() or 1.0)
-    lengths = reach(signal, tilts, unit)
-    tilts, length = tilts[np.isfinite(lengths)], lengths.max(initial=0, where=np.isfinite(lengths))
-    if not len(tilts):
+    layout = _layout(signal, tilts)
+    if layout is None:
         return Transform(values, errors)
-    spans = graded_spans(signal, length, min(unit, length) * _DEPTH)
-    panels = resolved(signal, spans, tilts, lambda panels: panels.log_sizes.max(axis=0))
+    tilts = tilts[tilts >= layout.lowest]
+    panels = resolved(signal, layout.spans, tilts, lambda panels: panels.log_sizes.max(axis=0))
+    signal.memory.layout = layout._replace(spans=panels.spans) if len(panels.scales) <= _MOST_SPANS_KEPT else None
     factors, sizes = np.exp(panels.scales), panels.log_sizes
+    kept = ~(sizes <= sizes.max(axis=0) + NEGLIGIBLE - 3)
     places = np.searchsorted(tilts[:-1], z.real)
     known = tilts[places] == z.real
     columns = places[known]
@@ -60,12 +71,29 @@ def _on_lines(signal: Signal, z: Complexes, tilts: Floats) -> Transform:
     errors[known] = np.sum(factors * (panels.truncations / 4 + panels.noises / 2), axis=0)[columns]
     for column in np.unique(columns[z.imag[known] != 0]):
         on_line = z.real == tilts[column]
-        kept = ~(sizes[:, column] <= sizes[:, column].max() + NEGLIGIBLE - 3)
-        samples = panels.samples[kept, column] * factors[kept, column, None]
-        values[on_line] = _on_line(panels.spans.chosen(kept), samples, z.imag[on_line])
-    errors += EPS * np.abs(values * z) * panels.spans.origins.max()
-    horizon = max(signal.start + length, 800 / tilts.min() if tilts.min() > 0 else np.inf)
+        samples = (panels.samples[:, column] * factors[:, column, None])[kept[:, column]]
+        values[on_line] = _on_line(panels.spans.chosen(kept[:, column]), samples, z.imag[on_line])
+    errors[known] += EPS * np.abs(values * z)[known] * (panels.spans.origins[:, None] * kept).max(axis=0)[columns]
+    horizon = max(signal.start + layout.length, 800 / tilts.min() if tilts.min() > 0 else np.inf)
     return Transform(values, errors).plus(transform_of_masses(*signal.masses(min(horizon, signal.end)), z))
+
+
+def _layout(signal: Signal, tilts: Floats) -> Layout | None:
+    """Return panels to start from, the last ones if they fit; None if the integral diverges at all the tilts."""
+    last, unit = signal.memory.layout, 1 / (np.abs(tilts).max() or 1.0)
+    if last is not None and last.finest > min(unit, last.length) * _DEPTH**0.5:
+        last = None
+    if last is not None and last.lowest <= tilts[0]:
+        return last
+    lengths = reach(signal, tilts, unit)
+    converging = np.logical_and.accumulate(np.isfinite(lengths[::-1]))[::-1]
+    if not converging.any():
+        return None
+    lowest, length = tilts[converging][0], lengths[converging].max()
+    if last is not None and length <= last.length:
+        return last._replace(lowest=min(lowest, last.lowest))
+    finest = min(unit, length) * _DEPTH
+    return Layout(graded_spans(signal, length, finest), lowest, length, finest)
 
 
 def _on_line(spans: Spans, samples: Floats, frequencies: Floats) -> Complexes:
@@ -84,11 +112,19 @@ def _by_moments(spans: Spans, samples: Floats, frequencies: Floats) -> Complexes
     if not len(samples):
         return np.zeros(len(frequencies), complex)
     top = np.abs(frequencies).max() or 1.0
-    powers = np.cumprod(top * spans.offsets.reshape(-1, 1) / np.arange(1, _TAYLOR_TERMS), axis=1)
-    weighted = (samples * WEIGHTS / 2).ravel()
-    moments = np.append(weighted.sum(), weighted @ powers)
-    values = (_powers((frequencies / top).tobytes()) @ (moments[:, None] * _POWERS_OF_MINUS_I)).view(complex)[:, 0]
+    taylor = _powers(top * spans.offsets.ravel()) @ (samples * WEIGHTS / 2).ravel() * _EXPONENTIAL
+    values = (_powers(frequencies / top).T @ taylor.view(float).reshape(-1, 2)).view(complex)[:, 0]
     return values * np.exp(-1j * frequencies * spans.origins[0]) if spans.origins[0] else values
+
+
+def _powers(x: Floats) -> Floats:
+    """Return a row for each power in a Taylor series, doubling their number at each step."""
+    powers, known = np.ones((_TAYLOR_TERMS, len(x))), 1
+    while known < _TAYLOR_TERMS:
+        added = min(known, _TAYLOR_TERMS - known)
+        np.multiply(powers[:added], powers[known - 1] * x, out=powers[known : known + added])
+        known += added
+    return powers
 
 
 def _by_series(spans: Spans, coefficients: Floats, frequencies: Floats) -> Complexes:
@@ -107,11 +143,6 @@ def _by_series(spans: Spans, coefficients: Floats, frequencies: Floats) -> Compl
 @lru_cache(maxsize=512)
 def _phases(packed: bytes) -> Complexes:
     return np.exp(-1j * np.frombuffer(packed))
-
-
-@lru_cache(maxsize=16)
-def _powers(packed: bytes) -> Floats:
-    return np.vander(np.frombuffer(packed), _TAYLOR_TERMS, increasing=True)
 
 
 @lru_cache(maxsize=192)

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from smpsym.numerics.arrays import Floats, Transform
 from smpsym.numerics.wide import Wide
+
+if TYPE_CHECKING:
+    from smpsym.numerics.fourier import Layout
 
 _ROWS_KEPT = 2000
 _POINTS_KEPT = 4096
@@ -16,10 +20,11 @@ _POINTS_KEPT = 4096
 
 @dataclass
 class Memory:
-    """Rows of samples by what they were taken on, and the latest transforms by their points."""
+    """Rows of samples by what they were taken on, the latest transforms by their points, and their panels."""
 
     rows: dict[Hashable, Floats] = field(default_factory=dict)
     transforms: dict[bytes, Transform] = field(default_factory=dict)
+    layout: Layout | None = None
 
     def samples(self, keys: Sequence[Hashable], sample: Callable[[list[int]], Wide]) -> Wide:
         """Return a row for each key. `sample` is given the positions of those that are new."""

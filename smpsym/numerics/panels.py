@@ -25,6 +25,7 @@ _SHORTEST = 2.0**-960
 _OCTAVES_AT_ONCE = 16
 _OVERFLOW = 1500
 _STEEP = 50
+_ONES = np.ones(ORDER)
 _CLEAR_STEP = 1000
 _VAST = 1e9
 _MAX_ROUNDS = 70
@@ -160,14 +161,15 @@ def _sampled(signal: Signal, spans: Spans, tilts: Floats) -> Panels:
     damping = tilts[:, None] * (origins + offsets)[:, None, :]
     exponents = found.live_exponent[:, None, :] - damping
     scales = exponents.max(axis=2)
-    factors = np.exp(exponents - np.where(np.isfinite(scales), scales, 0)[..., None]) * spans.widths[:, None, None]
+    exponents -= np.where(np.isfinite(scales), scales, 0)[..., None]
+    factors = np.exp(exponents) * spans.widths[:, None, None]
     # A node that was rounded onto a singular end adds nothing; its neighbours show the error.
     mantissa = np.where(np.isinf(found.mantissa), 0, found.mantissa)
     samples = np.where(factors > 0, mantissa[:, None, :] * factors, 0)
     noise = np.where(factors > 0, found.rounding[:, None, :] * factors + EPS * np.abs(damping * samples), 0)
-    truncations = np.abs(samples @ _TO_SERIES[:, -3:]).max(axis=2)
+    truncations = np.abs(np.tensordot(_TO_SERIES[:, -3:], samples, (0, 2))).max(axis=0)
     # However uncertain its samples, a panel on which all but a few vanish beside the largest is not resolved.
-    is_steep = np.count_nonzero(exponents >= scales[..., None] - _STEEP, axis=2) < ORDER // 2
+    is_steep = np.isfinite(scales) & ((exponents >= -_STEEP) @ _ONES < ORDER // 2)
     # The nodes are themselves rounded, which shows on a panel that is narrow beside its distance from the origin.
     jitter = EPS / 2 * (spans.lows / spans.widths)[:, None] * np.ptp(samples, axis=2)
     noises = np.where(is_steep, 0, noise @ WEIGHTS / 2 + np.fmax(jitter, 0))

@@ -138,13 +138,18 @@ class Onsets:
             edges = np.union1d(edges, graded[graded >= min(float(narrowest(start, end)), end / 9)])
         elapsed = edges[:-1, None] + np.diff(edges)[:, None] * NODES
         inside = int(np.count_nonzero(edges[:-1] < own[-1]))
-        values = np.polynomial.polynomial.polyval((elapsed - own[-1]) / self.width, self._ends[piece] / _FACTORIALS)
+        values = np.empty(elapsed.shape)
+        values[inside:] = ((elapsed[inside:, :, None] - own[-1]) / self.width) ** _POWERS @ (
+            self._ends[piece] / _FACTORIALS
+        )
         if is_magnified:
             values[:inside] = sampled(self.profile.signal, start, elapsed[:inside])[0]
             values[:1] = with_power_law(values[:1])
         else:
-            offsets = np.diff(edges)[:inside, None] * NODES
-            values[:inside] = self.profile.on_panels(mesh.first_panels[piece] + np.arange(inside), offsets)
+            panels = mesh.first_panels[piece] + np.arange(inside)
+            values[:inside] = self.profile.samples[panels]
+            # The window may end inside the last panel.
+            values[inside - 1] = self.profile.on_panels(panels[-1:], np.diff(edges)[inside - 1 : inside, None] * NODES)
         return Profile(self.profile.signal, Mesh(edges, edges[:1]), values, np.zeros(1))
 
 

@@ -25,6 +25,7 @@ _UNFELT = np.log(1e-24)
 ORDER = 16
 _ROOTS, _GAUSS = legendre.leggauss(ORDER)
 NODES, WEIGHTS = (_ROOTS + 1) / 2, _GAUSS / 2
+_BARYCENTRIC = 1 / np.prod(NODES[:, None] - NODES + np.eye(ORDER), axis=1)
 _TO_SERIES = np.linalg.inv(legendre.legvander(_ROOTS, ORDER - 1)).T
 
 
@@ -131,8 +132,11 @@ class Profile:
 
     def on_panels(self, panels: Indices, offsets: Floats) -> Floats:
         """Return each panel's polynomial at a row of distances from its start."""
-        places = 2 * offsets / self.mesh.widths[panels, None] - 1
-        return np.einsum("pnk,pk->pn", legendre.legvander(places, ORDER - 1), self.series(panels))
+        gaps = (offsets / self.mesh.widths[panels, None])[..., None] - NODES
+        gaps[gaps == 0] = 1e-100
+        weights = np.divide(_BARYCENTRIC, gaps, out=gaps)
+        weights /= weights @ np.ones((ORDER, 1))
+        return (weights @ self.samples[panels, :, None])[..., 0]
 
     @cached_property
     def points(self) -> tuple[Floats, Floats]:

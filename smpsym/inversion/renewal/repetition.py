@@ -73,12 +73,13 @@ class _RepeatingRoute(Route):
         step, ends = self._matrices(walk, cycle)
         rounds, places = np.divmod(self.terms[self.terms >= len(early)] - len(early), len(ends))
         distinct, owners = np.unique(rounds, return_inverse=True)
-        states = np.repeat(state[None], len(distinct), axis=0)
+        # With the values of s first, each product is a stack of small matrices.
+        states, step = np.repeat(state.T[:, None], len(distinct), axis=1), np.ascontiguousarray(step.T)
         for bit in range(int(distinct.max(initial=0)).bit_length()):
             odd = (distinct >> bit) % 2 == 1
-            states[odd] = np.einsum("ijs,rjs->ris", step, states[odd])
-            step = np.einsum("ijs,jks->iks", step, step)
-        late = np.einsum("tjs,tjs->ts", ends[places], states[owners])
+            states[:, odd] = states[:, odd] @ step
+            step = step @ step
+        late = np.einsum("tjs,stj->ts", ends[places], states[:, owners])
         return np.concatenate([early[self.terms[self.terms < len(early)]], late])
 
     def _matrices(self, walk: Walk, cycle: list[Generation]) -> tuple[Complexes, Complexes]:
