@@ -16,7 +16,7 @@ from sympy.core.function import AppliedUndef
 from smpsym.algebra.computed import Computed
 from smpsym.algebra.variables import TIME
 from smpsym.errors import UnboundError
-from smpsym.numerics.arrays import EPS, Floats
+from smpsym.numerics.arrays import EPS, TINY, Floats
 from smpsym.numerics.gamma import gamma_tail
 from smpsym.numerics.pieces import Piece, Shape
 from smpsym.numerics.running import running_integral
@@ -69,6 +69,15 @@ def shape_of(expression: sp.Expr) -> Shape:
     return _by_library(expression)
 
 
+def rise_of(weight: sp.Expr, shape: sp.Expr) -> Shape | None:
+    """Return 1 - weight * shape, if there is a function that gives it without subtracting."""
+    if isinstance(shape, sp.exp) and weight == 1:
+        return _composed(_one_minus_exp, shape.exp)
+    if isinstance(shape, sp.erfc) and weight == sp.S.Half:
+        return _composed(lambda x: wide_erfc(x * Wide(-1.0)) * Wide(0.5), shape.args[0])
+    return None
+
+
 def _composed(outer: Callable[[Wide], Wide], argument: sp.Expr) -> Shape:
     inner = shape_of(argument)
     return lambda x: outer(inner(x))
@@ -82,6 +91,10 @@ def _excess_error(x: Wide) -> Floats:
 
 def _exp(x: Wide) -> Wide:
     return Wide(1.0, x.floats(), _excess_error(x))
+
+
+def _one_minus_exp(x: Wide) -> Wide:
+    return Wide(-np.expm1(x.floats()), 0.0, (x.errors() + TINY) * np.exp(x.floats()))
 
 
 def _log(x: Wide) -> Wide:

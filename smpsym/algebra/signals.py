@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.shapes import float_of, number_of, shape_of
-from smpsym.algebra.terms import Term, Terms
+from smpsym.algebra.shapes import float_of, number_of, rise_of, shape_of
+from smpsym.algebra.terms import Factor, Term, Terms
 from smpsym.algebra.variables import TIME
 from smpsym.errors import ModelError
-from smpsym.numerics.pieces import Multiplier, Piece, Superposition
+from smpsym.numerics.gamma import GammaSignal, gamma_head
+from smpsym.numerics.pieces import Multiplier, Piece, Shape, Superposition
 from smpsym.numerics.signal import Signal
 
 if TYPE_CHECKING:
@@ -28,14 +29,38 @@ def signal_of(terms: Terms) -> Signal:
         return Superposition(tuple(_piece(term, weight) for term, weight in terms.parts.items()), times, weights)
 
 
+@lru_cache(maxsize=256)
+def complement_of(survival: Terms) -> Shape | None:
+    """Return 1 - survival at positive times, if it has a formula of its own that keeps small values' digits."""
+    if len(survival.parts) != 1:
+        return None
+    ((term, weight),) = survival.parts.items()
+    if term == Term(shape=term.shape):
+        return rise_of(weight, term.shape)
+    if len(term.factors) != 1 or survival != Terms.of(source := term.factors[0].source, "tail"):
+        return None
+    if isinstance(gamma := source.signal("tail"), GammaSignal):
+        return lambda times: gamma_head(gamma.shape, gamma.rate * times)
+    written = source.written_out("tail")
+    return None if written is None else complement_of(written)
+
+
+def gamma_shapes(terms: Terms) -> list[float]:
+    """Return the shapes of the gamma laws among the factors of numeric terms."""
+    signals = (_multiplier(factor).signal for term in terms.parts for factor in term.factors)
+    return [signal.shape for signal in signals if isinstance(signal, GammaSignal)]
+
+
+def _multiplier(factor: Factor) -> Multiplier:
+    source, kind = factor
+    return Multiplier(_of_source(source, "increment" if kind == "increment" else "tail"), kind == "tail_before")
+
+
 def _piece(term: Term, weight: sp.Expr) -> Piece:
     shape = None
     if term.shape is not sp.S.One:
         shape = shape_of(term.shape.xreplace({TIME: TIME + term.low}) if term.low != 0 else term.shape)
-    factors = tuple(
-        Multiplier(_of_source(source, "increment" if kind == "increment" else "tail"), kind == "tail_before")
-        for source, kind in term.factors
-    )
+    factors = tuple(map(_multiplier, term.factors))
     low, high, power, rate = map(float_of, term[:4])
     return Piece(number_of(weight), low, high, power, rate, shape, factors, float_of(term.length))
 

@@ -13,6 +13,7 @@ import sympy as sp
 from smpsym.algebra.edges import value_at
 from smpsym.algebra.equation import Equation
 from smpsym.algebra.evaluator import Evaluator
+from smpsym.algebra.terms import Terms
 from smpsym.algebra.transformed import transform_of
 from smpsym.algebra.variables import S
 from smpsym.errors import ModelError, NoClosedFormError
@@ -72,13 +73,14 @@ class TimeFunction(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Solution(TimeFunction):
-    """The solution of a renewal equation."""
+    """The solution of a renewal equation. `complement`, if given, is 1 less that solution."""
 
     equation: Equation
+    complement: Terms | None = None
 
     @cached_property
     def solver(self) -> Solver:
-        return Solver(self.equation)
+        return Solver(self.equation, self.complement)
 
     def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
         return _outcome(*self.solver.values(times, tolerance, method))

@@ -10,7 +10,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from smpsym.algebra.equation import Equation
-from smpsym.algebra.signals import signal_of
+from smpsym.algebra.signals import complement_of, signal_of
 from smpsym.algebra.terms import Terms
 from smpsym.errors import NoClosedFormError, TooLargeError
 from smpsym.inversion.closed_form import formula_values
@@ -34,6 +34,8 @@ MAX_SLOW_POINTS = 300
 
 _JUST_AFTER_ZERO = np.array([1e-60, 1e-120])
 _FAR_TAIL = 4
+# A law's own function that is less exact than this gives way to its integrated density.
+_NEARLY_EXACT = Tolerance(1e-13, 0)
 _ROUNDING_OF_SUMS = 1e-13
 # After so many times the longest delay the breaks have mostly faded, and a grid would be long.
 _SMOOTHED_OUT = 100
@@ -80,6 +82,7 @@ class Solver:
     """Gives the values of one numeric equation."""
 
     equation: Equation
+    complement: Terms | None = None
 
     @cached_property
     def system(self) -> System:
@@ -130,8 +133,8 @@ class Solver:
             heavy = ("transform", self._as_heavy_tail)
             cheaply, at_any_cost = (("formula", partial(self._uniformised, if_cheap)) for if_cheap in (True, False))
             return [cheaply, ("formula", self._cheap_formula), *general[:-1], at_any_cost, general[-1], heavy]
-        exact = [self._cheap_formula, self._directly] if self.equation.integrations else [self._directly]
-        exact += [self._cheap_formula, self._slow_formula]
+        exact = [self._by_complement, self._cheap_formula] if self.equation.integrations else []
+        exact += [self._directly, self._cheap_formula, self._slow_formula]
         return [*(("formula", route) for route in exact), *general]
 
     @cached_property
@@ -143,6 +146,12 @@ class Solver:
             return Wide(value)
         values, errors = limit_of(self.line.values(_JUST_AFTER_ZERO, Tolerance(1e-10, 0)))
         return Wide(values, 0.0, errors)
+
+    def _by_complement(self, times: Floats, tolerance: Tolerance) -> Wide | None:
+        if self.complement is None or (rising := complement_of(self.complement)) is None:
+            return None
+        found = rising(times).spread(times.shape)
+        return Wide(found.mantissa, found.exponent, np.where(_NEARLY_EXACT.accepts(found), found.error, np.inf))
 
     def _directly(self, times: Floats, tolerance: Tolerance) -> Wide | None:
         if self.plain is None:

@@ -50,6 +50,15 @@ def gamma_tail(shape: float, x: Floats) -> Wide:
     return (gamma_density(shape, x[far]) * Wide(_tail_over_density(shape, x[far]))).placed(far, found)
 
 
+def gamma_head(shape: float, x: Floats) -> Wide:
+    """Return the regularised lower incomplete gamma function, which is unknown where it underflows."""
+    from scipy.special import gammainc
+
+    plain = gammainc(shape, x)
+    logarithms = shape * (1 + np.abs(np.log(x)) + abs(math.log(shape))) + np.minimum(x, 2 * shape)
+    return Wide(plain, 0.0, np.where(plain > _SMALLEST_PLAIN_TAIL, EPS * plain * (8 + 2 * logarithms), np.inf))
+
+
 def _tail_over_density(shape: float, x: Floats) -> Floats:
     """Evaluate Legendre's continued fraction by Lentz's method."""
     b = x + 1 - shape

@@ -1,55 +1,115 @@
-"""Time 1,000 points of a curve against mpmath's fastest inverter on the same transform.
+"""Time 1,000 points of a curve, from the declaration on, against mpmath's fastest inverter on the same transform.
 
-python -m tests.benchmarks.curves
+python -m tests.benchmarks.curves [CURVE ...]
 """
 
-import resource
 import sys
 import time
+import tracemalloc
+from typing import NamedTuple
 
 import mpmath
 import numpy as np
 import sympy as sp
 
 import smpsym as sm
+from tests.benchmarks.timing import cpu_seconds, forget
 from tests.inversion.references import CURVES, reference
 
 POINTS = 1000
-LEAST_RATIO = 300
+AIM, AIM_WITH_QUADRATURE = 300, 1000
 MOST_MEGABYTES = 500
+LARGEST_ERROR = 1e-10
+
+_METHODS = ("talbot", "cohen", "stehfest", "dehoog")
+_TIMES_FOR_MPMATH = 12
 
 
-def seconds(function, *arguments, **options):
-    started = time.process_time()
-    function(*arguments, **options)
-    return time.process_time() - started
+class Peer(NamedTuple):
+    """One of mpmath's methods, its time for all points, and its worst error at the few that it was given."""
+
+    method: str
+    seconds: float
+    error: float
 
 
-def mpmath_seconds(curve, times):
-    """Return the time for all points, from a few: mpmath works point by point."""
-    expression = curve.laplace()
-    transform = sp.lambdify(sm.s, expression, "mpmath", cse=not expression.has(sp.Integral))
-    few, methods = times[POINTS // 10 :: POINTS // 5], ("talbot", "cohen", "stehfest", "dehoog")
-    if expression.has(sp.Integral):
-        few, methods = few[2:3], ("cohen",)
-    totals = (sum(seconds(mpmath.invertlaplace, transform, t, method=method) for t in few) for method in methods)
-    return min(totals) * len(times) / len(few)
+def worst_error(name, found, right):
+    """Return the largest error: relative for the duplex system, whose values are tiny, and else absolute."""
+    return float(np.max(np.abs(found - right) / (right if name.startswith("duplex") else 1)))
 
 
-def main(names):
-    # The first curves of a session also pay for importing SciPy.
-    (sm.Weibull(2, scale=1) + sm.Uniform(0, 1)).cdf(1.5)
-    ratios = []
-    for name in names:
-        known = reference(name)[0]
-        times = (np.geomspace if known[-1] > 1e4 * known[0] else np.linspace)(known[0], known[-1], POINTS)
-        ours, theirs = seconds(CURVES[name](), times), mpmath_seconds(CURVES[name](), times)
-        ratios.append(theirs / ours)
-        print(f"{name:28} {1e3 * ours:7.0f} ms, {ratios[-1]:7.0f} times as fast as mpmath", flush=True)
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    print(f"Peak memory {megabytes:.0f} MB")
-    return min(ratios) >= LEAST_RATIO and megabytes < MOST_MEGABYTES
+def in_mpmath(transform):
+    """Return a transform as a function that finds each repeated part, and each integral, only once."""
+    names = {integral: sp.Dummy() for integral in transform.atoms(sp.Integral)}
+    integrals = [sp.lambdify(sm.s, integral, "mpmath") for integral in names]
+    rest = sp.lambdify([sm.s, *names.values()], transform.xreplace(names), "mpmath", cse=True)
+    return lambda s: rest(s, *(integral(s) for integral in integrals))
+
+
+def fastest_peer(name, transform):
+    """Time each method on a few reference times; mpmath works point by point, so the rest is in proportion."""
+    times, right = reference(name)
+    by_quadrature = transform.has(sp.Integral)
+    function = in_mpmath(transform)
+    few = np.linspace(1, len(times) - 1, _TIMES_FOR_MPMATH).astype(int)
+    # One point takes seconds by quadrature, and of the methods that stay where it converges Cohen's is the quickest.
+    few, methods = (few[[len(few) // 2]], ("cohen",)) if by_quadrature else (few, _METHODS)
+    peers = []
+    for method in methods:
+        mpmath.invertlaplace(lambda s: 1 / s, 1, method=method)
+        started = time.process_time()
+        found = np.array([float(mpmath.invertlaplace(function, t, method=method)) for t in times[few]])
+        seconds = (time.process_time() - started) * POINTS / len(few)
+        peers.append(Peer(method, seconds, worst_error(name, found, right[few])))
+    return min(peers, key=lambda peer: peer.seconds)
+
+
+def peak_megabytes(work):
+    forget()
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 2**20
+
+
+def measure(name):
+    """Print one curve's row. Return whether its values are right."""
+    declare, (known, right) = CURVES[name], reference(name)
+    times = (np.geomspace if known[-1] > 1e4 * known[0] > 0 else np.linspace)(known[0], known[-1], POINTS)
+    # This first call also pays for the imports, as only the first curve of a session does.
+    error = worst_error(name, declare()(known), right)
+    ours, megabytes = cpu_seconds(lambda _: declare()(times)), peak_megabytes(lambda: declare()(times))
+    transform = declare().laplace()
+    peer, aim = fastest_peer(name, transform), AIM_WITH_QUADRATURE if transform.has(sp.Integral) else AIM
+    ratio = peer.seconds / ours
+    verdict = "met" if ratio >= aim and megabytes < MOST_MEGABYTES else "missed"
+    cells = [
+        name.replace("_", " "),
+        f"{1e3 * ours:,.0f} ms",
+        f"{error:.0e}" + " WRONG" * (not error <= LARGEST_ERROR),
+        f"{peer.seconds:,.1f} s ({peer.method})",
+        f"{peer.error:.0e}",
+        f"{ratio:,.0f}",
+        f"{aim:,}: {verdict}",
+        f"{megabytes:.1f} MB",
+    ]
+    print(f"| {' | '.join(cells)} |", flush=True)
+    return error <= LARGEST_ERROR
+
+
+def main(names=tuple(CURVES)):
+    """Print a Markdown table, and return whether all of our curves agree with their references."""
+    print("| 1,000 points of | smpsym | Its error | mpmath | Its error | Ratio | Aim | Peak memory |")
+    print("|---|--:|--:|--:|--:|--:|---|--:|")
+    agreements = [measure(name) for name in names]
+    print(
+        "\nCPU times. Ours are from the declaration on, with empty caches; mpmath is given the finished transform. "
+        f"Its times and errors are from {_TIMES_FOR_MPMATH} points, or one if the transform is an integral. "
+        "Errors are the worst against the references, relative for the duplex. Memory is what the call allocates."
+    )
+    return all(agreements)
 
 
 if __name__ == "__main__":
-    sys.exit(0 if main(sys.argv[1:] or list(CURVES)) else 1)
+    sys.exit(0 if main(sys.argv[1:] or tuple(CURVES)) else 1)

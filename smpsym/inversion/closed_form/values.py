@@ -13,13 +13,14 @@ from flint import arb
 
 from smpsym.algebra.equation import Equation, Row, closure
 from smpsym.algebra.numbers import exact
+from smpsym.algebra.signals import gamma_shapes
 from smpsym.algebra.variables import TIME
 from smpsym.errors import TooLargeError
 from smpsym.inversion.closed_form.balls import FIRST_BITS, Imprecise, ball_of, precisions
 from smpsym.inversion.closed_form.entries import NotRational, may_be_rational
 from smpsym.inversion.closed_form.expansion import EPSILON, Expansion
 from smpsym.inversion.closed_form.formula import formula_of
-from smpsym.inversion.closed_form.transform import CHEAP, solved_transform
+from smpsym.inversion.closed_form.transform import CHEAP, MAX_DEGREE, solved_transform
 from smpsym.inversion.estimate import Estimate, Tolerance
 from smpsym.numerics.signal import Floats
 
@@ -76,9 +77,12 @@ def expansion_of(equation: Equation, share: float) -> Expansion | None:
 
 
 def _is_unpromising(equation: Equation) -> bool:
-    """Say, with no algebra, whether a law is not rational or a fixed delay lies in a loop."""
+    """Say, with no algebra, whether a law is not rational or has many stages, or a fixed delay lies in a loop."""
     rows = {i: row for i, row in enumerate(equation.rows) if isinstance(row, Row)}
-    if not all(may_be_rational(terms) for row in rows.values() for terms in (*row.exits.values(), row.forcing)):
+    entries = [terms for row in rows.values() for terms in (*row.exits.values(), row.forcing)]
+    if not all(map(may_be_rational, entries)):
+        return True
+    if any(shape % 1 or shape > CHEAP * MAX_DEGREE for terms in entries for shape in gamma_shapes(terms)):
         return True
     delayed = ((i, j) for i, row in rows.items() for j, exit in row.exits.items() if exit.masses.keys() - {0, sp.oo})
     return any(i in closure([j], lambda k: equation.rows[k].targets) for i, j in islice(delayed, _DELAYS_FOLLOWED))
