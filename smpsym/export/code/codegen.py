@@ -34,8 +34,9 @@ def codegen(
     The function is called `name`, by default after the measure. The text stands alone: it holds the
     subtraction-free program, and the special functions or quadrature that this needs.
 
-    A curve needs laws made of exponential stages or a formula in time; for Python, a closed
-    transform without delays will do too. Any other raises `NoClosedFormError`.
+    A curve with parameters needs laws made of exponential stages or a formula in time; for Python, a
+    closed transform without delays will do too. Any other raises `NoClosedFormError` until all its
+    parameters have values, and is then written as polynomial pieces that are good to seven digits.
 
     Examples
     --------

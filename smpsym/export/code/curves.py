@@ -1,4 +1,4 @@
-"""The routes by which generated code evaluates a curve: a chain of phases, a formula, or an inversion."""
+"""The routes by which generated code evaluates a curve: a chain of phases, a formula, an inversion, or a table."""
 
 from __future__ import annotations
 
@@ -17,13 +17,14 @@ from smpsym.algebra.tidy import tidy
 from smpsym.algebra.transformed import transform_of
 from smpsym.algebra.variables import TIME, S
 from smpsym.curves.curve import Curve
-from smpsym.errors import NoClosedFormError, TooLargeError
+from smpsym.errors import NoClosedFormError, TooLargeError, listing
 from smpsym.export.code.cancellation import apparent_sign, term_size
 from smpsym.export.code.domain import Condition
 from smpsym.export.code.lowering import Lowering, leaves
 from smpsym.export.code.phases import MAX_PHASES, Chain, NotPhases, chain_of
 from smpsym.export.code.request import equations_of
 from smpsym.export.code.stable import stabilised
+from smpsym.export.code.tabulated import tabulated
 
 # Terms of this size round to less than a curve's absolute tolerance.
 _NEGLIGIBLE_TERMS = 1e5
@@ -38,11 +39,15 @@ def lowered_curve(lowering: Lowering, curve: Curve, conditions: list[Condition],
     try:
         formula = _safe_formula(curve, conditions)
     except (NoClosedFormError, TooLargeError) as error:
+        if not transforms and not curve._missing:
+            value, method = tabulated(lowering, curve)
+            return _combined(lowering, curve, [lowering.at_least_zero(value) if curve._probability else value]), method
         if not transforms:
-            inversion = "a transform in closed form without delays" if may_invert else "language='python'"
+            inversion = " With language='python', a closed transform without delays will do."
             raise NoClosedFormError(
-                f"This curve cannot be written as code. {error} Code that inverts the transform needs {inversion}; "
-                "smpsym.lambdify takes every curve."
+                f"This curve cannot be written as code in terms of {listing(curve._missing)}. Give them values with "
+                "subs, and it is written as polynomial pieces; or keep them, with Erlang or phase-type laws."
+                f"{inversion} smpsym.lambdify takes every curve. {error}"
             ) from None
     else:
         if not transforms or term_size(stabilised(formula)) is None:

@@ -121,6 +121,10 @@ class Lowering:
         one = self._constant(1.0)
         return self.call("where", self._graph.add(">", value, one), one, value)
 
+    def at_least_zero(self, value: int) -> int:
+        zero = self._constant(0.0)
+        return self.call("where", self._graph.add("<", value, zero), zero, value)
+
     def call(self, name: str, *operands: int) -> int:
         self._unit.calls.add(name)
         return self._graph.add(name, *operands)
