@@ -10,13 +10,15 @@ from typing import Any
 
 import sympy as sp
 
+from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, TooLargeError
+from smpsym.export.code.lowering import free_symbols
 from smpsym.export.derivation.blocks import Block, Display, Prose, as_latex, as_markdown
 from smpsym.export.derivation.narrative import Narrative
 from smpsym.export.derivation.notation import Notation
 from smpsym.export.derivation.sheet import Sheet
 from smpsym.files import write_file
-from smpsym.model.measures import Measure
+from smpsym.model.measures import Measure, resolve
 from smpsym.model.model import Model
 
 MAX_DERIVATION_STATES = 300
@@ -138,16 +140,31 @@ def derive(model: Model, *measures: Measure, names: Mapping[Any, Any] | None = N
     MTTF = x_2
     """
     _check(model, measures, names, width)
-    sheet = Sheet(Notation(model, names or {}), float(width))
+    sheet = Sheet(Notation(model, names or {}, _own_symbols(model, measures)), float(width))
     Narrative(model, sheet).write(measures)
     sheet.notation.require_names_used()
     steps = [sp.Eq(symbol, formula, evaluate=False) for symbol, formula in sheet.steps.items()]
     return Derivation(steps, sheet.blocks, sheet.page)
 
 
+def _own_symbols(model: Model, measures: Sequence[Measure]) -> set[sp.Symbol]:
+    """Return the symbols that only the measures' functions hold, such as costs. No letter may take their names."""
+    found: set[sp.Symbol] = set()
+    for function in filter(callable, measures):
+        result = resolve(model, function)
+        found |= result._owner._symbols if isinstance(result, Curve) else free_symbols(result.formula, result.nodes)
+    variables = {model._variables.time, model._variables.transform}
+    moments = tuple(f"m_{general.name}" for general in model._generals)
+    others = found - model._symbols - variables
+    return {x for x in others if not isinstance(x, sp.Dummy) and x.name.partition("^")[0] not in moments}
+
+
 def _check(model: object, measures: tuple[object, ...], names: object, width: object) -> None:
     if not isinstance(model, Model):
-        raise ModelError(f"derive takes a Model first, not {model!r}. Write derive(model, 'mttf').")
+        raise ModelError(
+            f"derive takes a Model first, not a {type(model).__name__}. Write derive(model, 'mttf'), or for "
+            "a reward derive(model, lambda m: smpsym.Reward(m, rates=...).rate())."
+        )
     if not measures or any(isinstance(measure, list | tuple | set | dict) for measure in measures):
         raise ModelError("Give one or more measures after the model, as in derive(model, 'mttf', 'reliability').")
     if names is not None and not isinstance(names, Mapping):

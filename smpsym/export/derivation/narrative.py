@@ -19,7 +19,7 @@ from smpsym.export.derivation.polish import polished
 from smpsym.export.derivation.sheet import Sheet
 from smpsym.export.derivation.solving import write_solution
 from smpsym.export.derivation.systems import Solve
-from smpsym.export.derivation.topics import COMBINED, Topic, announcing_model, curve_topic
+from smpsym.export.derivation.topics import Topic, announcing_model, combined_topic, curve_topic
 from smpsym.export.derivation.tracing import Outcome, Tracer
 from smpsym.inversion.function import Quotient, TimeFunction
 from smpsym.model.measures import Measure, resolve
@@ -73,7 +73,8 @@ class Narrative:
                 is_constant = result.formula.is_Number and event in tracer.events[known:][-1:]
                 if result.formula == (event.formula if is_constant else event.symbol):
                     return _Section(event.topic, [event.symbol])
-        return _Section(COMBINED, [tracer.outcome(result.formula, COMBINED)])
+        topic = combined_topic(measure)
+        return _Section(topic, [tracer.outcome(result.formula, topic)])
 
     def _traced_curve(self, curve: Curve) -> _Section:
         topic, function, notation = curve_topic(curve._label), curve._function, self._sheet.notation

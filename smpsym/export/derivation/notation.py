@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import count
 from typing import TYPE_CHECKING, Any
@@ -97,20 +97,21 @@ class _Choice:
 
 
 class Notation:
-    """Hands out letters, and typesets formulas in them."""
+    """Hands out letters, and typesets formulas in them. `others` are the symbols that only the measures hold."""
 
-    def __init__(self, model: Model, names: Mapping[Any, Any]) -> None:
+    def __init__(self, model: Model, names: Mapping[Any, Any], others: Collection[sp.Symbol] = ()) -> None:
+        symbols = [*model.parameters, *sorted(others, key=sp.default_sort_key)]
         self.inexact = model._inexact
         self._choices = {_key(old): _choice(old, new) for old, new in names.items()}
         self._offered: set[str] = set()
-        self._model_names = {symbol.name for symbol in model.parameters}
+        self._model_names = {symbol.name for symbol in symbols}
         self.has_periods = bool(model._kernel.carried)
         self.is_generic = isinstance(model._declaration, GenericDeclaration)
         self.subscripts = self._state_subscripts(model)
         self.separator = "" if all(len(text) == 1 for text in self.subscripts) else ","
         self.time = _free_variable(model._variables.time, "uxy", model)
         self.transform = _free_variable(model._variables.transform, "zwy", model)
-        self._parameters = self._parameter_names(model)
+        self._parameters = self._parameter_names(model, symbols)
         self.printer = FormulaPrinter(self._parameters, Variables(self.time, self.transform))
         self._taken = {_unbraced(self._parameters[name]) for name in self._model_names}
         for general in model._generals:
@@ -127,11 +128,11 @@ class Notation:
         self.is_generic = False
         return [str(position) for position in range(len(labels))]
 
-    def _parameter_names(self, model: Model) -> dict[str, str]:
+    def _parameter_names(self, model: Model, symbols: list[sp.Symbol]) -> dict[str, str]:
         """Return the LaTeX of the model's symbols. Two that would look alike, as lam and lambda do, are kept apart."""
         names = {name: choice.latex for name, choice in self._choices.items()}
         shown: dict[str, str] = {}
-        for symbol in sorted(model.parameters, key=lambda symbol: symbol.name in names):
+        for symbol in sorted(symbols, key=lambda symbol: symbol.name in names):
             self._offered.add(symbol.name)
             latex = names.get(symbol.name) or FormulaPrinter().doprint(symbol)
             if shown.get(latex, symbol.name) != symbol.name:

@@ -65,6 +65,13 @@ _CURVES = {
 COMBINED = Topic("J C Y", "combined measure")
 
 
+def combined_topic(function: Any) -> Topic:
+    """Return the topic of a user's function of the model, which is called by its name if it has one."""
+    name = getattr(function, "__name__", "").strip("_")
+    is_a_word = name.isidentifier() and len(name) > 2
+    return replace(COMBINED, title=latex_text(name.replace("_", " "))) if is_a_word else COMBINED
+
+
 def curve_topic(label: str) -> Topic:
     """Return the topic of a curve with this label."""
     title = "survival function" if label == "Survival" else label[:1].lower() + label[1:]
