@@ -125,7 +125,7 @@ def _known(pointwise: Pointwise, over: Mapping[Any, Any]) -> frozenset[sp.Symbol
     if model._generals or not {x.name for x in model._symbols} < ranges.keys():
         return frozenset(model._symbols)
     axes = {x: _axis(model, x, ranges[x.name]) for x in model._symbols}
-    inside = {x: float(axis.value(np.mean(axis.span))) for x, axis in axes.items()}
+    inside = {x: float(axis.value(np.array(sum(axis.span) / 2))) for x, axis in axes.items()}
     return pointwise.symbols({x: round(value) if x.is_integer else value for x, value in inside.items()})
 
 

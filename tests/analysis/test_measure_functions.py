@@ -111,3 +111,25 @@ def test_an_impulse_on_a_jump_that_a_matrix_lacks_is_refused(jump):
 def test_an_impulse_on_a_jump_that_a_value_has_cut_earns_nothing():
     found = sm.sweep(PAIR, lambda m: sm.Reward(m, impulses={(2, 1): 3}).rate(), {lam: 1, mu: [0, 1]})
     assert found.values == pytest.approx([0, 1])
+
+
+def test_the_up_states_can_be_passed_back_as_a_key_of_rates():
+    pair = PAIR.subs({lam: 1, mu: 1})
+    assert sm.Reward(pair, rates={pair.up: 6, pair.down: -3}).rate() == 3
+    with pytest.raises(sm.ModelError, match="gives 0 two rates"):
+        sm.Reward(pair, rates={pair.up: 6, 0: 1})
+    with pytest.raises(sm.ModelError, match="visits takes one state"):
+        sm.visits(pair, pair.down)
+
+
+def test_a_named_function_heads_its_section_of_a_derivation():
+    def net_profit(model):
+        return 80 * model.steady_availability() - 5
+
+    assert "The net profit is" in sm.derive(PAIR, net_profit).latex()
+
+
+def test_no_letter_of_a_derivation_takes_the_name_of_a_cost():
+    income, loss, fixed = costs = sp.symbols("A f J")
+    steps = sm.derive(PAIR, lambda m: income * m.steady_availability() - loss * m.failure_frequency() - fixed).steps
+    assert not {str(step.lhs) for step in steps} & set(map(str, costs))

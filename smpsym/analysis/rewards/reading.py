@@ -25,12 +25,15 @@ Impulses = dict[Move, sp.Expr | Law]
 def read_rates(model: Model, rates: Any) -> tuple[Rates, bool]:
     """Return the rates by the numbers of their states, and whether they have floats."""
     rates = _mapping(rates, "rates", "{'up': 80, 'down': -20}")
-    read = {}
+    read: Rates = {}
     for state, rate in rates.items():
         what = f"The reward rate of {state!r}"
         if is_law(rate):
             raise ModelError(f"{what} is a law. Only an impulse may be random; give a number or a symbol.")
-        read[model._index.one(state, "rates=")] = amount(model, rate, what)
+        members = model._index.several(state, "rates=")
+        if twice := sorted(members & read.keys()):
+            raise ModelError(f"rates= gives {listing(model.states[i] for i in twice)} two rates. Give their sum once.")
+        read |= dict.fromkeys(sorted(members), amount(model, rate, what))
     return read, any(map(is_inexact, rates.values()))
 
 

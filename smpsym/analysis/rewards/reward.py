@@ -39,9 +39,9 @@ class Reward(Immutable):
 
     .. math:: Y(t) = \int_0^t r_{X(u)}\,du + \sum_{\text{jumps } i \to j \text{ up to } t} b_{ij}
 
-    `rates` is keyed by state and `impulses` by (source, target); what is not listed earns nothing. Amounts may
-    be negative, and may hold symbols. An impulse may be a law, from which each jump draws an amount afresh;
-    write ``-law`` for a random cost.
+    `rates` is keyed by a state, or by `model.up` or `model.down`, and `impulses` by (source, target); what is
+    not listed earns nothing. Amounts may be negative, and may hold symbols. An impulse may be a law, from
+    which each jump draws an amount afresh; write ``-law`` for a random cost.
 
     Examples
     --------
@@ -318,7 +318,12 @@ def visits(model: Model, state: Any) -> Reward:
     >>> sm.visits(model, "down").rate()
     1/4
     """
-    target, kernel = _checked(model)._index.one(state, "visits"), model._kernel
+    if state not in _checked(model)._index and isinstance(state, Collection) and not isinstance(state, str):
+        raise ModelError(
+            f"visits takes one state, not {state!r}. To count the entries into several, such as failures, name the "
+            "jumps that count: smpsym.Reward(model, impulses={(source, target): 1, ...})."
+        )
+    target, kernel = model._index.one(state, "visits"), model._kernel
     sources = (source for i, source in enumerate(model.states) if target in kernel.successors(i))
     return Reward(model, impulses={(source, state): 1 for source in sources})
 

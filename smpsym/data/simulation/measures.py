@@ -114,7 +114,7 @@ class PathMeasures:
         """
         return estimates.time_share(self._watched, self._inside(states, "time_share"), _checked(level))
 
-    def plot(self, subjects: Any = None, *, ax: Axes | None = None) -> Axes:
+    def plot(self, subjects: Any = None, ax: Axes | None = None) -> Axes:
         """Draw the paths of a subject or a list of them, by default the first 20, and return the axes.
 
         One path is a step line through its states. Several are bars, coloured by state. A long path is cut short.

@@ -178,8 +178,8 @@ class DecisionProcess(Immutable):
         problem = self._problem(self._numeric_menus(discount), discount)
         return self._solved(self._menus, problem, [0] * len(self.states), self._inexact or is_inexact(rate))
 
-    def policy(self, actions: Mapping[Any, Any] | Policy, *, discount: Any = None) -> Policy:
-        """Return what the given actions earn, also in symbols. With a `discount` rate, the values are discounted.
+    def policy(self, actions: Mapping[Any, Any] | Policy) -> Policy:
+        """Return what the given actions earn in the long run, also in symbols.
 
         A state with one action may be left out.
 
@@ -190,8 +190,22 @@ class DecisionProcess(Immutable):
         >>> sm.DecisionProcess({"up": {"run": run}}).policy({"up": "run"}).gain
         c/m_B
         """
-        rate = sp.S.Zero if discount is None else parameter(discount, "The discount rate")
-        return self._valued(self._chosen(actions), rate, self._inexact or is_inexact(discount))
+        return self._valued(self._chosen(actions), sp.S.Zero, self._inexact)
+
+    def discounted_policy(self, actions: Mapping[Any, Any] | Policy, rate: Any) -> Policy:
+        r"""Return what the given actions earn, also in symbols, with values discounted continuously at `rate`.
+
+        .. math:: v_i = \tilde u_i + \sum_j \tilde q_{ij}(\text{rate})\,v_j
+
+        Examples
+        --------
+        >>> import sympy as sp, smpsym as sm
+        >>> run = sm.Action({"up": sm.Exponential(1)}, rate=6)
+        >>> sm.DecisionProcess({"up": {"run": run}}).discounted_policy({"up": "run"}, sp.Rational(1, 10)).values
+        {'up': 60}
+        """
+        discount = parameter(rate, "The discount rate")
+        return self._valued(self._chosen(actions), discount, self._inexact or is_inexact(rate))
 
     def best_strategy(self, jumps: int) -> Strategy:
         r"""Return the actions that give the largest mean reward over a number of jumps, by backward induction.
