@@ -21,9 +21,14 @@ from smpsym.data.records.options import CHOICES, ROLES, Options
 from smpsym.data.stays import CENSORED
 from smpsym.model.states import StateIndex, States
 
-_LAYOUTS = {"stays": "a row per stay", "log": "a log of time-stamped states", "at-risk": "a row per move at risk"}
+_LAYOUTS = {
+    "outages": "a row per outage",
+    "stays": "a row per stay",
+    "log": "a log of time-stamped states",
+    "at-risk": "a row per move at risk",
+}
 _HELP = {
-    "layout": "a row per stay, per time-stamped state or per move at risk (default: as the file shows)",
+    "layout": "a row per stay, per time-stamped state, per outage or per move at risk (default: as the file shows)",
     "same_state": "what a target equal to its source means",
     "unit": "the unit for times between dates (default: days)",
     "dates": "the order in dates like 01/02/2024",

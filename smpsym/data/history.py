@@ -109,8 +109,8 @@ class History(PathMeasures):
             "subject", "source", "target", "duration", "entry", "event" or "censored", "start", "stop" and "count".
             A log has "subject", "time" and "state", and perhaps the state left as "source".
         layout
-            "stays" (a row for each), "log" (a row for each time-stamped state) or "at-risk" (a row for each move
-            that could have ended a stay).
+            "stays" (a row for each), "log" (a row for each time-stamped state), "outages" (a row for each
+            stop, with the subject up in between) or "at-risk" (a row for each move that could have ended a stay).
         same_state
             What a target equal to its source means: "move" or "censored".
         until

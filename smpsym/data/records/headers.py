@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from smpsym.data.messages import column_option
+from smpsym.data.messages import column_option, option
 from smpsym.data.records.dates import is_date
 from smpsym.data.records.options import Options
 from smpsym.errors import DataError, listing, suggestion
@@ -44,6 +44,12 @@ _OF_A_LOG: dict[str, tuple[str, ...]] = {
     "state": ("state currentstate " + _TARGETS, "status", "condition mode event"),
     "time": (_STAMPS, "time", "t seconds minutes hours days weeks months years start starttime startdate"),
 }
+_OF_OUTAGES: dict[str, tuple[str, ...]] = {
+    "subject": _SUBJECTS,
+    "source": ("state", "type kind category worktype ordertype", "cause reason failuremode"),
+    "start": (*_OF_STAYS["start"], "from down downat failed failedat failuredate failuretime outagestart"),
+    "stop": (*_OF_STAYS["stop"], "to up upat repaired restored completed repaircompleted outageend"),
+}
 _KNOWN = {
     name for usual in (_OF_STAYS, _OF_A_LOG) for groups in usual.values() for group in groups for name in group.split()
 }
@@ -76,9 +82,10 @@ def roles_of(name: str, headers: Sequence[Hashable], first_row: Sequence[Any], o
         meanings |= {"from": "start", "to": "stop"} | ({} if "state" in free.values() else {"status": "state"})
     free = {position: meanings.get(key, key) for position, key in free.items()}
     is_log = options.layout == "log" if options.layout else _is_log(set(free.values()), named)
-    usual = _OF_A_LOG if is_log else _OF_STAYS
+    layout, usual = ("a log", _OF_A_LOG) if is_log else ("stays", _OF_STAYS)
+    if options.layout == "outages":
+        layout, usual = "outages", _OF_OUTAGES
     for role in named.keys() - usual.keys():
-        layout = "a log" if is_log else "stays"
         raise DataError(f"{name} is read as {layout}, which has no role {role!r}. The roles are {listing(usual)}.")
     roles = dict(named)
     for role, groups in usual.items():
@@ -92,7 +99,7 @@ def roles_of(name: str, headers: Sequence[Hashable], first_row: Sequence[Any], o
             roles[role] = found[0]
     if is_log and "time" in roles and _key(headers[roles["time"]]) in ("date", "eventdate"):
         roles.update(("clock", position) for position, key in free.items() if key in ("time", "timeofday"))
-    _require_enough(name, headers, roles, is_log)
+    _require_enough(name, headers, roles, layout)
     return roles
 
 
@@ -121,13 +128,17 @@ def _position(name: str, headers: Sequence[Hashable], wanted: Hashable) -> int:
     return found[0]
 
 
-def _require_enough(name: str, headers: Sequence[Hashable], roles: dict[str, int], is_log: bool) -> None:
-    if is_log:
-        missing = [(role, what) for role, what in (("time", "times"), ("state", "states")) if role not in roles]
+def _require_enough(name: str, headers: Sequence[Hashable], roles: dict[str, int], layout: str) -> None:
+    if layout != "stays":
+        needed = ("time", "state") if layout == "a log" else ("start", "stop")
+        missing = [(role, f"{role}s") for role in needed if role not in roles]
     else:
         missing = [] if "duration" in roles or {"start", "stop"} <= roles.keys() else [("duration", "durations")]
     for role, what in missing:
-        hint = "" if is_log else f" For a log of time-stamped states, give {column_option('time')}."
+        hint = (
+            f" For a log of time-stamped states, give {column_option('time')}; "
+            f"for the starts and ends of outages, {option('layout', 'outages')}."
+        ) * (layout == "stays")
         raise DataError(
             f"{name}: none of the columns {listing(headers)} is known to hold the {what}. "
             f"Name it with {column_option(role)}.{hint}"

@@ -12,6 +12,7 @@ from smpsym.data.records.at_risk import rows_of_stays
 from smpsym.data.records.labels import MISSING, labels_of
 from smpsym.data.records.numerals import endings, numbers
 from smpsym.data.records.options import Options
+from smpsym.data.records.outages import refuse_likely_outages, stays_of_outages
 from smpsym.data.records.sequences import joined_stays, stays_of_log
 from smpsym.data.records.table import Table
 from smpsym.data.records.timing import Timing
@@ -43,7 +44,10 @@ def read(table: Table, options: Options) -> Reading:
         raise DataError(f"{table.name} gives durations. until= (--until) is for a log, or for stays with no stop yet.")
     if options.unit and not timing.unit:
         raise DataError(f"{table.name} has plain numbers, which keep their own unit. Leave out unit= (--unit).")
-    stays, layout = (_log(table, options, timing), "log") if is_log else _stays(table, options, timing)
+    if options.layout == "outages":
+        stays, layout = _outages(table, options, timing), "outages"
+    else:
+        stays, layout = (_log(table, options, timing), "log") if is_log else _stays(table, options, timing)
     headers = {role: column.header for role, column in table.columns.items()}
     return Reading(stays.in_order_of_appearance(), layout, headers, table.unused, timing.unit)
 
@@ -87,6 +91,25 @@ def _log(table: Table, options: Options, timing: Timing) -> Stays:
     return replace(stays, states=states, subject_labels=labels)
 
 
+def _outages(table: Table, options: Options, timing: Timing) -> Stays:
+    states, codes = _states(table, options)
+    if codes:
+        table.columns["source"].refuse_any(codes["source"] == MISSING, _NO_STATE)
+        if UP in states:
+            table.columns["source"].refuse_any(codes["source"] == states.index(UP), "is no outage. Remove the row.")
+    states = tuple(dict.fromkeys([*states, UP, FAILED]))
+    labels, subjects = _subjects(table, options, needed=True)
+    _require_stops(table, options, timing)
+    kinds = codes.get("source", np.full(len(table), states.index(FAILED)))
+    return replace(stays_of_outages(timing, kinds, states.index(UP), subjects), states=states, subject_labels=labels)
+
+
+def _require_stops(table: Table, options: Options, timing: Timing) -> None:
+    if options.until is None:
+        cause = "marks a stay that had not ended. Say when watching did, with until= (--until)."
+        table.columns["stop"].refuse_any(timing.still_going, cause)
+
+
 def _stays(table: Table, options: Options, timing: Timing) -> tuple[Stays, str]:
     columns = table.columns
     is_sequence = "source" in columns and "target" not in columns
@@ -112,6 +135,8 @@ def _stays(table: Table, options: Options, timing: Timing) -> tuple[Stays, str]:
         states, sources, targets, _durations(table, options, timing, entries), entries, subjects, labels, starts
     )
     stays.check(table.place)
+    if options.layout is None and "source" not in columns and {"start", "stop"} <= columns.keys():
+        refuse_likely_outages(timing, subjects)
     ended = _ended(table)
     if ended is not None and "stop" in columns:
         columns["stop"].refuse_any(ended & timing.still_going, "is no time, but the row says that the stay ended.")
@@ -140,9 +165,7 @@ def _durations(table: Table, options: Options, timing: Timing, entries: Floats) 
             f"{table.name} has entries, which leave it open whether a row starts with its state or with the watching. "
             "Add a column 'duration' with the whole time in the state."
         )
-    if options.until is None:
-        cause = "marks a stay that had not ended. Say when watching did, with until= (--until)."
-        columns["stop"].refuse_any(timing.still_going, cause)
+    _require_stops(table, options, timing)
     durations = timing.between(timing.moments["start"], timing.moments["stop"])
     columns["start"].refuse_any(timing.still_going & (durations < 0), "is later than until= (--until).")
     columns["stop"].refuse_any(durations < 0, "is before the start of its stay.")

@@ -25,7 +25,7 @@ ROLES = (
 )
 SECONDS_IN = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800, "years": 31557600}
 CHOICES = {
-    "layout": ("stays", "log", "at-risk"),
+    "layout": ("stays", "log", "outages", "at-risk"),
     "same_state": ("move", "censored"),
     "unit": tuple(SECONDS_IN),
     "dates": ("day-first", "month-first"),

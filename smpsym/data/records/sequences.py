@@ -77,7 +77,10 @@ def joined_stays(timing: Timing, stays: Stays, ended: Mask | None) -> Stays:
         else:
             gaps = np.diff(np.asarray(stays.starts), prepend=0) - np.roll(stays.durations, 1)
             apart = np.abs(gaps) > 1e-9 * np.abs(np.asarray(stays.starts))
-        cause = "is not when the subject's row before it ends. Close the gap, or add a column of targets."
+        cause = (
+            "is not when the subject's row before it ends. Close the gap, or add a column of targets. "
+            f"If the rows are outages, with the subject up between them, give {option('layout', 'outages')}."
+        )
         _refuse(table, "start", order, apart & ~np.roll(cut, 1), cause)
     if "entry" in table.columns:
         seen = (stays.entries > 0) & ~np.roll(cut, 1)
