@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from smpsym.algebra.computed import Computed
 from smpsym.algebra.numbers import exact
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, TooLargeError, UnboundError, listing
 from smpsym.export.code.lambdify import lambdify
+from smpsym.export.code.lowering import leaves
 from smpsym.laws.empirical import PointMasses
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
@@ -25,7 +27,8 @@ from smpsym.numerics.search import Axis, Maximum, Objective, Search
 
 MAX_OPTIMISED_PARAMETERS = 8
 _MAX_LANDMARKS = 500
-# The spacing of the scan in the logarithm and the relative error of a value: of a program, and of a curve.
+# The spacing of the scan in the logarithm and the relative error of a value: of a program, and of a
+# numeric procedure, such as a curve's.
 _BY_PROGRAM = (0.1, 2e-14)
 _BY_SOLVING = (0.7, 1e-10)
 
@@ -110,8 +113,9 @@ def _optimum(model: Any, measure: Measure, over: Mapping[Any, tuple[Any, Any]], 
         )
     axes = [_axis(model, symbol, ends) for symbol, ends in zip(symbols, over.values(), strict=True)]
     function = lambdify(model, measure, symbols) if scalar else np.vectorize(_Solved(pointwise, symbols))
+    is_quick = scalar is not None and not any(leaf.has(Computed) for leaf in leaves(scalar.formula, scalar.nodes))
     objective = _signed(function, sign, axes)
-    best = Search(objective, axes, *(_BY_PROGRAM if scalar else _BY_SOLVING)).maximum()
+    best = Search(objective, axes, *(_BY_PROGRAM if is_quick else _BY_SOLVING)).maximum()
     if best.value == -math.inf:
         raise ModelError("The measure is infinite or undefined all over these ranges, so it has no optimum.")
     argument = {symbol: _number(x, axis.is_whole) for symbol, x, axis in zip(symbols, best.point, axes, strict=True)}

@@ -13,6 +13,7 @@ import sympy as sp
 from smpsym.algebra.arithmetic import Arithmetic, Infinite
 from smpsym.algebra.calculus import total_mass
 from smpsym.algebra.captions import Caption, formula_caption, table, text_table
+from smpsym.algebra.computed import Computed
 from smpsym.algebra.evaluator import Evaluator
 from smpsym.algebra.program import needed
 from smpsym.algebra.variables import TIME
@@ -145,7 +146,7 @@ def sensitivity(model: Model, measure: Measure, at: Mapping[Any, Any] | None = N
     symbols = model._symbols.union(*(part.free_symbols for part in parts)) - scalar.nodes.keys()
     point = Substitution.of(at, symbols, ())
     unknowns = len(steps) if len(steps) > _MAX_STEPS_IN_FRACTIONS else 0
-    evaluator = Evaluator(scalar.inexact or bool(point.floats), unknowns)
+    evaluator = Evaluator(scalar.inexact or bool(point.floats) or any(part.has(Computed) for part in parts), unknowns)
     gradient = Gradient(scalar, point.values, evaluator)
     try:
         value = _checked_value(gradient, model, measure, point)

@@ -50,7 +50,7 @@ class Pointwise:
     def symbols(self, point: Point) -> frozenset[sp.Symbol]:
         """Return the model's symbols and the function's own, given a point that the model allows."""
         if isinstance(self.measure, str):
-            return frozenset(self.model._symbols)
+            return frozenset(self.model._symbols | self._with_laws(point)._symbols)
         result = self._open(point)
         left = result._owner._symbols if isinstance(result, Curve) else result.free_symbols
         return frozenset(self.model._symbols | left)
@@ -61,23 +61,27 @@ class Pointwise:
 
     def _open(self, point: Point) -> sp.Expr | Curve:
         """Return the measure, in which the function's own uses of symbols still stand."""
-        own = _among(point, self.model)
-        fixed = self.model.subs(own)  # which checks the values, also where it is not used
+        model = self._with_laws(point)
+        fixed = model.subs(_among(point, model))  # which checks the values, also where it is not used
         if self._needs_symbols:
-            return self._on_symbols(own)
+            return self._on_symbols(model)
         try:
             return self._of(fixed)
         except ModelError as error:
             if isinstance(self.measure, str) or "subs is given" not in str(error):
                 raise
             try:  # the function gives some parameter a value of its own
-                return self._on_symbols(own)
+                return self._on_symbols(model)
             except (SmpsymError, TypeError):
                 raise error from None
 
-    def _on_symbols(self, point: Point) -> sp.Expr | Curve:
-        laws = {key: law for key, law in point.items() if not isinstance(key, sp.Symbol)}
-        return self._of(self.model.subs(laws)) if laws else self._symbolic
+    def _with_laws(self, point: Point) -> Any:
+        """Return the model with the point's laws in it. They come first, since they may have symbols."""
+        laws = {key: law for key, law in point.items() if key in self.model._generals}
+        return self.model.subs(laws) if laws else self.model
+
+    def _on_symbols(self, model: Any) -> sp.Expr | Curve:
+        return self._symbolic if model is self.model else self._of(model)
 
     @cached_property
     def _symbolic(self) -> sp.Expr | Curve:

@@ -133,3 +133,17 @@ def test_no_letter_of_a_derivation_takes_the_name_of_a_cost():
     income, loss, fixed = costs = sp.symbols("A f J")
     steps = sm.derive(PAIR, lambda m: income * m.steady_availability() - loss * m.failure_frequency() - fixed).steps
     assert not {str(step.lhs) for step in steps} & set(map(str, costs))
+
+
+def test_a_sweep_varies_the_symbols_of_a_law_that_it_is_given():
+    model = sm.Model.from_clocks({0: {1: sm.General("B")}}, down=[1])
+    assert sm.sweep(model, "mttf", {"B": sm.Exponential(mu), mu: [1, 2]}).values == pytest.approx([1, 0.5])
+
+
+def test_a_measure_that_only_a_procedure_gives_has_float_derivatives():
+    rate = lam * (1 + sp.sin(sm.t))
+    chain = sm.PeriodicChain([[-rate, rate], [1, -1]], period=2 * sp.pi, down=[1])
+    below, above = (chain.subs({lam: x}).steady_availability() for x in (0.999, 1.001))
+    found = sm.sensitivity(chain, "steady_availability", at={lam: 1}).derivatives[lam]
+    assert found.is_Float
+    assert float(found) == pytest.approx(float(above - below) / 0.002, rel=1e-5)
