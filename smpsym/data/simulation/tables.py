@@ -10,7 +10,6 @@ import numpy as np
 
 from smpsym.errors import AccuracyWarning, ModelError
 from smpsym.inversion.estimate import Tolerance
-from smpsym.inversion.paths import rough_times
 from smpsym.laws.law import Law
 from smpsym.laws.phase_type import PhaseType
 from smpsym.numerics.arrays import Floats
@@ -89,7 +88,7 @@ class _Table:
         while levels[-1] - self.limit > _NEGLIGIBLE + errors[-1] and self.times[-1] * growth < _RANGE[1]:
             levels, errors = self._add(self.times[-1:] * growth)
             growth = min(growth**1.2, 1e10)
-        breaks = rough_times(self._function.solver.system, self.times[-1])
+        breaks = self._function.breaks(self.times[-1])
         self._add(np.append(breaks, breaks * _JUST_BEFORE))
 
     def _refine(self) -> None:
