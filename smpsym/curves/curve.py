@@ -12,6 +12,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
+from smpsym.algebra.assembly import renamed
 from smpsym.algebra.captions import for_notebook
 from smpsym.algebra.evaluator import Evaluator
 from smpsym.algebra.numbers import exact
@@ -207,7 +208,7 @@ class Curve:
         """
         owner = self._owner
         variable = output_variable(variable, owner._variables.transform, owner._symbols)
-        return self._function.laplace(owner._evaluator).xreplace({S: variable})
+        return renamed(self._function.laplace(owner._evaluator), S, variable)
 
     def plot(
         self,
