@@ -116,11 +116,10 @@ class Exploration:
         choice: dict[Hashable, Any] = {self._kept(BEYOND, True): remaining} if remaining != 0 else {}
         for number, (law, branches) in enumerate(by_law.items()):
             if shares[law] != 0:
-                choice[Phase(state, number)] = (
-                    sp.Float(shares[law], 17) if has_floats and shares[law].is_number else shares[law]
-                )
-                race = [(law, {target: weight / shares[law] for target, weight in branches.items()})]
-                self.clocks[Phase(state, number)] = race + self._killed(state)
+                phase, share = Phase(state, number), shares[law]
+                choice[phase] = sp.Float(share, 17) if has_floats and share.is_number else share
+                race = [(law, {target: weight / share for target, weight in branches.items()})]
+                self.clocks[phase] = race + self._killed(state)
         self.clocks[state] = [(Fixed(0), choice)]
 
     def _remaining(self, state: Hashable, jumps: list[Jump], listed: sp.Expr) -> sp.Expr:
@@ -154,4 +153,4 @@ class Exploration:
         if state not in self.clocks:
             self.clocks[state] = []
             self.states.append(state)
-        return state  # type: ignore[no-any-return]
+        return state

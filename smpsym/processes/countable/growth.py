@@ -12,7 +12,7 @@ import sympy as sp
 
 from smpsym.algebra.evaluator import Evaluator
 from smpsym.errors import NoClosedFormError, TooLargeError
-from smpsym.inversion.estimate import Method, Outcome, Tolerance
+from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance
 from smpsym.inversion.function import TimeFunction
 from smpsym.numerics.arrays import TINY, Floats
 
@@ -50,10 +50,12 @@ class Growing(TimeFunction):
     """A function whose error is at most the escape probability, if `is_bounded`, as a probability's is.
 
     For a density or a hazard, the change from the last truncation is added as an estimate.
+    `final` gives the limit at infinity, where there is a way to it.
     """
 
     part: Callable[[int], Part]
     is_bounded: bool = True
+    final: Callable[[], Estimate] | None = None
 
     @cached_property
     def _parts(self) -> dict[int, Part]:
@@ -84,9 +86,11 @@ class Growing(TimeFunction):
             result = Outcome(found.values, found.errors + bound, found.methods)
             if spare < 0 or size == MAX_TRUNCATION or np.all(bound <= tolerance.allowed(found.values) / 2):
                 return result
-        refuse(
-            "The curve", f"by t = {times.max():g} the process has left the first {size:,} with probability {worst:.3g}"
-        )
+        state = f"by t = {times.max():g} the process has left the first {size:,} with probability {worst:.3g}"
+        refuse("The curve", state)
+
+    def limit(self) -> Estimate:
+        return super().limit() if self.final is None else self.final()
 
     def laplace(self, evaluator: Evaluator) -> sp.Expr:
         return self._whole().laplace(evaluator)

@@ -62,7 +62,7 @@ class CountableModel(Truncations):
     def _lifetime(self, failure_rates: Any) -> Law:
         """Return the law of life under a failure rate, given by a function of the state or a dict."""
         rate = failure_rates if callable(failure_rates) else partial(_rate_in, dict(failure_rates))
-        return CountablePassage(self._with(_killing=rate), Among(frozenset()), True)  # type: ignore[arg-type]
+        return CountablePassage(self._with(_killing=rate), Among(frozenset()))
 
     @property
     def parameters(self) -> tuple[sp.Symbol, ...]:
@@ -129,7 +129,7 @@ class CountableModel(Truncations):
         >>> sm.CountableModel.from_birth_death(lambda k: 1, lambda k: 3, start=4).first_passage(0).mean().round(9)
         2.00000000000000
         """
-        return CountablePassage(self, as_predicate(states), True)  # type: ignore[arg-type]
+        return CountablePassage(self, as_predicate(states))
 
     def return_time(self, state: Any) -> Law:
         """Return the law of the time from one entry into `state` to the next.
@@ -140,7 +140,7 @@ class CountableModel(Truncations):
         >>> sm.CountableModel.from_birth_death(lambda k: 1, lambda k: 3).return_time(0).mean().round(9)
         1.500000000
         """
-        return CountablePassage(self.starting_in(state), Among(frozenset([state])), False)  # type: ignore[arg-type]
+        return CountablePassage(self.starting_in(state), Among(frozenset([state])), counts_start=False)
 
     def hitting_probability(self, states: Any) -> sp.Expr:
         """Return the probability that the process is ever in one of `states`.
@@ -154,7 +154,7 @@ class CountableModel(Truncations):
         >>> sm.CountableModel(0, rule).hitting_probability(3)
         1/8
         """
-        return CountablePassage(self, as_predicate(states), True)._probability_of_ending()  # type: ignore[arg-type]
+        return CountablePassage(self, as_predicate(states))._probability_of_ending()
 
     def time_to_failure(self) -> Law:
         """Return the law of the first passage to the down states.
@@ -355,7 +355,7 @@ def _rate_in(rates: Mapping[Any, Any], state: Any) -> Any:
 
 
 def _of_life(function: str, model: CountableModel) -> TimeFunction:
-    return getattr(model.time_to_failure(), function)()  # type: ignore[no-any-return]
+    return getattr(model.time_to_failure(), function)()
 
 
 def _presence(predicate: Predicate, wanted: bool, model: CountableModel) -> TimeFunction:

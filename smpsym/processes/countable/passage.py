@@ -7,23 +7,28 @@ from collections.abc import Callable
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import sympy as sp
 
 from smpsym.algebra.terms import Terms
 from smpsym.errors import NoClosedFormError
-from smpsym.inversion.function import Quotient, Solution, TimeFunction
+from smpsym.inversion.estimate import Estimate
+from smpsym.inversion.function import Quotient, TimeFunction
 from smpsym.laws.law import Law
 from smpsym.model.model import Model
 from smpsym.model.times import ModelLaw
 from smpsym.processes.countable.exploration import BEYOND, Predicate
-from smpsym.processes.countable.growth import MAX_TRUNCATION, Growing, Part, settled
+from smpsym.processes.countable.growth import MAX_TRUNCATION, SCALAR_TOLERANCE, Growing, Part, settled
 
 if TYPE_CHECKING:
     from smpsym.processes.countable.model import CountableModel
 
 
 class CountablePassage(ModelLaw):
-    """Arguments: the model, the predicate of its targets, and whether a start in one of them counts."""
+    """The time until a target. Unless `counts_start`, a start in one is no arrival."""
+
+    def __init__(self, model: CountableModel, is_target: Predicate, *, counts_start: bool = True) -> None:
+        self._hold(model, is_target, counts_start, inexact=model._inexact)
 
     @cached_property
     def _cuts(self) -> dict[int, tuple[Model, list[Any]]]:
@@ -34,14 +39,13 @@ class CountablePassage(ModelLaw):
         # With symbols there is a result only if all states that matter fit, so growing is of no use.
         size = MAX_TRUNCATION // 4 if self._symbols or self._generals else size
         if size not in self._cuts:
-            model: CountableModel = self._arguments[0]
-            is_target: Predicate = self._arguments[1]
-            self._cuts[size] = model._until(size, is_target, self._arguments[2])
+            model, is_target, counts_start = self._arguments
+            self._cuts[size] = model._until(size, is_target, counts_start)
         return self._cuts[size]
 
     def _law(self, size: int) -> Law:
         finite, targets = self._cut(size)
-        return finite.first_passage(targets + [BEYOND] * (BEYOND in finite.states))
+        return finite.first_passage([*targets, BEYOND] if BEYOND in finite.states else targets)
 
     def _escape(self, size: int) -> float | None:
         finite, _ = self._cut(size)
@@ -94,27 +98,31 @@ class CountablePassage(ModelLaw):
             return Part(getattr(self._law(size), name)(), None)
         # Leaving the truncation is no arrival, so only the survival function counts it as an end.
         law = self._law(size) if name == "_survival_function" else finite.first_passage(targets)
-        function = (
-            Quotient(law._pdf_function(), self._law(size)._survival_function())
-            if name == "_hazard_function"
-            else getattr(law, name)()
-        )
-        return Part(function, finite.probability(BEYOND)._function)
+        escape = finite.probability(BEYOND)._function
+        if name == "_hazard_function":
+            return Part(Quotient(law._pdf_function(), self._law(size)._survival_function()), escape)
+        return Part(getattr(law, name)(), escape)
 
-    def _growing(self, name: str, is_bounded: bool) -> Any:
-        return Growing(partial(self._part, name), is_bounded)
+    def _growing(self, name: str, is_bounded: bool) -> Growing:
+        return Growing(partial(self._part, name), is_bounded, partial(self._limit, name) if is_bounded else None)
 
-    def _survival_function(self) -> Solution:
-        return self._growing("_survival_function", is_bounded=True)  # type: ignore[no-any-return]
+    def _limit(self, name: str) -> Estimate:
+        """Return the limit of the distribution function or the survival function."""
+        ending = float(self._probability_of_ending())
+        value = ending if name == "_cdf_function" else 1 - ending
+        return Estimate(np.array([value]), np.array([SCALAR_TOLERANCE * ending]))
 
-    def _cdf_function(self) -> Solution:
-        return self._growing("_cdf_function", is_bounded=True)  # type: ignore[no-any-return]
+    def _survival_function(self) -> TimeFunction:  # type: ignore[override]
+        return self._growing("_survival_function", is_bounded=True)
 
-    def _pdf_function(self) -> Solution:
-        return self._growing("_pdf_function", is_bounded=False)  # type: ignore[no-any-return]
+    def _cdf_function(self) -> TimeFunction:  # type: ignore[override]
+        return self._growing("_cdf_function", is_bounded=True)
+
+    def _pdf_function(self) -> TimeFunction:  # type: ignore[override]
+        return self._growing("_pdf_function", is_bounded=False)
 
     def _hazard_function(self) -> TimeFunction:
-        return self._growing("_hazard_function", is_bounded=False)  # type: ignore[no-any-return]
+        return self._growing("_hazard_function", is_bounded=False)
 
     def quantile(self, p: Any) -> sp.Expr:
         return self._stand_in.quantile(p)

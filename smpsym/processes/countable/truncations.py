@@ -12,11 +12,11 @@ import sympy as sp
 
 from smpsym.algebra.evaluator import Evaluator
 from smpsym.algebra.variables import Variables
-from smpsym.errors import ModelError, UnboundError, listing
+from smpsym.errors import ModelError
 from smpsym.laws.families import Fixed
 from smpsym.laws.general import General
 from smpsym.laws.law import Immutable
-from smpsym.laws.substitution import Substitution
+from smpsym.laws.substitution import Substitution, require_values
 from smpsym.model.model import Model
 from smpsym.model.states import States, require_hashable
 from smpsym.processes.countable.exploration import BEYOND, FAILED, Exploration, Predicate, state_of
@@ -35,7 +35,7 @@ class Among:
 
 def as_predicate(states: Any) -> Predicate:
     if callable(states):
-        return states  # type: ignore[no-any-return]
+        return states
     is_several = isinstance(states, States | list | set | frozenset | range | type({}.keys()))
     return Among(frozenset(states if is_several else [require_hashable(states)]))
 
@@ -135,8 +135,8 @@ class Truncations(Immutable):
         """Return the shares on a truncation, and the weight of its far half and of the jumps out of it."""
         finite = self._cut(size, returning=True)
         is_whole = BEYOND not in finite.states
-        if not is_whole and (missing := sorted(str(item.name) for item in (*self._symbols, *self._generals))):
-            raise UnboundError(f"The long run of infinitely many states needs values for {listing(missing)}. Use subs.")
+        if not is_whole:
+            require_values("The long run of infinitely many states", self._symbols, self._generals)
         shares: dict[Hashable, sp.Expr] = {}
         for label, share in finite.steady_state().items():
             if label != BEYOND:
