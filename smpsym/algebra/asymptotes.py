@@ -99,9 +99,9 @@ def _added(a: Asymptote, b: Asymptote) -> Asymptote:
     if ratio in (0, sp.oo):
         return b if ratio == 0 else a
     # Where the leading terms cancel, even the rate may be another.
-    return (
-        UNKNOWN if ratio is not sp.nan and is_zero(1 + ratio) else b._replace(coefficient=b.coefficient * (1 + ratio))
-    )
+    if ratio is not sp.nan and is_zero(1 + ratio):
+        return UNKNOWN
+    return b._replace(coefficient=b.coefficient * (1 + ratio))
 
 
 def _of(formula: sp.Expr) -> Asymptote:

@@ -223,9 +223,9 @@ class Tail(Source):
     def signal(self, side: Side) -> Signal:
         if side == "increment":
             return signal_of(self.measure)
-        return (
-            TailSignal(signal_of(self.measure), float(self.mass)) if self.formula is None else signal_of(self.formula)
-        )
+        if self.formula is not None:
+            return signal_of(self.formula)
+        return TailSignal(signal_of(self.measure), float(self.mass))
 
     def value(self, time: sp.Expr, before: bool) -> sp.Expr:
         if self.formula is not None or time is sp.oo:

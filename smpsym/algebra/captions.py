@@ -139,7 +139,7 @@ class _LinePrinter(FormulaPrinter):
     def _print_Pow(self, expr: sp.Pow) -> str:
         if expr.exp.is_Number and expr.exp < 0:
             return f"1/{self.parenthesize(1 / expr, 50)}"
-        return super()._print_Pow(expr)  # type: ignore[no-any-return]
+        return super()._print_Pow(expr)
 
     def _print_Rational(self, expr: sp.Rational) -> str:
         return str(expr)

@@ -85,7 +85,7 @@ class Computed(sp.Function):
 
     @property
     def procedure(self) -> Procedure:
-        return self.args[0].procedure  # type: ignore[no-any-return]
+        return self.args[0].procedure
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if not self.is_number:

@@ -102,7 +102,7 @@ def _samples(expression: sp.Expr, times: list[mpmath.mpf]) -> list[list[mpmath.m
 
 def in_mpmath(arguments: list[sp.Symbol], expression: sp.Expr) -> Callable[..., Any]:
     """Return an expression as an mpmath function that is quick at any argument, however large."""
-    return sp.lambdify(arguments, expression, [{"exp": _bounded_exp}, "mpmath"], dummify=True)  # type: ignore[no-any-return]
+    return sp.lambdify(arguments, expression, [{"exp": _bounded_exp}, "mpmath"], dummify=True)
 
 
 def _bounded_exp(x: Any) -> Any:

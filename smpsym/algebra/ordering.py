@@ -29,7 +29,7 @@ def at_most(a: sp.Expr, b: sp.Expr) -> bool | None:
         return False
     if a.is_Rational and b.is_Rational:
         return bool(a.p * b.q <= b.p * a.q)
-    return _symbolically_at_most(a, b)  # type: ignore[no-any-return]
+    return _symbolically_at_most(a, b)
 
 
 @cacheit

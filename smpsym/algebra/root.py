@@ -33,7 +33,7 @@ class Root(sp.Expr):
     is_real = True
 
     def __new__(cls, function: sp.Expr, limits: Any) -> Root:
-        return super().__new__(cls, sp.S(function), sp.Tuple(*limits))  # type: ignore[no-any-return]
+        return super().__new__(cls, sp.S(function), sp.Tuple(*limits))
 
     @property
     def function(self) -> sp.Expr:
@@ -51,7 +51,7 @@ class Root(sp.Expr):
     @property
     def free_symbols(self) -> set[sp.Symbol]:
         variable, low, high = self.args[1]
-        return (self.function.free_symbols - {variable}) | low.free_symbols | high.free_symbols  # type: ignore[no-any-return]
+        return (self.function.free_symbols - {variable}) | low.free_symbols | high.free_symbols
 
     @property
     def is_number(self) -> bool:
@@ -62,7 +62,7 @@ class Root(sp.Expr):
         if variable in old.free_symbols:
             return Root(self.function, (variable, low.subs(old, new), high.subs(old, new)))
         if variable in new.free_symbols:
-            return self.xreplace({variable: variable.as_dummy()}).subs(old, new)  # type: ignore[no-any-return]
+            return self.xreplace({variable: variable.as_dummy()}).subs(old, new)
         return None
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
@@ -110,10 +110,11 @@ def _crossing(height: Any, length: Any, bits: int) -> Any:
     if first == 0:
         return first
     low, high, at_low, at_high = mpmath.mpf(0), length, first, mpmath.nan
-    factor, last_moved = mpmath.mpf(2), 0
+    factor, last_moved = mpmath.mpf(2), ""
     for _ in range(_MAX_STEPS + bits):
         if low == 0 or high > factor * low:
-            middle, factor = (low * factor if low else min(high, 1) / factor), min(factor**2, mpmath.ldexp(1, 64))
+            middle = low * factor if low else min(high, 1) / factor
+            factor = min(factor**2, mpmath.ldexp(1, 64))
         elif high > 2 * low or mpmath.isnan(at_high):
             middle = mpmath.sqrt(low * high)
         else:
@@ -121,10 +122,13 @@ def _crossing(height: Any, length: Any, bits: int) -> Any:
         value = height(middle)
         if value == 0:
             return middle
+        # An end that stays put twice in a row has its height halved, so that it too is soon moved.
         if value * first > 0:
-            low, at_low, at_high, last_moved = middle, value, at_high / (2 if last_moved < 0 else 1), -1
+            at_high /= 2 if last_moved == "low" else 1
+            low, at_low, last_moved = middle, value, "low"
         else:
-            high, at_high, at_low, last_moved = middle, value, at_low / (2 if last_moved > 0 else 1), 1
+            at_low /= 2 if last_moved == "high" else 1
+            high, at_high, last_moved = middle, value, "high"
         if high - low <= mpmath.ldexp(low, -bits):
             return None if mpmath.isnan(at_high) else middle
     return None

@@ -46,7 +46,7 @@ class erfinv(sp.erfinv):
             return sp.Float(mpmath.erfinv(mpmath.mpf(x.p) / x.q), precision=prec)
 
 
-def normal_quantile(p: sp.Expr) -> sp.Expr:
+def probit(p: sp.Expr) -> sp.Expr:
     """Return a quantile of the standard normal law, which keeps its digits far out in the tails."""
     is_far_out = p.is_Rational and 0 < min(p, 1 - p) < _FAR_OUT
     return sp.sqrt(2) * (erfinv if is_far_out else sp.erfinv)(2 * p - 1)

@@ -77,9 +77,10 @@ def _monotone_root(gap: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
             base, power = gap.as_base_exp()
             if not assuming_positive(base)[0].is_positive:
                 return None
-            gap, value = (
-                (base, positive_power(value, 1 / power)) if base.has(TIME) else (power, sp.log(value) / sp.log(base))
-            )
+            if base.has(TIME):
+                gap, value = base, positive_power(value, 1 / power)
+            else:
+                gap, value = power, sp.log(value) / sp.log(base)
         else:
             return None
     return value, sp.S.One if slope.is_positive else sp.S.NegativeOne

@@ -74,7 +74,7 @@ class FormulaPrinter(LatexPrinter):
 
     def doprint(self, expr: sp.Basic) -> str:
         switches = (cases for cases in expr.atoms(sp.Piecewise) if len(cases.args) == 2)
-        return super().doprint(expr.xreplace({cases: _with_indicator(cases) for cases in switches}))  # type: ignore[no-any-return]
+        return super().doprint(expr.xreplace({cases: _with_indicator(cases) for cases in switches}))
 
     def _print(self, expr: Any, **options: Any) -> str:
         if isinstance(expr, sp.Symbol) and expr.name in self._names:
@@ -84,7 +84,7 @@ class FormulaPrinter(LatexPrinter):
         if isinstance(expr, sp.RootSum):
             return self._print_RootSum(expr)
         if options or not isinstance(expr, sp.Add | sp.Mul):
-            return super()._print(expr, **options)  # type: ignore[no-any-return]
+            return super()._print(expr, **options)
         if expr not in self._printed:
             self._printed[expr] = super()._print(expr)
         return self._printed[expr]
@@ -156,28 +156,28 @@ class FormulaPrinter(LatexPrinter):
     def _print_ExpBase(self, expr: sp.exp, exp: str | None = None) -> str:
         sign, exponent = ("-", -expr.exp) if expr.exp.could_extract_minus_sign() else ("", expr.exp)
         if exponent.is_Add:
-            return super()._print_ExpBase(expr, exp)  # type: ignore[no-any-return]
+            return super()._print_ExpBase(expr, exp)
         top, bottom = sp.fraction(exponent)
         factors = sorted(top.as_ordered_factors(), key=lambda factor: factor.has(self._variables.time))
         text = self._product(factors, is_alone=False)
         if bottom != 1:
             text += "/" + self.parenthesize(bottom, PRECEDENCE["Mul"])
-        return self._do_exponent(f"e^{{{sign}{text}}}", exp)  # type: ignore[no-any-return]
+        return self._do_exponent(f"e^{{{sign}{text}}}", exp)
 
     def _print_Derivative(self, expr: sp.Derivative) -> str:
         if not _is_prime(expr):
-            return super()._print_Derivative(expr)  # type: ignore[no-any-return]
+            return super()._print_Derivative(expr)
         return self._call(expr.expr.func, expr.expr.args, int(expr.derivative_count))
 
     def _print_Subs(self, expr: sp.Subs) -> str:
         inner = expr.expr
         if not (_is_prime(inner) and inner.expr.args == tuple(expr.variables)):
-            return super()._print_Subs(expr)  # type: ignore[no-any-return]
+            return super()._print_Subs(expr)
         return self._call(inner.expr.func, tuple(expr.point), int(inner.derivative_count))
 
     def _print_Integral(self, expr: sp.Integral) -> str:
         if len(expr.limits) != 1 or len(expr.limits[0]) != 3:
-            return super()._print_Integral(expr)  # type: ignore[no-any-return]
+            return super()._print_Integral(expr)
         ((variable, low, high),) = expr.limits
         factors = sp.Mul.make_args(expr.function)
         slopes = [item for item in factors if _is_prime(item) and item.variables == (variable,)]
@@ -199,7 +199,7 @@ class FormulaPrinter(LatexPrinter):
 
     def _print_Relational(self, expr: sp.Rel) -> str:
         is_backwards = expr.rhs.has(self._variables.time) and not expr.lhs.has(self._variables.time)
-        return super()._print_Relational(expr.reversed if is_backwards else expr)  # type: ignore[no-any-return]
+        return super()._print_Relational(expr.reversed if is_backwards else expr)
 
     def _print_Piecewise(self, expr: sp.Piecewise) -> str:
         def case(value: sp.Expr, condition: sp.Basic) -> str:
@@ -232,4 +232,4 @@ def _is_prime(expr: sp.Expr) -> bool:
 
 def latex_formula(expression: sp.Basic) -> str:
     """Return a formula as LaTeX, without dollar signs."""
-    return FormulaPrinter().doprint(expression)  # type: ignore[no-any-return]
+    return FormulaPrinter().doprint(expression)

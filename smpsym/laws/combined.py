@@ -295,7 +295,7 @@ class GivenFinite(Law):
 
     @cached_property
     def _increment(self) -> Terms:
-        return self._arguments[0]._increment.scaled(1 / self._mass)  # type: ignore[no-any-return]
+        return self._arguments[0]._increment.scaled(1 / self._mass)
 
     def __repr__(self) -> str:
         return f"({self._arguments[0]!r}).given_finite()"

@@ -62,7 +62,7 @@ class Empirical(Law):
 
     @property
     def _points(self) -> PointMasses:
-        return self._arguments[0]  # type: ignore[no-any-return]
+        return self._arguments[0]
 
     @cached_property
     def _survival(self) -> Terms:

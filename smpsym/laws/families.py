@@ -12,7 +12,7 @@ import sympy as sp
 from smpsym.algebra.calculus import Tail, differential
 from smpsym.algebra.numbers import as_exponent, exact, shown
 from smpsym.algebra.source import Side, Source
-from smpsym.algebra.special import GammaTail, gamma_transform, normal_quantile, upper_gamma
+from smpsym.algebra.special import GammaTail, gamma_transform, probit, upper_gamma
 from smpsym.algebra.terms import Term, Terms
 from smpsym.algebra.variables import TIME
 from smpsym.errors import ModelError
@@ -245,7 +245,7 @@ class Lognormal(Family):
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         mu, sigma = self._arguments
-        return sp.exp(mu + sigma * normal_quantile(p))
+        return sp.exp(mu + sigma * probit(p))
 
     def _draw(self, generator: np.random.Generator, size: int) -> Floats:
         mu, sigma = self._floats()

@@ -47,7 +47,7 @@ class General(Law):
         >>> sm.General("repair").name
         'repair'
         """
-        return self._arguments[0]  # type: ignore[no-any-return]
+        return self._arguments[0]
 
     @cached_property
     def _generals(self) -> frozenset[General]:

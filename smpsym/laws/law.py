@@ -143,8 +143,9 @@ class Law(Immutable):
         require_values(purpose, self._symbols, self._generals)
 
     def __eq__(self, other: object) -> bool:
-        same_kind = isinstance(other, Law) and type(other) is type(self)
-        return same_kind and (self._arguments, self._inexact) == (other._arguments, other._inexact)  # type: ignore[attr-defined]
+        if not isinstance(other, Law) or type(other) is not type(self):
+            return False
+        return (self._arguments, self._inexact) == (other._arguments, other._inexact)
 
     def _repr_markdown_(self) -> str | None:
         from smpsym.laws.captions import law_markdown
@@ -314,6 +315,7 @@ class Law(Immutable):
         """
         return Curve(self, methodcaller("_hazard_function"), "Hazard")
 
+    # The laws of other processes give any `TimeFunction` here, so code for all laws must ask for no more.
     def _survival_function(self) -> Solution:
         return Solution(Equation.of(self._survival))
 

@@ -14,7 +14,7 @@ import sympy as sp
 
 from smpsym.algebra.numbers import FLOAT_DIGITS, exact, shown, with_floats
 from smpsym.algebra.shapes import float_of
-from smpsym.algebra.special import normal_quantile
+from smpsym.algebra.special import probit
 from smpsym.algebra.terms import Terms
 from smpsym.algebra.variables import TIME, S
 from smpsym.curves.curve import Curve
@@ -144,7 +144,7 @@ class StandardNormal(LevelLaw):
         return sp.exp(S**2 / 2)
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
-        return normal_quantile(p)
+        return probit(p)
 
     def _draw(self, generator: np.random.Generator, size: int) -> Floats:
         return generator.standard_normal(size)

@@ -80,7 +80,7 @@ class CalendarProcess(ModelBase):
 
     @property
     def _start_symbols(self) -> frozenset[sp.Symbol]:
-        return super()._start_symbols | self._start_time.free_symbols  # type: ignore[no-any-return]
+        return super()._start_symbols | self._start_time.free_symbols
 
     @cached_property
     def _evaluator(self) -> Evaluator:

@@ -61,10 +61,9 @@ class Surface:
             return None
         top = climb(self, rough.point, rough.free, precise=True)
         if self.jagged.any() and not (top.is_peak and self._is_smooth_at(top)):
-            point = self._at_cliffs(
-                top if sample is self.likelihood else replace(top, point=by_simplex(self, top.point))
-            )
-            top = climb(self, point, top.free & ~self.jagged, precise=True)
+            if sample is not self.likelihood:
+                top = replace(top, point=by_simplex(self, top.point))
+            top = climb(self, self._at_cliffs(top), top.free & ~self.jagged, precise=True)
         return self._settled(top)
 
     def _settled(self, top: Top) -> Top:
@@ -123,9 +122,9 @@ class Surface:
         lower = next((point for point in points if self(point) < top.height - 0.05), None)
         inside = top if lower is None else climb(self, lower, top.free, precise=True)
         if abs(inside.height - top.height) < 1e-7 + 1e-13 * abs(top.height):
-            raise self._failure(
-                top, ~np.isclose(inside.point, top.point) | (np.arange(len(top.free)) == edge.coordinate)
-            )
+            involved = ~np.isclose(inside.point, top.point)
+            involved[edge.coordinate] = True
+            raise self._failure(top, involved)
 
     def _failure(self, top: Top, involved: Mask, is_level: bool = True) -> NoMaximum:
         symbols = [symbol for symbol, is_in in zip(self.space.symbols, involved, strict=True) if is_in]
@@ -143,7 +142,8 @@ class Surface:
             else:  # earlier probabilities have taken everything, so one of them must give way
                 for giver in np.flatnonzero(top.point[:i] == np.inf).tolist():
                     point = np.where(np.arange(len(top.point)) > giver, -np.abs(top.point), top.point)
-                    yield from [Edge(giver, moved(point, i, np.inf), -_LADDER)] if self._has_room(giver, values) else []
+                    if self._has_room(giver, values):
+                        yield Edge(giver, moved(point, i, np.inf), -_LADDER)
 
     def _has_room(self, i: int, values: dict[sp.Symbol, float]) -> bool:
         low, high = self.space.range(i, values)

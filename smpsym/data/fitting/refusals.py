@@ -43,7 +43,8 @@ def require_evidence(model: Model, kept: frozenset[sp.Symbol], states: States, d
     informed = set().union(*(leaving.symbols for leaving, stays in states.values() if stays.ends))
     for symbol, formula in domain.tied.items():
         tie = {symbol, *formula.free_symbols}
-        informed |= tie if tie & informed else set()
+        if tie & informed:
+            informed |= tie
     if not (missing := model._declaration.symbols - kept - informed):
         return
     for law in model._declaration._distinct_laws:

@@ -20,7 +20,8 @@ def starts(height: Height, size: int) -> Iterator[Floats]:
     """Yield the origin and points ever further from it, as far as they have a height."""
     generator = np.random.default_rng(0)
     for draw in range(_MAX_DRAWS):
-        point = generator.normal(size=size) * (draw and 1 + max(draw - MAX_STARTS, 0) / 10)
+        reach = 1 + max(draw - MAX_STARTS, 0) / 10 if draw else 0
+        point = generator.normal(size=size) * reach
         if height(point) > -np.inf:
             yield point
 
@@ -37,8 +38,9 @@ def highest(height: Height, size: int, jagged: Mask, *, is_slow: bool) -> Top | 
         # A climb that never levels off may be running up a spike, as when a mixture's part shrinks to one stay.
         best = max(tops, key=lambda top: (top.is_level or jagged.any(), top.height))
         agreeing = sum(abs(top.height - best.height) < _SAME_HEIGHT for top in tops)
-        enough = 1 if is_slow and best.is_peak else (min(size, 3) if agreeing == count else 4) + jagged.any()
-        if count == MAX_STARTS or agreeing >= enough:
+        # More climbs must agree once any has ended elsewhere, and one more where there are corners.
+        enough = (min(size, 3) if agreeing == count else 4) + int(jagged.any())
+        if count == MAX_STARTS or agreeing >= enough or (is_slow and best.is_peak):
             break
     return best if tops else None
 

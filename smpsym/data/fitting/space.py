@@ -85,8 +85,10 @@ class Space:
             low, high = self.range(i, values)
             if low > -np.inf and high < np.inf:
                 values[symbol] = high if coordinate == np.inf else low + (high - low) * expit(coordinate)
-            elif low > -np.inf or high < np.inf:
-                values[symbol] = low + unit * np.exp(coordinate) if low > -np.inf else high - unit * np.exp(coordinate)
+            elif low > -np.inf:
+                values[symbol] = low + unit * np.exp(coordinate)
+            elif high < np.inf:
+                values[symbol] = high - unit * np.exp(coordinate)
             else:
                 values[symbol] = unit * coordinate
         return values | {symbol: np.maximum(in_floats(formula)(values), 0) for symbol, formula in self.tied.items()}

@@ -118,22 +118,20 @@ class Entries:
     def _gathered(self, branch: Branch, time: float) -> float:
         """Return the mass of the entries so far that a branch takes all at one time."""
         low, high = min(branch.low, time), min(branch.high, time)
+        if low >= high:
+            return 0.0
         cuts = np.union1d(np.linspace(low, high, 17), self.edges[(low < self.edges) & (self.edges < high)])
         points, weights = gauss(2 * self._count)
         entries = cuts[:-1, None] + np.diff(cuts)[:, None] * points
         assert branch.edge.mass is not None
         shares = branch.edge.mass(self._quadrature.start + entries)
-        return (
-            float(np.diff(cuts) @ (self._density(entries)[..., branch.edge.source] * shares) @ weights)
-            if low < high
-            else 0.0
-        )
+        return float(np.diff(cuts) @ (self._density(entries)[..., branch.edge.source] * shares) @ weights)
 
     def _density(self, entries: Floats) -> Floats:
         """Return the densities at rows of entries, each row lying in one panel."""
         panels = np.searchsorted(self.edges[1:-1], entries[:, entries.shape[1] // 2])
         low, high = self.edges[panels, None], self.edges[panels + 1, None]
-        return interpolation(self._count, (entries - low) / (high - low)) @ self._densities[panels]  # type: ignore[no-any-return]
+        return interpolation(self._count, (entries - low) / (high - low)) @ self._densities[panels]
 
     def _history(self, times: Floats, first: Floats, last: Floats, slack: Floats) -> Floats:
         """Return the kernel's columns, integrated over all point masses and the densities from `first` to `last`."""
@@ -144,7 +142,7 @@ class Entries:
         cuts = self.edges[(first.min() < self.edges) & (self.edges < last.max())]
         for rule in self._quadrature.rules(times, first, last, cuts, self._density, slack):
             np.add.at(found, rule.owners, rule.columns.sum(axis=1))
-        return found  # type: ignore[no-any-return]
+        return found
 
     def _trial(self, low: float, high: float, total: float) -> _Trial:
         """Solve on a new panel. One more point, near its end, shows whether any probability has gone missing."""
@@ -160,9 +158,8 @@ class Entries:
         forcing, matrix = known[:count, :jumps] @ self._routing, np.zeros((count, size, count, size))
         matrix[:, self._kernel.targets, :, self._kernel.sources] = own[:count, :, :jumps].transpose(2, 0, 1)
         self._add_delays(times[:count], low, high, forcing, matrix)
-        densities = _solved(np.eye(count * size) - matrix.reshape(count * size, -1), forcing.ravel()).reshape(
-            count, size
-        )
+        system = np.eye(count * size) - matrix.reshape(count * size, -1)
+        densities = _solved(system, forcing.ravel()).reshape(count, size)
         probabilities = known[:, jumps:] + (own[..., jumps:] * densities).sum(axis=1) + self._settled[-1]
         return self._judged(densities, high - low, probabilities, total)
 
@@ -183,9 +180,9 @@ class Entries:
         shapes = np.hstack([width * densities, probabilities[:-1]])
         misses = abs(last_coefficients(self._count) @ shapes).max(axis=0)
         allowed = abs(shapes).max(axis=0) * np.repeat([rtol, 1e4 * rtol], self._kernel.size)
-        excess = max(
-            (misses / np.maximum(allowed, self.floor)).max(), abs(totals - total).max() / max(10 * rtol, 1e-10)
-        )
+        roughness = (misses / np.maximum(allowed, self.floor)).max()
+        leak = abs(totals - total).max() / max(10 * rtol, 1e-10)
+        excess = max(roughness, leak)
         return _Trial(densities, totals[-1], np.nan_to_num(excess, nan=np.inf), misses[misses > allowed].sum())
 
     def _accept(self, end: float, trial: _Trial) -> None:
@@ -214,4 +211,4 @@ def _solved(matrix: Floats, right: Floats) -> Floats:
         found = np.linalg.solve(matrix, right)
     except np.linalg.LinAlgError:
         return np.full(len(right), np.nan)
-    return found + np.linalg.solve(matrix, right - matrix @ found)  # type: ignore[no-any-return]
+    return found + np.linalg.solve(matrix, right - matrix @ found)

@@ -127,7 +127,7 @@ def in_floats(formula: sp.Expr, variables: tuple[sp.Symbol, ...] = (ENTRY, TIME)
 
     def values(*arrays: Floats) -> Floats:
         found = function(*arrays, *(integral(*arrays) for integral in integrals))
-        return np.real(found) + np.zeros(np.broadcast(*arrays).shape)  # type: ignore[no-any-return]
+        return np.real(found) + np.zeros(np.broadcast(*arrays).shape)
 
     return values
 

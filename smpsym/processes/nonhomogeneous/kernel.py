@@ -86,9 +86,9 @@ class DatedKernel:
         """Return the columns along a new last axis. An age within `slack` before a break counts as past it."""
         found = np.stack([self._column(k, dates, ages, slack) for k in range(len(self.owners))], axis=-1)
         count = len(self.sources)
-        is_wrong = np.append(
-            found[..., :count] * ages[..., None] < -_SLACK, abs(found[..., count:] - 0.5) > 0.5 + _SLACK, -1
-        )
+        is_negative = found[..., :count] * ages[..., None] < -_SLACK
+        is_no_probability = abs(found[..., count:] - 0.5) > 0.5 + _SLACK
+        is_wrong = np.append(is_negative, is_no_probability, axis=-1)
         if is_wrong.any():
             *place, column = np.argwhere(is_wrong)[0]
             self._refuse(self.owners[column], np.broadcast_to(dates, ages.shape)[tuple(place)])
@@ -110,7 +110,7 @@ class DatedKernel:
         """Return about the ages by which half of those who leave a state have left, for the states that are left."""
         ages = np.exp2(np.arange(-100.0, 100.0)).astype(float)
         staying = self.columns(np.array(date), ages)[:, len(self.sources) :]
-        return ages[np.argmax(staying <= (staying[0] + staying[-1]) / 2, axis=0)][staying[0] > staying[-1]]  # type: ignore[no-any-return]
+        return ages[np.argmax(staying <= (staying[0] + staying[-1]) / 2, axis=0)][staying[0] > staying[-1]]
 
     def _refuse(self, state: int, date: float) -> None:
         self._declaration.check_at(sp.Rational(str(date)))

@@ -111,4 +111,4 @@ class Quadrature:
 def _last_coefficients(count: int) -> Floats:
     """Return the weights that give the two highest Legendre coefficients from values at the Gauss points."""
     points, weights = gauss(count)
-    return np.polynomial.legendre.legvander(2 * points - 1, count - 1).T[-2:] * weights * count  # type: ignore[no-any-return]
+    return np.polynomial.legendre.legvander(2 * points - 1, count - 1).T[-2:] * weights * count

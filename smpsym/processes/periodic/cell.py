@@ -25,12 +25,12 @@ _MAX_TERMS = 24
 
 def stochastic(matrices: Floats) -> Floats:
     """Return matrices with rows that sum to 1, so that rounding cannot pose as a rare loss."""
-    return matrices / matrices.sum(axis=-1, keepdims=True)  # type: ignore[no-any-return]
+    return matrices / matrices.sum(axis=-1, keepdims=True)
 
 
 def applied(rows: Floats, matrices: Floats) -> Floats:
     """Return each row times its own matrix."""
-    return np.einsum("ki,kij->kj", rows, matrices)  # type: ignore[no-any-return]
+    return np.einsum("ki,kij->kj", rows, matrices)
 
 
 class Cell:
@@ -51,7 +51,7 @@ class Cell:
     @property
     def whole(self) -> Floats:
         """The transition matrix across the cell."""
-        return self.tables[0, 0]  # type: ignore[no-any-return]
+        return self.tables[0, 0]
 
     def roughness(self, floor: Floats) -> float:
         """Return the largest relative error of a table's entry, which counts as no smaller than its `floor`."""
@@ -82,12 +82,12 @@ class Cell:
         result = rows
         for order in range(min(len(diagonal) + 3, _MAX_TERMS), 0, -1):
             result = rows + result @ jumps / order
-        return result * np.exp(-most)[..., None]  # type: ignore[no-any-return]
+        return result * np.exp(-most)[..., None]
 
 
 def _values(weights: Floats, table: Floats) -> Floats:
     found = weights @ table.reshape(len(table), -1)
-    return np.maximum(found, 0, out=found).reshape(-1, *table.shape[1:])  # type: ignore[no-any-return]
+    return np.maximum(found, 0, out=found).reshape(-1, *table.shape[1:])
 
 
 @cache

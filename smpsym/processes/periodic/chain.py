@@ -68,17 +68,16 @@ class PeriodicChain(CalendarProcess):
         return self._thinning.jumps(states, dates, generator)
 
     def _dated_occupancy(self, counted: frozenset[int], stops: frozenset[int]) -> TimeFunction:
-        if stops:
-            return Waiting(
-                self, Wait(self._everywhere - stops, "passage", ""), "cdf" if counted == stops else "survival"
-            )
-        return Occupancy(self, counted)
+        if not stops:
+            return Occupancy(self, counted)
+        wait = Wait(self._everywhere - stops, "passage", "time to failure")
+        return Waiting(self, wait, "cdf" if counted == stops else "survival")
 
     def _periodic(self, counted: frozenset[int]) -> TimeFunction:
         return Occupancy(self, counted, in_the_limit=True)
 
     def _law_function(self, law: str, curve: str) -> TimeFunction:
-        return getattr(getattr(self, law)(), curve)._function  # type: ignore[no-any-return]
+        return getattr(getattr(self, law)(), curve)._function
 
     def _working(self, measure: str) -> frozenset[int]:
         return self._everywhere - self._failed_states(measure)

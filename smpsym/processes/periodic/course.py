@@ -164,7 +164,7 @@ class FromEntries(Course):
             self.limit.rows(phases, resolution)[:, sources], self.limit.schedule.rates(phases)[:, sources]
         )
         rows[:, : len(self.kept)] = entries[:, list(self.kept)] * np.isin(self.kept, self.targets)
-        return rows / self.frequency.values  # type: ignore[no-any-return]
+        return rows / self.frequency.values
 
     def _averaged(
         self, reading: Reading, span: Callable[[Indices, Floats], Floats], lags: Floats, resolution: int, rtol: float

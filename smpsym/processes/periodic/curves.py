@@ -90,11 +90,9 @@ class Waiting(CalendarFunction):
 
     def _reading(self, role: str) -> Reading:
         *going, over = range(self._course.schedule.size)
-        return (
-            flux(self._course.schedule, going, [over])
-            if role == "pdf"
-            else share_of([over] if role == "cdf" else going)
-        )
+        if role == "pdf":
+            return flux(self._course.schedule, going, [over])
+        return share_of([over] if role == "cdf" else going)
 
     def estimate(self, times: Floats, tolerance: Tolerance) -> Estimate:
         if self.role != "hazard":
@@ -129,7 +127,7 @@ class Waiting(CalendarFunction):
             return np.empty(0)
         laps = np.arange(math.ceil(min(horizon / schedule.period + 1, _MAX_JUMPS / len(schedule.switches))))
         times = (laps[:, None] * schedule.period + schedule.switches).ravel() - self.chain._numbers.course.phase
-        return times[(times > 0) & (times <= horizon)]  # type: ignore[no-any-return]
+        return times[(times > 0) & (times <= horizon)]
 
     def support(self) -> tuple[float, float]:
         times = np.append(0, self.breaks(self._course.schedule.size * self._course.schedule.period))

@@ -149,11 +149,10 @@ class PeriodicDeclaration(CalendarDeclaration, MatrixDeclaration):
 def _at(formula: sp.Expr, time: sp.Expr) -> sp.Expr:
     """Return a formula at a time, as a fraction if that is a number."""
     value = formula.xreplace({TIME: time})
-    return (
-        sp.Rational(str(near))
-        if value.is_number and not value.is_Rational and (near := value.n(20)).is_Float
-        else value
-    )
+    if value.is_Rational or not value.is_number:
+        return value
+    near = value.n(20)
+    return sp.Rational(str(near)) if near.is_Float else value
 
 
 def _repeats(entry: sp.Expr, period: sp.Expr) -> bool:

@@ -162,12 +162,11 @@ class TwoStates:
     def mean(self) -> sp.Expr:
         """Return the mean of the periodic limit."""
         self._require_movement()
-        areas = (
-            level * (high - low) + (gap if gap == 0 else gap * self._total.exposure(k, low))
-            for k, (level, gap, (low, high, _)) in enumerate(
-                zip(self._levels, self._gaps, self._declaration.stretches, strict=True)
-            )
-        )
+        areas = []
+        for k, (low, high, _) in enumerate(self._declaration.stretches):
+            areas.append(self._levels[k] * (high - low))
+            if self._gaps[k] != 0:
+                areas.append(self._gaps[k] * self._total.exposure(k, low))
         return sp.Add(*areas) / self._declaration.period
 
     def frequency(self) -> sp.Expr:

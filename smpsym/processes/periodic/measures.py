@@ -221,7 +221,9 @@ class Numbers:
         if z < 0:
             raise ModelError(f"The transform of a periodic chain's {wait.name} is known from s = 0 up, not at {z}.")
         course = self.waiting(wait)
-        return Estimate(*(part[-1:] for part in course.final) if z == 0 else (x[:1] for x in overtaken(course, z, 1)))
+        if z == 0:
+            return Estimate(*(part[-1:] for part in course.final))
+        return Estimate(*(part[:1] for part in overtaken(course, z, 1)))
 
 
 def _exactly(value: float) -> Estimate:

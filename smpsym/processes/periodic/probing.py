@@ -12,7 +12,11 @@ from smpsym.numerics.arrays import Floats
 from smpsym.numerics.chebyshev import interpolation, nodes
 from smpsym.processes.stretches import values_of
 
-_NODES, _CLOSE, _ROUNDING, _ZOOMS, _POLE = 18, 1e-9, 1e-12, 4, 100.0
+_NODES = 18
+# Shares of a rate's largest value: how far its polynomial may miss it, and how far below 0 rounding may take it.
+_CLOSE, _ROUNDING = 1e-9, 1e-12
+# A peak is a pole if it grows by this factor within so many closer looks.
+_POLE, _ZOOMS = 100.0, 4
 
 
 def smooth_cuts(rate: sp.Expr, name: str, low: float, high: float, count: int) -> Iterator[float]:

@@ -21,7 +21,10 @@ MAX_TABLE_ENTRIES = 30_000_000
 MAX_CELLS = 4_000
 
 _NODES, _FEWER_NODES, _RESOLUTIONS = 18, 15, 6
-_SMOOTH, _NOISY, _FLOOR, _SHORTEST = 1e-11, 1e-7, 1e-2, 1e-13
+# The roughness at which a cell passes, and that at which it passes if halving it no longer helps.
+_SMOOTH, _NOISY = 1e-11, 1e-7
+_FLOOR = 1e-2  # an entry counts as no smaller than this share of its peak
+_SHORTEST = 1e-13  # the shortest cell, as a share of the period
 
 
 class Season(NamedTuple):
@@ -144,4 +147,4 @@ def refined(compute: Callable[[int, Indices], Estimate], count: int, tolerance: 
 
 def _rounding(values: Floats) -> Floats:
     """A value exp(-x) has the relative error of the rates, x times over."""
-    return EPS * abs(values) * (200 + 40 * abs(np.log(abs(values) + TINY)))  # type: ignore[no-any-return]
+    return EPS * abs(values) * (200 + 40 * abs(np.log(abs(values) + TINY)))

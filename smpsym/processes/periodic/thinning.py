@@ -10,6 +10,7 @@ from smpsym.numerics.arrays import Floats, Indices, chunks
 from smpsym.processes.calendar import Jumps
 from smpsym.processes.periodic.schedule import Schedule
 
+# A cell has so many steps. The bound on each is the largest of its samples, times a margin.
 _STEPS, _SAMPLES, _MARGIN = 16, 9, 1.05
 _ENTRIES_AT_ONCE = 2**20
 

@@ -40,11 +40,11 @@ class PeriodicTime(ModelLaw):
 
     @property
     def _chain(self) -> PeriodicChain:
-        return self._arguments[0]  # type: ignore[no-any-return]
+        return self._arguments[0]
 
     @property
     def _wait(self) -> Wait:
-        return self._arguments[1]  # type: ignore[no-any-return]
+        return self._arguments[1]
 
     def _check(self) -> None:
         if self._wait.kind != "passage" and not self._symbols:
