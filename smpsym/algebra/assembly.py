@@ -45,7 +45,7 @@ def multiply(factors: Iterable[sp.Expr]) -> sp.Expr:
                 exponents[base] = exponents.get(base, 0) + exponent.p
             else:
                 others.append(part)
-    if len(others) > 1:
+    if len(others) > 1 and _may_merge(others):
         if any(other.is_Add for other in others):
             return sp.Mul(*factors)
         others = list(sp.Mul.make_args(sp.Mul(*others)))
@@ -101,6 +101,13 @@ def _split(product: sp.Expr) -> tuple[sp.Rational, tuple[sp.Expr, ...]]:
 def _is_inert(base: sp.Expr) -> bool:
     """Say whether SymPy leaves the whole powers of a base as they are."""
     return bool(base.is_Symbol or (base.is_Add and not base.is_number))
+
+
+def _may_merge(factors: list[sp.Expr]) -> bool:
+    """Say whether two factors are alike, as exp(a) and exp(2*a) are, or are both powers of numbers."""
+    powers = (factor.as_base_exp() for factor in factors)
+    kinds = {None if base.is_Number else (base, exponent.as_coeff_Mul()[1]) for base, exponent in powers}
+    return len(kinds) < len(factors)
 
 
 def _interferes(factor: sp.Expr, exponents: dict[sp.Expr, int]) -> bool:

@@ -28,6 +28,8 @@ _TERMS_ALWAYS_WRITTEN = 80
 # Horner's rule hides the symmetry of a polynomial, so it has to save this much.
 _HORNER_PENALTY = 1.2
 _MAX_TERMS_BY_HORNER = 200
+# Each term of a polynomial stores a power for every symbol, so many symbols make it slow.
+_MAX_SYMBOLS_TO_EXPAND = 150
 _MAX_SIZE_TO_REGROUP = 200
 _MAX_STEPS_TO_VARY = 3_000
 # Markov rows are shorter in probabilities than in rates only in the smallest models.
@@ -174,6 +176,8 @@ def _finalists(candidates: tuple[_Nested, ...]) -> list[_Nested]:
 
 def _expanded(results: list[Node], budget: int) -> list[RationalFunction | None]:
     leaves = [node.leaf for node in needed(results) if node.operation is None]
+    if len({symbol for leaf in leaves for symbol in leaf.free_symbols}) > _MAX_SYMBOLS_TO_EXPAND:
+        return [None] * len(results)
     terms = min(budget // 2 + 60, MAX_FORMULA_SIZE // 8)
     try:
         field = RationalField(leaves, max_terms=terms, max_work=min(2000 * terms, 10**7), max_power=MAX_DISPLAYED_POWER)

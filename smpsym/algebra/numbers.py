@@ -8,7 +8,6 @@ import math
 import numbers
 from collections.abc import Mapping
 from decimal import Decimal
-from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
@@ -87,8 +86,7 @@ def exact(value: Any, what: str) -> sp.Expr:
 
 @lru_cache(maxsize=4096)
 def _decimal(text: str) -> sp.Rational:
-    fraction = Fraction(text)
-    return sp.Rational(fraction.numerator, fraction.denominator)
+    return sp.Rational.from_coprime_ints(*Decimal(text).as_integer_ratio())
 
 
 def _float_as_decimal(number: sp.Float) -> sp.Rational:

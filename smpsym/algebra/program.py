@@ -15,6 +15,7 @@ from smpsym.errors import TooLargeError
 
 MAX_PROGRAM_STEPS = 500_000
 _MAX_FOLDED_BITS = 400
+_ZERO, _ONE = sp.S.Zero, sp.S.One
 
 Operation = Callable[[Any, Any], Any]
 
@@ -28,27 +29,27 @@ class Node:
         self, program: Program, operation: Operation | None, operands: tuple[Node, ...], leaf: sp.Expr = None
     ) -> None:
         self.program, self.operation, self.operands, self.leaf = program, operation, operands, leaf
-        self.index = len(program)
+        self.index = len(program._nodes)
 
     def __add__(self, other: Node) -> Node:
-        if self.leaf is sp.S.Zero or other.leaf is sp.S.Zero:
-            return other if self.leaf is sp.S.Zero else self
-        return self.program.step(operator.add, *sorted((self, other), key=_position))
+        if self.leaf is _ZERO or other.leaf is _ZERO:
+            return other if self.leaf is _ZERO else self
+        return self.program.step(operator.add, *((self, other) if self.index < other.index else (other, self)))
 
     def __sub__(self, other: Node) -> Node:
-        return self if other.leaf is sp.S.Zero else self.program.step(operator.sub, self, other)
+        return self if other.leaf is _ZERO else self.program.step(operator.sub, self, other)
 
     def __mul__(self, other: Node) -> Node:
-        if self.leaf is sp.S.One or other.leaf is sp.S.Zero:
+        if self.leaf is _ONE or other.leaf is _ZERO:
             return other
-        if other.leaf is sp.S.One or self.leaf is sp.S.Zero:
+        if other.leaf is _ONE or self.leaf is _ZERO:
             return self
-        return self.program.step(operator.mul, *sorted((self, other), key=_position))
+        return self.program.step(operator.mul, *((self, other) if self.index < other.index else (other, self)))
 
     def __truediv__(self, other: Node) -> Node:
         if self is other:
-            return self.program.leaf(sp.S.One)
-        return self if other.leaf is sp.S.One else self.program.step(operator.truediv, self, other)
+            return self.program.leaf(_ONE)
+        return self if other.leaf is _ONE else self.program.step(operator.truediv, self, other)
 
 
 _position = operator.attrgetter("index")
@@ -71,21 +72,26 @@ class Program:
 
     def step(self, operation: Operation, left: Node, right: Node) -> Node:
         """Return the node for an operation. Small rational constants are worked out at once."""
-        if _is_small_rational(left.leaf) and _is_small_rational(right.leaf):
+        if (
+            left.operation is right.operation is None
+            and _is_small_rational(left.leaf)
+            and _is_small_rational(right.leaf)
+        ):
             return self.leaf(operation(left.leaf, right.leaf))
         key = (operation, left.index, right.index)
-        if key not in self._nodes:
+        node = self._nodes.get(key)
+        if node is None:
             if len(self._nodes) >= MAX_PROGRAM_STEPS:
                 raise TooLargeError(
                     f"Solving this model with symbols takes over {MAX_PROGRAM_STEPS:,} steps. "
                     "Give its parameters float values with subs, or merge states."
                 )
-            self._nodes[key] = Node(self, operation, (left, right))
-        return self._nodes[key]
+            node = self._nodes[key] = Node(self, operation, (left, right))
+        return node
 
 
-def _is_small_rational(leaf: sp.Expr | None) -> bool:
-    return leaf is not None and leaf.is_Rational and leaf.p.bit_length() + leaf.q.bit_length() < _MAX_FOLDED_BITS
+def _is_small_rational(leaf: sp.Expr) -> bool:
+    return leaf.is_Rational and leaf.p.bit_length() + leaf.q.bit_length() < _MAX_FOLDED_BITS
 
 
 def needed(results: Iterable[Node]) -> list[Node]:

@@ -123,27 +123,18 @@ class RationalFunction:
 
     def __add__(self, other: RationalFunction) -> RationalFunction:
         self.field.charge(self, other, multiplies_numerators=False)
-        if self.denominator.is_one() and other.denominator.is_one():
-            return RationalFunction(self.field, self.numerator + other.numerator, self.denominator)
-        shared = self.denominator.gcd(other.denominator)
-        mine = self.denominator / shared
-        numerator = self.numerator * (other.denominator / shared) + other.numerator * mine
-        common = numerator.gcd(shared)
-        return RationalFunction(self.field, numerator / common, mine * (other.denominator / common))
+        shared, mine, theirs = _cofactors(self.denominator, other.denominator)
+        _, numerator, left = _cofactors(self.numerator * theirs + other.numerator * mine, shared)
+        return RationalFunction(self.field, numerator, mine * theirs * left)
 
     def __sub__(self, other: RationalFunction) -> RationalFunction:
         return self + RationalFunction(self.field, -other.numerator, other.denominator)
 
     def __mul__(self, other: RationalFunction) -> RationalFunction:
         self.field.charge(self, other)
-        if self.denominator.is_one() and other.denominator.is_one():
-            return RationalFunction(self.field, self.numerator * other.numerator, self.denominator)
-        left, right = self.numerator.gcd(other.denominator), other.numerator.gcd(self.denominator)
-        return RationalFunction(
-            self.field,
-            (self.numerator / left) * (other.numerator / right),
-            (self.denominator / right) * (other.denominator / left),
-        )
+        _, my_top, their_bottom = _cofactors(self.numerator, other.denominator)
+        _, their_top, my_bottom = _cofactors(other.numerator, self.denominator)
+        return RationalFunction(self.field, my_top * their_top, my_bottom * their_bottom)
 
     def __truediv__(self, other: RationalFunction) -> RationalFunction:
         return self * other**-1
@@ -161,12 +152,19 @@ class RationalFunction:
         return square * self if power % 2 else square
 
 
+def _cofactors(left: flint.fmpz_mpoly, right: flint.fmpz_mpoly) -> tuple[flint.fmpz_mpoly, ...]:
+    """Return the greatest common divisor of two polynomials, and each divided by it."""
+    common = right if right.is_one() else left.gcd(right)
+    return (common, left, right) if common.is_one() else (common, left / common, right / common)
+
+
 def factored(polynomial: flint.fmpz_mpoly) -> tuple[int, list[tuple[flint.fmpz_mpoly, int]]]:
     """Return a polynomial's content, and its irreducible factors with their powers."""
-    if len(polynomial) == 1:
-        ((exponents, coefficient),) = polynomial.terms()
-        variables = polynomial.context().gens()
-        return int(coefficient), [(x, int(power)) for x, power in zip(variables, exponents, strict=True) if power]
+    try:
+        content, factors = polynomial.factor()
+        return int(content), [(factor, int(power)) for factor, power in factors]
+    except OverflowError:
+        pass
     # Over the rationals, since python-flint's sorting of integer factors overflows on long coefficients.
     context = polynomial.context()
     content, factors = flint.fmpq_mpoly_ctx.get(context.names(), "lex").from_dict(polynomial.to_dict()).factor()

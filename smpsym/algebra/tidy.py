@@ -88,6 +88,8 @@ def tidy(expression: sp.Expr) -> sp.Expr:
 
 def _is_plainly_tidy(expression: sp.Expr) -> bool:
     """Say whether there is nothing to cancel or to factor: no sum at all, or just one, of plain symbols."""
+    if expression.is_Add:
+        return all(term.as_coeff_Mul()[1].is_Symbol for term in expression.args)
     bases = (part.base if part.is_Pow else part for part in sp.Mul.make_args(expression))
     sums = [base for base in bases if base.is_Add]
     return not sums or (len(sums) == 1 and all(term.is_Symbol for term in sums[0].args))

@@ -125,6 +125,7 @@ def _stretched_exponential(term: Term, decay: sp.Expr) -> sp.Expr | None:
     return GaussIntegral(a, decay, c) if k == 2 and length is sp.oo and a.is_Integer and a >= 0 else None
 
 
+@cacheit
 def _weibull_form(shape: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
     """Return a, c and k if `shape` is TIME**a * exp(-c*TIME**k), with c and k not negative."""
     powers = [factor.as_base_exp() for factor in sp.Mul.make_args(shape)]
