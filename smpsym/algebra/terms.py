@@ -174,7 +174,10 @@ class Terms:
                 inside = ~holds_at_most(time, term.low) & holds_at_most(time, term.high)
             else:
                 inside = holds_at_most(term.low, time) & ~holds_at_most(term.high, time)
-            if inside is sp.true and not term.factors:
+            is_plain = term.is_elementary and term.power.is_Integer and term.power >= 0
+            if inside is sp.true and is_plain and time == term.low:
+                summands.append(weight if term.power == 0 else sp.S.Zero)
+            elif inside is sp.true and not term.factors:
                 elementary.append(weight * term.formula())
             elif inside is not sp.false:
                 summands.append(sp.Piecewise((weight * term_value(term, time, before), inside), (0, True)))

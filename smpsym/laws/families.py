@@ -16,6 +16,7 @@ from smpsym.algebra.special import GammaTail, gamma_transform, probit, upper_gam
 from smpsym.algebra.terms import Term, Terms
 from smpsym.algebra.variables import TIME
 from smpsym.errors import ModelError
+from smpsym.inversion.function import Solution
 from smpsym.laws.checks import Sign, parameter
 from smpsym.laws.law import Law
 from smpsym.numerics.gamma import GammaSignal
@@ -42,6 +43,9 @@ class Family(Law):
     def _check(self) -> None:
         for (name, sign), value in zip(self._signs.items(), self._arguments, strict=True):
             parameter(value, self._described(name), sign, may_be_infinite=isinstance(self, Fixed))
+
+    def _cdf_function(self) -> Solution:
+        return Solution(super()._cdf_function().equation, complement=self._survival)
 
     def _floats(self) -> list[float]:
         return [float(value) for value in self._arguments]
