@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -17,10 +17,10 @@ from smpsym.data.fitting.band import Band
 from smpsym.data.history import History
 from smpsym.data.intervals import normal_quantile
 from smpsym.errors import AccuracyWarning, DataError, ModelError, listing, suggestion
-from smpsym.laws.law import Law
 from smpsym.model.kernel import Kernel
-from smpsym.model.measures import measure_names, measure_of
+from smpsym.model.measures import measure_names
 from smpsym.model.model import Model
+from smpsym.model.pointwise import Pointwise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -159,7 +159,10 @@ class Fit:
         <10, 95% interval 6.37854 to 15.6776>
         """
         normal_quantile(level)
-        measured = partial(self._measured, self._symbol_for(measure))
+        measure = self._symbol_for(measure)
+        if not isinstance(measure, sp.Expr):
+            measure = Pointwise(self._declared, measure)
+        measured = partial(self._measured, measure)
         if isinstance(value := measured(self.values), Curve):
             return Band(measured, self._spread, float(level))
         return self._spread.interval(measured, value, float(level))
@@ -173,12 +176,13 @@ class Fit:
     def _measured(self, measure: Any, values: Estimates) -> Any:
         if isinstance(measure, sp.Symbol) and measure in values:
             return values[measure]
-        found = measure if isinstance(measure, sp.Expr) else measure_of(self._model_at(values), measure)
+        try:
+            found = measure if isinstance(measure, sp.Expr) else measure(values)
+        except ModelError:
+            self._model_at(values)  # which says so if the values are at fault
+            raise
         if isinstance(found, Curve):
             return found
-        if isinstance(found, Mapping | Law):
-            kind = "a dict" if isinstance(found, Mapping) else "a law"
-            raise ModelError(f"The measure gives {kind}. Pick a number or a curve, such as [state] or .mean().")
         number = exact(found, "The value of a measure").subs(values)
         if not number.is_number:
             names = sorted(map(str, number.free_symbols or self.model._generals))
