@@ -14,6 +14,7 @@ from smpsym.algebra.arithmetic import Arithmetic, FloatArithmetic, WideFloatArit
 from smpsym.algebra.elimination import Factorisation, SparseSystem, Step, Value
 from smpsym.algebra.equation import AnyRow, MarkovRow
 from smpsym.numerics.arrays import TINY
+from smpsym.numerics.garbage import collector_paused
 from smpsym.numerics.scaled import Scaled
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ def chain_of(rows: Sequence[AnyRow]) -> Chain | None:
     return Chain(csr_array((rates[moves], (sources[moves], targets[moves])), (len(rows), len(rows))))
 
 
+@collector_paused()
 def sympy_floats(numbers: Scaled) -> list[sp.Expr]:
     """Return numbers that are not negative as SymPy's floats, several times faster than its constructor would."""
     whole = np.ldexp(numbers.mantissa, _BITS).astype(np.int64)

@@ -7,7 +7,9 @@ import numpy as np
 import sympy as sp
 
 from smpsym.algebra.numbers import exact, is_inexact
-from smpsym.errors import ModelError
+from smpsym.errors import ModelError, TooLargeError
+
+MAX_MATRIX_ENTRIES = 1_000_000
 
 SparseRows = tuple[dict[int, sp.Expr], ...]
 
@@ -27,6 +29,11 @@ def order_of(matrix: Any, what: str) -> int:
 
 def sparse_rows(matrix: Any, what: str, labels: tuple[Any, ...]) -> tuple[SparseRows, bool]:
     """Return the non-zero entries by row, and whether any was given as a float."""
+    if _stored(matrix) > MAX_MATRIX_ENTRIES:
+        raise TooLargeError(
+            f"{what.capitalize()} has over {MAX_MATRIX_ENTRIES:,} entries that are not zero. Merge states that behave "
+            "alike. A larger Markov chain can be given to from_generator as an array of floats: G.astype(float)."
+        )
     rows: SparseRows = tuple({} for _ in labels)
     inexact = False
     for i, j, value in _entries(matrix):
@@ -38,6 +45,16 @@ def sparse_rows(matrix: Any, what: str, labels: tuple[Any, ...]) -> tuple[Sparse
             rows[i][j] = entry
             inexact = inexact or is_inexact(value)
     return rows, inexact
+
+
+def _stored(matrix: Any) -> int:
+    if isinstance(matrix, sp.MatrixBase):
+        return len(matrix.todok())
+    if hasattr(matrix, "tocoo"):
+        return int(matrix.nnz)
+    if hasattr(matrix, "shape"):
+        return int(np.count_nonzero(np.asarray(matrix) != 0))
+    return sum(not isinstance(value, int | float) or value != 0 for row in matrix for value in row)
 
 
 def _entries(matrix: Any) -> Iterator[tuple[int, int, Any]]:

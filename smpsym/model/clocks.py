@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import reprlib
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import sympy as sp
@@ -25,6 +27,10 @@ from smpsym.model.racers import Clock, Racer, rates_of
 from smpsym.model.running.kernel import is_only_numeric, running_kernel
 from smpsym.model.running.stays import Stay, stays_of
 from smpsym.model.states import MAX_STATES, States, require_hashable
+from smpsym.numerics.garbage import collector_paused
+
+MAX_CLOCKS = 1_000_000
+MAX_LABEL_PARTS = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +77,7 @@ class ClockDeclaration(Declaration):
             return True
         return bool(self._stays) and not (self.symbols or self.generals) and is_only_numeric(self.states, self._stays)
 
+    @collector_paused()
     def derive_kernel(self) -> Kernel:
         (races, assumed), stays = self._checked, self._stays
         single = Kernel(self.states, tuple(map(self._row, self.states, races)), assumed)
@@ -112,10 +119,12 @@ class _Reader:
         self.states: list[Hashable] = []
         self._numbers: dict[Hashable, int] = {}
         self._has_floats = False
+        self._branches = self._label_parts = 0
         self._clocks: dict[str, tuple[Law, Hashable]] = {}
         for state in first:
             self._number(state)
 
+    @collector_paused()
     def declaration(self, clocks_of: Callable[[Any], Any]) -> ClockDeclaration:
         # The list of states grows while it is read.
         races = tuple(tuple(self._race(state, clocks_of(state))) for state in self.states)
@@ -123,11 +132,11 @@ class _Reader:
 
     def _number(self, state: Any) -> int:
         if require_hashable(state) not in self._numbers:
+            self._label_parts += len(state) if isinstance(state, tuple | str | frozenset) else 1
             if len(self.states) >= MAX_STATES:
-                raise TooLargeError(
-                    f"The model has over {MAX_STATES:,} states, the last being {state!r}. "
-                    "If its rule never ends, bound it, or use smpsym.CountableModel."
-                )
+                raise _too_large(f"{MAX_STATES:,} states", state)
+            if self._label_parts > MAX_LABEL_PARTS:
+                raise _too_large(f"{MAX_LABEL_PARTS:,} items or characters in the labels of its states", state)
             self._numbers[state] = len(self.states)
             self.states.append(state)
         return self._numbers[state]
@@ -141,7 +150,11 @@ class _Reader:
                 name, law = law.name, law.law
             elif not isinstance(law, Law):
                 law = as_law(law, f"In state {state!r}, the clock to {target!r}")
-            if not isinstance(target, Mapping):
+            is_branched = isinstance(target, Mapping)
+            self._branches += len(target) if is_branched else 1
+            if self._branches > MAX_CLOCKS:
+                raise _too_large(f"{MAX_CLOCKS:,} clocks and branches", state)
+            if not is_branched:
                 yield Racer(law, {self._number(target): sp.S.One}, name)
                 continue
             self._has_floats = self._has_floats or any(map(is_inexact, target.values()))
@@ -163,13 +176,21 @@ class _Reader:
             )
 
 
+def _too_large(what: str, state: Hashable) -> TooLargeError:
+    return TooLargeError(
+        f"The model has over {what} by the state {reprlib.repr(state)}. If its rule never ends, bound it, or use "
+        "smpsym.CountableModel. A larger Markov chain can be given to from_generator as a SciPy matrix of floats."
+    )
+
+
 def clock_pairs(state: Hashable, clocks: Any) -> list[tuple[Any, Any]]:
     if clocks is None:
         return []
     if isinstance(clocks, Mapping):
         pairs = [(law, target) for target, law in clocks.items()]
     else:
-        pairs = list(clocks) if isinstance(clocks, Iterable) and not isinstance(clocks, str) else [clocks]
+        is_listed = isinstance(clocks, Iterable) and not isinstance(clocks, str)
+        pairs = list(islice(clocks, MAX_CLOCKS + 1)) if is_listed else [clocks]
     for pair in pairs:
         if not isinstance(pair, tuple | list) or len(pair) != 2 or is_law(pair[1]) or isinstance(pair[1], Clock):
             raise ModelError(

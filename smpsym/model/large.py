@@ -23,6 +23,7 @@ from smpsym.model.declaration import Declaration
 from smpsym.model.kernel import Kernel
 from smpsym.model.matrices import declare_generator, unbalanced_row
 from smpsym.model.states import States, labels_for
+from smpsym.numerics.garbage import collector_paused
 
 if TYPE_CHECKING:
     from smpsym.numerics.reduction.chain import Chain
@@ -63,6 +64,7 @@ class _Rows(Sequence[AnyRow]):
         return iter(self._written)
 
     @cached_property
+    @collector_paused()
     def _written(self) -> tuple[AnyRow, ...]:
         matrix = self.chain.rates
         if matrix.nnz > MAX_WRITTEN_RATES:

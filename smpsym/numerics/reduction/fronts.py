@@ -18,7 +18,7 @@ from smpsym.numerics.scaled import Scaled
 
 Block = NDArray[Any]
 
-_PANEL_SIZES = (32, 192)
+_PANEL_SIZES = (48, 192)
 # A state with so many times the usual number of neighbours would widen the whole front.
 _HUB = 10
 _ROOM_FOR_DIGITS = 1e22
