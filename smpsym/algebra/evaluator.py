@@ -8,9 +8,10 @@ import sympy as sp
 from smpsym.algebra.arithmetic import Computation, ProgramArithmetic, RationalArithmetic, Unsuitable
 from smpsym.algebra.forms import shortest
 from smpsym.algebra.in_arrays import ArrayFloats, ArrayWideFloats
-from smpsym.algebra.numbers import FLOAT_DIGITS, exact, with_floats
+from smpsym.algebra.numbers import FLOAT_DIGITS, exact
 from smpsym.algebra.program import Node
 from smpsym.algebra.quadrature import quickly_evaluated
+from smpsym.algebra.rounding import safely_rounded
 from smpsym.algebra.special import plain
 from smpsym.algebra.tidy import tidy
 
@@ -33,7 +34,7 @@ class Evaluator:
         try:
             return self._floats(compute) if self.inexact else self._fractions(compute)
         except Unsuitable:
-            return [self.finished(formula) for formula in shortest(compute, self.must_subtract)]
+            return [self.finished(formula) for formula in shortest(compute, self.must_subtract, self.inexact)]
 
     def result(self, compute: Computation) -> sp.Expr:
         """Return the only result of a calculation."""
@@ -45,7 +46,7 @@ class Evaluator:
         try:
             values = self._floats(compute, _PART_DIGITS) if self.inexact else self._fractions(compute)
         except Unsuitable:
-            values = shortest(compute, self.must_subtract)
+            values = shortest(compute, self.must_subtract, self.inexact)
         return [exact(value, "An intermediate result") for value in values]
 
     def part(self, compute: Computation) -> sp.Expr:
@@ -61,7 +62,7 @@ class Evaluator:
 
     def finished(self, formula: sp.Expr) -> sp.Expr:
         """Return a formula as users get it: with floats if they gave floats."""
-        return with_floats(formula) if self.inexact else formula
+        return safely_rounded(formula) if self.inexact else formula
 
     def _fractions(self, compute: Computation) -> list[sp.Expr]:
         values = compute(RationalArithmetic(rounding=self.inexact))
