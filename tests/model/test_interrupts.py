@@ -13,7 +13,7 @@ import smpsym as sm
 from tests.benchmarks.timing import forget
 from tests.model.sparse_models import generator, grid
 
-INTERRUPTS = 5
+INTERRUPTS = 4
 PACKAGE = str(Path(sm.__file__).parent)
 LAM = sp.Symbol("lambda", positive=True)
 

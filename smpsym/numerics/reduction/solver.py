@@ -15,7 +15,9 @@ MAX_FRONT_NUMBERS = 3 * 10**8
 MAX_FRONT_WORK = 10**12
 MAX_ROUND_WORK = 2 * 10**8
 
-_MAX_RATES_IN_A_ROUND = 2 * 10**7
+_MAX_RATES_IN_A_ROUND = 8 * 10**6
+# Further rounds are not expected to cut a sweep's work by more than this factor.
+_BEST_SAVING = 10
 # A round pays if it handles fewer rates for each state that it removes than a front's pivot costs.
 _RATES_PER_PIVOT = 100
 _MULTIPLICATIONS_PER_RATE = 1000
@@ -37,6 +39,7 @@ class Reduction:
         if not flows.size:
             return
         sweep = Sweep.across(flows)
+        _require_room(sweep, _BEST_SAVING)
         thinner = self._thinned(flows, _RATES_PER_PIVOT + sweep.work / flows.size / _MULTIPLICATIONS_PER_RATE)
         if thinner.size:
             self._fronts = _fronts(sweep if thinner is flows else Sweep.across(thinner))
@@ -69,14 +72,18 @@ class Reduction:
         return flows
 
 
-def _fronts(sweep: Sweep) -> Fronts | None:
-    """Return the fronts in the narrowest floats that hold them, or None if none do."""
-    if sweep.numbers > MAX_FRONT_NUMBERS or sweep.work > MAX_FRONT_WORK:
+def _require_room(sweep: Sweep, saving: float = 1) -> None:
+    if sweep.numbers > saving * MAX_FRONT_NUMBERS or sweep.work > saving * MAX_FRONT_WORK:
         raise TooLargeError(
             f"The states of this model are so densely connected that solving it takes {sweep.work:.1e} operations "
             f"on {sweep.numbers:.1e} numbers; the limits are {MAX_FRONT_WORK:.0e} and {MAX_FRONT_NUMBERS:.0e}. "
             "Merge states that behave alike, build it from independent parts with smpsym.System, or simulate it."
         )
+
+
+def _fronts(sweep: Sweep) -> Fronts | None:
+    """Return the fronts in the narrowest floats that hold them, or None if none do."""
+    _require_room(sweep)
     for kind, slowness in _KINDS:
         if sweep.work * slowness <= MAX_FRONT_WORK and sweep.numbers * kind().itemsize <= 8 * MAX_FRONT_NUMBERS:
             with suppress(OutOfRange):

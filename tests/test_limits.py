@@ -1,0 +1,91 @@
+"""The stated limits are the real ones, and what is past them is refused with a way out."""
+
+import gc
+import importlib
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import smpsym as sm
+from tests.model.sparse_models import band, generator
+
+# The constant behind each row of the table, in its order.
+CONSTANTS = """
+    model.states.MAX_STATES model.clocks.MAX_CLOCKS model.clocks.MAX_LABEL_PARTS algebra.matrices.MAX_MATRIX_ENTRIES
+    model.large.MAX_ARRAY_STATES model.large.MAX_WRITTEN_RATES numerics.reduction.solver.MAX_FRONT_WORK
+    numerics.reduction.solver.MAX_FRONT_NUMBERS algebra.arithmetic.MAX_EXACT_BIT_WORK model.parts.MAX_MATRIX_STATES
+    model.running.kernel.MAX_STATES_UNDER_A_CLOCK algebra.forms.MAX_FORMULA_SIZE algebra.forms.MAX_FORMULA_DEPTH
+    algebra.program.MAX_PROGRAM_STEPS inversion.closed_form.transform.MAX_DEGREE
+    inversion.closed_form.transform.MAX_UNKNOWNS laws.law.MAX_MOMENT_ORDER inversion.system.MAX_ELIMINATION_STEPS
+    numerics.markov.MAX_SQUARED_STATES inversion.renewal.search.MAX_STEPS inversion.renewal.network.MAX_UNKNOWNS
+    inversion.precise.routes.MAX_DIGITS export.derivation.derivation.MAX_DERIVATION_STATES
+    export.diagram.layout.MAX_DIAGRAM_STATES analysis.sweep.MAX_SWEEP_POINTS analysis.optimum.MAX_OPTIMISED_PARAMETERS
+    processes.systems.system.MAX_COMPONENTS processes.periodic.declaration.MAX_PERIODIC_STATES
+    processes.countable.growth.MAX_TRUNCATION data.stays.MAX_STAYS data.empirical.estimate.MAX_ESTIMATED_STATES
+"""
+LIFE = sm.Exponential(1)
+
+
+def figure(path):
+    module, name = path.rsplit(".", 1)
+    value = getattr(importlib.import_module(f"smpsym.{module}"), name)
+    return "$10^{12}$" if value == 10**12 else f"{value:,}"
+
+
+def test_the_table_states_the_constants():
+    lines = (Path(__file__).parents[1] / "docs" / "limits.md").read_text(encoding="utf-8").splitlines()
+    stated = [line.split(" | ")[1] for line in lines if line.startswith("| ")][1:]
+    assert stated == [figure(path) for path in CONSTANTS.split()]
+
+
+@pytest.mark.parametrize(
+    ("limit", "start", "rule", "message"),
+    [
+        ("MAX_STATES", 0, lambda k: {k + 1: LIFE}, "500 states"),
+        ("MAX_CLOCKS", 0, lambda k: {k + j: LIFE for j in range(50)}, "500 clocks"),
+        ("MAX_CLOCKS", 0, lambda k: itertools.repeat((LIFE, 0)), "500 clocks"),
+        ("MAX_LABEL_PARTS", (), lambda past: {(*past, 1): LIFE}, "500 items"),
+    ],
+)
+def test_a_rule_that_never_ends_is_refused(limit, start, rule, message, monkeypatch):
+    monkeypatch.setattr(f"smpsym.model.clocks.{limit}", 500)
+    with pytest.raises(sm.TooLargeError, match=f"{message}.*CountableModel"):
+        sm.Model.from_rule(start, rule)
+    assert gc.isenabled()
+
+
+def test_a_huge_exact_matrix_is_refused_before_it_is_read():
+    with pytest.raises(sm.TooLargeError, match="astype"):
+        sm.Model.from_generator(1 - 1001 * np.eye(1001, dtype=int))
+
+
+def test_a_model_too_dense_to_solve_still_gives_its_curves(monkeypatch):
+    monkeypatch.setattr("smpsym.numerics.reduction.solver.MAX_FRONT_WORK", 1000)
+    monkeypatch.setattr("smpsym.model.large.MAX_WRITTEN_RATES", 1000)
+    model = sm.Model.from_generator(1 - 200 * np.eye(200), down=[199])
+    with pytest.raises(sm.TooLargeError, match="densely connected"):
+        model.mttf()
+    with pytest.raises(sm.TooLargeError, match="It still gives"):
+        model.classify()
+    assert model.reliability(2) == pytest.approx(np.exp(-2), rel=1e-10)
+
+
+def test_numbers_too_wide_for_every_route_are_refused(monkeypatch):
+    monkeypatch.setattr("smpsym.numerics.reduction.solver._KINDS", [(np.float64, 1)])
+    monkeypatch.setattr("smpsym.numerics.reduction.solver.MAX_ROUND_WORK", 1000)
+    with pytest.raises(sm.TooLargeError, match="range of floats"):
+        sm.Model.from_generator(generator(band(300, 8, drift=1e-200)), down=[299]).mttf()
+
+
+def test_an_exact_chain_of_ten_thousand_states_needs_no_deep_recursion():
+    model = sm.Model.from_birth_death([LIFE] * 10_000, [LIFE] * 10_000, down=[10_000])
+    assert model.mttf() == 10_000 * 10_001 // 2
+
+
+def test_a_symbolic_chain_of_a_thousand_states_needs_no_deep_recursion():
+    lam, mu = sp.symbols("lambda mu", positive=True)
+    model = sm.Model.from_birth_death([sm.Exponential(lam)] * 1000, [sm.Exponential(mu)] * 1000, down=[1000])
+    assert sm.lambdify(model, "mttf", [lam, mu])(2.0, 2.0) == pytest.approx(1000 * 1001 / 4)
