@@ -23,7 +23,7 @@ from smpsym.numerics.wide import Wide
 
 MAX_DISCRETE_VALUES = 100_000
 # Times this far beyond the median show the power at which a density falls.
-_FAR = np.array([1e20, 1e30])
+_FAR = np.array([1e20, 1e25, 1e30])
 
 # Each takes SciPy's shape parameters and its scale, as SymPy floats.
 _SCIPY_FAMILIES: dict[str, Any] = {
@@ -125,13 +125,13 @@ class ScipySource(Source):
 
     @cached_property
     def _tail_exponent(self) -> float:
-        """The a of a tail that falls like t**-a, to nine places; huge or NaN if it falls faster."""
+        """The a of a tail that falls like t**-a, to nine places; infinite if it falls like no power."""
         if self.distribution.support()[1] < math.inf:
             return math.inf
         times = self.distribution.median() * _FAR
         with np.errstate(all="ignore"):
-            slope = np.diff(self.distribution.logpdf(times)) / np.diff(np.log(times))
-        return round(-float(slope[0]) - 1, 9)
+            near, far = -np.diff(self.distribution.logpdf(times)) / np.diff(np.log(times)) - 1
+        return round(float(far), 9) if math.isclose(near, far, rel_tol=0.05) else math.inf
 
     def signal(self, side: Side) -> Signal:
         return _ScipySignal(self.distribution, side)

@@ -25,6 +25,20 @@ def test_moments_that_a_heavy_tail_lacks_are_infinite_whatever_scipy_says():
     assert float(sm.minimum(stats.invweibull(1.1)).mean()) == pytest.approx(math.gamma(1 - 1 / 1.1))
 
 
+def test_a_wide_lognormal_tail_is_not_taken_for_a_power():
+    class Wide(stats.rv_continuous):
+        def _pdf(self, x):
+            return stats.lognorm.pdf(x, 8)
+
+        def _ppf(self, p):
+            return stats.lognorm.ppf(p, 8)
+
+        def _stats(self):
+            return math.exp(32), math.exp(128) - math.exp(64), None, None
+
+    assert float(sm.minimum(Wide(a=0)()).moment(2)) == pytest.approx(math.exp(128))
+
+
 @pytest.mark.parametrize(
     "frozen", [stats.gamma(2, 1, 3), stats.gamma(a=2, scale=3, loc=1), stats.gamma(2, 1, scale=3), stats.expon(4, 3)]
 )
