@@ -16,7 +16,7 @@ from smpsym.algebra.numbers import exact
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, TooLargeError, UnboundError, listing
 from smpsym.export.code.lambdify import lambdify
-from smpsym.export.code.lowering import leaves
+from smpsym.export.code.lowering import free_symbols, leaves
 from smpsym.laws.empirical import PointMasses
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
@@ -104,7 +104,7 @@ def _optimum(model: Any, measure: Measure, over: Mapping[Any, tuple[Any, Any]], 
         )
     scalar = _as_program(model, measure)
     pointwise = Pointwise(model, measure)
-    known = model._symbols | (scalar.formula.free_symbols - scalar.nodes.keys()) if scalar else _known(pointwise, over)
+    known = model._symbols | free_symbols(scalar.formula, scalar.nodes) if scalar else _known(pointwise, over)
     symbols = list(Substitution.of(dict.fromkeys(over, 0), known, ()).values)
     if missing := sorted(str(item.name) for item in (*(known - set(symbols)), *model._generals)):
         raise UnboundError(

@@ -147,3 +147,15 @@ def test_a_measure_that_only_a_procedure_gives_has_float_derivatives():
     found = sm.sensitivity(chain, "steady_availability", at={lam: 1}).derivatives[lam]
     assert found.is_Float
     assert float(found) == pytest.approx(float(above - below) / 0.002, rel=1e-5)
+
+
+def test_an_optimum_varies_a_symbol_that_only_the_amounts_of_a_reward_have():
+    pair = PAIR.subs({lam: 1, mu: 1})
+    best = sm.maximize(pair, lambda m: sm.Reward(m, rates={0: price * (1 - price)}).rate(), over={"price": (0, 1)})
+    assert [float(best.argument[price]), float(best.value)] == pytest.approx([1 / 2, 1 / 12])
+
+
+def test_the_transform_variable_of_a_derivation_gives_way_to_a_cost():
+    salary = sp.Symbol("s", real=True)
+    steps = sm.derive(UNIT, lambda m: sm.Reward(m, rates={0: salary}).expected_total).steps
+    assert any(str(step.lhs).endswith("(z)") for step in steps)

@@ -19,10 +19,10 @@ from smpsym.export.code.lowering import Lowering
 from smpsym.export.code.request import equations_of
 from smpsym.numerics.arrays import Floats
 
-MAX_PIECES = 200
+MAX_PIECES = 400
 _MAX_ROUNDS, _MAX_DOUBLINGS, _MAX_DELAYS_IN_A_SUM = 40, 40, 8
 _RTOL = 1e-7
-# Below these, an error is taken as none: for a curve that aims at relative accuracy, and for any other.
+# Below these, an error is taken as none: for a chance of failure, which may be tiny, and for any other.
 _SMALL_ATOL, _ATOL = 1e-15, 1e-9
 # Checks see only some points, and the values have errors of their own, so each gets a part of the tolerance.
 _SHARE = 0.25
@@ -45,14 +45,26 @@ class _Piece:
 
 def tabulated(lowering: Lowering, curve: Curve) -> tuple[int, str]:
     """Return the value of a curve without parameters, and a sentence on its accuracy."""
-    atol = _SMALL_ATOL if curve._relative else _ATOL * (1 if curve._probability else _height(curve))
+    limit = _limit(curve)
+    is_small_chance = curve._relative and limit != 0
+    atol = _SMALL_ATOL if is_small_chance else _ATOL * (1 if curve._probability else _height(curve))
     table = _Table(curve, atol)
-    limit, end = table.settling()
+    end = table.settled_from(limit)
     pieces = [*table.pieces(end), _Piece(end, math.inf, np.array([limit]))]
     return _chosen(lowering, pieces), (
         f"Method: {len(pieces) - 1} polynomial pieces, and the limit from t = {end:.6g} on. They were checked against "
         f"the curve to a relative error of {_RTOL:g}, or an absolute one of {atol:.1g} where that is larger."
     )
+
+
+def _limit(curve: Curve) -> float:
+    try:
+        limit = float(curve(math.inf))
+    except ModelError:
+        limit = math.nan
+    if not math.isfinite(limit):
+        raise _refusal("no finite limit of it is known")
+    return limit
 
 
 def _height(curve: Curve) -> float:
@@ -76,19 +88,13 @@ class _Table:
             raise _refusal("its values cannot all be had to enough digits")
         return np.asarray(found.values)
 
-    def settling(self) -> tuple[float, float]:
-        """Return the curve's limit, and a time from which it stays there."""
-        try:
-            limit = self.curve(math.inf)
-        except ModelError:
-            limit = math.nan
-        if not math.isfinite(limit):
-            raise _refusal("no finite limit of it is known")
+    def settled_from(self, limit: float) -> float:
+        """Return a time from which the curve stays at its limit."""
         end = horizon(self.curve)
         for _ in range(_MAX_DOUBLINGS):
             # Uneven steps, so that no period of the curve hides between them.
             if np.all(np.abs(self._values(end * np.geomspace(1, 2, 24)) - limit) <= self._allowed(np.array(limit))):
-                return limit, end
+                return end
             end *= 2
         raise _refusal("it settles too slowly")
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import sympy as sp
 
+from smpsym.algebra.variables import s, t
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.export.code.lowering import free_symbols
@@ -153,7 +154,7 @@ def _own_symbols(model: Model, measures: Sequence[Measure]) -> set[sp.Symbol]:
     for function in filter(callable, measures):
         result = resolve(model, function)
         found |= result._owner._symbols if isinstance(result, Curve) else free_symbols(result.formula, result.nodes)
-    variables = {model._variables.time, model._variables.transform}
+    variables = {t, s, model._variables.time, model._variables.transform}
     moments = tuple(f"m_{general.name}" for general in model._generals)
     others = found - model._symbols - variables
     return {x for x in others if not isinstance(x, sp.Dummy) and x.name.partition("^")[0] not in moments}

@@ -109,8 +109,8 @@ class Notation:
         self.is_generic = isinstance(model._declaration, GenericDeclaration)
         self.subscripts = self._state_subscripts(model)
         self.separator = "" if all(len(text) == 1 for text in self.subscripts) else ","
-        self.time = _free_variable(model._variables.time, "uxy", model)
-        self.transform = _free_variable(model._variables.transform, "zwy", model)
+        self.time = _free_variable(model._variables.time, "uxy", symbols)
+        self.transform = _free_variable(model._variables.transform, "zwy", symbols)
         self._parameters = self._parameter_names(model, symbols)
         self.printer = FormulaPrinter(self._parameters, Variables(self.time, self.transform))
         self._taken = {_unbraced(self._parameters[name]) for name in self._model_names}
@@ -213,8 +213,8 @@ def _marked(letters: list[str]) -> Iterator[tuple[int, str]]:
     return ((mark, letter) for mark in count() for letter in (letters if mark == 0 else letters[:1]))
 
 
-def _free_variable(usual: sp.Symbol, others: str, model: Model) -> sp.Symbol:
-    taken = {symbol.name for symbol in model.parameters}
+def _free_variable(usual: sp.Symbol, others: str, symbols: list[sp.Symbol]) -> sp.Symbol:
+    taken = {symbol.name for symbol in symbols}
     names = (usual.name, *others, *(f"{usual.name}{number}" for number in range(len(taken) + 1)))
     name = next(name for name in names if name not in taken)
     return usual if name == usual.name else sp.Symbol(name, **usual.assumptions0)

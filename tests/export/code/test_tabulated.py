@@ -26,7 +26,7 @@ def test_the_reliability_under_a_fixed_repair(language, tmp_path):
     times = [0, 0.3, 1, 1.01, 2.5, 7.7, 40, 300]
     points = [[time] for time in [*times, 1e6, -1]]
     ((*found, late, invalid),) = run(language, [Job(GUARDED, "reliability", [], points)], tmp_path)
-    assert found == pytest.approx([no_two_faults_within_one(time) for time in times], rel=1e-7)
+    assert found == pytest.approx([no_two_faults_within_one(time) for time in times], rel=1e-7, abs=1e-9)
     assert late == 0
     assert math.isnan(invalid)
 
