@@ -116,6 +116,7 @@ def test_an_impulse_on_a_jump_that_a_value_has_cut_earns_nothing():
 def test_the_up_states_can_be_passed_back_as_a_key_of_rates():
     pair = PAIR.subs({lam: 1, mu: 1})
     assert sm.Reward(pair, rates={pair.up: 6, pair.down: -3}).rate() == 3
+    assert sm.lifetime(pair, {pair.up: 4, pair.down: 4}).mean() == sp.Rational(1, 4)
     with pytest.raises(sm.ModelError, match="gives 0 two rates"):
         sm.Reward(pair, rates={pair.up: 6, 0: 1})
     with pytest.raises(sm.ModelError, match="visits takes one state"):

@@ -252,3 +252,8 @@ def test_a_function_of_too_many_components_is_refused_with_the_remedy():
     with pytest.raises(sm.TooLargeError, match="k_out_of_n"):
         sm.System([0.9] * 30, sum)
     assert sm.System([sp.S.Half] * 30, min).steady_state()[1] == sp.S.Half**30
+
+
+def test_a_measure_asked_of_the_system_points_to_its_level():
+    with pytest.raises(AttributeError, match=r"system.at_level\(1\).reliability"):
+        _ = sm.System([0.9, 0.8], min).reliability

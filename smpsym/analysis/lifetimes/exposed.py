@@ -13,6 +13,7 @@ import sympy as sp
 from smpsym.algebra.equation import AnyRow, MarkovRow
 from smpsym.algebra.numbers import exact, is_inexact
 from smpsym.algebra.terms import Terms
+from smpsym.analysis.parameters import rates_by_state
 from smpsym.errors import ModelError
 from smpsym.laws.checks import parameter
 from smpsym.laws.families import Exponential
@@ -97,10 +98,7 @@ def declare_exposed(load: Declaration, failure_rates: Any) -> ExposedDeclaration
     """Read {state: rate}."""
     if not isinstance(failure_rates, Mapping):
         raise ModelError(f"failure_rates= takes a dict {{state: rate}}, not {failure_rates!r}.")
-    index = StateIndex(load.states)
-    rates = {
-        index.one(state, "failure_rates="): exact(rate, f"The failure rate in state {state!r}")
-        for state, rate in failure_rates.items()
-    }
+    given = rates_by_state(StateIndex(load.states), failure_rates, "failure_rates=")
+    rates = {i: exact(rate, f"The failure rate in state {load.states[i]!r}") for i, rate in given.items()}
     has_floats = load.has_floats or any(map(is_inexact, failure_rates.values()))
     return ExposedDeclaration(States([*load.states, _Added.FAILURE]), has_floats, load.adopted, load, rates)

@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 
 from smpsym.algebra.numbers import is_inexact
+from smpsym.analysis.parameters import rates_by_state
 from smpsym.errors import ModelError, listing
 from smpsym.laws.checks import parameter
 from smpsym.laws.law import Law
@@ -26,14 +27,11 @@ def read_rates(model: Model, rates: Any) -> tuple[Rates, bool]:
     """Return the rates by the numbers of their states, and whether they have floats."""
     rates = _mapping(rates, "rates", "{'up': 80, 'down': -20}")
     read: Rates = {}
-    for state, rate in rates.items():
-        what = f"The reward rate of {state!r}"
+    for i, rate in rates_by_state(model._index, rates, "rates=").items():
+        what = f"The reward rate of {model.states[i]!r}"
         if is_law(rate):
             raise ModelError(f"{what} is a law. Only an impulse may be random; give a number or a symbol.")
-        members = model._index.several(state, "rates=")
-        if twice := sorted(members & read.keys()):
-            raise ModelError(f"rates= gives {listing(model.states[i] for i in twice)} two rates. Give their sum once.")
-        read |= dict.fromkeys(sorted(members), amount(model, rate, what))
+        read[i] = amount(model, rate, what)
     return read, any(map(is_inexact, rates.values()))
 
 

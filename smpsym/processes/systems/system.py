@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
@@ -57,6 +57,13 @@ class System(Assembled):
 
     def __repr__(self) -> str:
         return f"<System: {len(self._assembly.names)} components, levels {listing(self.levels)}>"
+
+    if not TYPE_CHECKING:  # which would otherwise take every name for a member
+
+        def __getattr__(self, name: str) -> Any:
+            of_a_level = not name.startswith("_") and hasattr(Level, name)
+            hint = f" It belongs to a level: write system.at_level(1).{name}." if of_a_level else ""
+            raise AttributeError(f"A System has no {name!r}.{hint}")
 
     @property
     def levels(self) -> tuple[int, ...]:
