@@ -17,6 +17,7 @@ _RELATIVE = 1e-9
 _RANGE = (1e-270, 1e270)
 _JUST_BEFORE = 1 - 1e-11
 _MAX_STEPS = 60
+_SMOOTH_STEPS, _FEW_BRACKETS, _SECTIONS = 5, 8, 128
 
 
 class Crossings(NamedTuple):
@@ -51,7 +52,7 @@ def first_times(solution: TimeFunction, levels: Floats, rising: bool) -> Crossin
 
 def _table(solution: TimeFunction, function: Rising, targets: Floats) -> tuple[Floats, Estimate]:
     """Tabulate the function from 0 past the last target: finely near the targets, and on both sides of breaks."""
-    times = np.append(0, 2.0 ** (np.round(np.log2(solution.time_scale())) + np.arange(-3, 3)))
+    times = np.append(0, 2.0 ** (np.round(np.log2(solution.time_scale())) + np.arange(-3, 1)))
     table = function(times)
 
     def add(new: Floats) -> None:
@@ -68,10 +69,21 @@ def _table(solution: TimeFunction, function: Rising, targets: Floats) -> tuple[F
         add(times[1] / steps)
         steps = steps**1.5 if steps[-1] < 1e6 else steps
     places = np.unique(np.searchsorted(np.fmax.accumulate(table.values), targets).clip(2, len(times) - 1))
+    surely_before = times[table.values + table.errors < lowest].max(initial=0)
     breaks = solution.breaks(times[places[-1]])
+    breaks = breaks[breaks >= surely_before]
     fine = np.geomspace(times[places - 1], times[places], 34)[1:-1].ravel()
     add(np.concatenate([fine, breaks, breaks * _JUST_BEFORE]))
     return times, table
+
+
+def _narrowed(function: Rising, targets: Floats, ends: Floats, gaps: Floats) -> tuple[Floats, Floats]:
+    """Cut each bracket into sections. Return the ends of the first that reaches its target, and the gaps there."""
+    times = np.linspace(ends[0], ends[1], _SECTIONS + 1)
+    inner = function(times[1:-1].ravel()).values.reshape(-1, len(targets)) - targets
+    first = np.vstack([inner >= 0, np.ones(len(targets), bool)]).argmax(axis=0)
+    section = np.array([first, first + 1]), np.arange(len(targets))
+    return times[section], np.vstack([gaps[0], inner, gaps[1]])[section]
 
 
 def _refined(function: Rising, targets: Floats, ends: Floats, values: Floats, errors: Floats) -> Floats:
@@ -84,6 +96,9 @@ def _refined(function: Rising, targets: Floats, ends: Floats, values: Floats, er
     for step in range(_MAX_STEPS):
         if not len(active):
             break
+        # A bracket that is still open may hold a jump that was not listed, and many times cost little more than one.
+        if step >= _SMOOTH_STEPS and len(active) <= _FEW_BRACKETS:
+            ends[:, active], gaps[:, active] = _narrowed(function, targets[active], ends[:, active], gaps[:, active])
         (low, high), (below, above) = ends[:, active], gaps[:, active]
         share = 0.5 if step > 8 and step % 3 else np.nan_to_num(below / (below - above), nan=0.5)
         times[active] = low + share * (high - low)

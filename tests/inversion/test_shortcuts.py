@@ -46,3 +46,10 @@ def test_panels_kept_from_other_times_do_not_spoil_later_ones():
             expected = float(mpmath.exp(-(mpmath.mpf(t) ** 2) / 2) + before * mpmath.exp(-t))
         found = curve.evaluate(t, atol=0, method="transform")
         assert abs(found.values - expected) <= found.errors <= 1e-9 * expected
+
+
+def test_a_quantile_on_one_of_very_many_jumps_is_that_jump():
+    # The time is K steps, with P(K > k) = 0.9998**k.
+    model = sm.Model.from_clocks({0: [(sm.Fixed(1), {0: 0.9998, 1: 0.0002})]}, down=[1])
+    steps = np.ceil(np.log(0.6) / np.log(0.9998))
+    assert float(model.time_to_failure().quantile(0.4)) == pytest.approx(steps, rel=1e-12)

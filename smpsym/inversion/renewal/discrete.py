@@ -20,6 +20,7 @@ from smpsym.numerics.arrays import EPS, Floats
 MAX_JUMPS = 200_000
 MAX_STORED_VISITS = 6_000_000
 _MAX_LATTICE_WORK, _MAX_SUMMANDS = 600_000_000, 150_000_000
+_FLOWS_AT_ONCE = 2**15
 
 
 class _Atoms(NamedTuple):
@@ -98,9 +99,12 @@ def _on_lattice(atoms: _Atoms, start: Floats, step: float, points: int) -> tuple
     entries = np.zeros((points + lags.max(), len(start)))
     entries[0] = start
     flat, offsets = entries.reshape(-1), lags * len(start) + atoms.targets
-    for point in range(points):
-        if entries[point].any():
-            np.add.at(flat, offsets + point * len(start), atoms.matrix @ entries[point])
+    # Points that are closer than the shortest delay do not feed each other.
+    block = max(1, min(lags.min(), _FLOWS_AT_ONCE // len(lags)))
+    for first in range(0, points, block):
+        made = first + entries[first : min(first + block, points)].any(axis=1).nonzero()[0]
+        if len(made):
+            np.add.at(flat, (offsets[:, None] + made * len(start)).ravel(), (atoms.matrix @ entries[made].T).ravel())
     return np.arange(points, dtype=float) * step, entries[:points]
 
 
