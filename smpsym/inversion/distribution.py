@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from smpsym.inversion.estimate import Estimate, Outcome, Tolerance
-from smpsym.inversion.function import Solution
+from smpsym.inversion.function import TimeFunction
 from smpsym.numerics.arrays import EPS, Floats
 
 # P(X <= x) and its kin, or the density of the part with no point masses.
@@ -121,9 +121,9 @@ class StandardNormal(Distribution):
 class OfTime(Distribution):
     """The distribution of a waiting time, from its three curves."""
 
-    rising: Solution
-    falling: Solution
-    density: Solution
+    rising: TimeFunction
+    falling: TimeFunction
+    density: TimeFunction
 
     def values(self, levels: Floats, side: Side, tolerance: Tolerance) -> Outcome:
         function = self.density if side == "density" else self.rising if "<" in side else self.falling
@@ -137,7 +137,7 @@ class OfTime(Distribution):
 
     @property
     def bounds(self) -> tuple[float, float]:
-        return self.density.solver.support
+        return self.density.support()
 
     @property
     def typical(self) -> tuple[float, float]:
