@@ -8,6 +8,7 @@ from functools import cached_property
 
 import sympy as sp
 
+from smpsym.algebra.assembly import add
 from smpsym.algebra.terms import Terms
 
 
@@ -75,7 +76,7 @@ class MarkovRow:
 
     @cached_property
     def total_rate(self) -> sp.Expr:
-        total = sp.Add(self.lost_rate, *self.rates.values())
+        total = add([self.lost_rate, *self.rates.values()])
         # Branches such as a*lam and (1 - a)*lam add up to their clock's rate.
         nested = any(factor.is_Add for part in sp.Add.make_args(total) for factor in sp.Mul.make_args(part))
         return min(total, sp.expand_mul(total), key=sp.count_ops) if nested else total
