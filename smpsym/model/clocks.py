@@ -178,8 +178,8 @@ class _Reader:
 
 def _too_large(what: str, state: Hashable) -> TooLargeError:
     return TooLargeError(
-        f"The model has over {what} by the state {reprlib.repr(state)}. If its rule never ends, bound it, or use "
-        "smpsym.CountableModel. A larger Markov chain can be given to from_generator as a SciPy matrix of floats."
+        f"The model has over {what}; the last state read was {reprlib.repr(state)}. If its rule never ends, bound it, "
+        "or use smpsym.CountableModel. A larger Markov chain can be given to from_generator as a sparse float matrix."
     )
 
 
