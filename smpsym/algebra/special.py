@@ -10,6 +10,7 @@ import mpmath
 import sympy as sp
 from sympy.core.cache import cacheit
 
+from smpsym.algebra.assembly import multiply
 from smpsym.algebra.rational import MAX_DISPLAYED_POWER
 from smpsym.algebra.variables import S
 
@@ -154,7 +155,11 @@ class GaussIntegral(Special):
 
     def written(self) -> sp.Expr:
         k, z, c = self.args
-        first = sp.sqrt(sp.pi) * sp.exp(z**2 / (4 * c)) * sp.erfc(z / (2 * sp.sqrt(c))) / (2 * sp.sqrt(c))
+        scale = 1 / (2 * sp.sqrt(c))
+        # With s in them, these functions have no special value, and SymPy is slow to find that out.
+        evaluate = S not in sp.Add.make_args(z)
+        growth, tail = sp.exp(z**2 / (4 * c), evaluate=evaluate), sp.erfc(z * scale, evaluate=evaluate)
+        first = multiply([sp.sqrt(sp.pi), growth, tail, scale])
         values = [first, (1 - z * first) / (2 * c)]
         for j in range(1, k):
             values.append((j * values[j - 1] - z * values[j]) / (2 * c))
