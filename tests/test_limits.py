@@ -20,7 +20,8 @@ CONSTANTS = """
     model.running.kernel.MAX_STATES_UNDER_A_CLOCK algebra.forms.MAX_FORMULA_SIZE algebra.forms.MAX_FORMULA_DEPTH
     algebra.program.MAX_PROGRAM_STEPS inversion.closed_form.transform.MAX_DEGREE
     inversion.closed_form.transform.MAX_UNKNOWNS laws.law.MAX_MOMENT_ORDER inversion.system.MAX_ELIMINATION_STEPS
-    numerics.markov.MAX_SQUARED_STATES inversion.renewal.search.MAX_STEPS inversion.renewal.network.MAX_UNKNOWNS
+    numerics.markov.MAX_SQUARED_STATES inversion.chain_solution.MAX_TRANSFORMED_RATES
+    inversion.renewal.search.MAX_STEPS inversion.renewal.network.MAX_UNKNOWNS
     inversion.precise.routes.MAX_DIGITS export.derivation.derivation.MAX_DERIVATION_STATES
     export.diagram.layout.MAX_DIAGRAM_STATES analysis.sweep.MAX_SWEEP_POINTS analysis.optimum.MAX_OPTIMISED_PARAMETERS
     processes.systems.system.MAX_COMPONENTS processes.periodic.declaration.MAX_PERIODIC_STATES
@@ -71,6 +72,12 @@ def test_a_model_too_dense_to_solve_still_gives_its_curves(monkeypatch):
     with pytest.raises(sm.TooLargeError, match="It still gives"):
         model.classify()
     assert model.reliability(2) == pytest.approx(np.exp(-2), rel=1e-10)
+
+
+def test_a_very_late_time_of_a_huge_chain_is_refused():
+    model = sm.Model.from_generator(generator(band(50_000, 3)), down=[49_999])
+    with pytest.raises(sm.TooLargeError, match="earlier times"):
+        model.reliability(1e9)
 
 
 def test_numbers_too_wide_for_every_route_are_refused(monkeypatch):

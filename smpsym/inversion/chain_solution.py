@@ -15,6 +15,8 @@ from smpsym.inversion.uniformised import WORK_PER_RATE, values_within
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.markov import Transient
 
+MAX_TRANSFORMED_RATES = 250_000
+
 
 class ChainSolution(Solution):
     """`transient` and the equation of `written()` are the same function."""
@@ -36,10 +38,19 @@ class ChainSolution(Solution):
         methods = frozenset(() if wanting.all() else ["formula"])
         if wanting.any():
             try:
-                values[wanting], errors[wanting], others = super().values(times[wanting], tolerance)
+                values[wanting], errors[wanting], others = self._by_equation(times[wanting], tolerance)
             except TooLargeError:
                 if not np.isfinite(errors).all():
                     raise
                 others = frozenset(["formula"])
             methods |= others
         return Outcome(values, errors, methods)
+
+    def _by_equation(self, times: Floats, tolerance: Tolerance) -> Outcome:
+        if (rates := self._transient.rates.nnz) > MAX_TRANSFORMED_RATES:
+            raise TooLargeError(
+                f"This chain makes too many jumps by t = {times.max():g} to follow them, and its {rates:,} rates are "
+                f"over the limit of {MAX_TRANSFORMED_RATES:,} for the transform. Ask for earlier times, or for mttf "
+                "or the steady state; or merge the states that fast rates link."
+            )
+        return super().values(times, tolerance)
