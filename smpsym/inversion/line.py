@@ -118,6 +118,8 @@ class Line:
         tried = np.full(len(times), contour.abscissa)
         for count in _SLICES if retry else ():
             wanting = ~tolerance.tightened(_MARGIN if count == 1 else 1).accepts(found) & converged
+            if not wanting.any():
+                break
             slices = np.minimum(np.floor(count * np.log2(16 * times / period) / 2), count - 1)
             for number in np.unique(slices[wanting]):
                 chosen = wanting & (slices == number)

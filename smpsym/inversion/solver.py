@@ -44,9 +44,8 @@ _SMOOTHED_OUT = 100
 def first_to_pass(routes: list[tuple[str, Route]], times: Floats, tolerance: Tolerance) -> tuple[Wide, frozenset[str]]:
     """Give each route the times at which those before it missed, and keep the best value for each time."""
     found, taken = unknown(len(times)), np.full(len(times), -1)
-    refusal = None
+    refusal, wanting = None, np.ones(len(times), bool)
     for number, (_, route) in enumerate(routes):
-        wanting = ~tolerance.accepts(found)
         if not wanting.any():
             break
         try:
@@ -57,6 +56,7 @@ def first_to_pass(routes: list[tuple[str, Route]], times: Floats, tolerance: Tol
             new = new.placed(wanting, unknown(len(times)))
             improved = improves(found, new)
             found, taken[improved] = new[improved].placed(improved, found), number
+            wanting = ~tolerance.accepts(found)
     if refusal is not None and np.all(taken < 0):
         raise refusal
     return found, frozenset(routes[number][0] for number in np.unique(taken[taken >= 0]))

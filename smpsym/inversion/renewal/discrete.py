@@ -102,7 +102,7 @@ def _on_lattice(atoms: _Atoms, start: Floats, step: float, points: int) -> tuple
     # Points that are closer than the shortest delay do not feed each other.
     block = max(1, min(lags.min(), _FLOWS_AT_ONCE // len(lags)))
     for first in range(0, points, block):
-        made = first + entries[first : min(first + block, points)].any(axis=1).nonzero()[0]
+        made = first + np.flatnonzero(entries[first : min(first + block, points)].any(axis=1))
         if len(made):
             np.add.at(flat, (offsets[:, None] + made * len(start)).ravel(), (atoms.matrix @ entries[made].T).ravel())
     return np.arange(points, dtype=float) * step, entries[:points]
