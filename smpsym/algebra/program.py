@@ -109,9 +109,15 @@ def needed(results: Iterable[Node]) -> list[Node]:
 def run(results: list[Node], lift: Callable[[sp.Expr], Any]) -> list[Any]:
     """Work out the results in the type of number that `lift` turns the leaves into."""
     values: dict[Node, Any] = {}
-    for node in needed(results):
+    nodes, kept = needed(results), set(results)
+    last_user = {operand: node for node in nodes for operand in node.operands}
+    for node in nodes:
         if node.operation is None:
             values[node] = lift(node.leaf)
-        else:
-            values[node] = node.operation(values[node.operands[0]], values[node.operands[1]])
+            continue
+        values[node] = node.operation(values[node.operands[0]], values[node.operands[1]])
+        # Values may be long polynomials or large arrays.
+        for operand in node.operands:
+            if last_user[operand] is node and operand not in kept:
+                values.pop(operand, None)
     return [values[result] for result in results]

@@ -17,6 +17,8 @@ from sympy.core.cache import cacheit
 MAX_EXPANDED_POWER = 1000
 # In a formula for display a higher power stays whole, as its expanded coefficients would overflow floats.
 MAX_DISPLAYED_POWER = 24
+# Coefficients this long take about as much time and memory as the rest of their term.
+_BITS_PER_WORK = 1000
 
 
 class OverBudget(Exception):
@@ -42,6 +44,7 @@ class RationalField:
         self._max_terms, self._work_left = max_terms, max_work
         self.atoms: list[sp.Expr] = sorted(self._atoms_of(expressions), key=_atom_order)
         self.context = flint.fmpz_mpoly_ctx.get(("x", max(len(self.atoms), 1)), "lex")
+        self._factored: dict[str, tuple[int, list[tuple[flint.fmpz_mpoly, int]]]] = {}
         one = self.context.constant(1)
         self._known: dict[sp.Expr, RationalFunction] = {
             atom: RationalFunction(self, variable, one)
@@ -54,10 +57,17 @@ class RationalField:
             self._known[expression] = self._convert(expression)
         return self._known[expression]
 
+    def factored(self, polynomial: flint.fmpz_mpoly) -> tuple[int, list[tuple[flint.fmpz_mpoly, int]]]:
+        """Return `factored(polynomial)`, remembered, since the results of one solve share their denominator."""
+        key = str(polynomial)
+        if key not in self._factored:
+            self._factored[key] = factored(polynomial)
+        return self._factored[key]
+
     def charge(self, left: RationalFunction, right: RationalFunction, multiplies_numerators: bool = True) -> None:
         """Account for one operation, before it is done."""
         spared = 0 if multiplies_numerators else len(left.numerator) * len(right.numerator)
-        self._work_left -= left.terms * right.terms - spared
+        self._work_left -= (left.terms * right.terms - spared) * (1 + (left.bits + right.bits) // _BITS_PER_WORK)
         if self._work_left < 0 or max(left.terms, right.terms) > self._max_terms:
             raise OverBudget
 
@@ -120,6 +130,12 @@ class RationalFunction:
     @property
     def terms(self) -> int:
         return len(self.numerator) + len(self.denominator)
+
+    @property
+    def bits(self) -> int:
+        """Return the length of the longest first or last coefficient, as a cheap guide to them all."""
+        parts = (part for part in (self.numerator, self.denominator) if part)
+        return max(int(part.coefficient(end).bit_length()) for part in parts for end in (0, len(part) - 1))
 
     def __add__(self, other: RationalFunction) -> RationalFunction:
         self.field.charge(self, other, multiplies_numerators=False)

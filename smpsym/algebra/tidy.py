@@ -161,7 +161,7 @@ class Factored:
     """A rational function in factors, whose size can be judged before SymPy has to build it."""
 
     def __init__(self, function: RationalFunction) -> None:
-        self._atoms = function.field.atoms
+        self._field, self._atoms = function.field, function.field.atoms
         self._main = self._atoms.index(S) if S in self._atoms else None
         upper, self._top = (0, []) if function.numerator.is_zero() else self._factors(function.numerator)
         lower, self._bottom = self._factors(function.denominator)
@@ -193,7 +193,7 @@ class Factored:
 
     def _factors(self, polynomial: flint.fmpz_mpoly) -> tuple[int, list[_Factor]]:
         if len(polynomial) <= _MAX_TERMS_TO_FACTOR:
-            content, factors = factored(polynomial)
+            content, factors = self._field.factored(polynomial)
         else:
             monomial = polynomial.term_content()
             content, factors = factored(monomial)
