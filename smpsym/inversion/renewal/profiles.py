@@ -197,7 +197,8 @@ def sampled(signal: Signal, origins: Floats | float, elapsed: Floats) -> tuple[F
 def with_power_law(samples: Floats) -> Floats:
     """Rescale samples on panels that start at a singularity, so that they sum to the integral of c * t**a."""
     power = _powers(samples)[:, None]
-    return samples / ((power + 1) * (NODES**power @ WEIGHTS)[:, None])
+    # The weights need not sum to 1 in the last bit, and a constant must stay one.
+    return samples / np.where(power == 0, 1, (power + 1) * (NODES**power @ WEIGHTS)[:, None])
 
 
 def _powers(samples: Floats) -> Floats:
