@@ -90,18 +90,26 @@ def maxima(trial, problem):
         'answer: rhs(solution[1])$ ?princ(sconcat("@", elapsed_run_time() - start, "@"))$ ?finish\\-output()$'
         f'?princ(sconcat(subst([{point}], answer), "@", string(answer), "@"))$'
     )
-    output = subprocess.run(
-        ["sh", "-c", f"ulimit -t {PEER_SECONDS + 1}; exec maxima --very-quiet"],
-        input=code.replace("**", "^"),
-        capture_output=True,
-        text=True,
-        env={**os.environ, "GCL_MEM_MULTIPLE": "0.2"},
-    )
+    output = _run_maxima(code, PEER_SECONDS + 1)
+    if output.stdout.count("@") == 2:
+        # It has solved the system in time, and needs longer only to evaluate and print the answer.
+        output = _run_maxima(code, 10 * PEER_SECONDS)
     fields = output.stdout.split("@")
     if len(fields) == 5:
         trial.seconds, trial.value, trial.operators = float(fields[1]), Fraction(fields[2]), operators(fields[3])
     else:
         trial.failure = OUT_OF_TIME if -output.returncode in (signal.SIGXCPU, signal.SIGKILL) else "crashed"
+
+
+def _run_maxima(code, seconds):
+    return subprocess.run(
+        ["sh", "-c", f"ulimit -t {seconds}; exec maxima --very-quiet"],
+        input=code.replace("**", "^"),
+        capture_output=True,
+        text=True,
+        # With a smaller share of the capped memory, its Lisp spends most of the time collecting garbage.
+        env={**os.environ, "GCL_MEM_MULTIPLE": "0.8"},
+    )
 
 
 def _prism(formula):
