@@ -12,7 +12,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from smpsym.algebra.arithmetic import Computation, ProgramArithmetic
-from smpsym.algebra.program import Node, needed, run
+from smpsym.algebra.program import Node, needed, recording, run
 from smpsym.algebra.rational import MAX_DISPLAYED_POWER, OverBudget, RationalField, RationalFunction
 from smpsym.algebra.tidy import SUBTRACTION_FREE_BONUS, Factored, as_fraction, collected, cost, size
 from smpsym.algebra.writer import Writer
@@ -142,7 +142,8 @@ def _variants(compute: Computation, pivots: tuple[bool, ...]) -> list[list[_Nest
         ):
             break
         arithmetic = ProgramArithmetic(True, subtract, start_last, in_rates, backwards)
-        variants.append(_measured(list(compute(arithmetic))))
+        with recording():
+            variants.append(_measured(list(compute(arithmetic))))
         steps += len(arithmetic.program)
         if steps > _MAX_STEPS_TO_VARY and (len(variants) > 1 or steps > 10 * _MAX_STEPS_TO_VARY):
             break

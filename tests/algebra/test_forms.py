@@ -1,9 +1,12 @@
 """The forms that a formula can take, and the limits on them."""
 
+import gc
+
 import pytest
 import sympy as sp
 
 import smpsym as sm
+from smpsym.algebra.program import recording
 from smpsym.algebra.rational import RationalField
 from smpsym.algebra.tidy import Factored, size
 
@@ -38,3 +41,9 @@ def test_polynomials_with_enormous_coefficients_are_refused():
     model = sm.Model.from_birth_death([(1000 - k) * lam for k in range(1000)], [mu] * 1000, down=[1000])
     with pytest.raises(sm.TooLargeError, match="lambdify"):
         model.mttf()
+
+
+def test_the_cycle_collector_runs_again_after_an_interrupted_recording():
+    with pytest.raises(KeyboardInterrupt), recording():
+        raise KeyboardInterrupt
+    assert gc.isenabled()

@@ -6,6 +6,7 @@ from functools import partial
 import sympy as sp
 
 import smpsym as sm
+from smpsym.algebra.evaluator import Recorder
 from smpsym.model.measures import resolve
 from tests.benchmarks.formulas.families import birth_death, cyclic, one_out_of, parallel
 from tests.benchmarks.formulas.problems import QUANTITIES
@@ -67,10 +68,16 @@ def _published_formulas():
 
 def _programs():
     for member in (one_out_of(200), birth_death(30), cyclic(10), parallel(7)):
-        for quantity, measure in QUANTITIES.items():
-            work = partial(lambda member, measure, _: resolve(member.declare(), measure), member, measure)
-            yield _cells(f"{member.name}: program for {quantity}", 1, work)
+        for quantity in QUANTITIES:
+            yield _cells(f"{member.name}: program for {quantity}", 1, partial(_recorded, member, quantity))
     yield _cells("birth-death, 1,000 levels: MTTF lambdified and called", 5, _lambdified, lambda: birth_death(1000))
+
+
+def _recorded(member, quantity, _):
+    model = member.declare()
+    if quantity == "R~(s)":
+        return model.reliability._function.laplace(Recorder())
+    return resolve(model, "mttf" if quantity == "MTTF" else QUANTITIES[quantity])
 
 
 def _lambdified(member):
