@@ -9,7 +9,7 @@ from smpsym.algebra.arithmetic import Computation, ProgramArithmetic, RationalAr
 from smpsym.algebra.forms import shortest
 from smpsym.algebra.in_arrays import ArrayFloats, ArrayWideFloats
 from smpsym.algebra.numbers import FLOAT_DIGITS, exact
-from smpsym.algebra.program import Node
+from smpsym.algebra.program import Node, recording
 from smpsym.algebra.quadrature import quickly_evaluated
 from smpsym.algebra.rounding import safely_rounded
 from smpsym.algebra.special import plain
@@ -91,7 +91,8 @@ class Recorder(Evaluator):
     nodes: dict[sp.Symbol, Node] = field(default_factory=dict)
 
     def results(self, compute: Computation) -> list[sp.Expr]:
-        return [self._symbol_for(node) for node in compute(self.arithmetic)]
+        with recording():
+            return [self._symbol_for(node) for node in compute(self.arithmetic)]
 
     def expression(self, value: sp.Expr) -> sp.Expr:
         return value if value is sp.oo else self._symbol_for(self.arithmetic.lift(value))
