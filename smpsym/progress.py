@@ -35,13 +35,13 @@ def as_executor(executor: Any) -> Executor:
     """Return a user's `executor=`, which may be a Dask client, or refuse it."""
     if hasattr(executor, "get_executor"):
         # Dask would take equal jobs of different calls for one.
-        return executor.get_executor(pure=False)  # type: ignore[no-any-return]
+        return executor.get_executor(pure=False)
     if isinstance(executor, type) or not hasattr(executor, "submit"):
         raise ModelError(
             f"executor= takes a concurrent.futures.Executor, such as ProcessPoolExecutor(), or a Dask client, "
             f"not {executor!r}."
         )
-    return executor  # type: ignore[no-any-return]
+    return executor
 
 
 def _submitted(

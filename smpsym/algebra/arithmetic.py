@@ -91,7 +91,7 @@ class FloatArithmetic(Arithmetic):
     """Doubles, for large numeric models."""
 
     def _convert(self, expression: sp.Expr) -> float:
-        return expression.p / expression.q if expression.is_Rational else float(_evaluated(expression))  # type: ignore[no-any-return]
+        return expression.p / expression.q if expression.is_Rational else float(_evaluated(expression))
 
 
 class WideFloatArithmetic(Arithmetic):

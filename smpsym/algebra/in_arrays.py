@@ -90,7 +90,7 @@ class ArrayFloats(_InArrays, FloatArithmetic):
         return Scaled.of(np.fromiter(values, float))
 
     def values(self, numbers: Scaled) -> list[Value]:
-        return numbers.floats().tolist()  # type: ignore[no-any-return]
+        return numbers.floats().tolist()
 
 
 class ArrayWideFloats(_InArrays, WideFloatArithmetic):

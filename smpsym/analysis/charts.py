@@ -156,4 +156,4 @@ def _borders(axis: _Axis) -> Floats:
     places = np.log(axis.places) if axis.is_logarithmic else axis.places
     padded = np.pad(places, 1, mode="reflect", reflect_type="odd")
     borders = (padded[:-1] + padded[1:]) / 2
-    return np.exp(borders) if axis.is_logarithmic else borders  # type: ignore[no-any-return]
+    return np.exp(borders) if axis.is_logarithmic else borders

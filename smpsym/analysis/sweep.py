@@ -226,7 +226,7 @@ class _Work:
         for (key, values), place in zip(self.varied.items(), places, strict=True):
             used, again = np.unique(place, return_inverse=True)
             columns[key] = np.array([float(values[k]) for k in used])[again]  # type: ignore[assignment]
-        return lambdify(self.pointwise.model.subs(laws), self.pointwise.measure, list(columns))(*columns.values())  # type: ignore[no-any-return]
+        return lambdify(self.pointwise.model.subs(laws), self.pointwise.measure, list(columns))(*columns.values())
 
     def __call__(self, numbers: range) -> tuple[Floats, list[str]]:
         """Return the values, and the warnings about them, which a worker would keep to itself."""

@@ -152,7 +152,7 @@ def _where_it_bends(times: Floats, values: Floats) -> Floats:
     chord = (values[:-2] * steps[1:] + values[2:] * steps[:-1]) / (steps[1:] + steps[:-1])
     is_off = abs(values[1:-1] - chord) > _BEND * spread_of(values)
     chosen = (np.append(is_off, False) | np.append(False, is_off)) & (steps > 1e-6 * times[1:])
-    return (times[:-1] + steps / 2)[chosen]  # type: ignore[no-any-return]
+    return (times[:-1] + steps / 2)[chosen]
 
 
 def _scale(ax: Axes, start: float, log: bool, log_time: bool) -> None:

@@ -120,7 +120,7 @@ def resolve(model: Any, measure: Measure, recorder: Recorder | None = None) -> S
     stands_in = hasattr(model, "_with") and (isinstance(measure, str) or _only_combines(model, measure))
     result = measure_of(model._with(_recorder=recorder) if stands_in else model, measure)
     if isinstance(result, Curve):
-        return measure_of(model, measure)  # type: ignore[no-any-return]
+        return measure_of(model, measure)
     formula = exact(result, "The value of a measure")
     nodes = {symbol: node for symbol, node in recorder.nodes.items() if formula.has(symbol)}
     return Scalar(formula, nodes, own.inexact or is_inexact(result))

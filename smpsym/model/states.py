@@ -54,7 +54,7 @@ def require_hashable(label: Any) -> Hashable:
         hash(label)
     except TypeError:
         raise ModelError(f"{label!r} cannot label a state, as it is not hashable. Use a tuple or a string.") from None
-    return label  # type: ignore[no-any-return]
+    return label
 
 
 class StateIndex:

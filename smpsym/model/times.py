@@ -37,7 +37,7 @@ class ModelLaw(Law):
 
     @property
     def _model(self) -> Model:
-        return self._arguments[0]  # type: ignore[no-any-return]
+        return self._arguments[0]
 
     @cached_property
     def _symbols(self) -> frozenset[sp.Symbol]:

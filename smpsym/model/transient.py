@@ -209,7 +209,7 @@ class TransientMeasures(ModelBase):
 
 
 def _of_life(function: str, model: TransientMeasures) -> TimeFunction:
-    return getattr(model.time_to_failure(), function)()  # type: ignore[no-any-return]
+    return getattr(model.time_to_failure(), function)()
 
 
 def _presence(states: frozenset[int], model: ModelBase) -> TimeFunction:

@@ -41,7 +41,7 @@ def lasting(rates: Floats, time: float) -> Floats:
     powers = _squares(jumps, negligible=0)
     for _ in range(squarings):
         next(powers)
-    return next(powers)[:size, :size].sum(axis=1)  # type: ignore[no-any-return]
+    return next(powers)[:size, :size].sum(axis=1)
 
 
 def _squares(jumps: Any, negligible: float) -> Iterator[Floats]:
@@ -96,7 +96,7 @@ class Transient:
 
     @cached_property
     def _totals(self) -> Floats:
-        return self.rates.sum(axis=1)  # type: ignore[no-any-return]
+        return self.rates.sum(axis=1)
 
     @cached_property
     def _speed(self) -> float:
@@ -118,7 +118,7 @@ class Transient:
         if not (suits and _FEWEST_STEPS_TO_SQUARE < mean < math.inf):
             return math.inf
         first = _TERMS * size * min(self.rates.nnz + 4 * size, _WORK_OF_A_DENSE_PRODUCT * size**2)
-        return first + math.log2(2 * mean) * _WORK_OF_A_DENSE_PRODUCT * size**3  # type: ignore[no-any-return]
+        return first + math.log2(2 * mean) * _WORK_OF_A_DENSE_PRODUCT * size**3
 
     def _by_steps(self, means: Floats, deviations: float) -> tuple[Floats, Floats]:
         """Return a Poisson mixture of the steps, which end so many standard deviations after the last mean."""
@@ -173,4 +173,4 @@ def _poisson(means: Floats, count: int) -> Floats:
     weights = np.ones((len(means), count))
     weights[:, 1:] = np.cumprod(np.minimum(ratios, 1), axis=1)
     weights[:, :-1] *= np.cumprod(np.minimum(1 / ratios, 1)[:, ::-1], axis=1)[:, ::-1]
-    return weights / weights.sum(axis=1, keepdims=True)  # type: ignore[no-any-return]
+    return weights / weights.sum(axis=1, keepdims=True)

@@ -61,7 +61,7 @@ class Scaled:
     def floats(self, kind: type = float) -> NDArray[Any]:
         """Return plain floats, which are zero or infinite beyond their range."""
         with np.errstate(over="ignore", under="ignore"):
-            return np.ldexp(self.mantissa.astype(kind, copy=False), self.exponent)  # type: ignore[no-any-return]
+            return np.ldexp(self.mantissa.astype(kind, copy=False), self.exponent)
 
     def sum(self) -> Scaled:
         """Return the sums along the first axis; for a vector, as an array of one element."""
@@ -87,4 +87,4 @@ class Scaled:
         return product
 
     def _in_units_of(self, exponent: Any) -> Floats:
-        return np.ldexp(self.mantissa, self.exponent - exponent)  # type: ignore[no-any-return]
+        return np.ldexp(self.mantissa, self.exponent - exponent)

@@ -77,7 +77,7 @@ def measure(name):
     """Print one curve's row. Return whether its values are right."""
     declare, (known, right) = CURVES[name], reference(name)
     times = (np.geomspace if known[-1] > 1e4 * known[0] > 0 else np.linspace)(known[0], known[-1], POINTS)
-    # This first call also pays for the imports, as only the first curve of a session does.
+    # This first call also pays for the imports, as only the first curve of a process does.
     error = worst_error(name, declare()(known), right)
     ours, megabytes = cpu_seconds(lambda _: declare()(times)), peak_megabytes(lambda: declare()(times))
     transform = declare().laplace()

@@ -109,7 +109,7 @@ class Compound(RandomRateLaw):
     def _at(self, value: sp.Expr) -> Law:
         law, symbol, _ = self._arguments
         try:
-            return law.subs({symbol: value})  # type: ignore[no-any-return]
+            return law.subs({symbol: value})
         except ModelError as error:
             raise ModelError(
                 f"The law of {symbol.name!r} can give it the value {shown(value, True)}. {error}"
@@ -123,7 +123,7 @@ class Compound(RandomRateLaw):
     @cached_property
     def _conditional(self) -> Law:
         law, symbol, _ = self._arguments
-        return law.subs({symbol: self._drawn})  # type: ignore[no-any-return]
+        return law.subs({symbol: self._drawn})
 
     def _averaged(self, function: sp.Expr) -> sp.Expr:
         return averaged(function, self._drawn, self._spread[1])

@@ -44,7 +44,7 @@ class RewardLaw(Law):
 
     @property
     def _reward(self) -> Reward:
-        return self._arguments[0]  # type: ignore[no-any-return]
+        return self._arguments[0]
 
     @property
     def _argument(self) -> Any:
@@ -77,7 +77,7 @@ class RewardLaw(Law):
             if substitution.brings_floats(argument.free_symbols):
                 reward = reward._with(_has_floats=True)
             argument = substitution.expression(argument)
-        return maker(reward, argument)  # type: ignore[no-any-return]
+        return maker(reward, argument)
 
 
 class MomentsAtAPoint(RewardLaw):

@@ -158,7 +158,7 @@ class _Entries:
         """Return 1 - E exp(-theta*amount), without subtracting from 1."""
         exponent, z = -self.theta * float_of(amount.shift), self.theta * float_of(amount.scale)
         if amount.law is None or isinstance(amount.law, StandardNormal):
-            return -np.expm1(exponent + z**2 / 2)  # type: ignore[no-any-return]
+            return -np.expm1(exponent + z**2 / 2)
         table = OnVertical(signal_of(amount.law._survival), abs(z.real[0]), np.abs(z.imag).max(), len(z))
         rest = z * self._read(table, z) if z.any() else z
-        return np.exp(exponent) * rest - np.expm1(exponent)  # type: ignore[no-any-return]
+        return np.exp(exponent) * rest - np.expm1(exponent)

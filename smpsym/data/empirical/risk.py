@@ -39,7 +39,7 @@ class RiskTable:
 
     @cached_property
     def exits(self) -> list[int]:
-        return np.unique(self.targets[self._ended]).tolist()  # type: ignore[no-any-return]
+        return np.unique(self.targets[self._ended]).tolist()
 
     def moves(self, target: int | None = None) -> Indices:
         """Return the number of moves to a target, or to any, at each of the times."""

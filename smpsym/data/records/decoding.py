@@ -44,7 +44,7 @@ def _content(file: File) -> str | bytes:
         return path.read_bytes()
     if not hasattr(file, "read"):
         raise DataError(f"read_csv takes a path or an open file, not a {type(file).__name__}. Try from_frame.")
-    return file.read()  # type: ignore[no-any-return]
+    return file.read()
 
 
 def _decoded(name: str, content: bytes, encoding: str | None) -> str:

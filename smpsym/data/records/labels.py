@@ -65,7 +65,7 @@ def _from_text(cell: str) -> Hashable:
         except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
             pass
         else:
-            return label  # type: ignore[no-any-return]
+            return label
     return _typed(cell)
 
 
@@ -74,7 +74,7 @@ def _from_value(cell: Any, exact: bool) -> Hashable:
         return cell if exact else _typed(cell)
     if isinstance(cell, float):  # a frame keeps whole numbers as floats once the column has a gap
         return None if cell != cell else int(cell) if cell.is_integer() else cell
-    return cell  # type: ignore[no-any-return]
+    return cell
 
 
 def _typed(text: str) -> _Typed | None:

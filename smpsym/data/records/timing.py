@@ -51,9 +51,9 @@ class Timing:
             return np.zeros(len(self.table), bool)
         stops = self.table.columns["stop"]
         if stops.cells.dtype.kind in "fM":
-            return np.isnan(stops.cells)  # type: ignore[no-any-return]
+            return np.isnan(stops.cells)
         cells = stops.as_text().cells
-        return np.any([cells == blank for blank in ("", "NA", "nan", "NULL")], axis=0)  # type: ignore[no-any-return]
+        return np.any([cells == blank for blank in ("", "NA", "nan", "NULL")], axis=0)
 
     @cached_property
     def has_dates(self) -> bool:

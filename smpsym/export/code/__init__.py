@@ -1,1 +1,1 @@
-"""Numeric functions of a measure: callable in this session, or as source text for other programs."""
+"""Numeric functions of a measure: callable at once, or as source text for other programs."""

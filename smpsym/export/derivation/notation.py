@@ -47,7 +47,7 @@ class Typeset(sp.Symbol):
         return 2, 0, f"Typeset{self.place}" if self.place >= 0 else "Symbol"
 
     def _latex(self, printer: Any) -> str:
-        return self.latex  # type: ignore[no-any-return]
+        return self.latex
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Family:
 
     def latex(self, *subscripts: Hashable, order: int = 0, at: sp.Expr = sp.S.Zero) -> str:
         """Return a member as it appears in a sentence, such as p with the subscripts "i" and "j"."""
-        return self.symbol(*subscripts, order=order, at=at).latex  # type: ignore[no-any-return]
+        return self.symbol(*subscripts, order=order, at=at).latex
 
 
 def subscript_latex(text: str) -> str:
@@ -202,7 +202,7 @@ class Notation:
 
     def latex(self, expression: sp.Expr) -> str:
         """Return the LaTeX of a finished expression."""
-        return self.printer.doprint(expression)  # type: ignore[no-any-return]
+        return self.printer.doprint(expression)
 
 
 def _unbraced(latex: str) -> str:

@@ -41,7 +41,7 @@ def _in_rows(order: list[int], columns: int) -> Points:
     """Return places that run to the right, then back in the row below, and so on."""
     length = math.ceil(len(order) / math.ceil(len(order) / columns))
     row, column = np.divmod(np.argsort(order), length)
-    return np.where(row % 2, length - 1 - column, column) - 1j * row  # type: ignore[no-any-return]
+    return np.where(row % 2, length - 1 - column, column) - 1j * row
 
 
 class _Lattice:
@@ -123,7 +123,7 @@ class _Lattice:
         here, there = cells[:, None, None], places[self.linked[state], None]
         cost += _CROSSING * (_separates(a, b, here, there) & _separates(here, there, a, b)).sum(axis=(1, 2))
         blocked = _passes(a, b, cells[:, None]).sum(axis=1) + _passes(here, there, places[others]).sum(axis=(1, 2))
-        return cost + _THROUGH_A_STATE * blocked  # type: ignore[no-any-return]
+        return cost + _THROUGH_A_STATE * blocked
 
     def _towards_the_middle(self, places: Points) -> complex:
         """Return the shift that leaves room on every side, which no move of one state can make."""

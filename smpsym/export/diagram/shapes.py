@@ -90,7 +90,7 @@ class Arc:
     def points(self) -> Points:
         """Points along the curve, a few points of length apart."""
         length = np.abs(np.diff(self.controls)).sum()
-        return self.at(np.linspace(0, 1, 2 + int(length / _SAMPLE_SPACING)))  # type: ignore[no-any-return]
+        return self.at(np.linspace(0, 1, 2 + int(length / _SAMPLE_SPACING)))
 
     def _blossom(self, *shares: Any) -> Any:
         points = list(self.controls)

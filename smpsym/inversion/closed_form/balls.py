@@ -136,6 +136,6 @@ def _polished(function: flint.acb_poly, root: acb) -> acb:
 def isolated_roots(polynomial: flint.acb_poly) -> list[acb]:
     """Return all roots of a polynomial with no repeated ones, to half the working precision or better."""
     try:
-        return polynomial.roots(tol=arb(2) ** -(flint.ctx.prec // 2), maxprec=2 * flint.ctx.prec)  # type: ignore[no-any-return]
+        return polynomial.roots(tol=arb(2) ** -(flint.ctx.prec // 2), maxprec=2 * flint.ctx.prec)
     except ValueError:
         raise Imprecise from None

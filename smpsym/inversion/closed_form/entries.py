@@ -40,7 +40,7 @@ def is_rational(expression: sp.Expr) -> bool:
 
 
 def exponent_parts(exponential: sp.exp) -> tuple[sp.Expr, ...]:
-    return sp.Add.make_args(sp.expand_mul(exponential.exp))  # type: ignore[no-any-return]
+    return sp.Add.make_args(sp.expand_mul(exponential.exp))
 
 
 def may_be_rational(part: object) -> bool:

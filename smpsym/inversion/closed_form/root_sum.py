@@ -33,7 +33,7 @@ class RootSum(sp.RootSum):
 
     @property
     def args(self) -> tuple[sp.Basic, ...]:
-        return self._args  # type: ignore[no-any-return]
+        return self._args
 
     @property
     def expr(self) -> sp.Expr:
@@ -49,7 +49,7 @@ class RootSum(sp.RootSum):
 
     @property
     def free_symbols(self) -> set[sp.Symbol]:
-        return (self.expr.free_symbols | self.fun.free_symbols) - {self.args[2]}  # type: ignore[no-any-return]
+        return (self.expr.free_symbols | self.fun.free_symbols) - {self.args[2]}
 
     @property
     def is_number(self) -> bool:

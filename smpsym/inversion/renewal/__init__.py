@@ -12,9 +12,6 @@ import numpy as np
 
 from smpsym.algebra.equation import Equation
 from smpsym.inversion.estimate import Estimate, Tolerance
-from smpsym.inversion.renewal.breaks import Breaks, breaks_of
-from smpsym.inversion.renewal.network import network_of
-from smpsym.inversion.renewal.profiles import OutOfReach
 from smpsym.inversion.renewal.search import Search
 from smpsym.numerics.arrays import Floats
 
@@ -29,15 +26,3 @@ def renewal_values(equation: Equation, times: Floats, tolerance: Tolerance) -> E
     with np.errstate(all="ignore"):
         values, errors = Search(equation, distinct, tolerance).run()
     return Estimate(values[places].reshape(np.shape(times)), errors[places].reshape(np.shape(times)))
-
-
-def renewal_breaks(equation: Equation, horizon: float) -> Breaks:
-    """Return the times up to a positive horizon, 0 among them, at which the equation's function is not smooth."""
-    equation, nothing = equation.trimmed(), np.empty(0)
-    if not equation.start:
-        return Breaks(nothing, nothing, nothing, complete=True)
-    try:
-        with np.errstate(all="ignore"):
-            return breaks_of(network_of(equation, horizon), horizon)
-    except OutOfReach:
-        return Breaks(nothing, nothing, nothing, complete=False)

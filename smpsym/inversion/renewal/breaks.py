@@ -1,47 +1,18 @@
-"""Where a solution is not smooth, and what happens exactly there."""
+"""What a solution does exactly at a break."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from smpsym.inversion.renewal.delays import merged
 from smpsym.inversion.renewal.expansion import Expansion, Paths
 from smpsym.inversion.renewal.network import Network
 from smpsym.inversion.renewal.onsets import INSTANT, UNBOUNDED, AnyOnsets, Table
 from smpsym.inversion.renewal.profiles import SAME_TIME, Indices
-from smpsym.inversion.renewal.scout import Scout, terms_above
-from smpsym.inversion.renewal.smoothing import Grid
+from smpsym.inversion.renewal.scout import Scout
 from smpsym.numerics.arrays import Floats
 
-# Beside the solution's own size, a smaller break than this counts for nothing.
-_NEGLIGIBLE = 1e-18
 # Products of first values, which should vanish at infinity, stay below this.
 _RESIDUE = 1e-140
-
-
-class Breaks(NamedTuple):
-    """Ascending times, with the solution's point mass and jump at each; both are zero at a mere kink.
-
-    `complete` is false if there were too many to list, and the smaller ones are missing.
-    """
-
-    times: Floats
-    masses: Floats
-    jumps: Floats
-    complete: bool
-
-
-def breaks_of(network: Network, horizon: float) -> Breaks:
-    grid = Grid(2.0 ** np.floor(np.log2(horizon) - 16), horizon, 0.0)
-    expansion = terms_above(Paths(network, grid.width), grid, _NEGLIGIBLE * network.typical_value(horizon))
-    terms = expansion.terms[expansion.delays(expansion.terms) <= horizon * (1 + SAME_TIME)]
-    ticks, places = merged(expansion.ticks[terms])
-    masses, jumps = np.zeros((2, len(ticks)))
-    for sums, weights in zip((masses, jumps), beginnings(expansion, terms), strict=True):
-        np.add.at(sums, places, weights)
-    return Breaks(ticks.astype(float) * expansion.tick, masses, jumps, not expansion.omitted.over_limit)
 
 
 def first_value(network: Network, onset: float) -> float:

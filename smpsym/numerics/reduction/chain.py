@@ -24,7 +24,7 @@ class Chain:
 
     @property
     def size(self) -> int:
-        return self.rates.shape[0]  # type: ignore[no-any-return]
+        return self.rates.shape[0]
 
     @cached_property
     def sources(self) -> Indices:
@@ -32,7 +32,7 @@ class Chain:
         return np.repeat(np.arange(self.size), np.diff(self.rates.indptr))
 
     def rates_into(self, states: Mask) -> Floats:
-        return self.rates @ states.astype(float)  # type: ignore[no-any-return]
+        return self.rates @ states.astype(float)
 
     def reached(self, seeds: Mask, stops: Mask | None = None) -> Mask:
         """Return the seeds and all that they lead to before a stop."""

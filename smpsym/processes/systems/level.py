@@ -294,4 +294,4 @@ def _chance(event: int, owner: Assembled) -> TimeFunction:
 
 
 def _of_life(function: str, level: Level) -> TimeFunction:
-    return getattr(Life(level), function)()  # type: ignore[no-any-return]
+    return getattr(Life(level), function)()

@@ -54,7 +54,7 @@ class Life(Law):
 
     @property
     def _level(self) -> Level:
-        return self._arguments[0]  # type: ignore[no-any-return]
+        return self._arguments[0]
 
     @cached_property
     def _symbols(self) -> frozenset[sp.Symbol]:

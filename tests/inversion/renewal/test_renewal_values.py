@@ -15,7 +15,7 @@ import smpsym as sm
 from smpsym.algebra.equation import Equation, Row
 from smpsym.algebra.terms import Terms
 from smpsym.inversion.estimate import Tolerance
-from smpsym.inversion.renewal import renewal_breaks, renewal_values
+from smpsym.inversion.renewal import renewal_values
 from smpsym.inversion.renewal.delays import common_step
 from tests.inversion.renewal.series import random_problem
 
@@ -233,13 +233,6 @@ def test_a_time_out_of_reach_is_reported_as_unknown(monkeypatch):
     assert found.values[0] == 1
     assert found.errors[0] < 1e-14
     assert found.errors[1] > 0.05
-
-
-def test_the_breaks_of_a_solution_come_with_their_jumps():
-    clocks = {"up": {"service": sm.Fixed(2), "down": sm.Exponential(1)}, "service": {"up": sm.Fixed(0.5)}}
-    breaks = renewal_breaks(presence(clocks, "up"), 5)
-    assert breaks.times == pytest.approx([0, 2, 2.5, 4.5, 5])
-    assert breaks.jumps == pytest.approx([1, -math.exp(-2), math.exp(-2), -math.exp(-4), math.exp(-4)])
 
 
 @settings(max_examples=50, deadline=None, derandomize=True)

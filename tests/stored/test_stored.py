@@ -1,0 +1,32 @@
+"""What a release wrote must open in every later one. If a class moves, its old path needs a migration."""
+
+import math
+import pickle
+from pathlib import Path
+
+import pytest
+
+import smpsym as sm
+from tests.stored.make import STAYS, T, lam, models
+
+RELEASES = sorted(Path(__file__).parent.glob("release-*"))
+
+
+@pytest.fixture(params=RELEASES, ids=[folder.name for folder in RELEASES])
+def folder(request):
+    return request.param
+
+
+def test_pickles_open_and_still_answer(folder):
+    stored = pickle.loads((folder / "objects.pickle").read_bytes())
+    assert [float(law.mean()) for law in stored["laws"]] == pytest.approx([2] * 18)
+    assert [float(model.subs({lam: 0.25}).mttf()) for model in stored["models"]] == pytest.approx([4] * 7)
+    assert stored["curve"].subs({lam: 2, T: 1})(1) == pytest.approx(math.exp(-2))
+    assert stored["passage"].variance() == 1 / lam**2
+    assert stored["function"](0.5, 3) == pytest.approx(2 / 5)
+    assert (stored["formula"] - models()[4].steady_availability()).cancel() == 0
+    assert list(stored["history"]) == STAYS
+
+
+def test_a_history_is_read_back(folder):
+    assert list(sm.History.read_csv(folder / "history.csv")) == STAYS
