@@ -9,8 +9,10 @@ from smpsym.catalog.el_damcese import series_parallel
 from smpsym.catalog.grabski_basics import (
     alternating_erlang,
     markov_birth_death,
+    reducible_chain,
     repairable_unit,
     series_pair,
+    series_pair_general_repair,
     three_state_cycle,
     three_state_passage,
     two_task_machine,
@@ -28,10 +30,12 @@ from smpsym.catalog.grabski_damage import (
     general_damage,
     perturbed_work_renewal,
     random_walk_load,
+    random_wear_slope,
     wear_and_shock,
 )
 from smpsym.catalog.grabski_maintenance import age_replacement, maintenance_income, maintenance_net, wheel_change
 from smpsym.catalog.grabski_operation import (
+    aircraft_engine,
     car_speed,
     container_transport,
     engine_load,
@@ -52,6 +56,7 @@ from smpsym.catalog.tsai_wu import day_and_night, periodic_parallel, periodic_se
 
 __all__ = [
     "age_replacement",
+    "aircraft_engine",
     "alternating_erlang",
     "alternating_load",
     "birth_death_degradation",
@@ -84,10 +89,13 @@ __all__ = [
     "poisson_process",
     "positive_recurrent_chain",
     "random_walk_load",
+    "random_wear_slope",
+    "reducible_chain",
     "repairable_unit",
     "sequential_maintenance",
     "series_decisions",
     "series_pair",
+    "series_pair_general_repair",
     "series_parallel",
     "three_state_cycle",
     "three_state_degradation",

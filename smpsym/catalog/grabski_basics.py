@@ -1,8 +1,27 @@
 """The finite examples of Grabski's chapters 1 to 3."""
 
 from smpsym.catalog.entry import OUR_NUMBERS, Entry, grabski, parameters
-from smpsym.laws.families import Erlang, Exponential
+from smpsym.laws.families import Erlang, Exponential, Fixed
+from smpsym.laws.general import General
 from smpsym.model.model import Model
+
+
+def reducible_chain() -> Entry:
+    """A chain with unit steps, one transient state and two closed classes.
+
+    State 1 leads on with probability p, and state 3 goes back to 2 with probability q. States 4 and 5
+    alternate, and are never reached from the start.
+
+    Examples
+    --------
+    >>> import smpsym as sm
+    >>> sm.catalog.reducible_chain().model.steady_state()[2]
+    q/(q + 1)
+    """
+    p, q = values = parameters(p=0.5, q=0.4)
+    targets = {1: {1: 1 - p, 2: p}, 2: 3, 3: {2: q, 3: 1 - q}, 4: 5, 5: 4}
+    model = Model.from_clocks({state: [(Fixed(1), target)] for state, target in targets.items()})
+    return Entry(model, values, grabski("example 1.1"))
 
 
 def markov_birth_death() -> Entry:
@@ -55,6 +74,24 @@ def series_pair() -> Entry:
     lam1, lam2, mu1, mu2 = map(Exponential, values)
     model = Model.from_clocks({1: {3: mu1}, 2: {3: mu2}, 3: {1: lam1, 2: lam2}}, down=[1, 2], start=3)
     return Entry(model, values, grabski("example 1.5"))
+
+
+def series_pair_general_repair() -> Entry:
+    """Two components in series, with any repair laws.
+
+    As `series_pair`, but component k is repaired under the law Hk.
+
+    Examples
+    --------
+    >>> import smpsym as sm
+    >>> sm.catalog.series_pair_general_repair().model.steady_availability()
+    1/(lam1*m_H1 + lam2*m_H2 + 1)
+    """
+    rates = parameters(lam1=0.02, lam2=0.01)
+    repairs = {General("H1"): Erlang(2, rate=0.2), General("H2"): Erlang(3, rate=0.45)}
+    (lam1, lam2), (first, second) = map(Exponential, rates), repairs
+    model = Model.from_clocks({1: {3: first}, 2: {3: second}, 3: {1: lam1, 2: lam2}}, down=[1, 2], start=3)
+    return Entry(model, {**rates, **repairs}, grabski("example 2.3" + OUR_NUMBERS))
 
 
 def three_state_passage() -> Entry:

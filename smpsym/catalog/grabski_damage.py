@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
+from smpsym.algebra.variables import t
 from smpsym.analysis.lifetimes.damage import damage_model
 from smpsym.catalog.entry import OUR_NUMBERS, Entry, grabski, merged, numbered, parameters
 from smpsym.laws.families import Erlang, Exponential
+from smpsym.laws.law import Law
 from smpsym.model.model import Model
 
 
@@ -36,6 +38,20 @@ def perturbed_work_renewal() -> Entry:
     a, b, z1, z2 = values = parameters(a=0.2, b=2, z1=0.005, z2=0.02)
     clocks = {0: {}, 1: {2: Erlang(2, rate=a), 0: Exponential(z1)}, 2: {1: Erlang(2, rate=b), 0: Exponential(z2)}}
     return Entry(Model.from_clocks(clocks, down=[0], start=1), values, grabski("examples 4.1 to 4.3" + OUR_NUMBERS))
+
+
+def random_wear_slope() -> Entry:
+    """A life whose failure rate C*t has a slope C that is drawn once, from Exponential(bet).
+
+    Examples
+    --------
+    >>> import smpsym as sm
+    >>> sm.catalog.random_wear_slope().model.reliability.formula()
+    2*bet/(2*bet + t**2)
+    """
+    (bet,) = values = parameters(bet=0.1)
+    model = Model.from_clocks({"up": {"down": Law.from_survival(2 * bet / (2 * bet + t**2))}}, down=["down"])
+    return Entry(model, values, grabski("examples 10.1 and 10.2"))
 
 
 def random_walk_load() -> LoadEntry:

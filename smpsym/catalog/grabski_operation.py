@@ -8,7 +8,7 @@ import sympy as sp
 
 from smpsym.algebra.variables import t
 from smpsym.catalog.entry import Entry, grabski, merged, numbered, parameters
-from smpsym.laws.families import Exponential, Fixed, Weibull
+from smpsym.laws.families import Exponential, Fixed, Gamma, Weibull
 from smpsym.laws.law import Law
 from smpsym.model.model import Model
 
@@ -88,6 +88,26 @@ def container_transport() -> Entry:
     legs = numbered(d=[6.5, 11.2, 8.6, 1.5], lam=[2.8e-5, 7.6e-6, 1.4e-6, 2.2e-5])
     clocks = {i: {i % 4 + 1: Fixed(d), 5: Exponential(lam)} for i, (d, lam) in enumerate(legs, start=1)}
     return Entry(Model.from_clocks(clocks, down=[5]), merged(legs), grabski("section 7.5.3"))
+
+
+def aircraft_engine() -> Entry:
+    """An engine whose flights alternate with stops, until its flight time reaches a limit.
+
+    The source gives the mean and the variance of a flight (ez, vz) and of a stop (eg, vg), in hours, and a
+    limit of 1,500 hours. Here both have gamma laws. The entry's `rates` count the flight time.
+
+    Examples
+    --------
+    >>> import smpsym as sm
+    >>> entry = sm.catalog.aircraft_engine()
+    >>> flown = sm.Reward(entry.model.subs(entry.values), rates=entry.rates)
+    >>> flown.time_to_reach(1500, method="normal").mean().round(2)
+    4951.33
+    """
+    ez, vz, eg, vg = values = parameters(ez=2.26, vz=1.21, eg=5.2, vg=3.24)
+    flight, stop = (Gamma(mean**2 / variance, rate=mean / variance) for mean, variance in ((ez, vz), (eg, vg)))
+    model = Model.from_clocks({"flight": {"stop": flight}, "stop": {"flight": stop}})
+    return Entry(model, values, grabski("example 5.2"), rates={"flight": 1})
 
 
 def engine_load() -> Entry:

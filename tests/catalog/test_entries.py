@@ -118,3 +118,21 @@ def test_series_parallel_from_the_units_laws_is_that_from_coefficients(maintenan
 def test_series_parallel_refuses_bad_options(options, message):
     with pytest.raises(sm.ModelError, match=message):
         sm.catalog.series_parallel(**options)
+
+
+@for_cases("chain-classification")
+def test_the_reducible_chain(case):
+    limits = list(published(sm.catalog.reducible_chain()).steady_state().values())
+    # The case has 5e-91, the residue of a matrix power, for the transient state. Its limit is exactly 0.
+    assert 0 in limits
+    case.expect("limiting distribution", limits, atol=1e-80)
+
+
+@for_cases("series-two-general-repair")
+def test_the_series_pair_with_general_repairs(case):
+    case.expect_curve("availability at", published(sm.catalog.series_pair_general_repair()).availability)
+
+
+@for_cases("random-slope-rate")
+def test_the_life_with_a_random_slope(case):
+    case.expect("mttf", published(sm.catalog.random_wear_slope()).mttf(), rtol=1e-13)

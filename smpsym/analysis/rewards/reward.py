@@ -284,7 +284,7 @@ class Reward(Immutable):
         """Return the law of the first time at which the total is at `level` or beyond it.
 
         The total must only rise, or only fall. With ``method="normal"`` it may do both, and the law is the normal
-        limit for distant levels, with the mean level/`rate` and the variance `variance_rate` * level/`rate`**3.
+        limit for distant levels, with the mean ``level/rate`` and the variance ``variance_rate*level/rate**3``.
 
         Examples
         --------
