@@ -17,6 +17,7 @@ from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, SmpsymError, listing, suggestion
 from smpsym.laws.law import Law
 from smpsym.model.base import ModelBase
+from smpsym.model.replaced_symbols import refuse_use_of_replaced_symbols
 
 Measure = str | Callable[[Any], Any]
 
@@ -148,13 +149,18 @@ def _only_combines(model: Any, measure: Measure) -> bool:
         return False
 
 
-def needs_symbols(model: Any, measure: Measure) -> bool:
-    """Say whether a function differentiates or substitutes into its scalars, which numbers would not show."""
+def needs_symbols(model: Any, measure: Measure, fixed: Any = None) -> bool:
+    """Say whether a function differentiates or substitutes into its scalars, which numbers would not show.
+
+    Given `fixed`, the model with values in it, a function that needs both the symbols and the values is refused.
+    """
     if isinstance(measure, str) or not hasattr(model, "_with"):
         return False
     try:
         return _leaves_a_mark(model, measure)
     except (SmpsymError, TypeError):  # it needs numbers
+        if fixed is not None:
+            refuse_use_of_replaced_symbols(fixed, measure, model._symbols - fixed._symbols)
         return False
 
 

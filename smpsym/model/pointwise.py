@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -28,6 +28,7 @@ class Pointwise:
 
     model: Any
     measure: Measure
+    _probed: list[bool] = field(default_factory=list, init=False, repr=False)
 
     def __call__(self, point: Point) -> sp.Expr | Curve:
         result = self._open(point)
@@ -55,15 +56,17 @@ class Pointwise:
         left = result._owner._symbols if isinstance(result, Curve) else result.free_symbols
         return frozenset(self.model._symbols | left)
 
-    @cached_property
-    def _needs_symbols(self) -> bool:
-        return needs_symbols(self.model, self.measure)
+    def _needs_symbols(self, fixed: Any) -> bool:
+        """Probe the function at the first point only, since that costs a call of it."""
+        if not self._probed:
+            self._probed.append(needs_symbols(self.model, self.measure, fixed))
+        return self._probed[0]
 
     def _open(self, point: Point) -> sp.Expr | Curve:
         """Return the measure, in which the function's own uses of symbols still stand."""
         model = self._with_laws(point)
         fixed = model.subs(_among(point, model))  # which checks the values, also where it is not used
-        if self._needs_symbols:
+        if self._needs_symbols(fixed):
             return self._on_symbols(model)
         try:
             return self._of(fixed)

@@ -29,6 +29,40 @@ def test_a_sweep_of_a_derivative_does_not_depend_on_the_size_of_the_grid(points)
     assert sm.sweep(PAIR, slope, {lam: rates, mu: 3}).values == pytest.approx(-2 / rates**2 - 6 / rates**3)
 
 
+@pytest.mark.parametrize(
+    "mixed",
+    [
+        lambda m: slope(m) * m.reliability(1),
+        lambda m: m.reliability(1) * m.mttf().subs(lam, 1),
+        lambda m: float(slope(m)),
+        lambda m: max(slope(m), -1),
+    ],
+)
+@pytest.mark.parametrize(
+    "route",
+    [
+        lambda measure: sm.sweep(UNIT, measure, {lam: [1, 2]}),
+        lambda measure: sm.sensitivity(UNIT, measure, at={lam: 2}),
+        lambda measure: sm.lambdify(UNIT, measure, [lam])(2),
+        lambda measure: sm.minimize(UNIT, measure, {lam: (1, 2)}),
+    ],
+)
+def test_a_function_that_needs_a_parameter_as_a_symbol_and_as_a_number_is_refused(mixed, route):
+    with pytest.raises(sm.ModelError, match="needs 'lam' as a symbol"):
+        route(mixed)
+
+
+def test_a_derivative_that_is_worked_out_beforehand_combines_with_a_curve():
+    formula = slope(UNIT)
+    found = sm.sweep(UNIT, lambda m: formula * m.reliability(1), {lam: [1, 2]})
+    assert found.values == pytest.approx([-math.exp(-1), -math.exp(-2) / 4])
+
+
+def test_simplifying_a_result_is_no_use_of_its_symbols():
+    found = sm.sweep(UNIT, lambda m: sp.simplify(sp.Max(m.mttf(), 0.75) + 1) * m.reliability(1), {lam: [1, 2]})
+    assert found.values == pytest.approx([2 * math.exp(-1), 1.75 * math.exp(-2)])
+
+
 def test_a_derivative_keeps_its_meaning_where_a_rate_is_zero():
     assert sm.lambdify(PAIR, lambda m: m.mttf().diff(mu), [lam, mu])(2, [0, 1]) == pytest.approx([0.25, 0.25])
 
