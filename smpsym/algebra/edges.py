@@ -13,6 +13,8 @@ from smpsym.algebra.variables import TIME
 
 _UNDEFINED = (sp.nan, sp.zoo, sp.AccumBounds)
 _HUGE_EXPONENT = 10**12
+# Python refuses to print a whole number of over 4,300 digits, such as a steep Weibull's scale**shape.
+_PRINTABLE_BITS = 14_000
 
 
 def value_at(expression: sp.Expr, point: sp.Expr) -> sp.Expr:
@@ -102,6 +104,8 @@ def _samples(expression: sp.Expr, times: list[mpmath.mpf]) -> list[list[mpmath.m
 
 def in_mpmath(arguments: list[sp.Symbol], expression: sp.Expr) -> Callable[..., Any]:
     """Return an expression as an mpmath function that is quick at any argument, however large."""
+    long = (x for x in expression.atoms(sp.Rational) if max(abs(x.p), x.q).bit_length() > _PRINTABLE_BITS)
+    expression = expression.xreplace({x: x.evalf(_PRINTABLE_BITS // 4) for x in long})
     return sp.lambdify(arguments, expression, [{"exp": _bounded_exp}, "mpmath"], dummify=True)
 
 

@@ -104,3 +104,12 @@ def test_a_narrow_bin_of_a_histogram_is_not_overlooked():
     bins = [(0, 0.01), (0.5, 0.501), (0.9, 1)]
     wanted = sum((math.exp(-low) - math.exp(-high)) / (high - low) for low, high in bins) / 3
     assert float(race(law, sm.Exponential(0.01)).hitting_probability(1)) == pytest.approx(wanted, rel=1e-10)
+
+
+def test_a_weibull_whose_scale_to_its_shape_has_thousands_of_digits():
+    shape, scale, rate = 600, 2.123456789, 0.1
+    clocks = {"up": {"renewed": sm.Weibull(shape, scale=scale), "failed": sm.Exponential(rate)}}
+    model = sm.Model.from_clocks(clocks, down=["renewed", "failed"])
+    # E exp(-rate X) term by term, from the moments scale**n Gamma(1 + n/shape).
+    transform = sum((-rate * scale) ** n * math.gamma(1 + n / shape) / math.factorial(n) for n in range(30))
+    assert float(model.mttf()) == pytest.approx((1 - transform) / rate, rel=1e-12)
