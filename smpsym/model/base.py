@@ -18,7 +18,7 @@ from smpsym.laws.law import Immutable
 from smpsym.laws.substitution import Substitution
 from smpsym.model.declaration import Declaration
 from smpsym.model.kernel import Kernel
-from smpsym.model.states import StateIndex
+from smpsym.model.states import StateIndex, States
 from smpsym.numerics.arrays import Floats, Mask
 
 if TYPE_CHECKING:
@@ -62,6 +62,42 @@ class ModelBase(Immutable):
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("_declaration", "_down", "_given_start", "_start_has_floats")}
+
+    @property
+    def states(self) -> States:
+        """All states, in the order of the matrices' rows.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Model.from_clocks({"up": {"down": sm.Fixed(1)}}).states
+        ['up', 'down']
+        """
+        return self._declaration.states
+
+    @property
+    def up(self) -> States:
+        """The states that are not down.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Model.from_generator([[-1, 1], [0, 0]], down=[1]).up
+        [0]
+        """
+        return States(state for i, state in enumerate(self.states) if i not in self._down)
+
+    @property
+    def down(self) -> States:
+        """The failed states.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Model.from_generator([[-1, 1], [0, 0]], down=[1]).down
+        [1]
+        """
+        return States(self.states[i] for i in sorted(self._down))
 
     def subs(self, values: Mapping[Any, Any]) -> Self:
         """Return the model with values for symbols, or laws for `General` ones, keyed by object or name.

@@ -23,7 +23,6 @@ from smpsym.model.jumps import declare_jumps
 from smpsym.model.large import declare_rates
 from smpsym.model.long_run import LongRunMeasures
 from smpsym.model.matrices import declare_kernel, declare_transform
-from smpsym.model.states import States
 from smpsym.model.times import Holding, Sojourn
 
 
@@ -180,42 +179,6 @@ class Model(LongRunMeasures, BeforeFailureMeasures):
         2.401990
         """
         return cls._declared(declare_birth_death(births, deaths, states, variable), down, start)
-
-    @property
-    def states(self) -> States:
-        """All states, in the order of the matrices' rows.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> sm.Model.from_clocks({"up": {"down": sm.Fixed(1)}}).states
-        ['up', 'down']
-        """
-        return self._declaration.states
-
-    @property
-    def up(self) -> States:
-        """The states that are not down.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> sm.Model.from_generator([[-1, 1], [0, 0]], down=[1]).up
-        [0]
-        """
-        return States(state for i, state in enumerate(self.states) if i not in self._down)
-
-    @property
-    def down(self) -> States:
-        """The failed states.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> sm.Model.from_generator([[-1, 1], [0, 0]], down=[1]).down
-        [1]
-        """
-        return States(self.states[i] for i in sorted(self._down))
 
     @property
     def start(self) -> dict[Hashable, sp.Expr]:

@@ -208,7 +208,8 @@ class TransientMeasures(ModelBase):
         return Curve(Interval.of(self, length), Interval.function, "Interval reliability", probability=True)
 
 
-def _of_life(function: str, model: TransientMeasures) -> TimeFunction:
+def _of_life(function: str, model: Any) -> TimeFunction:
+    """Return a function of the time to failure. Pickled curves refer to this by its module and name."""
     return getattr(model.time_to_failure(), function)()
 
 

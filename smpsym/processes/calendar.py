@@ -22,7 +22,6 @@ from smpsym.laws.substitution import Substitution, require_values
 from smpsym.model.base import ModelBase
 from smpsym.model.declaration import Declaration
 from smpsym.model.model import Model
-from smpsym.model.states import States
 from smpsym.numerics.arrays import Floats, Indices
 
 
@@ -131,42 +130,6 @@ class CalendarProcess(ModelBase):
     def __repr__(self) -> str:
         unknown = f", in terms of {listing(symbol.name for symbol in self.parameters)}" if self.parameters else ""
         return f"<{type(self).__name__} with the states {listing(self.states)}{unknown}>"
-
-    @property
-    def states(self) -> States:
-        """The labels of the states, in order.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> sm.PeriodicChain([[-1, 1], [3, -3]], period=24, states=["on", "off"]).states
-        ['on', 'off']
-        """
-        return self._declaration.states
-
-    @property
-    def up(self) -> States:
-        """The states in which the system works.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> sm.PeriodicChain([[-1, 1], [3, -3]], period=24, down=[1]).up
-        [0]
-        """
-        return States(state for i, state in enumerate(self.states) if i not in self._down)
-
-    @property
-    def down(self) -> States:
-        """The failed states.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> sm.PeriodicChain([[-1, 1], [3, -3]], period=24, down=[1]).down
-        [1]
-        """
-        return States(self.states[i] for i in sorted(self._down))
 
     @property
     def start(self) -> dict[Hashable, sp.Expr]:

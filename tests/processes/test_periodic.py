@@ -205,3 +205,10 @@ def test_drawn_jumps_follow_the_calendar():
 def test_mistakes_are_named(make, message):
     with pytest.raises(sm.ModelError, match=message):
         make()
+
+
+def test_a_periodic_chain_lists_its_states():
+    rates = [[-1, 1], [3, -3]]
+    assert sm.PeriodicChain(rates, period=24, states=["on", "off"]).states == ["on", "off"]
+    chain = sm.PeriodicChain(rates, period=24, down=[1])
+    assert (chain.up, chain.down) == ([0], [1])

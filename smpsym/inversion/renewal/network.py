@@ -151,10 +151,6 @@ class Network:
             low, high = s[max(best - 1, 0)], s[min(best + 1, len(s) - 1)]
         return float(s[best])
 
-    def typical_value(self, time: float) -> float:
-        """Return about the mean of the solution's absolute value up to `time`."""
-        return float(np.nan_to_num(self._bound(np.array([1 / time]))[0] / time, posinf=1.0))
-
     def _bound(self, s: Floats) -> Floats:
         return self.transform(s, lambda p: np.exp(-np.outer(s, p.outline[0])) @ p.outline[1], bound=True)
 

@@ -17,6 +17,7 @@ from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
 from smpsym.model.states import require_hashable
+from smpsym.model.transient import _of_life
 from smpsym.processes.countable.exploration import BEYOND, Predicate, state_of
 from smpsym.processes.countable.growth import MAX_TRUNCATION, Growing, Part, settled
 from smpsym.processes.countable.passage import CountablePassage
@@ -352,10 +353,6 @@ class CountableModel(Truncations):
 
 def _rate_in(rates: Mapping[Any, Any], state: Any) -> Any:
     return rates.get(state, 0)
-
-
-def _of_life(function: str, model: CountableModel) -> TimeFunction:
-    return getattr(model.time_to_failure(), function)()
 
 
 def _presence(predicate: Predicate, wanted: bool, model: CountableModel) -> TimeFunction:
