@@ -1,12 +1,15 @@
 """What a release wrote must open in every later one. If a class moves, its old path needs a migration."""
 
+import json
 import math
 import pickle
+import zipfile
 from pathlib import Path
 
 import pytest
 
 import smpsym as sm
+from tests.stored.answers import answers
 from tests.stored.make import STAYS, T, lam, models
 
 RELEASES = sorted(Path(__file__).parent.glob("release-*"))
@@ -30,3 +33,19 @@ def test_pickles_open_and_still_answer(folder):
 
 def test_a_history_is_read_back(folder):
     assert list(sm.History.read_csv(folder / "history.csv")) == STAYS
+
+
+def stored_kinds():
+    for release in RELEASES:
+        given = json.loads((release / "every-kind.json").read_text())
+        with zipfile.ZipFile(release / "every-kind.zip") as archive:
+            for member in archive.namelist():
+                name = member.rpartition("/")[0]
+                yield pytest.param(archive.read(member), given[name], id=f"{release.name}: {member}")
+
+
+@pytest.mark.filterwarnings("ignore::smpsym.AccuracyWarning")  # a smoothed estimate warned in its release too
+@pytest.mark.parametrize(("pickled", "given"), list(stored_kinds()))
+def test_every_kind_of_object_answers_as_it_did_in_its_release(pickled, given):
+    expected = [pytest.approx(value, rel=1e-8, abs=1e-10) if isinstance(value, float) else value for value in given]
+    assert answers(pickle.loads(pickled)) == expected
