@@ -1,7 +1,7 @@
 # The public names. Type checkers read this file, and so does __init__.py, to load each name on first use.
 
 from . import catalog
-from .algebra.variables import s, t
+from .algebra.expressions.variables import s, t
 from .analysis.conditions import age_replacement_condition, first_order_condition
 from .analysis.lifetimes.compound import compound
 from .analysis.lifetimes.damage import damage_model
@@ -15,11 +15,11 @@ from .analysis.sensitivity import Sensitivity, sensitivity
 from .analysis.sweep import Sweep, sweep
 from .curves.curve import Curve
 from .curves.evaluation import Evaluation
-from .data.empirical.estimate import estimate
+from .data.estimate import estimate
 from .data.fitting import Band, Fit, fit
 from .data.history import History
 from .data.intervals import Interval
-from .data.simulation.simulate import simulate
+from .data.simulate import simulate
 from .data.stay import Stay
 from .errors import (
     AccuracyWarning,
@@ -33,6 +33,8 @@ from .export.code.codegen import codegen
 from .export.code.lambdify import lambdify
 from .export.derivation import Derivation, derive
 from .export.diagram import draw, tikz
+from .kernels.classification import Classification
+from .kernels.transitions import Clock
 from .laws.combined import Mixture, maximum, minimum
 from .laws.empirical import Empirical
 from .laws.families import (
@@ -49,18 +51,16 @@ from .laws.families import (
 from .laws.general import General
 from .laws.law import Law
 from .laws.phase_type import PhaseType
-from .model.classes import Classification
 from .model.model import Model
-from .model.racers import Clock
 from .processes.countable import CountableModel, Jump
 from .processes.decisions.action import Action
 from .processes.decisions.process import DecisionProcess
 from .processes.decisions.results import Policy, Strategy
 from .processes.nonhomogeneous import NonhomogeneousModel
 from .processes.periodic import PeriodicChain
-from .processes.systems.level import Level
-from .processes.systems.structure import Structure
-from .processes.systems.system import System
+from .systems.level import Level
+from .systems.structure import Structure
+from .systems.system import System
 
 __all__ = [
     "AccuracyWarning",

@@ -10,14 +10,14 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    {"errors", "files", "progress"},
+    {"errors", "files", "progress", "storage"},
     {"numerics"},
     {"algebra"},
     {"inversion"},
     {"curves"},
     {"laws"},
-    {"model"},
-    {"export", "analysis", "processes", "data"},
+    {"kernels", "declarations", "engines", "model"},
+    {"export", "analysis", "processes", "systems", "data"},
     {"catalog"},
     {"__init__"},
     {"cli"},

@@ -14,18 +14,20 @@ from tests.model.sparse_models import band, generator
 
 # The constant behind each row of the table, in its order.
 CONSTANTS = """
-    model.states.MAX_STATES model.clocks.MAX_CLOCKS model.clocks.MAX_LABEL_PARTS algebra.matrices.MAX_MATRIX_ENTRIES
-    model.large.MAX_ARRAY_STATES model.large.MAX_WRITTEN_RATES numerics.reduction.solver.MAX_FRONT_WORK
-    numerics.reduction.solver.MAX_FRONT_NUMBERS algebra.arithmetic.MAX_EXACT_BIT_WORK model.parts.MAX_MATRIX_STATES
-    model.running.kernel.MAX_STATES_UNDER_A_CLOCK algebra.forms.MAX_FORMULA_SIZE algebra.forms.MAX_FORMULA_DEPTH
-    algebra.program.MAX_PROGRAM_STEPS inversion.closed_form.transform.MAX_DEGREE
+    kernels.states.MAX_STATES declarations.clocks.MAX_CLOCKS declarations.clocks.MAX_LABEL_PARTS
+    algebra.expressions.matrices.MAX_MATRIX_ENTRIES declarations.rate_arrays.MAX_ARRAY_STATES
+    declarations.rate_arrays.MAX_WRITTEN_RATES numerics.markov.reduction.MAX_FRONT_WORK
+    numerics.markov.reduction.MAX_FRONT_NUMBERS algebra.linear.arithmetic.MAX_EXACT_BIT_WORK
+    model.kernel_matrices.MAX_MATRIX_STATES kernels.regenerative.kernel.MAX_STATES_UNDER_A_CLOCK
+    algebra.linear.forms.MAX_FORMULA_SIZE algebra.linear.forms.MAX_FORMULA_DEPTH
+    algebra.linear.program.MAX_PROGRAM_STEPS inversion.closed_form.transform.MAX_DEGREE
     inversion.closed_form.transform.MAX_UNKNOWNS laws.law.MAX_MOMENT_ORDER inversion.system.MAX_ELIMINATION_STEPS
-    numerics.markov.MAX_SQUARED_STATES inversion.chain_solution.MAX_TRANSFORMED_RATES
-    inversion.renewal.search.MAX_STEPS inversion.renewal.network.MAX_UNKNOWNS
-    inversion.precise.routes.MAX_DIGITS export.derivation.derivation.MAX_DERIVATION_STATES
-    export.diagram.layout.MAX_DIAGRAM_STATES analysis.sweep.MAX_SWEEP_POINTS analysis.optimum.MAX_OPTIMISED_PARAMETERS
-    processes.systems.system.MAX_COMPONENTS processes.periodic.declaration.MAX_PERIODIC_STATES
-    processes.countable.growth.MAX_TRUNCATION data.stays.MAX_STAYS data.empirical.estimate.MAX_ESTIMATED_STATES
+    numerics.markov.uniformisation.MAX_SQUARED_STATES engines.floats.chain_solution.MAX_TRANSFORMED_RATES
+    inversion.time_grid.search.MAX_STEPS inversion.time_grid.network.MAX_UNKNOWNS inversion.precise.routes.MAX_DIGITS
+    export.derivation.derivation.MAX_DERIVATION_STATES export.diagram.layout.MAX_DIAGRAM_STATES
+    analysis.sweep.MAX_SWEEP_POINTS analysis.optimum.MAX_OPTIMISED_PARAMETERS systems.system.MAX_COMPONENTS
+    processes.periodic.declaration.MAX_PERIODIC_STATES processes.countable.growth.MAX_TRUNCATION data.stays.MAX_STAYS
+    data.estimate.MAX_ESTIMATED_STATES
 """
 LIFE = sm.Exponential(1)
 
@@ -52,7 +54,7 @@ def test_the_table_states_the_constants():
     ],
 )
 def test_a_rule_that_never_ends_is_refused(limit, start, rule, message, monkeypatch):
-    monkeypatch.setattr(f"smpsym.model.clocks.{limit}", 500)
+    monkeypatch.setattr(f"smpsym.declarations.clocks.{limit}", 500)
     with pytest.raises(sm.TooLargeError, match=f"{message}.*CountableModel"):
         sm.Model.from_rule(start, rule)
     assert gc.isenabled()
@@ -64,8 +66,8 @@ def test_a_huge_exact_matrix_is_refused_before_it_is_read():
 
 
 def test_a_model_too_dense_to_solve_still_gives_its_curves(monkeypatch):
-    monkeypatch.setattr("smpsym.numerics.reduction.solver.MAX_FRONT_WORK", 1000)
-    monkeypatch.setattr("smpsym.model.large.MAX_WRITTEN_RATES", 1000)
+    monkeypatch.setattr("smpsym.numerics.markov.reduction.MAX_FRONT_WORK", 1000)
+    monkeypatch.setattr("smpsym.declarations.rate_arrays.MAX_WRITTEN_RATES", 1000)
     model = sm.Model.from_generator(1 - 200 * np.eye(200), down=[199])
     with pytest.raises(sm.TooLargeError, match="densely connected"):
         model.mttf()
@@ -81,8 +83,8 @@ def test_a_very_late_time_of_a_huge_chain_is_refused():
 
 
 def test_numbers_too_wide_for_every_route_are_refused(monkeypatch):
-    monkeypatch.setattr("smpsym.numerics.reduction.solver._KINDS", [(np.float64, 1)])
-    monkeypatch.setattr("smpsym.numerics.reduction.solver.MAX_ROUND_WORK", 1000)
+    monkeypatch.setattr("smpsym.numerics.markov.reduction._KINDS", [(np.float64, 1)])
+    monkeypatch.setattr("smpsym.numerics.markov.reduction.MAX_ROUND_WORK", 1000)
     with pytest.raises(sm.TooLargeError, match="range of floats"):
         sm.Model.from_generator(generator(band(300, 8, drift=1e-200)), down=[299]).mttf()
 

@@ -10,12 +10,12 @@ import sympy as sp
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from smpsym.algebra.captions import Caption, formula_caption
+from smpsym.algebra.printing.captions import Caption, formula_caption
 from smpsym.curves.axes import axes_for, is_geometric
 from smpsym.errors import ModelError, listing
 from smpsym.laws.captions import law_caption
 from smpsym.laws.neighbours import as_law
-from smpsym.numerics.signal import Floats
+from smpsym.numerics.signals.signal import Floats
 
 if TYPE_CHECKING:
     from smpsym.analysis.sweep import Sweep

@@ -6,19 +6,19 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.edges import value_at
-from smpsym.algebra.numbers import exact, is_inexact, with_floats
-from smpsym.algebra.ordering import assuming_positive
-from smpsym.algebra.rational import OverBudget, RationalField
-from smpsym.algebra.tidy import as_fraction, collected, tidy
+from smpsym.algebra.expressions.limits import value_at
+from smpsym.algebra.expressions.numbers import exact, is_inexact, with_floats
+from smpsym.algebra.expressions.ordering import assuming_positive
+from smpsym.algebra.expressions.rational import OverBudget, RationalField
+from smpsym.algebra.expressions.short_forms import as_fraction, collected, tidy
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, NoClosedFormError
 from smpsym.laws.checks import parameter as checked
 from smpsym.laws.law import Law
 from smpsym.laws.neighbours import as_law
 from smpsym.laws.substitution import Substitution
-from smpsym.model.measures import Measure, measure_of
 from smpsym.model.model import Model
+from smpsym.model.requests import Measure, measure_of
 
 
 def first_order_condition(model: Any, measure: Measure, parameter: sp.Symbol | str) -> sp.Eq:

@@ -10,13 +10,13 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.arithmetic import Arithmetic
-from smpsym.algebra.evaluator import Evaluator
-from smpsym.algebra.program import Node, needed, run
-from smpsym.algebra.quadrature import Integral
-from smpsym.algebra.special import plain
-from smpsym.algebra.taylor import substituted
-from smpsym.model.measures import Scalar
+from smpsym.algebra.expressions.special import plain
+from smpsym.algebra.expressions.taylor import substituted
+from smpsym.algebra.linear.arithmetic import Arithmetic
+from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.algebra.linear.program import Node, needed, run
+from smpsym.algebra.piecewise.integral import Integral
+from smpsym.model.requests import Scalar
 
 _DIGITS = 60
 

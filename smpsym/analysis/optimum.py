@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.computed import Computed
-from smpsym.algebra.numbers import exact
+from smpsym.algebra.expressions.computed import Computed
+from smpsym.algebra.expressions.numbers import exact
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, TooLargeError, UnboundError, listing
 from smpsym.export.code.lambdify import lambdify
@@ -20,10 +20,10 @@ from smpsym.export.code.lowering import free_symbols, leaves
 from smpsym.laws.empirical import PointMasses
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
-from smpsym.model.measures import Measure, Scalar, models_in, resolve
 from smpsym.model.pointwise import Pointwise
+from smpsym.model.requests import Measure, Scalar, models_in, resolve
 from smpsym.numerics.arrays import Floats
-from smpsym.numerics.search import Axis, Maximum, Objective, Search
+from smpsym.numerics.global_search import Axis, Maximum, Objective, Search
 
 MAX_OPTIMISED_PARAMETERS = 8
 _MAX_LANDMARKS = 500

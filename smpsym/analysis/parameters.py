@@ -6,7 +6,7 @@ from typing import Any
 import sympy as sp
 
 from smpsym.errors import ModelError, listing, suggestion
-from smpsym.model.states import StateIndex
+from smpsym.kernels.states import StateIndex
 
 
 def named_symbols(keys: Iterable[Any], symbols: Collection[sp.Symbol], what: str) -> list[sp.Symbol]:

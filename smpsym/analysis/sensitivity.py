@@ -10,25 +10,25 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from smpsym.algebra.arithmetic import Arithmetic, Infinite
-from smpsym.algebra.calculus import total_mass
-from smpsym.algebra.captions import Caption, formula_caption, table, text_table
-from smpsym.algebra.computed import Computed
-from smpsym.algebra.evaluator import Evaluator
-from smpsym.algebra.program import needed
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.computed import Computed
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.linear.arithmetic import Arithmetic, Infinite
+from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.algebra.linear.program import needed
+from smpsym.algebra.piecewise.calculus import total_mass
+from smpsym.algebra.printing.captions import Caption, formula_caption, table, text_table
 from smpsym.analysis.differences import slope
 from smpsym.analysis.gradient import Gradient
 from smpsym.analysis.titles import measure_title
 from smpsym.curves.curve import Curve
+from smpsym.declarations.clocks import ClockDeclaration
+from smpsym.declarations.jumps import JumpDeclaration
 from smpsym.errors import ModelError, UnboundError, listing
 from smpsym.laws.general import General
 from smpsym.laws.substitution import Substitution
-from smpsym.model.clocks import ClockDeclaration
-from smpsym.model.jumps import JumpDeclaration
-from smpsym.model.measures import Measure, models_in, resolve
 from smpsym.model.model import Model
 from smpsym.model.pointwise import Pointwise
+from smpsym.model.requests import Measure, models_in, resolve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

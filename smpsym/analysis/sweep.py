@@ -16,8 +16,8 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from smpsym.algebra.numbers import exact
-from smpsym.algebra.variables import t
+from smpsym.algebra.expressions.numbers import exact
+from smpsym.algebra.expressions.variables import t
 from smpsym.analysis.titles import measure_title
 from smpsym.curves.curve import Curve
 from smpsym.curves.horizon import horizon
@@ -25,10 +25,10 @@ from smpsym.errors import AccuracyWarning, ModelError, SmpsymError, TooLargeErro
 from smpsym.export.code.lambdify import lambdify
 from smpsym.laws.neighbours import is_law
 from smpsym.laws.substitution import Substitution
-from smpsym.model.measures import Measure
 from smpsym.model.model import Model
 from smpsym.model.pointwise import Pointwise
-from smpsym.numerics.signal import Floats
+from smpsym.model.requests import Measure
+from smpsym.numerics.signals.signal import Floats
 from smpsym.progress import run_jobs
 
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """What a measure is called on a chart."""
 
-from smpsym.model.measures import Measure
+from smpsym.model.requests import Measure
 
 
 def measure_title(measure: Measure) -> str:

@@ -10,8 +10,8 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.numbers import exact
-from smpsym.algebra.variables import t
+from smpsym.algebra.expressions.numbers import exact
+from smpsym.algebra.expressions.variables import t
 from smpsym.catalog.entry import OUR_NUMBERS, Entry, grabski, parameters
 from smpsym.laws.families import Erlang, Exponential, Fixed
 from smpsym.laws.law import Law

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from smpsym.algebra.variables import t
+from smpsym.algebra.expressions.variables import t
 from smpsym.analysis.lifetimes.damage import damage_model
 from smpsym.catalog.entry import OUR_NUMBERS, Entry, grabski, merged, numbered, parameters
 from smpsym.laws.families import Erlang, Exponential

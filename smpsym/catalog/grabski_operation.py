@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.variables import t
+from smpsym.algebra.expressions.variables import t
 from smpsym.catalog.entry import Entry, grabski, merged, numbered, parameters
 from smpsym.laws.families import Exponential, Fixed, Gamma, Weibull
 from smpsym.laws.law import Law

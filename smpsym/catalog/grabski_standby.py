@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from smpsym.algebra.variables import t
+from smpsym.algebra.expressions.variables import t
 from smpsym.catalog.entry import OUR_NUMBERS, Entry, grabski, parameters
 from smpsym.laws.families import Erlang, Exponential
 from smpsym.laws.law import Law

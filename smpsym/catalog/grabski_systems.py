@@ -10,8 +10,8 @@ from smpsym.laws.law import Law
 from smpsym.model.model import Model
 from smpsym.processes.decisions.action import Action
 from smpsym.processes.decisions.process import DecisionProcess
-from smpsym.processes.systems.structure import Structure
-from smpsym.processes.systems.system import System
+from smpsym.systems.structure import Structure
+from smpsym.systems.system import System
 
 # For each state and decision: the mean stay, and for each next state its probability and the reward rate.
 _MAINTENANCE: dict[int, list[tuple[float, dict[int, tuple[float, int]]]]] = {

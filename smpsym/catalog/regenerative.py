@@ -1,10 +1,10 @@
 """Models in which a repair carries on through other failures."""
 
 from smpsym.catalog.entry import Entry, parameters
+from smpsym.kernels.transitions import Clock
 from smpsym.laws.families import Exponential, Fixed
 from smpsym.laws.general import General
 from smpsym.model.model import Model
-from smpsym.model.racers import Clock
 
 _CITATION = "the standard example of the regenerative point technique, with illustrative numbers"
 

@@ -1,6 +1,6 @@
 """Rykov's degradation models."""
 
-from smpsym.algebra.variables import t
+from smpsym.algebra.expressions.variables import t
 from smpsym.catalog.entry import OUR_NUMBERS, Entry, parameters
 from smpsym.laws.families import Erlang, Exponential
 from smpsym.laws.general import General

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sympy as sp
 
-from smpsym.algebra.variables import t
+from smpsym.algebra.expressions.variables import t
 from smpsym.catalog.entry import OUR_NUMBERS, Entry, parameters
 from smpsym.processes.periodic import PeriodicChain
 

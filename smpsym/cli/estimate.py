@@ -13,13 +13,13 @@ import numpy as np
 
 from smpsym.cli.summary import WIDTH
 from smpsym.cli.text import aligned, shown
-from smpsym.data.empirical.estimate import estimable, estimated_rows
 from smpsym.data.empirical.rows import EstimatedRow
+from smpsym.data.estimate import estimable, estimated_rows
 from smpsym.data.records.delimited import table_of_file
 from smpsym.data.records.layouts import Reading, read
 from smpsym.data.records.options import CHOICES, ROLES, Options
 from smpsym.data.stays import CENSORED
-from smpsym.model.states import StateIndex, States
+from smpsym.kernels.states import StateIndex, States
 
 _LAYOUTS = {
     "outages": "a row per outage",

@@ -12,11 +12,11 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.assembly import renamed
-from smpsym.algebra.captions import for_notebook
-from smpsym.algebra.evaluator import Evaluator
-from smpsym.algebra.numbers import exact
-from smpsym.algebra.variables import TIME, S, Variables, output_variable
+from smpsym.algebra.expressions.fast_constructors import renamed
+from smpsym.algebra.expressions.numbers import exact
+from smpsym.algebra.expressions.variables import TIME, S, Variables, output_variable
+from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.algebra.printing.captions import for_notebook
 from smpsym.curves.display import curve_markdown
 from smpsym.curves.evaluation import Evaluation
 from smpsym.curves.times import check_method, checked_times, checked_tolerance

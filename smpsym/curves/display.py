@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from smpsym.algebra.captions import Caption, formula_caption, is_short
-from smpsym.algebra.typesetting import latex_formula
+from smpsym.algebra.printing.captions import Caption, formula_caption, is_short
+from smpsym.algebra.printing.typesetting import latex_formula
 from smpsym.errors import SmpsymError, listing
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.captions import Caption
-from smpsym.algebra.numbers import with_floats
+from smpsym.algebra.expressions.numbers import with_floats
+from smpsym.algebra.printing.captions import Caption
 from smpsym.curves.curve import DEFAULT_TOLERANCE, Curve
 from smpsym.curves.times import checked_times
 from smpsym.errors import AccuracyWarning, ModelError, NoClosedFormError

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import ScalarFormatter
 
-from smpsym.algebra.captions import Caption, formula_caption
-from smpsym.algebra.variables import t
+from smpsym.algebra.expressions.variables import t
+from smpsym.algebra.printing.captions import Caption, formula_caption
 from smpsym.curves.axes import axes_for, is_geometric
 from smpsym.curves.horizon import horizon, legible_values, shows_errors, spread_of
 from smpsym.curves.times import checked_times

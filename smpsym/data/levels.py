@@ -9,7 +9,7 @@ import numpy as np
 
 from smpsym.data.stays import CENSORED, Stays, require_room
 from smpsym.errors import DataError
-from smpsym.model.states import labels_for
+from smpsym.kernels.states import labels_for
 from smpsym.numerics.arrays import Floats
 
 

@@ -10,12 +10,12 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.edges import value_at
-from smpsym.algebra.equation import Equation
-from smpsym.algebra.evaluator import Evaluator
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.transformed import transform_of
-from smpsym.algebra.variables import S
+from smpsym.algebra.expressions.limits import value_at
+from smpsym.algebra.expressions.variables import S
+from smpsym.algebra.linear.equation import Equation
+from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.algebra.linear.transformed import transform_of
+from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import ModelError, NoClosedFormError
 from smpsym.inversion.closed_form import formula_of, formula_quotient, quotient_formula
 from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance, limit_of

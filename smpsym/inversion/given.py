@@ -12,16 +12,16 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.shapes import float_of
-from smpsym.algebra.variables import S
+from smpsym.algebra.expressions.variables import S
+from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.errors import ModelError
+from smpsym.inversion.bromwich.line import Line
 from smpsym.inversion.closed_form.balls import Imprecise, ball_of, precisions
 from smpsym.inversion.estimate import Tolerance, limit_of
-from smpsym.inversion.line import Line
 from smpsym.inversion.system import System
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform
-from smpsym.numerics.pieces import Piece, Superposition
-from smpsym.numerics.signal import Signal
+from smpsym.numerics.signals.pieces import Piece, Superposition
+from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 
 MAX_DELAYS = 200

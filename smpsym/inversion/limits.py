@@ -10,11 +10,11 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.elimination import Factorisation, SparseSystem, eliminate
-from smpsym.algebra.equation import AnyRow, Equation
-from smpsym.algebra.shapes import number_of
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.transform import laplace
+from smpsym.algebra.linear.elimination import Factorisation, SparseSystem, eliminate
+from smpsym.algebra.linear.equation import AnyRow, Equation
+from smpsym.algebra.piecewise.shapes import number_of
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.algebra.piecewise.transform import laplace
 from smpsym.errors import ModelError, listing
 
 Vector = dict[int, mpmath.mpf]

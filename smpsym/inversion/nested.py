@@ -8,15 +8,15 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.calculus import tail
-from smpsym.algebra.equation import AnyRow, Equation, MarkovRow
-from smpsym.algebra.terms import Terms
+from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow
+from smpsym.algebra.piecewise.calculus import tail
+from smpsym.algebra.piecewise.terms import Terms
 from smpsym.inversion.estimate import Tolerance
 from smpsym.inversion.limits import areas_of
 from smpsym.inversion.paths import point_masses, rough_times
 from smpsym.inversion.solver import Solver
 from smpsym.numerics.arrays import Complexes, Floats, Transform
-from smpsym.numerics.signal import Signal
+from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 
 _TOLERANCE = 1e-10

@@ -11,11 +11,11 @@ from itertools import islice
 
 import numpy as np
 
-from smpsym.algebra.elimination import Factorisation, SparseSystem, eliminate
+from smpsym.algebra.linear.elimination import Factorisation, SparseSystem, eliminate
 from smpsym.errors import TooLargeError
 from smpsym.inversion.system import Measures, Rates, System
 from smpsym.numerics.arrays import Floats
-from smpsym.numerics.signal import Signal
+from smpsym.numerics.signals.signal import Signal
 
 MAX_POINT_MASSES = 100_000
 

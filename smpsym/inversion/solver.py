@@ -9,21 +9,21 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from smpsym.algebra.equation import Equation
-from smpsym.algebra.signals import complement_of, signal_of
-from smpsym.algebra.terms import Terms
+from smpsym.algebra.linear.equation import Equation
+from smpsym.algebra.piecewise.signals import complement_of, signal_of
+from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import NoClosedFormError, TooLargeError
+from smpsym.inversion.bromwich.heavy_tails import heavy_tail_values
+from smpsym.inversion.bromwich.line import Line
 from smpsym.inversion.closed_form import formula_values
 from smpsym.inversion.estimate import Estimate, Method, Tolerance, improves, limit_of, unknown
-from smpsym.inversion.heavy import heavy_tail_values
-from smpsym.inversion.line import Line
 from smpsym.inversion.paths import initial_value, starts_singular, support
 from smpsym.inversion.scale import time_scale
 from smpsym.inversion.system import System
 from smpsym.inversion.uniformised import uniformised_values
 from smpsym.numerics.arrays import TINY, Floats
-from smpsym.numerics.running import running_integral
-from smpsym.numerics.signal import Signal
+from smpsym.numerics.signals.signal import Signal
+from smpsym.numerics.signals.tails import running_integral
 from smpsym.numerics.wide import Wide
 
 # A route gives None where it cannot serve.
@@ -179,6 +179,6 @@ class Solver:
         return found and found.placed(late, unknown(len(times)))
 
     def _by_renewal(self, times: Floats, tolerance: Tolerance) -> Wide | None:
-        from smpsym.inversion.renewal import renewal_values
+        from smpsym.inversion.time_grid import renewal_values
 
         return widened(renewal_values(self.equation, times, tolerance))

@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.elimination import Factorisation, SparseSystem, Value, eliminate
-from smpsym.algebra.equation import AnyRow, Equation, MarkovRow
-from smpsym.algebra.shapes import float_of
-from smpsym.algebra.signals import signal_of
-from smpsym.algebra.terms import Terms
+from smpsym.algebra.linear.elimination import Factorisation, SparseSystem, Value, eliminate
+from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow
+from smpsym.algebra.piecewise.shapes import float_of
+from smpsym.algebra.piecewise.signals import signal_of
+from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import TooLargeError
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform, chunks
-from smpsym.numerics.pieces import Superposition
-from smpsym.numerics.signal import Signal
+from smpsym.numerics.signals.pieces import Superposition
+from smpsym.numerics.signals.signal import Signal
 
 MAX_ELIMINATION_STEPS = 3_000_000
 

@@ -10,7 +10,7 @@ from smpsym.errors import TooLargeError
 from smpsym.inversion.estimate import Tolerance, better
 from smpsym.inversion.system import Rates, System
 from smpsym.numerics.arrays import Floats
-from smpsym.numerics.markov import Transient
+from smpsym.numerics.markov.uniformisation import Transient
 from smpsym.numerics.wide import Wide
 
 MAX_UNIFORMISATION_WORK = 10**11

@@ -9,21 +9,21 @@ from operator import methodcaller
 
 import sympy as sp
 
-from smpsym.algebra.arithmetic import Arithmetic, Infinite, ProgramArithmetic
-from smpsym.algebra.elimination import Value
-from smpsym.algebra.equation import Equation
-from smpsym.algebra.evaluator import Evaluator
-from smpsym.algebra.program import run
-from smpsym.algebra.source import Side, Source
-from smpsym.algebra.special import Special
-from smpsym.algebra.terms import Term, Terms
-from smpsym.algebra.transformed import Transformed, transform_of
-from smpsym.algebra.variables import S
+from smpsym.algebra.expressions.special import Special
+from smpsym.algebra.expressions.variables import S
+from smpsym.algebra.linear.arithmetic import Arithmetic, Infinite, ProgramArithmetic
+from smpsym.algebra.linear.elimination import Value
+from smpsym.algebra.linear.equation import Equation
+from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.algebra.linear.program import run
+from smpsym.algebra.linear.transformed import Transformed, transform_of
+from smpsym.algebra.piecewise.source import Side, Source
+from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.inversion.closed_form import explicit_terms
 from smpsym.inversion.function import Solution
 from smpsym.inversion.nested import SolutionSignal, tail_equation
 from smpsym.laws.law import Law
-from smpsym.numerics.signal import Signal
+from smpsym.numerics.signals.signal import Signal
 
 _MAX_STABLY_WRITTEN = 4
 

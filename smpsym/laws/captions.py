@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import sympy as sp
 
-from smpsym.algebra.captions import Caption, formula_caption, joined, name_caption
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.printing.captions import Caption, formula_caption, joined, name_caption
 from smpsym.laws import combined
 from smpsym.laws.families import Exponential, Family
 from smpsym.laws.formulas import FormulaLaw

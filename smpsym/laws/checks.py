@@ -11,13 +11,13 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from smpsym.algebra.computed import Computed
-from smpsym.algebra.numbers import exact, shown
-from smpsym.algebra.ordering import at_most, in_order
-from smpsym.algebra.rational import OverBudget, RationalField, is_zero
-from smpsym.algebra.terms import Term, Terms
-from smpsym.algebra.tidy import tidy
-from smpsym.algebra.variables import TIME, t
+from smpsym.algebra.expressions.computed import Computed
+from smpsym.algebra.expressions.numbers import exact, shown
+from smpsym.algebra.expressions.ordering import at_most, in_order
+from smpsym.algebra.expressions.rational import OverBudget, RationalField, is_zero
+from smpsym.algebra.expressions.short_forms import tidy
+from smpsym.algebra.expressions.variables import TIME, t
+from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.errors import ModelError
 
 FLOAT_SLACK = sp.Rational(1, 10**9)

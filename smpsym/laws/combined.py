@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.calculus import differential, tidied
-from smpsym.algebra.equation import AnyRow, Equation, MarkovRow, Row
-from smpsym.algebra.moving import advanced, stretched
-from smpsym.algebra.numbers import exact, shown
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.tidy import tidy
+from smpsym.algebra.expressions.numbers import exact, shown
+from smpsym.algebra.expressions.short_forms import tidy
+from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow, Row
+from smpsym.algebra.piecewise.calculus import differential, tidied
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.algebra.piecewise.time_shifts import advanced, stretched
 from smpsym.errors import ModelError
 from smpsym.laws.absorption import AbsorptionLaw
 from smpsym.laws.checks import parameter, probabilities
@@ -23,7 +23,7 @@ from smpsym.laws.families import Fixed
 from smpsym.laws.law import Law
 from smpsym.laws.neighbours import as_law, is_law
 from smpsym.laws.races import all_running
-from smpsym.numerics.signal import Floats
+from smpsym.numerics.signals.signal import Floats
 
 
 def added(law: Law, other: Any) -> Law:

@@ -2,13 +2,13 @@
 
 import sympy as sp
 
-from smpsym.algebra.calculus import cumulative, differential, tail, total_mass
-from smpsym.algebra.equation import Equation, Row
-from smpsym.algebra.evaluator import Evaluator
-from smpsym.algebra.special import plain
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.transform import laplace
-from smpsym.algebra.variables import S
+from smpsym.algebra.expressions.special import plain
+from smpsym.algebra.expressions.variables import S
+from smpsym.algebra.linear.equation import Equation, Row
+from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.algebra.piecewise.calculus import cumulative, differential, tail, total_mass
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.algebra.piecewise.transform import laplace
 from smpsym.inversion.closed_form import explicit_terms
 from smpsym.laws.absorption import Absorption
 from smpsym.laws.checks import falls_near

@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.numbers import exact, is_inexact
-from smpsym.algebra.source import Side, Source
-from smpsym.algebra.terms import Term, Terms
+from smpsym.algebra.expressions.numbers import exact, is_inexact
+from smpsym.algebra.piecewise.source import Side, Source
+from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.errors import ModelError
 from smpsym.laws.checks import parameter
 from smpsym.laws.law import Law
 from smpsym.numerics.arrays import Complexes, Floats, Transform
-from smpsym.numerics.signal import Signal, transform_of_masses, transform_of_steps
+from smpsym.numerics.signals.signal import Signal, transform_of_masses, transform_of_steps
 
 # Up to here each value is a symbolic term; beyond, the law is one source.
 _MAX_VALUES_AS_TERMS = 60

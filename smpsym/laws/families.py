@@ -9,18 +9,18 @@ from typing import Any, ClassVar
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.calculus import Tail, differential
-from smpsym.algebra.numbers import as_exponent, exact, shown
-from smpsym.algebra.source import Side, Source
-from smpsym.algebra.special import GammaTail, gamma_transform, probit, upper_gamma
-from smpsym.algebra.terms import Term, Terms
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.numbers import as_exponent, exact, shown
+from smpsym.algebra.expressions.special import GammaTail, gamma_transform, probit, upper_gamma
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.piecewise.calculus import Tail, differential
+from smpsym.algebra.piecewise.source import Side, Source
+from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.errors import ModelError
 from smpsym.inversion.function import Solution
 from smpsym.laws.checks import Sign, parameter
 from smpsym.laws.law import Law
-from smpsym.numerics.gamma import GammaSignal
-from smpsym.numerics.signal import Floats, Signal
+from smpsym.numerics.signals.gamma import GammaSignal
+from smpsym.numerics.signals.signal import Floats, Signal
 
 # More stages than this are shorter as a power of one stage's transform than as a polynomial.
 _MAX_STAGES_AS_POLYNOMIAL = 3

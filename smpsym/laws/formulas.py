@@ -8,7 +8,10 @@ from typing import Any, Literal
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from smpsym.algebra.calculus import (
+from smpsym.algebra.expressions.numbers import exact, shown
+from smpsym.algebra.expressions.short_forms import tidy
+from smpsym.algebra.expressions.variables import TIME, Variables, adopt, t
+from smpsym.algebra.piecewise.calculus import (
     Tail,
     antiderivative,
     differential,
@@ -17,13 +20,10 @@ from smpsym.algebra.calculus import (
     tidied,
     total_mass,
 )
-from smpsym.algebra.numbers import exact, shown
-from smpsym.algebra.parse import ConvolvingFunctions, Functions, parse
-from smpsym.algebra.smooth import smooth_terms
-from smpsym.algebra.switches import split_at_switches
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.tidy import tidy
-from smpsym.algebra.variables import TIME, Variables, adopt, t
+from smpsym.algebra.piecewise.parse import ConvolvingFunctions, Functions, parse
+from smpsym.algebra.piecewise.smooth import smooth_terms
+from smpsym.algebra.piecewise.switches import split_at_switches
+from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import ModelError
 from smpsym.laws.checks import falls_near, require_real, verdict_on_sum
 from smpsym.laws.convolution import convolution

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.numbers import exact
-from smpsym.algebra.source import Side, Source
-from smpsym.algebra.terms import Terms
+from smpsym.algebra.expressions.numbers import exact
+from smpsym.algebra.piecewise.source import Side, Source
+from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.laws.empirical import PointMasses
 from smpsym.laws.families import Exponential, Fixed, Gamma, Gompertz, Lognormal, Rayleigh, Uniform, Weibull
 from smpsym.laws.law import Law
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform
-from smpsym.numerics.signal import Signal
+from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 
 MAX_DISCRETE_VALUES = 100_000

@@ -8,11 +8,11 @@ from typing import Any, NoReturn
 
 import sympy as sp
 
-from smpsym.algebra.labels import latex_label, subscripted, typeset_function
-from smpsym.algebra.numbers import exact, shown
-from smpsym.algebra.source import Side, Source
-from smpsym.algebra.terms import Term, Terms
-from smpsym.algebra.variables import TIME, S
+from smpsym.algebra.expressions.numbers import exact, shown
+from smpsym.algebra.expressions.variables import TIME, S
+from smpsym.algebra.piecewise.labels import latex_label, subscripted, typeset_function
+from smpsym.algebra.piecewise.source import Side, Source
+from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.errors import ModelError
 from smpsym.laws.checks import parameter
 from smpsym.laws.law import Law

@@ -11,20 +11,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.calculus import differential
-from smpsym.algebra.captions import for_notebook
-from smpsym.algebra.equation import Equation
-from smpsym.algebra.evaluator import Evaluator
-from smpsym.algebra.numbers import is_inexact
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.transform import laplace
-from smpsym.algebra.variables import TIME, S, Variables, output_variable, shared_variables
+from smpsym.algebra.expressions.numbers import is_inexact
+from smpsym.algebra.expressions.variables import TIME, S, Variables, output_variable, shared_variables
+from smpsym.algebra.linear.equation import Equation
+from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.algebra.piecewise.calculus import differential
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.algebra.piecewise.transform import laplace
+from smpsym.algebra.printing.captions import for_notebook
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.inversion.function import Quotient, Solution, TimeFunction
 from smpsym.laws.checks import parameter
 from smpsym.laws.substitution import Substitution, require_values
-from smpsym.numerics.signal import Floats
+from smpsym.numerics.signals.signal import Floats
 
 if TYPE_CHECKING:
     from smpsym.laws.general import General

@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.variables import t
+from smpsym.algebra.expressions.variables import t
 from smpsym.errors import ModelError
 from smpsym.laws.families import Exponential, Fixed, Gamma, Gompertz, Lognormal, Rayleigh, Uniform, Weibull
 from smpsym.laws.from_scipy import from_scipy, is_scipy

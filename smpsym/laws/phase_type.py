@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.equation import Equation, MarkovRow, closure
-from smpsym.algebra.matrices import order_of, sparse_rows
-from smpsym.algebra.numbers import exact, shown
-from smpsym.algebra.tidy import tidy
+from smpsym.algebra.expressions.matrices import order_of, sparse_rows
+from smpsym.algebra.expressions.numbers import exact, shown
+from smpsym.algebra.expressions.short_forms import tidy
+from smpsym.algebra.linear.equation import Equation, MarkovRow, closure
 from smpsym.errors import ModelError
 from smpsym.laws.absorption import AbsorptionLaw
 from smpsym.laws.checks import parameter, probabilities, verdict_on_sum
-from smpsym.numerics.signal import Floats
+from smpsym.numerics.signals.signal import Floats
 
 
 class PhaseType(AbsorptionLaw):

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.numbers import FLOAT_DIGITS, with_floats
-from smpsym.algebra.shapes import float_of
+from smpsym.algebra.expressions.numbers import FLOAT_DIGITS, with_floats
+from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.errors import AccuracyWarning, ModelError
 from smpsym.inversion.crossing import first_times
 from smpsym.numerics.arrays import Floats

@@ -8,8 +8,8 @@ from itertools import combinations
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.signals import signal_of
-from smpsym.algebra.terms import Terms
+from smpsym.algebra.piecewise.signals import signal_of
+from smpsym.algebra.piecewise.terms import Terms
 from smpsym.laws.law import Law
 
 

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.numbers import FLOAT_DIGITS, exact, shown, with_floats
-from smpsym.algebra.shapes import float_of
-from smpsym.algebra.special import probit
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.variables import TIME, S
+from smpsym.algebra.expressions.numbers import FLOAT_DIGITS, exact, shown, with_floats
+from smpsym.algebra.expressions.special import probit
+from smpsym.algebra.expressions.variables import TIME, S
+from smpsym.algebra.piecewise.shapes import float_of
+from smpsym.algebra.piecewise.terms import Terms
 from smpsym.curves.curve import Curve
 from smpsym.curves.levels import LevelCurve, LevelFunction, LevelHazard
 from smpsym.errors import AccuracyWarning, ModelError, NoClosedFormError

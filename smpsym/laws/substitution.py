@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
-from smpsym.algebra.numbers import exact, is_inexact
-from smpsym.algebra.taylor import substituted
-from smpsym.algebra.variables import TIME, S, s, t
+from smpsym.algebra.expressions.numbers import exact, is_inexact
+from smpsym.algebra.expressions.taylor import substituted
+from smpsym.algebra.expressions.variables import TIME, S, s, t
 from smpsym.errors import ModelError, UnboundError, listing, suggestion
 
 if TYPE_CHECKING:

@@ -12,15 +12,15 @@ import sympy as sp
 from sympy.core.cache import cacheit
 from sympy.core.function import AppliedUndef
 
-from smpsym.algebra.computed import Computed
-from smpsym.algebra.numbers import exact, shown
-from smpsym.algebra.source import Side, Source
-from smpsym.algebra.special import plain
-from smpsym.algebra.taylor import derivative_at, substituted
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.tidy import tidy
-from smpsym.algebra.transform import laplace
-from smpsym.algebra.variables import S, Variables, adopt, s
+from smpsym.algebra.expressions.computed import Computed
+from smpsym.algebra.expressions.numbers import exact, shown
+from smpsym.algebra.expressions.short_forms import tidy
+from smpsym.algebra.expressions.special import plain
+from smpsym.algebra.expressions.taylor import derivative_at, substituted
+from smpsym.algebra.expressions.variables import S, Variables, adopt, s
+from smpsym.algebra.piecewise.source import Side, Source
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.algebra.piecewise.transform import laplace
 from smpsym.errors import ModelError
 from smpsym.inversion.closed_form import explicit_terms
 from smpsym.inversion.given import signal_with_transform
@@ -28,7 +28,7 @@ from smpsym.laws.checks import falls_near, verdict_on_sum
 from smpsym.laws.general import General
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
-from smpsym.numerics.signal import Signal
+from smpsym.numerics.signals.signal import Signal
 
 _PROBES = [sp.Integer(10) ** power for power in range(-6, 7, 2)]
 _MAX_ORDER_IN_ROOTS = 3

@@ -1,1 +1,1 @@
-"""Declarations, their kernels and the measures on them."""
+"""`Model`, and the measures that every kind of process shares."""

@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.evaluator import Evaluator
-from smpsym.algebra.variables import Variables
+from smpsym.algebra.expressions.variables import Variables
+from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.declarations.declaration import Declaration
 from smpsym.errors import ModelError
+from smpsym.kernels.kernel import Kernel
+from smpsym.kernels.states import StateIndex, States
 from smpsym.laws.checks import probabilities
 from smpsym.laws.general import General
 from smpsym.laws.law import Immutable
 from smpsym.laws.substitution import Substitution
-from smpsym.model.declaration import Declaration
-from smpsym.model.kernel import Kernel
-from smpsym.model.states import StateIndex, States
 from smpsym.numerics.arrays import Floats, Mask
 
 if TYPE_CHECKING:
-    from smpsym.numerics.reduction.chain import Chain
+    from smpsym.numerics.markov.chain import Chain
 
 
 class ModelBase(Immutable):

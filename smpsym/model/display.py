@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from smpsym.algebra.captions import Caption, formula_caption, joined, table
+from smpsym.algebra.printing.captions import Caption, formula_caption, joined, table
+from smpsym.declarations.captions import Exits, exits_of
 from smpsym.laws.captions import law_caption
-from smpsym.model.transitions import Exits, exits_of
 
 if TYPE_CHECKING:
     from smpsym.model.model import Model

@@ -7,23 +7,23 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.captions import for_notebook
-from smpsym.algebra.variables import output_variable
+from smpsym.algebra.expressions.variables import output_variable
+from smpsym.algebra.printing.captions import for_notebook
+from smpsym.declarations.birth_death import declare_birth_death
+from smpsym.declarations.clocks import declare_clocks, declare_rule
+from smpsym.declarations.embedded import EmbeddedDeclaration
+from smpsym.declarations.generic import declare_generic
+from smpsym.declarations.jumps import declare_jumps
+from smpsym.declarations.matrices import declare_kernel, declare_transform
+from smpsym.declarations.rate_arrays import declare_rates
+from smpsym.engines.renewal.times import Holding, Sojourn
+from smpsym.kernels.classification import Classification, classify
 from smpsym.laws.law import Law
-from smpsym.model import parts
-from smpsym.model.before_failure import BeforeFailureMeasures
-from smpsym.model.birth_death import declare_birth_death
-from smpsym.model.classes import Classification, classify
-from smpsym.model.clocks import declare_clocks, declare_rule
+from smpsym.model import kernel_matrices as parts
 from smpsym.model.display import model_markdown
-from smpsym.model.embedded import EmbeddedDeclaration
-from smpsym.model.generator import generator_matrix
-from smpsym.model.generic import declare_generic
-from smpsym.model.jumps import declare_jumps
-from smpsym.model.large import declare_rates
-from smpsym.model.long_run import LongRunMeasures
-from smpsym.model.matrices import declare_kernel, declare_transform
-from smpsym.model.times import Holding, Sojourn
+from smpsym.model.generator_lst import generator_matrix
+from smpsym.model.measures.late_life import BeforeFailureMeasures
+from smpsym.model.measures.long_run import LongRunMeasures
 
 
 class Model(LongRunMeasures, BeforeFailureMeasures):

@@ -10,11 +10,11 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from smpsym.algebra.numbers import exact
+from smpsym.algebra.expressions.numbers import exact
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, SmpsymError, UnboundError, listing
 from smpsym.laws.substitution import Substitution
-from smpsym.model.measures import Measure, measure_of, needs_symbols
+from smpsym.model.requests import Measure, measure_of, needs_symbols
 
 Point = Mapping[Any, Any]
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.evaluator import Recorder
-from smpsym.algebra.program import Node
+from smpsym.algebra.linear.evaluator import Recorder
+from smpsym.algebra.linear.program import Node
 from smpsym.errors import ModelError
 
 

@@ -4,7 +4,7 @@ import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from smpsym.algebra.assembly import add, multiply, power, renamed
+from smpsym.algebra.expressions.fast_constructors import add, multiply, power, renamed
 
 a, b = sp.symbols("a b", positive=True)
 x = sp.Symbol("x")

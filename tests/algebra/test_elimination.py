@@ -5,7 +5,7 @@ import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
-from smpsym.algebra.elimination import SparseSystem, eliminate
+from smpsym.algebra.linear.elimination import SparseSystem, eliminate
 
 
 @st.composite

@@ -6,9 +6,9 @@ import pytest
 import sympy as sp
 
 import smpsym as sm
-from smpsym.algebra.program import recording
-from smpsym.algebra.rational import RationalField
-from smpsym.algebra.tidy import Factored, size
+from smpsym.algebra.expressions.rational import RationalField
+from smpsym.algebra.expressions.short_forms import Factored, size
+from smpsym.algebra.linear.program import recording
 
 a, b, c, d, lam, mu = sp.symbols("a b c d lam mu", positive=True)
 

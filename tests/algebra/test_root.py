@@ -4,7 +4,7 @@ import pytest
 import sympy as sp
 
 import smpsym as sm
-from smpsym.algebra.root import Root
+from smpsym.algebra.piecewise.root import Root
 
 x, a = sp.symbols("x a", positive=True)
 LAMBERT = Root(x * sp.exp(x) - a, (x, 0, sp.oo))

@@ -4,7 +4,7 @@ import pytest
 import sympy as sp
 
 import smpsym as sm
-from smpsym.algebra.rounding import safely_rounded
+from smpsym.algebra.expressions.rounding import safely_rounded
 
 x = sp.Symbol("x", positive=True)
 RARE = sp.Rational(3, 10**12)

@@ -1,7 +1,7 @@
 import mpmath
 import sympy as sp
 
-from smpsym.algebra.special import PowerIntegral
+from smpsym.algebra.expressions.special import PowerIntegral
 
 
 def test_whole_arguments_do_not_limit_a_value_to_double_precision():

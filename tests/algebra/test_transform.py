@@ -6,7 +6,7 @@ import sympy as sp
 from sympy import Heaviside, Integral, Min, Piecewise, exp
 
 import smpsym as sm
-from smpsym.algebra.special import GammaTail, GaussIntegral, PowerIntegral
+from smpsym.algebra.expressions.special import GammaTail, GaussIntegral, PowerIntegral
 
 t, x = sm.t, sp.Symbol("x")
 SYMBOLS = lam, al, be, d, w, k, a = sp.symbols("lam al be d w k a", positive=True)

@@ -9,7 +9,7 @@ import sys
 import numpy as np
 
 from smpsym.inversion.estimate import Tolerance
-from smpsym.inversion.renewal import renewal_values
+from smpsym.inversion.time_grid import renewal_values
 from tests.inversion.renewal.series import random_problem
 
 TOLERANCES = {"default": Tolerance(1e-9, 1e-10), "relative": Tolerance(1e-9, 0)}

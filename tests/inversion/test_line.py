@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import smpsym as sm
 from smpsym import Exponential, Fixed, Gamma, Model, Weibull
-from smpsym.inversion.poles import decay_rate
+from smpsym.inversion.bromwich.poles import decay_rate
 from smpsym.inversion.system import System
 
 

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import smpsym as sm
-from smpsym.algebra.in_arrays import sympy_floats
-from smpsym.numerics.reduction import solver
-from smpsym.numerics.reduction.chain import Chain
-from smpsym.numerics.reduction.flows import Flows
-from smpsym.numerics.reduction.fronts import Fronts, OutOfRange, Sweep
+from smpsym.algebra.linear.in_arrays import sympy_floats
+from smpsym.numerics.markov import reduction as solver
+from smpsym.numerics.markov.chain import Chain
+from smpsym.numerics.markov.flows import Flows
+from smpsym.numerics.markov.fronts import Fronts, OutOfRange, Sweep
 from smpsym.numerics.scaled import Scaled
 from tests.model.sparse_models import band, generator, grid, ladder
 

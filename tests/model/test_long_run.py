@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
 
 import smpsym as sm
-from smpsym.algebra.arithmetic import RationalArithmetic
-from smpsym.model.classes import communicating_classes
+from smpsym.algebra.linear.arithmetic import RationalArithmetic
+from smpsym.kernels.classification import communicating_classes
 from tests.model.phase_type_models import phase_type_models
 
 lam, mu, nu = sp.symbols("lambda mu nu", positive=True)

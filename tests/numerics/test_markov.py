@@ -10,7 +10,7 @@ from scipy import sparse, special, stats
 import smpsym as sm
 from smpsym.inversion.estimate import Tolerance
 from smpsym.inversion.uniformised import values_within
-from smpsym.numerics.markov import Transient
+from smpsym.numerics.markov.uniformisation import Transient
 from tests.model.sparse_models import generator, ladder
 
 TIMES = np.array([0, 1e-7, 0.3, 2.5, 17.0, 60.0])

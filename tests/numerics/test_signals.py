@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from scipy import special
 
 import smpsym as sm
-from smpsym.algebra.signals import signal_of
-from smpsym.algebra.terms import Term, Terms
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.piecewise.signals import signal_of
+from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.numerics.arrays import log1p
-from smpsym.numerics.gamma import GammaSignal, window_transform
-from smpsym.numerics.signal import Signal
+from smpsym.numerics.signals.gamma import GammaSignal, window_transform
+from smpsym.numerics.signals.signal import Signal
 
 FREQUENCIES = 1j * np.array([0, 0.3, 7, 1e3, 1e9])
 

@@ -10,19 +10,19 @@ from itertools import pairwise
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.edges import value_at
-from smpsym.algebra.parse import parse
-from smpsym.algebra.signals import signal_of
-from smpsym.algebra.source import Side, Source
-from smpsym.algebra.special import plain
-from smpsym.algebra.switches import split_at_switches
-from smpsym.algebra.terms import Term, Terms
-from smpsym.algebra.tidy import tidy
-from smpsym.algebra.transform import integral, laplace
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.limits import value_at
+from smpsym.algebra.expressions.short_forms import tidy
+from smpsym.algebra.expressions.special import plain
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.piecewise.parse import parse
+from smpsym.algebra.piecewise.signals import signal_of
+from smpsym.algebra.piecewise.source import Side, Source
+from smpsym.algebra.piecewise.switches import split_at_switches
+from smpsym.algebra.piecewise.terms import Term, Terms
+from smpsym.algebra.piecewise.transform import integral, laplace
 from smpsym.errors import NoClosedFormError
 from smpsym.numerics.arrays import EPS, Floats, chunks
-from smpsym.numerics.signal import Signal
+from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 
 _NOW = sp.Dummy("now", positive=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.equation import Equation
+from smpsym.algebra.linear.equation import Equation
 from smpsym.curves.curve import Curve
 from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance
 from smpsym.inversion.function import Solution, TimeFunction

@@ -10,15 +10,15 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from smpsym.algebra.calculus import differential
-from smpsym.algebra.computed import Computed
-from smpsym.algebra.equation import Equation
-from smpsym.algebra.numbers import shown
-from smpsym.algebra.parse import parse
-from smpsym.algebra.special import plain
-from smpsym.algebra.taylor import substituted
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.computed import Computed
+from smpsym.algebra.expressions.numbers import shown
+from smpsym.algebra.expressions.special import plain
+from smpsym.algebra.expressions.taylor import substituted
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.linear.equation import Equation
+from smpsym.algebra.piecewise.calculus import differential
+from smpsym.algebra.piecewise.parse import parse
+from smpsym.algebra.piecewise.terms import Terms
 from smpsym.analysis.lifetimes.averaging import Mixed, averaged
 from smpsym.analysis.lifetimes.bound import RandomRateLaw
 from smpsym.analysis.parameters import named_symbols

@@ -8,25 +8,25 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.calculus import tail, tidied
-from smpsym.algebra.equation import AnyRow
-from smpsym.algebra.numbers import shown
-from smpsym.algebra.special import plain
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.tidy import tidy
-from smpsym.algebra.transform import laplace
-from smpsym.algebra.variables import S, Variables
+from smpsym.algebra.expressions.numbers import shown
+from smpsym.algebra.expressions.short_forms import tidy
+from smpsym.algebra.expressions.special import plain
+from smpsym.algebra.expressions.variables import S, Variables
+from smpsym.algebra.linear.equation import AnyRow
+from smpsym.algebra.piecewise.calculus import tail, tidied
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.algebra.piecewise.transform import laplace
+from smpsym.declarations.declaration import Declaration
 from smpsym.errors import ModelError, NoClosedFormError
 from smpsym.inversion.closed_form import explicit_terms
+from smpsym.kernels.kernel import ABSORBING, Kernel, row_of
+from smpsym.kernels.states import States
 from smpsym.laws.checks import falls_near
 from smpsym.laws.families import Gamma
 from smpsym.laws.law import Law
 from smpsym.laws.neighbours import as_law, is_law
 from smpsym.laws.substitution import Substitution
-from smpsym.model.declaration import Declaration
-from smpsym.model.kernel import ABSORBING, Kernel, row_of
 from smpsym.model.model import Model
-from smpsym.model.states import States
 
 
 def damage_model(reliabilities: Mapping[int, Any]) -> Model:

@@ -10,19 +10,19 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.equation import AnyRow, MarkovRow
-from smpsym.algebra.numbers import exact, is_inexact
-from smpsym.algebra.terms import Terms
+from smpsym.algebra.expressions.numbers import exact, is_inexact
+from smpsym.algebra.linear.equation import AnyRow, MarkovRow
+from smpsym.algebra.piecewise.terms import Terms
 from smpsym.analysis.parameters import rates_by_state
+from smpsym.declarations.clocks import ClockDeclaration, Racer
+from smpsym.declarations.declaration import Declaration
 from smpsym.errors import ModelError
+from smpsym.kernels.kernel import ABSORBING, Kernel, row_of
+from smpsym.kernels.states import StateIndex, States
 from smpsym.laws.checks import parameter
 from smpsym.laws.families import Exponential
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
-from smpsym.model.clocks import ClockDeclaration, Racer
-from smpsym.model.declaration import Declaration
-from smpsym.model.kernel import ABSORBING, Kernel, row_of
-from smpsym.model.states import StateIndex, States
 
 
 class _Added(Enum):

@@ -9,19 +9,19 @@ from typing import Any, cast, overload
 
 import sympy as sp
 
-from smpsym.algebra.arithmetic import Arithmetic
-from smpsym.algebra.elimination import Value, total
-from smpsym.algebra.equation import Equation
+from smpsym.algebra.linear.arithmetic import Arithmetic
+from smpsym.algebra.linear.elimination import Value, total
+from smpsym.algebra.linear.equation import Equation
 from smpsym.analysis.lifetimes.bound import RandomRateLaw
 from smpsym.analysis.lifetimes.exposed import ExposedDeclaration, declare_exposed
+from smpsym.engines.renewal.times import ModelLaw
 from smpsym.errors import ModelError, listing
+from smpsym.kernels.ergodic import Fate
 from smpsym.laws.absorption import AbsorptionLaw
 from smpsym.laws.combined import Mixture
 from smpsym.laws.families import Exponential
 from smpsym.laws.law import Law
 from smpsym.model.model import Model
-from smpsym.model.regimes import Fate
-from smpsym.model.times import ModelLaw
 from smpsym.processes.countable import CountableModel
 
 

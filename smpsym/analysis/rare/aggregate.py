@@ -9,10 +9,10 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.arithmetic import Arithmetic
-from smpsym.algebra.elimination import Value
-from smpsym.algebra.equation import MarkovRow
-from smpsym.algebra.evaluator import Evaluator
+from smpsym.algebra.linear.arithmetic import Arithmetic
+from smpsym.algebra.linear.elimination import Value
+from smpsym.algebra.linear.equation import MarkovRow
+from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.analysis.rare.inside import (
     Jumps,
     chance_of,
@@ -24,14 +24,14 @@ from smpsym.analysis.rare.inside import (
     weighted,
 )
 from smpsym.analysis.rare.leading import small_orders
+from smpsym.declarations.declaration import Declaration
 from smpsym.errors import ModelError, listing
+from smpsym.kernels.ergodic import summed
+from smpsym.kernels.kernel import ABSORBING, Kernel
+from smpsym.kernels.states import States
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
-from smpsym.model.declaration import Declaration
-from smpsym.model.kernel import ABSORBING, Kernel
 from smpsym.model.model import Model
-from smpsym.model.regimes import summed
-from smpsym.model.states import States
 
 
 def aggregate(model: Model, classes: Any, *, small: Any = None) -> Model:

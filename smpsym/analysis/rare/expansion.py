@@ -10,13 +10,13 @@ from functools import cache, reduce
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from smpsym.algebra.calculus import total_mass
-from smpsym.algebra.edges import value_at
-from smpsym.algebra.numbers import Kept, as_exponent
-from smpsym.algebra.parse import parse
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.tidy import tidy
-from smpsym.algebra.variables import TIME, S
+from smpsym.algebra.expressions.limits import value_at
+from smpsym.algebra.expressions.numbers import Kept, as_exponent
+from smpsym.algebra.expressions.short_forms import tidy
+from smpsym.algebra.expressions.variables import TIME, S
+from smpsym.algebra.piecewise.calculus import total_mass
+from smpsym.algebra.piecewise.parse import parse
+from smpsym.algebra.piecewise.terms import Terms
 from smpsym.analysis.rare.series import Series, Unresolved
 from smpsym.errors import NoClosedFormError
 from smpsym.laws.formulas import distribution_functions, general_bindings

@@ -6,16 +6,16 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 
 import sympy as sp
 
-from smpsym.algebra.arithmetic import Arithmetic
-from smpsym.algebra.elimination import SparseSystem, Value, total
-from smpsym.algebra.equation import AnyRow, MarkovRow
-from smpsym.algebra.tidy import tidy
-from smpsym.algebra.transform import laplace
+from smpsym.algebra.expressions.short_forms import tidy
+from smpsym.algebra.linear.arithmetic import Arithmetic
+from smpsym.algebra.linear.elimination import SparseSystem, Value, total
+from smpsym.algebra.linear.equation import AnyRow, MarkovRow
+from smpsym.algebra.piecewise.transform import laplace
 from smpsym.analysis.rare.leading import Orders, leading_term
 from smpsym.errors import ModelError
-from smpsym.model.classes import communicating_classes
-from smpsym.model.kernel import Kernel
-from smpsym.model.regimes import in_range
+from smpsym.kernels.classification import communicating_classes
+from smpsym.kernels.ergodic import in_range
+from smpsym.kernels.kernel import Kernel
 
 # One state's jumps that stay inside, in any proportion to their probabilities.
 Jumps = Mapping[int, sp.Expr]

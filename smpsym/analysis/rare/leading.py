@@ -8,17 +8,17 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.numbers import exact, with_floats
-from smpsym.algebra.program import Node, needed, run
-from smpsym.algebra.rational import OverBudget, RationalField
-from smpsym.algebra.special import plain
-from smpsym.algebra.tidy import as_fraction, collected, cost, tidy
+from smpsym.algebra.expressions.numbers import exact, with_floats
+from smpsym.algebra.expressions.rational import OverBudget, RationalField
+from smpsym.algebra.expressions.short_forms import as_fraction, collected, cost, tidy
+from smpsym.algebra.expressions.special import plain
+from smpsym.algebra.linear.program import Node, needed, run
 from smpsym.analysis.parameters import named_symbols
 from smpsym.analysis.rare.expansion import Expansion
 from smpsym.analysis.rare.series import Series, Unresolved
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, NoClosedFormError, TooLargeError
-from smpsym.model.measures import Measure, resolve
+from smpsym.model.requests import Measure, resolve
 
 MAX_CANCELLED_ORDERS = 16
 MAX_DEPTH_IN_AN_ENTRY = 64

@@ -9,11 +9,11 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import sympy as sp
 
-from smpsym.algebra.arithmetic import Arithmetic
-from smpsym.algebra.captions import Caption, for_notebook, formula_caption, table
-from smpsym.algebra.elimination import Value, total
-from smpsym.algebra.equation import AnyRow, MarkovRow
-from smpsym.algebra.transform import laplace
+from smpsym.algebra.linear.arithmetic import Arithmetic
+from smpsym.algebra.linear.elimination import Value, total
+from smpsym.algebra.linear.equation import AnyRow, MarkovRow
+from smpsym.algebra.piecewise.transform import laplace
+from smpsym.algebra.printing.captions import Caption, for_notebook, formula_caption, table
 from smpsym.analysis.rare.inside import (
     Jumps,
     chance_of,

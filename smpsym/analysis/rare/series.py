@@ -10,8 +10,8 @@ from functools import cached_property
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from smpsym.algebra.elimination import Value
-from smpsym.algebra.rational import RationalFunction, is_zero
+from smpsym.algebra.expressions.rational import RationalFunction, is_zero
+from smpsym.algebra.linear.elimination import Value
 from smpsym.errors import TooLargeError
 
 MAX_SERIES_TERMS = 200

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import sympy as sp
 
-from smpsym.algebra.equation import AnyRow, MarkovRow
-from smpsym.algebra.rational import is_zero
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.tidy import tidy
+from smpsym.algebra.expressions.rational import is_zero
+from smpsym.algebra.expressions.short_forms import tidy
+from smpsym.algebra.linear.equation import AnyRow, MarkovRow
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.declarations.clocks import ClockDeclaration
+from smpsym.declarations.declaration import Declaration
 from smpsym.errors import ModelError
-from smpsym.model.clocks import ClockDeclaration
-from smpsym.model.declaration import Declaration
 
 
 def without_failure(declaration: Declaration, i: int, row: AnyRow, down: Collection[int]) -> AnyRow:

@@ -10,16 +10,16 @@ from typing import Generic, Self, TypeVar
 
 import sympy as sp
 
-from smpsym.algebra.arithmetic import Arithmetic, Infinite
-from smpsym.algebra.elimination import Value, total
-from smpsym.algebra.equation import AnyRow, Equation, MarkovRow, closure
-from smpsym.algebra.transform import laplace
-from smpsym.algebra.transformed import Transformed
+from smpsym.algebra.linear.arithmetic import Arithmetic, Infinite
+from smpsym.algebra.linear.elimination import Value, total
+from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow, closure
+from smpsym.algebra.linear.transformed import Transformed
+from smpsym.algebra.piecewise.transform import laplace
 from smpsym.analysis.rewards.earnings import Amount, Earnings, Impulse
 from smpsym.errors import ModelError
-from smpsym.model.kernel import ABSORBING, Kernel, Move
-from smpsym.model.running.kernel import RunningKernel
-from smpsym.model.running.period import Period
+from smpsym.kernels.kernel import ABSORBING, Kernel, Move
+from smpsym.kernels.regenerative.cycle import Period
+from smpsym.kernels.regenerative.kernel import RunningKernel
 
 Paid = TypeVar("Paid", bound=Impulse, covariant=True)
 Vector = Mapping[int, Value]

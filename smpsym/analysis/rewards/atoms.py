@@ -16,18 +16,18 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.equation import AnyRow, Equation, MarkovRow, Row, closure
-from smpsym.algebra.numbers import exact
-from smpsym.algebra.shapes import float_of
-from smpsym.algebra.terms import Terms
+from smpsym.algebra.expressions.numbers import exact
+from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow, Row, closure
+from smpsym.algebra.piecewise.shapes import float_of
+from smpsym.algebra.piecewise.terms import Terms
 from smpsym.analysis.rewards.accrual import Accrual
 from smpsym.analysis.rewards.earnings import Amount
 from smpsym.errors import TooLargeError
 from smpsym.inversion.distribution import ROUNDING, Side
 from smpsym.inversion.estimate import Outcome, Tolerance
 from smpsym.inversion.function import Solution
-from smpsym.model.kernel import ABSORBING
-from smpsym.model.regimes import summed
+from smpsym.kernels.ergodic import summed
+from smpsym.kernels.kernel import ABSORBING
 from smpsym.numerics.arrays import Floats
 
 MAX_COUNTING_STEPS = 12_000

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.equation import Equation, MarkovRow
-from smpsym.algebra.numbers import exact
-from smpsym.algebra.shapes import float_of
+from smpsym.algebra.expressions.numbers import exact
+from smpsym.algebra.linear.equation import Equation, MarkovRow
+from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.analysis.rewards.accrual import Accrual
 from smpsym.analysis.rewards.atoms import Counter
 from smpsym.analysis.rewards.distributions import AtTime, ToLevel
@@ -25,13 +25,13 @@ from smpsym.errors import ModelError, TooLargeError
 from smpsym.inversion.distribution import Distribution
 from smpsym.inversion.estimate import Tolerance
 from smpsym.inversion.function import TimeFunction
+from smpsym.kernels.kernel import Kernel
+from smpsym.kernels.states import States
 from smpsym.laws.absorption import AbsorptionLaw
 from smpsym.laws.checks import parameter
 from smpsym.laws.families import Fixed
 from smpsym.laws.law import Law
 from smpsym.laws.signed import Affine, LevelLaw, StandardNormal, distribution_of
-from smpsym.model.kernel import Kernel
-from smpsym.model.states import States
 
 if TYPE_CHECKING:
     from smpsym.analysis.rewards.reward import Reward

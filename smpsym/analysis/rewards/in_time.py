@@ -11,12 +11,12 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.equation import AnyRow, Equation, MarkovRow, Row
-from smpsym.algebra.evaluator import Evaluator
-from smpsym.algebra.numbers import exact
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.transform import laplace
-from smpsym.algebra.variables import S
+from smpsym.algebra.expressions.numbers import exact
+from smpsym.algebra.expressions.variables import S
+from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow, Row
+from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.algebra.piecewise.transform import laplace
 from smpsym.analysis.rewards.accrual import Accrual
 from smpsym.analysis.rewards.earnings import Earnings, Impulse, Unbounded
 from smpsym.analysis.rewards.long_run import mean_rate, variance_rate
@@ -25,9 +25,9 @@ from smpsym.inversion.closed_form import explicit_terms
 from smpsym.inversion.closed_form.layout import laid_out
 from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance
 from smpsym.inversion.function import Solution, TimeFunction
-from smpsym.model.kernel import Kernel
-from smpsym.model.regimes import Fate
-from smpsym.model.states import States
+from smpsym.kernels.ergodic import Fate
+from smpsym.kernels.kernel import Kernel
+from smpsym.kernels.states import States
 from smpsym.numerics.arrays import EPS, Floats
 
 MAX_MOMENT_IN_TIME = 8

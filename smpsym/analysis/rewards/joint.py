@@ -11,14 +11,14 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.equation import Row
-from smpsym.algebra.evaluator import Evaluator
-from smpsym.algebra.shapes import float_of
+from smpsym.algebra.linear.equation import Row
+from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.analysis.rewards.accrual import Accrual
 from smpsym.analysis.rewards.atoms import Atoms, Counter
 from smpsym.analysis.rewards.earnings import Amount, Unbounded
 from smpsym.analysis.rewards.in_time import Variance
-from smpsym.analysis.rewards.ripples import Ripples
+from smpsym.analysis.rewards.resolution import Ripples
 from smpsym.analysis.rewards.series import Axis, Kind, Reading, Series, mass_outside
 from smpsym.analysis.rewards.spectrum import Spectrum
 from smpsym.errors import TooLargeError

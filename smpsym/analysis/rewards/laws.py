@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.computed import Computed, values_by_symbol
-from smpsym.algebra.evaluator import Evaluator, Recorder
-from smpsym.algebra.numbers import FLOAT_DIGITS, exact, shown
-from smpsym.algebra.shapes import float_of
-from smpsym.algebra.variables import TIME, Variables
+from smpsym.algebra.expressions.computed import Computed, values_by_symbol
+from smpsym.algebra.expressions.numbers import FLOAT_DIGITS, exact, shown
+from smpsym.algebra.expressions.variables import TIME, Variables
+from smpsym.algebra.linear.evaluator import Evaluator, Recorder
+from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.analysis.rewards.accrual import Accrual
 from smpsym.analysis.rewards.earnings import Impulse
 from smpsym.analysis.rewards.in_time import Variance, moment_function

@@ -6,16 +6,16 @@ from collections.abc import Collection
 
 import sympy as sp
 
-from smpsym.algebra.arithmetic import Arithmetic, Infinite, ProgramArithmetic
-from smpsym.algebra.elimination import Value, total
-from smpsym.algebra.equation import Row
-from smpsym.algebra.evaluator import Evaluator
-from smpsym.algebra.rational import is_zero
-from smpsym.algebra.transform import laplace
+from smpsym.algebra.expressions.rational import is_zero
+from smpsym.algebra.linear.arithmetic import Arithmetic, Infinite, ProgramArithmetic
+from smpsym.algebra.linear.elimination import Value, total
+from smpsym.algebra.linear.equation import Row
+from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.algebra.piecewise.transform import laplace
 from smpsym.analysis.rewards.accrual import Accrual, Sums
 from smpsym.analysis.rewards.earnings import Amount, Earnings
 from smpsym.errors import ModelError, listing
-from smpsym.model.regimes import Fate, Regime, summed
+from smpsym.kernels.ergodic import Fate, Regime, summed
 
 # Up to so many different rates, each one's excess over the mean is summed from differences of rates.
 _MAX_RATES_TO_COMPARE = 100

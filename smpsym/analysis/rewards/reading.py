@@ -7,16 +7,16 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.numbers import is_inexact
+from smpsym.algebra.expressions.numbers import is_inexact
 from smpsym.analysis.parameters import rates_by_state
+from smpsym.declarations.clocks import ClockDeclaration
+from smpsym.declarations.matrices import GeneratorDeclaration, MatrixDeclaration
 from smpsym.errors import ModelError, listing
+from smpsym.kernels.kernel import Move
 from smpsym.laws.checks import parameter
 from smpsym.laws.law import Law
 from smpsym.laws.neighbours import as_law, is_law
 from smpsym.laws.signed import as_normal
-from smpsym.model.clocks import ClockDeclaration
-from smpsym.model.kernel import Move
-from smpsym.model.matrices import GeneratorDeclaration, MatrixDeclaration
 from smpsym.model.model import Model
 
 Rates = dict[int, sp.Expr]

@@ -10,11 +10,11 @@ from typing import Any, Literal
 
 import sympy as sp
 
-from smpsym.algebra.equation import Equation
-from smpsym.algebra.evaluator import Evaluator
-from smpsym.algebra.numbers import is_inexact, shown
-from smpsym.algebra.transformed import transform_of
-from smpsym.algebra.variables import Variables
+from smpsym.algebra.expressions.numbers import is_inexact, shown
+from smpsym.algebra.expressions.variables import Variables
+from smpsym.algebra.linear.equation import Equation
+from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.algebra.linear.transformed import transform_of
 from smpsym.analysis.rewards.accrual import Accrual, accrual_of
 from smpsym.analysis.rewards.earnings import Amount, Earnings, Unbounded
 from smpsym.analysis.rewards.horizons import normal_at, normal_to_level, time_to_level, total_at

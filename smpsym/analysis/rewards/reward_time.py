@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from smpsym.algebra.equation import AnyRow, MarkovRow, Row
-from smpsym.algebra.moving import stretched
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.transform import laplace
+from smpsym.algebra.linear.equation import AnyRow, MarkovRow, Row
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.algebra.piecewise.time_shifts import stretched
+from smpsym.algebra.piecewise.transform import laplace
 from smpsym.analysis.rewards.accrual import Accrual
 from smpsym.analysis.rewards.earnings import Amount, Impulse
+from smpsym.kernels.ergodic import summed
+from smpsym.kernels.kernel import ABSORBING, Move, row_of
 from smpsym.laws.families import Fixed
-from smpsym.model.kernel import ABSORBING, Move, row_of
-from smpsym.model.regimes import summed
 
 # The state of the new process in which nothing more will be earned.
 SPENT = 0

@@ -9,18 +9,18 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.elimination import SparseSystem, Value, eliminate, total
-from smpsym.algebra.equation import MarkovRow
-from smpsym.algebra.shapes import float_of
-from smpsym.algebra.signals import signal_of
-from smpsym.algebra.terms import Terms
+from smpsym.algebra.linear.elimination import SparseSystem, Value, eliminate, total
+from smpsym.algebra.linear.equation import MarkovRow
+from smpsym.algebra.piecewise.shapes import float_of
+from smpsym.algebra.piecewise.signals import signal_of
+from smpsym.algebra.piecewise.terms import Terms
 from smpsym.analysis.rewards.accrual import Accrual
 from smpsym.analysis.rewards.atoms import Counter
 from smpsym.analysis.rewards.earnings import Amount
 from smpsym.inversion.system import Resolvent, System
 from smpsym.laws.signed import StandardNormal
 from smpsym.numerics.arrays import EPS, Complexes, chunks
-from smpsym.numerics.vertical import OnVertical
+from smpsym.numerics.signals.vertical import OnVertical
 
 _NUMBERS_AT_ONCE = 2**21
 # An exit that is no rate takes about as long as so many steps of the elimination.

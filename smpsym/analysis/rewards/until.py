@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from smpsym.algebra.arithmetic import Arithmetic, Infinite
-from smpsym.algebra.elimination import SparseSystem, Value, total
-from smpsym.algebra.equation import Equation, MarkovRow
-from smpsym.algebra.transform import laplace
-from smpsym.algebra.transformed import transform_of
-from smpsym.algebra.variables import S
+from smpsym.algebra.expressions.variables import S
+from smpsym.algebra.linear.arithmetic import Arithmetic, Infinite
+from smpsym.algebra.linear.elimination import SparseSystem, Value, total
+from smpsym.algebra.linear.equation import Equation, MarkovRow
+from smpsym.algebra.linear.transformed import transform_of
+from smpsym.algebra.piecewise.transform import laplace
 from smpsym.analysis.rewards.accrual import Accrual, has_closed_class
 from smpsym.analysis.rewards.distributions import AtTime
 from smpsym.analysis.rewards.earnings import Amount, Earnings, Unbounded
@@ -23,11 +23,11 @@ from smpsym.analysis.rewards.laws import RewardLaw
 from smpsym.analysis.rewards.reward_time import SPENT, in_reward_time
 from smpsym.errors import ModelError, listing
 from smpsym.inversion.distribution import Distribution
+from smpsym.kernels.kernel import Kernel
+from smpsym.kernels.states import States
 from smpsym.laws.absorption import AbsorptionLaw
 from smpsym.laws.law import Law
 from smpsym.laws.signed import Affine, LevelLaw
-from smpsym.model.kernel import Kernel
-from smpsym.model.states import States
 
 if TYPE_CHECKING:
     from smpsym.analysis.rewards.reward import Reward

@@ -10,13 +10,13 @@ import numpy as np
 import sympy as sp
 from numpy.polynomial.polynomial import polyval
 
-from smpsym.algebra.numbers import exact
-from smpsym.algebra.source import Side, Source
-from smpsym.algebra.terms import Terms
+from smpsym.algebra.expressions.numbers import exact
+from smpsym.algebra.piecewise.source import Side, Source
+from smpsym.algebra.piecewise.terms import Terms
 from smpsym.laws.law import Law
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform, chunks
-from smpsym.numerics.gamma import window_transform
-from smpsym.numerics.signal import Signal
+from smpsym.numerics.signals.gamma import window_transform
+from smpsym.numerics.signals.signal import Signal
 
 
 @dataclass(frozen=True, eq=False)

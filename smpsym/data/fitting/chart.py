@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from smpsym.algebra.captions import Caption
+from smpsym.algebra.printing.captions import Caption
 from smpsym.curves.axes import axes_for
 from smpsym.data.empirical.risk import RiskTable
 from smpsym.data.fitting.densities import logarithms_at
@@ -17,7 +17,7 @@ from smpsym.data.fitting.observed import Observed
 from smpsym.data.fitting.solution import Solution
 from smpsym.data.stays import CENSORED
 from smpsym.errors import DataError, listing
-from smpsym.model.states import States
+from smpsym.kernels.states import States
 from smpsym.numerics.arrays import Floats
 
 _POINTS, _MOST_STEPS, _MOST_STATES = 400, 2000, 10

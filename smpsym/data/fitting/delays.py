@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.numbers import exact
+from smpsym.algebra.expressions.numbers import exact
 from smpsym.data.fitting.likelihood import States
 from smpsym.data.fitting.observed import Observed, described, is_at
 from smpsym.data.stays import Stays

@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.computed import values_by_symbol
-from smpsym.algebra.equation import Equation, MarkovRow
-from smpsym.algebra.signals import signal_of
-from smpsym.algebra.source import Source
-from smpsym.algebra.terms import Factor, Term, Terms
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.computed import values_by_symbol
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.linear.equation import Equation, MarkovRow
+from smpsym.algebra.piecewise.signals import signal_of
+from smpsym.algebra.piecewise.source import Source
+from smpsym.algebra.piecewise.terms import Factor, Term, Terms
 from smpsym.data.fitting.logarithms import Signed, Values, in_floats, in_logarithms, product, total
 from smpsym.errors import ModelError
 from smpsym.laws.absorption import Absorption

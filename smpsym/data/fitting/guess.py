@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.piecewise.terms import Terms
 from smpsym.data.fitting.densities import all_parts
 from smpsym.data.fitting.leaving import Leaving
 from smpsym.data.fitting.likelihood import Likelihood

@@ -9,18 +9,18 @@ from functools import cached_property
 
 import sympy as sp
 
-from smpsym.algebra.equation import MarkovRow
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.linear.equation import MarkovRow
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.declarations.clocks import ClockDeclaration
+from smpsym.declarations.jumps import JumpDeclaration
+from smpsym.declarations.matrices import TimeMatrixDeclaration
 from smpsym.errors import ModelError, listing
+from smpsym.kernels.transitions import Racer
 from smpsym.laws.general import MomentLaw
 from smpsym.laws.law import Law
 from smpsym.laws.races import all_running, winning
-from smpsym.model.clocks import ClockDeclaration
-from smpsym.model.jumps import JumpDeclaration
-from smpsym.model.matrices import TimeMatrixDeclaration
 from smpsym.model.model import Model
-from smpsym.model.racers import Racer
 
 Symbols = frozenset[sp.Symbol]
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.terms import Term, Terms
+from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.data.fitting.densities import Logarithms, breakpoints, is_slow, logarithms_at
 from smpsym.data.fitting.leaving import Leaving
 from smpsym.data.fitting.logarithms import Values, in_logarithms

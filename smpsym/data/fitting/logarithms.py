@@ -15,10 +15,10 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
-from smpsym.algebra.computed import Computed, values_by_symbol
-from smpsym.algebra.shapes import float_of, shape_of
-from smpsym.algebra.variables import TIME
-from smpsym.numerics.gamma import gamma_tail
+from smpsym.algebra.expressions.computed import Computed, values_by_symbol
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.piecewise.shapes import float_of, shape_of
+from smpsym.numerics.signals.gamma import gamma_tail
 
 # NumPy floats for the symbols, and an array for TIME.
 Values = Mapping[sp.Symbol, Any]

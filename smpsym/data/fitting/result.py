@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from smpsym.algebra.captions import Caption, formula_caption, table, text_table
-from smpsym.algebra.numbers import exact
+from smpsym.algebra.expressions.numbers import exact
+from smpsym.algebra.printing.captions import Caption, formula_caption, table, text_table
 from smpsym.curves.curve import Curve
 from smpsym.data.fitting.band import Band
 from smpsym.data.history import History
 from smpsym.data.intervals import normal_quantile
 from smpsym.errors import AccuracyWarning, DataError, ModelError, listing, suggestion
-from smpsym.model.kernel import Kernel
-from smpsym.model.measures import measure_names
+from smpsym.kernels.kernel import Kernel
 from smpsym.model.model import Model
 from smpsym.model.pointwise import Pointwise
+from smpsym.model.requests import measure_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

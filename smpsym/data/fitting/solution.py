@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.variables import TIME
 from smpsym.data.fitting.climb import Top
 from smpsym.data.fitting.delays import observed_delay
 from smpsym.data.fitting.densities import all_parts

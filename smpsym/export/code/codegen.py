@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.variables import TIME
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, listing, suggestion
 from smpsym.export.code.curves import lowered_curve
@@ -19,7 +19,7 @@ from smpsym.export.code.languages.language import Language, Listing
 from smpsym.export.code.lowering import Lowering, Unit
 from smpsym.export.code.names import Names
 from smpsym.export.code.request import Request
-from smpsym.model.measures import Measure
+from smpsym.model.requests import Measure
 
 # Generated code has no other route, so it gives up only where fewer than nine digits would be left.
 _CANCELLATION = 1e6

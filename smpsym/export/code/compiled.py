@@ -11,8 +11,8 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from smpsym.algebra.numbers import exact
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.numbers import exact
+from smpsym.algebra.expressions.variables import TIME
 from smpsym.curves.curve import Curve
 from smpsym.export.code.curves import by_chains, chains_of
 from smpsym.export.code.domain import Condition
@@ -21,7 +21,7 @@ from smpsym.export.code.languages.python import Python
 from smpsym.export.code.lowering import Lowering, Unit
 from smpsym.export.code.names import Names
 from smpsym.export.code.request import Request
-from smpsym.numerics.signal import Floats
+from smpsym.numerics.signals.signal import Floats
 
 # Points are taken in blocks whose intermediate values stay in the processor's cache.
 _POINTS_IN_BLOCK = 8192

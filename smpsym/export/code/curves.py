@@ -6,16 +6,16 @@ from functools import reduce
 
 import sympy as sp
 
-from smpsym.algebra.arithmetic import ProgramArithmetic
-from smpsym.algebra.computed import Computed
-from smpsym.algebra.edges import value_at
-from smpsym.algebra.equation import Equation
-from smpsym.algebra.numbers import exact
-from smpsym.algebra.program import Node
-from smpsym.algebra.special import PowerIntegral
-from smpsym.algebra.tidy import tidy
-from smpsym.algebra.transformed import transform_of
-from smpsym.algebra.variables import TIME, S
+from smpsym.algebra.expressions.computed import Computed
+from smpsym.algebra.expressions.limits import value_at
+from smpsym.algebra.expressions.numbers import exact
+from smpsym.algebra.expressions.short_forms import tidy
+from smpsym.algebra.expressions.special import PowerIntegral
+from smpsym.algebra.expressions.variables import TIME, S
+from smpsym.algebra.linear.arithmetic import ProgramArithmetic
+from smpsym.algebra.linear.equation import Equation
+from smpsym.algebra.linear.program import Node
+from smpsym.algebra.linear.transformed import transform_of
 from smpsym.curves.curve import Curve
 from smpsym.errors import NoClosedFormError, TooLargeError, listing
 from smpsym.export.code.cancellation import apparent_sign, term_size

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from smpsym.algebra.calculus import total_mass
-from smpsym.algebra.equation import AnyRow, MarkovRow, Row
-from smpsym.algebra.tidy import tidy
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.short_forms import tidy
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.linear.equation import AnyRow, MarkovRow, Row
+from smpsym.algebra.piecewise.calculus import total_mass
+from smpsym.declarations.clocks import ClockDeclaration
+from smpsym.declarations.jumps import JumpDeclaration
 from smpsym.laws.checks import FLOAT_SLACK
 from smpsym.laws.combined import Mixture, Multiple, Residual
 from smpsym.laws.families import Erlang, Family, Uniform
@@ -20,8 +22,6 @@ from smpsym.laws.general import MomentLaw
 from smpsym.laws.law import Law
 from smpsym.laws.phase_type import PhaseType
 from smpsym.model.base import ModelBase
-from smpsym.model.clocks import ClockDeclaration
-from smpsym.model.jumps import JumpDeclaration
 
 
 class Condition(NamedTuple):

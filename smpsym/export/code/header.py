@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
-from smpsym.algebra.equation import MarkovRow
-from smpsym.algebra.numbers import shown
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.numbers import shown
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.linear.equation import MarkovRow
+from smpsym.declarations.clocks import ClockDeclaration
 from smpsym.errors import listing
 from smpsym.export.code.graph import Function
 from smpsym.export.code.request import Request
 from smpsym.model.base import ModelBase
-from smpsym.model.clocks import ClockDeclaration
 
 _MOST_STATES_LISTED = 20
 

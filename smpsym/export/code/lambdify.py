@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.numbers import exact
+from smpsym.algebra.expressions.numbers import exact
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.export.code.compiled import Compiled
 from smpsym.export.code.request import Request, curve_at
-from smpsym.model.measures import Measure, needs_symbols, resolve
 from smpsym.model.pointwise import Pointwise
-from smpsym.numerics.signal import Floats
+from smpsym.model.requests import Measure, needs_symbols, resolve
+from smpsym.numerics.signals.signal import Floats
 
 MAX_POINTS_SOLVED_AFRESH = 20_000
 

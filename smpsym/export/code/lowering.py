@@ -13,17 +13,17 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 from sympy.core.function import AppliedUndef
 
-from smpsym.algebra.computed import Computed
-from smpsym.algebra.program import Node, needed
-from smpsym.algebra.root import Root
-from smpsym.algebra.special import GammaTail, GaussIntegral, PowerIntegral
+from smpsym.algebra.expressions.computed import Computed
+from smpsym.algebra.expressions.special import GammaTail, GaussIntegral, PowerIntegral
+from smpsym.algebra.linear.program import Node, needed
+from smpsym.algebra.piecewise.root import Root
 from smpsym.errors import NoClosedFormError
 from smpsym.export.code.cancellation import term_size
 from smpsym.export.code.graph import Function, Graph
 from smpsym.export.code.names import Names
 from smpsym.export.code.overflow import GammaP, GammaQ, Ratio
 from smpsym.export.code.stable import stabilised
-from smpsym.model.running.twofold import ChainValue, Twofold
+from smpsym.kernels.regenerative.stable_integral import ChainValue, Twofold
 
 _OPERATORS = {operator.add: "+", operator.sub: "-", operator.mul: "*", operator.truediv: "/"}
 _OFFSETS = sp.symbols("x y z w", cls=sp.Dummy, positive=True)

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from smpsym.algebra.special import GaussIntegral, PowerIntegral
+from smpsym.algebra.expressions.special import GaussIntegral, PowerIntegral
 from smpsym.export.code.cancellation import apparent_sign
 
 # Powers up to here are unlikely to overflow where their quotient does not.

@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from smpsym.algebra.equation import AnyRow, Equation, MarkovRow
-from smpsym.algebra.source import Source
-from smpsym.algebra.terms import Factor, Term, Terms
-from smpsym.algebra.tidy import tidy
-from smpsym.algebra.variables import S
+from smpsym.algebra.expressions.short_forms import tidy
+from smpsym.algebra.expressions.variables import S
+from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow
+from smpsym.algebra.piecewise.source import Source
+from smpsym.algebra.piecewise.terms import Factor, Term, Terms
 from smpsym.export.code.cancellation import apparent_sign
 from smpsym.laws.absorption import Absorption
 from smpsym.laws.families import GammaSource

@@ -8,17 +8,17 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.computed import Computed
-from smpsym.algebra.equation import Equation, MarkovRow
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.computed import Computed
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.linear.equation import Equation, MarkovRow
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, UnboundError, listing
 from smpsym.export.code.arguments import as_list, read_arguments, refuse_placeholders
 from smpsym.export.code.domain import Condition, conditions
 from smpsym.export.code.lowering import free_symbols, leaves
 from smpsym.inversion.function import Quotient, Solution
-from smpsym.model.measures import Measure, Scalar, resolve
 from smpsym.model.pointwise import Pointwise
+from smpsym.model.requests import Measure, Scalar, resolve
 
 
 @dataclass(frozen=True)

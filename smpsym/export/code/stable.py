@@ -4,8 +4,8 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 from sympy.core.cache import cacheit
 
-from smpsym.algebra.special import PowerIntegral
-from smpsym.algebra.tidy import tidy
+from smpsym.algebra.expressions.short_forms import tidy
+from smpsym.algebra.expressions.special import PowerIntegral
 from smpsym.export.code.overflow import GammaP, GammaQ, in_range
 
 _MAX_TERMS_TO_PAIR = 12

@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 from numpy.polynomial import chebyshev, polynomial
 
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.variables import TIME
 from smpsym.curves.curve import Curve
 from smpsym.curves.horizon import horizon
 from smpsym.errors import AccuracyWarning, ModelError, NoClosedFormError

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from smpsym.algebra.labels import latex_text, math_text
+from smpsym.algebra.piecewise.labels import latex_text, math_text
 from smpsym.export.derivation.widths import broken, width
 
 NUMBER_WIDTH = 2.8

@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.variables import s, t
+from smpsym.algebra.expressions.variables import s, t
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.export.code.lowering import free_symbols
@@ -19,8 +19,8 @@ from smpsym.export.derivation.narrative import Narrative
 from smpsym.export.derivation.notation import Notation
 from smpsym.export.derivation.sheet import Sheet
 from smpsym.files import write_file
-from smpsym.model.measures import Measure, resolve
 from smpsym.model.model import Model
+from smpsym.model.requests import Measure, resolve
 
 MAX_DERIVATION_STATES = 300
 _MAX_ROWS_IN_A_NOTEBOOK = 250

@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
 
-from smpsym.algebra.elimination import Value
-from smpsym.algebra.equation import Equation
-from smpsym.algebra.special import plain
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.tidy import tidy
-from smpsym.algebra.transform import laplace
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.short_forms import tidy
+from smpsym.algebra.expressions.special import plain
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.linear.elimination import Value
+from smpsym.algebra.linear.equation import Equation
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.algebra.piecewise.transform import laplace
 from smpsym.export.derivation.notation import Family, Notation, Typeset
 from smpsym.export.derivation.polish import abbreviated, polished
 from smpsym.export.derivation.sheet import Sheet
 
 if TYPE_CHECKING:
     from smpsym.export.derivation.tracing import Tracer
-    from smpsym.model.kernel import Kernel
+    from smpsym.kernels.kernel import Kernel
 
 # For each letter: its number of subscripts, and what it is. In a sentence, {x} is the symbol and {Q} the kernel.
 _KINDS = {

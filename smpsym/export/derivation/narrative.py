@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from smpsym.algebra.tidy import size
-from smpsym.algebra.variables import TIME, S
+from smpsym.algebra.expressions.short_forms import size
+from smpsym.algebra.expressions.variables import TIME, S
 from smpsym.curves.curve import Curve
 from smpsym.errors import NoClosedFormError, TooLargeError
 from smpsym.export.derivation.blocks import Line
@@ -22,7 +22,7 @@ from smpsym.export.derivation.systems import Solve
 from smpsym.export.derivation.topics import Topic, announcing_model, combined_topic, curve_topic
 from smpsym.export.derivation.tracing import Outcome, Tracer
 from smpsym.inversion.function import Quotient, TimeFunction
-from smpsym.model.measures import Measure, resolve
+from smpsym.model.requests import Measure, resolve
 
 if TYPE_CHECKING:
     from smpsym.model.model import Model

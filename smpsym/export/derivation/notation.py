@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from smpsym.algebra.labels import latex_label, math_text
-from smpsym.algebra.numbers import with_floats
-from smpsym.algebra.typesetting import FormulaPrinter, latex_name
-from smpsym.algebra.variables import TIME, S, Variables
+from smpsym.algebra.expressions.numbers import with_floats
+from smpsym.algebra.expressions.variables import TIME, S, Variables
+from smpsym.algebra.piecewise.labels import latex_label, math_text
+from smpsym.algebra.printing.typesetting import FormulaPrinter, latex_name
+from smpsym.declarations.generic import GenericDeclaration
 from smpsym.errors import ModelError, listing, suggestion
 from smpsym.export.derivation.polish import monic
-from smpsym.model.generic import GenericDeclaration
 
 if TYPE_CHECKING:
     from smpsym.model.model import Model

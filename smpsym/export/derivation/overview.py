@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from smpsym.algebra.computed import Computed
-from smpsym.algebra.equation import MarkovRow, closure
-from smpsym.algebra.labels import latex_label
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.transform import laplace
-from smpsym.algebra.variables import TIME, S
+from smpsym.algebra.expressions.computed import Computed
+from smpsym.algebra.expressions.variables import TIME, S
+from smpsym.algebra.linear.equation import MarkovRow, closure
+from smpsym.algebra.piecewise.labels import latex_label
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.algebra.piecewise.transform import laplace
 from smpsym.errors import SmpsymError
 from smpsym.export.derivation.blocks import Legend, Line
 from smpsym.export.derivation.entries import Entries
@@ -23,12 +23,12 @@ from smpsym.export.derivation.notation import Family, subscript_latex
 from smpsym.export.derivation.polish import polished, recurring
 from smpsym.export.derivation.sheet import Sheet
 from smpsym.export.derivation.widths import width
+from smpsym.kernels.regenerative.product import multiplied_out
 from smpsym.laws.general import GeneralSource
-from smpsym.model.parts import kernel_entry
-from smpsym.model.running.product import multiplied_out
+from smpsym.model.kernel_matrices import kernel_entry
 
 if TYPE_CHECKING:
-    from smpsym.model.kernel import Kernel
+    from smpsym.kernels.kernel import Kernel
     from smpsym.model.model import Model
 
 _MAX_MATRIX_SIDE = 8

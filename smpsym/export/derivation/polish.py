@@ -6,8 +6,8 @@ from functools import cache
 
 import sympy as sp
 
-from smpsym.algebra.computed import Computed
-from smpsym.algebra.tidy import size
+from smpsym.algebra.expressions.computed import Computed
+from smpsym.algebra.expressions.short_forms import size
 
 # These bind a variable, or are fragile, and so are never taken apart.
 WHOLE = (sp.Integral, sp.Subs, sp.Derivative, sp.RootSum, sp.CRootOf, sp.Sum, Computed)

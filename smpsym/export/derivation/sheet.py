@@ -5,8 +5,8 @@ from functools import cached_property
 
 import sympy as sp
 
-from smpsym.algebra.numbers import with_floats
-from smpsym.algebra.tidy import size
+from smpsym.algebra.expressions.numbers import with_floats
+from smpsym.algebra.expressions.short_forms import size
 from smpsym.errors import TooLargeError
 from smpsym.export.derivation.blocks import NUMBER_WIDTH, Block, Display, Heading, Line, Prose
 from smpsym.export.derivation.notation import Family, Notation, Typeset

@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterable
 
 import sympy as sp
 
-from smpsym.algebra.arithmetic import Arithmetic
-from smpsym.algebra.elimination import SparseSystem, Value
-from smpsym.algebra.evaluator import Evaluator
-from smpsym.algebra.numbers import exact
+from smpsym.algebra.expressions.numbers import exact
+from smpsym.algebra.linear.arithmetic import Arithmetic
+from smpsym.algebra.linear.elimination import SparseSystem, Value
+from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.errors import TooLargeError
 from smpsym.export.derivation.entries import Entries
 from smpsym.export.derivation.notation import Family, Typeset, subscript_latex

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from smpsym.algebra.elimination import SparseSystem
+from smpsym.algebra.linear.elimination import SparseSystem
 from smpsym.export.derivation.blocks import Line
 from smpsym.export.derivation.entries import SystemRoles
 from smpsym.export.derivation.notation import Family, Notation, Typeset, subscript_latex

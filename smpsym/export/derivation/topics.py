@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import wraps
 from typing import Any, Protocol
 
-from smpsym.algebra.labels import latex_text
+from smpsym.algebra.piecewise.labels import latex_text
 from smpsym.laws.law import Law
 
 

@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from smpsym.algebra.arithmetic import Arithmetic, Computation, ProgramArithmetic
-from smpsym.algebra.elimination import Factorisation, SparseSystem, Value
-from smpsym.algebra.equation import Equation, MarkovRow
-from smpsym.algebra.evaluator import Recorder
-from smpsym.algebra.program import Node, run
-from smpsym.algebra.transformed import Witness
-from smpsym.algebra.variables import S
+from smpsym.algebra.expressions.variables import S
+from smpsym.algebra.linear.arithmetic import Arithmetic, Computation, ProgramArithmetic
+from smpsym.algebra.linear.elimination import Factorisation, SparseSystem, Value
+from smpsym.algebra.linear.equation import Equation, MarkovRow
+from smpsym.algebra.linear.evaluator import Recorder
+from smpsym.algebra.linear.program import Node, run
+from smpsym.algebra.linear.transformed import Witness
 from smpsym.errors import ModelError
 from smpsym.export.derivation.entries import Entries, SystemRoles
 from smpsym.export.derivation.notation import Notation, Typeset, subscript_latex

@@ -9,13 +9,13 @@ from dataclasses import replace
 from itertools import combinations
 from operator import itemgetter
 
-from smpsym.algebra.captions import Caption, formula_caption, joined, printable
+from smpsym.algebra.printing.captions import Caption, formula_caption, joined, printable
+from smpsym.declarations.captions import exits_of
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.export.diagram.placement import positions
 from smpsym.export.diagram.routing import Ends, colliding, route
 from smpsym.export.diagram.shapes import Box, Diagram, Points
 from smpsym.model.model import Model
-from smpsym.model.transitions import exits_of
 
 MAX_DIAGRAM_STATES = 40
 MAX_DIAGRAM_ARROWS = 120

@@ -12,7 +12,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from numpy.typing import NDArray
 
-from smpsym.algebra.captions import Caption
+from smpsym.algebra.printing.captions import Caption
 
 Points = NDArray[np.complex128]
 

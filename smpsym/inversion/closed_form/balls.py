@@ -11,9 +11,9 @@ import sympy as sp
 from flint import acb, arb
 from mpmath.libmp import from_man_exp
 
-from smpsym.algebra.computed import Computed
-from smpsym.algebra.numbers import Kept
-from smpsym.algebra.tidy import size
+from smpsym.algebra.expressions.computed import Computed
+from smpsym.algebra.expressions.numbers import Kept
+from smpsym.algebra.expressions.short_forms import size
 
 FIRST_BITS = 128
 MAX_BITS = 2**14

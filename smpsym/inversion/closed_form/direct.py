@@ -4,10 +4,10 @@ from graphlib import CycleError, TopologicalSorter
 
 import sympy as sp
 
-from smpsym.algebra.calculus import cumulative
-from smpsym.algebra.equation import Equation
-from smpsym.algebra.moving import stretched
-from smpsym.algebra.terms import Term, Terms
+from smpsym.algebra.linear.equation import Equation
+from smpsym.algebra.piecewise.calculus import cumulative
+from smpsym.algebra.piecewise.terms import Term, Terms
+from smpsym.algebra.piecewise.time_shifts import stretched
 
 _MAX_SHIFTED_TERMS = 2000
 

@@ -5,11 +5,11 @@ from dataclasses import fields
 
 import sympy as sp
 
-from smpsym.algebra.equation import Equation, Row
-from smpsym.algebra.source import Source
-from smpsym.algebra.special import plain
-from smpsym.algebra.terms import Term, Terms
-from smpsym.algebra.variables import TIME, S
+from smpsym.algebra.expressions.special import plain
+from smpsym.algebra.expressions.variables import TIME, S
+from smpsym.algebra.linear.equation import Equation, Row
+from smpsym.algebra.piecewise.source import Source
+from smpsym.algebra.piecewise.terms import Term, Terms
 
 # A passage time with more unknowns than this is not solved in S just to serve as a clock.
 _MAX_NESTED_UNKNOWNS = 100

@@ -8,8 +8,8 @@ import flint
 import sympy as sp
 from flint import acb, arb
 
-from smpsym.algebra.numbers import FLOAT_DIGITS, with_floats
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.numbers import FLOAT_DIGITS, with_floats
+from smpsym.algebra.expressions.variables import TIME
 from smpsym.errors import NoClosedFormError
 from smpsym.inversion.closed_form.balls import as_float, ball_of, precisions
 from smpsym.inversion.closed_form.expansion import Expansion

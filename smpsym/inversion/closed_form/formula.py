@@ -2,12 +2,12 @@
 
 import sympy as sp
 
-from smpsym.algebra.calculus import tidied
-from smpsym.algebra.computed import Computed
-from smpsym.algebra.equation import Equation
-from smpsym.algebra.numbers import FLOAT_DIGITS, with_floats
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.tidy import size
+from smpsym.algebra.expressions.computed import Computed
+from smpsym.algebra.expressions.numbers import FLOAT_DIGITS, with_floats
+from smpsym.algebra.expressions.short_forms import size
+from smpsym.algebra.linear.equation import Equation
+from smpsym.algebra.piecewise.calculus import tidied
+from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import NoClosedFormError, SmpsymError, TooLargeError
 from smpsym.inversion.closed_form.direct import direct_terms
 from smpsym.inversion.closed_form.entries import NotRational

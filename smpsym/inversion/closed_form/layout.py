@@ -2,11 +2,11 @@
 
 import sympy as sp
 
-from smpsym.algebra.numbers import FLOAT_DIGITS, with_floats
-from smpsym.algebra.special import plain
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.tidy import size, tidy
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.numbers import FLOAT_DIGITS, with_floats
+from smpsym.algebra.expressions.short_forms import size, tidy
+from smpsym.algebra.expressions.special import plain
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.piecewise.terms import Terms
 
 _MAX_SIZE_TO_REARRANGE = 400
 

@@ -10,7 +10,7 @@ import flint
 import sympy as sp
 from flint import acb, acb_poly, arb
 
-from smpsym.algebra.variables import S
+from smpsym.algebra.expressions.variables import S
 from smpsym.inversion.closed_form.balls import Imprecise, ball_of, upper_roots
 from smpsym.inversion.closed_form.transform import Polynomial, RationalTransform
 

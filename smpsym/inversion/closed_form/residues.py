@@ -10,10 +10,10 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.rational import RationalField, RationalFunction, factored
-from smpsym.algebra.terms import Term, Terms
-from smpsym.algebra.tidy import as_fraction, cost
-from smpsym.algebra.variables import TIME, S
+from smpsym.algebra.expressions.rational import RationalField, RationalFunction, factored
+from smpsym.algebra.expressions.short_forms import as_fraction, cost
+from smpsym.algebra.expressions.variables import TIME, S
+from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.inversion.closed_form.root_sum import sum_over_roots
 from smpsym.inversion.closed_form.transform import (
     Polynomial,

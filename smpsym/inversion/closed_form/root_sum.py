@@ -10,7 +10,7 @@ import flint
 import sympy as sp
 from flint import acb, acb_poly, arb
 
-from smpsym.algebra.rational import OverBudget, RationalField
+from smpsym.algebra.expressions.rational import OverBudget, RationalField
 from smpsym.inversion.closed_form.balls import Imprecise, as_float, ball_of, isolated_roots, precisions, rational_roots
 
 _MAX_BITS = 2**12

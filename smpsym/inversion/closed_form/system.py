@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from smpsym.algebra.elimination import SparseSystem, Value, eliminate, total
-from smpsym.algebra.equation import AnyRow, Equation, MarkovRow
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.variables import S
+from smpsym.algebra.expressions.variables import S
+from smpsym.algebra.linear.elimination import SparseSystem, Value, eliminate, total
+from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow
+from smpsym.algebra.piecewise.terms import Terms
 
 
 class LinearRow(NamedTuple):

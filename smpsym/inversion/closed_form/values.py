@@ -11,10 +11,10 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from smpsym.algebra.equation import Equation, Row, closure
-from smpsym.algebra.numbers import exact
-from smpsym.algebra.signals import gamma_shapes
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.numbers import exact
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.linear.equation import Equation, Row, closure
+from smpsym.algebra.piecewise.signals import gamma_shapes
 from smpsym.errors import TooLargeError
 from smpsym.inversion.closed_form.balls import FIRST_BITS, Imprecise, ball_of, precisions
 from smpsym.inversion.closed_form.entries import NotRational, may_be_rational
@@ -22,7 +22,7 @@ from smpsym.inversion.closed_form.expansion import EPSILON, Expansion
 from smpsym.inversion.closed_form.formula import formula_of
 from smpsym.inversion.closed_form.transform import CHEAP, MAX_DEGREE, solved_transform
 from smpsym.inversion.estimate import Estimate, Tolerance
-from smpsym.numerics.signal import Floats
+from smpsym.numerics.signals.signal import Floats
 
 _DELAYS_FOLLOWED = 20
 

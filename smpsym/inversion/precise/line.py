@@ -9,16 +9,16 @@ import sympy as sp
 from flint import acb, arb
 from sympy.core.function import AppliedUndef
 
-from smpsym.algebra.computed import Computed
-from smpsym.algebra.equation import AnyRow, Equation
-from smpsym.algebra.special import plain
-from smpsym.algebra.transform import laplace
-from smpsym.algebra.variables import TIME, S
+from smpsym.algebra.expressions.computed import Computed
+from smpsym.algebra.expressions.special import plain
+from smpsym.algebra.expressions.variables import TIME, S
+from smpsym.algebra.linear.equation import AnyRow, Equation
+from smpsym.algebra.piecewise.transform import laplace
+from smpsym.inversion.bromwich.resonance import ringing_of
 from smpsym.inversion.closed_form.balls import Imprecise, ball_of
 from smpsym.inversion.closed_form.system import LinearRow, solved
 from smpsym.inversion.precise.quadrature import Integrand, Line, Quadrature
 from smpsym.inversion.precise.reach import OutOfReach
-from smpsym.inversion.resonance import ringing_of
 from smpsym.inversion.system import System
 
 MAX_TERMS = 40_000

@@ -10,7 +10,7 @@ import flint
 import sympy as sp
 from flint import acb, arb
 
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.variables import TIME
 from smpsym.inversion.closed_form.balls import Imprecise, ball_of, cost_of_ball
 from smpsym.inversion.precise.waves import wave_sums
 

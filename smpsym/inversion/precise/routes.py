@@ -10,8 +10,8 @@ import sympy as sp
 from flint import arb
 from mpmath.libmp import from_man_exp
 
-from smpsym.algebra.equation import Equation
-from smpsym.algebra.rational import is_zero
+from smpsym.algebra.expressions.rational import is_zero
+from smpsym.algebra.linear.equation import Equation
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.inversion.closed_form.balls import MAX_BITS, Imprecise, ball_of, precisions
 from smpsym.inversion.closed_form.direct import direct_terms

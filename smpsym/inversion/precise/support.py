@@ -6,8 +6,8 @@ from graphlib import CycleError, TopologicalSorter
 
 import sympy as sp
 
-from smpsym.algebra.equation import Equation
-from smpsym.algebra.terms import Terms
+from smpsym.algebra.linear.equation import Equation
+from smpsym.algebra.piecewise.terms import Terms
 from smpsym.inversion.closed_form.system import LinearRow, solved
 
 

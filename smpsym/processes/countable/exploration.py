@@ -9,12 +9,12 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.numbers import exact, is_inexact
+from smpsym.algebra.expressions.numbers import exact, is_inexact
+from smpsym.declarations.clocks import clock_pairs
 from smpsym.errors import ModelError, TooLargeError
+from smpsym.kernels.states import require_hashable
 from smpsym.laws.checks import FLOAT_SLACK
 from smpsym.laws.families import Exponential, Fixed
-from smpsym.model.clocks import clock_pairs
-from smpsym.model.states import require_hashable
 
 BEYOND = "beyond"
 FAILED = "failed by its rate"

@@ -10,7 +10,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.evaluator import Evaluator
+from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.errors import NoClosedFormError, TooLargeError
 from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance
 from smpsym.inversion.function import TimeFunction

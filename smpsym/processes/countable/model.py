@@ -12,12 +12,12 @@ import sympy as sp
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, NoClosedFormError, listing
 from smpsym.inversion.function import TimeFunction
+from smpsym.kernels.states import require_hashable
 from smpsym.laws.checks import parameter
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
+from smpsym.model.measures.transient import _of_life
 from smpsym.model.model import Model
-from smpsym.model.states import require_hashable
-from smpsym.model.transient import _of_life
 from smpsym.processes.countable.exploration import BEYOND, Predicate, state_of
 from smpsym.processes.countable.growth import MAX_TRUNCATION, Growing, Part, settled
 from smpsym.processes.countable.passage import CountablePassage

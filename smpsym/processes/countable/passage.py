@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.terms import Terms
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.engines.renewal.times import ModelLaw
 from smpsym.errors import NoClosedFormError
 from smpsym.inversion.estimate import Estimate
 from smpsym.inversion.function import Quotient, TimeFunction
 from smpsym.laws.law import Law
 from smpsym.model.model import Model
-from smpsym.model.times import ModelLaw
 from smpsym.processes.countable.exploration import BEYOND, Predicate
 from smpsym.processes.countable.growth import MAX_TRUNCATION, SCALAR_TOLERANCE, Growing, Part, settled
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.numbers import exact
-from smpsym.algebra.tidy import tidy
+from smpsym.algebra.expressions.numbers import exact
+from smpsym.algebra.expressions.short_forms import tidy
+from smpsym.declarations.birth_death import step_law
 from smpsym.errors import ModelError, NoClosedFormError
 from smpsym.laws.checks import verdict_on_sum
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
-from smpsym.model.birth_death import step_law
 from smpsym.model.model import Model
 
 _LEVELS_COMPARED = 30

@@ -10,15 +10,15 @@ from typing import Any, Self
 
 import sympy as sp
 
-from smpsym.algebra.evaluator import Evaluator
-from smpsym.algebra.variables import Variables
+from smpsym.algebra.expressions.variables import Variables
+from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.errors import ModelError
+from smpsym.kernels.states import States, require_hashable
 from smpsym.laws.families import Fixed
 from smpsym.laws.general import General
 from smpsym.laws.law import Immutable
 from smpsym.laws.substitution import Substitution, require_values
 from smpsym.model.model import Model
-from smpsym.model.states import States, require_hashable
 from smpsym.processes.countable.exploration import BEYOND, FAILED, Exploration, Predicate, state_of
 from smpsym.processes.countable.growth import FIRST_TRUNCATION
 

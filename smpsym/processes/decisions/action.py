@@ -9,18 +9,18 @@ from typing import Any, NamedTuple, cast
 
 import sympy as sp
 
-from smpsym.algebra.calculus import cumulative
-from smpsym.algebra.elimination import Value
-from smpsym.algebra.equation import AnyRow, MarkovRow
-from smpsym.algebra.numbers import exact, is_inexact
-from smpsym.algebra.parse import parse
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.transform import laplace
-from smpsym.algebra.variables import TIME, adopt, t
+from smpsym.algebra.expressions.numbers import exact, is_inexact
+from smpsym.algebra.expressions.variables import TIME, adopt, t
+from smpsym.algebra.linear.elimination import Value
+from smpsym.algebra.linear.equation import AnyRow, MarkovRow
+from smpsym.algebra.piecewise.calculus import cumulative
+from smpsym.algebra.piecewise.parse import parse
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.algebra.piecewise.transform import laplace
+from smpsym.declarations.clocks import ClockDeclaration, declare_clocks
 from smpsym.errors import ModelError, listing, suggestion
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
-from smpsym.model.clocks import ClockDeclaration, declare_clocks
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from smpsym.algebra.arithmetic import Arithmetic
-from smpsym.algebra.elimination import Value, total
+from smpsym.algebra.linear.arithmetic import Arithmetic
+from smpsym.algebra.linear.elimination import Value, total
 from smpsym.errors import TooLargeError
 from smpsym.processes.decisions.action import Visit
 from smpsym.processes.decisions.howard import TIE, Problem

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.arithmetic import Arithmetic, Infinite, Unsuitable
-from smpsym.algebra.elimination import Value
+from smpsym.algebra.linear.arithmetic import Arithmetic, Infinite, Unsuitable
+from smpsym.algebra.linear.elimination import Value
 from smpsym.errors import ModelError, TooLargeError, listing
 from smpsym.processes.decisions.action import Visit
 from smpsym.processes.decisions.solving import Digits, Doubles, Fractions, rounding_of

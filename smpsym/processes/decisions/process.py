@@ -12,19 +12,19 @@ from typing import Any, Literal
 import flint
 import sympy as sp
 
-from smpsym.algebra.arithmetic import Arithmetic, Computation, Unsuitable
-from smpsym.algebra.elimination import Value, total
-from smpsym.algebra.evaluator import Evaluator
-from smpsym.algebra.numbers import FLOAT_DIGITS, is_inexact
-from smpsym.algebra.variables import Variables
+from smpsym.algebra.expressions.numbers import FLOAT_DIGITS, is_inexact
+from smpsym.algebra.expressions.variables import Variables
+from smpsym.algebra.linear.arithmetic import Arithmetic, Computation, Unsuitable
+from smpsym.algebra.linear.elimination import Value, total
+from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.declarations.clocks import ClockDeclaration
 from smpsym.errors import ModelError, TooLargeError, listing, suggestion
+from smpsym.kernels.states import States
 from smpsym.laws.checks import parameter
 from smpsym.laws.general import General
 from smpsym.laws.law import Immutable
 from smpsym.laws.substitution import Substitution
-from smpsym.model.clocks import ClockDeclaration
 from smpsym.model.model import Model
-from smpsym.model.states import States
 from smpsym.processes.decisions.action import Action, Option
 from smpsym.processes.decisions.horizon import ahead, induction
 from smpsym.processes.decisions.howard import Problem, iterate

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from smpsym.errors import ModelError
-from smpsym.model.classes import communicating_classes
+from smpsym.kernels.classification import communicating_classes
 from smpsym.numerics.arrays import Floats
 from smpsym.processes.decisions.action import Visit
 from smpsym.processes.decisions.howard import heading_for

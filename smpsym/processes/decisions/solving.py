@@ -9,8 +9,8 @@ import flint
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.arithmetic import Arithmetic, FloatArithmetic, RationalArithmetic, WideFloatArithmetic
-from smpsym.algebra.elimination import SparseSystem, Step, Value, eliminate
+from smpsym.algebra.linear.arithmetic import Arithmetic, FloatArithmetic, RationalArithmetic, WideFloatArithmetic
+from smpsym.algebra.linear.elimination import SparseSystem, Step, Value, eliminate
 from smpsym.numerics.arrays import EPS, Floats
 
 MAX_DENSE_STATES = 4_000

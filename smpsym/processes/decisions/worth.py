@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from smpsym.algebra.arithmetic import Arithmetic
-from smpsym.algebra.elimination import SparseSystem, Value, total
-from smpsym.model.classes import communicating_classes
+from smpsym.algebra.linear.arithmetic import Arithmetic
+from smpsym.algebra.linear.elimination import SparseSystem, Value, total
+from smpsym.kernels.classification import communicating_classes
 from smpsym.processes.decisions.action import Visit
 from smpsym.processes.decisions.solving import Doubles
 

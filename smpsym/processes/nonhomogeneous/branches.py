@@ -13,13 +13,13 @@ from itertools import pairwise
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.shapes import float_of
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.numerics.arrays import Floats
+from smpsym.processes.calendar.stretches import stretches, switches_in, values_of, with_floors
 from smpsym.processes.nonhomogeneous.declaration import ENTRY
 from smpsym.processes.nonhomogeneous.formulas import in_floats
 from smpsym.processes.nonhomogeneous.kernel import DatedKernel, Edge
-from smpsym.processes.stretches import stretches, switches_in, values_of, with_floors
 
 _AGE = sp.Dummy("age")
 _HALVINGS = 56

@@ -9,12 +9,12 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.algebra.numbers import shown
+from smpsym.algebra.expressions.numbers import shown
+from smpsym.declarations.declaration import Declaration
 from smpsym.errors import ModelError
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
-from smpsym.model.declaration import Declaration
-from smpsym.processes.calendar import CalendarDeclaration
+from smpsym.processes.calendar.process import CalendarDeclaration
 
 ENTRY = sp.Dummy("entry", nonnegative=True, dummy_index=3)
 

@@ -13,12 +13,12 @@ import sympy as sp
 
 from smpsym.errors import TooLargeError
 from smpsym.numerics.arrays import Floats, chunks
-from smpsym.numerics.chebyshev import gauss, interpolation, last_coefficients, nodes
+from smpsym.numerics.quadrature.chebyshev import gauss, interpolation, last_coefficients, nodes
+from smpsym.processes.calendar.stretches import values_of
 from smpsym.processes.nonhomogeneous.agenda import Agenda
 from smpsym.processes.nonhomogeneous.branches import Branch
 from smpsym.processes.nonhomogeneous.kernel import SAME_DATE, DatedKernel
 from smpsym.processes.nonhomogeneous.quadrature import Quadrature
-from smpsym.processes.stretches import values_of
 
 MAX_PANELS = 5_000
 MAX_KERNEL_VALUES = 100_000_000

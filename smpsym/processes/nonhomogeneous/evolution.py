@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.numbers import exact
+from smpsym.algebra.expressions.numbers import exact
 from smpsym.errors import TooLargeError
 from smpsym.inversion.estimate import Estimate, Tolerance
 from smpsym.numerics.arrays import EPS, Floats
-from smpsym.numerics.chebyshev import gauss
+from smpsym.numerics.quadrature.chebyshev import gauss
 from smpsym.processes.nonhomogeneous.declaration import DatedDeclaration
 from smpsym.processes.nonhomogeneous.entries import Entries, Resolution
 from smpsym.processes.nonhomogeneous.kernel import DatedKernel

@@ -11,15 +11,15 @@ from itertools import pairwise
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.computed import Computed
-from smpsym.algebra.numbers import with_floats
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.computed import Computed
+from smpsym.algebra.expressions.numbers import with_floats
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.declarations.declaration import Declaration
 from smpsym.errors import ModelError, NoClosedFormError, TooLargeError
 from smpsym.laws.substitution import Substitution
-from smpsym.model.declaration import Declaration
 from smpsym.numerics.arrays import Floats
-from smpsym.processes.integrals import integrated
+from smpsym.processes.calendar.integrals import integrated
 from smpsym.processes.nonhomogeneous.declaration import ENTRY
 
 MAX_FIXED_DATES = 30

@@ -11,7 +11,7 @@ import sympy as sp
 
 from smpsym.errors import ModelError
 from smpsym.numerics.arrays import EPS, TINY, Floats, Indices
-from smpsym.processes.calendar import Jumps
+from smpsym.processes.calendar.process import Jumps
 from smpsym.processes.nonhomogeneous.declaration import ENTRY, DatedDeclaration
 from smpsym.processes.nonhomogeneous.formulas import Entry, entries_of, in_floats
 

@@ -10,19 +10,19 @@ from typing import Any, Self
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.variables import t
+from smpsym.algebra.expressions.variables import t
+from smpsym.declarations.clocks import declare_clocks
+from smpsym.declarations.jumps import declare_jumps
+from smpsym.declarations.matrices import declare_kernel, read_matrix
 from smpsym.errors import ModelError
 from smpsym.inversion.estimate import Estimate, Tolerance
 from smpsym.inversion.function import TimeFunction
-from smpsym.model.clocks import declare_clocks
-from smpsym.model.jumps import declare_jumps
-from smpsym.model.matrices import declare_kernel, read_matrix
 from smpsym.numerics.arrays import Floats, Indices
-from smpsym.processes.calendar import CalendarProcess, Jumps
-from smpsym.processes.functions import CalendarFunction
+from smpsym.processes.calendar.functions import CalendarFunction
+from smpsym.processes.calendar.process import CalendarProcess, Jumps
+from smpsym.processes.calendar.scalars import NumericMeasure
 from smpsym.processes.nonhomogeneous.declaration import ENTRY, DatedDeclaration, checked_entry_time, declare_dated
 from smpsym.processes.nonhomogeneous.evolution import Evolution
-from smpsym.processes.scalars import NumericMeasure
 
 
 class NonhomogeneousModel(CalendarProcess):

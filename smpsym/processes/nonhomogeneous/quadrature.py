@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.shapes import float_of
+from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.numerics.arrays import TINY, Floats, Indices
-from smpsym.numerics.chebyshev import gauss
+from smpsym.numerics.quadrature.chebyshev import gauss
+from smpsym.processes.calendar.stretches import values_of
 from smpsym.processes.nonhomogeneous.branches import Branch, branches, switch_times
 from smpsym.processes.nonhomogeneous.kernel import DatedKernel
-from smpsym.processes.stretches import values_of
 
 _GRADE, _MAX_GRADES, _MAX_HALVINGS, _MAX_GROWTH = 4.0, 120, 40, 4
 

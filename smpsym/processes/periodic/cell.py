@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 
 from smpsym.numerics.arrays import Floats
-from smpsym.numerics.chebyshev import interpolation, last_coefficients, nodes
+from smpsym.numerics.quadrature.chebyshev import interpolation, last_coefficients, nodes
 
 # The rates of jumping at an array of times, on two new last axes, with zeros on the diagonal.
 Rates = Callable[[Floats], Floats]

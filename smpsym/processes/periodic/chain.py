@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.evaluator import Evaluator
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, listing
 from smpsym.inversion.function import TimeFunction
 from smpsym.laws.law import Law
 from smpsym.numerics.arrays import Floats, Indices
-from smpsym.processes.calendar import CalendarProcess, Jumps
+from smpsym.processes.calendar.process import CalendarProcess, Jumps
 from smpsym.processes.periodic.curves import Occupancy, Waiting
 from smpsym.processes.periodic.declaration import PeriodicDeclaration, declare_periodic
 from smpsym.processes.periodic.measures import Numbers, Wait, scalar

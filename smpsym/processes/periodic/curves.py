@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.variables import TIME
 from smpsym.errors import ModelError
 from smpsym.inversion.estimate import Estimate, Tolerance
 from smpsym.numerics.arrays import TINY, Floats
-from smpsym.processes.functions import CalendarFunction
+from smpsym.processes.calendar.functions import CalendarFunction
 from smpsym.processes.periodic.course import (
     SCALAR_TOLERANCE,
     SMALLEST_SAFE,

@@ -13,18 +13,18 @@ import sympy as sp
 from sympy.core.relational import Relational
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
-from smpsym.algebra.numbers import is_inexact, shown
-from smpsym.algebra.shapes import float_of
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.numbers import is_inexact, shown
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.piecewise.shapes import float_of
+from smpsym.declarations.matrices import GeneratorDeclaration, MatrixDeclaration, read_in_time, read_matrix
 from smpsym.errors import ModelError, NoClosedFormError, TooLargeError, listing
 from smpsym.laws.checks import FLOAT_SLACK, parameter
 from smpsym.laws.substitution import Substitution
-from smpsym.model.matrices import GeneratorDeclaration, MatrixDeclaration, read_in_time, read_matrix
 from smpsym.numerics.arrays import Floats
-from smpsym.processes.calendar import CalendarDeclaration
+from smpsym.processes.calendar.process import CalendarDeclaration
+from smpsym.processes.calendar.stretches import Stretch, gaps_of, stretches, values_of
 from smpsym.processes.periodic.probing import smooth_cuts
 from smpsym.processes.periodic.schedule import Schedule, Season
-from smpsym.processes.stretches import Stretch, gaps_of, stretches, values_of
 
 MAX_PERIODIC_STATES = 500
 

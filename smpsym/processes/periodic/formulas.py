@@ -12,9 +12,9 @@ from functools import cached_property
 
 import sympy as sp
 
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.variables import TIME
 from smpsym.errors import NoClosedFormError
-from smpsym.processes.integrals import integrated
+from smpsym.processes.calendar.integrals import integrated
 from smpsym.processes.periodic.declaration import PeriodicDeclaration
 
 MAX_FORMULA_STRETCHES = 8

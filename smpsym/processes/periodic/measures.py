@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.shapes import float_of
-from smpsym.algebra.variables import TIME
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.errors import ModelError, NoClosedFormError
 from smpsym.inversion.estimate import Estimate
 from smpsym.numerics.arrays import Floats
+from smpsym.processes.calendar.scalars import NumericMeasure
 from smpsym.processes.periodic.course import (
     Course,
     FromEntries,
@@ -28,7 +29,6 @@ from smpsym.processes.periodic.course import (
 )
 from smpsym.processes.periodic.formulas import Seasonal, TwoStates, no_formula, shared_rates
 from smpsym.processes.periodic.schedule import Schedule
-from smpsym.processes.scalars import NumericMeasure
 
 if TYPE_CHECKING:
     from smpsym.processes.periodic.chain import PeriodicChain

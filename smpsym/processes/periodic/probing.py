@@ -9,8 +9,8 @@ import sympy as sp
 
 from smpsym.errors import ModelError
 from smpsym.numerics.arrays import Floats
-from smpsym.numerics.chebyshev import interpolation, nodes
-from smpsym.processes.stretches import values_of
+from smpsym.numerics.quadrature.chebyshev import interpolation, nodes
+from smpsym.processes.calendar.stretches import values_of
 
 _NODES = 18
 # Shares of a rate's largest value: how far its polynomial may miss it, and how far below 0 rounding may take it.

@@ -8,7 +8,7 @@ import numpy as np
 
 from smpsym.inversion.estimate import Estimate
 from smpsym.numerics.arrays import TINY, Floats, Indices, chunks
-from smpsym.numerics.chebyshev import gauss
+from smpsym.numerics.quadrature.chebyshev import gauss
 from smpsym.processes.periodic.schedule import Schedule
 
 # The values, a row for each phase, of the integrands with these numbers.

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from smpsym.numerics.arrays import Floats, Indices, chunks
-from smpsym.processes.calendar import Jumps
+from smpsym.processes.calendar.process import Jumps
 from smpsym.processes.periodic.schedule import Schedule
 
 # A cell has so many steps. The bound on each is the largest of its samples, times a margin.

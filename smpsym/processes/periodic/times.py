@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.numbers import exact
-from smpsym.algebra.source import Side, Source
-from smpsym.algebra.terms import Terms
-from smpsym.algebra.variables import S
+from smpsym.algebra.expressions.numbers import exact
+from smpsym.algebra.expressions.variables import S
+from smpsym.algebra.piecewise.source import Side, Source
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.engines.renewal.times import ModelLaw
 from smpsym.errors import NoClosedFormError
 from smpsym.inversion.estimate import Tolerance
 from smpsym.inversion.function import TimeFunction
 from smpsym.laws.substitution import Substitution
-from smpsym.model.times import ModelLaw
 from smpsym.numerics.arrays import Floats
-from smpsym.numerics.signal import Signal
+from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 from smpsym.processes.periodic.curves import Waiting
 from smpsym.processes.periodic.measures import Formulas, Wait, scalar, transform

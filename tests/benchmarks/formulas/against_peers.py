@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import smpsym as sm
-from smpsym.algebra.forms import MAX_FORMULA_SIZE
+from smpsym.algebra.linear.forms import MAX_FORMULA_SIZE
 from tests.benchmarks.formulas.families import Member, families
 from tests.benchmarks.formulas.peers import PEERS, record
 from tests.benchmarks.formulas.problems import QUANTITIES, Problem, operators

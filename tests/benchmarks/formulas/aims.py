@@ -6,8 +6,8 @@ from functools import partial
 import sympy as sp
 
 import smpsym as sm
-from smpsym.algebra.evaluator import Recorder
-from smpsym.model.measures import resolve
+from smpsym.algebra.linear.evaluator import Recorder
+from smpsym.model.requests import resolve
 from tests.benchmarks.formulas.families import birth_death, cyclic, one_out_of, parallel
 from tests.benchmarks.formulas.problems import QUANTITIES
 from tests.benchmarks.formulas.tables import milliseconds, print_table, verdict

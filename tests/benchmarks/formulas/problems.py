@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import flint
 import sympy as sp
 
-from smpsym.algebra.forms import MAX_FORMULA_SIZE
-from smpsym.algebra.tidy import size
+from smpsym.algebra.expressions.short_forms import size
+from smpsym.algebra.linear.forms import MAX_FORMULA_SIZE
 from tests.benchmarks.formulas.families import s
 
 QUANTITIES = {

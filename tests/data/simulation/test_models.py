@@ -95,7 +95,7 @@ def test_a_tabulated_law_can_be_part_of_another():
 
 
 def test_a_table_is_within_a_few_millionths_of_the_law():
-    from smpsym.data.simulation.tables import quick
+    from smpsym.engines.paths.tables import quick
 
     reached, times, _ = quick(sm.Law.from_pdf(t * sp.exp(-t)))._arguments
     probes = np.geomspace(1e-6, 30, 5000)

@@ -75,7 +75,7 @@ def test_a_countable_path_stops_where_it_is_told():
 
 
 def test_an_explosion_is_refused(monkeypatch):
-    monkeypatch.setattr("smpsym.data.simulation.countable.MAX_VISITED_STATES", 100)
+    monkeypatch.setattr("smpsym.processes.countable.paths.MAX_VISITED_STATES", 100)
     with pytest.raises(sm.TooLargeError, match="endless jumps in a finite time"):
         sm.simulate(sm.CountableModel(1, lambda k: {k + 1: Exponential(k * k)}), 100, seed=1)
 

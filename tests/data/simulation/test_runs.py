@@ -24,7 +24,7 @@ def test_a_generator_moves_on_from_call_to_call():
 
 @pytest.mark.parametrize("pool", [ThreadPoolExecutor, ProcessPoolExecutor])
 def test_the_history_does_not_depend_on_the_executor(pool, monkeypatch):
-    monkeypatch.setattr("smpsym.data.simulation.running._STAYS_IN_A_BATCH", 1500)
+    monkeypatch.setattr("smpsym.engines.paths.batches._STAYS_IN_A_BATCH", 1500)
     models = [
         Model.from_clocks({0: {1: sm.Law.from_hazard(2 * sm.t)}, 1: {0: Exponential(2)}}),
         sm.CountableModel.from_birth_death(lambda k: 1, lambda k: 1),
@@ -85,7 +85,7 @@ def test_a_far_horizon_is_not_refused_if_the_path_ends():
 
 
 def test_the_limit_holds_where_the_trial_cannot_tell(monkeypatch):
-    monkeypatch.setattr("smpsym.data.simulation.running.MAX_STAYS", 300_000)
+    monkeypatch.setattr("smpsym.engines.paths.batches.MAX_STAYS", 300_000)
     with pytest.raises(sm.TooLargeError):
         sm.simulate(Model.from_clocks({0: [(Exponential(1), {0: 1 - 1e-12, 1: 1e-12})]}), math.inf, seed=1)
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import smpsym as sm
-from smpsym.algebra.computed import Computed
+from smpsym.algebra.expressions.computed import Computed
 from tests.export.code.examples import T, c, k, lam, mu, pair, single
 
 MARKOV_PAIR = pair(sm.Exponential(mu))

@@ -9,9 +9,9 @@ import sympy as sp
 from scipy import special
 
 import smpsym as sm
-from smpsym.algebra.root import Root
-from smpsym.algebra.special import GammaTail, GaussIntegral, PowerIntegral
-from smpsym.model.measures import measure_of
+from smpsym.algebra.expressions.special import GammaTail, GaussIntegral, PowerIntegral
+from smpsym.algebra.piecewise.root import Root
+from smpsym.model.requests import measure_of
 from tests.catalog.names import MODEL_ENTRIES
 from tests.export.code.examples import T, c, erlang_pair, k, lam, mu, pair, pair_mttf, single
 from tests.export.code.runners import LANGUAGES, Job, run

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import smpsym as sm
-from smpsym.algebra.elimination import SparseSystem
+from smpsym.algebra.linear.elimination import SparseSystem
 from tests.export.derivation.helpers import T, degrading, gam, lam, mu, nu, pair, parallel, result, substituted
 
 POINT = {lam: sp.Rational(2, 7), mu: sp.Rational(5, 3), nu: sp.Rational(1, 5), gam: sp.Rational(1, 9), T: sp.S(2)}

@@ -4,8 +4,8 @@ import pytest
 import sympy as sp
 
 import smpsym as sm
-from smpsym.algebra.labels import latex_text, math_text
-from smpsym.algebra.typesetting import latex_formula, latex_name
+from smpsym.algebra.piecewise.labels import latex_text, math_text
+from smpsym.algebra.printing.typesetting import latex_formula, latex_name
 from smpsym.export.derivation.widths import broken, width
 from tests.export.derivation.helpers import assert_fits, degrading, lam, mu, needs_tex, pair, parallel, typeset
 

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import smpsym as sm
-from smpsym.algebra.equation import Equation, Row
-from smpsym.algebra.terms import Terms
+from smpsym.algebra.linear.equation import Equation, Row
+from smpsym.algebra.piecewise.terms import Terms
 from smpsym.inversion.estimate import Tolerance
-from smpsym.inversion.renewal import renewal_values
-from smpsym.inversion.renewal.delays import common_step
+from smpsym.inversion.time_grid import renewal_values
+from smpsym.inversion.time_grid.delays import common_step
 from tests.inversion.renewal.series import random_problem
 
 DEFAULT, RELATIVE = Tolerance(1e-9, 1e-10), Tolerance(1e-9, 0)
@@ -226,9 +226,9 @@ def test_forcing_and_loss_may_be_negative():
 
 
 def test_a_time_out_of_reach_is_reported_as_unknown(monkeypatch):
-    monkeypatch.setattr("smpsym.inversion.renewal.scout.MAX_GENERATIONS", 30)
-    monkeypatch.setattr("smpsym.inversion.renewal.search.MAX_STEPS", 2**15)
-    monkeypatch.setattr("smpsym.inversion.renewal.discrete.MAX_STORED_VISITS", 10_000)
+    monkeypatch.setattr("smpsym.inversion.time_grid.term_selection.MAX_GENERATIONS", 30)
+    monkeypatch.setattr("smpsym.inversion.time_grid.search.MAX_STEPS", 2**15)
+    monkeypatch.setattr("smpsym.inversion.time_grid.discrete.MAX_STORED_VISITS", 10_000)
     found = renewal_values(alternating(sm.Fixed(1), sm.Fixed(1)), np.array([2.5, 1e9 + 0.5]), DEFAULT)
     assert found.values[0] == 1
     assert found.errors[0] < 1e-14

@@ -1,0 +1,1 @@
+"""Exact numbers, short forms and special functions, as SymPy expressions."""

@@ -1,0 +1,166 @@
+"""The border between users' numbers and exact arithmetic.
+
+Floats become the decimals that they print as on the way in. Whoever took them remembers
+that, and turns results back into floats on the way out.
+"""
+
+import math
+import numbers
+from collections.abc import Mapping
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from smpsym.algebra.expressions.variables import S
+from smpsym.errors import ModelError
+
+FLOAT_DIGITS = 15
+_MAX_PLAIN_ROOT = 20
+_SMALL_WHOLE_NUMBER = 100
+_FLOAT_TYPES = (float, np.floating, Decimal, mpmath.mpf)
+
+
+class Kept(sp.UnevaluatedExpr):
+    """A fraction between 0 and 1 that SymPy must not work into the radicals of a power."""
+
+    is_commutative = is_positive = True
+    is_integer = False
+
+    def _eval_evalf(self, prec: int) -> sp.Expr:
+        return self.args[0]._eval_evalf(prec)
+
+    def doit(self, **hints: Any) -> sp.Expr:
+        return self
+
+
+def as_exponent(value: sp.Expr) -> sp.Expr:
+    """Return a value in a form that is safe as a power. SymPy never ends on 1200**(3726745/1000000)."""
+    if not value.is_Rational or value.q <= _MAX_PLAIN_ROOT:
+        return value
+    whole = abs(value.p) // value.q
+    return sp.sign(value) * (whole + Kept(abs(value) - whole))
+
+
+def safe_values(expression: sp.Expr, values: Mapping[sp.Expr, sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+    """Return the values to put into an expression, those that land in an exponent made safe."""
+    exponents = [power.exp for power in expression.atoms(sp.Pow) if not power.exp.is_Rational]
+    return {
+        old: as_exponent(new) if any(exponent.has(old) for exponent in exponents) else new
+        for old, new in values.items()
+    }
+
+
+def is_inexact(value: object) -> bool:
+    """Say whether a user's number or expression is, or holds, a float."""
+    if isinstance(value, sp.Basic | sp.MatrixBase):
+        return not getattr(value, "is_Rational", False) and bool(value.has(sp.Float))
+    return isinstance(value, _FLOAT_TYPES)
+
+
+def exact(value: Any, what: str) -> sp.Expr:
+    """Return a user's number or expression with no floats in it. `what` names it in errors."""
+    if isinstance(value, _FLOAT_TYPES):
+        if math.isnan(value):
+            raise ModelError(f"{what} is NaN. Give a number or a SymPy symbol.")
+        return _decimal(str(value)) if math.isfinite(value) else sp.oo * (1 if value > 0 else -1)
+    if isinstance(value, sp.Expr) and not value.is_Matrix:
+        if value.is_Rational or value.is_Symbol:
+            return value
+        if value.has(sp.nan, sp.zoo):
+            raise ModelError(f"{what} is {value}, which is NaN or undefined. Look for a division by zero.")
+        decimals = {number: _float_as_decimal(number) for number in value.atoms(sp.Float)}
+        return value.xreplace(safe_values(value, decimals)) if decimals else value
+    if isinstance(value, numbers.Rational) and not isinstance(value, bool):
+        return sp.Rational(int(value.numerator), int(value.denominator))
+    if isinstance(value, str):
+        raise ModelError(
+            f"{what} is the text {value!r}, and text is never evaluated. "
+            "Give a number, or a symbol made with sympy.Symbol."
+        )
+    raise ModelError(f"{what} must be a real number or a SymPy expression, not {value!r}.")
+
+
+@lru_cache(maxsize=4096)
+def _decimal(text: str) -> sp.Rational:
+    return sp.Rational.from_coprime_ints(*Decimal(text).as_integer_ratio())
+
+
+def _float_as_decimal(number: sp.Float) -> sp.Rational:
+    fits_a_double = number._prec <= 53 and 1e-300 < abs(number) < 1e300
+    return _decimal(repr(float(number)) if fits_a_double else str(number))
+
+
+def with_floats(expression: sp.Expr, digits: int = FLOAT_DIGITS) -> sp.Expr:
+    """Return `expression` with its constants as floats. Small whole numbers stay, unless they are all there is."""
+    if expression.is_number:
+        return expression.evalf(digits, maxn=400)
+    expression = _uncleared(expression, {})
+    result = _rounded(expression, digits, _SMALL_WHOLE_NUMBER)
+    return result if result.has(sp.Float) else _rounded(expression, digits, 2)
+
+
+def _rounded(expression: sp.Expr, digits: int, smallest_float: int) -> sp.Expr:
+    done: dict[sp.Basic, sp.Basic] = {}
+
+    def convert(part: sp.Basic) -> sp.Basic:
+        if part not in done:
+            done[part] = rebuild(part)
+        return done[part]
+
+    def rebuild(part: sp.Basic) -> sp.Basic:
+        if isinstance(part, sp.RootSum | sp.Derivative | sp.Subs) or (part.is_Integer and abs(part) < smallest_float):
+            return part
+        if part.is_Number or (part.args and isinstance(part, sp.Expr) and part.is_number):
+            return part.evalf(digits, maxn=400)
+        if part.is_Pow and part.exp.is_Rational and part.exp.q <= 2:
+            return convert(part.base) ** part.exp
+        if part.is_Add or part.is_Mul:
+            # Constants are combined before rounding, since they may cancel.
+            constant = part.func(*(arg for arg in part.args if arg.is_number))
+            constant = constant.evalf(digits) if constant.is_NumberSymbol else convert(constant)
+            return part.func(constant, *(convert(arg) for arg in part.args if not arg.is_number))
+        return part.func(*map(convert, part.args)) if part.args else part
+
+    return convert(expression)
+
+
+def _uncleared(part: sp.Expr, done: dict[sp.Expr, sp.Expr]) -> sp.Expr:
+    """Undo the clearing of denominators, so that 100/(100*s + 1) reads 1/(s + 0.01)."""
+    if not (part.is_Add or part.is_Mul or part.is_Pow) or part.is_number:
+        return part
+    if part not in done:
+        arguments = [_uncleared(argument, done) for argument in part.args]
+        rebuilt = part.func(*arguments)
+        done[part] = sp.Mul(*_with_monic_sums(rebuilt.args)) if rebuilt.is_Mul else rebuilt
+    return done[part]
+
+
+def _with_monic_sums(factors: tuple[sp.Expr, ...]) -> list[sp.Expr]:
+    result = []
+    for factor in factors:
+        base, power = factor.as_base_exp()
+        if base.is_Add and power.is_Integer and not base.is_number:
+            terms = [term.as_coeff_Mul() for term in base.args]
+            lead = abs(max(terms, key=lambda term: (_degree(term[1]), abs(term[0])))[0])
+            if lead.is_Integer and (lead >= 10 or (lead > 1 and all(number.is_Integer for number, _ in terms))):
+                result.append(lead**power)
+                factor = sp.Add(*(coefficient / lead * rest for coefficient, rest in terms)) ** power
+        result.append(factor)
+    return result
+
+
+def _degree(monomial: sp.Expr) -> tuple[int, int]:
+    powers = {base: power for base, power in monomial.as_powers_dict().items() if base.is_Symbol and power.is_Integer}
+    return int(powers.get(S, 0)), int(sum(powers.values()))
+
+
+def shown(value: sp.Expr, inexact: bool) -> str:
+    """Return a parameter's value as the user wrote it, for a repr or a message."""
+    if inexact and value.is_number and not value.is_Integer and value.is_finite:
+        return repr(float(value))
+    rounded = _rounded(value, FLOAT_DIGITS, _SMALL_WHOLE_NUMBER) if inexact and not value.is_number else value
+    return str(sp.sstr(rounded, full_prec=False))

@@ -1,0 +1,48 @@
+"""A formula's constants as floats, with more digits where its terms cancel."""
+
+import math
+
+import flint
+import sympy as sp
+
+from smpsym.algebra.expressions.numbers import FLOAT_DIGITS, with_floats
+
+_TOLERANCE = 1e-12
+_MAX_DIGITS = 120
+_BITS = 600
+
+
+def safely_rounded(formula: sp.Expr) -> sp.Expr:
+    """Return `with_floats(formula)`, in as many digits as keep its value where the symbols are of order one.
+
+    In 1 - c*x/(x + 1e-12), say, rounding c to 15 digits would leave only three in the result.
+    """
+    digits, result = FLOAT_DIGITS, with_floats(formula)
+    symbols = sorted(formula.free_symbols, key=sp.default_sort_key)
+    if not symbols:
+        return result
+    with flint.ctx.workprec(_BITS):
+        point = {symbol: 1 / flint.arb(position + 2).sqrt() for position, symbol in enumerate(symbols)}
+        right = _value(formula, dict(point))
+        while digits < _MAX_DIGITS and abs(_value(result, dict(point)) - right) > _TOLERANCE * abs(right):
+            digits *= 2
+            result = with_floats(formula, digits)
+    return result
+
+
+def _value(part: sp.Expr, known: dict[sp.Expr, flint.arb]) -> flint.arb:
+    if part not in known:
+        if part.is_Rational or part.is_Float:
+            known[part] = flint.arb(part.p) / part.q if part.is_Rational else flint.arb(part)
+        elif part.is_Add or part.is_Mul:
+            known[part] = (sum if part.is_Add else math.prod)([_value(argument, known) for argument in part.args])
+        elif part.is_Pow:
+            known[part] = _value(part.base, known) ** _value(part.exp, known)
+        elif isinstance(part, sp.exp):
+            known[part] = _value(part.exp, known).exp()
+        elif isinstance(part, sp.UnevaluatedExpr):
+            known[part] = _value(part.args[0], known)
+        else:
+            # Any other function may be slow or undefined. NaN fails every comparison, so the usual digits stand.
+            known[part] = flint.arb("nan")
+    return known[part]

@@ -1,0 +1,1 @@
+"""Functions of time as terms on intervals with point masses, and their transforms."""

@@ -1,0 +1,156 @@
+"""Definite integrals that stay in a formula, and that evaluate on any time scale."""
+
+import warnings
+from collections.abc import Callable
+from itertools import count
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+from sympy.core.cache import cacheit
+from sympy.core.function import AppliedUndef
+
+from smpsym.algebra.expressions.limits import in_mpmath
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.piecewise.signals import signal_of
+from smpsym.algebra.piecewise.smooth import smooth_terms
+from smpsym.algebra.piecewise.switches import outside_integrals
+from smpsym.algebra.piecewise.terms import Term, Terms
+from smpsym.errors import AccuracyWarning
+from smpsym.numerics.signals.signal import Floats
+
+_SCANNED_LOG_TIMES = range(-120, 121, 3)
+_DOUBLE_TOLERANCE = 1e-13
+_MAX_HALVINGS = 9
+_FARTHEST_LOG_TIME = 10_000
+
+
+class Integral(sp.Integral):
+    """An integral over times. SymPy's own quadrature misses mass far from 1, and does not say so."""
+
+    __slots__ = ()
+
+    @property
+    def is_number(self) -> bool:
+        return not self.free_symbols and not self.has(AppliedUndef)
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        if not self.is_number:
+            return None
+        if len(self.limits) > 1 or self.function.has(sp.Integral):
+            # In mpmath, an integral of integrals would take minutes.
+            return _double(self)
+        return _value(self, 32 * (prec // 32 + 1))
+
+
+def quickly_evaluated(expression: sp.Expr, digits: int) -> sp.Expr:
+    """Return a number, with its integrals in double precision unless that would cost it digits."""
+    integrals = sorted(
+        (part for part in outside_integrals(expression, Integral) if part.is_number), key=sp.default_sort_key
+    )
+    values, errors = np.array([_in_doubles(integral) for integral in integrals]).reshape(-1, 2).T
+    if integrals and np.isfinite(values + errors).all() and (np.abs(values) > 1e-280).all():
+
+        def moved_by(shifts: Floats) -> sp.Expr:
+            numbers = (sp.Float(value, digits) + shift for value, shift in zip(values, shifts, strict=True))
+            return expression.xreplace(dict(zip(integrals, numbers, strict=True))).evalf(digits, maxn=400)
+
+        # Random shifts of the errors' size show whether the integrals cancel each other.
+        result, shifts = moved_by(0 * errors), np.random.default_rng(0).normal(size=(2, len(errors))) * errors
+        if all(abs(moved_by(shift) - result) <= _DOUBLE_TOLERANCE * abs(result) for shift in shifts):
+            return result
+    return expression.evalf(digits, maxn=400)
+
+
+@cacheit
+def _in_doubles(integral: Integral) -> tuple[float, float]:
+    *inner, (variable, low, high) = integral.limits
+    integrand = Integral(integral.function, *inner) if inner else integral.function
+    terms = smooth_terms(integrand.subs(variable, TIME), low, high)
+    if any(term.high is sp.oo and term.is_elementary and term.rate == 0 for term in terms.parts):
+        terms = Terms([(Term(low, high, shape=integrand.subs(variable, TIME)), sp.S.One)])
+    with np.errstate(all="ignore"):
+        values, errors = signal_of(terms).transformed(np.zeros(1, complex))
+    return float(values[0].real), float(errors[0])
+
+
+def _double(integral: Integral) -> sp.Expr:
+    value, error = _in_doubles(integral)
+    _warn_if_off(integral, error, _DOUBLE_TOLERANCE * 1000 * abs(value))
+    return sp.Float(value, precision=53)
+
+
+def _warn_if_off(integral: Integral, error: Any, allowed: Any) -> None:
+    if not error <= allowed:
+        message = f"The value of {integral} may be off by {float(error):.1e}; it may not converge."
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+
+
+@cacheit
+def _value(integral: Integral, bits: int) -> sp.Expr:
+    variable, low, high = integral.limits[0]
+    function = in_mpmath([variable], integral.function)
+    with mpmath.workprec(bits + 40):
+        start = low._to_mpmath(bits + 40)
+        length = None if high is sp.oo else (high - low)._to_mpmath(bits + 40)
+
+        def on_the_line(u: Any) -> Any:
+            growth = mpmath.exp(u)
+            offset, slope = (growth, growth)
+            if length is not None:
+                offset, slope = length * growth / (1 + growth), length * growth / (1 + growth) ** 2
+            try:
+                value = function(start + offset) * slope
+            except ZeroDivisionError:  # the point was rounded onto a singular end
+                return mpmath.mpf(0)
+            return value if mpmath.isfinite(value) else mpmath.mpf(0)
+
+        value, error = _trapezoid(on_the_line, mpmath.mpf(2) ** -bits)
+        # One hump of moderate width is assumed here, and panels do better on a cliff or a narrow peak.
+        if not error < _DOUBLE_TOLERANCE * abs(value) and (value == 0 or _in_doubles(integral)[1] < error):
+            return _double(integral)
+        _warn_if_off(integral, error, mpmath.mpf(2) ** (20 - bits) * abs(value))
+        return sp.Expr._from_mpmath(value, bits)
+
+
+def _trapezoid(function: Callable[[Any], Any], tolerance: Any) -> tuple[Any, Any]:
+    """Integrate a hump over the real line by the double-exponential rule; return value and error."""
+    peak, width = _hump(function)
+
+    def mapped(v: Any) -> Any:
+        return function(peak + width * mpmath.sinh(v)) * width * mpmath.cosh(v)
+
+    step, middle = mpmath.mpf(0.5), mapped(mpmath.mpf(0))
+    total, reach, cut_off = middle, [], 0
+    for direction in (-1, 1):
+        for k in count(1):
+            value = mapped(direction * k * step)
+            total += value
+            # Far enough to pass any second hump that the scan could have seen.
+            distance = width * mpmath.sinh(k * step)
+            if (distance > 40 and abs(value) <= tolerance * abs(middle)) or distance > _FARTHEST_LOG_TIME:
+                reach.append(direction * k * step)
+                cut_off += abs(value)
+                break
+    estimate, change = total * step, mpmath.inf
+    for _ in range(_MAX_HALVINGS):
+        total += mpmath.fsum(mapped(reach[0] + (k + 0.5) * step) for k in range(int((reach[1] - reach[0]) / step)))
+        step /= 2
+        change, estimate = abs(total * step - estimate), total * step
+        # Each halving about doubles the digits, so the last change overstates the error by far.
+        if change <= tolerance**0.7 * abs(estimate):
+            return estimate, cut_off + tolerance * abs(estimate)
+    return estimate, cut_off + change
+
+
+def _hump(function: Callable[[Any], Any]) -> tuple[Any, Any]:
+    """Return where |function| is largest, and about how wide it is there."""
+    peak, step = max(map(mpmath.mpf, _SCANNED_LOG_TIMES), key=lambda u: abs(function(u))), mpmath.mpf(3)
+    for _ in range(40):
+        step /= 2
+        heights = {u: abs(function(u)) for u in (peak - step, peak, peak + step)}
+        peak = max(heights, key=heights.__getitem__)
+        if 4 * min(heights.values()) >= heights[peak]:
+            break
+    return peak, 2 * step

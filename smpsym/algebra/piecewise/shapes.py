@@ -1,0 +1,153 @@
+"""Formulas in time as functions on arrays, which stay right where a factor underflows."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable
+from functools import lru_cache, reduce
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from smpsym.algebra.expressions.computed import Computed
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.errors import UnboundError
+from smpsym.numerics.arrays import EPS, TINY, Floats
+from smpsym.numerics.signals.gamma import gamma_tail
+from smpsym.numerics.signals.pieces import Piece, Shape
+from smpsym.numerics.signals.tails import running_integral
+from smpsym.numerics.wide import Wide
+
+
+def number_of(constant: sp.Expr) -> mpmath.mpf:
+    """Return a real constant of any size, with digits to spare."""
+    with mpmath.workdps(30):
+        if constant.is_Rational:
+            return mpmath.mpf(constant.p) / constant.q
+        value = constant.evalf(25, maxn=400)
+        if not value.is_number or value.has(AppliedUndef):
+            raise UnboundError(f"{constant} is not a number. Give values for its symbols and laws with subs.")
+        return mpmath.mpf(sp.re(value)._to_mpmath(100))
+
+
+def float_of(constant: sp.Expr) -> float:
+    """Return the float nearest to a real constant."""
+    if constant.is_Rational and constant.p.bit_length() - constant.q.bit_length() < 1000:
+        return int(constant.p) / int(constant.q)
+    return math.inf if constant is sp.oo else float(number_of(constant))
+
+
+@lru_cache(maxsize=1024)
+def shape_of(expression: sp.Expr) -> Shape:
+    """Return a formula in TIME as a function of an array."""
+    if not expression.has(TIME):
+        constant = Wide.of(number_of(expression))
+        return lambda x: constant
+    if expression == TIME:
+        return Wide
+    if expression.is_Add or expression.is_Mul:
+        parts = [shape_of(part) for part in expression.args]
+        if expression.is_Add:
+            return lambda x: Wide.total([part(x) for part in parts])
+        return lambda x: reduce(operator.mul, (part(x) for part in parts))
+    if expression.is_Pow and not expression.exp.has(TIME):
+        base, power = shape_of(expression.base), float_of(expression.exp)
+        return lambda x: base(x) ** power
+    if expression.is_Pow:
+        return _composed(_exp, expression.exp * sp.log(expression.base))
+    if type(expression) in _STABLE:
+        return _composed(_STABLE[type(expression)], expression.args[0])
+    if isinstance(expression, sp.uppergamma) and not expression.args[0].has(TIME) and expression.args[0] > 0:
+        order, whole = float_of(expression.args[0]), Wide.of(number_of(sp.gamma(expression.args[0].evalf(30))))
+        return _composed(lambda x: whole * gamma_tail(order, np.asarray(x.floats())), expression.args[1])
+    if isinstance(expression, sp.Integral) and (running := _running(expression)) is not None:
+        return running
+    return _by_library(expression)
+
+
+def rise_of(weight: sp.Expr, shape: sp.Expr) -> Shape | None:
+    """Return 1 - weight * shape, if there is a function that gives it without subtracting."""
+    if isinstance(shape, sp.exp) and weight == 1:
+        return _composed(_one_minus_exp, shape.exp)
+    if isinstance(shape, sp.erfc) and weight == sp.S.Half:
+        return _composed(lambda x: wide_erfc(x * Wide(-1.0)) * Wide(0.5), shape.args[0])
+    return None
+
+
+def _composed(outer: Callable[[Wide], Wide], argument: sp.Expr) -> Shape:
+    inner = shape_of(argument)
+    return lambda x: outer(inner(x))
+
+
+def _excess_error(x: Wide) -> Floats:
+    """Return the absolute error of an argument beyond what any float has."""
+    errors = Wide(x.error + EPS * np.abs(x.exponent * x.mantissa), x.exponent).floats()
+    return np.where(np.isfinite(x.floats()), np.minimum(errors, 1e30), 0)
+
+
+def _exp(x: Wide) -> Wide:
+    return Wide(1.0, x.floats(), _excess_error(x))
+
+
+def _one_minus_exp(x: Wide) -> Wide:
+    return Wide(-np.expm1(x.floats()), 0.0, (x.errors() + TINY) * np.exp(x.floats()))
+
+
+def _log(x: Wide) -> Wide:
+    return Wide(np.log(x.mantissa) + x.exponent, 0.0, np.where(x.error == 0, 0, x.error / np.abs(x.mantissa)))
+
+
+def wide_erfc(x: Wide) -> Wide:
+    """Return erfc, with its Gaussian decay in the exponent."""
+    from scipy.special import erfc, erfcx
+
+    u = x.floats()
+    mantissa = np.where(u > 1, erfcx(u), erfc(u))
+    slope = np.where(u > 1, 2.0, 2 * np.exp(-u * u))
+    return Wide(mantissa, np.where(u > 1, -u * u, 0), slope * _excess_error(x))
+
+
+_STABLE: dict[type, Callable[[Wide], Wide]] = {sp.exp: _exp, sp.log: _log, sp.erfc: wide_erfc}
+
+
+def _running(integral: sp.Integral) -> Shape | None:
+    """Return an integral with one limit that moves, and an integrand that does not."""
+    if len(integral.limits) != 1 or len(integral.limits[0]) != 3:
+        return None
+    variable, low, high = integral.limits[0]
+    if (variable != TIME and integral.function.has(TIME)) or low.has(TIME) == high.has(TIME):
+        return None
+    onwards = low.has(TIME)
+    first, last = (sp.S.Zero, high) if onwards else (low, sp.oo)
+    integrand = shape_of(integral.function.xreplace({variable: TIME + first}))
+    signal = Piece(mpmath.mpf(1), float_of(first), float_of(last), shape=integrand)
+    limit = shape_of(low if onwards else high)
+    return lambda x: running_integral(signal, limit(x).floats(), onwards)
+
+
+def _by_library(expression: sp.Expr) -> Shape:
+    """Evaluate by SciPy, or point by point where it lacks the function."""
+    if expression.has(AppliedUndef):
+        raise UnboundError(
+            f"{expression.atoms(AppliedUndef).pop().func} is not specified. Give a law for it with subs."
+        )
+    if isinstance(expression, Computed):
+        arguments, procedure = [shape_of(part) for part in expression.args[1:]], np.vectorize(expression.procedure)
+        return lambda x: Wide(procedure(*(argument(x).floats() for argument in arguments)))
+
+    def slowly(x: Any) -> float:
+        return float(sp.re(expression.xreplace({TIME: sp.Float(x, 20)}).evalf(17)))
+
+    function: Callable[[Floats], Any] = np.vectorize(slowly, otypes=[float])
+    if not expression.has(sp.Integral, Computed):
+        try:
+            quickly = sp.lambdify(TIME, expression, ["scipy", "numpy"])
+            quickly(np.array([0.5, 1.5]))
+            function = quickly
+        except (NameError, TypeError, ValueError, NotImplementedError):
+            pass
+    return lambda x: Wide(np.real(function(x)).astype(float))

@@ -1,0 +1,95 @@
+"""Where a series may seem to have converged, but has not.
+
+Sums of nearly fixed amounts make a staircase, and nearly fixed cycles a wave in time. Their spectra have gaps,
+which a series cannot see across, so the model itself must say how fine the terms have to be.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from smpsym.algebra.linear.equation import Row
+from smpsym.algebra.piecewise.shapes import float_of
+from smpsym.algebra.piecewise.signals import signal_of
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.algebra.piecewise.transform import laplace
+from smpsym.analysis.rewards.earnings import Amount
+from smpsym.analysis.rewards.series import Axis, Series, inverted
+from smpsym.analysis.rewards.spectrum import Spectrum
+from smpsym.inversion.bromwich.resonance import ringing_of
+from smpsym.laws.signed import StandardNormal
+
+# A law is nearly fixed if its variance is below this share of its squared mean.
+_NARROW = 0.15
+_MAX_BASES, _MEANS_SEARCHED = 8, 30
+# So many nearly fixed amounts may make up one stair.
+_AMOUNTS_IN_A_STAIR = 4
+
+
+class Stairs(NamedTuple):
+    """The stairs in the law of Y(t) - base*t: the least and the greatest width, and how much of them is left."""
+
+    base: float
+    least: float
+    greatest: float
+    strength: float
+
+
+class Ripples:
+    """The ripples of one total near one time."""
+
+    def __init__(self, spectrum: Spectrum, time: float) -> None:
+        self._spectrum, self._time, accrual = spectrum, time, spectrum.accrual
+        rows = ((float_of(accrual.rate(i)), row) for i in accrual.reached if isinstance(row := accrual.rows[i], Row))
+        self._stays = {(rate, length) for rate, row in rows for exit in row.exits.values() for length in _sharp(exit)}
+        self._amounts = {size for amount in set(accrual.impulses.values()) for size in _sharp_amounts(amount)}
+        bases = list(dict.fromkeys(float_of(accrual.rate(i)) for i in accrual.reached))
+        self._stairs = [*filter(None, map(self._stairs_for, bases[:_MAX_BASES] if time < math.inf else [0.0]))]
+        self._ringing = ringing_of(spectrum.resolvent, 0.0, 2 * time) if self._stays and 0 < time < math.inf else None
+
+    def _stairs_for(self, base: float) -> Stairs | None:
+        widths = [*self._amounts, *(abs(rate - base) * length for rate, length in self._stays if rate != base)]
+        if not widths:
+            return None
+        greatest, axis = min(sum(widths), _AMOUNTS_IN_A_STAIR * max(widths)), Axis.of_time(self._time)
+        left = inverted(axis, self._spectrum.persistence(axis.points, 2 * np.pi / greatest, base), self._time)
+        return Stairs(base, min(widths), greatest, float(np.fmin(abs(left.values) + left.errors, 1)))
+
+    def unseen_stairs(self, series: Series) -> Iterator[tuple[Stairs, bool]]:
+        """Yield the stairs that are too fine for a series, and whether it is the axis of time that falls short."""
+        for stairs in self._stairs:
+            frequency = 2 * np.pi / stairs.least
+            if series.level.resolved < frequency:
+                yield stairs, False
+            elif series.time.resolved < frequency * abs(stairs.base - series.shear):
+                yield stairs, True
+
+    def unseen_waves(self, series: Series) -> float:
+        """Return how much is left of the cycles that are too short for a series."""
+        if self._ringing is None:
+            return 0.0
+        unseen = self._ringing.turns * series.time.resolved < 2 * np.pi
+        return float(np.exp(-self._ringing.fading[unseen] * self._time / 2).max(initial=0))
+
+
+def _sharp(measure: Terms) -> list[float]:
+    """Return the positive values at which a measure is concentrated, and the least gap among them."""
+    mass, first = (float_of(laplace(measure, sp.S.Zero, power)) for power in range(2))
+    has_masses = measure.masses or any(source.may_jump for source in measure.sources)
+    if has_masses and len(times := signal_of(measure).masses(_MEANS_SEARCHED * first / mass)[0]):
+        return [size for size in (*times[[0, -1]], *np.sort(np.diff(times))[:1]) if size > 0]
+    second = float_of(laplace(measure, sp.S.Zero, 2))
+    return [first / mass] if 0 < second * mass < (1 + _NARROW) * first**2 else []
+
+
+def _sharp_amounts(amount: Amount) -> list[float]:
+    shift, scale = float_of(amount.shift), float_of(amount.scale)
+    if amount.law is None or isinstance(amount.law, StandardNormal):
+        return [abs(shift)] if scale**2 < _NARROW * shift**2 else []
+    sizes = [abs(shift), *(abs(size) for x in _sharp(amount.law._increment) for size in (scale * x, shift + scale * x))]
+    return [size for size in sizes if size > 0]

@@ -1,0 +1,214 @@
+"""Models declared as racing clocks, for listed states or by a rule."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import sympy as sp
+
+from smpsym.algebra.expressions.numbers import is_inexact, shown
+from smpsym.algebra.expressions.variables import Variables
+from smpsym.algebra.linear.equation import AnyRow, MarkovRow
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.declarations.declaration import Declaration, about
+from smpsym.errors import ModelError, TooLargeError
+from smpsym.kernels.kernel import Kernel, row_of
+from smpsym.kernels.regenerative.enabling import Stay, stays_of
+from smpsym.kernels.regenerative.kernel import is_only_numeric, running_kernel
+from smpsym.kernels.states import MAX_STATES, States, require_hashable
+from smpsym.kernels.transitions import Clock, Racer, rates_of
+from smpsym.laws.checks import parameter, probabilities
+from smpsym.laws.law import Law
+from smpsym.laws.neighbours import as_law, is_law
+from smpsym.laws.races import all_running, first_tie, winning
+from smpsym.laws.substitution import Substitution
+from smpsym.numerics.garbage import collector_paused
+
+MAX_CLOCKS = 1_000_000
+MAX_LABEL_PARTS = 20_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class ClockDeclaration(Declaration):
+    races: tuple[tuple[Racer, ...], ...]
+
+    def expressions(self) -> Iterable[sp.Expr]:
+        return (weight for race in self.races for racer in race for weight in racer.branches.values())
+
+    def laws(self) -> Iterable[Law]:
+        return (racer.law for race in self.races for racer in race)
+
+    def substituted(self, substitution: Substitution) -> Declaration:
+        races = []
+        for state, race in zip(self.states, self.races, strict=True):
+            with about(state):
+                races.append(tuple(_substituted(racer, substitution) for racer in race))
+        return replace(self, has_floats=self.floats_after(substitution), races=tuple(races))
+
+    @cached_property
+    def _checked(self) -> tuple[list[list[Racer]], bool]:
+        """The races without their impossible branches, and whether some branches are only assumed to sum to 1."""
+        races, assumed = [], False
+        for state, race in zip(self.states, self.races, strict=True):
+            checked = []
+            for law, branches, name in race:
+                if len(branches) > 1 or sp.S.One not in branches.values():
+                    what = f"In state {state!r}, the branch probabilities of {law!r}"
+                    weights, open_sum = probabilities(list(branches.values()), self.has_floats, what)
+                    branches = {j: weight for j, weight in zip(branches, weights, strict=True) if weight != 0}
+                    assumed = assumed or open_sum
+                checked.append(Racer(law, branches, name))
+            races.append(checked)
+        return races, assumed
+
+    @cached_property
+    def _stays(self) -> dict[int, Stay]:
+        return stays_of(self.states, self._checked[0])
+
+    @cached_property
+    def inexact(self) -> bool:
+        """Numbers that have no formula come as floats, even from exact ones."""
+        if super().inexact:
+            return True
+        return bool(self._stays) and not (self.symbols or self.generals) and is_only_numeric(self.states, self._stays)
+
+    @collector_paused()
+    def derive_kernel(self) -> Kernel:
+        (races, assumed), stays = self._checked, self._stays
+        single = Kernel(self.states, tuple(map(self._row, self.states, races)), assumed)
+        return running_kernel(single, stays, self.inexact)
+
+    def _row(self, state: Hashable, race: list[Racer]) -> AnyRow:
+        laws = [racer.law for racer in race]
+        if all(law._rate is not None for law in laws):
+            return MarkovRow(rates_of(race))
+        with about(state):
+            self._refuse_ties(state, race)
+            exits: dict[int, list[Terms]] = {}
+            for position, racer in enumerate(race):
+                ringing = winning(laws, position)
+                for j, weight in racer.branches.items():
+                    exits.setdefault(j, []).append(ringing.scaled(weight))
+            return row_of({j: Terms.total(measures) for j, measures in exits.items()}, all_running(laws))
+
+    def _refuse_ties(self, state: Hashable, race: list[Racer]) -> None:
+        tie = first_tie([racer.law for racer in race])
+        if tie is not None:
+            a, b = (self.states[next(iter(race[position].branches))] for position in tie[:2])
+            raise ModelError(
+                f"In state {state!r}, the clocks to {a!r} and to {b!r} can both ring at t = "
+                f"{shown(tie[2], self.inexact)}, and nothing says which wins. State the tie as one clock with a "
+                f"branch: [({race[tie[0]].law!r}, {{{a!r}: 0.5, {b!r}: 0.5}})]."
+            )
+
+
+def _substituted(racer: Racer, substitution: Substitution) -> Racer:
+    branches = {j: substitution.expression(weight) for j, weight in racer.branches.items()}
+    return Racer(substitution.law(racer.law), branches, racer.name)
+
+
+class _Reader:
+    """Numbers the states as they are met, while reading their clocks."""
+
+    def __init__(self, first: Iterable[Hashable]) -> None:
+        self.states: list[Hashable] = []
+        self._numbers: dict[Hashable, int] = {}
+        self._has_floats = False
+        self._branches = self._label_parts = 0
+        self._clocks: dict[str, tuple[Law, Hashable]] = {}
+        for state in first:
+            self._number(state)
+
+    @collector_paused()
+    def declaration(self, clocks_of: Callable[[Any], Any]) -> ClockDeclaration:
+        # The list of states grows while it is read.
+        races = tuple(tuple(self._race(state, clocks_of(state))) for state in self.states)
+        return ClockDeclaration(States(self.states), self._has_floats, Variables(), races)
+
+    def _number(self, state: Any) -> int:
+        if require_hashable(state) not in self._numbers:
+            self._label_parts += len(state) if isinstance(state, tuple | str | frozenset) else 1
+            if len(self.states) >= MAX_STATES:
+                raise _too_large(f"{MAX_STATES:,} states", state)
+            if self._label_parts > MAX_LABEL_PARTS:
+                raise _too_large(f"{MAX_LABEL_PARTS:,} items or characters in the labels of its states", state)
+            self._numbers[state] = len(self.states)
+            self.states.append(state)
+        return self._numbers[state]
+
+    def _race(self, state: Hashable, clocks: Any) -> Iterator[Racer]:
+        names: set[str] = set()
+        for law, target in clock_pairs(state, clocks):
+            name = None
+            if isinstance(law, Clock):
+                self._check_clock(state, law, names)
+                name, law = law.name, law.law
+            elif not isinstance(law, Law):
+                law = as_law(law, f"In state {state!r}, the clock to {target!r}")
+            is_branched = isinstance(target, Mapping)
+            self._branches += len(target) if is_branched else 1
+            if self._branches > MAX_CLOCKS:
+                raise _too_large(f"{MAX_CLOCKS:,} clocks and branches", state)
+            if not is_branched:
+                yield Racer(law, {self._number(target): sp.S.One}, name)
+                continue
+            self._has_floats = self._has_floats or any(map(is_inexact, target.values()))
+            what = f"In state {state!r}, a branch probability of {law!r}"
+            yield Racer(law, {self._number(j): parameter(weight, what, "any") for j, weight in target.items()}, name)
+
+    def _check_clock(self, state: Hashable, clock: Clock, listed: set[str]) -> None:
+        if clock.name in listed:
+            raise ModelError(
+                f"State {state!r} lists the clock {clock.name!r} twice. Give two clocks two names, or give one "
+                "clock a branch: [(clock, {target: probability})]."
+            )
+        listed.add(clock.name)
+        law, first = self._clocks.setdefault(clock.name, (clock.law, state))
+        if (type(law), law._arguments) != (type(clock.law), clock.law._arguments):
+            raise ModelError(
+                f"The clock {clock.name!r} has the law {law!r} in state {first!r}, but {clock.law!r} in state "
+                f"{state!r}. A clock keeps its law while it runs: use one law, or two names."
+            )
+
+
+def _too_large(what: str, state: Hashable) -> TooLargeError:
+    return TooLargeError(
+        f"The model has over {what}; the last state read was {reprlib.repr(state)}. If its rule never ends, bound it, "
+        "or use smpsym.CountableModel. A larger Markov chain can be given to from_generator as a sparse float matrix."
+    )
+
+
+def clock_pairs(state: Hashable, clocks: Any) -> list[tuple[Any, Any]]:
+    if clocks is None:
+        return []
+    if isinstance(clocks, Mapping):
+        pairs = [(law, target) for target, law in clocks.items()]
+    else:
+        is_listed = isinstance(clocks, Iterable) and not isinstance(clocks, str)
+        pairs = list(islice(clocks, MAX_CLOCKS + 1)) if is_listed else [clocks]
+    for pair in pairs:
+        if not isinstance(pair, tuple | list) or len(pair) != 2 or is_law(pair[1]) or isinstance(pair[1], Clock):
+            raise ModelError(
+                f"The clocks of state {state!r} must be a dict {{target: law}} or a list of (law, target) pairs, "
+                f"not {clocks!r}."
+            )
+    return pairs
+
+
+def declare_clocks(clocks: Any) -> ClockDeclaration:
+    """Read {state: clocks}. A state that is only a target comes after the others, and is absorbing."""
+    if not isinstance(clocks, Mapping) or not clocks:
+        raise ModelError(f"from_clocks takes a dict {{state: clocks}} with at least one state, not {clocks!r}.")
+    return _Reader(clocks).declaration(clocks.get)
+
+
+def declare_rule(start: Any, rule: Callable[[Any], Any]) -> ClockDeclaration:
+    """Read the states that can be reached from the start, breadth first."""
+    if not callable(rule):
+        raise ModelError(f"from_rule takes a start and then a function from a state to its clocks, not {rule!r}.")
+    return _Reader(start if isinstance(start, Mapping) else [start]).declaration(rule)

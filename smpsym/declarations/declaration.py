@@ -1,0 +1,90 @@
+"""What the user declared. `subs` changes this and derives the kernel afresh, so no limit is missed."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from smpsym.algebra.expressions.variables import TIME, S, Variables, shared_variables
+from smpsym.errors import ModelError
+from smpsym.kernels.kernel import Kernel
+from smpsym.kernels.states import States
+from smpsym.laws.general import General
+from smpsym.laws.law import Law
+from smpsym.laws.substitution import Substitution
+
+
+@dataclass(frozen=True, eq=False)
+class Declaration(ABC):
+    """One way of stating a model. `has_floats` is about its own numbers, not those of its laws."""
+
+    states: States
+    has_floats: bool
+    adopted: Variables
+
+    @abstractmethod
+    def expressions(self) -> Iterable[sp.Expr]:
+        """Return the declaration's own numbers and formulas."""
+
+    def laws(self) -> Iterable[Law]:
+        return ()
+
+    @abstractmethod
+    def substituted(self, substitution: Substitution) -> Declaration:
+        """Return the declaration with values in it."""
+
+    @abstractmethod
+    def derive_kernel(self) -> Kernel:
+        """Check the declaration and return its kernel."""
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        return self.derive_kernel()
+
+    @cached_property
+    def _distinct_laws(self) -> list[Law]:
+        return list({id(law): law for law in self.laws()}.values())
+
+    @cached_property
+    def own_symbols(self) -> frozenset[sp.Symbol]:
+        return frozenset().union(*(part.free_symbols for part in set(self.expressions()))) - {TIME, S}
+
+    @cached_property
+    def symbols(self) -> frozenset[sp.Symbol]:
+        return self.own_symbols.union(*(law._symbols for law in self._distinct_laws))
+
+    @cached_property
+    def generals(self) -> frozenset[General]:
+        return frozenset().union(*(law._generals for law in self._distinct_laws))
+
+    @cached_property
+    def inexact(self) -> bool:
+        return self.has_floats or any(law._inexact for law in self._distinct_laws)
+
+    @cached_property
+    def variables(self) -> Variables:
+        return shared_variables([self.adopted, *(law._variables for law in self._distinct_laws)])
+
+    def floats_after(self, substitution: Substitution) -> bool:
+        return self.has_floats or substitution.brings_floats(self.own_symbols)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Pickles hold the declaration alone, so that they outlive changes to what is derived from it.
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+
+@contextmanager
+def about(state: Any) -> Iterator[None]:
+    """Name the state in any error about its laws."""
+    try:
+        yield
+    except ModelError as error:
+        if repr(state) in str(error) and "tate" in str(error):
+            raise
+        raise ModelError(f"In state {state!r}: {error}") from None

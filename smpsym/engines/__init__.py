@@ -1,0 +1,1 @@
+"""The methods that answer questions about a declared process."""

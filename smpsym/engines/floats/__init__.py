@@ -1,0 +1,1 @@
+"""The engine that solves large Markov chains on arrays of floats."""

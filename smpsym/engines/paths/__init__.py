@@ -1,0 +1,1 @@
+"""Drawing the paths of a process at random."""

@@ -1,0 +1,92 @@
+"""Cutting the work into batches that depend on the seed alone, and running them within the limit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from smpsym.data.stays import MAX_STAYS
+from smpsym.engines.paths.batch import Batch
+from smpsym.engines.paths.dynamics import Dynamics, too_long
+from smpsym.engines.paths.paths import Paths, joined
+from smpsym.errors import TooLargeError
+from smpsym.progress import run_jobs
+
+_STAYS_IN_A_BATCH = 500_000
+_TRIAL_PATHS, _WIDE_TRIAL_PATHS = 16, 512
+_SHORT_TRIAL, _LONG_TRIAL = 2**12, 2**18
+_TICKS = 100
+
+
+class _Job(NamedTuple):
+    paths: int
+    seed: np.random.SeedSequence
+    most_stays: int
+
+
+def run(
+    dynamics: Dynamics, horizon: float, paths: int, seed: np.random.SeedSequence, executor: Executor | None
+) -> Paths:
+    """Return the paths. The last stay of each goes past the horizon."""
+    stays = _foreseen_stays(dynamics, horizon, paths, seed.spawn(1)[0])
+    count = min(paths, math.ceil((stays + paths * dynamics.overhead) / _STAYS_IN_A_BATCH))
+    sizes = np.diff(np.arange(count + 1) * paths // count).tolist()
+    # A batch on an executor cannot see the others, so it has its own share of the limit, with room for chance.
+    most = min(MAX_STAYS, 4 * MAX_STAYS // count)
+    jobs = [_Job(size, own, most) for size, own in zip(sizes, seed.spawn(count), strict=True)]
+    if executor is None or count == 1:
+        return joined(_run_here(dynamics, horizon, jobs, stays))
+    return joined(run_jobs(partial(_run_there, dynamics, horizon), jobs, executor, "Simulating"))
+
+
+def _foreseen_stays(dynamics: Dynamics, horizon: float, paths: int, seed: np.random.SeedSequence) -> float:
+    """Return about how many stays the paths will have, from a trial; refuse if they are clearly too many."""
+    mover = dynamics.mover(np.random.default_rng(seed), horizon)
+    trial = Batch(mover, min(paths, _TRIAL_PATHS) if mover.few else _WIDE_TRIAL_PATHS, horizon)
+    most = min(MAX_STAYS / paths, mover.longest)
+    for _ in trial.run():
+        if trial.stays >= (_SHORT_TRIAL if trial.stays <= most * trial.paths_done() else _LONG_TRIAL):
+            break
+    if most < 1 or trial.stays > 1.5 * most * trial.paths_done(hopeful=dynamics.may_end or horizon == math.inf):
+        raise too_long(mover) if most == mover.longest else _too_many()
+    return min(trial.stays * paths / max(trial.paths_done(), 1 / MAX_STAYS), MAX_STAYS)
+
+
+def _too_many() -> TooLargeError:
+    return TooLargeError(
+        f"The paths would have over {MAX_STAYS:,} stays, which is the limit. Take fewer paths or a shorter horizon."
+    )
+
+
+def _steps(dynamics: Dynamics, horizon: float, jobs: list[_Job], found: list[Paths]) -> Iterator[int]:
+    """Add the paths of each job to `found`, and yield the number of stays so far after each piece of the work."""
+    earlier = 0
+    for job in jobs:
+        batch = Batch(dynamics.mover(np.random.default_rng(job.seed), horizon), job.paths, horizon)
+        for _ in batch.run():
+            if batch.stays > job.most_stays or earlier + batch.stays > MAX_STAYS:
+                raise _too_many()
+            yield earlier + batch.stays
+        earlier += batch.stays
+        found.append(dynamics.finished(batch.paths()))
+
+
+def _run_there(dynamics: Dynamics, horizon: float, job: _Job) -> Paths:
+    found: list[Paths] = []
+    for _ in _steps(dynamics, horizon, [job], found):
+        pass
+    return found[0]
+
+
+def _run_here(dynamics: Dynamics, horizon: float, jobs: list[_Job], foreseen: float) -> list[Paths]:
+    """Run the jobs with progress counted in stays, so that one long path shows it too."""
+    found: list[Paths] = []
+    steps = _steps(dynamics, horizon, jobs, found)
+    marks = [*(foreseen * np.arange(1, _TICKS) / _TICKS), math.inf]
+    run_jobs(lambda mark: any(stays > mark for stays in steps), marks, None, "Simulating")
+    return found

@@ -1,0 +1,96 @@
+"""What the simulation needs to know of a process, whatever its kind."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
+
+import numpy as np
+
+from smpsym.algebra.linear.equation import closure
+from smpsym.engines.paths.exits import Draws
+from smpsym.engines.paths.paths import Paths
+from smpsym.errors import TooLargeError, UnboundError, listing
+from smpsym.kernels.kernel import Kernel
+from smpsym.numerics.arrays import Floats, Indices
+
+Walk = Iterator[tuple[int, float]]
+
+
+class Mover(ABC):
+    """Draws the stays of one batch of paths, numbered from 0, from that batch's own generator."""
+
+    # The labels of the states by number. With infinitely many states it grows as they are met.
+    states: Sequence[Hashable]
+    # Up to so many paths are quicker `alone` than `together`.
+    few = 100
+    # The most stays that one path may have.
+    longest: float = math.inf
+
+    @abstractmethod
+    def begin(self, count: int) -> Indices:
+        """Make so many paths, and draw their first states."""
+
+    @abstractmethod
+    def together(self, paths: Indices, states: Indices, times: Floats) -> Draws:
+        """Draw one stay of each of the paths, which entered these states at these times."""
+
+    def alone(self, path: int, state: int, time: float) -> Walk:
+        """Yield the target and duration of each further stay of one path, at least up to the horizon."""
+        raise NotImplementedError
+
+
+class Dynamics(ABC):
+    """A process in floating point, in which the states that stop a path are never left."""
+
+    # Whether a path may come to a stay that never ends, and states from which it is known never to.
+    may_end = True
+    endless: Sequence[Hashable] = ()
+    # The memory that a path takes however short it is, counted in stays.
+    overhead = 0
+
+    @abstractmethod
+    def mover(self, generator: np.random.Generator, horizon: float) -> Mover:
+        """Return the mover of one batch."""
+
+    def finished(self, paths: Paths) -> Paths:
+        """Return what was drawn as the history is to show it."""
+        return paths
+
+    def _find_ends_in(self, kernel: Kernel, start: Collection[int], stops: frozenset[int]) -> None:
+        self._find_ends(
+            kernel.states,
+            start,
+            lambda i: () if i in stops else kernel.successors(i),
+            lambda i: i in stops or kernel.rows[i].never_leaves != 0,
+        )
+
+    def _find_ends(
+        self,
+        states: Sequence[Hashable],
+        start: Collection[int],
+        successors: Callable[[int], Iterable[int]],
+        may_stay: Callable[[int], bool],
+    ) -> None:
+        reached = closure(start, successors)
+        sources = defaultdict(list)
+        for i in reached:
+            for j in successors(i):
+                sources[j].append(i)
+        ending = closure(filter(may_stay, reached), sources.__getitem__)
+        self.may_end, self.endless = bool(ending), [states[i] for i in sorted(reached - ending)]
+
+
+def too_long(mover: Mover) -> TooLargeError:
+    return TooLargeError(
+        f"A path would have over {mover.longest:,} stays that depend on their dates. Take a shorter horizon."
+    )
+
+
+def require_numbers(process: object) -> None:
+    """Refuse a process that has symbols or general laws left."""
+    unknowns = (*process._symbols, *process._generals)  # type: ignore[attr-defined]
+    if missing := sorted(str(item.name) for item in unknowns):
+        raise UnboundError(f"A simulation needs values for {listing(missing)}. Give them with subs.")

@@ -1,0 +1,1 @@
+"""How reliability dies out, and where the process is after a long survival."""

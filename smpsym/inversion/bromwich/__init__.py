@@ -1,0 +1,1 @@
+"""Values from the transform, by a Fourier series on a Bromwich line."""

@@ -1,0 +1,46 @@
+"""What a solution does exactly at a break."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from smpsym.inversion.time_grid.expansion import Expansion, Paths
+from smpsym.inversion.time_grid.network import Network
+from smpsym.inversion.time_grid.onsets import INSTANT, UNBOUNDED, AnyOnsets, Table
+from smpsym.inversion.time_grid.profiles import SAME_TIME, Indices
+from smpsym.inversion.time_grid.term_selection import Scout
+from smpsym.numerics.arrays import Floats
+
+# Products of first values, which should vanish at infinity, stay below this.
+_RESIDUE = 1e-140
+
+
+def first_value(network: Network, onset: float) -> float:
+    """Return the solution at its onset, which is the sum of the jumps there; NaN if it cannot be told."""
+    paths = Paths(network, network.horizon)
+    expansion = Scout(paths, paths.at(_at_infinity), 0).explore(onset * (1 + SAME_TIME))
+    return np.nan if expansion.omitted.over_limit else float(beginnings(expansion, expansion.terms)[1].sum())
+
+
+def beginnings(expansion: Expansion, terms: Indices, tilt: float = 0.0) -> tuple[Floats, Floats]:
+    """Return the point mass that each term starts with, and its first value: NaN if that cannot be told."""
+    if not len(terms):
+        return np.empty(0), np.empty(0)
+    distinct, places = np.unique(terms, return_inverse=True)
+    walk = expansion.paths.at(lambda onsets: _at_infinity(onsets, tilt))
+    limits, marked = expansion.leading_to(distinct).coefficients(walk)[places].T
+    masses, values = limits.real, limits.imag / INSTANT
+    if integrations := expansion.paths.network.integrations:
+        masses, values = 0 * masses, masses * (integrations == 1)
+    else:
+        undecided = np.abs(marked - masses) > 1e-9 * np.abs(masses) + _RESIDUE
+        values = np.select([np.abs(values) > np.sqrt(UNBOUNDED), undecided], [values * np.inf, np.nan], values)
+    growth = np.exp(tilt * expansion.delays(terms))
+    return masses * (np.abs(masses) > _RESIDUE) * growth, values * (np.abs(values) > _RESIDUE) * growth
+
+
+def _at_infinity(onsets: AnyOnsets, tilt: float = 0.0) -> Table:
+    limits = onsets.at_infinity
+    # In a second column an unbounded density counts as an atom, to find the paths with nothing smoother.
+    marked = limits.real + 0.1j * (np.abs(limits.imag) > INSTANT * UNBOUNDED / 2)
+    return (np.column_stack([limits, marked]) * np.exp(-tilt * onsets.delays[:, None])).__getitem__

@@ -1,0 +1,97 @@
+"""Generations that repeat, as in thousands of rounds of one maintenance cycle, followed by powers of a matrix."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from smpsym.inversion.time_grid.expansion import Expansion, Generation, Route, Walk
+from smpsym.inversion.time_grid.profiles import Indices
+from smpsym.numerics.arrays import Complexes
+
+MAX_TERMS = 3_000_000
+_MAX_DIMENSION = 32
+
+
+class Stage(NamedTuple):
+    """The number of generations so far, the delays of the last, and what enters each unknown there."""
+
+    number: int
+    ticks: Indices
+    entries: dict[int, Complexes]
+
+    def shift_from(self, earlier: Stage) -> int:
+        """Return the delay after which this stage repeats an earlier one, with nothing larger; else 0."""
+        if len(self.ticks) != len(earlier.ticks) or self.entries.keys() != earlier.entries.keys():
+            return 0
+        shifts = self.ticks - earlier.ticks
+        if len(shifts) * len(self.entries) > _MAX_DIMENSION or np.ptp(shifts):
+            return 0
+        is_no_larger = all(
+            np.all(np.abs(now) <= np.abs(earlier.entries[i]) * (1 + 1e-12)) for i, now in self.entries.items()
+        )
+        return int(shifts[0]) if is_no_larger else 0
+
+
+def repeated(expansion: Expansion, first: Stage, shift: int, limit: int) -> Expansion:
+    """Return an expansion whose generations from a stage on come again after every `shift`, up to `limit`."""
+    before = sum(generation.size for generation in expansion.generations[: first.number])
+    rounds = (limit - int(first.ticks[0])) // shift + 1
+    omitted = replace(expansion.omitted, total=expansion.omitted.total * rounds)
+    if rounds > (most := MAX_TERMS // (len(expansion.ticks) - before)):
+        rounds, earliest = most, min(omitted.earliest, (first.ticks[0] + most * shift) * expansion.tick)
+        omitted = replace(omitted, largest=np.inf, earliest=earliest)
+    ticks = np.append(expansion.ticks[:before], expansion.ticks[before:] + shift * np.arange(rounds)[:, None])
+    sizes = np.append(expansion.sizes[:before], np.tile(expansion.sizes[before:], rounds))
+    return _Repeating(expansion.paths, expansion.generations, expansion.tick, ticks, sizes, omitted, first)
+
+
+@dataclass(frozen=True)
+class _Repeating(Expansion):
+    first: Stage
+
+    def leading_to(self, terms: Indices) -> Route:
+        return _RepeatingRoute(self.generations, self.first, terms)
+
+
+@dataclass(frozen=True)
+class _RepeatingRoute(Route):
+    first: Stage
+    terms: Indices
+
+    @property
+    def rows(self) -> int:
+        dimension = len(self.first.ticks) * len(self.first.entries)
+        return dimension * (len(self.terms) + sum(generation.size for generation in self.generations))
+
+    def coefficients(self, walk: Walk) -> Complexes:
+        lead_in, cycle = self.generations[: self.first.number], self.generations[self.first.number :]
+        entries, early = walk.through(walk.start, lead_in)
+        state = self._flat(entries, walk.columns)
+        step, ends = self._matrices(walk, cycle)
+        rounds, places = np.divmod(self.terms[self.terms >= len(early)] - len(early), len(ends))
+        distinct, owners = np.unique(rounds, return_inverse=True)
+        # With the values of s first, each product is a stack of small matrices.
+        states, step = np.repeat(state.T[:, None], len(distinct), axis=1), np.ascontiguousarray(step.T)
+        for bit in range(int(distinct.max(initial=0)).bit_length()):
+            odd = (distinct >> bit) % 2 == 1
+            states[:, odd] = states[:, odd] @ step
+            step = step @ step
+        late = np.einsum("tjs,stj->ts", ends[places], states[:, owners])
+        return np.concatenate([early[self.terms[self.terms < len(early)]], late])
+
+    def _matrices(self, walk: Walk, cycle: list[Generation]) -> tuple[Complexes, Complexes]:
+        """Return what one round makes of each entry: the entries of the next round, and the terms."""
+        steps, ends = [], []
+        for unknown in self.first.entries:
+            for unit in np.eye(len(self.first.ticks), dtype=complex):
+                entries, ended = walk.through({unknown: np.repeat(unit[:, None], walk.columns, axis=1)}, cycle)
+                steps.append(self._flat(entries, walk.columns))
+                ends.append(ended)
+        return np.stack(steps, axis=1), np.stack(ends, axis=1)
+
+    def _flat(self, entries: dict[int, Complexes], columns: int) -> Complexes:
+        nothing = np.zeros((len(self.first.ticks), columns), complex)
+        return np.concatenate([entries.get(unknown, nothing) for unknown in self.first.entries])

@@ -1,0 +1,1 @@
+"""States, transitions and semi-Markov kernels, with their communicating classes."""

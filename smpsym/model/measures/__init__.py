@@ -1,0 +1,1 @@
+"""The measures, each written once for every kind of process."""

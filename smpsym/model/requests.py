@@ -1,0 +1,173 @@
+"""A measure, named or given as a function of the model, as a program or a curve."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from smpsym.algebra.expressions.numbers import exact, is_inexact
+from smpsym.algebra.linear.evaluator import Recorder
+from smpsym.algebra.linear.program import Node, needed
+from smpsym.curves.curve import Curve
+from smpsym.errors import ModelError, SmpsymError, listing, suggestion
+from smpsym.laws.law import Law
+from smpsym.model.base import ModelBase
+from smpsym.model.replaced_symbols import refuse_use_of_replaced_symbols
+
+Measure = str | Callable[[Any], Any]
+
+_KNOWN_AS = {
+    "mttr": "The mean time to repair is 'mean_down_time'.",
+    "mtbf": "The time between failures is 'mean_up_time', or with the repair, lambda m: 1 / m.failure_frequency().",
+    "mtsf": "The mean time to system failure is 'mttf'.",
+}
+
+
+@dataclass(frozen=True)
+class Scalar:
+    """A formula in the parameters and in symbols that stand for `nodes` of one subtraction-free program."""
+
+    formula: sp.Expr
+    nodes: dict[sp.Symbol, Node]
+    inexact: bool
+
+
+def models_in(owner: Any) -> tuple[Any, ...]:
+    """Return the models that a measure's owner is made of: itself, a system's components, or none."""
+    return (owner,) if isinstance(owner, ModelBase) else getattr(owner, "_models", ())
+
+
+def measure_of(model: Any, measure: Measure) -> Any:
+    """Return what a model gives for a measure's name or function."""
+    if callable(measure) and not isinstance(measure, Curve | sp.Basic):
+        return _called(measure, model)
+    names = measure_names(type(model))
+    if not isinstance(measure, str):
+        raise ModelError(
+            f"A value of type {type(measure).__name__} is not a measure. Give one name, such as 'mttf', or put the "
+            "calculation in a function of the model, as in lambda m: smpsym.Reward(m, rates=...).rate()."
+        )
+    if measure not in names:
+        raise ModelError(f"{measure!r} is not a measure. {_remedy(model, measure, names)}")
+    member = getattr(model, measure)
+    return member if isinstance(member, Curve) else member()
+
+
+def _called(function: Callable[[Any], Any], model: Any) -> Any:
+    try:
+        inspect.signature(function).bind(model)
+    except TypeError:
+        name = function.__name__ if inspect.ismethod(function) else "mttf"
+        raise ModelError(
+            f"A measure's function takes the model as its one argument, as in lambda m: m.{name}()."
+        ) from None
+    except ValueError:  # a built-in that does not tell its signature
+        pass
+    result = function(model)
+    if inspect.ismethod(result):
+        raise ModelError(f"The measure gives the method {result.__name__} itself. Call it: {result.__name__}().")
+    if isinstance(result, Mapping | Law):
+        kind = "a dict" if isinstance(result, Mapping) else "a law"
+        raise ModelError(f"The measure gives {kind}, not a scalar or a curve. Pick one, such as [state] or .mean().")
+    return result
+
+
+def _remedy(model: Any, name: str, names: list[str]) -> str:
+    if name.lower() in _KNOWN_AS and "mean_up_time" in names:
+        return _KNOWN_AS[name.lower()]
+    if hasattr(type(model), name):
+        return (
+            "It needs an argument, or gives more than one number or curve. Use a function of the model, "
+            "such as lambda m: m.steady_state()['up'] or lambda m: m.time_to_failure().std()."
+        )
+    named = f"one of the names {listing(names, most=30)}, or " if names else ""
+    return (
+        f"Give {named}a function of the model such as lambda m: m.probability('failed')."
+        f"{suggestion(name.lower(), names)}"
+    )
+
+
+def measure_names(kind: type) -> list[str]:
+    """Return the members of a class that give a curve or a scalar and take no argument."""
+    names = []
+    for name in dir(kind):
+        member = inspect.getattr_static(kind, name)
+        function = member.fget if isinstance(member, property) else member
+        if name.startswith("_") or not inspect.isfunction(function):
+            continue
+        signature = inspect.signature(function)
+        needs = sum(item.default is item.empty for item in signature.parameters.values())
+        if needs == 1 and signature.return_annotation in ("Curve", "sp.Expr", Curve, sp.Expr):
+            names.append(name)
+    return names
+
+
+def resolve(model: Any, measure: Measure, recorder: Recorder | None = None) -> Scalar | Curve:
+    """Return a measure as a `Scalar`, or as a curve of the model itself.
+
+    The measure sees a stand-in whose scalars are symbols, so no long formula is ever written. One that
+    looks inside them, to differentiate, substitute or compare, sees the model's own formulas.
+    """
+    if not hasattr(model, "_evaluator"):
+        raise ModelError(f"A measure needs a model or a law first, not {model!r}.")
+    own = model._evaluator
+    recorder = replace(recorder or Recorder(), inexact=own.inexact, unknowns=own.unknowns)
+    # A law has no stand-in, and gives its formulas.
+    stands_in = hasattr(model, "_with") and (isinstance(measure, str) or _only_combines(model, measure))
+    result = measure_of(model._with(_recorder=recorder) if stands_in else model, measure)
+    if isinstance(result, Curve):
+        return measure_of(model, measure)
+    formula = exact(result, "The value of a measure")
+    nodes = {symbol: node for symbol, node in recorder.nodes.items() if formula.has(symbol)}
+    return Scalar(formula, nodes, own.inexact or is_inexact(result))
+
+
+_OPAQUE = sp.Function("_result")
+
+
+class _Probe(Recorder):
+    """Gives each result as an unknown function of its parameters, on which any look inside leaves a mark."""
+
+    def _symbol_for(self, node: Node) -> sp.Expr:
+        leaves = [part.leaf for part in needed([node]) if part.operation is None]
+        inside = set().union(*(leaf.free_symbols | leaf.atoms(AppliedUndef) for leaf in leaves))
+        result = _OPAQUE(len(self.nodes), *inside)
+        self.nodes[result] = node
+        return result
+
+
+def _only_combines(model: Any, measure: Measure) -> bool:
+    """Say whether a function of the model does no more than arithmetic on its scalars."""
+    try:
+        return not _leaves_a_mark(model, measure)
+    except TypeError:  # it wants a float, or the truth of a comparison
+        return False
+
+
+def needs_symbols(model: Any, measure: Measure, fixed: Any = None) -> bool:
+    """Say whether a function differentiates or substitutes into its scalars, which numbers would not show.
+
+    Given `fixed`, the model with values in it, a function that needs both the symbols and the values is refused.
+    """
+    if isinstance(measure, str) or not hasattr(model, "_with"):
+        return False
+    try:
+        return _leaves_a_mark(model, measure)
+    except (SmpsymError, TypeError):  # it needs numbers
+        if fixed is not None:
+            refuse_use_of_replaced_symbols(fixed, measure, model._symbols - fixed._symbols)
+        return False
+
+
+def _leaves_a_mark(model: Any, measure: Measure) -> bool:
+    probe = _Probe(model._evaluator.inexact, model._evaluator.unknowns)
+    result = measure_of(model._with(_recorder=probe), measure)
+    if not isinstance(result, sp.Basic):
+        return False
+    binders = result.atoms(sp.Derivative, sp.Subs, sp.Integral, sp.Sum, sp.Limit)
+    return not result.atoms(_OPAQUE) <= probe.nodes.keys() or any(binder.has(_OPAQUE) for binder in binders)

@@ -1,0 +1,1 @@
+"""Rules that integrate and interpolate on panels."""

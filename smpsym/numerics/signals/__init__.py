@@ -1,0 +1,1 @@
+"""Functions and measures of time in floating point, and their Laplace transforms."""

@@ -1,0 +1,219 @@
+"""A signal as Legendre series on panels, which shrink towards singularities and wherever it is steep."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from smpsym.numerics.arrays import EPS, Floats, Indices, Mask
+from smpsym.numerics.signals.signal import Signal
+from smpsym.numerics.wide import Wide
+
+ORDER = 24
+NODES, WEIGHTS = legendre.leggauss(ORDER)
+# The inverse is more exact than the quadrature formula that equals it in theory.
+_TO_SERIES = np.linalg.inv(legendre.legvander(NODES, ORDER - 1)).T
+_TO_ENDS = _TO_SERIES @ legendre.legvander(np.array([-1.0, 1.0]), ORDER - 1).T
+# The logarithm of the share of an integral that a panel's error may have.
+NEGLIGIBLE = math.log(EPS / 8)
+LONGEST = 2.0**960
+_SHORTEST = 2.0**-960
+_OCTAVES_AT_ONCE = 16
+_OVERFLOW = 1500
+_STEEP = 50
+_ONES = np.ones(ORDER)
+_CLEAR_STEP = 1000
+_VAST = 1e9
+_MAX_ROUNDS = 70
+_MAX_NEW_PANELS = 4000
+_MOST_PANELS_KEPT = 500
+
+
+class Spans(NamedTuple):
+    """The intervals from origin + low to origin + low + width."""
+
+    origins: Floats
+    lows: Floats
+    widths: Floats
+
+    @staticmethod
+    def between(origin: float, edges: Floats) -> Spans:
+        return Spans(np.full(len(edges) - 1, origin), edges[:-1], np.diff(edges))
+
+    @staticmethod
+    def joined(parts: list[Spans]) -> Spans:
+        return Spans(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def chosen(self, which: Mask | Indices) -> Spans:
+        return Spans(*(part[which] for part in self))
+
+    @property
+    def offsets(self) -> Floats:
+        """Each panel's nodes, counted from its origin."""
+        return self.lows[:, None] + self.widths[:, None] * (NODES + 1) / 2
+
+    def split(self) -> Spans:
+        """Halve each span; one that touches its origin, where a singularity may be, is cut many times."""
+        inner, first = self.chosen(self.lows > 0), self.chosen(self.lows == 0)
+        half = inner.widths / 2
+        ends = np.outer(first.widths, np.append(0, 2.0 ** np.arange(-_OCTAVES_AT_ONCE, 1)))
+        graded = Spans(np.repeat(first.origins, _OCTAVES_AT_ONCE + 1), ends[:, :-1].ravel(), np.diff(ends).ravel())
+        halves = [Spans(inner.origins, inner.lows + offset, half) for offset in (0, half)]
+        return Spans.joined([*halves, graded])
+
+
+class Panels(NamedTuple):
+    """The integrands signal(t) * exp(-tilt*t). Arrays run over panels, then tilts, then nodes.
+
+    `samples` hold the integrand times the panel's width, in units of exp(`scales`), as do the errors.
+    """
+
+    spans: Spans
+    samples: Floats
+    scales: Floats
+    truncations: Floats
+    noises: Floats
+
+    @property
+    def log_sizes(self) -> Floats:
+        return np.log(np.abs(self.samples) @ WEIGHTS / 2) + self.scales
+
+    def chosen(self, which: Mask | Indices) -> Panels:
+        return Panels(self.spans.chosen(which), *(part[which] for part in self[1:]))
+
+    def joined(self, other: Panels) -> Panels:
+        arrays = map(np.concatenate, zip(self[1:], other[1:], strict=True))
+        return Panels(Spans.joined([self.spans, other.spans]), *arrays)
+
+
+def series(samples: Floats) -> Floats:
+    """Return the Legendre coefficients of the polynomials through some samples."""
+    return samples @ _TO_SERIES
+
+
+def octaves(shortest: float, length: float) -> Floats:
+    """Return 0, the powers of two from about `shortest` up to `length`, and `length`."""
+    first = math.floor(math.log2(max(min(shortest, length), _SHORTEST)))
+    powers = 2.0 ** np.arange(first, math.ceil(math.log2(length)))
+    return np.concatenate([[0], powers, [length]])
+
+
+def resolved(signal: Signal, spans: Spans, tilts: Floats, reference: Callable[[Panels], Floats]) -> Panels:
+    """Refine panels until each is exact to rounding, or negligible beside exp(`reference`)."""
+    panels = _sampled(signal, spans, tilts)
+    budget = _MAX_NEW_PANELS + 8 * len(spans.lows)
+    for _ in range(_MAX_ROUNDS):
+        least = reference(panels) + NEGLIGIBLE
+        matters = np.log(panels.truncations) + panels.scales >= least
+        rough = (matters & (panels.truncations > 4 * panels.noises)).any(axis=1)
+        # If nothing was seen anywhere, all of the signal may lie before the first node.
+        rough |= (panels.spans.lows == 0) & np.isneginf(panels.scales).all()
+        rough |= _at_a_step(panels, least)
+        rough &= panels.spans.widths > np.maximum(_SHORTEST, 64 * EPS * panels.spans.lows)
+        if not rough.any():
+            break
+        finer = panels.spans.chosen(rough).split()
+        budget -= len(finer.lows)
+        if budget < 0:
+            break
+        panels = panels.chosen(~rough).joined(_sampled(signal, finer, tilts))
+    return panels
+
+
+def _at_a_step(panels: Panels, least: Floats) -> Mask:
+    """Say which panels do not meet a neighbour, by so much that more than exp(`least`) may be hidden at that edge.
+
+    A narrow peak or cliff that lies on an edge is beyond the outer nodes, and leaves a panel looking smooth.
+    """
+    origins, lows, widths = panels.spans
+    order = np.lexsort((lows, origins))
+    touching = origins[order[1:]] == origins[order[:-1]]
+    left, right = order[:-1][touching], order[1:][touching]
+    units = panels.scales - np.log(widths)[:, None]
+    unit = np.maximum(units[left], units[right])
+    before, after = np.exp(units[left] - unit), np.exp(units[right] - unit)
+    ends, doubts = panels.samples @ _TO_ENDS, panels.truncations + panels.noises
+    steps = np.abs(ends[left, :, 1] * before - ends[right, :, 0] * after)
+    # Under a vast exponent the factors of moderate size are lost, so that heights cannot be compared.
+    is_clear = (steps > _CLEAR_STEP * (doubts[left] * before + doubts[right] * after)) & (np.abs(unit) < _VAST)
+    found = np.zeros(len(lows), bool)
+    if not is_clear.any():
+        return found
+    heights = np.where(is_clear, np.log(steps), -np.inf)
+    for side in (left, right):
+        hidden = heights + unit + np.log(widths[side] * (1 + NODES[0]) / 2)[:, None]
+        found[side] |= (hidden > np.broadcast_to(least, units.shape)[side]).any(axis=1)
+    return found
+
+
+def _sampled(signal: Signal, spans: Spans, tilts: Floats) -> Panels:
+    offsets, origins = spans.offsets, spans.origins[:, None]
+
+    def sample(new: list[int] | slice) -> Wide:
+        return signal.wide(offsets[new], False, origins[new]).spread(offsets[new].shape)
+
+    keys = list(zip(*(part.tolist() for part in spans), strict=True))
+    found = signal.memory.samples(keys, sample) if len(keys) < _MOST_PANELS_KEPT else sample(slice(None))
+    damping = tilts[:, None] * (origins + offsets)[:, None, :]
+    exponents = found.live_exponent[:, None, :] - damping
+    scales = exponents.max(axis=2)
+    exponents -= np.where(np.isfinite(scales), scales, 0)[..., None]
+    factors = np.exp(exponents) * spans.widths[:, None, None]
+    # A node that was rounded onto a singular end adds nothing; its neighbours show the error.
+    mantissa = np.where(np.isinf(found.mantissa), 0, found.mantissa)
+    samples = np.where(factors > 0, mantissa[:, None, :] * factors, 0)
+    noise = np.where(factors > 0, found.rounding[:, None, :] * factors + EPS * np.abs(damping * samples), 0)
+    truncations = np.abs(np.tensordot(_TO_SERIES[:, -3:], samples, (0, 2))).max(axis=0)
+    # However uncertain its samples, a panel on which all but a few vanish beside the largest is not resolved.
+    is_steep = np.isfinite(scales) & ((exponents >= -_STEEP) @ _ONES < ORDER // 2)
+    # The nodes are themselves rounded, which shows on a panel that is narrow beside its distance from the origin.
+    jitter = EPS / 2 * (spans.lows / spans.widths)[:, None] * np.ptp(samples, axis=2)
+    noises = np.where(is_steep, 0, noise @ WEIGHTS / 2 + np.fmax(jitter, 0))
+    # Beside a singularity, most of the error lies before the first node.
+    hidden = (spans.lows == 0)[:, None] & (truncations > 1e3 * noises)
+    return Panels(spans, samples, scales, np.where(hidden, 30 * truncations, truncations), noises)
+
+
+def reach(signal: Signal, tilts: Floats, first: float) -> Floats:
+    """Return for each tilt how long after its start the signal still counts; infinite if it does for ever.
+
+    The search runs outwards from the time `first`.
+    """
+    length = signal.end - signal.start
+    if length < math.inf:
+        return np.full(len(tilts), length)
+    found, peaks = np.full(len(tilts), np.inf), np.full(len(tilts), -np.inf)
+    offsets: Floats = np.exp2(math.floor(math.log2(first)) + np.arange(-_OCTAVES_AT_ONCE // 2, _OCTAVES_AT_ONCE // 2))
+    while np.any(np.isinf(found) & (peaks < _OVERFLOW)) and offsets[-1] < LONGEST:
+        scanned = _scanned(signal, offsets)
+        logs = np.where(np.abs(scanned.mantissa) > np.minimum(scanned.error, 1e-3), scanned.logarithm, -np.inf)
+        sizes = logs + np.log(offsets) - np.outer(tilts, offsets)
+        running = np.maximum(np.fmax.accumulate(sizes, axis=1), peaks[:, None])
+        # Where only zeros were seen so far, the signal may yet begin, until the tilt has wiped it out.
+        over = (sizes < running + NEGLIGIBLE - 8) | (np.isneginf(running) & (np.outer(tilts, offsets) > 800))
+        over = np.logical_and.accumulate(over[:, ::-1], axis=1)[:, ::-1]
+        found = np.where(np.isinf(found) & over[:, -1], offsets[over.argmax(axis=1)], found)
+        peaks, offsets = running[:, -1], offsets * 2.0**_OCTAVES_AT_ONCE
+    return np.where(np.isinf(found) & np.isneginf(peaks), LONGEST, np.where(peaks < _OVERFLOW, found, np.inf))
+
+
+def _scanned(signal: Signal, offsets: Floats) -> Wide:
+    return signal.memory.samples(
+        offsets.tolist(), lambda new: signal.wide(offsets[new], False, signal.start).spread((len(new),))
+    )
+
+
+def graded_spans(signal: Signal, length: float, shortest: float) -> Spans:
+    """Cover a time from the signal's start with panels that grow by doubling after each of its breaks."""
+    start = signal.start
+    breaks = signal.breaks(start + length)
+    origins = np.unique(np.append(start, breaks[(breaks > start) & (breaks < start + length)]))
+    lengths = np.append(np.diff(origins), length - (origins[-1] - start))
+    # Among many breaks the gaps are short, and refinement finds what needs grading.
+    few = len(origins) if len(origins) <= 8 else 1
+    spans = [Spans.between(origins[k], octaves(min(shortest, lengths[k] / 16), lengths[k])) for k in range(few)]
+    return Spans.joined([*spans, Spans(origins[few:], np.zeros(len(origins) - few), lengths[few:])])

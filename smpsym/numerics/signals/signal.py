@@ -1,0 +1,99 @@
+"""The floating-point view of a function or a measure on [0, oo)."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform, chunks
+from smpsym.numerics.quadrature.harmonics import transform_on_line
+from smpsym.numerics.signals.memory import Memory
+from smpsym.numerics.wide import Wide
+
+__all__ = ["Complexes", "Floats", "Signal", "transform_of_masses", "transform_of_steps"]
+
+
+class Signal:
+    """A right-continuous function of time, or a density with point masses.
+
+    A subclass gives `values`, or `wide` if it can do better. All else has a default.
+    """
+
+    @property
+    def start(self) -> float:
+        """A time before which the signal is zero."""
+        return 0.0
+
+    @property
+    def end(self) -> float:
+        """A time after which the signal is zero."""
+        return math.inf
+
+    @property
+    def abscissa(self) -> float:
+        """A number to the right of which the transform converges."""
+        return 0.0 if self.end == math.inf else -math.inf
+
+    def values(self, times: Floats, before: bool = False) -> Floats:
+        """Return the function or density at the times, or its limits from the left."""
+        with np.errstate(all="ignore"):
+            return self.wide(np.asarray(times, float), before).spread(np.shape(times)).floats()
+
+    def wide(self, elapsed: Floats, before: bool = False, origin: Floats | float = 0.0) -> Wide:
+        """Return the values at origin + elapsed, with their errors, however small they are.
+
+        The time comes in two parts so that a singularity at a late origin can be approached closely.
+        """
+        return Wide(self.values(origin + elapsed, before))
+
+    def masses(self, horizon: float) -> tuple[Floats, Floats]:
+        """Return the times, ascending, and the weights of the point masses up to `horizon`."""
+        return np.empty(0), np.empty(0)
+
+    def breaks(self, horizon: float) -> Floats:
+        """Return the times in (0, horizon] at which `values` is not smooth."""
+        return np.empty(0)
+
+    def transform(self, z: Complexes) -> Complexes:
+        """Return the integral of exp(-z*t) against the function or measure; NaN where it diverges."""
+        with np.errstate(all="ignore"):
+            values, errors = self.transformed(np.asarray(z, complex).ravel())
+        return np.where(np.isfinite(errors), values, np.nan).reshape(np.shape(z))
+
+    def transformed(self, z: Complexes) -> Transform:
+        """Return the transform at a flat array of points, with its errors. The default is a quadrature."""
+        from smpsym.numerics.signals.fourier import transform_by_quadrature
+
+        return self.memory.transform(z.tobytes(), lambda: transform_by_quadrature(self, z))
+
+    @cached_property
+    def memory(self) -> Memory:
+        return Memory()
+
+
+def transform_of_masses(times: Floats, weights: Floats, z: Complexes) -> Transform:
+    """Return the sum of weight * exp(-z*time)."""
+    if (found := transform_on_line(times, weights, z)) is not None:
+        return found
+    values, errors = np.zeros(len(z), complex), np.zeros(len(z))
+    for part in chunks(len(z) if len(times) else 0, 2**18 // max(len(times), 1)):
+        exponents = np.outer(-z[part], times)
+        terms = np.exp(exponents) * weights
+        values[part], errors[part] = terms.sum(axis=1), EPS * (np.abs(terms) * (1 + np.abs(exponents))).sum(axis=1)
+    return Transform(values, errors)
+
+
+def transform_of_steps(times: Floats, weights: Floats, z: Complexes) -> Transform:
+    """Return the transform of the function that sums the weights of the times still to come."""
+    values, errors = np.zeros(len(z), complex), np.zeros(len(z))
+    total, far = weights.sum(), np.zeros(len(z), bool)
+    if (found := transform_on_line(times, weights, z)) is not None:
+        far = np.abs(z) * (times @ weights) > total / 4  # nearer to 0, the difference below would cancel
+        values[far], errors[far] = (total - found.values[far]) / z[far], (found.errors[far] + EPS * total) / abs(z[far])
+    near = np.flatnonzero(~far)
+    for part in (near[some] for some in chunks(len(near), 2**18 // len(times))):
+        exponents = np.outer(-z[part], times)
+        terms = np.where(exponents == 0, 1, np.expm1(exponents) / exponents) * (times * weights)
+        values[part] = terms.sum(axis=1)
+        errors[part] = EPS * (2 * np.abs(terms).sum(axis=1) + np.exp(exponents.real) @ (times * weights))
+    return Transform(values, errors)

@@ -1,0 +1,50 @@
+"""The functions of time of processes that follow the calendar."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from smpsym.algebra.expressions.numbers import exact, with_floats
+from smpsym.algebra.expressions.variables import TIME
+from smpsym.errors import ModelError, NoClosedFormError
+from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance
+from smpsym.inversion.function import TimeFunction
+from smpsym.numerics.arrays import EPS, Floats
+
+
+class CalendarFunction(TimeFunction):
+    """A function with one numeric method, named `method`, and perhaps a formula."""
+
+    method: str
+
+    @abstractmethod
+    def estimate(self, times: Floats, tolerance: Tolerance) -> Estimate:
+        """Return the values by the numeric method."""
+
+    def exact_formula(self) -> sp.Expr:
+        """Return the function as an expression in TIME with no floats."""
+        return super().formula(inexact=False)
+
+    def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
+        if method == "formula":
+            values = np.array([float(self.precise(exact(time, "The time"), 17)) for time in times])
+            return Outcome(values, EPS * abs(values), frozenset([method]))
+        if method not in ("auto", self.method):
+            raise ModelError(f"The method {method!r} does not serve a process that follows the calendar. Use 'auto'.")
+        found = self.estimate(times, tolerance) if len(times) else Estimate(times, times)
+        return Outcome(*found, frozenset([self.method]))
+
+    def formula(self, inexact: bool) -> sp.Expr:
+        return with_floats(self.exact_formula()) if inexact else self.exact_formula()
+
+    def precise(self, time: sp.Rational, digits: int) -> mpmath.mpf:
+        try:
+            value = self.exact_formula().xreplace({TIME: time}).evalf(digits + 5, maxn=digits + 1000, strict=True)
+        except sp.PrecisionExhausted:
+            raise NoClosedFormError(f"The formula cancels too far at t = {time} for digits. Use evaluate.") from None
+        with mpmath.workdps(digits + 5):
+            return mpmath.mpf(value)

@@ -1,0 +1,118 @@
+"""Processes that follow the calendar, whose stays cannot be drawn before their dates are known."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import sympy as sp
+
+from smpsym.algebra.piecewise.shapes import float_of
+from smpsym.engines.paths.batch import Batch
+from smpsym.engines.paths.dynamics import Dynamics, Mover, Walk, too_long
+from smpsym.engines.paths.exits import NOWHERE, Choice, Draws
+from smpsym.engines.paths.homogeneous import Lazy
+from smpsym.numerics.arrays import Floats, Indices
+from smpsym.processes.calendar.process import CalendarProcess
+from smpsym.processes.nonhomogeneous.model import NonhomogeneousModel
+from smpsym.processes.periodic import PeriodicChain
+
+MAX_DATED_STAYS = 100_000
+
+_FEW_PERIODS = 16
+_STAYS_IN_A_STRETCH = 8
+_STAYS_IN_A_LOT = 2**16
+
+
+class CalendarDynamics(Dynamics):
+    """A `PeriodicChain` or a `NonhomogeneousModel`."""
+
+    def __init__(self, process: CalendarProcess, stops: frozenset[int]) -> None:
+        self._process, self._stops = process, stops
+        if isinstance(process, PeriodicChain):
+            rows = enumerate(process._declaration.entries)
+            onward = [set() if i in stops else row.keys() - {i} for i, row in rows]
+            self._find_ends(process.states, process._start, onward.__getitem__, lambda i: not onward[i])
+        elif isinstance(process, NonhomogeneousModel):
+            self._find_ends_in(process._declaration.inner.kernel, process._start, stops)
+
+    def mover(self, generator: np.random.Generator, horizon: float) -> Mover:
+        process = self._process
+        repeats = isinstance(process, PeriodicChain) and horizon >= _FEW_PERIODS * process._declaration.period
+        return (_PeriodicMover if repeats else _DatedMover)(process, self._stops, Choice(process._start), generator)
+
+
+class _DatedMover(Mover):
+    few = 0
+    longest: float = MAX_DATED_STAYS
+
+    def __init__(
+        self, process: CalendarProcess, stops: frozenset[int], start: Choice, generator: np.random.Generator
+    ) -> None:
+        self._process, self._stops, self._start, self._generator = process, stops, start, generator
+        self.states, self._start_time, self._steps = process.states, float_of(process._start_time), 0
+        self._is_stop = np.isin(np.arange(len(self.states)), list(stops))
+
+    def begin(self, count: int) -> Indices:
+        return self._start.draw(self._generator, count)
+
+    def together(self, paths: Indices, states: Indices, times: Floats) -> Draws:
+        self._steps += 1
+        if self._steps > self.longest:
+            raise too_long(self)
+        return self._drawn(states, times)
+
+    def _drawn(self, states: Indices, times: Floats) -> Draws:
+        targets, durations = np.full(len(states), NOWHERE), np.full(len(states), np.inf)
+        if len(going := np.flatnonzero(~self._is_stop[states])):
+            dates = self._start_time + times[going]
+            targets[going], durations[going] = self._process._next_jumps(states[going], dates, self._generator)
+        return Draws(targets, durations)
+
+
+class _PeriodicMover(_DatedMover):
+    """A chain forgets all but its state, so a long path is a string of whole periods, which are drawn side by side."""
+
+    few = 300
+    longest = math.inf
+    _process: PeriodicChain
+
+    def begin(self, count: int) -> Indices:
+        self._period = float_of(self._process._declaration.period)
+        self._stretches = Lazy(self._stretches_from)
+        return super().begin(count)
+
+    def alone(self, path: int, state: int, time: float) -> Walk:
+        border = math.ceil(time / self._period) * self._period
+        while True:
+            (target,), (duration,) = self._drawn(np.array([state]), np.array([time]))
+            if time + duration > border:
+                break
+            yield target, duration
+            state, time = int(target), time + duration
+        held = max(border - time, 0)
+        while held < math.inf:
+            (_, *targets), durations = next(self._stretches[state])
+            durations[0] += held
+            yield from zip(targets, durations, strict=False)
+            state, held = targets[-1] if targets else state, durations[-1]
+        yield NOWHERE, held
+
+    def _stretches_from(self, state: int) -> Iterator[tuple[list[int], list[float]]]:
+        """Yield the states and durations of paths over whole periods. The last stay is cut short, unless endless."""
+        count, length = 4, self._period
+        while True:
+            mover = _DatedMover(self._process, self._stops, Choice({state: sp.S.One}), self._generator)
+            batch = Batch(mover, count, length)
+            for _ in batch.run():
+                pass
+            found = batch.paths()
+            lasts = found.lasts
+            cut = np.maximum(length - found.starts[lasts], 0)
+            found.durations[lasts] = np.where(found.durations[lasts] < np.inf, cut, np.inf)
+            sources, durations = found.sources.tolist(), found.durations.tolist()
+            for first, end in zip(found.firsts.tolist(), (lasts + 1).tolist(), strict=True):
+                yield sources[first:end], durations[first:end]
+            length *= 4 if batch.stays < _STAYS_IN_A_STRETCH * count and length < 1e300 else 1
+            count *= 2 if batch.stays < _STAYS_IN_A_LOT else 1

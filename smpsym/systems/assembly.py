@@ -1,0 +1,132 @@
+"""Components and the diagram of their structure: what every measure of a system stands on."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import sympy as sp
+
+from smpsym.algebra.expressions.variables import Variables, shared_variables
+from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.errors import ModelError
+from smpsym.inversion.function import Solution
+from smpsym.laws.general import General
+from smpsym.laws.law import Immutable
+from smpsym.laws.substitution import Substitution
+from smpsym.model.model import Model
+from smpsym.systems.component import Component
+from smpsym.systems.decision_diagram import Band, Diagram
+from smpsym.systems.formulas import expanded
+from smpsym.systems.structure import Logic
+
+
+@dataclass(frozen=True, eq=False)
+class Assembly:
+    """Independent copies of one model share a `Component`, and so share the work."""
+
+    names: tuple[Hashable, ...]
+    components: tuple[Component, ...]
+    logic: Logic
+
+    @property
+    def diagram(self) -> Diagram:
+        return self.logic.diagram
+
+    def curve(self, band: Band) -> Solution:
+        return self.components[band.component].curve(band.low, band.high)
+
+    def from_grade(self, component: int, grade: int) -> Solution:
+        """Return the curve of a component's being at a grade or better."""
+        return self.curve(Band(component, grade, self.diagram.sizes[component]))
+
+    def terms(self, event: int, budget: int) -> Terms | None:
+        return expanded(self.diagram, event, lambda place, grade: self.components[place].terms(grade), budget)
+
+    def thresholds(self, event: int) -> list[tuple[int, int]]:
+        """Return each (component, grade) such that falling below that grade can change the event."""
+        return sorted({(band.component, band.low) for band in self.diagram.bands([event]) if band.low})
+
+    def pivots(self, event: int) -> dict[tuple[int, int], int]:
+        """Return for each of `thresholds` the event that the other components make it decisive."""
+        return {(c, grade): self.diagram.critical(event, c, grade - 1, grade) for c, grade in self.thresholds(event)}
+
+    def substituted(self, substitution: Substitution) -> Assembly:
+        changed: dict[Component, Component] = {}
+        for name, component in zip(self.names, self.components, strict=True):
+            try:
+                changed[component] = changed.get(component) or component.substituted(substitution)
+            except ModelError as error:
+                raise ModelError(f"Component {name!r}: {error}") from None
+        return replace(self, components=tuple(map(changed.__getitem__, self.components)))
+
+
+class Assembled(Immutable):
+    """A system or one of its levels, as the owner of curves and of measures."""
+
+    _assembly: Assembly
+    # A stand-in for a user's measure function has a `Recorder` here.
+    _recorder: Evaluator | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_assembly": self._assembly}
+
+    def _with(self, **changes: Any) -> Self:
+        variant = object.__new__(type(self))
+        variant.__dict__.update(self.__getstate__() | {"_recorder": self._recorder} | changes)
+        return variant
+
+    def subs(self, values: Mapping[Any, Any]) -> Self:
+        """Return the same with values for symbols, or laws for `General` ones, in every component.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> pair = sm.System([sm.General("life")] * 2, max)
+        >>> pair.subs({"life": sm.Uniform(0, 3)}).at_level(1).mttf()
+        2
+        """
+        return self._substituted(Substitution.of(values, self._symbols, self._generals))
+
+    def _substituted(self, substitution: Substitution) -> Self:
+        return self._with(_assembly=self._assembly.substituted(substitution))
+
+    @property
+    def parameters(self) -> tuple[sp.Symbol, ...]:
+        """The components' free symbols, sorted by name.
+
+        Examples
+        --------
+        >>> import sympy as sp, smpsym as sm
+        >>> sm.System(sp.symbols("p q"), min).parameters
+        (p, q)
+        """
+        return tuple(sorted(self._symbols, key=sp.default_sort_key))
+
+    @cached_property
+    def _models(self) -> tuple[Model, ...]:
+        return tuple(component.model for component in dict.fromkeys(self._assembly.components))
+
+    @cached_property
+    def _symbols(self) -> frozenset[sp.Symbol]:
+        return frozenset().union(*(model._symbols for model in self._models))
+
+    @cached_property
+    def _generals(self) -> frozenset[General]:
+        return frozenset().union(*(model._generals for model in self._models))
+
+    @property
+    def _variables(self) -> Variables:
+        return shared_variables(model._variables for model in self._models)
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        own = [model._evaluator for model in self._models]
+        return self._recorder or Evaluator(
+            any(each.inexact for each in own),
+            sum(each.unknowns for each in own),
+            any(each.must_subtract for each in own),
+        )

@@ -1,0 +1,157 @@
+"""A component of a system: a model whose states are graded from the worst to the best."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from smpsym.algebra.expressions.numbers import exact, is_inexact
+from smpsym.algebra.linear.equation import closure
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.errors import ModelError, listing
+from smpsym.inversion.closed_form import explicit_terms
+from smpsym.inversion.closed_form.direct import direct_terms
+from smpsym.inversion.function import Solution
+from smpsym.laws.law import Law
+from smpsym.laws.neighbours import as_law, is_law
+from smpsym.laws.substitution import Substitution
+from smpsym.model.model import Model
+
+_MOST_ATOMS_EXAMINED = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """`values` are the states that the structure sees, ascending. `grades` place each of the model's among them."""
+
+    model: Model
+    values: tuple[int, ...]
+    grades: tuple[int, ...]
+    _curves: dict[tuple[int, int], Solution] = field(default_factory=dict, init=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Component, (self.model, self.values, self.grades)
+
+    def substituted(self, substitution: Substitution) -> Component:
+        return replace(self, model=self.model._substituted(substitution))
+
+    def between(self, low: int, high: int) -> frozenset[int]:
+        """Return the numbers of the model's states with grades in range(low, high)."""
+        return frozenset(i for i, grade in enumerate(self.grades) if low <= grade < high)
+
+    @cached_property
+    def regained(self) -> frozenset[int]:
+        """The grades that the component can fall below and then reach again."""
+        successors, grades = self.model._kernel.successors, self.grades
+        moves = ((i, j) for i in closure(self.model._start, successors) for j in successors(i))
+        return frozenset(grade for i, j in moves for grade in range(grades[i] + 1, grades[j] + 1))
+
+    @property
+    def lasting(self) -> int:
+        """The best grade that the component may have in the long run."""
+        return max(self.grades[i] for ending in self.model._fate.endings for i in ending.members)
+
+    def life(self, grade: int) -> Law:
+        """Return the law of the time until the component is first below a grade."""
+        return self.model._passage(self.between(0, grade))
+
+    def curve(self, low: int, high: int) -> Solution:
+        """Return the probability of a grade in range(low, high), from an equation of its own."""
+        if (low, high) not in self._curves:
+            if high == len(self.values) and low not in self.regained:
+                found = self.life(low)._survival_function()
+            elif low == 0 and high not in self.regained:
+                found = self.life(high)._cdf_function()
+            else:
+                inside = dict.fromkeys(self.between(low, high), sp.S.One)
+                found = Solution(self.model._kernel.presence(self.model._start, inside))
+            self._curves[low, high] = found
+        return self._curves[low, high]
+
+    def terms(self, grade: int) -> Terms | None:
+        """Return the probability of a grade or better as terms, if it has any."""
+        equation = self.curve(grade, len(self.values)).equation.trimmed()
+        if not equation.rows:
+            return Terms()
+        if len(equation.rows) == 1 and not equation.rows[0].exits and not equation.integrations:
+            return equation.rows[0].forcing.scaled(equation.start[0])
+        found = explicit_terms(equation)
+        return direct_terms(equation) if found is None else found
+
+    @cached_property
+    def timetables(self) -> list[list[tuple[int, int, sp.Expr]]]:
+        """The jumps (source, target, duration) of each closed class in which all durations are point masses."""
+        rows, found = self.model._kernel.rows, []
+        for ending in self.model._fate.endings:
+            exits = {(i, j): _atoms(measure) for i in ending.members for j, measure in rows[i].exits.items()}
+            if not ending.at_rest and all(exits.values()):
+                found.append([(*move, time) for move, times in exits.items() for time in times])
+        return found
+
+    @property
+    def oscillates(self) -> bool:
+        """Whether the component may keep to a period for ever, so that its probabilities have no limit."""
+        for jumps in self.timetables:
+            if len(jumps) > _MOST_ATOMS_EXAMINED or not all(time.is_Rational for _, _, time in jumps):
+                return True
+            phases = {jumps[0][0]: sp.S.Zero}
+            while new := {j: phases[i] + time for i, j, time in jumps if i in phases and j not in phases}:
+                phases |= new
+            period = sp.gcd_list([phases[i] + time - phases[j] for i, j, time in jumps])
+            # Under a clock that keeps running, the state also changes between the listed jumps.
+            if self.model._kernel.carried or any(time % period for _, _, time in jumps):
+                return True
+        return False
+
+
+def _atoms(measure: Terms) -> list[sp.Expr]:
+    """Return the times of a measure that has point masses only; else none."""
+    written = measure.written_out() if all(source.may_jump for source in measure.sources) else None
+    return [] if written is None or written.parts else list(written.masses)
+
+
+def read_component(given: Any, name: Hashable) -> Component:
+    """Return a user's model, law of life, or fixed probabilities as a component."""
+    try:
+        return _graded(_as_model(given))
+    except ModelError as error:
+        raise ModelError(f"Component {name!r}: {error}") from None
+
+
+def _as_model(given: Any) -> Model:
+    if isinstance(given, Model):
+        return given
+    if is_law(given):
+        return Model.from_clocks({1: {0: as_law(given, "Its life")}})
+    if hasattr(given, "_assembly"):
+        raise ModelError("A system cannot be a component. Nest its Structure, or give a level's time_to_failure().")
+    if isinstance(given, Real | sp.Expr):
+        chance = exact(given, "Its probability of working")
+        if chance.is_negative or (chance - 1).is_positive:
+            raise ModelError(f"A number is the probability that it works, and {given} is not between 0 and 1.")
+        return _as_model([1 - chance, chance])._with(_start_has_floats=is_inexact(given))
+    if isinstance(given, Sequence | np.ndarray) and not isinstance(given, str) and len(given) > 1:
+        return Model.from_clocks(dict.fromkeys(range(len(given))), start=dict(enumerate(given)))
+    raise ModelError(f"Give a Model, the law of its life, or the probabilities of its states from 0 up, not {given!r}.")
+
+
+def _graded(model: Model) -> Component:
+    states: Sequence[Any] = model.states
+    if len(states) > 1 and 0 in states and all(isinstance(state, Integral) and int(state) >= 0 for state in states):
+        values = sorted(states)
+        # A model that calls a larger state down counts its faults, so its labels must not be read as grades.
+        if set(model.down) == set(values[: len(model.down)]):
+            places = {value: grade for grade, value in enumerate(values)}
+            return Component(model, tuple(map(int, values)), tuple(places[state] for state in states))
+    if not model.down:
+        raise ModelError(
+            f"Its states are {listing(states)}. Label them 0, 1, ..., larger being better, or declare down=[...] "
+            "to have it count as 1 while up and 0 while down."
+        )
+    return Component(model, (0, 1), tuple(int(i not in model._down) for i in range(len(states))))

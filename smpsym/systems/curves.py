@@ -1,0 +1,230 @@
+"""A system's functions of time, from its components'. Small values keep their digits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property, reduce
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from smpsym.algebra.expressions.short_forms import size
+from smpsym.algebra.expressions.variables import TIME, S
+from smpsym.algebra.linear.elimination import Value, total
+from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.algebra.piecewise.transform import laplace
+from smpsym.errors import NoClosedFormError, TooLargeError
+from smpsym.inversion.closed_form.layout import laid_out
+from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance
+from smpsym.inversion.function import Solution, TimeFunction
+from smpsym.numerics.arrays import EPS, TINY, Floats, chunks
+from smpsym.systems.assembly import Assembly
+from smpsym.systems.decision_diagram import Band
+from smpsym.systems.formulas import factored
+
+MAX_TERM_PRODUCTS = 3_000
+_GUARD_DIGITS = 5
+_VALUES_IN_MEMORY = 2**23
+
+Reader = Callable[[Solution], Value]
+Combiner = Callable[[Reader, Value], Value | None]
+
+
+@dataclass(frozen=True)
+class _Bounded:
+    """Values that are not negative, with bounds on their errors."""
+
+    values: Floats
+    errors: Floats
+
+    def __add__(self, other: _Bounded) -> _Bounded:
+        values = self.values + other.values
+        return _Bounded(values, self.errors + other.errors + EPS * values)
+
+    def __sub__(self, other: _Bounded) -> _Bounded:
+        return _Bounded(np.maximum(self.values - other.values, 0), self.errors + other.errors + EPS * self.values)
+
+    def __mul__(self, other: _Bounded) -> _Bounded:
+        values = self.values * other.values
+        errors = self.errors * (other.values + other.errors) + self.values * other.errors
+        return _Bounded(values, errors + EPS * values)
+
+
+@dataclass(frozen=True, eq=False)
+class _Combination(TimeFunction):
+    """A polynomial with positive coefficients in the components' functions."""
+
+    assembly: Assembly
+    event: int
+
+    def _combined(self, read: Reader, one: Value) -> Value | None:
+        raise NotImplementedError
+
+    @cached_property
+    def _parts(self) -> list[Solution]:
+        """The curves of the components' grades that the event depends on."""
+        return list(dict.fromkeys(self.assembly.from_grade(*pair) for pair in self.assembly.thresholds(self.event)))
+
+    def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
+        return self._values(self._combined, times, tolerance, method)
+
+    def _values(self, combine: Combiner, times: Floats, tolerance: Tolerance, method: Method) -> Outcome:
+        # The relative errors of the factors of a product add up.
+        aim, methods = tolerance.tightened(len(self.assembly.components) + 1), set[str]()
+        values, errors = np.empty((2, len(times)))
+        for part in chunks(len(times), max(_VALUES_IN_MEMORY // len(self.assembly.diagram.children), 256)):
+
+            def read(function: Solution, times: Floats = times[part]) -> Outcome:
+                found = function.values(times, aim, method)
+                methods.update(found.methods)
+                return found
+
+            values[part], errors[part] = _estimate(combine, read, len(times[part]))
+        return Outcome(values, errors, frozenset(methods))
+
+    def limit(self) -> Estimate:
+        return _estimate(self._combined, Solution.limit, 1)
+
+    def precise(self, time: sp.Rational, digits: int) -> mpmath.mpf:
+        with mpmath.workdps(digits + 2 * _GUARD_DIGITS):
+            read = cache(lambda function: function.precise(time, digits + _GUARD_DIGITS))
+            return self._combined(read, mpmath.mpf(1)) or mpmath.mpf(0)
+
+    def jumps(self, horizon: float) -> Floats:
+        return reduce(np.union1d, (part.jumps(horizon) for part in self._parts), np.empty(0))
+
+    def breaks(self, horizon: float) -> Floats:
+        return reduce(np.union1d, (part.breaks(horizon) for part in self._parts), np.empty(0))
+
+    def time_scale(self) -> float:
+        return float(np.median([part.time_scale() for part in self._parts] or [1.0]))
+
+
+def _estimate(combine: Combiner, read: Callable[[Solution], Estimate | Outcome], count: int) -> Estimate:
+    @cache
+    def bounded(function: Solution) -> _Bounded:
+        found = read(function)
+        return _Bounded(np.maximum(found.values, 0), found.errors)
+
+    zeros = np.zeros(count)
+    with np.errstate(all="ignore"):
+        found = combine(bounded, _Bounded(zeros + 1, zeros)) or _Bounded(zeros, zeros)
+    return Estimate(found.values, np.nan_to_num(found.errors, nan=np.inf, posinf=np.inf))
+
+
+class Chance(_Combination):
+    """The probability of an event."""
+
+    def _combined(self, read: Reader, one: Value) -> Value | None:
+        return self.assembly.diagram.chances([self.event], lambda band: read(self.assembly.curve(band)), one)[0]
+
+    def _by_differences(self, read: Reader, one: Value) -> Value | None:
+        """Combine the curves of "this grade or better" alone, which are fewer and often explicit."""
+
+        def share(band: Band) -> Value:
+            component, low, high = band
+            reached = read(self.assembly.from_grade(component, low)) if low else one
+            is_top = high == self.assembly.diagram.sizes[component]
+            return reached if is_top else reached - read(self.assembly.from_grade(component, high))
+
+        return self.assembly.diagram.chances([self.event], share, one)[0]
+
+    def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
+        # Where better grades never do harm, what a difference loses is small beside the result.
+        if self.event not in self.assembly.logic.events.values():
+            return super().values(times, tolerance, method)
+        return self._values(self._by_differences, times, tolerance, method)
+
+    def formula(self, inexact: bool) -> sp.Expr:
+        written = cache(lambda function: function.formula(inexact))
+        try:
+            blocks = factored(self.assembly.diagram, self.event, lambda band: written(self.assembly.curve(band)))
+        except TooLargeError:
+            if (terms := self._expanded(inexact, MAX_TERM_PRODUCTS)) is None:
+                raise
+            return terms
+        terms = self._expanded(inexact, min(2 * size(blocks), MAX_TERM_PRODUCTS))
+        return blocks if terms is None else min(terms, blocks, key=size)
+
+    def _expanded(self, inexact: bool, budget: int) -> sp.Expr | None:
+        terms = self.assembly.terms(self.event, budget)
+        return None if terms is None else laid_out(terms, inexact)
+
+    def laplace(self, evaluator: Evaluator) -> sp.Expr:
+        terms = self.assembly.terms(self.event, MAX_TERM_PRODUCTS)
+        if terms is None:
+            raise NoClosedFormError(
+                "The transform of a product of curves needs them as a few explicit terms, which these components "
+                "do not give. Call the curve with times for its values."
+            )
+        return evaluator.expression(laplace(terms, S))
+
+
+class Density(_Combination):
+    """The density of the time at which an event ends for good: some component falls while it is decisive."""
+
+    @cached_property
+    def _pivots(self) -> dict[tuple[int, int], int]:
+        return self.assembly.pivots(self.event)
+
+    @cached_property
+    def _falls(self) -> dict[tuple[int, int], Solution]:
+        """The density of the time at which each component falls below each grade that matters."""
+        density = cache(lambda component, grade: component.life(grade)._pdf_function())
+        return {(c, g): density(self.assembly.components[c], g) for c, g in self.assembly.thresholds(self.event)}
+
+    def _combined(self, read: Reader, one: Value) -> Value | None:
+        pivots = list(self._pivots.values())
+        chances = self.assembly.diagram.chances(pivots, lambda band: read(self.assembly.curve(band)), one)
+        return total(read(fall) * p for fall, p in zip(self._falls.values(), chances, strict=True) if p is not None)
+
+    def formula(self, inexact: bool) -> sp.Expr:
+        return -Chance(self.assembly, self.event).formula(inexact).diff(TIME)
+
+    def support(self) -> tuple[float, float]:
+        components = self.assembly.components
+        first = {key: fall.support()[0] if fall.equation.rows else np.inf for key, fall in self._falls.items()}
+        last = {(c, g): np.inf if components[c].lasting >= g else f.support()[1] for (c, g), f in self._falls.items()}
+        return self._end(first), self._end(last)
+
+    def _end(self, falls: dict[tuple[int, int], float]) -> float:
+        """Return when the event ends if the components fall below their grades at these times."""
+        grades = [size - 1 for size in self.assembly.diagram.sizes]
+        for component, grade in sorted(falls, key=falls.__getitem__):
+            grades[component] = min(grades[component], grade - 1)
+            if not self.assembly.diagram.holds(self.event, grades):
+                return falls[component, grade]
+        return np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Hazard(TimeFunction):
+    """A density over its survival function. It is NaN where that is 0, or below the range of floats."""
+
+    density: Density
+    survival: Chance
+
+    def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
+        relative = Tolerance(max(tolerance.rtol, 1e-3 * tolerance.atol) / 2, TINY)
+        top, bottom = (part.values(times, relative, method) for part in (self.density, self.survival))
+        with np.errstate(all="ignore"):
+            room = bottom.values - bottom.errors - TINY
+            values = np.where(room > 0, top.values / bottom.values, np.nan)
+            errors = np.where(room > 0, (top.errors + values * bottom.errors) / room + EPS * values, np.inf)
+        return Outcome(values, errors, top.methods | bottom.methods)
+
+    def formula(self, inexact: bool) -> sp.Expr:
+        return sp.powsimp(sp.factor_terms(self.density.formula(inexact)) / self.survival.formula(inexact))
+
+    def precise(self, time: sp.Rational, digits: int) -> mpmath.mpf:
+        top, bottom = (part.precise(time, digits + 1) for part in (self.density, self.survival))
+        with mpmath.workdps(digits + _GUARD_DIGITS):
+            return top / bottom if bottom else mpmath.nan
+
+    def jumps(self, horizon: float) -> Floats:
+        return self.survival.jumps(horizon)
+
+    def time_scale(self) -> float:
+        return self.survival.time_scale()

@@ -1,0 +1,249 @@
+"""The law of the time until a system without repair falls below a level."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+import sympy as sp
+
+from smpsym.algebra.expressions.computed import Computed
+from smpsym.algebra.expressions.numbers import Kept, exact
+from smpsym.algebra.expressions.short_forms import size, subtracts
+from smpsym.algebra.expressions.variables import Variables
+from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.algebra.piecewise.signals import signal_of
+from smpsym.algebra.piecewise.source import Side, Source
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.algebra.piecewise.transform import laplace
+from smpsym.errors import AccuracyWarning, ModelError, NoClosedFormError, listing
+from smpsym.inversion.estimate import Tolerance
+from smpsym.inversion.function import TimeFunction
+from smpsym.laws.general import General
+from smpsym.laws.law import Law
+from smpsym.laws.substitution import Substitution
+from smpsym.numerics.arrays import TINY, Floats
+from smpsym.numerics.signals.signal import Signal
+from smpsym.numerics.wide import Wide
+from smpsym.systems.curves import MAX_TERM_PRODUCTS, Chance, Density, Hazard
+
+if TYPE_CHECKING:
+    from smpsym.systems.level import Level
+
+# With floats a quadrature is as good as a formula, and soon quicker.
+_TERM_PRODUCTS_WITH_FLOATS = 100
+_TOLERANCE = Tolerance(1e-10, TINY)
+_MOST_TO_RATIONALISE = 300
+_ALLOWED_ERROR = 1e-8
+_JUST_BEFORE = 1 - 1e-13
+
+
+class Life(Law):
+    """Its one argument is the level."""
+
+    def __init__(self, level: Level) -> None:
+        self._hold(level, inexact=level._evaluator.inexact)
+
+    def _check(self) -> None:
+        self._level._require_no_repair("time to failure")
+
+    @property
+    def _level(self) -> Level:
+        return self._arguments[0]
+
+    @cached_property
+    def _symbols(self) -> frozenset[sp.Symbol]:
+        return self._level._symbols
+
+    @cached_property
+    def _generals(self) -> frozenset[General]:
+        return self._level._generals
+
+    @cached_property
+    def _variables(self) -> Variables:
+        return self._level._variables
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        return self._level._evaluator
+
+    def _substituted(self, substitution: Substitution) -> Law:
+        return Life(self._level._substituted(substitution))
+
+    @property
+    def _is_in_floats(self) -> bool:
+        return self._inexact and not (self._symbols or self._generals)
+
+    @property
+    def _may_last(self) -> bool:
+        assembly = self._level._assembly
+        return assembly.diagram.holds(self._level._up, [component.lasting for component in assembly.components])
+
+    @cached_property
+    def _terms(self) -> Terms | None:
+        is_small = self._is_in_floats and not self._may_last
+        return self._level._assembly.terms(
+            self._level._up, _TERM_PRODUCTS_WITH_FLOATS if is_small else MAX_TERM_PRODUCTS
+        )
+
+    @cached_property
+    def _survival(self) -> Terms:
+        if self._terms is not None:
+            return self._terms
+        if self._may_last:
+            raise NoClosedFormError(
+                "This system may never fail, and its reliability has no short formula, so its life has only "
+                "curves and moments. Use those."
+            )
+        return Terms.of(self._whole, "tail")
+
+    @cached_property
+    def _whole(self) -> _Whole:
+        if self._generals:
+            raise NoClosedFormError(
+                f"This system's life has no formula in {listing(sorted(law.name for law in self._generals))}. "
+                "Give each general law with subs."
+            )
+        return _Whole(self._level._with(_recorder=None))
+
+    def _moment(self, order: int) -> sp.Expr:
+        if self._may_last:
+            return sp.oo
+        if self._terms is not None:
+            value = order * laplace(self._terms, sp.S.Zero, order - 1)
+            if self._serves(value):
+                return _without_surds(value)
+        value = order * self._whole.tail_integral(order - 1, sp.S.Zero)
+        return value if self._symbols else sp.Float(value.evalf(), 15)
+
+    def _serves(self, value: sp.Expr) -> bool:
+        """Say whether a sum of the terms' integrals is better than one integral of their sum."""
+        if value.has(Computed) or (self._is_in_floats and value.has(sp.Integral)):
+            return False
+        # A numeric function would lose its digits where a difference of rates in a denominator is small.
+        divisors = (power.base for power in value.atoms(sp.Pow) if power.exp.is_negative and power.free_symbols)
+        return self._level._recorder is None or bool(self._generals) or not any(map(subtracts, divisors))
+
+    def _quantile(self, p: sp.Expr) -> None:
+        if self._may_last and p.is_number and p != 0 and not (self._symbols or self._generals):
+            ever = self._cdf_function().limit().values[0]
+            if math.isclose(p, ever, rel_tol=1e-13):
+                raise ModelError(f"{ever:g} is the probability that this system ever fails. Ask for a lower quantile.")
+
+    def _survival_function(self) -> Chance:  # type: ignore[override]
+        return Chance(self._level._assembly, self._level._up)
+
+    def _cdf_function(self) -> Chance:  # type: ignore[override]
+        return Chance(self._level._assembly, self._level._down)
+
+    def _pdf_function(self) -> Density:  # type: ignore[override]
+        return Density(self._level._assembly, self._level._up)
+
+    def _hazard_function(self) -> TimeFunction:
+        return Hazard(self._pdf_function(), self._survival_function())
+
+    def __repr__(self) -> str:
+        return f"<time until a system is below level {self._level._number}>"
+
+
+def _without_surds(value: sp.Expr) -> sp.Expr:
+    """Cancel the square roots that conjugate poles leave in a number."""
+    surds = {power for power in value.atoms(sp.Pow) if power.base.is_Rational and abs(power.exp) == sp.S.Half}
+    is_simple = value.is_number and not value.atoms(sp.Function, sp.Integral) and size(value) < _MOST_TO_RATIONALISE
+    if not (is_simple and 0 < len(surds) <= 2):
+        return value
+    return min(value, sp.Add(*(sp.expand(sp.radsimp(term)) for term in sp.Add.make_args(value))), key=size)
+
+
+@dataclass(frozen=True)
+class _Whole(Source):
+    """The reliability of a level that is sure to fail, known by its values alone."""
+
+    level: Level
+
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        return set(self.level._symbols)
+
+    @cached_property
+    def may_jump(self) -> bool:
+        assembly = self.level._assembly
+        lives = (assembly.components[c].life(grade) for c, grade in assembly.thresholds(self.level._up))
+        return any(source.may_jump for life in lives for source in life._survival.sources)
+
+    def xreplace(self, values: Mapping[sp.Symbol, sp.Expr]) -> _Whole:
+        plain = {symbol: value.replace(Kept, lambda x: x) for symbol, value in values.items()}
+        return replace(self, level=self.level._substituted(Substitution(plain, floats=set(plain))))
+
+    def tail_integral(self, power: int, z: sp.Expr) -> sp.Expr:
+        symbols = self.level.parameters
+        return Computed.by(_Area(self, symbols, power), z, *symbols)
+
+    def signal(self, side: Side) -> Signal:
+        return _LifeSignal(Life(self.level), side == "increment")
+
+
+@dataclass(frozen=True)
+class _Area:
+    """The integral of t**power * exp(-z*t) * R(t), as a function of z and the symbols."""
+
+    source: _Whole
+    symbols: tuple[sp.Symbol, ...]
+    power: int
+    name = "integral_of_reliability"
+
+    def __call__(self, *arguments: float) -> float:
+        return _area(self, arguments)
+
+
+@lru_cache(maxsize=256)
+def _area(area: _Area, arguments: tuple[float, ...]) -> float:
+    z, *values = arguments
+    point = {symbol: exact(value, symbol.name) for symbol, value in zip(area.symbols, values, strict=True)}
+    source = area.source.xreplace(point) if point else area.source
+    with np.errstate(all="ignore"):
+        found = signal_of(Terms.of(source, "tail").times_power(area.power)).transformed(np.array([z], complex))
+    value, error = float(found.values[0].real), float(found.errors[0])
+    if not error < value and (value, error) != (0, 0):
+        raise ModelError(
+            f"The moment of order {area.power + 1} of this system's life is infinite, or its tail is too heavy to "
+            "integrate. Use a quantile of time_to_failure(), or the reliability."
+        )
+    if error > _ALLOWED_ERROR * value:
+        message = f"A moment of this system's life may be off by {error / value:.1e} of its value."
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return value
+
+
+@dataclass(frozen=True, eq=False)
+class _LifeSignal(Signal):
+    """A life's survival function, or with `is_measure` its density and point masses."""
+
+    life: Life
+    is_measure: bool
+
+    @cached_property
+    def _function(self) -> Chance | Density:
+        return self.life._pdf_function() if self.is_measure else self.life._survival_function()
+
+    def wide(self, elapsed: Floats, before: bool = False, origin: Floats | float = 0.0) -> Wide:
+        times = np.asarray(origin + elapsed) * (_JUST_BEFORE if before else 1)
+        values, errors, _ = self._function.values(times.ravel(), _TOLERANCE)
+        return Wide(values.reshape(times.shape), 0.0, errors.reshape(times.shape))
+
+    def masses(self, horizon: float) -> tuple[Floats, Floats]:
+        if not self.is_measure:
+            return super().masses(horizon)
+        cdf = self.life._cdf_function()
+        times = np.append(0.0, cdf.jumps(horizon))
+        after, before = (cdf.values(times * factor, _TOLERANCE).values for factor in (1, _JUST_BEFORE))
+        weights = after - np.where(times > 0, before, 0)
+        return times[weights > 0], weights[weights > 0]
+
+    def breaks(self, horizon: float) -> Floats:
+        return self._function.breaks(horizon)

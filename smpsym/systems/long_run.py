@@ -1,0 +1,120 @@
+"""A system's long run, from those of its components."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+
+import sympy as sp
+
+from smpsym.algebra.expressions.short_forms import cost, size
+from smpsym.algebra.linear.arithmetic import Arithmetic, Infinite
+from smpsym.algebra.linear.elimination import Value, total
+from smpsym.engines.renewal.long_run import failures
+from smpsym.errors import ModelError, TooLargeError, listing
+from smpsym.systems.assembly import Assembled, Assembly
+from smpsym.systems.component import Component
+from smpsym.systems.decision_diagram import Band
+from smpsym.systems.formulas import factored
+
+_LARGEST_FORMULA_TO_RIVAL = 120
+
+
+class LongRun:
+    """The long-run probabilities and frequencies of events, in one type of number. None means zero."""
+
+    def __init__(self, assembly: Assembly, arithmetic: Arithmetic) -> None:
+        self._assembly, self._arithmetic = assembly, arithmetic
+        self._regimes = cache(lambda component: component.model._fate.regimes(arithmetic))
+        self.share = cache(self._share)
+
+    def _share(self, band: Band) -> Value | None:
+        component = self._assembly.components[band.component]
+        states = component.between(band.low, band.high)
+        return total(regime.share(states) for regime in self._regimes(component))
+
+    def chances(self, events: Sequence[int]) -> list[Value | None]:
+        return self._assembly.diagram.chances(events, self.share, self._arithmetic.lift(sp.S.One))
+
+    def frequency(self, event: int) -> Value | None:
+        """Return how often an event ends: the falls of each component while it is decisive."""
+        pivots = self._assembly.pivots(event)
+        falls = (self._falls(self._assembly.components[c], grade) for c, grade in pivots)
+        pairs = zip(falls, self.chances(list(pivots.values())), strict=True)
+        return total(rate * chance for rate, chance in pairs if rate is not None and chance is not None)
+
+    def _falls(self, component: Component, grade: int) -> Value | None:
+        below = component.between(0, grade)
+        return total(regime.per_time(failures(below, regime)) for regime in self._regimes(component))
+
+
+def probabilities(owner: Assembled, events: Sequence[int]) -> list[sp.Expr]:
+    """Return the long-run fraction of time for which each event holds."""
+    _refuse_lockstep(owner._assembly, events, lambda component: component.oscillates)
+    together = partial(_results, owner, lambda run: run.chances(events))
+    if owner._recorder or not (owner._symbols or owner._generals):
+        return together()
+
+    @cache
+    def share(band: Band) -> sp.Expr:
+        return _results(owner, lambda run: [run.share(band)])[0]
+
+    try:
+        blocks = [factored(owner._assembly.diagram, event, share) for event in events]
+    except TooLargeError:
+        return together()
+    if max(map(size, blocks)) > _LARGEST_FORMULA_TO_RIVAL and len(owner._symbols) > 4:
+        return blocks
+    return [min(pair, key=cost) for pair in zip(together(), blocks, strict=True)]
+
+
+def failure_frequency(owner: Assembled, up: int) -> sp.Expr:
+    """Return how often the event `up` ends, per unit time."""
+    _refuse_lockstep(owner._assembly, [up], lambda component: bool(component.timetables))
+    return _results(owner, lambda run: [run.frequency(up)])[0]
+
+
+def mean_spell(owner: Assembled, up: int, side: int) -> sp.Expr:
+    """Return the time for which the event `side` holds, per end of the event `up`."""
+    assembly = owner._assembly
+    _refuse_lockstep(assembly, [up], lambda component: bool(component.timetables))
+    if split := _those(assembly, [up], lambda component: len(component.model._fate.endings) > 1):
+        raise ModelError(
+            f"The components {listing(split)} can each end up in several ways, so the system has no one mean "
+            "up time or down time. Use steady_availability() and failure_frequency()."
+        )
+
+    def compute(run: LongRun) -> list[Value | None]:
+        frequency, (share,) = run.frequency(up), run.chances([side])
+        if frequency is None:
+            raise ModelError("In the long run this level neither fails nor is restored. Without repair, use mttf().")
+        return [None if share is None else share / frequency]
+
+    return _results(owner, compute)[0]
+
+
+def _results(owner: Assembled, compute: Callable[[LongRun], list[Value | None]]) -> list[sp.Expr]:
+    def with_zeros(arithmetic: Arithmetic) -> list[Value]:
+        found = compute(LongRun(owner._assembly, arithmetic))
+        return [arithmetic.lift(sp.S.Zero) if value is None else value for value in found]
+
+    try:
+        return owner._evaluator.results(with_zeros)
+    except Infinite:
+        raise ModelError("A component's mean stay diverges. Use the availability at a late time.") from None
+
+
+def _those(assembly: Assembly, events: Sequence[int], test: Callable[[Component], bool]) -> list[object]:
+    """Return the names of the components that matter to some events and pass a test."""
+    passes = cache(test)
+    places = sorted({band.component for band in assembly.diagram.bands(events)})
+    return [assembly.names[place] for place in places if passes(assembly.components[place])]
+
+
+def _refuse_lockstep(assembly: Assembly, events: Sequence[int], is_timed: Callable[[Component], bool]) -> None:
+    """The time average of a product is the product of the averages only if at most one factor keeps oscillating."""
+    if len(timed := _those(assembly, events, is_timed)) > 1:
+        raise ModelError(
+            f"The components {listing(timed)} keep to fixed timetables, so they can stay in step for "
+            "ever, and the long run does not follow from their own. Use the availability curve, or one Model for them."
+        )
