@@ -15,7 +15,7 @@ from smpsym.declarations.declaration import Declaration
 from smpsym.declarations.generic import GenericDeclaration
 from smpsym.declarations.jumps import JumpDeclaration
 from smpsym.declarations.matrices import KernelDeclaration, TransformDeclaration
-from smpsym.kernels.transitions import Racer
+from smpsym.kernels.transitions import Transition
 from smpsym.laws.captions import law_caption
 
 _MAX_ENTRY_PARTS = 30
@@ -59,7 +59,7 @@ def _branching(declaration: Declaration, chances: Mapping[int, sp.Expr], holding
     return Exits({j: [_formula(declaration, chance)] for j, chance in chances.items() if chance != 0}, holding)
 
 
-def _clock(racer: Racer) -> Caption:
+def _clock(racer: Transition) -> Caption:
     """Return a clock's law, after its name if it keeps running."""
     return law_caption(racer.law) if racer.name is None else f"{racer.name}: " + law_caption(racer.law)
 

@@ -18,10 +18,10 @@ from smpsym.algebra.piecewise.terms import Terms
 from smpsym.declarations.declaration import Declaration, about
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.kernels.kernel import Kernel, row_of
-from smpsym.kernels.regenerative.enabling import Stay, stays_of
+from smpsym.kernels.regenerative.enabling import EnabledState, stays_of
 from smpsym.kernels.regenerative.kernel import is_only_numeric, running_kernel
 from smpsym.kernels.states import MAX_STATES, States, require_hashable
-from smpsym.kernels.transitions import Clock, Racer, rates_of
+from smpsym.kernels.transitions import Clock, Transition, rates_of
 from smpsym.laws.checks import parameter, probabilities
 from smpsym.laws.law import Law
 from smpsym.laws.neighbours import as_law, is_law
@@ -35,7 +35,7 @@ MAX_LABEL_PARTS = 20_000_000
 
 @dataclass(frozen=True, eq=False)
 class ClockDeclaration(Declaration):
-    races: tuple[tuple[Racer, ...], ...]
+    races: tuple[tuple[Transition, ...], ...]
 
     def expressions(self) -> Iterable[sp.Expr]:
         return (weight for race in self.races for racer in race for weight in racer.branches.values())
@@ -51,7 +51,7 @@ class ClockDeclaration(Declaration):
         return replace(self, has_floats=self.floats_after(substitution), races=tuple(races))
 
     @cached_property
-    def _checked(self) -> tuple[list[list[Racer]], bool]:
+    def _checked(self) -> tuple[list[list[Transition]], bool]:
         """The races without their impossible branches, and whether some branches are only assumed to sum to 1."""
         races, assumed = [], False
         for state, race in zip(self.states, self.races, strict=True):
@@ -62,12 +62,12 @@ class ClockDeclaration(Declaration):
                     weights, open_sum = probabilities(list(branches.values()), self.has_floats, what)
                     branches = {j: weight for j, weight in zip(branches, weights, strict=True) if weight != 0}
                     assumed = assumed or open_sum
-                checked.append(Racer(law, branches, name))
+                checked.append(Transition(law, branches, name))
             races.append(checked)
         return races, assumed
 
     @cached_property
-    def _stays(self) -> dict[int, Stay]:
+    def _stays(self) -> dict[int, EnabledState]:
         return stays_of(self.states, self._checked[0])
 
     @cached_property
@@ -83,7 +83,7 @@ class ClockDeclaration(Declaration):
         single = Kernel(self.states, tuple(map(self._row, self.states, races)), assumed)
         return running_kernel(single, stays, self.inexact)
 
-    def _row(self, state: Hashable, race: list[Racer]) -> AnyRow:
+    def _row(self, state: Hashable, race: list[Transition]) -> AnyRow:
         laws = [racer.law for racer in race]
         if all(law._rate is not None for law in laws):
             return MarkovRow(rates_of(race))
@@ -96,7 +96,7 @@ class ClockDeclaration(Declaration):
                     exits.setdefault(j, []).append(ringing.scaled(weight))
             return row_of({j: Terms.total(measures) for j, measures in exits.items()}, all_running(laws))
 
-    def _refuse_ties(self, state: Hashable, race: list[Racer]) -> None:
+    def _refuse_ties(self, state: Hashable, race: list[Transition]) -> None:
         tie = first_tie([racer.law for racer in race])
         if tie is not None:
             a, b = (self.states[next(iter(race[position].branches))] for position in tie[:2])
@@ -107,9 +107,9 @@ class ClockDeclaration(Declaration):
             )
 
 
-def _substituted(racer: Racer, substitution: Substitution) -> Racer:
+def _substituted(racer: Transition, substitution: Substitution) -> Transition:
     branches = {j: substitution.expression(weight) for j, weight in racer.branches.items()}
-    return Racer(substitution.law(racer.law), branches, racer.name)
+    return Transition(substitution.law(racer.law), branches, racer.name)
 
 
 class _Reader:
@@ -141,7 +141,7 @@ class _Reader:
             self.states.append(state)
         return self._numbers[state]
 
-    def _race(self, state: Hashable, clocks: Any) -> Iterator[Racer]:
+    def _race(self, state: Hashable, clocks: Any) -> Iterator[Transition]:
         names: set[str] = set()
         for law, target in clock_pairs(state, clocks):
             name = None
@@ -155,11 +155,13 @@ class _Reader:
             if self._branches > MAX_CLOCKS:
                 raise _too_large(f"{MAX_CLOCKS:,} clocks and branches", state)
             if not is_branched:
-                yield Racer(law, {self._number(target): sp.S.One}, name)
+                yield Transition(law, {self._number(target): sp.S.One}, name)
                 continue
             self._has_floats = self._has_floats or any(map(is_inexact, target.values()))
             what = f"In state {state!r}, a branch probability of {law!r}"
-            yield Racer(law, {self._number(j): parameter(weight, what, "any") for j, weight in target.items()}, name)
+            yield Transition(
+                law, {self._number(j): parameter(weight, what, "any") for j, weight in target.items()}, name
+            )
 
     def _check_clock(self, state: Hashable, clock: Clock, listed: set[str]) -> None:
         if clock.name in listed:

@@ -18,7 +18,7 @@ from smpsym.errors import ModelError
 from smpsym.inversion.bromwich.line import Line
 from smpsym.inversion.closed_form.balls import Imprecise, ball_of, precisions
 from smpsym.inversion.estimate import Tolerance, limit_of
-from smpsym.inversion.system import System
+from smpsym.inversion.system import TransformSystem
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform
 from smpsym.numerics.signals.pieces import Piece, Superposition
 from smpsym.numerics.signals.signal import Signal
@@ -71,7 +71,7 @@ class _Undelayed(Signal):
 
     @cached_property
     def _line(self) -> Line:
-        return Line(System.of_signal(self))
+        return Line(TransformSystem.of_signal(self))
 
     def transformed(self, z: Complexes) -> Transform:
         return _evaluated(self._density, z)

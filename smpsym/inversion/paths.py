@@ -13,7 +13,7 @@ import numpy as np
 
 from smpsym.algebra.linear.elimination import Factorisation, SparseSystem, eliminate
 from smpsym.errors import TooLargeError
-from smpsym.inversion.system import Measures, Rates, System
+from smpsym.inversion.system import Measures, Rates, TransformSystem
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.signals.signal import Signal
 
@@ -24,7 +24,7 @@ _NEGLIGIBLE_WEIGHT = 1e-40
 _ZERO = np.zeros(1)
 
 
-def support(system: System) -> tuple[float, float]:
+def support(system: TransformSystem) -> tuple[float, float]:
     """Return two times outside which the solution is zero."""
     rows = system.resolvent.rows
 
@@ -50,7 +50,7 @@ def support(system: System) -> tuple[float, float]:
     return first, math.inf if system.integrations else max(latest.values(), default=0.0)
 
 
-def initial_value(system: System) -> float:
+def initial_value(system: TransformSystem) -> float:
     """Return the solution at time 0, from what takes no time."""
     if system.integrations > 1:
         return 0.0
@@ -67,7 +67,7 @@ def initial_value(system: System) -> float:
     return total
 
 
-def starts_singular(system: System) -> bool:
+def starts_singular(system: TransformSystem) -> bool:
     """Say whether some forcing is infinite at time 0, so that a convolution with it need not vanish there."""
     return not system.integrations and any(math.isinf(_value_at_zero(b)) for b in system.forcing.values())
 
@@ -80,7 +80,7 @@ def _mass_at_zero(entry: Signal | float) -> float:
     return float(entry.masses(0.0)[1].sum()) if isinstance(entry, Signal) else 0.0
 
 
-def _instant_part(system: System) -> Factorisation:
+def _instant_part(system: TransformSystem) -> Factorisation:
     rows = system.resolvent.rows
     entries = [{j: mass for j, exit in row.exits.items() if (mass := _mass_at_zero(exit))} for row in rows]
     leaks = [
@@ -90,7 +90,7 @@ def _instant_part(system: System) -> Factorisation:
     return eliminate(SparseSystem(entries, [1.0] * len(rows), list(leaks)))
 
 
-def _arrivals(system: System, horizon: float) -> Iterator[tuple[float, dict[int, float]]]:
+def _arrivals(system: TransformSystem, horizon: float) -> Iterator[tuple[float, dict[int, float]]]:
     """Yield, in order, the times that point masses alone lead to, and the weight of each unknown then."""
     instant = _instant_part(system)
     masses = [
@@ -127,7 +127,7 @@ def _too_many_masses() -> TooLargeError:
     )
 
 
-def point_masses(system: System, horizon: float) -> tuple[Floats, Floats]:
+def point_masses(system: TransformSystem, horizon: float) -> tuple[Floats, Floats]:
     """Return the times and weights of the solution's point masses, before any integration."""
     forcing = {i: b.masses(horizon) for i, b in system.forcing.items() if isinstance(b, Signal)}
     found: dict[float, float] = defaultdict(float)
@@ -142,7 +142,7 @@ def point_masses(system: System, horizon: float) -> tuple[Floats, Floats]:
     return times, weights
 
 
-def jump_times(system: System, horizon: float) -> Floats:
+def jump_times(system: TransformSystem, horizon: float) -> Floats:
     """Return the first few thousand times in (0, horizon] at which the solution may jump."""
     found: set[float] = set()
     for now, visits in islice(_arrivals(system, horizon), _MOST_LISTED_TIMES):
@@ -156,7 +156,7 @@ def jump_times(system: System, horizon: float) -> Floats:
     return np.array(sorted(time for time in found if 0 < time <= horizon))
 
 
-def rough_times(system: System, horizon: float) -> Floats:
+def rough_times(system: TransformSystem, horizon: float) -> Floats:
     """Return the times in (0, horizon] at which the solution is least smooth: sums of a few breaks."""
     events = system.events(horizon)
     found = np.union1d(events, jump_times(system, horizon))

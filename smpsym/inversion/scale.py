@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from smpsym.inversion.system import Rates, System
+from smpsym.inversion.system import Rates, TransformSystem
 from smpsym.numerics.arrays import Floats
 
 _TIMES: Floats = np.exp2(np.arange(-200.0, 201.0))
 _SETTLED = 0.05
 
 
-def time_scale(system: System) -> float:
+def time_scale(system: TransformSystem) -> float:
     """Return the time within which the solution, smoothed by its transform, makes half of its changes."""
     with np.errstate(all="ignore"):
         stays = _stays(system)
@@ -25,7 +25,7 @@ def time_scale(system: System) -> float:
     return max(stays)
 
 
-def _changes(system: System, times: Floats) -> Floats:
+def _changes(system: TransformSystem, times: Floats) -> Floats:
     """Return how much the smoothed solution changes from each time to the next, beyond its noise."""
     z = (1 / times).astype(complex)
     values, errors = system.transformed(z)
@@ -36,7 +36,7 @@ def _changes(system: System, times: Floats) -> Floats:
     return np.where(changes > noise[1:] + noise[:-1], changes, 0)
 
 
-def _stays(system: System) -> list[float]:
+def _stays(system: TransformSystem) -> list[float]:
     """Return a typical duration for each entry of the equation."""
     found = [1 / row.total for row in system.resolvent.rows if isinstance(row, Rates) and row.total]
     for signal in system.signals:

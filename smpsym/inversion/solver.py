@@ -19,7 +19,7 @@ from smpsym.inversion.closed_form import formula_values
 from smpsym.inversion.estimate import Estimate, Method, Tolerance, improves, limit_of, unknown
 from smpsym.inversion.paths import initial_value, starts_singular, support
 from smpsym.inversion.scale import time_scale
-from smpsym.inversion.system import System
+from smpsym.inversion.system import TransformSystem
 from smpsym.inversion.uniformised import uniformised_values
 from smpsym.numerics.arrays import TINY, Floats
 from smpsym.numerics.signals.signal import Signal
@@ -85,8 +85,8 @@ class Solver:
     complement: Terms | None = None
 
     @cached_property
-    def system(self) -> System:
-        return System.of(self.equation)
+    def system(self) -> TransformSystem:
+        return TransformSystem.of(self.equation)
 
     @cached_property
     def line(self) -> Line:

@@ -169,7 +169,7 @@ def _leak(row: Measures, exits: list[Transform], z: Complexes) -> Transform:
 
 
 @dataclass(eq=False)
-class System:
+class TransformSystem:
     """A numeric equation. The forcing of a Markov row is its weight."""
 
     resolvent: Resolvent
@@ -178,19 +178,19 @@ class System:
     _events: tuple[float, Floats] = field(default=(0.0, np.empty(0)), init=False)
 
     @staticmethod
-    def of(equation: Equation) -> System:
+    def of(equation: Equation) -> TransformSystem:
         resolvent = _resolvent(tuple(map(_kernel_of, equation.rows)), tuple(equation.start.items()))
         forcing = {
             i: float_of(row.weight) if isinstance(row, MarkovRow) else signal_of(row.forcing)
             for i, row in enumerate(equation.rows)
             if row.is_forced
         }
-        return System(resolvent, forcing, equation.integrations)
+        return TransformSystem(resolvent, forcing, equation.integrations)
 
     @staticmethod
-    def of_signal(signal: Signal) -> System:
+    def of_signal(signal: Signal) -> TransformSystem:
         """Return the equation x = signal."""
-        return System(Resolvent([Measures({}, _UNKNOWN, _UNKNOWN)], {0: 1.0}), {0: signal})
+        return TransformSystem(Resolvent([Measures({}, _UNKNOWN, _UNKNOWN)], {0: 1.0}), {0: signal})
 
     @cached_property
     def signals(self) -> list[Signal]:
@@ -232,7 +232,7 @@ class System:
         atomic = None if self.integrations else self.atomic(horizon)
         return whole if atomic is None else whole.plus(atomic.transformed(z).times(-1))
 
-    def atomic(self, horizon: float) -> System | None:
+    def atomic(self, horizon: float) -> TransformSystem | None:
         """Return the equation of the solution's point masses up to a time; None if its forcing has none."""
         forcing = {i: _masses_of(signal, horizon) for i, signal in self.forcing.items() if isinstance(signal, Signal)}
         forcing = {i: masses for i, masses in forcing.items() if len(masses.times)}
@@ -242,7 +242,7 @@ class System:
         for row in self.resolvent.rows:
             exits = {j: _masses_of(exit, horizon) for j, exit in row.exits.items() if isinstance(exit, Signal)}
             rows.append(Measures({j: exit for j, exit in exits.items() if len(exit.times)}, _UNKNOWN, _UNKNOWN))
-        return System(Resolvent(rows, self.resolvent.start), forcing)
+        return TransformSystem(Resolvent(rows, self.resolvent.start), forcing)
 
 
 def _masses_of(signal: Signal, horizon: float) -> Superposition:

@@ -8,7 +8,7 @@ import numpy as np
 
 from smpsym.errors import TooLargeError
 from smpsym.inversion.estimate import Tolerance, better
-from smpsym.inversion.system import Rates, System
+from smpsym.inversion.system import Rates, TransformSystem
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.markov.uniformisation import Transient
 from smpsym.numerics.wide import Wide
@@ -23,7 +23,7 @@ _WORK_PER_ELIMINATION_STEP = 5 * 10**4
 _WORK_AS_LAST_RESORT = 2 * 10**9
 
 
-def uniformised_values(system: System, times: Floats, tolerance: Tolerance, if_cheap: bool) -> Wide | None:
+def uniformised_values(system: TransformSystem, times: Floats, tolerance: Tolerance, if_cheap: bool) -> Wide | None:
     """Return the solution at the times that are within reach; None unless the chain is Markov.
 
     With `if_cheap`, only where that is less work than the transform.
@@ -53,7 +53,7 @@ def values_within(transient: Transient, times: Floats, tolerance: Tolerance, aff
     return better(found[wanting], transient.values(times[wanting], affordable, far_tail=True)).placed(wanting, found)
 
 
-def _transient(system: System, rows: list[Rates]) -> Transient:
+def _transient(system: TransformSystem, rows: list[Rates]) -> Transient:
     """Return the chain with one more state, in which it is lost."""
     from scipy.sparse import csr_array
 

@@ -25,35 +25,35 @@ Key = TypeVar("Key", bound=Hashable)
 
 
 @dataclass(frozen=True)
-class Ending:
+class ErgodicClass:
     """A closed class of regeneration states, or (`at_rest`) one state that is never left again."""
 
     members: tuple[int, ...]
     at_rest: bool
 
 
-class Fate:
+class ErgodicDecomposition:
     """The endings that can be reached from a start. They depend on the graph alone."""
 
     def __init__(self, kernel: Kernel, start: Mapping[int, sp.Expr]) -> None:
         self.kernel, self.start = kernel, start
-        self.endings: list[Ending] = []
+        self.endings: list[ErgodicClass] = []
         self.passing: list[int] = []
         rows = kernel.rows
         for members in communicating_classes(start, lambda i: rows[i].targets):
             rests_elsewhere = kernel.rests(members[0]).keys() - {members[0]}
             if is_closed(kernel, members, lambda i: rows[i].targets) and not rests_elsewhere:
-                self.endings.append(Ending(tuple(members), at_rest=rows[members[0]].never_leaves != 0))
+                self.endings.append(ErgodicClass(tuple(members), at_rest=rows[members[0]].never_leaves != 0))
             else:
                 self.passing += members
         self.passing.sort()
-        resting = (Ending((j,), at_rest=True) for i in self.passing for j in kernel.rests(i))
+        resting = (ErgodicClass((j,), at_rest=True) for i in self.passing for j in kernel.rests(i))
         self.endings = list(dict.fromkeys([*self.endings, *resting]))
 
-    def regimes(self, arithmetic: Arithmetic) -> list[Regime]:
+    def regimes(self, arithmetic: Arithmetic) -> list[StationaryRegime]:
         """Return the long run of each ending, in one type of number."""
         pairs = zip(self.endings, self._probabilities(arithmetic), strict=True)
-        return [Regime(self.kernel, ending, probability, arithmetic) for ending, probability in pairs]
+        return [StationaryRegime(self.kernel, ending, probability, arithmetic) for ending, probability in pairs]
 
     def _probabilities(self, arithmetic: Arithmetic) -> list[Value]:
         lift = arithmetic.lift
@@ -83,7 +83,7 @@ class Fate:
 
 
 @dataclass(frozen=True, eq=False)
-class Regime:
+class StationaryRegime:
     """The long run of one ending, which is reached with `probability`.
 
     `weights`, `times` and `moves` share one arbitrary scale, a cycle; divided by `length` they are per
@@ -91,7 +91,7 @@ class Regime:
     """
 
     kernel: Kernel
-    ending: Ending
+    ending: ErgodicClass
     probability: Value
     arithmetic: Arithmetic
 

@@ -31,7 +31,7 @@ class Kernel:
     """A row for each state, with no forcing. `assumed` says that some row is only assumed to sum to 1.
 
     A row describes a period, from one regeneration to the next. Here a period is one stay in one state.
-    Where clocks keep running a period spans several states, and `RunningKernel` overrides what differs.
+    Where clocks keep running a period spans several states, and `RegenerativeKernel` overrides what differs.
     """
 
     states: States

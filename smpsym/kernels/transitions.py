@@ -50,7 +50,7 @@ class Clock:
         return f"Clock({self.name!r}, {self.law!r})"
 
 
-class Racer(NamedTuple):
+class Transition(NamedTuple):
     """One clock of a state, and the probabilities of the states that its ringing leads to.
 
     One with a `name` keeps its age when another rings and leads to a state that lists that name.
@@ -66,7 +66,7 @@ class Racer(NamedTuple):
         return repr(self.law if self.name is None else Clock(self.name, self.law))
 
 
-def rates_of(race: Iterable[Racer]) -> dict[int, sp.Expr]:
+def rates_of(race: Iterable[Transition]) -> dict[int, sp.Expr]:
     """Return the rate at which exponential clocks lead to each state."""
     rates: dict[int, sp.Expr] = {}
     for law, branches, _ in race:

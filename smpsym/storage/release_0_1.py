@@ -155,7 +155,16 @@ MOVED = {
     "processes.systems.structure": "systems.structure",
     "processes.systems.system": "systems.system",
 }
-RENAMED: dict[str, str] = {}
+RENAMED = {
+    "model.interval.Interval": "engines.renewal.interval_reliability.IntervalReliability",
+    "model.racers.Racer": "kernels.transitions.Transition",
+    "model.regimes.Ending": "kernels.ergodic.ErgodicClass",
+    "model.regimes.Fate": "kernels.ergodic.ErgodicDecomposition",
+    "model.running.kernel.RunningKernel": "kernels.regenerative.kernel.RegenerativeKernel",
+    "model.running.period.Period": "kernels.regenerative.cycle.RegenerationCycle",
+    "model.running.stays.Stay": "kernels.regenerative.enabling.EnabledState",
+    "model.running.twofold.Twofold": "kernels.regenerative.stable_integral.StableIntegral",
+}
 
 
 class _StandIn(ModuleType):

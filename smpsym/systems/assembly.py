@@ -19,7 +19,7 @@ from smpsym.laws.law import Immutable
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
 from smpsym.systems.component import Component
-from smpsym.systems.decision_diagram import Band, Diagram
+from smpsym.systems.decision_diagram import Diagram, GradeRange
 from smpsym.systems.formulas import expanded
 from smpsym.systems.structure import Logic
 
@@ -36,12 +36,12 @@ class Assembly:
     def diagram(self) -> Diagram:
         return self.logic.diagram
 
-    def curve(self, band: Band) -> Solution:
+    def curve(self, band: GradeRange) -> Solution:
         return self.components[band.component].curve(band.low, band.high)
 
     def from_grade(self, component: int, grade: int) -> Solution:
         """Return the curve of a component's being at a grade or better."""
-        return self.curve(Band(component, grade, self.diagram.sizes[component]))
+        return self.curve(GradeRange(component, grade, self.diagram.sizes[component]))
 
     def terms(self, event: int, budget: int) -> Terms | None:
         return expanded(self.diagram, event, lambda place, grade: self.components[place].terms(grade), budget)

@@ -21,7 +21,7 @@ from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance
 from smpsym.inversion.function import Solution, TimeFunction
 from smpsym.numerics.arrays import EPS, TINY, Floats, chunks
 from smpsym.systems.assembly import Assembly
-from smpsym.systems.decision_diagram import Band
+from smpsym.systems.decision_diagram import GradeRange
 from smpsym.systems.formulas import factored
 
 MAX_TERM_PRODUCTS = 3_000
@@ -123,7 +123,7 @@ class Chance(_Combination):
     def _by_differences(self, read: Reader, one: Value) -> Value | None:
         """Combine the curves of "this grade or better" alone, which are fewer and often explicit."""
 
-        def share(band: Band) -> Value:
+        def share(band: GradeRange) -> Value:
             component, low, high = band
             reached = read(self.assembly.from_grade(component, low)) if low else one
             is_top = high == self.assembly.diagram.sizes[component]

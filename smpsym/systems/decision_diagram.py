@@ -15,7 +15,7 @@ MAX_VECTORS = 200_000
 NEVER, ALWAYS = 0, 1
 
 
-class Band(NamedTuple):
+class GradeRange(NamedTuple):
     """The event that a component's grade, the rank of its state from the worst, is in range(low, high)."""
 
     component: int
@@ -105,16 +105,16 @@ class Diagram:
             waiting += new
         return sorted(found - {NEVER, ALWAYS})
 
-    def branches(self, node: int) -> list[tuple[Band, int]]:
+    def branches(self, node: int) -> list[tuple[GradeRange, int]]:
         """Return a node's children, each with the neighbouring grades that lead to it."""
         component, found, low = self.order[self.depths[node]], [], 0
         for child, run in groupby(self.children[node]):
             high = low + len(list(run))
-            found.append((Band(component, low, high), child))
+            found.append((GradeRange(component, low, high), child))
             low = high
         return found
 
-    def bands(self, events: Iterable[int]) -> list[Band]:
+    def bands(self, events: Iterable[int]) -> list[GradeRange]:
         """Return the bands that some events ask for."""
         return sorted({band for node in self.below(events) for band, _ in self.branches(node)})
 
@@ -123,7 +123,9 @@ class Diagram:
             event = self.children[event][grades[self.order[self.depths[event]]]]
         return event == ALWAYS
 
-    def chances(self, events: Sequence[int], share: Callable[[Band], Value | None], one: Value) -> list[Value | None]:
+    def chances(
+        self, events: Sequence[int], share: Callable[[GradeRange], Value | None], one: Value
+    ) -> list[Value | None]:
         """Return the events' probabilities from those of the bands, by sums of products alone. None means zero."""
         found: dict[int, Value | None] = {NEVER: None, ALWAYS: one}
         for node in self.below(events):

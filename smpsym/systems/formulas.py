@@ -11,10 +11,10 @@ from smpsym.algebra.expressions.short_forms import size
 from smpsym.algebra.linear.forms import MAX_FORMULA_SIZE
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import TooLargeError
-from smpsym.systems.decision_diagram import ALWAYS, NEVER, Band, Diagram
+from smpsym.systems.decision_diagram import ALWAYS, NEVER, Diagram, GradeRange
 
 
-def factored(diagram: Diagram, event: int, share: Callable[[Band], sp.Expr]) -> sp.Expr:
+def factored(diagram: Diagram, event: int, share: Callable[[GradeRange], sp.Expr]) -> sp.Expr:
     """Return an event's probability from its bands', with each independent block written once."""
 
     @cache

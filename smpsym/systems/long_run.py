@@ -14,7 +14,7 @@ from smpsym.engines.renewal.long_run import failures
 from smpsym.errors import ModelError, TooLargeError, listing
 from smpsym.systems.assembly import Assembled, Assembly
 from smpsym.systems.component import Component
-from smpsym.systems.decision_diagram import Band
+from smpsym.systems.decision_diagram import GradeRange
 from smpsym.systems.formulas import factored
 
 _LARGEST_FORMULA_TO_RIVAL = 120
@@ -28,7 +28,7 @@ class LongRun:
         self._regimes = cache(lambda component: component.model._fate.regimes(arithmetic))
         self.share = cache(self._share)
 
-    def _share(self, band: Band) -> Value | None:
+    def _share(self, band: GradeRange) -> Value | None:
         component = self._assembly.components[band.component]
         states = component.between(band.low, band.high)
         return total(regime.share(states) for regime in self._regimes(component))
@@ -56,7 +56,7 @@ def probabilities(owner: Assembled, events: Sequence[int]) -> list[sp.Expr]:
         return together()
 
     @cache
-    def share(band: Band) -> sp.Expr:
+    def share(band: GradeRange) -> sp.Expr:
         return _results(owner, lambda run: [run.share(band)])[0]
 
     try:

@@ -10,7 +10,7 @@ from scipy import special, stats
 import smpsym as sm
 from smpsym import Exponential, Fixed, Gamma, Model, Weibull
 from smpsym.inversion.bromwich.poles import decay_rate
-from smpsym.inversion.system import System
+from smpsym.inversion.system import TransformSystem
 
 
 def relatively(truth, rel=1e-9):
@@ -41,7 +41,7 @@ def test_the_dominant_pole_of_a_stiff_pair():
     model = Model.from_clocks({0: {1: Exponential(2 * lam)}, 1: {0: Exponential(1), 2: Exponential(lam)}}, down=[2])
     total = 1 + 3 * lam
     slow_root = 4 * lam**2 / (total + math.sqrt(total**2 - 8 * lam**2))
-    assert decay_rate(System.of(model.reliability._function.equation)) == relatively(slow_root, 1e-12)
+    assert decay_rate(TransformSystem.of(model.reliability._function.equation)) == relatively(slow_root, 1e-12)
 
 
 def test_the_hazard_is_right_where_the_reliability_underflows():

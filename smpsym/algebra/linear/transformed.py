@@ -25,7 +25,7 @@ class Roles(Protocol):
         """Note that the next solution is for this power of t."""
 
 
-class Witness(Arithmetic):
+class NamingArithmetic(Arithmetic):
     """An arithmetic that is told what its inputs are, so that a derivation can call them by name."""
 
     def roles(self, equation: Equation, z: sp.Expr) -> Roles:
@@ -39,7 +39,9 @@ class Witness(Arithmetic):
 
 def lift_mean(arithmetic: Arithmetic, value: sp.Expr, period: int, *states: int) -> Value:
     """Lift the mean time in one state, or the mean number of moves between two, in a period from a state."""
-    return arithmetic.mean(value, period, *states) if isinstance(arithmetic, Witness) else arithmetic.lift(value)
+    return (
+        arithmetic.mean(value, period, *states) if isinstance(arithmetic, NamingArithmetic) else arithmetic.lift(value)
+    )
 
 
 class Transformed:
@@ -50,7 +52,7 @@ class Transformed:
 
     def __init__(self, equation: Equation, arithmetic: Arithmetic, z: sp.Expr) -> None:
         self.equation, self.arithmetic, self.z = equation, arithmetic, z
-        self._roles = arithmetic.roles(equation, z) if isinstance(arithmetic, Witness) else None
+        self._roles = arithmetic.roles(equation, z) if isinstance(arithmetic, NamingArithmetic) else None
         system = SparseSystem([], [], [])
         for i, row in enumerate(equation.rows):
             entries, diagonal, leak = self._entries(i, row)

@@ -14,7 +14,7 @@ from smpsym.algebra.expressions.numbers import exact, is_inexact
 from smpsym.algebra.linear.equation import AnyRow, MarkovRow
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.analysis.parameters import rates_by_state
-from smpsym.declarations.clocks import ClockDeclaration, Racer
+from smpsym.declarations.clocks import ClockDeclaration, Transition
 from smpsym.declarations.declaration import Declaration
 from smpsym.errors import ModelError
 from smpsym.kernels.kernel import ABSORBING, Kernel, row_of
@@ -78,7 +78,7 @@ class ExposedDeclaration(Declaration):
             raise ModelError("lifetime does not take this model, whose clocks keep running across states.")
         failure = {len(self.load.states): sp.S.One}
         races = [
-            (*race, Racer(Exponential(rates[i]), failure)) if i in rates else race
+            (*race, Transition(Exponential(rates[i]), failure)) if i in rates else race
             for i, race in enumerate(self.load.races)
         ]
         return replace(self.load, states=self.states, races=(*races, ()))

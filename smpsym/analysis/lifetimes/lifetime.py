@@ -16,7 +16,7 @@ from smpsym.analysis.lifetimes.bound import RandomRateLaw
 from smpsym.analysis.lifetimes.exposed import ExposedDeclaration, declare_exposed
 from smpsym.engines.renewal.times import ModelLaw
 from smpsym.errors import ModelError, listing
-from smpsym.kernels.ergodic import Fate
+from smpsym.kernels.ergodic import ErgodicDecomposition
 from smpsym.laws.absorption import AbsorptionLaw
 from smpsym.laws.combined import Mixture
 from smpsym.laws.families import Exponential
@@ -91,7 +91,7 @@ class Lifetime(ModelLaw, AbsorptionLaw, RandomRateLaw):
         Exponential(0.0005)
         """
         rates = self._finite_rates("The small-load limit")
-        fate = Fate(self._declaration.load.kernel, self._model._start)
+        fate = ErgodicDecomposition(self._declaration.load.kernel, self._model._start)
 
         def compute(arithmetic: Arithmetic) -> list[Value]:
             values = []

@@ -18,8 +18,8 @@ from smpsym.algebra.piecewise.transform import laplace
 from smpsym.analysis.rewards.earnings import Amount, Earnings, Impulse
 from smpsym.errors import ModelError
 from smpsym.kernels.kernel import ABSORBING, Kernel, Move
-from smpsym.kernels.regenerative.cycle import Period
-from smpsym.kernels.regenerative.kernel import RunningKernel
+from smpsym.kernels.regenerative.cycle import RegenerationCycle
+from smpsym.kernels.regenerative.kernel import RegenerativeKernel
 
 Paid = TypeVar("Paid", bound=Impulse, covariant=True)
 Vector = Mapping[int, Value]
@@ -37,7 +37,7 @@ class Accrual(Generic[Paid]):
     states: tuple[Hashable, ...]
     rates: Mapping[int, sp.Expr]
     impulses: Mapping[Move, Paid]
-    periods: Mapping[int, Period] = field(default_factory=dict)
+    periods: Mapping[int, RegenerationCycle] = field(default_factory=dict)
 
     def rate(self, i: int) -> sp.Expr:
         return self.rates.get(i, sp.S.Zero)
@@ -105,7 +105,9 @@ def accrual_of(
     """Return a reward's accrual until one of the stops is entered."""
     kernel, earnings = kernel.stopped(stops), earnings.within(kernel, start, stops)
     rows = tuple(ABSORBING if i in stops else row for i, row in enumerate(kernel.rows))
-    periods = {i: p for i, p in kernel.periods.items() if i not in stops} if isinstance(kernel, RunningKernel) else {}
+    periods = (
+        {i: p for i, p in kernel.periods.items() if i not in stops} if isinstance(kernel, RegenerativeKernel) else {}
+    )
     return Accrual(rows, start, kernel.states, earnings.rates, earnings.impulses, periods)
 
 
@@ -149,7 +151,7 @@ class Sums:
                     parts.append(self._product(weight, after, *[rates.get(i)] * power))
         return total(parts)
 
-    def _within(self, period: Period, rates: Vector, lower: Sequence[Vector]) -> Iterator[Value | None]:
+    def _within(self, period: RegenerationCycle, rates: Vector, lower: Sequence[Vector]) -> Iterator[Value | None]:
         """Yield the parts of `source` under a running clock: each amount, times lower moments of all after it."""
         order, zero = len(lower) + 1, sp.S.Zero
         for a, presence in period.local.items():
@@ -165,7 +167,7 @@ class Sums:
                     if b in carrying:
                         yield self._product(paid * carrying[b] * time, self._ahead(period, (a, b), rates, rest))
 
-    def _ahead(self, period: Period, move: Move, rates: Vector, known: Sequence[Vector]) -> Value | None:
+    def _ahead(self, period: RegenerationCycle, move: Move, rates: Vector, known: Sequence[Vector]) -> Value | None:
         """Return the last of the known moments, from a move that the period's clock outlives."""
         if not known:
             return self.arithmetic.lift(sp.S.One)

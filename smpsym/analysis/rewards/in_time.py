@@ -25,7 +25,7 @@ from smpsym.inversion.closed_form import explicit_terms
 from smpsym.inversion.closed_form.layout import laid_out
 from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance
 from smpsym.inversion.function import Solution, TimeFunction
-from smpsym.kernels.ergodic import Fate
+from smpsym.kernels.ergodic import ErgodicDecomposition
 from smpsym.kernels.kernel import Kernel
 from smpsym.kernels.states import States
 from smpsym.numerics.arrays import EPS, Floats
@@ -173,8 +173,8 @@ class Variance(TimeFunction):
         return Outcome(np.maximum(values, 0), errors, square.methods | mean.methods), values > square.values / 2
 
     @cached_property
-    def _fate(self) -> Fate:
-        return Fate(Kernel(States(self.accrual.states), self.accrual.rows), self.accrual.start)
+    def _fate(self) -> ErgodicDecomposition:
+        return ErgodicDecomposition(Kernel(States(self.accrual.states), self.accrual.rows), self.accrual.start)
 
     @cached_property
     def _gain(self) -> sp.Expr:

@@ -15,7 +15,7 @@ from smpsym.algebra.piecewise.transform import laplace
 from smpsym.analysis.rewards.accrual import Accrual, Sums
 from smpsym.analysis.rewards.earnings import Amount, Earnings
 from smpsym.errors import ModelError, listing
-from smpsym.kernels.ergodic import Fate, Regime, summed
+from smpsym.kernels.ergodic import ErgodicDecomposition, StationaryRegime, summed
 
 # Up to so many different rates, each one's excess over the mean is summed from differences of rates.
 _MAX_RATES_TO_COMPARE = 100
@@ -23,7 +23,7 @@ _MAX_RATES_TO_COMPARE = 100
 _SAME_RATE = 1e-13
 
 
-def mean_rate(fate: Fate, earnings: Earnings, evaluator: Evaluator) -> sp.Expr:
+def mean_rate(fate: ErgodicDecomposition, earnings: Earnings, evaluator: Evaluator) -> sp.Expr:
     """Return the long-run earnings per unit time, averaged over the ways that the process may end up."""
     lasting = earnings.within(fate.kernel, (i for end in fate.endings if not end.at_rest for i in end.members))
     if huge := {move: amount for move, amount in lasting.impulses.items() if amount.moment(1).is_infinite}:
@@ -42,7 +42,7 @@ def mean_rate(fate: Fate, earnings: Earnings, evaluator: Evaluator) -> sp.Expr:
         raise _undecided("A mean stay or impulse is an integral that diverges", "rate") from None
 
 
-def _gain(regime: Regime, earnings: Earnings) -> Value:
+def _gain(regime: StationaryRegime, earnings: Earnings) -> Value:
     """Return the earnings per unit time within one regime."""
     lift = regime.arithmetic.lift
     rates = {earnings.rate(j) for j in regime.endless or regime.times}
@@ -55,18 +55,18 @@ def _gain(regime: Regime, earnings: Earnings) -> Value:
     return total([*earned, paid]) / regime.length
 
 
-def _times_by_rate(regime: Regime, earnings: Earnings) -> dict[sp.Expr, Value]:
+def _times_by_rate(regime: StationaryRegime, earnings: Earnings) -> dict[sp.Expr, Value]:
     return summed((earnings.rate(j), time) for j, time in regime.times.items())
 
 
-def _paid(regime: Regime, earnings: Earnings) -> Value | None:
+def _paid(regime: StationaryRegime, earnings: Earnings) -> Value | None:
     """Return the mean of the impulses in a cycle."""
     moves = regime.moves(lambda a, b: (a, b) in earnings.impulses) if earnings.impulses else {}
     counts = summed((earnings.impulses[move].moment(1), count) for move, count in moves.items())
     return total(regime.arithmetic.lift(mean) * count for mean, count in counts.items())
 
 
-def variance_rate(fate: Fate, accrual: Accrual[Amount], evaluator: Evaluator) -> sp.Expr:
+def variance_rate(fate: ErgodicDecomposition, accrual: Accrual[Amount], evaluator: Evaluator) -> sp.Expr:
     """Return the limit of the total's variance over t."""
     earnings = Earnings(accrual.rates, accrual.impulses)
     if any(amount.moment(2).is_infinite for amount in accrual.impulses.values()):
@@ -111,7 +111,7 @@ def _with_infinite_moment(accrual: Accrual[Amount], states: Collection[int], ord
     return [i for i, row in rows if laplace(row.survival, sp.S.Zero, order - 1) is sp.oo]
 
 
-def _cycle_variance(regime: Regime, accrual: Accrual[Amount], level: Collection[int]) -> Value | None:
+def _cycle_variance(regime: StationaryRegime, accrual: Accrual[Amount], level: Collection[int]) -> Value | None:
     """Return the second moment of a cycle's earnings less the gain times its length. `level` states add none."""
     members, reference = regime.ending.members, _reference(regime)
     by_rate = _excesses(regime, Earnings(accrual.rates, accrual.impulses))
@@ -122,7 +122,7 @@ def _cycle_variance(regime: Regime, accrual: Accrual[Amount], level: Collection[
     return total(weight * source for weight, source in sources if source is not None)
 
 
-def _reference(regime: Regime) -> int:
+def _reference(regime: StationaryRegime) -> int:
     """Return the state that ends a cycle. In floats it is the most visited, since long cycles cost digits."""
     if isinstance(regime.arithmetic, ProgramArithmetic):
         return regime.ending.members[0 if regime.arithmetic.start_last else -1]
@@ -130,7 +130,7 @@ def _reference(regime: Regime) -> int:
     return max(visits, key=visits.__getitem__)
 
 
-def _excesses(regime: Regime, earnings: Earnings) -> dict[sp.Expr, Value]:
+def _excesses(regime: StationaryRegime, earnings: Earnings) -> dict[sp.Expr, Value]:
     """Return each rate less the gain, in a way that keeps its digits if one rate has nearly all the time."""
     lift, times = regime.arithmetic.lift, _times_by_rate(regime, earnings)
     rates = dict.fromkeys(map(earnings.rate, (*regime.ending.members, *regime.times)))
@@ -142,7 +142,7 @@ def _excesses(regime: Regime, earnings: Earnings) -> dict[sp.Expr, Value]:
     return {rate: (ahead[rate] - paid) / regime.length for rate in rates}
 
 
-def _names(regime: Regime, states: Collection[int]) -> str:
+def _names(regime: StationaryRegime, states: Collection[int]) -> str:
     return listing(regime.kernel.states[j] for j in sorted(states))
 
 

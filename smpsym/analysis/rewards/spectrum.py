@@ -17,7 +17,7 @@ from smpsym.algebra.piecewise.terms import Terms
 from smpsym.analysis.rewards.accrual import Accrual
 from smpsym.analysis.rewards.atoms import Counter
 from smpsym.analysis.rewards.earnings import Amount
-from smpsym.inversion.system import Resolvent, System
+from smpsym.inversion.system import Resolvent, TransformSystem
 from smpsym.laws.signed import StandardNormal
 from smpsym.numerics.arrays import EPS, Complexes, chunks
 from smpsym.numerics.signals.vertical import OnVertical
@@ -43,7 +43,7 @@ class Spectrum:
 
     @cached_property
     def resolvent(self) -> Resolvent:
-        return System.of(self.accrual.equation.restricted(self.accrual.reached)).resolvent
+        return TransformSystem.of(self.accrual.equation.restricted(self.accrual.reached)).resolvent
 
     def work(self, without: Sequence[Counter]) -> int:
         """Return about the steps that one point takes."""

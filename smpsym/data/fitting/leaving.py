@@ -16,7 +16,7 @@ from smpsym.declarations.clocks import ClockDeclaration
 from smpsym.declarations.jumps import JumpDeclaration
 from smpsym.declarations.matrices import TimeMatrixDeclaration
 from smpsym.errors import ModelError, listing
-from smpsym.kernels.transitions import Racer
+from smpsym.kernels.transitions import Transition
 from smpsym.laws.general import MomentLaw
 from smpsym.laws.law import Law
 from smpsym.laws.races import all_running, winning
@@ -77,14 +77,14 @@ def is_open(law: Law, kept: Symbols) -> bool:
     return any(is_open(part, kept) for part in law._held(Law))
 
 
-def _racers(model: Model, i: int) -> tuple[Racer, ...]:
+def _racers(model: Model, i: int) -> tuple[Transition, ...]:
     """Return a state's clocks, if it has such. One holding law for all jumps is a clock with branches."""
     declaration = model._declaration
     if isinstance(declaration, ClockDeclaration):
         return declaration.races[i]
     if isinstance(declaration, JumpDeclaration) and len(laws := set(declaration.holding[i].values())) == 1:
         chances = declaration.entries[i]
-        return () if any(chance.has(TIME) for chance in chances.values()) else (Racer(laws.pop(), chances),)
+        return () if any(chance.has(TIME) for chance in chances.values()) else (Transition(laws.pop(), chances),)
     return ()
 
 
@@ -103,7 +103,7 @@ def _markov(row: MarkovRow, kept: Symbols) -> Leaving:
     return Leaving(Terms.exponential(sp.Add(*rates.values())), {}, dict.fromkeys(left_out, sp.S.One) | rates, left_out)
 
 
-def _race(racers: tuple[Racer, ...], kept: Symbols) -> Leaving:
+def _race(racers: tuple[Transition, ...], kept: Symbols) -> Leaving:
     """Return a race in which the open clocks only censor the others."""
     running = [racer for racer in racers if not is_open(racer.law, kept)]
     laws = [racer.law for racer in running]
@@ -115,7 +115,7 @@ def _race(racers: tuple[Racer, ...], kept: Symbols) -> Leaving:
     return Leaving(all_running(laws), exits, factors, frozenset(factors))
 
 
-def _shared_targets(model: Model, racers: tuple[Racer, ...], kept: Symbols) -> list[str]:
+def _shared_targets(model: Model, racers: tuple[Transition, ...], kept: Symbols) -> list[str]:
     """Say where a clock that is left out cannot be told from another that matters."""
     ways = Counter(j for racer in racers for j in racer.branches)
     left_out = {j for racer in racers if is_open(racer.law, kept) for j in racer.branches}

@@ -27,7 +27,7 @@ from smpsym.engines.paths.exits import (
 )
 from smpsym.engines.paths.tables import quick
 from smpsym.engines.renewal.times import Holding
-from smpsym.kernels.transitions import Racer, rates_of
+from smpsym.kernels.transitions import Transition, rates_of
 from smpsym.laws.formulas import distribution_functions
 from smpsym.model.model import Model
 
@@ -50,7 +50,7 @@ def ways_of(model: Model) -> list[Ways]:
     return [Ways(_from_kernel(model, i)) for i in states]
 
 
-def _racing(race: Sequence[Racer]) -> Ways:
+def _racing(race: Sequence[Transition]) -> Ways:
     rates = rates_of(racer for racer in race if racer.law._rate is not None)
     ageing = [(name, Ringing(quick(law), Choice(branches))) for law, branches, name in race if law._rate is None]
     names = [name for name, _ in ageing if name is not None]

@@ -14,9 +14,9 @@ from smpsym.algebra.linear.elimination import Value, total
 from smpsym.algebra.linear.equation import AnyRow, Equation
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.errors import ModelError
-from smpsym.kernels.ergodic import Ending, Key, Regime, summed
+from smpsym.kernels.ergodic import ErgodicClass, Key, StationaryRegime, summed
 from smpsym.kernels.kernel import Counted, Kernel, Move
-from smpsym.kernels.regenerative.kernel import RunningKernel
+from smpsym.kernels.regenerative.kernel import RegenerativeKernel
 from smpsym.kernels.states import States
 
 if TYPE_CHECKING:
@@ -39,12 +39,12 @@ class Entries:
     what: str
 
     @cached_property
-    def endings(self) -> list[Ending]:
+    def endings(self) -> list[ErgodicClass]:
         """The endings in which counted moves go on for ever."""
         return [ending for ending in self.model._fate.endings if any(map(self._moves, self._periods([ending])))]
 
     @staticmethod
-    def _periods(endings: Iterable[Ending]) -> list[int]:
+    def _periods(endings: Iterable[ErgodicClass]) -> list[int]:
         return [i for ending in endings if not ending.at_rest for i in ending.members]
 
     def _moves(self, i: int) -> list[Move]:
@@ -52,10 +52,10 @@ class Entries:
         moves = kernel.moves(i) if kernel.carried else ((i, j) for j in kernel.rows[i].targets)
         return [move for move in moves if self.counted(*move)]
 
-    def regimes(self, arithmetic: Arithmetic) -> list[Regime]:
+    def regimes(self, arithmetic: Arithmetic) -> list[StationaryRegime]:
         return [regime for regime in self.model._fate.regimes(arithmetic) if regime.ending in self.endings]
 
-    def pooled(self, regimes: list[Regime], amounts: list[Value | None]) -> Value | None:
+    def pooled(self, regimes: list[StationaryRegime], amounts: list[Value | None]) -> Value | None:
         """Add up amounts per cycle, on a scale that all the regimes share."""
         if len(regimes) == 1:
             return amounts[0]
@@ -82,7 +82,7 @@ class Entries:
     def row(self, entry: Entry, targets: Collection[int]) -> AnyRow:
         """Return the row of the period, or of the rest of one, that follows an entry and stops at the targets."""
         kernel = self.model._kernel
-        if not (entry.is_resumed and isinstance(kernel, RunningKernel)):
+        if not (entry.is_resumed and isinstance(kernel, RegenerativeKernel)):
             return kernel.stopped(targets).rows[entry.state]
         periods = [i for i, means in self._means(in_rates=True).items() if entry in means]
         moves = {move for i in periods for move in self._moves(i) if move in kernel.carried and move[1] == entry.state}
@@ -94,7 +94,7 @@ class Entries:
     def shares(self) -> dict[Entry, sp.Expr]:
         """The fraction of all entries that are of each kind."""
 
-        def counts(regime: Regime) -> dict[Entry, Value]:
+        def counts(regime: StationaryRegime) -> dict[Entry, Value]:
             means, lift = self._means(regime.arithmetic.in_rates), regime.arithmetic.lift
             return summed((entry, w * lift(n)) for i, w in regime.weights.items() for entry, n in means[i].items())
 
@@ -106,7 +106,7 @@ class Entries:
 
     def _in_period(self, i: int, in_rates: bool) -> Iterable[tuple[Entry, sp.Expr]]:
         kernel = self.model._kernel
-        if not (isinstance(kernel, RunningKernel) and i in kernel.periods):
+        if not (isinstance(kernel, RegenerativeKernel) and i in kernel.periods):
             yield from ((Entry(j, False), mean) for j, mean in kernel.jumps(i, in_rates).items() if self.counted(i, j))
             return
         for j, measure in kernel.exits(i, self.counted).items():
@@ -115,7 +115,7 @@ class Entries:
             yield Entry(b, True), kernel.stays[a].carrying[b] * laplace(kernel.local(i)[a], sp.S.Zero)
 
     def _proportions(
-        self, keys: Collection[Key], amounts: Callable[[Regime], Mapping[Key, Value]]
+        self, keys: Collection[Key], amounts: Callable[[StationaryRegime], Mapping[Key, Value]]
     ) -> dict[Key, sp.Expr]:
         """Return each key's fraction of some amounts per cycle."""
 

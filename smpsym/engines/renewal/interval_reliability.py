@@ -31,7 +31,7 @@ _DENSE_STATES = range(9, 2001)
 
 
 @dataclass(frozen=True)
-class Interval:
+class IntervalReliability:
     """The owner of an interval reliability: a model and a length, which may have symbols of its own."""
 
     model: TransientMeasures
@@ -39,11 +39,11 @@ class Interval:
     has_floats: bool
 
     @staticmethod
-    def of(model: TransientMeasures, length: Any, has_floats: bool = False) -> Interval:
+    def of(model: TransientMeasures, length: Any, has_floats: bool = False) -> IntervalReliability:
         checked = parameter(length, "The length of the interval", "nonnegative")
         if {symbol.name for symbol in checked.free_symbols} & {model._variables.time.name}:
             raise ModelError(f"The length {length} holds the time at which the interval begins. Use another symbol.")
-        return Interval(model, checked, has_floats or is_inexact(length))
+        return IntervalReliability(model, checked, has_floats or is_inexact(length))
 
     @property
     def _symbols(self) -> frozenset[sp.Symbol]:
@@ -62,10 +62,12 @@ class Interval:
         evaluator = self.model._evaluator
         return replace(evaluator, inexact=True) if self.has_floats else evaluator
 
-    def subs(self, values: Mapping[Any, Any]) -> Interval:
+    def subs(self, values: Mapping[Any, Any]) -> IntervalReliability:
         substitution = Substitution.of(values, self._symbols, self._generals)
         has_floats = self.has_floats or substitution.brings_floats(frozenset(self.length.free_symbols))
-        return Interval.of(self.model._substituted(substitution), substitution.expression(self.length), has_floats)
+        return IntervalReliability.of(
+            self.model._substituted(substitution), substitution.expression(self.length), has_floats
+        )
 
     def function(self) -> TimeFunction:
         model, kernel = self.model, self.model._kernel

@@ -10,13 +10,13 @@ import sympy as sp
 from smpsym.algebra.linear.arithmetic import Arithmetic, Infinite
 from smpsym.algebra.linear.elimination import Value, total
 from smpsym.errors import ModelError
-from smpsym.kernels.ergodic import Regime, summed
+from smpsym.kernels.ergodic import StationaryRegime, summed
 
 if TYPE_CHECKING:
     from smpsym.model.measures.long_run import LongRunMeasures
 
 
-def averaged(model: LongRunMeasures, part: Callable[[Regime], Value | None]) -> sp.Expr:
+def averaged(model: LongRunMeasures, part: Callable[[StationaryRegime], Value | None]) -> sp.Expr:
     """Return the sum over the regimes of a part that already holds the regime's probability."""
 
     def compute(arithmetic: Arithmetic) -> list[Value]:
@@ -26,7 +26,9 @@ def averaged(model: LongRunMeasures, part: Callable[[Regime], Value | None]) -> 
     return _results(model, compute)[0]
 
 
-def by_state(model: LongRunMeasures, parts: Callable[[Regime], Mapping[int, Value]]) -> dict[Hashable, sp.Expr]:
+def by_state(
+    model: LongRunMeasures, parts: Callable[[StationaryRegime], Mapping[int, Value]]
+) -> dict[Hashable, sp.Expr]:
     """Return `averaged` for every state at once."""
     states = model._kernel.states
 
@@ -47,7 +49,7 @@ def _results(model: LongRunMeasures, compute: Callable[[Arithmetic], list[Value]
         ) from None
 
 
-def jump_shares(regime: Regime) -> dict[int, Value]:
+def jump_shares(regime: StationaryRegime) -> dict[int, Value]:
     """Return the fraction of all jumps that leave each state, times the regime's probability."""
     if regime.ending.at_rest:
         return {regime.ending.members[0]: regime.probability}
@@ -56,6 +58,6 @@ def jump_shares(regime: Regime) -> dict[int, Value]:
     return {a: regime.probability * (count / jumps) for a, count in departures.items()}
 
 
-def failures(down: frozenset[int], regime: Regime) -> Value | None:
+def failures(down: frozenset[int], regime: StationaryRegime) -> Value | None:
     """Return the number of moves from up to down in a cycle."""
     return total(regime.moves(lambda a, b: b in down and a not in down).values())

@@ -23,7 +23,7 @@ from smpsym.export.code.graph import Function, Graph
 from smpsym.export.code.names import Names
 from smpsym.export.code.overflow import GammaP, GammaQ, Ratio
 from smpsym.export.code.stable import stabilised
-from smpsym.kernels.regenerative.stable_integral import ChainValue, Twofold
+from smpsym.kernels.regenerative.stable_integral import ChainValue, StableIntegral
 
 _OPERATORS = {operator.add: "+", operator.sub: "-", operator.mul: "*", operator.truediv: "/"}
 _OFFSETS = sp.symbols("x y z w", cls=sp.Dummy, positive=True)
@@ -244,7 +244,7 @@ class Lowering:
     def _applied(self, e: sp.Basic) -> int:
         if isinstance(e, Ratio):
             return self.value(e.args[0])
-        if isinstance(e, Twofold):
+        if isinstance(e, StableIntegral):
             # The stable form is the slower. Where `foreign` calls are allowed, so is solving a point afresh.
             return self.value(e.args[1]) if self._unit.foreign is None else self.checked(e.args[0])
         if isinstance(e, ChainValue):

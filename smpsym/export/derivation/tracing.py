@@ -18,7 +18,7 @@ from smpsym.algebra.linear.elimination import Factorisation, SparseSystem, Value
 from smpsym.algebra.linear.equation import Equation, MarkovRow
 from smpsym.algebra.linear.evaluator import Recorder
 from smpsym.algebra.linear.program import Node, run
-from smpsym.algebra.linear.transformed import Witness
+from smpsym.algebra.linear.transformed import NamingArithmetic
 from smpsym.errors import ModelError
 from smpsym.export.derivation.entries import Entries, SystemRoles
 from smpsym.export.derivation.notation import Notation, Typeset, subscript_latex
@@ -58,7 +58,7 @@ def _one_result(compute: Computation, position: int, arithmetic: Arithmetic) -> 
     return [compute(arithmetic)[position]]
 
 
-class Tracer(ProgramArithmetic, Witness):
+class Tracer(ProgramArithmetic, NamingArithmetic):
     """`events` holds the systems solved and the measures found, in order."""
 
     def __init__(self, model: Model, notation: Notation) -> None:

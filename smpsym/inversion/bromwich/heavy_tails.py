@@ -15,7 +15,7 @@ import numpy as np
 from smpsym.algebra.piecewise.shapes import wide_erfc
 from smpsym.inversion.bromwich.line import Line
 from smpsym.inversion.estimate import Tolerance, unknown
-from smpsym.inversion.system import Measures, Rates, Resolvent, System
+from smpsym.inversion.system import Measures, Rates, Resolvent, TransformSystem
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.signals.pieces import Multiplier, Piece, Superposition
 from smpsym.numerics.signals.signal import Signal
@@ -27,7 +27,7 @@ _CUTS_PER_OCTAVE = 2
 _SHARPNESS = 16
 
 
-def heavy_tail_values(system: System, times: Floats, tolerance: Tolerance) -> Wide | None:
+def heavy_tail_values(system: TransformSystem, times: Floats, tolerance: Tolerance) -> Wide | None:
     """Return the solution at late times; None if a pole dominates it, or if the times need too many cuts."""
     cuts = 2 ** (np.round(_CUTS_PER_OCTAVE * np.log2(times)) / _CUTS_PER_OCTAVE)
     if not 0 < len(np.unique(cuts)) <= MAX_CUTS or not _has_heavy_tail(system, times.max()):
@@ -39,14 +39,14 @@ def heavy_tail_values(system: System, times: Floats, tolerance: Tolerance) -> Wi
     return found
 
 
-def _has_heavy_tail(system: System, time: float) -> bool:
+def _has_heavy_tail(system: TransformSystem, time: float) -> bool:
     if system.integrations or not any(-np.inf < signal.abscissa == system.abscissa for signal in system.signals):
         return False
     escapes = system.resolvent.escapes(system.abscissa + np.array([1e-3, 1], complex) / time).real
     return bool(np.all((escapes[:, 0] > 0) & (escapes[:, 0] > escapes[:, 1] / 2)))
 
 
-def _split(system: System, cut: float) -> tuple[System, System]:
+def _split(system: TransformSystem, cut: float) -> tuple[TransformSystem, TransformSystem]:
     """Return the equations of the paths whose stays all are short, and of those with a long one."""
     rows, start = system.resolvent.rows, system.resolvent.start
     signals = {i: b for i, b in system.forcing.items() if isinstance(b, Signal)}
@@ -57,7 +57,7 @@ def _split(system: System, cut: float) -> tuple[System, System]:
     forcing = {len(rows) + i: b for i, b in short_forcing.items()} | {
         i: _part(b, cut, late=True) for i, b in signals.items()
     }
-    return System(short, short_forcing), System(Resolvent(both, start), forcing)
+    return TransformSystem(short, short_forcing), TransformSystem(Resolvent(both, start), forcing)
 
 
 def _short_row(row: Rates | Measures, cut: float, offset: int) -> Rates | Measures:

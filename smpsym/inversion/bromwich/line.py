@@ -17,7 +17,7 @@ import numpy as np
 from smpsym.inversion.bromwich.poles import decay_rate
 from smpsym.inversion.bromwich.resonance import Ringing, ringing_of
 from smpsym.inversion.estimate import Tolerance, better, unknown
-from smpsym.inversion.system import Measures, System
+from smpsym.inversion.system import Measures, TransformSystem
 from smpsym.numerics.arrays import EPS, TINY, Complexes, Floats, Mask, Transform, chunks
 from smpsym.numerics.quadrature.harmonics import FEWEST_MASSES
 from smpsym.numerics.wide import Wide
@@ -80,7 +80,7 @@ class _Sums(NamedTuple):
 class Line:
     """Inverts the transform of one system, and keeps what later calls can use again."""
 
-    system: System
+    system: TransformSystem
     _coefficients: dict[tuple[float, float], Transform] = field(default_factory=dict)
     _ringings: dict[tuple[float, float], Ringing] = field(default_factory=dict)
     _logarithms: dict[float, float] = field(default_factory=dict)

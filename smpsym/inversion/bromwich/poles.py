@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from smpsym.inversion.system import Resolvent, System
+from smpsym.inversion.system import Resolvent, TransformSystem
 from smpsym.numerics.arrays import EPS, Floats
 
 _SLOWEST, _FASTEST = 1e-290, 1e290
@@ -13,7 +13,7 @@ _STEP = 1e-150
 _FIRST_PROBES = np.array([1e-3, 1e-2, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1 - 1e-4, 1 - 1e-8, 1 + 1e-8, 2])
 
 
-def decay_rate(system: System, within: float = 0.0) -> float:
+def decay_rate(system: TransformSystem, within: float = 0.0) -> float:
     """Return the largest g such that the transform is regular for Re z > -g, from below and `within` so much.
 
     It is the dominant pole if there is one, and else the abscissa of the kernel or the forcing.

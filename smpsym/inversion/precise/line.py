@@ -19,7 +19,7 @@ from smpsym.inversion.closed_form.balls import Imprecise, ball_of
 from smpsym.inversion.closed_form.system import LinearRow, solved
 from smpsym.inversion.precise.quadrature import Integrand, Line, Quadrature
 from smpsym.inversion.precise.reach import OutOfReach
-from smpsym.inversion.system import System
+from smpsym.inversion.system import TransformSystem
 
 MAX_TERMS = 40_000
 MAX_TERMS_BY_QUADRATURE = 2_500
@@ -72,7 +72,7 @@ class LineInversion:
         """Return a frequency above which no loop still rings. The series could stop in a gap before it."""
         times = np.array([float(self._time)])
         with np.errstate(all="ignore"):
-            ringing = ringing_of(System.of(self._equation).resolvent, 0.0, times[0])
+            ringing = ringing_of(TransformSystem.of(self._equation).resolvent, 0.0, times[0])
             alive = [x for x in ringing.frequencies if ringing.beyond(x, times)[0] > 2.0**-bits]
         return max(alive, default=0.0)
 

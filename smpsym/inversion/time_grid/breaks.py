@@ -8,7 +8,7 @@ from smpsym.inversion.time_grid.expansion import Expansion, Paths
 from smpsym.inversion.time_grid.network import Network
 from smpsym.inversion.time_grid.onsets import INSTANT, UNBOUNDED, AnyOnsets, Table
 from smpsym.inversion.time_grid.profiles import SAME_TIME, Indices
-from smpsym.inversion.time_grid.term_selection import Scout
+from smpsym.inversion.time_grid.term_selection import TermSelection
 from smpsym.numerics.arrays import Floats
 
 # Products of first values, which should vanish at infinity, stay below this.
@@ -18,7 +18,7 @@ _RESIDUE = 1e-140
 def first_value(network: Network, onset: float) -> float:
     """Return the solution at its onset, which is the sum of the jumps there; NaN if it cannot be told."""
     paths = Paths(network, network.horizon)
-    expansion = Scout(paths, paths.at(_at_infinity), 0).explore(onset * (1 + SAME_TIME))
+    expansion = TermSelection(paths, paths.at(_at_infinity), 0).explore(onset * (1 + SAME_TIME))
     return np.nan if expansion.omitted.over_limit else float(beginnings(expansion, expansion.terms)[1].sum())
 
 

@@ -44,7 +44,7 @@ def terms_above(
 
     # A transform G at the cut-off frequency w stands for values of about w * G.
     unit = (CUT_OFF / grid.width) ** (1 - paths.network.integrations)
-    scout = Scout(paths, paths.at(tilted), threshold, unit, links)
+    scout = TermSelection(paths, paths.at(tilted), threshold, unit, links)
     return scout.explore(grid.horizon + grid.width, times, grid.width)
 
 
@@ -67,7 +67,7 @@ class _Ranked(NamedTuple):
         return float(self.sizes[self.order > 0].max(initial=0) / (self.sizes[0] if self.arc.target == END else 1))
 
 
-class Scout:
+class TermSelection:
     """Grows an expansion generation by generation. The size of a term is `unit` times that of its transform."""
 
     def __init__(self, paths: Paths, walk: Walk, threshold: float, unit: float = 1.0, links: int = MAX_LINKS) -> None:

@@ -13,7 +13,7 @@ from smpsym.algebra.piecewise.source import Side
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import ModelError, listing
 from smpsym.kernels.kernel import Counted, Move
-from smpsym.kernels.regenerative.enabling import Stay, Weights
+from smpsym.kernels.regenerative.enabling import EnabledState, Weights
 from smpsym.kernels.regenerative.product import Product
 from smpsym.kernels.regenerative.remainder import Remainder, Remaining
 from smpsym.kernels.regenerative.subordinated_chain import Occupancy
@@ -22,14 +22,14 @@ from smpsym.laws.law import Law
 
 
 @dataclass(frozen=True, eq=False)
-class Period:
+class RegenerationCycle:
     """The process from a state in which the time until the clock rings has `law`.
 
     `start` has the weight of that state, or of several under one clock.
     """
 
     states: States
-    stays: Mapping[int, Stay]
+    stays: Mapping[int, EnabledState]
     start: Weights
     law: Law
     inexact: bool
@@ -121,7 +121,7 @@ class Period:
             Remainder(self.name, bool(law._generals), label, occupancy, law._survival, law._increment), law
         )
 
-    def resumed(self, source: int, target: int) -> Period:
+    def resumed(self, source: int, target: int) -> RegenerationCycle:
         """Return the rest of the period, in `target`, from a typical moment that it spends in `source`."""
         return replace(self, start={target: sp.S.One}, law=self.remaining({source: sp.S.One}))
 

@@ -11,22 +11,22 @@ import sympy as sp
 from smpsym.errors import ModelError
 from smpsym.kernels.kernel import Move
 from smpsym.kernels.states import States
-from smpsym.kernels.transitions import Racer, rates_of
+from smpsym.kernels.transitions import Transition, rates_of
 
 Weights = Mapping[int, sp.Expr]
 
 
 @dataclass(frozen=True)
-class Stay:
+class EnabledState:
     """A state under a clock: the rates of the moves that the clock outlives, and of those that stop it."""
 
-    clock: Racer
+    clock: Transition
     carrying: Weights
     stopping: Weights
 
-    def stopped(self, targets: Collection[int]) -> Stay:
+    def stopped(self, targets: Collection[int]) -> EnabledState:
         carrying = {j: rate for j, rate in self.carrying.items() if j not in targets}
-        return Stay(self.clock, carrying, {j: rate for j, rate in self.rates.items() if j not in carrying})
+        return EnabledState(self.clock, carrying, {j: rate for j, rate in self.rates.items() if j not in carrying})
 
     @cached_property
     def loss(self) -> sp.Expr:
@@ -38,7 +38,7 @@ class Stay:
         return {**self.carrying, **self.stopping}
 
 
-def stays_of(states: States, races: Sequence[Sequence[Racer]]) -> dict[int, Stay]:
+def stays_of(states: States, races: Sequence[Sequence[Transition]]) -> dict[int, EnabledState]:
     """Return the states that a clock carries on from or into. Refuse those that have a second clock with a memory."""
     ageing = [[racer for racer in race if racer.law._rate is None] for race in races]
     names = [{racer.name for racer in racers if racer.name} for racers in ageing]
@@ -54,11 +54,11 @@ def stays_of(states: States, races: Sequence[Sequence[Racer]]) -> dict[int, Stay
     for i in sorted(shared):
         rates = rates_of(racer for racer in races[i] if racer.law._rate is not None)
         carrying = {j: rate for j, rate in rates.items() if names[i] & names[j]}
-        stays[i] = Stay(ageing[i][0], carrying, {j: rate for j, rate in rates.items() if j not in carrying})
+        stays[i] = EnabledState(ageing[i][0], carrying, {j: rate for j, rate in rates.items() if j not in carrying})
     return stays
 
 
-def _two_clocks(states: States, name: str, move: Move, i: int, racers: list[Racer]) -> ModelError:
+def _two_clocks(states: States, name: str, move: Move, i: int, racers: list[Transition]) -> ModelError:
     return ModelError(
         f"In state {states[i]!r}, {' and '.join(racer.declared for racer in racers)} run together and are not "
         f"exponential, while {name!r} carries on from {states[move[0]]!r} to {states[move[1]]!r}. The process would "

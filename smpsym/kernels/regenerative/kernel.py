@@ -12,8 +12,8 @@ from smpsym.algebra.linear.equation import AnyRow, MarkovRow, Row
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import TooLargeError
 from smpsym.kernels.kernel import Counted, Kernel, Move
-from smpsym.kernels.regenerative.cycle import Period
-from smpsym.kernels.regenerative.enabling import Stay, Weights
+from smpsym.kernels.regenerative.cycle import RegenerationCycle
+from smpsym.kernels.regenerative.enabling import EnabledState, Weights
 from smpsym.kernels.regenerative.product import has_stages
 from smpsym.kernels.states import States
 
@@ -22,12 +22,12 @@ _MAX_STATES_IN_A_FORMULA = 10
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class RunningKernel(Kernel):
+class RegenerativeKernel(Kernel):
     """`rows` are the global kernel. `single` is the kernel of one stay in each state, from a fresh start."""
 
     single: Kernel
-    stays: Mapping[int, Stay]
-    periods: Mapping[int, Period]
+    stays: Mapping[int, EnabledState]
+    periods: Mapping[int, RegenerationCycle]
     inexact: bool
     _stopped: dict[frozenset[int], Kernel] = field(default_factory=dict)
 
@@ -53,7 +53,7 @@ class RunningKernel(Kernel):
             self._stopped[entered] = running_kernel(self.single, self._stays_until(entered), self.inexact)
         return self._stopped[entered] if entered else self
 
-    def _stays_until(self, targets: Collection[int]) -> dict[int, Stay]:
+    def _stays_until(self, targets: Collection[int]) -> dict[int, EnabledState]:
         return {a: stay.stopped(targets) for a, stay in self.stays.items()}
 
     def resumed(self, begun: Weights, moves: Collection[Move], targets: Collection[int]) -> Row:
@@ -63,7 +63,9 @@ class RunningKernel(Kernel):
         """
         pooled = replace(self.periods[next(iter(begun))], start=begun)
         law = pooled.remaining({a: self.stays[a].carrying[b] for a, b in moves})
-        return Period(self.states, self._stays_until(targets), {b: sp.S.One for _, b in moves}, law, self.inexact).row
+        return RegenerationCycle(
+            self.states, self._stays_until(targets), {b: sp.S.One for _, b in moves}, law, self.inexact
+        ).row
 
     def _forced(self, i: int, row: AnyRow, weights: Weights) -> AnyRow:
         if i not in self.periods or isinstance(row, MarkovRow):
@@ -71,21 +73,21 @@ class RunningKernel(Kernel):
         return replace(row, forcing=self.periods[i].presence(weights))
 
 
-def running_kernel(single: Kernel, stays: Mapping[int, Stay], inexact: bool) -> Kernel:
+def running_kernel(single: Kernel, stays: Mapping[int, EnabledState], inexact: bool) -> Kernel:
     """Return the kernel of periods, given that of single stays."""
     periods = _periods(single.states, stays, inexact)
     if not periods:
         return single
     rows = tuple(periods[i].row if i in periods else row for i, row in enumerate(single.rows))
-    return RunningKernel(
+    return RegenerativeKernel(
         single.states, rows, single.assumed, single=single, stays=stays, periods=periods, inexact=inexact
     )
 
 
-def is_only_numeric(states: States, stays: Mapping[int, Stay]) -> bool:
+def is_only_numeric(states: States, stays: Mapping[int, EnabledState]) -> bool:
     """Say whether the moves under some clock leave its period with no formula, or none that could be read."""
 
-    def lacks_formula(period: Period) -> bool:
+    def lacks_formula(period: RegenerationCycle) -> bool:
         if len(period.members) > _MAX_STATES_IN_A_FORMULA:
             return True
         returning = period.occupancy(period.start)
@@ -95,11 +97,11 @@ def is_only_numeric(states: States, stays: Mapping[int, Stay]) -> bool:
     return any(lacks_formula(period) for period in periods if not has_stages(period.law._survival))
 
 
-def _periods(states: States, stays: Mapping[int, Stay], inexact: bool) -> dict[int, Period]:
+def _periods(states: States, stays: Mapping[int, EnabledState], inexact: bool) -> dict[int, RegenerationCycle]:
     periods = {}
     for i, stay in stays.items():
         if stay.carrying and stay.clock.law._survival:
-            periods[i] = period = Period(states, stays, {i: sp.S.One}, stay.clock.law, inexact)
+            periods[i] = period = RegenerationCycle(states, stays, {i: sp.S.One}, stay.clock.law, inexact)
             if len(period.members) > MAX_STATES_UNDER_A_CLOCK:
                 raise TooLargeError(
                     f"From state {states[i]!r} the clock {period.name!r} runs through {len(period.members):,} states, "

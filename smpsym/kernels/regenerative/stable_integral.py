@@ -10,8 +10,8 @@ from smpsym.algebra.piecewise.terms import Terms
 from smpsym.kernels.regenerative.subordinated_chain import Occupancy
 
 
-class Twofold(Special):
-    """Twofold(short, stable): two formulas for one value. Only generated code takes the second."""
+class StableIntegral(Special):
+    """StableIntegral(short, stable): two formulas for one value. Only generated code takes the second."""
 
     @classmethod
     def eval(cls, short: sp.Expr, stable: sp.Expr) -> sp.Expr | None:
@@ -54,4 +54,4 @@ def twofold(short: sp.Expr, clock: Terms, occupancy: Occupancy, power: int, z: s
     for term, weight in written.parts.items():
         pieces[term[:2]] = pieces.get(term[:2], 0) + weight * term.formula(x)
     integrals = (Integral(piece * factor(x), (x, *ends)) for ends, piece in pieces.items())
-    return Twofold(short, sp.Add(*integrals, *(mass * factor(time) for time, mass in written.masses.items())))
+    return StableIntegral(short, sp.Add(*integrals, *(mass * factor(time) for time, mass in written.masses.items())))

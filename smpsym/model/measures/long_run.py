@@ -14,7 +14,7 @@ from smpsym.engines.renewal import long_run as steady
 from smpsym.engines.renewal.up_down_times import Spell, Spells
 from smpsym.errors import ModelError, listing
 from smpsym.inversion.function import TimeFunction
-from smpsym.kernels.ergodic import Fate, Regime
+from smpsym.kernels.ergodic import ErgodicDecomposition, StationaryRegime
 from smpsym.laws.law import Law
 from smpsym.model.measures.transient import TransientMeasures
 
@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 
 class LongRunMeasures(TransientMeasures):
     @cached_property
-    def _fate(self) -> Fate:
-        return Fate(self._kernel, self._start)
+    def _fate(self) -> ErgodicDecomposition:
+        return ErgodicDecomposition(self._kernel, self._start)
 
     @cached_property
     def _long_run_in_arrays(self) -> LongRun | None:
@@ -54,7 +54,7 @@ class LongRunMeasures(TransientMeasures):
         """
         if run := self._long_run_in_arrays:
             return dict(zip(self._kernel.states, sympy_floats(run.shares), strict=True))
-        return steady.by_state(self, Regime.shares)
+        return steady.by_state(self, StationaryRegime.shares)
 
     def jump_steady_state(self) -> dict[Hashable, sp.Expr]:
         r"""Return the long-run fraction of the jumps that enter each state, from the model's start.

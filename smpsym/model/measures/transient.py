@@ -9,7 +9,7 @@ import sympy as sp
 
 from smpsym.curves.curve import Curve
 from smpsym.engines.floats.chain_solution import ChainSolution
-from smpsym.engines.renewal.interval_reliability import Interval
+from smpsym.engines.renewal.interval_reliability import IntervalReliability
 from smpsym.engines.renewal.times import Passage, Return
 from smpsym.inversion.function import Quotient, Solution, TimeFunction
 from smpsym.laws.law import Law
@@ -205,7 +205,12 @@ class TransientMeasures(ModelBase):
         >>> sm.Model.from_generator([[-1, 1], [2, -2]], down=[1]).interval_reliability(3).laplace()
         (s + 2)*exp(-3)/(s*(s + 3))
         """
-        return Curve(Interval.of(self, length), Interval.function, "Interval reliability", probability=True)
+        return Curve(
+            IntervalReliability.of(self, length),
+            IntervalReliability.function,
+            "Interval reliability",
+            probability=True,
+        )
 
 
 def _of_life(function: str, model: Any) -> TimeFunction:

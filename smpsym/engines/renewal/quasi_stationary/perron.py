@@ -112,9 +112,9 @@ class Loop:
     def solved(self, evaluator: Evaluator) -> tuple[Loop, sp.Expr] | None:
         """Return the loop with a well-conditioned reference, and its root; None if it has none. It must be numeric."""
         from smpsym.inversion.bromwich.poles import decay_rate
-        from smpsym.inversion.system import System
+        from smpsym.inversion.system import TransformSystem
 
-        limit, rate = self.limit, exact(decay_rate(System.of(self.equation)), "A rate of decay")
+        limit, rate = self.limit, exact(decay_rate(TransformSystem.of(self.equation)), "A rate of decay")
         if limit == 0 or (rate >= limit * _JUST_BELOW and not self.blows_up):
             return None
         loop = replace(self, reference=self._heaviest(evaluator, rate * _JUST_BELOW))
