@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -49,6 +49,9 @@ class ClockDeclaration(Declaration):
             with about(state):
                 races.append(tuple(_substituted(racer, substitution) for racer in race))
         return replace(self, has_floats=self.floats_after(substitution), races=tuple(races))
+
+    def transitions(self, state: int) -> Sequence[Transition]:
+        return self._checked[0][state]
 
     @cached_property
     def _checked(self) -> tuple[list[list[Transition]], bool]:

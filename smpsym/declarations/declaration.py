@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +15,7 @@ from smpsym.algebra.expressions.variables import TIME, S, Variables, shared_vari
 from smpsym.errors import ModelError
 from smpsym.kernels.kernel import Kernel
 from smpsym.kernels.states import States
+from smpsym.kernels.transitions import Transition
 from smpsym.laws.general import General
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
@@ -38,6 +39,14 @@ class Declaration(ABC):
     @abstractmethod
     def substituted(self, substitution: Substitution) -> Declaration:
         """Return the declaration with values in it."""
+
+    def check(self) -> None:
+        """Refuse what is provably wrong. It runs when a model is built, and again after `subs`."""
+        _ = self.kernel
+
+    def transitions(self, state: int) -> Sequence[Transition] | None:
+        """Return the clocks that compete in a state, without impossible branches; None if none were declared."""
+        return None
 
     @abstractmethod
     def derive_kernel(self) -> Kernel:
