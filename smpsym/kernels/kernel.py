@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow, Row, closure
+from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow, Row
 from smpsym.algebra.linear.in_arrays import chain_of
 from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.errors import ModelError, listing
 from smpsym.kernels.states import States
+from smpsym.numerics.graphs import closure
 
 if TYPE_CHECKING:
     from smpsym.numerics.markov.chain import Chain

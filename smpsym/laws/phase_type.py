@@ -11,10 +11,11 @@ import sympy as sp
 from smpsym.algebra.expressions.matrices import order_of, sparse_rows
 from smpsym.algebra.expressions.numbers import exact, shown
 from smpsym.algebra.expressions.short_forms import tidy
-from smpsym.algebra.linear.equation import Equation, MarkovRow, closure
+from smpsym.algebra.linear.equation import Equation, MarkovRow
 from smpsym.errors import ModelError
 from smpsym.laws.absorption import AbsorptionLaw
 from smpsym.laws.checks import parameter, probabilities, verdict_on_sum
+from smpsym.numerics.graphs import closure
 from smpsym.numerics.signals.signal import Floats
 
 

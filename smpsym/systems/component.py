@@ -12,7 +12,6 @@ import numpy as np
 import sympy as sp
 
 from smpsym.algebra.expressions.numbers import exact, is_inexact
-from smpsym.algebra.linear.equation import closure
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import ModelError, listing
 from smpsym.inversion.closed_form import explicit_terms
@@ -22,6 +21,7 @@ from smpsym.laws.law import Law
 from smpsym.laws.neighbours import as_law, is_law
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
+from smpsym.numerics.graphs import closure
 
 _MOST_ATOMS_EXAMINED = 20_000
 

@@ -10,6 +10,7 @@ import sympy as sp
 
 from smpsym.algebra.expressions.fast_constructors import add
 from smpsym.algebra.piecewise.terms import Terms
+from smpsym.numerics.graphs import closure
 
 
 @dataclass(frozen=True)
@@ -194,15 +195,3 @@ class Equation:
     def xreplace(self, values: Mapping[sp.Symbol, sp.Expr]) -> Equation:
         start = {i: weight.xreplace(values) for i, weight in self.start.items()}
         return replace(self.with_rows(lambda row: row.xreplace(values)), start=start)
-
-
-def closure(seeds: Iterable[int], neighbours: Callable[[int], Iterable[int]]) -> set[int]:
-    """Return the seeds and all that can be reached from them."""
-    found = set(seeds)
-    waiting = list(found)
-    while waiting:
-        for neighbour in neighbours(waiting.pop()):
-            if neighbour not in found:
-                found.add(neighbour)
-                waiting.append(neighbour)
-    return found

@@ -12,7 +12,7 @@ import sympy as sp
 
 from smpsym.algebra.linear.arithmetic import Arithmetic, Infinite
 from smpsym.algebra.linear.elimination import Value, total
-from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow, closure
+from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow
 from smpsym.algebra.linear.transformed import Transformed
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.analysis.rewards.earnings import Amount, Earnings, Impulse
@@ -20,6 +20,7 @@ from smpsym.errors import ModelError
 from smpsym.kernels.kernel import ABSORBING, Kernel, Move
 from smpsym.kernels.regenerative.cycle import RegenerationCycle
 from smpsym.kernels.regenerative.kernel import RegenerativeKernel
+from smpsym.numerics.graphs import closure
 
 Paid = TypeVar("Paid", bound=Impulse, covariant=True)
 Vector = Mapping[int, Value]

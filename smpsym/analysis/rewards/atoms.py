@@ -17,7 +17,7 @@ import numpy as np
 import sympy as sp
 
 from smpsym.algebra.expressions.numbers import exact
-from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow, Row, closure
+from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow, Row
 from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.analysis.rewards.accrual import Accrual
@@ -29,6 +29,7 @@ from smpsym.inversion.function import Solution
 from smpsym.kernels.ergodic import summed
 from smpsym.kernels.kernel import ABSORBING
 from smpsym.numerics.arrays import Floats
+from smpsym.numerics.graphs import closure
 
 MAX_COUNTING_STEPS = 12_000
 

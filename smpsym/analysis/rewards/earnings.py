@@ -10,13 +10,14 @@ import sympy as sp
 
 from smpsym.algebra.expressions.numbers import exact
 from smpsym.algebra.expressions.variables import S
-from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow, closure
+from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import ModelError
 from smpsym.kernels.kernel import Kernel, Move
 from smpsym.laws.families import Fixed
 from smpsym.laws.law import Law
 from smpsym.laws.signed import Affine, LevelLaw, affine_moment
+from smpsym.numerics.graphs import closure
 
 
 class Impulse(Protocol):

@@ -9,12 +9,12 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, 
 
 import numpy as np
 
-from smpsym.algebra.linear.equation import closure
 from smpsym.engines.paths.exits import Draws
 from smpsym.engines.paths.paths import Paths
 from smpsym.errors import TooLargeError, UnboundError, listing
 from smpsym.kernels.kernel import Kernel
 from smpsym.numerics.arrays import Floats, Indices
+from smpsym.numerics.graphs import closure
 
 Walk = Iterator[tuple[int, float]]
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from smpsym.algebra.linear.equation import closure
+from smpsym.numerics.graphs import closure
 
 # An intermediate value gets a name if it is used twice, or once its text is longer than this.
 _LONGEST_UNNAMED = 48

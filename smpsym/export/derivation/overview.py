@@ -12,7 +12,7 @@ import sympy as sp
 
 from smpsym.algebra.expressions.computed import Computed
 from smpsym.algebra.expressions.variables import TIME, S
-from smpsym.algebra.linear.equation import MarkovRow, closure
+from smpsym.algebra.linear.equation import MarkovRow
 from smpsym.algebra.piecewise.labels import latex_label
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.transform import laplace
@@ -26,6 +26,7 @@ from smpsym.export.derivation.widths import width
 from smpsym.kernels.regenerative.product import multiplied_out
 from smpsym.laws.general import GeneralSource
 from smpsym.model.kernel_matrices import kernel_entry
+from smpsym.numerics.graphs import closure
 
 if TYPE_CHECKING:
     from smpsym.kernels.kernel import Kernel

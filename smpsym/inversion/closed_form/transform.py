@@ -15,11 +15,12 @@ import sympy as sp
 from smpsym.algebra.expressions.ordering import in_order
 from smpsym.algebra.expressions.rational import OverBudget, RationalField, RationalFunction, factored
 from smpsym.algebra.expressions.variables import S
-from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow, closure
+from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import TooLargeError
 from smpsym.inversion.closed_form.entries import NotRational, entry_transform, exponent_parts, is_rational
 from smpsym.inversion.closed_form.system import LinearRow, solved
+from smpsym.numerics.graphs import closure
 
 MAX_DEGREE = 200
 MAX_UNKNOWNS = 300

@@ -13,7 +13,7 @@ from flint import arb
 
 from smpsym.algebra.expressions.numbers import exact
 from smpsym.algebra.expressions.variables import TIME
-from smpsym.algebra.linear.equation import Equation, Row, closure
+from smpsym.algebra.linear.equation import Equation, Row
 from smpsym.algebra.piecewise.signals import gamma_shapes
 from smpsym.errors import TooLargeError
 from smpsym.inversion.closed_form.balls import FIRST_BITS, Imprecise, ball_of, precisions
@@ -22,6 +22,7 @@ from smpsym.inversion.closed_form.expansion import EPSILON, Expansion
 from smpsym.inversion.closed_form.formula import formula_of
 from smpsym.inversion.closed_form.transform import CHEAP, MAX_DEGREE, solved_transform
 from smpsym.inversion.estimate import Estimate, Tolerance
+from smpsym.numerics.graphs import closure
 from smpsym.numerics.signals.signal import Floats
 
 _DELAYS_FOLLOWED = 20

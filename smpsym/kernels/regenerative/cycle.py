@@ -8,7 +8,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from smpsym.algebra.linear.equation import Equation, MarkovRow, Row, closure
+from smpsym.algebra.linear.equation import Equation, MarkovRow, Row
 from smpsym.algebra.piecewise.source import Side
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import ModelError, listing
@@ -19,6 +19,7 @@ from smpsym.kernels.regenerative.remainder import Remainder, Remaining
 from smpsym.kernels.regenerative.subordinated_chain import Occupancy
 from smpsym.kernels.states import States
 from smpsym.laws.law import Law
+from smpsym.numerics.graphs import closure
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import connected_components
 
 from smpsym.numerics.arrays import Floats, Indices, Mask
+from smpsym.numerics.graphs import closure_mask
 from smpsym.numerics.markov.flows import Flows
 from smpsym.numerics.markov.reduction import Reduction
 from smpsym.numerics.markov.uniformisation import Transient
@@ -36,11 +37,11 @@ class Chain:
 
     def reached(self, seeds: Mask, stops: Mask | None = None) -> Mask:
         """Return the seeds and all that they lead to before a stop."""
-        return _closure(self.rates, seeds, stops)
+        return closure_mask(self.rates, seeds, stops)
 
     def leading_to(self, targets: Mask, within: Mask) -> Mask:
         """Return the states from which a path within some states leads to one of the targets."""
-        return _closure(self.rates.T.tocsr(), within & (self.rates_into(targets) > 0), ~within)
+        return closure_mask(self.rates.T.tocsr(), within & (self.rates_into(targets) > 0), ~within)
 
     def reduction(self, members: Mask) -> Reduction:
         """Return the elimination of some states, all of which lead to the others."""
@@ -144,13 +145,3 @@ class FirstEntry:
             weights = self._reduction.solve(weights, left=True) * Scaled.of(np.array([float(order)]))
             found[order - 1 : order] = weights.sum()
         return found
-
-
-def _closure(graph: csr_array, seeds: Mask, stops: Mask | None) -> Mask:
-    """Search from one more node, which leads to all seeds. A link to a stop is turned back to that node."""
-    size, first = len(seeds), np.flatnonzero(seeds)
-    targets = np.append(graph.indices if stops is None else np.where(stops[graph.indices], size, graph.indices), first)
-    rooted = csr_array((np.ones(len(targets)), targets, np.append(graph.indptr, len(targets))), (size + 1, size + 1))
-    found = np.zeros(size + 1, bool)
-    found[breadth_first_order(rooted, size, return_predecessors=False)] = True
-    return found[:-1]
