@@ -2,13 +2,13 @@
 
 from . import catalog
 from .algebra.expressions.variables import s, t
-from .analysis.conditions import age_replacement_condition, first_order_condition
 from .analysis.lifetimes.compound import compound
 from .analysis.lifetimes.damage import damage_model
 from .analysis.lifetimes.lifetime import lifetime
+from .analysis.optimality_conditions import age_replacement_condition, first_order_condition
 from .analysis.optimum import Optimum, maximize, minimize
 from .analysis.rare.aggregate import aggregate
-from .analysis.rare.leading import leading_order
+from .analysis.rare.leading_order import leading_order
 from .analysis.rare.rate import RareFailure, rare_failure_rate
 from .analysis.rewards import Reward, occupation, visits
 from .analysis.sensitivity import Sensitivity, sensitivity

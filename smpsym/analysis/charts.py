@@ -14,7 +14,7 @@ from smpsym.algebra.printing.captions import Caption, formula_caption
 from smpsym.curves.axes import axes_for, is_geometric
 from smpsym.errors import ModelError, listing
 from smpsym.laws.captions import law_caption
-from smpsym.laws.neighbours import as_law
+from smpsym.laws.conversion import as_law
 from smpsym.numerics.signals.signal import Floats
 
 if TYPE_CHECKING:

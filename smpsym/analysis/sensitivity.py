@@ -17,7 +17,7 @@ from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.algebra.linear.program import needed
 from smpsym.algebra.piecewise.calculus import total_mass
 from smpsym.algebra.printing.captions import Caption, formula_caption, table, text_table
-from smpsym.analysis.differences import slope
+from smpsym.analysis.finite_differences import slope
 from smpsym.analysis.gradient import Gradient
 from smpsym.analysis.titles import measure_title
 from smpsym.curves.curve import Curve

@@ -23,7 +23,7 @@ from smpsym.curves.curve import Curve
 from smpsym.curves.horizon import horizon
 from smpsym.errors import AccuracyWarning, ModelError, SmpsymError, TooLargeError, UnboundError, listing
 from smpsym.export.code.lambdify import lambdify
-from smpsym.laws.neighbours import is_law
+from smpsym.laws.conversion import is_law
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
 from smpsym.model.pointwise import Pointwise

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from smpsym.data.empirical.cells import Smoothed
-from smpsym.data.empirical.moments import FAMILIES, matched
+from smpsym.data.empirical.method_of_moments import FAMILIES, matched
 from smpsym.data.empirical.rows import EstimatedRow
 from smpsym.data.empirical.samples import Observed, Sample
 from smpsym.data.empirical.smoothing import METHODS, Smoother

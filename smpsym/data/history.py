@@ -14,7 +14,7 @@ from smpsym.curves.times import checked_times
 from smpsym.data.empirical.rows import EstimatedRow
 from smpsym.data.empirical.smoothing import Smoother
 from smpsym.data.intervals import Interval
-from smpsym.data.levels import stays_of_signal
+from smpsym.data.level_crossings import stays_of_signal
 from smpsym.data.records.decoding import File
 from smpsym.data.records.delimited import table_of_file
 from smpsym.data.records.frames import table_of_frame

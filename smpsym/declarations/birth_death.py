@@ -12,9 +12,9 @@ from smpsym.declarations.declaration import Declaration, about
 from smpsym.errors import ModelError
 from smpsym.kernels.states import labels_for
 from smpsym.kernels.transitions import Clock
+from smpsym.laws.conversion import is_law
 from smpsym.laws.families import Exponential
 from smpsym.laws.law import Law
-from smpsym.laws.neighbours import is_law
 
 
 def declare_birth_death(

@@ -23,9 +23,9 @@ from smpsym.kernels.regenerative.kernel import is_only_numeric, running_kernel
 from smpsym.kernels.states import MAX_STATES, States, require_hashable
 from smpsym.kernels.transitions import Clock, Transition, rates_of
 from smpsym.laws.checks import parameter, probabilities
+from smpsym.laws.competing_risks import all_running, first_tie, winning
+from smpsym.laws.conversion import as_law, is_law
 from smpsym.laws.law import Law
-from smpsym.laws.neighbours import as_law, is_law
-from smpsym.laws.races import all_running, first_tie, winning
 from smpsym.laws.substitution import Substitution
 from smpsym.numerics.garbage import collector_paused
 

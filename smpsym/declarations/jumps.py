@@ -19,9 +19,9 @@ from smpsym.errors import ModelError
 from smpsym.kernels.kernel import ABSORBING, Kernel, row_of
 from smpsym.kernels.states import StateIndex
 from smpsym.laws.checks import falls_near, verdict_on_sum
+from smpsym.laws.conversion import as_law, is_law
 from smpsym.laws.formulas import distribution_functions
 from smpsym.laws.law import Law
-from smpsym.laws.neighbours import as_law, is_law
 from smpsym.laws.substitution import Substitution
 
 # A state's law for all its targets stands under None.

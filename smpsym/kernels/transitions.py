@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from smpsym.errors import ModelError
+from smpsym.laws.conversion import as_law
 from smpsym.laws.law import Law
-from smpsym.laws.neighbours import as_law
 
 
 @dataclass(frozen=True, init=False)

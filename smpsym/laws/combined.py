@@ -19,10 +19,10 @@ from smpsym.algebra.piecewise.time_shifts import advanced, stretched
 from smpsym.errors import ModelError
 from smpsym.laws.absorption import AbsorptionLaw
 from smpsym.laws.checks import parameter, probabilities
+from smpsym.laws.competing_risks import all_running
+from smpsym.laws.conversion import as_law, is_law
 from smpsym.laws.families import Fixed
 from smpsym.laws.law import Law
-from smpsym.laws.neighbours import as_law, is_law
-from smpsym.laws.races import all_running
 from smpsym.numerics.signals.signal import Floats
 
 

@@ -24,8 +24,8 @@ from smpsym.inversion import distribution
 from smpsym.inversion.distribution import MIRRORED, Distribution, Side
 from smpsym.inversion.estimate import Tolerance
 from smpsym.laws.checks import parameter
+from smpsym.laws.conversion import is_law
 from smpsym.laws.law import Law
-from smpsym.laws.neighbours import is_law
 from smpsym.numerics.arrays import Floats
 
 _FOR_A_QUANTILE, _FOR_A_SAMPLE = Tolerance(1e-8, 1e-9), Tolerance(1e-5, 1e-5)

@@ -33,8 +33,8 @@ class Substitution:
     @staticmethod
     def of(given: Mapping[Any, Any], symbols: Collection[sp.Symbol], generals: Collection[General]) -> Substitution:
         """Return a user's dict, keyed by symbols, their names or general laws, as a substitution."""
+        from smpsym.laws.conversion import as_law, is_law
         from smpsym.laws.law import Law
-        from smpsym.laws.neighbours import as_law, is_law
 
         if not isinstance(given, Mapping):
             raise ModelError(f"subs takes a dict such as {{lam: 0.01}}, not {given!r}.")

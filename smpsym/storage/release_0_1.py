@@ -119,7 +119,7 @@ MOVED = {
     "model.spells": "engines.renewal.up_down_times",
     "model.states": "kernels.states",
     "model.steady": "engines.renewal.long_run",
-    "model.survivors": "engines.renewal.quasi_stationary.survivors",
+    "model.survivors": "engines.renewal.quasi_stationary.yaglom_limit",
     "model.times": "engines.renewal.times",
     "model.transient": "model.measures.transient",
     "model.transitions": "declarations.captions",

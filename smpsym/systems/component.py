@@ -17,8 +17,8 @@ from smpsym.errors import ModelError, listing
 from smpsym.inversion.closed_form import explicit_terms
 from smpsym.inversion.closed_form.direct import direct_terms
 from smpsym.inversion.function import Solution
+from smpsym.laws.conversion import as_law, is_law
 from smpsym.laws.law import Law
-from smpsym.laws.neighbours import as_law, is_law
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
 from smpsym.numerics.graphs import closure

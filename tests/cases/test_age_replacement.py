@@ -4,7 +4,7 @@ import pytest
 import sympy as sp
 
 import smpsym as sm
-from smpsym.analysis.conditions import replacement_bounds
+from smpsym.analysis.optimality_conditions import replacement_bounds
 from tests.cases.harness import TABLES, for_cases
 
 CASES = [name for name in TABLES if name.startswith("age-replacement")]

@@ -5,9 +5,9 @@ import itertools
 import sympy as sp
 
 import smpsym as sm
-from smpsym.processes.decisions.howard import Iteration
-from smpsym.processes.decisions.programme import best_vertex
-from smpsym.processes.decisions.solving import Digits, Doubles
+from smpsym.processes.decisions.arithmetic import Digits, Doubles
+from smpsym.processes.decisions.linear_programme import best_vertex
+from smpsym.processes.decisions.policy_iteration import Iteration
 from tests.cases.harness import for_cases
 
 # By state and decision: the mean stay, and for each next state its probability and the reward rate.

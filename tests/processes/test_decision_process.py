@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import smpsym as sm
-from smpsym.processes.decisions.programme import best_vertex
-from smpsym.processes.decisions.solving import Doubles
+from smpsym.processes.decisions.arithmetic import Doubles
+from smpsym.processes.decisions.linear_programme import best_vertex
 
 STATES = range(3)
 # A fixed duration, a reward rate, a lump and the weights of the targets. Small numbers make ties and closed classes.

@@ -23,9 +23,9 @@ from smpsym.analysis.lifetimes.averaging import Mixed, averaged
 from smpsym.analysis.lifetimes.bound import RandomRateLaw
 from smpsym.analysis.parameters import named_symbols
 from smpsym.errors import ModelError, NoClosedFormError
+from smpsym.laws.conversion import as_law
 from smpsym.laws.families import kept_whole
 from smpsym.laws.law import Law
-from smpsym.laws.neighbours import as_law
 from smpsym.laws.substitution import Substitution
 
 _TINY = sp.Rational(1, 10**6)

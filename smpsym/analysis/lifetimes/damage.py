@@ -22,9 +22,9 @@ from smpsym.inversion.closed_form import explicit_terms
 from smpsym.kernels.kernel import ABSORBING, Kernel, row_of
 from smpsym.kernels.states import States
 from smpsym.laws.checks import falls_near
+from smpsym.laws.conversion import as_law, is_law
 from smpsym.laws.families import Gamma
 from smpsym.laws.law import Law
-from smpsym.laws.neighbours import as_law, is_law
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
 

@@ -13,7 +13,7 @@ from smpsym.algebra.linear.arithmetic import Arithmetic
 from smpsym.algebra.linear.elimination import Value
 from smpsym.algebra.linear.equation import MarkovRow
 from smpsym.algebra.linear.evaluator import Evaluator
-from smpsym.analysis.rare.inside import (
+from smpsym.analysis.rare.embedded_chain import (
     Jumps,
     chance_of,
     limiting_jumps,
@@ -23,7 +23,7 @@ from smpsym.analysis.rare.inside import (
     staying_jumps,
     weighted,
 )
-from smpsym.analysis.rare.leading import small_orders
+from smpsym.analysis.rare.leading_order import small_orders
 from smpsym.declarations.declaration import Declaration
 from smpsym.errors import ModelError, listing
 from smpsym.kernels.ergodic import summed

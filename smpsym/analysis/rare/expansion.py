@@ -17,7 +17,7 @@ from smpsym.algebra.expressions.variables import TIME, S
 from smpsym.algebra.piecewise.calculus import total_mass
 from smpsym.algebra.piecewise.parse import parse
 from smpsym.algebra.piecewise.terms import Terms
-from smpsym.analysis.rare.series import Series, Unresolved
+from smpsym.analysis.rare.power_series import Series, Unresolved
 from smpsym.errors import NoClosedFormError
 from smpsym.laws.formulas import distribution_functions, general_bindings
 from smpsym.laws.general import GeneralSource

@@ -14,7 +14,7 @@ from smpsym.algebra.linear.elimination import Value, total
 from smpsym.algebra.linear.equation import AnyRow, MarkovRow
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.algebra.printing.captions import Caption, for_notebook, formula_caption, table
-from smpsym.analysis.rare.inside import (
+from smpsym.analysis.rare.embedded_chain import (
     Jumps,
     chance_of,
     limiting_jumps,
@@ -24,7 +24,7 @@ from smpsym.analysis.rare.inside import (
     staying_jumps,
     weighted,
 )
-from smpsym.analysis.rare.leading import Orders, small_orders
+from smpsym.analysis.rare.leading_order import Orders, small_orders
 from smpsym.analysis.rare.shpak import without_failure
 from smpsym.errors import ModelError, listing, suggestion
 from smpsym.model.model import Model

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from smpsym.analysis.rewards.joint import Joint, Near
+from smpsym.analysis.rewards.joint_distribution import Joint, Near
 from smpsym.errors import ModelError
 from smpsym.inversion.distribution import ROUNDING, Distribution, Side
 from smpsym.inversion.estimate import Outcome, Tolerance

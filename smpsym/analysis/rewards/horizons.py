@@ -16,7 +16,7 @@ from smpsym.analysis.rewards.accrual import Accrual
 from smpsym.analysis.rewards.atoms import Counter
 from smpsym.analysis.rewards.distributions import AtTime, ToLevel
 from smpsym.analysis.rewards.earnings import Impulse, sign_of
-from smpsym.analysis.rewards.joint import Joint, Near
+from smpsym.analysis.rewards.joint_distribution import Joint, Near
 from smpsym.analysis.rewards.laws import MomentsAtAPoint, RewardLaw
 from smpsym.analysis.rewards.reward_time import SPENT, in_reward_time
 from smpsym.analysis.rewards.until import total_until

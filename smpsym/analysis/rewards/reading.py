@@ -14,8 +14,8 @@ from smpsym.declarations.matrices import GeneratorDeclaration, MatrixDeclaration
 from smpsym.errors import ModelError, listing
 from smpsym.kernels.kernel import Move
 from smpsym.laws.checks import parameter
+from smpsym.laws.conversion import as_law, is_law
 from smpsym.laws.law import Law
-from smpsym.laws.neighbours import as_law, is_law
 from smpsym.laws.signed import as_normal
 from smpsym.model.model import Model
 

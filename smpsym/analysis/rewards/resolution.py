@@ -19,8 +19,8 @@ from smpsym.algebra.piecewise.signals import signal_of
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.analysis.rewards.earnings import Amount
-from smpsym.analysis.rewards.series import Axis, Series, inverted
-from smpsym.analysis.rewards.spectrum import Spectrum
+from smpsym.analysis.rewards.fourier_series import Axis, Series, inverted
+from smpsym.analysis.rewards.joint_transform import Spectrum
 from smpsym.inversion.bromwich.resonance import ringing_of
 from smpsym.laws.signed import StandardNormal
 

@@ -18,7 +18,7 @@ from smpsym.algebra.piecewise.transform import laplace
 from smpsym.analysis.rewards.accrual import Accrual, has_closed_class
 from smpsym.analysis.rewards.distributions import AtTime
 from smpsym.analysis.rewards.earnings import Amount, Earnings, Unbounded
-from smpsym.analysis.rewards.joint import Joint, Near
+from smpsym.analysis.rewards.joint_distribution import Joint, Near
 from smpsym.analysis.rewards.laws import RewardLaw
 from smpsym.analysis.rewards.reward_time import SPENT, in_reward_time
 from smpsym.errors import ModelError, listing

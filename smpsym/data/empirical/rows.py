@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from smpsym.data.empirical.risk import RiskTable
+from smpsym.data.empirical.aalen_johansen import RiskTable
 from smpsym.data.empirical.samples import Sample
 from smpsym.data.intervals import Interval, normal_quantile
 from smpsym.data.messages import warn

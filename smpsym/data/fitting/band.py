@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from smpsym.data.fitting.solution import Estimates
-    from smpsym.data.fitting.spread import Spread
+    from smpsym.data.fitting.uncertainty import Spread
 
 
 class Band:

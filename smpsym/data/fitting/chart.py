@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from smpsym.algebra.printing.captions import Caption
 from smpsym.curves.axes import axes_for
-from smpsym.data.empirical.risk import RiskTable
+from smpsym.data.empirical.aalen_johansen import RiskTable
 from smpsym.data.fitting.densities import logarithms_at
 from smpsym.data.fitting.leaving import Leaving
 from smpsym.data.fitting.observed import Observed

@@ -17,9 +17,9 @@ from smpsym.declarations.jumps import JumpDeclaration
 from smpsym.declarations.matrices import TimeMatrixDeclaration
 from smpsym.errors import ModelError, listing
 from smpsym.kernels.transitions import Transition
+from smpsym.laws.competing_risks import all_running, winning
 from smpsym.laws.general import MomentLaw
 from smpsym.laws.law import Law
-from smpsym.laws.races import all_running, winning
 from smpsym.model.model import Model
 
 Symbols = frozenset[sp.Symbol]

@@ -11,10 +11,10 @@ import numpy as np
 import sympy as sp
 from scipy.optimize import brentq
 
-from smpsym.data.fitting.climb import FLAT, Top, climb
 from smpsym.data.fitting.likelihood import Likelihood
-from smpsym.data.fitting.search import by_simplex, highest, moved, swept
-from smpsym.data.fitting.space import Space
+from smpsym.data.fitting.multistart import by_simplex, highest, moved, swept
+from smpsym.data.fitting.newton import FLAT, Top, climb
+from smpsym.data.fitting.parameter_space import Space
 from smpsym.numerics.arrays import Floats, Mask
 
 _LADDER = np.arange(-40.0, 41.0, 2.0)

@@ -11,7 +11,7 @@ from smpsym.data.fitting.leaving import is_open
 from smpsym.data.fitting.likelihood import States
 from smpsym.data.fitting.maximum import NoMaximum, Surface
 from smpsym.data.fitting.observed import described
-from smpsym.data.fitting.space import Domain
+from smpsym.data.fitting.parameter_space import Domain
 from smpsym.data.stays import CENSORED, Stays
 from smpsym.errors import DataError, ModelError, listing
 from smpsym.model.model import Model

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from smpsym.data.fitting.solution import Estimates
-    from smpsym.data.fitting.spread import Spread
+    from smpsym.data.fitting.uncertainty import Spread
 
 
 def fit(model: Model, history: History, *, keep: Iterable[sp.Symbol | str] = ()) -> Fit:
@@ -126,7 +126,7 @@ class Fit:
     def _spread(self) -> Spread:
         # These load SciPy, which `import smpsym` must not.
         from smpsym.data.fitting.solution import solve
-        from smpsym.data.fitting.spread import Spread
+        from smpsym.data.fitting.uncertainty import Spread
 
         return Spread(solve(self._declared, self._history._stays, self._kept))
 

@@ -12,16 +12,16 @@ import numpy as np
 import sympy as sp
 
 from smpsym.algebra.expressions.variables import TIME
-from smpsym.data.fitting.climb import Top
 from smpsym.data.fitting.delays import observed_delay
 from smpsym.data.fitting.densities import all_parts
-from smpsym.data.fitting.guess import units_for
 from smpsym.data.fitting.leaving import is_open, leaving
 from smpsym.data.fitting.likelihood import Likelihood, States
 from smpsym.data.fitting.maximum import NoMaximum, Surface
+from smpsym.data.fitting.newton import Top
 from smpsym.data.fitting.observed import by_state
+from smpsym.data.fitting.parameter_space import Domain, Space
 from smpsym.data.fitting.refusals import impossible, no_maximum, require_evidence, require_known_moves
-from smpsym.data.fitting.space import Domain, Space
+from smpsym.data.fitting.starting_values import units_for
 from smpsym.data.stays import Stays
 from smpsym.errors import DataError, TooLargeError, listing
 from smpsym.export.code.domain import Condition, conditions

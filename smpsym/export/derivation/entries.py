@@ -17,8 +17,8 @@ from smpsym.algebra.linear.equation import Equation
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.export.derivation.notation import Family, Notation, Typeset
-from smpsym.export.derivation.polish import abbreviated, polished
 from smpsym.export.derivation.sheet import Sheet
+from smpsym.export.derivation.simplification import abbreviated, polished
 
 if TYPE_CHECKING:
     from smpsym.export.derivation.tracing import Tracer

@@ -15,8 +15,8 @@ from smpsym.errors import NoClosedFormError, TooLargeError
 from smpsym.export.derivation.blocks import Line
 from smpsym.export.derivation.notation import Family, Typeset
 from smpsym.export.derivation.overview import write_overview
-from smpsym.export.derivation.polish import polished
 from smpsym.export.derivation.sheet import Sheet
+from smpsym.export.derivation.simplification import polished
 from smpsym.export.derivation.solving import write_solution
 from smpsym.export.derivation.systems import Solve
 from smpsym.export.derivation.topics import Topic, announcing_model, combined_topic, curve_topic

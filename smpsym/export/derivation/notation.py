@@ -16,7 +16,7 @@ from smpsym.algebra.piecewise.labels import latex_label, math_text
 from smpsym.algebra.printing.typesetting import FormulaPrinter, latex_name
 from smpsym.declarations.generic import GenericDeclaration
 from smpsym.errors import ModelError, listing, suggestion
-from smpsym.export.derivation.polish import monic
+from smpsym.export.derivation.simplification import monic
 
 if TYPE_CHECKING:
     from smpsym.model.model import Model

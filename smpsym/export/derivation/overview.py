@@ -20,8 +20,8 @@ from smpsym.errors import SmpsymError
 from smpsym.export.derivation.blocks import Legend, Line
 from smpsym.export.derivation.entries import Entries
 from smpsym.export.derivation.notation import Family, subscript_latex
-from smpsym.export.derivation.polish import polished, recurring
 from smpsym.export.derivation.sheet import Sheet
+from smpsym.export.derivation.simplification import polished, recurring
 from smpsym.export.derivation.widths import width
 from smpsym.kernels.regenerative.product import multiplied_out
 from smpsym.laws.general import GeneralSource

@@ -10,7 +10,7 @@ from smpsym.algebra.expressions.short_forms import size
 from smpsym.errors import TooLargeError
 from smpsym.export.derivation.blocks import NUMBER_WIDTH, Block, Display, Heading, Line, Prose
 from smpsym.export.derivation.notation import Family, Notation, Typeset
-from smpsym.export.derivation.polish import WHOLE, polished, recurring
+from smpsym.export.derivation.simplification import WHOLE, polished, recurring
 from smpsym.export.derivation.widths import INDENT, width
 
 MAX_DERIVATION_STEPS = 5_000

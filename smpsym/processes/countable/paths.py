@@ -24,8 +24,8 @@ from smpsym.engines.paths.tables import quick
 from smpsym.errors import ModelError, TooLargeError, listing
 from smpsym.kernels.states import States, require_hashable
 from smpsym.laws.checks import FLOAT_SLACK
+from smpsym.laws.conversion import as_law
 from smpsym.laws.law import Law
-from smpsym.laws.neighbours import as_law
 from smpsym.model.model import Model
 from smpsym.numerics.arrays import Indices
 from smpsym.processes.countable.exploration import BEYOND, Jump, Predicate

@@ -26,11 +26,11 @@ from smpsym.laws.law import Immutable
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
 from smpsym.processes.decisions.action import Action, Option
-from smpsym.processes.decisions.horizon import ahead, induction
-from smpsym.processes.decisions.howard import Problem, iterate
+from smpsym.processes.decisions.arithmetic import Doubles, Fractions
+from smpsym.processes.decisions.backward_induction import ahead, induction
+from smpsym.processes.decisions.policy_evaluation import chain_of
+from smpsym.processes.decisions.policy_iteration import Problem, iterate
 from smpsym.processes.decisions.results import Policy, Strategy
-from smpsym.processes.decisions.solving import Doubles, Fractions
-from smpsym.processes.decisions.worth import chain_of
 
 # Exact inputs such as exp(-1) give formulas for up to so many values, and floats for more.
 MAX_VALUES_AS_FORMULAS = 30
@@ -158,7 +158,7 @@ class DecisionProcess(Immutable):
         problem = self._problem(self._numeric_menus(), sp.S.Zero)
         first = problem.with_time_passing([0] * len(self.states))
         if method == "linear":
-            from smpsym.processes.decisions.programme import best_vertex
+            from smpsym.processes.decisions.linear_programme import best_vertex
 
             first = best_vertex(problem.lifted(Doubles())).policy
         return self._solved(self._menus, problem, first, self._inexact)

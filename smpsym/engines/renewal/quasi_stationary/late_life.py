@@ -16,7 +16,7 @@ from smpsym.algebra.linear.elimination import Value, total
 from smpsym.algebra.linear.evaluator import Evaluator, Recorder
 from smpsym.algebra.piecewise.root import Root
 from smpsym.engines.renewal.quasi_stationary.decay import Decay, Undecided
-from smpsym.engines.renewal.quasi_stationary.survivors import Survivors
+from smpsym.engines.renewal.quasi_stationary.yaglom_limit import Survivors
 from smpsym.errors import AccuracyWarning, ModelError, NoClosedFormError, listing
 from smpsym.kernels.ergodic import in_range
 from smpsym.model.base import ModelBase

@@ -11,7 +11,7 @@ from smpsym.algebra.linear.arithmetic import Arithmetic
 from smpsym.algebra.linear.elimination import SparseSystem, Value, total
 from smpsym.kernels.classification import communicating_classes
 from smpsym.processes.decisions.action import Visit
-from smpsym.processes.decisions.solving import Doubles
+from smpsym.processes.decisions.arithmetic import Doubles
 
 # Cycles are counted from another state if that one is entered so many times as often.
 _MUCH_MORE_OFTEN = 20

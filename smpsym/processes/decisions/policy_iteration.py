@@ -13,8 +13,8 @@ from smpsym.algebra.linear.arithmetic import Arithmetic, Infinite, Unsuitable
 from smpsym.algebra.linear.elimination import Value
 from smpsym.errors import ModelError, TooLargeError, listing
 from smpsym.processes.decisions.action import Visit
-from smpsym.processes.decisions.solving import Digits, Doubles, Fractions, rounding_of
-from smpsym.processes.decisions.worth import Worth, chain_of, closed_classes
+from smpsym.processes.decisions.arithmetic import Digits, Doubles, Fractions, rounding_of
+from smpsym.processes.decisions.policy_evaluation import Worth, chain_of, closed_classes
 
 MAX_DIGITS = 3_200
 # Inputs that are not exact fractions are trusted to this much, so actions that are closer than it are tied.

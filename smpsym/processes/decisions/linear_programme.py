@@ -13,7 +13,7 @@ from smpsym.errors import ModelError
 from smpsym.kernels.classification import communicating_classes
 from smpsym.numerics.arrays import Floats
 from smpsym.processes.decisions.action import Visit
-from smpsym.processes.decisions.howard import heading_for
+from smpsym.processes.decisions.policy_iteration import heading_for
 
 
 class Vertex(NamedTuple):

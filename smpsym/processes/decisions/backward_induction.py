@@ -11,8 +11,8 @@ from smpsym.algebra.linear.arithmetic import Arithmetic
 from smpsym.algebra.linear.elimination import Value, total
 from smpsym.errors import TooLargeError
 from smpsym.processes.decisions.action import Visit
-from smpsym.processes.decisions.howard import TIE, Problem
-from smpsym.processes.decisions.solving import rounding_of
+from smpsym.processes.decisions.arithmetic import rounding_of
+from smpsym.processes.decisions.policy_iteration import TIE, Problem
 
 MAX_STRATEGY_WORK = 5 * 10**6
 MAX_STRATEGY_BITS = 10**8

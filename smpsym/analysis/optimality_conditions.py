@@ -14,8 +14,8 @@ from smpsym.algebra.expressions.short_forms import as_fraction, collected, tidy
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, NoClosedFormError
 from smpsym.laws.checks import parameter as checked
+from smpsym.laws.conversion import as_law
 from smpsym.laws.law import Law
-from smpsym.laws.neighbours import as_law
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
 from smpsym.model.requests import Measure, measure_of

@@ -13,7 +13,7 @@ from smpsym.data.fitting.densities import all_parts
 from smpsym.data.fitting.leaving import Leaving
 from smpsym.data.fitting.likelihood import Likelihood
 from smpsym.data.fitting.observed import Observed
-from smpsym.data.fitting.space import Space
+from smpsym.data.fitting.parameter_space import Space
 from smpsym.laws.absorption import Absorption
 from smpsym.numerics.arrays import Floats
 

@@ -15,7 +15,7 @@ from smpsym.algebra.expressions.special import plain
 from smpsym.algebra.linear.program import Node, needed, run
 from smpsym.analysis.parameters import named_symbols
 from smpsym.analysis.rare.expansion import Expansion
-from smpsym.analysis.rare.series import Series, Unresolved
+from smpsym.analysis.rare.power_series import Series, Unresolved
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, NoClosedFormError, TooLargeError
 from smpsym.model.requests import Measure, resolve

@@ -11,7 +11,7 @@ from smpsym.algebra.linear.arithmetic import Arithmetic
 from smpsym.algebra.linear.elimination import SparseSystem, Value, total
 from smpsym.algebra.linear.equation import AnyRow, MarkovRow
 from smpsym.algebra.piecewise.transform import laplace
-from smpsym.analysis.rare.leading import Orders, leading_term
+from smpsym.analysis.rare.leading_order import Orders, leading_term
 from smpsym.errors import ModelError
 from smpsym.kernels.classification import communicating_classes
 from smpsym.kernels.ergodic import in_range

@@ -17,10 +17,10 @@ from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.analysis.rewards.accrual import Accrual
 from smpsym.analysis.rewards.atoms import Atoms, Counter
 from smpsym.analysis.rewards.earnings import Amount, Unbounded
+from smpsym.analysis.rewards.fourier_series import Axis, Kind, Reading, Series, mass_outside
 from smpsym.analysis.rewards.in_time import Variance
+from smpsym.analysis.rewards.joint_transform import Spectrum
 from smpsym.analysis.rewards.resolution import Ripples
-from smpsym.analysis.rewards.series import Axis, Kind, Reading, Series, mass_outside
-from smpsym.analysis.rewards.spectrum import Spectrum
 from smpsym.errors import TooLargeError
 from smpsym.inversion.distribution import ROUNDING, Side
 from smpsym.inversion.estimate import Estimate, Outcome, Tolerance

@@ -15,7 +15,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from smpsym.analysis.rewards.atoms import Counter
-from smpsym.analysis.rewards.spectrum import Spectrum
+from smpsym.analysis.rewards.joint_transform import Spectrum
 from smpsym.inversion.estimate import Estimate
 from smpsym.numerics.arrays import Complexes, Floats, chunks
 

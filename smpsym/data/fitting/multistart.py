@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import minimize
 
-from smpsym.data.fitting.climb import Height, Top, climb
+from smpsym.data.fitting.newton import Height, Top, climb
 from smpsym.numerics.arrays import Floats, Mask
 
 MAX_STARTS = 12
