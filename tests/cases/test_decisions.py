@@ -7,7 +7,7 @@ import sympy as sp
 import smpsym as sm
 from smpsym.processes.decisions.arithmetic import Digits, Doubles
 from smpsym.processes.decisions.linear_programme import best_vertex
-from smpsym.processes.decisions.policy_iteration import Iteration
+from smpsym.processes.decisions.policy_iteration import PolicyIteration
 from tests.cases.harness import for_cases
 
 # By state and decision: the mean stay, and for each next state its probability and the reward rate.
@@ -81,7 +81,7 @@ def test_the_working_of_both_methods(case):
     vertex = best_vertex(problem.lifted(Doubles()))
     case.expect("optimal y", vertex.frequencies, rtol=1e-9)
     case.expect("optimal gain", vertex.gain, rtol=1e-9)
-    iteration, visited = Iteration(problem, Digits(30), [0, 0, 0]), [111]
+    iteration, visited = PolicyIteration(problem, Digits(30), [0, 0, 0]), [111]
     while iteration.step() is None:
         visited.append(int("".join(str(k + 1) for k in iteration.policy)))
     case.expect("policies visited", visited)

@@ -17,7 +17,7 @@ from smpsym.algebra.expressions.variables import TIME, S
 from smpsym.algebra.piecewise.calculus import total_mass
 from smpsym.algebra.piecewise.parse import parse
 from smpsym.algebra.piecewise.terms import Terms
-from smpsym.analysis.rare.power_series import Series, Unresolved
+from smpsym.analysis.rare.power_series import PowerSeries, Unresolved
 from smpsym.errors import NoClosedFormError
 from smpsym.laws.formulas import distribution_functions, general_bindings
 from smpsym.laws.general import GeneralSource
@@ -30,20 +30,20 @@ _SLIGHTLY = Fraction(1, 10**6)
 class Expansion:
     """Expands with each small symbol x read as x * h**orders[x], keeping `depth` orders in every part."""
 
-    def __init__(self, orders: Mapping[sp.Symbol, Fraction], depth: int, known: Mapping[sp.Expr, Series]) -> None:
+    def __init__(self, orders: Mapping[sp.Symbol, Fraction], depth: int, known: Mapping[sp.Expr, PowerSeries]) -> None:
         self._orders, self._depth, self._known = orders, depth, known
-        self._done = {symbol: Series.power(symbol, order, depth) for symbol, order in orders.items()} | dict(known)
+        self._done = {symbol: PowerSeries.power(symbol, order, depth) for symbol, order in orders.items()} | dict(known)
         self._varying = frozenset(self._done)
 
-    def of(self, expression: sp.Expr) -> Series:
+    def of(self, expression: sp.Expr) -> PowerSeries:
         if expression not in self._done:
             self._done[expression] = self._expanded(expression)
         return self._done[expression]
 
-    def _constant(self, value: sp.Expr) -> Series:
-        return Series.power(value, Fraction(0), self._depth)
+    def _constant(self, value: sp.Expr) -> PowerSeries:
+        return PowerSeries.power(value, Fraction(0), self._depth)
 
-    def _expanded(self, expression: sp.Expr) -> Series:
+    def _expanded(self, expression: sp.Expr) -> PowerSeries:
         if self._varying.isdisjoint(expression.free_symbols):
             return self._constant(expression)
         if expression.is_Add or expression.is_Mul:
@@ -62,22 +62,24 @@ class Expansion:
             return self._integral(expression)
         raise _refusal(expression, "Ask for a measure that has a formula, such as mttf or steady_unavailability.")
 
-    def _power(self, base: sp.Expr, exponent: sp.Expr) -> Series:
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> PowerSeries:
         if not self._varying.isdisjoint(exponent.free_symbols):
             return self.of(sp.exp(exponent * sp.log(base), evaluate=False))
         exponent = exponent.replace(Kept, lambda fraction: fraction)
         series = self.of(base)
         if not series.terms and exponent.is_Rational and exponent > 0:
-            return Series([], series.bound * Fraction(exponent.p, exponent.q))
+            return PowerSeries([], series.bound * Fraction(exponent.p, exponent.q))
         order, first = series.leading
         if order and not exponent.is_Rational:
             raise _refusal(base**exponent, f"The order depends on the exponent {exponent}: set it with subs.")
-        rest = Series(((k - order, c / first) for k, c in series.terms.items() if k != order), series.bound - order)
+        rest = PowerSeries(
+            ((k - order, c / first) for k, c in series.terms.items() if k != order), series.bound - order
+        )
         raised = order * Fraction(exponent.p, exponent.q) if order else order
-        factor = Series.power(first ** as_exponent(exponent), raised, self._depth)
+        factor = PowerSeries.power(first ** as_exponent(exponent), raised, self._depth)
         return factor * rest.composed(lambda n: sp.ff(exponent, n) / sp.factorial(n), self._depth)
 
-    def _taylor(self, whole: sp.Expr, argument: sp.Expr, derivative: Callable[[int, sp.Expr], sp.Expr]) -> Series:
+    def _taylor(self, whole: sp.Expr, argument: sp.Expr, derivative: Callable[[int, sp.Expr], sp.Expr]) -> PowerSeries:
         """Expand a function of one argument, given its derivatives at that argument's limit."""
         series = self.of(argument)
         if series.terms and series.order < 0:
@@ -91,22 +93,22 @@ class Expansion:
                 raise _refusal(whole, "It does not behave like a power there.")
             return value
 
-        rest = Series(((k, c) for k, c in series.terms.items() if k), series.bound)
+        rest = PowerSeries(((k, c) for k, c in series.terms.items() if k), series.bound)
         return rest.composed(coefficient, self._depth)
 
-    def _smooth(self, whole: sp.Expr) -> Series:
+    def _smooth(self, whole: sp.Expr) -> PowerSeries:
         """Expand a function in its last argument."""
         x = sp.Dummy(real=True)
         function = whole.func(*whole.args[:-1], x)
         return self._taylor(whole, whole.args[-1], lambda n, point: function.diff(x, n).subs(x, point))
 
-    def _analytic(self, call: sp.Expr) -> Series:
+    def _analytic(self, call: sp.Expr) -> PowerSeries:
         argument = self.of(call.args[0])
         if isinstance(call, sp.exp) and argument.terms and argument.order < 0 and _sign(argument) < 0:
-            return Series([], Fraction(self._depth))  # smaller than every power
+            return PowerSeries([], Fraction(self._depth))  # smaller than every power
         return self._smooth(call)
 
-    def _incomplete_gamma(self, call: sp.Expr) -> Series:
+    def _incomplete_gamma(self, call: sp.Expr) -> PowerSeries:
         shape, argument = call.args
         if not self._varying.isdisjoint(shape.free_symbols):
             raise _refusal(call, "A shape cannot be a small parameter here.")
@@ -117,7 +119,7 @@ class Expansion:
         lower = self._power(argument, shape) * alternating
         return lower if isinstance(call, sp.lowergamma) else self._constant(sp.gamma(shape)) - lower
 
-    def _general_transform(self, whole: sp.Expr) -> Series:
+    def _general_transform(self, whole: sp.Expr) -> PowerSeries:
         """Expand a `General` law's transform, or a derivative of it; about 0, that is in its moments."""
         inner = whole.expr if isinstance(whole, sp.Subs) else whole
         call, taken = (inner.expr, inner.derivative_count) if isinstance(inner, sp.Derivative) else (inner, 0)
@@ -137,7 +139,7 @@ class Expansion:
             raise NoClosedFormError(f"The leading order depends on whether {condition}. Give values with subs.")
         return bool(condition.func(sign, 0))
 
-    def _integral(self, integral: sp.Integral) -> Series:
+    def _integral(self, integral: sp.Integral) -> PowerSeries:
         """Integrate the integrand's series term by term, as far as those integrals converge."""
         variable, low, high = integral.limits[0]
         integrand = integral.function.subs(variable, TIME)
@@ -158,9 +160,9 @@ class Expansion:
             if value is None and not found:
                 raise _refusal(integral, "Its integrand does not settle to one with a finite integral.")
             if value is None:
-                return Series(found, found[-1][0] + _SLIGHTLY)
+                return PowerSeries(found, found[-1][0] + _SLIGHTLY)
             found.append((order, value))
-        return Series(found, min(series.bound, series.order + self._depth))
+        return PowerSeries(found, min(series.bound, series.order + self._depth))
 
 
 def _integrated(function: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
@@ -173,7 +175,7 @@ def _integrated(function: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr | Non
     return None if value.is_infinite else value
 
 
-def _sign(series: Series) -> int:
+def _sign(series: PowerSeries) -> int:
     """Return the sign for small h, with every parameter positive; 0 if it depends on their values."""
     if not series.terms:
         raise Unresolved

@@ -15,7 +15,7 @@ from smpsym.algebra.expressions.special import plain
 from smpsym.algebra.linear.program import Node, needed, run
 from smpsym.analysis.parameters import named_symbols
 from smpsym.analysis.rare.expansion import Expansion
-from smpsym.analysis.rare.power_series import Series, Unresolved
+from smpsym.analysis.rare.power_series import PowerSeries, Unresolved
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, NoClosedFormError, TooLargeError
 from smpsym.model.requests import Measure, resolve
@@ -100,7 +100,7 @@ def leading_term(
     )
 
 
-def _run_in_series(nodes: Mapping[sp.Symbol, Node], orders: Orders, depth: int) -> dict[sp.Expr, Series]:
+def _run_in_series(nodes: Mapping[sp.Symbol, Node], orders: Orders, depth: int) -> dict[sp.Expr, PowerSeries]:
     results = list(nodes.values())
     entries = {node.leaf: _entry(node.leaf, orders, depth) for node in needed(results) if node.operation is None}
     coefficients = [value for series in entries.values() for value in series.terms.values()]
@@ -116,7 +116,7 @@ def _run_in_series(nodes: Mapping[sp.Symbol, Node], orders: Orders, depth: int) 
     return {symbol: series.mapped(as_fraction) for symbol, series in zip(nodes, found, strict=True)}
 
 
-def _entry(leaf: sp.Expr, orders: Orders, depth: int) -> Series:
+def _entry(leaf: sp.Expr, orders: Orders, depth: int) -> PowerSeries:
     """Return `depth` orders of a kernel entry, whose own formula may cancel in several, as 1 - exp(-x) does."""
     working, formula, series = depth, plain(leaf), None
     while working <= MAX_DEPTH_IN_AN_ENTRY:
@@ -130,4 +130,4 @@ def _entry(leaf: sp.Expr, orders: Orders, depth: int) -> Series:
         working *= 2
     if series is None:
         raise Unresolved
-    return Series(series.terms.items(), min(series.bound, series.order + depth))
+    return PowerSeries(series.terms.items(), min(series.bound, series.order + depth))

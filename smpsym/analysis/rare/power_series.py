@@ -23,7 +23,7 @@ class Unresolved(ArithmeticError):
     """All known terms of a series have cancelled, so more are needed."""
 
 
-class Series:
+class PowerSeries:
     """The sum of terms[k] * h**k over rational k, plus O(h**bound).
 
     Coefficients are SymPy expressions or, where speed matters, rational functions.
@@ -42,9 +42,9 @@ class Series:
             )
 
     @staticmethod
-    def power(coefficient: sp.Expr, order: Fraction, depth: int) -> Series:
+    def power(coefficient: sp.Expr, order: Fraction, depth: int) -> PowerSeries:
         """Return coefficient * h**order, kept to `depth` further orders."""
-        return Series([(order, coefficient)], math.inf if coefficient == 0 else order + depth)
+        return PowerSeries([(order, coefficient)], math.inf if coefficient == 0 else order + depth)
 
     @cached_property
     def order(self) -> Order:
@@ -57,40 +57,40 @@ class Series:
             raise Unresolved
         return next(iter(self.terms.items()))
 
-    def mapped(self, change: Callable[[Value], Value]) -> Series:
-        return Series(((order, change(value)) for order, value in self.terms.items()), self.bound)
+    def mapped(self, change: Callable[[Value], Value]) -> PowerSeries:
+        return PowerSeries(((order, change(value)) for order, value in self.terms.items()), self.bound)
 
-    def __add__(self, other: Series) -> Series:
-        return Series([*self.terms.items(), *other.terms.items()], min(self.bound, other.bound))
+    def __add__(self, other: PowerSeries) -> PowerSeries:
+        return PowerSeries([*self.terms.items(), *other.terms.items()], min(self.bound, other.bound))
 
-    def __sub__(self, other: Series) -> Series:
+    def __sub__(self, other: PowerSeries) -> PowerSeries:
         return self + other.mapped(lambda value: value - value - value)  # rational functions have no unary minus
 
-    def __mul__(self, other: Series) -> Series:
+    def __mul__(self, other: PowerSeries) -> PowerSeries:
         bound = min(self.order + other.bound, other.order + self.bound)
         pairs = ((j + k, a * b) for j, a in self.terms.items() for k, b in other.terms.items() if j + k < bound)
-        return Series(pairs, bound)
+        return PowerSeries(pairs, bound)
 
-    def __truediv__(self, other: Series) -> Series:
+    def __truediv__(self, other: PowerSeries) -> PowerSeries:
         shift, divisor = other.leading
-        rest = Series(list(other.terms.items())[1:], other.bound)
+        rest = PowerSeries(list(other.terms.items())[1:], other.bound)
         remainder, quotient = self, []
         while remainder.terms:
             (order, value), *others = remainder.terms.items()
             quotient.append((order - shift, value / divisor))
-            remainder = Series(others, remainder.bound) - rest * Series(quotient[-1:], math.inf)
-        return Series(quotient, remainder.bound - shift)
+            remainder = PowerSeries(others, remainder.bound) - rest * PowerSeries(quotient[-1:], math.inf)
+        return PowerSeries(quotient, remainder.bound - shift)
 
-    def composed(self, coefficient: Callable[[int], sp.Expr], depth: int) -> Series:
+    def composed(self, coefficient: Callable[[int], sp.Expr], depth: int) -> PowerSeries:
         """Return the sum over n of coefficient(n) * self**n, for a series that tends to 0."""
         if self.order <= 0:
             raise Unresolved
         count = max(math.ceil(depth / self.order), 1)
         if count > MAX_SERIES_TERMS:
             raise Unresolved
-        total, power = Series([], count * self.order), Series([(Fraction(0), sp.S.One)], math.inf)
+        total, power = PowerSeries([], count * self.order), PowerSeries([(Fraction(0), sp.S.One)], math.inf)
         for n in range(count):
-            total += Series([(Fraction(0), coefficient(n))], math.inf) * power if coefficient(n) != 0 else ZERO
+            total += PowerSeries([(Fraction(0), coefficient(n))], math.inf) * power if coefficient(n) != 0 else ZERO
             power *= self
         return total
 
@@ -113,4 +113,4 @@ def _cancels(factor: sp.Expr) -> bool:
     return all(value.is_Number for value in values) and bool(abs(sum(values)) < 1e-45 * max(map(abs, values)))
 
 
-ZERO = Series([], math.inf)
+ZERO = PowerSeries([], math.inf)

@@ -46,7 +46,7 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Counter:
+class AtomPaths:
     """The paths on which the total is base*t plus fixed amounts."""
 
     accrual: Accrual[Amount]
@@ -127,7 +127,7 @@ class Counter:
 class Atoms:
     """The point masses with one base, up to a horizon."""
 
-    def __init__(self, counter: Counter, horizon: float) -> None:
+    def __init__(self, counter: AtomPaths, horizon: float) -> None:
         self.counter, self.base = counter, float_of(counter.base)
         self._solutions: dict[range, Solution] = {}
         self._known: dict[tuple[range, bytes, Tolerance], Outcome] = {}

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from smpsym.analysis.rewards.joint_distribution import Joint, Near
+from smpsym.analysis.rewards.joint_distribution import JointDistribution, TimeWindow
 from smpsym.errors import ModelError
 from smpsym.inversion.distribution import ROUNDING, Distribution, Side
 from smpsym.inversion.estimate import Outcome, Tolerance
@@ -17,7 +17,7 @@ from smpsym.numerics.arrays import Floats
 _CELLS_IN_AN_OCTAVE = 2
 
 
-class _Cut(Distribution):
+class _CrossSection(Distribution):
     def end(self, upper: bool) -> float:
         """The bounds need not be reached, so an end is known only if it has a chance of its own."""
         if upper and self.infinite(upper):
@@ -30,8 +30,8 @@ class _Cut(Distribution):
 
 
 @dataclass(frozen=True, eq=False)
-class AtTime(_Cut):
-    near: Near
+class TotalDistribution(_CrossSection):
+    near: TimeWindow
 
     def values(self, levels: Floats, side: Side, tolerance: Tolerance) -> Outcome:
         with np.errstate(all="ignore"):
@@ -53,13 +53,13 @@ class AtTime(_Cut):
 
 
 @dataclass(frozen=True, eq=False)
-class ToLevel(_Cut):
+class PassageDistribution(_CrossSection):
     """The first time at which a total that never falls is at `level` or above. It never is with the chance `never`."""
 
-    joint: Joint
+    joint: JointDistribution
     level: float
     never: float
-    _cells: dict[float, Near] = field(default_factory=dict)
+    _cells: dict[float, TimeWindow] = field(default_factory=dict)
 
     def values(self, levels: Floats, side: Side, tolerance: Tolerance) -> Outcome:
         times = levels * (1 - 10 * ROUNDING) if side in ("<", ">=") else levels
@@ -74,7 +74,7 @@ class ToLevel(_Cut):
         return Outcome(values, errors, methods)
 
     def _within(self, cell: float, times: Floats, side: Side, tolerance: Tolerance) -> Outcome:
-        near, levels = self._cells.setdefault(cell, Near(self.joint, cell)), np.full(len(times), self.level)
+        near, levels = self._cells.setdefault(cell, TimeWindow(self.joint, cell)), np.full(len(times), self.level)
         if side != "density":
             return near.values(times, levels, ">=" if "<" in side else "<", tolerance)
         slopes = near.slopes(times, levels, tolerance)

@@ -14,8 +14,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from smpsym.analysis.rewards.atoms import Counter
-from smpsym.analysis.rewards.joint_transform import Spectrum
+from smpsym.analysis.rewards.atoms import AtomPaths
+from smpsym.analysis.rewards.joint_transform import JointTransform
 from smpsym.inversion.estimate import Estimate
 from smpsym.numerics.arrays import Complexes, Floats, chunks
 
@@ -96,7 +96,7 @@ class Axis:
         return np.exp(np.outer(places, self.points)) if self.count > 1 else np.ones((len(places), 1), complex)
 
 
-class Reading(NamedTuple):
+class SeriesValues(NamedTuple):
     """Values, the errors that more terms in time or in level would lessen, those that neither would, and densities."""
 
     values: Floats
@@ -116,14 +116,14 @@ class Reading(NamedTuple):
 
 
 @dataclass(eq=False)
-class Series:
+class FourierSeries:
     """The series for sign*(Y(t) - shear*t), without the paths of some counters.
 
     On a level axis with no damping the mass comes less half of the whole, and `outside` lies beyond its reach.
     """
 
-    spectrum: Spectrum
-    without: Sequence[Counter]
+    spectrum: JointTransform
+    without: Sequence[AtomPaths]
     shear: float
     sign: int
     time: Axis
@@ -161,7 +161,7 @@ class Series:
         fine, coarse = (weights @ values[k : k + 3] for k, weights in enumerate(_EXTRAPOLATIONS))
         return Estimate(fine, _SAFETY * np.abs(fine - coarse))
 
-    def read(self, times: Floats, offsets: Floats, kind: Kind) -> Reading:
+    def read(self, times: Floats, offsets: Floats, kind: Kind) -> SeriesValues:
         """Return the series at pairs of a time and a value of sign*(Y - shear*t)."""
         (grid, noise), s, theta = self._terms(kind), self.time.points, self.level.points
         size = np.sqrt(np.abs(self.time.weights[0]) ** 2 @ np.abs(grid) ** 2 @ np.abs(self.level.weights[0]) ** 2)
@@ -180,10 +180,10 @@ class Series:
         found[3] += aliasing * (
             1 if kind == "mass" else 10 / (self.level.period if kind == "density" else self.time.period)
         )
-        return Reading(*np.nan_to_num(found, nan=np.inf, posinf=np.inf))
+        return SeriesValues(*np.nan_to_num(found, nan=np.inf, posinf=np.inf))
 
 
-def mass_outside(spectrum: Spectrum, time: float, shear: float, period: float) -> float:
+def mass_outside(spectrum: JointTransform, time: float, shear: float, period: float) -> float:
     """Return about the chance that Y(time) - shear*time is too large for a level axis with this period.
 
     If it never is, the characteristic function between the axis's points follows from its values at them.

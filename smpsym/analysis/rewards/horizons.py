@@ -13,10 +13,10 @@ from smpsym.algebra.expressions.numbers import exact
 from smpsym.algebra.linear.equation import Equation, MarkovRow
 from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.analysis.rewards.accrual import Accrual
-from smpsym.analysis.rewards.atoms import Counter
-from smpsym.analysis.rewards.distributions import AtTime, ToLevel
+from smpsym.analysis.rewards.atoms import AtomPaths
+from smpsym.analysis.rewards.distributions import PassageDistribution, TotalDistribution
 from smpsym.analysis.rewards.earnings import Impulse, sign_of
-from smpsym.analysis.rewards.joint_distribution import Joint, Near
+from smpsym.analysis.rewards.joint_distribution import JointDistribution, TimeWindow
 from smpsym.analysis.rewards.laws import MomentsAtAPoint, RewardLaw
 from smpsym.analysis.rewards.reward_time import SPENT, in_reward_time
 from smpsym.analysis.rewards.until import total_until
@@ -62,7 +62,9 @@ class TotalAt(MomentsAtAPoint, LevelLaw):
 
     @cached_property
     def _distribution(self) -> Distribution:
-        return AtTime(Near(Joint(self._reward._accrual().settled()), float_of(self._argument)))
+        return TotalDistribution(
+            TimeWindow(JointDistribution(self._reward._accrual().settled()), float_of(self._argument))
+        )
 
     def __repr__(self) -> str:
         return f"<total at time {self._shown}>"
@@ -99,7 +101,7 @@ class Count(RewardLaw, AbsorptionLaw):
 
     @cached_property
     def _equation(self) -> Equation:
-        counter = Counter(self._reward._accrual().settled(), sp.S.Zero)
+        counter = AtomPaths(self._reward._accrual().settled(), sp.S.Zero)
         equation, _ = counter.expanded(lambda level, _: bool(level >= self._argument))
         return Kernel(States(equation.states), equation.rows).until(equation.start, {0})
 
@@ -134,8 +136,8 @@ class TimeToLevel(MomentsAtAPoint, LevelLaw):
 
     @cached_property
     def _distribution(self) -> Distribution:
-        joint, level = Joint(self._reward._accrual().settled()), float_of(self._argument)
-        return ToLevel(joint, level, self._never)
+        joint, level = JointDistribution(self._reward._accrual().settled()), float_of(self._argument)
+        return PassageDistribution(joint, level, self._never)
 
     def __repr__(self) -> str:
         return f"<time to reach {self._shown}>"

@@ -15,12 +15,12 @@ from smpsym.algebra.linear.equation import Row
 from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.analysis.rewards.accrual import Accrual
-from smpsym.analysis.rewards.atoms import Atoms, Counter
+from smpsym.analysis.rewards.atoms import AtomPaths, Atoms
 from smpsym.analysis.rewards.earnings import Amount, Unbounded
-from smpsym.analysis.rewards.fourier_series import Axis, Kind, Reading, Series, mass_outside
+from smpsym.analysis.rewards.fourier_series import Axis, FourierSeries, Kind, SeriesValues, mass_outside
 from smpsym.analysis.rewards.in_time import Variance
-from smpsym.analysis.rewards.joint_transform import Spectrum
-from smpsym.analysis.rewards.resolution import Ripples
+from smpsym.analysis.rewards.joint_transform import JointTransform
+from smpsym.analysis.rewards.resolution import ResolutionCheck
 from smpsym.errors import TooLargeError
 from smpsym.inversion.distribution import ROUNDING, Side
 from smpsym.inversion.estimate import Estimate, Outcome, Tolerance
@@ -39,14 +39,14 @@ _MAX_LEVELS_COUNTED, _TIGHT = 30, 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class Joint:
+class JointDistribution:
     """What the distributions at all times share."""
 
     accrual: Accrual[Amount]
 
     @cached_property
-    def spectrum(self) -> Spectrum:
-        return Spectrum(self.accrual)
+    def spectrum(self) -> JointTransform:
+        return JointTransform(self.accrual)
 
     @cached_property
     def variance(self) -> Variance:
@@ -66,7 +66,7 @@ class Joint:
 
     @cached_property
     def hides_jumps(self) -> bool:
-        """Whether the law may jump elsewhere than at the point masses that a `Counter` finds."""
+        """Whether the law may jump elsewhere than at the point masses that `AtomPaths` finds."""
         accrual, amounts = self.accrual, self.accrual.impulses.values()
         exits = [
             exit for i in accrual.reached if isinstance(row := accrual.rows[i], Row) for exit in row.exits.values()
@@ -82,7 +82,7 @@ class Joint:
     def sums(self) -> Floats:
         """The totals of the first few fixed impulses, which smooth stays leave as kinks."""
         with suppress(TooLargeError):
-            _, nodes = Counter(replace(self.accrual, rates={}), sp.S.Zero).expanded(lambda _, rises: rises > _FEW)
+            _, nodes = AtomPaths(replace(self.accrual, rates={}), sp.S.Zero).expanded(lambda _, rises: rises > _FEW)
             return np.unique([float_of(level) for _, level in nodes])
         return np.zeros(1)
 
@@ -92,12 +92,12 @@ class Joint:
 
 
 @dataclass(eq=False)
-class Near:
+class TimeWindow:
     """The distribution at times a little before `time`. At infinity it is that of a total that ends."""
 
-    joint: Joint
+    joint: JointDistribution
     time: float
-    _series: dict[tuple[int, float, bool], Series] = field(default_factory=dict)
+    _series: dict[tuple[int, float, bool], FourierSeries] = field(default_factory=dict)
 
     @cached_property
     def typical(self) -> tuple[float, float]:
@@ -122,8 +122,8 @@ class Near:
         return self.joint.rates if self.time < math.inf else [sp.S.Zero]
 
     @cached_property
-    def _counters(self) -> list[Counter]:
-        return [counter for base in self._bases if (counter := Counter(self.joint.accrual, base)).ends]
+    def _counters(self) -> list[AtomPaths]:
+        return [counter for base in self._bases if (counter := AtomPaths(self.joint.accrual, base)).ends]
 
     @cached_property
     def atoms(self) -> list[Atoms]:
@@ -135,8 +135,8 @@ class Near:
         return found
 
     @cached_property
-    def _ripples(self) -> Ripples:
-        return Ripples(self.joint.spectrum, self.time)
+    def _ripples(self) -> ResolutionCheck:
+        return ResolutionCheck(self.joint.spectrum, self.time)
 
     def values(self, times: Floats, levels: Floats, side: Side, tolerance: Tolerance) -> Outcome:
         """Return a chance or the density of the total, at pairs of a time and a level."""
@@ -233,27 +233,29 @@ class Near:
         with np.errstate(divide="ignore"):
             return signs, 2.0 ** np.ceil(np.log2(distances))
 
-    def _series_for(self, sign: int, scale: float, with_atoms: bool) -> Series:
+    def _series_for(self, sign: int, scale: float, with_atoms: bool) -> FourierSeries:
         if (key := (sign, scale, with_atoms)) not in self._series:
             without = [] if with_atoms else [atoms.counter for atoms in self.atoms]
             if sign:
                 axes = Axis.of_time(self.time), Axis.damped(scale)
-                self._series[key] = Series(self.joint.spectrum, without, self.joint.edges[sign], sign, *axes)
+                self._series[key] = FourierSeries(self.joint.spectrum, without, self.joint.edges[sign], sign, *axes)
             else:
                 self._series[key] = self._about_the_mean(without)
         return self._series[key]
 
-    def _about_the_mean(self, without: Sequence[Counter]) -> Series:
+    def _about_the_mean(self, without: Sequence[AtomPaths]) -> FourierSeries:
         (mean, spread), spectrum = self.typical, self.joint.spectrum
         shear = mean / self.time if 0 < self.time < math.inf else 0.0
         for widening in range(_MAX_WIDENINGS):
             period = (_FIRST_PERIOD * spread + (0 if shear else 4 * abs(mean))) * 2 ** (widening * (widening + 3) / 4)
             if (outside := mass_outside(spectrum, self.time, shear, period)) <= _NEGLIGIBLE * 2**widening:
                 break
-        return Series(spectrum, without, shear, 1, Axis.of_time(self.time), Axis(period, 0.0, offset=0.5), outside)
+        return FourierSeries(
+            spectrum, without, shear, 1, Axis.of_time(self.time), Axis(period, 0.0, offset=0.5), outside
+        )
 
     def _refined(
-        self, series: Series, times: Floats, offsets: Floats, kind: Kind, tolerance: Tolerance, kinks: Mask
+        self, series: FourierSeries, times: Floats, offsets: Floats, kind: Kind, tolerance: Tolerance, kinks: Mask
     ) -> Estimate:
         """Add terms, on the axis that is the more in doubt, until all values pass or no more may be added."""
         while True:
@@ -271,7 +273,7 @@ class Near:
             if not missed.any() or not series.refine(lead > 0 if lead else series.time.count < series.level.count):
                 return found
 
-    def _with_ripples(self, series: Series, reading: Reading, kind: Kind) -> Reading:
+    def _with_ripples(self, series: FourierSeries, reading: SeriesValues, kind: Kind) -> SeriesValues:
         """Add to the errors what the series cannot see. A stair is as high as its width times the density."""
         for stairs, in_time in self._ripples.unseen_stairs(series):
             height = stairs.strength * reading.densities * (stairs.greatest if kind == "mass" else 2)

@@ -15,7 +15,7 @@ from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.algebra.piecewise.signals import signal_of
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.analysis.rewards.accrual import Accrual
-from smpsym.analysis.rewards.atoms import Counter
+from smpsym.analysis.rewards.atoms import AtomPaths
 from smpsym.analysis.rewards.earnings import Amount
 from smpsym.inversion.system import Resolvent, TransformSystem
 from smpsym.laws.signed import StandardNormal
@@ -28,7 +28,7 @@ _WORK_OF_AN_ENTRY = 40
 
 
 @dataclass
-class _Stay:
+class _SojournTransforms:
     """One state's exits before their impulses. A Markov state's are multiplied through by its diagonal."""
 
     exits: dict[int, Value]
@@ -38,20 +38,20 @@ class _Stay:
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class JointTransform:
     accrual: Accrual[Amount]
 
     @cached_property
     def resolvent(self) -> Resolvent:
         return TransformSystem.of(self.accrual.equation.restricted(self.accrual.reached)).resolvent
 
-    def work(self, without: Sequence[Counter]) -> int:
+    def work(self, without: Sequence[AtomPaths]) -> int:
         """Return about the steps that one point takes."""
         shape, share = self.resolvent.shape, sum(len(counter.steps) for counter in without) / len(self.resolvent.rows)
         return int((shape.work + shape.numbers) * (1 + share)) + _WORK_OF_AN_ENTRY * len(self.resolvent.measures)
 
     def on_grid(
-        self, s: Complexes, theta: Complexes, shear: float, without: Sequence[Counter] = ()
+        self, s: Complexes, theta: Complexes, shear: float, without: Sequence[AtomPaths] = ()
     ) -> tuple[Complexes, float]:
         """Return the transform with a row for each s, less the paths of some counters, and its relative error.
 
@@ -67,7 +67,10 @@ class Spectrum:
         return values, entries.error
 
     def _solved(
-        self, stays: Mapping[int, _Stay], loss: Callable[[int, int], Value | None], ends: Mapping[int, _Stay]
+        self,
+        stays: Mapping[int, _SojournTransforms],
+        loss: Callable[[int, int], Value | None],
+        ends: Mapping[int, _SojournTransforms],
     ) -> Value:
         """Return the transform of being in one of the ends, where each exit loses a share of its weight."""
         numbers = {i: number for number, i in enumerate(stays)}
@@ -81,7 +84,9 @@ class Spectrum:
         solution = eliminate(system, start).solve({numbers[i]: stay.survival for i, stay in ends.items()}, start)
         return sum(weight * solution.get(i, 0.0) for i, weight in start.items())
 
-    def _atomic(self, counter: Counter, stays: Mapping[int, _Stay], entries: _Entries, part: slice) -> Value:
+    def _atomic(
+        self, counter: AtomPaths, stays: Mapping[int, _SojournTransforms], entries: _Entries, part: slice
+    ) -> Value:
         """Return the transform of a counter's paths: their exits are its steps."""
         z = entries.s[part, None] + (float_of(counter.base) - entries.shear) * entries.theta
         counted, accrual = {}, self.accrual
@@ -99,7 +104,7 @@ class Spectrum:
                         float_of(p) * np.exp(-entries.theta * float_of(b) - z * float_of(d)) for b, d, p in masses
                     )
             leak = stay.leak + sum(exit - exits.get(j, 0.0) for j, exit in stay.exits.items())
-            counted[i] = _Stay(exits, stay.survival, stay.diagonal, leak)
+            counted[i] = _SojournTransforms(exits, stay.survival, stay.diagonal, leak)
         return self._solved(counted, lambda i, j: None, {i: counted[i] for i in counter.ends})
 
     def persistence(self, s: Complexes, frequency: float, base: float) -> Complexes:
@@ -130,15 +135,15 @@ class _Entries:
         by_amount = {amount: self._unpaid(amount) for amount in set(accrual.impulses.values())}
         self.unpaid = {move: by_amount[amount] for move, amount in accrual.impulses.items()}
 
-    def stay(self, i: int, part: slice) -> _Stay:
+    def stay(self, i: int, part: slice) -> _SojournTransforms:
         row, excess = self.accrual.rows[i], float_of(self.accrual.rate(i)) - self.shear
         z = self.s[part, None] + excess * self.theta if excess else self.s[part, None]
         if isinstance(row, MarkovRow):
             exits = {j: float_of(rate) for j, rate in row.rates.items()}
-            return _Stay(exits, 1.0, z + sum(exits.values()), z)
+            return _SojournTransforms(exits, 1.0, z + sum(exits.values()), z)
         exits = {j: self._transformed(measure, excess, z) for j, measure in row.exits.items()}
         survival = self._transformed(row.survival, excess, z)
-        return _Stay(exits, survival, 1.0, z * survival)
+        return _SojournTransforms(exits, survival, 1.0, z * survival)
 
     def _transformed(self, terms: Terms, excess: float, z: Complexes) -> Value:
         if not terms:

@@ -19,8 +19,8 @@ from smpsym.algebra.piecewise.signals import signal_of
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.analysis.rewards.earnings import Amount
-from smpsym.analysis.rewards.fourier_series import Axis, Series, inverted
-from smpsym.analysis.rewards.joint_transform import Spectrum
+from smpsym.analysis.rewards.fourier_series import Axis, FourierSeries, inverted
+from smpsym.analysis.rewards.joint_transform import JointTransform
 from smpsym.inversion.bromwich.resonance import ringing_of
 from smpsym.laws.signed import StandardNormal
 
@@ -31,7 +31,7 @@ _MAX_BASES, _MEANS_SEARCHED = 8, 30
 _AMOUNTS_IN_A_STAIR = 4
 
 
-class Stairs(NamedTuple):
+class Lattice(NamedTuple):
     """The stairs in the law of Y(t) - base*t: the least and the greatest width, and how much of them is left."""
 
     base: float
@@ -40,10 +40,10 @@ class Stairs(NamedTuple):
     strength: float
 
 
-class Ripples:
+class ResolutionCheck:
     """The ripples of one total near one time."""
 
-    def __init__(self, spectrum: Spectrum, time: float) -> None:
+    def __init__(self, spectrum: JointTransform, time: float) -> None:
         self._spectrum, self._time, accrual = spectrum, time, spectrum.accrual
         rows = ((float_of(accrual.rate(i)), row) for i in accrual.reached if isinstance(row := accrual.rows[i], Row))
         self._stays = {(rate, length) for rate, row in rows for exit in row.exits.values() for length in _sharp(exit)}
@@ -52,15 +52,15 @@ class Ripples:
         self._stairs = [*filter(None, map(self._stairs_for, bases[:_MAX_BASES] if time < math.inf else [0.0]))]
         self._ringing = ringing_of(spectrum.resolvent, 0.0, 2 * time) if self._stays and 0 < time < math.inf else None
 
-    def _stairs_for(self, base: float) -> Stairs | None:
+    def _stairs_for(self, base: float) -> Lattice | None:
         widths = [*self._amounts, *(abs(rate - base) * length for rate, length in self._stays if rate != base)]
         if not widths:
             return None
         greatest, axis = min(sum(widths), _AMOUNTS_IN_A_STAIR * max(widths)), Axis.of_time(self._time)
         left = inverted(axis, self._spectrum.persistence(axis.points, 2 * np.pi / greatest, base), self._time)
-        return Stairs(base, min(widths), greatest, float(np.fmin(abs(left.values) + left.errors, 1)))
+        return Lattice(base, min(widths), greatest, float(np.fmin(abs(left.values) + left.errors, 1)))
 
-    def unseen_stairs(self, series: Series) -> Iterator[tuple[Stairs, bool]]:
+    def unseen_stairs(self, series: FourierSeries) -> Iterator[tuple[Lattice, bool]]:
         """Yield the stairs that are too fine for a series, and whether it is the axis of time that falls short."""
         for stairs in self._stairs:
             frequency = 2 * np.pi / stairs.least
@@ -69,7 +69,7 @@ class Ripples:
             elif series.time.resolved < frequency * abs(stairs.base - series.shear):
                 yield stairs, True
 
-    def unseen_waves(self, series: Series) -> float:
+    def unseen_waves(self, series: FourierSeries) -> float:
         """Return how much is left of the cycles that are too short for a series."""
         if self._ringing is None:
             return 0.0

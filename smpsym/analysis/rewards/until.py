@@ -16,9 +16,9 @@ from smpsym.algebra.linear.equation import Equation, MarkovRow
 from smpsym.algebra.linear.transformed import transform_of
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.analysis.rewards.accrual import Accrual, has_closed_class
-from smpsym.analysis.rewards.distributions import AtTime
+from smpsym.analysis.rewards.distributions import TotalDistribution
 from smpsym.analysis.rewards.earnings import Amount, Earnings, Unbounded
-from smpsym.analysis.rewards.joint_distribution import Joint, Near
+from smpsym.analysis.rewards.joint_distribution import JointDistribution, TimeWindow
 from smpsym.analysis.rewards.laws import RewardLaw
 from smpsym.analysis.rewards.reward_time import SPENT, in_reward_time
 from smpsym.errors import ModelError, listing
@@ -111,7 +111,7 @@ class SignedTotal(_Total, LevelLaw):
 
     @cached_property
     def _distribution(self) -> Distribution:
-        return AtTime(Near(Joint(self._require_an_end()), math.inf))
+        return TotalDistribution(TimeWindow(JointDistribution(self._require_an_end()), math.inf))
 
     def _lst(self) -> sp.Expr:
         accrual = self._require_an_end()

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from smpsym.data.fitting.solution import Estimates
-    from smpsym.data.fitting.uncertainty import Spread
+    from smpsym.data.fitting.uncertainty import Uncertainty
 
 
 class Band:
@@ -41,7 +41,7 @@ class Band:
     <Band: Reliability, 95%>
     """
 
-    def __init__(self, curve_at: Callable[[Estimates], Curve], spread: Spread, level: float) -> None:
+    def __init__(self, curve_at: Callable[[Estimates], Curve], spread: Uncertainty, level: float) -> None:
         self.curve, self.level = curve_at(spread.solution.values), level
         self._curve_at, self._spread = curve_at, spread
 

@@ -14,13 +14,13 @@ from smpsym.algebra.linear.equation import Equation, MarkovRow
 from smpsym.algebra.piecewise.signals import signal_of
 from smpsym.algebra.piecewise.source import Source
 from smpsym.algebra.piecewise.terms import Factor, Term, Terms
-from smpsym.data.fitting.logarithms import Signed, Values, in_floats, in_logarithms, product, total
+from smpsym.data.fitting.logarithms import SignedLog, Values, in_floats, in_logarithms, product, total
 from smpsym.errors import ModelError
 from smpsym.laws.absorption import Absorption
 from smpsym.numerics.arrays import Floats
 
 Logarithms = Callable[[Values], Floats]
-_AtTimes = Callable[[Values], Signed]
+_AtTimes = Callable[[Values], SignedLog]
 
 _TAYLOR_TERMS, _MAX_SQUARINGS = 14, 60
 
@@ -89,13 +89,13 @@ def _term_at_times(term: Term, weight: sp.Expr, times: Floats, before: bool) -> 
     low, high = in_floats(term.low), in_floats(term.high)
     is_everywhere = term[:2] == (0, sp.oo)
 
-    def evaluated(values: Values) -> Signed:
+    def evaluated(values: Values) -> SignedLog:
         found = product([formula({**values, TIME: times}), *(factor(values) for factor in factors)])
         if is_everywhere:
             return found
         start, end = low(values), high(values)
         inside = (start < times) & (times <= end) if before else (start <= times) & (times < end)
-        return Signed(np.where(inside, found.sign, 0.0), np.where(inside, found.size, -np.inf))
+        return SignedLog(np.where(inside, found.sign, 0.0), np.where(inside, found.size, -np.inf))
 
     return evaluated
 
@@ -112,7 +112,7 @@ def _factor_at_times(factor: Factor, times: Floats, before: bool) -> _AtTimes:
     return partial(_by_signal, factor, times, before)
 
 
-def _by_signal(factor: Factor, times: Floats, before: bool, values: Values) -> Signed:
+def _by_signal(factor: Factor, times: Floats, before: bool, values: Values) -> SignedLog:
     symbols = list(factor.source.free_symbols)
     try:
         source = factor.source.xreplace(values_by_symbol(symbols, [float(values[symbol]) for symbol in symbols]))
@@ -120,11 +120,11 @@ def _by_signal(factor: Factor, times: Floats, before: bool, values: Values) -> S
     except (ModelError, ArithmeticError):
         if not symbols:
             raise
-        return Signed(np.nan, np.nan)
-    return Signed(np.sign(found.mantissa), found.logarithm)
+        return SignedLog(np.nan, np.nan)
+    return SignedLog(np.sign(found.mantissa), found.logarithm)
 
 
-def _phase_type(chain: Equation, is_density: bool, times: Floats, values: Values) -> Signed:
+def _phase_type(chain: Equation, is_density: bool, times: Floats, values: Values) -> SignedLog:
     size = len(chain.rows)
     rates, ending, start = np.zeros((size, size)), np.zeros(size), np.zeros(size)
     for i, row in enumerate(chain.rows):
@@ -134,10 +134,10 @@ def _phase_type(chain: Equation, is_density: bool, times: Floats, values: Values
     leaving = rates.sum(axis=1) + ending
     pace = 2 * leaving.max()
     if not 0 < pace * times.max() < 2.0**_MAX_SQUARINGS:
-        return Signed(np.nan, np.nan)
+        return SignedLog(np.nan, np.nan)
     jumps = (rates + np.diag(pace / 2 - leaving)) / pace
     weights, scales = _occupancy(start, jumps, pace * times)
-    return Signed(1.0, np.log(weights @ ending if is_density else weights.sum(axis=1)) + scales)
+    return SignedLog(1.0, np.log(weights @ ending if is_density else weights.sum(axis=1)) + scales)
 
 
 def _occupancy(start: Floats, jumps: Floats, steps: Floats) -> tuple[Floats, Floats]:

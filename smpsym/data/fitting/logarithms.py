@@ -24,15 +24,15 @@ from smpsym.numerics.signals.gamma import gamma_tail
 Values = Mapping[sp.Symbol, Any]
 
 
-class Signed(NamedTuple):
+class SignedLog(NamedTuple):
     """The numbers sign * exp(size)."""
 
     sign: Any
     size: Any
 
     @staticmethod
-    def of(values: Any) -> Signed:
-        return Signed(np.sign(values), np.log(np.abs(values)))
+    def of(values: Any) -> SignedLog:
+        return SignedLog(np.sign(values), np.log(np.abs(values)))
 
     def floats(self) -> Any:
         return self.sign * np.exp(self.size)
@@ -42,21 +42,21 @@ class Signed(NamedTuple):
         return np.where((self.sign > 0) & (self.size < np.inf), self.size, -np.inf)
 
 
-def product(factors: Sequence[Signed]) -> Signed:
-    return Signed(reduce(operator.mul, (x.sign for x in factors)), reduce(operator.add, (x.size for x in factors)))
+def product(factors: Sequence[SignedLog]) -> SignedLog:
+    return SignedLog(reduce(operator.mul, (x.sign for x in factors)), reduce(operator.add, (x.size for x in factors)))
 
 
-def total(summands: Sequence[Signed]) -> Signed:
+def total(summands: Sequence[SignedLog]) -> SignedLog:
     if len(summands) == 1:
         return summands[0]
     top: Any = reduce(np.maximum, (x.size for x in summands), -np.inf)
     top = np.where(np.isfinite(top), top, 0.0)
-    scaled = Signed.of(sum(x.sign * np.exp(x.size - top) for x in summands))
-    return Signed(scaled.sign, scaled.size + top)
+    scaled = SignedLog.of(sum(x.sign * np.exp(x.size - top) for x in summands))
+    return SignedLog(scaled.sign, scaled.size + top)
 
 
 @lru_cache(maxsize=4096)
-def in_logarithms(formula: sp.Expr) -> Callable[[Values], Signed]:
+def in_logarithms(formula: sp.Expr) -> Callable[[Values], SignedLog]:
     """Return a formula as a function that neither overflows nor underflows in products, powers and sums."""
     if formula.is_Mul or (formula.is_Add and formula.has(sp.exp, sp.erfc, sp.uppergamma)):
         parts, combined = [in_logarithms(part) for part in formula.args], product if formula.is_Mul else total
@@ -70,8 +70,8 @@ def in_logarithms(formula: sp.Expr) -> Callable[[Values], Signed]:
             return lambda values: logarithm(*(argument(values) for argument in arguments))
     function = in_floats(formula)
     if formula == TIME:
-        return lambda values: Signed(1.0, np.log(values[TIME]))
-    return lambda values: Signed.of(function(values))
+        return lambda values: SignedLog(1.0, np.log(values[TIME]))
+    return lambda values: SignedLog.of(function(values))
 
 
 @lru_cache(maxsize=4096)
@@ -103,21 +103,21 @@ def _may_overflow(factor: sp.Expr) -> bool:
     return isinstance(factor, sp.exp) or (factor.is_Pow and factor.exp not in (-2, -1, 2))
 
 
-def _raised(base: Signed, power: Any) -> Signed:
-    return Signed(np.power(base.sign, power), power * base.size)
+def _raised(base: SignedLog, power: Any) -> SignedLog:
+    return SignedLog(np.power(base.sign, power), power * base.size)
 
 
-def _upper_gamma(order: Any, x: Any) -> Signed:
+def _upper_gamma(order: Any, x: Any) -> SignedLog:
     if not 0 < order < np.inf:
-        return Signed(np.nan, np.nan)
+        return SignedLog(np.nan, np.nan)
     share = gamma_tail(float(order), np.atleast_1d(x)).logarithm.reshape(np.shape(x))
-    return Signed(1.0, share + special.gammaln(order))
+    return SignedLog(1.0, share + special.gammaln(order))
 
 
-_LOGARITHMS: dict[type, Callable[..., Signed]] = {
-    sp.exp: lambda x: Signed(1.0, x),
-    sp.erfc: lambda x: Signed(1.0, special.log_ndtr(-np.sqrt(2) * x) + np.log(2)),
-    sp.gamma: lambda x: Signed(special.gammasgn(x), special.gammaln(x)),
+_LOGARITHMS: dict[type, Callable[..., SignedLog]] = {
+    sp.exp: lambda x: SignedLog(1.0, x),
+    sp.erfc: lambda x: SignedLog(1.0, special.log_ndtr(-np.sqrt(2) * x) + np.log(2)),
+    sp.gamma: lambda x: SignedLog(special.gammasgn(x), special.gammaln(x)),
     sp.uppergamma: _upper_gamma,
 }
 _FUNCTIONS: dict[type, Callable[..., Any]] = {sp.Pow: np.power, sp.exp: np.exp, sp.log: np.log}

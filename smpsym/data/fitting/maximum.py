@@ -13,8 +13,8 @@ from scipy.optimize import brentq
 
 from smpsym.data.fitting.likelihood import Likelihood
 from smpsym.data.fitting.multistart import by_simplex, highest, moved, swept
-from smpsym.data.fitting.newton import FLAT, Top, climb
-from smpsym.data.fitting.parameter_space import Space
+from smpsym.data.fitting.newton import FLAT, NewtonResult, climb
+from smpsym.data.fitting.parameter_space import ParameterSpace
 from smpsym.numerics.arrays import Floats, Mask
 
 _LADDER = np.arange(-40.0, 41.0, 2.0)
@@ -28,7 +28,7 @@ class NoMaximum(Exception):
         self.symbols, self.values, self.is_level = symbols, values, is_level
 
 
-class Edge(NamedTuple):
+class Boundary(NamedTuple):
     """A coordinate that is held at the end of its range or at a corner, and the values that lead away from there."""
 
     coordinate: int
@@ -37,11 +37,11 @@ class Edge(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Surface:
+class LikelihoodSurface:
     """A log-likelihood over a space. Its callers silence NumPy's warnings."""
 
     likelihood: Likelihood
-    space: Space
+    space: ParameterSpace
 
     def __call__(self, point: Floats) -> float:
         values = self.space.values(point)
@@ -51,10 +51,10 @@ class Surface:
     def jagged(self) -> Mask:
         return np.array([symbol in self.likelihood.thresholds for symbol in self.space.symbols], bool)
 
-    def maximum(self) -> Top | None:
+    def maximum(self) -> NewtonResult | None:
         """Return the top, with any coordinates that lie on an edge held there. None if no point has a height."""
         size, sample = len(self.space.symbols), self.likelihood.thinned()
-        rough = highest(Surface(sample, self.space), size, self.jagged, is_slow=sample.is_slow)
+        rough = highest(LikelihoodSurface(sample, self.space), size, self.jagged, is_slow=sample.is_slow)
         if sample is not self.likelihood and (rough is None or self(rough.point) == -np.inf):
             rough = highest(self, size, self.jagged, is_slow=sample.is_slow)
         if rough is None:
@@ -66,7 +66,7 @@ class Surface:
             top = climb(self, self._at_cliffs(top), top.free & ~self.jagged, precise=True)
         return self._settled(top)
 
-    def _settled(self, top: Top) -> Top:
+    def _settled(self, top: NewtonResult) -> NewtonResult:
         """Return a peak, after moving to their edges the coordinates that keep a top from being one."""
         for _ in range(2 * len(top.point)):
             if top.is_peak or (better := self._off_the_plateau(top) or self._on_an_edge(top)) is None:
@@ -78,12 +78,12 @@ class Surface:
             self._require_a_slope(top, edge)
         return top
 
-    def _is_smooth_at(self, top: Top) -> bool:
+    def _is_smooth_at(self, top: NewtonResult) -> bool:
         """Say whether the height falls as the curvatures promise. At a corner, differences invent a curvature."""
         steps = (top.axes / np.sqrt(top.curvatures)).T
         return all(1e-3 < top.height - self(top.point + side * step) < 0.012 for step in steps for side in (0.1, -0.1))
 
-    def _at_cliffs(self, top: Top) -> Floats:
+    def _at_cliffs(self, top: NewtonResult) -> Floats:
         """Return the point with each threshold at the very brink, if the height rises towards a cliff beside it."""
         point = top.point
         for i in np.flatnonzero(self.jagged).tolist():
@@ -100,11 +100,11 @@ class Surface:
                 point = moved(point, i, inside) if brink >= self(point) else point
         return point
 
-    def _off_the_plateau(self, top: Top) -> Top | None:
+    def _off_the_plateau(self, top: NewtonResult) -> NewtonResult | None:
         point = swept(self, top.point, top.free)
         return climb(self, point, top.free, precise=True) if self(point) > top.height + FLAT else None
 
-    def _on_an_edge(self, top: Top) -> Top | None:
+    def _on_an_edge(self, top: NewtonResult) -> NewtonResult | None:
         """Return the top with one more coordinate at the end of its range, if that is as high."""
         looseness = top.looseness if top.is_level else top.free * np.abs(top.point) / 10
         for i in np.argsort(-looseness)[: np.count_nonzero(looseness > 0.1)].tolist():
@@ -114,7 +114,7 @@ class Surface:
                     return trial
         return None
 
-    def _require_a_slope(self, top: Top, edge: Edge) -> None:
+    def _require_a_slope(self, top: NewtonResult, edge: Boundary) -> None:
         """Refuse an edge that is no better than the inside, since other parameters make up for leaving it."""
         if np.isfinite(edge.point[edge.coordinate]):
             return
@@ -126,39 +126,39 @@ class Surface:
             involved[edge.coordinate] = True
             raise self._failure(top, involved)
 
-    def _failure(self, top: Top, involved: Mask, is_level: bool = True) -> NoMaximum:
+    def _failure(self, top: NewtonResult, involved: Mask, is_level: bool = True) -> NoMaximum:
         symbols = [symbol for symbol, is_in in zip(self.space.symbols, involved, strict=True) if is_in]
         return NoMaximum(symbols, self.space.values(top.point), is_level and top.is_level)
 
-    def edges(self, top: Top) -> Iterator[Edge]:
+    def edges(self, top: NewtonResult) -> Iterator[Boundary]:
         """Yield each way of leaving the edges on which a top lies."""
         values = self.space.values(top.point)
         for i in np.flatnonzero(~top.free).tolist():
             low, high = self.space.range(i, values)
             if np.isfinite(top.point[i]):
-                yield from (Edge(i, top.point, top.point[i] + side * _OFFSETS) for side in (1, -1))
+                yield from (Boundary(i, top.point, top.point[i] + side * _OFFSETS) for side in (1, -1))
             elif low < high:
-                yield Edge(i, top.point, -np.sign(top.point[i]) * _LADDER)
+                yield Boundary(i, top.point, -np.sign(top.point[i]) * _LADDER)
             else:  # earlier probabilities have taken everything, so one of them must give way
                 for giver in np.flatnonzero(top.point[:i] == np.inf).tolist():
                     point = np.where(np.arange(len(top.point)) > giver, -np.abs(top.point), top.point)
                     if self._has_room(giver, values):
-                        yield Edge(giver, moved(point, i, np.inf), -_LADDER)
+                        yield Boundary(giver, moved(point, i, np.inf), -_LADDER)
 
     def _has_room(self, i: int, values: dict[sp.Symbol, float]) -> bool:
         low, high = self.space.range(i, values)
         return low < high
 
-    def limit(self, top: Top, edge: Edge, loss: float) -> Floats:
+    def limit(self, top: NewtonResult, edge: Boundary, loss: float) -> Floats:
         """Return the point at which, on leaving an edge, the best height has fallen by `loss`."""
 
-        def best(value: float) -> Top:
+        def best(value: float) -> NewtonResult:
             return climb(self, moved(edge.point, edge.coordinate, value), top.free)
 
         return best(_crossing(partial(_room, best, top.height - loss), edge.path)).point
 
 
-def _room(best: Callable[[float], Top], floor: float, value: float) -> float:
+def _room(best: Callable[[float], NewtonResult], floor: float, value: float) -> float:
     return max(best(value).height - floor, -1e3)
 
 

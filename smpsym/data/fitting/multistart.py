@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import minimize
 
-from smpsym.data.fitting.newton import Height, Top, climb
+from smpsym.data.fitting.newton import NewtonResult, Objective, climb
 from smpsym.numerics.arrays import Floats, Mask
 
 MAX_STARTS = 12
@@ -16,7 +16,7 @@ _MAX_DRAWS = 200
 _RUNGS = np.array([0.7, 1.5, 3, 5, 8, 12, 17, 23, 30, 40])
 
 
-def starts(height: Height, size: int) -> Iterator[Floats]:
+def starts(height: Objective, size: int) -> Iterator[Floats]:
     """Yield the origin and points ever further from it, as far as they have a height."""
     generator = np.random.default_rng(0)
     for draw in range(_MAX_DRAWS):
@@ -26,7 +26,7 @@ def starts(height: Height, size: int) -> Iterator[Floats]:
             yield point
 
 
-def highest(height: Height, size: int, jagged: Mask, *, is_slow: bool) -> Top | None:
+def highest(height: Objective, size: int, jagged: Mask, *, is_slow: bool) -> NewtonResult | None:
     """Climb from several starts, until enough of them agree. None if no point has a height.
 
     The height may have corners and cliffs in the `jagged` coordinates. If it is slow, the first peak is taken.
@@ -45,7 +45,7 @@ def highest(height: Height, size: int, jagged: Mask, *, is_slow: bool) -> Top | 
     return best if tops else None
 
 
-def swept(height: Height, point: Floats, free: Mask) -> Floats:
+def swept(height: Objective, point: Floats, free: Mask) -> Floats:
     """Return the point after each free coordinate in turn has moved to the best of a wide ladder of values."""
     for i in np.flatnonzero(free).tolist():
         rungs = [moved(point, i, value) for value in (point[i], 0, *_RUNGS, *-_RUNGS)]
@@ -59,7 +59,7 @@ def moved(point: Floats, i: int, value: float) -> Floats:
     return np.where(np.arange(len(point)) == i, value, point)
 
 
-def by_simplex(height: Height, point: Floats) -> Floats:
+def by_simplex(height: Objective, point: Floats) -> Floats:
     """Use Nelder and Mead's method, again and again since it stalls along a cliff."""
     for size in (0.5, 0.05, 0.005):
         simplex = np.vstack([point, point + size * np.eye(len(point))])

@@ -10,7 +10,7 @@ import numpy as np
 
 from smpsym.numerics.arrays import Floats, Mask
 
-Height = Callable[[Floats], float]
+Objective = Callable[[Floats], float]
 
 MAX_NEWTON_STEPS = 120
 # Along an axis with less curvature than this, the standard error of a logarithm is over 30.
@@ -22,7 +22,7 @@ _NEAR, _THERE = 1e-4, 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class Top:
+class NewtonResult:
     """Where a climb ended. `axes` has a column for each curvature, and is zero in coordinates that were held."""
 
     point: Floats
@@ -42,13 +42,13 @@ class Top:
         return np.linalg.norm(self.axes[:, self.curvatures < FLAT], axis=1)
 
 
-def climb(height: Height, point: Floats, free: Mask, *, precise: bool = False) -> Top:
+def climb(height: Objective, point: Floats, free: Mask, *, precise: bool = False) -> NewtonResult:
     """Return the top above a point, moving only the free coordinates. `precise` also gets the curvatures right."""
     level, is_near = height(point), False
     axes = np.eye(len(point))[:, free]
     curvatures, spans = np.ones(axes.shape[1]), np.full(axes.shape[1], 1e-3)
     if not free.any() or level == -np.inf:
-        return Top(point, level, free, level > -np.inf, curvatures, axes)
+        return NewtonResult(point, level, free, level > -np.inf, curvatures, axes)
     for _ in range(MAX_NEWTON_STEPS):
         found = _derivatives(height, point, level, axes, spans, extrapolate=is_near)
         if found is None:
@@ -62,16 +62,16 @@ def climb(height: Height, point: Floats, free: Mask, *, precise: bool = False) -
         moves = np.where(curvatures < -FLAT, np.copysign(np.maximum(np.abs(moves), spans / _SPAN), slopes), moves)
         distance = float(moves**2 @ sizes)
         if is_near and distance < _THERE:
-            return Top(point + axes @ moves, level, free, True, curvatures, axes)
+            return NewtonResult(point + axes @ moves, level, free, True, curvatures, axes)
         point, gained = _along(height, point, level, axes @ moves.clip(-_STRIDE, _STRIDE), distance > 0.01 * _NEAR)
         is_stuck, level = gained == level, gained
         if (is_stuck and (is_near or not precise)) or (distance < _NEAR and not precise):
-            return Top(point, level, free, distance < _NEAR, curvatures, axes)
+            return NewtonResult(point, level, free, distance < _NEAR, curvatures, axes)
         is_near = is_near or is_stuck or distance < _NEAR
-    return Top(point, level, free, False, curvatures, axes)
+    return NewtonResult(point, level, free, False, curvatures, axes)
 
 
-def _along(height: Height, point: Floats, level: float, move: Floats, may_stretch: bool) -> tuple[Floats, float]:
+def _along(height: Objective, point: Floats, level: float, move: Floats, may_stretch: bool) -> tuple[Floats, float]:
     """Return a higher point along a move and its height, or the point itself."""
     for halvings in range(20):
         if (gained := height(point + move)) > level:
@@ -85,7 +85,7 @@ def _along(height: Height, point: Floats, level: float, move: Floats, may_stretc
 
 
 def _derivatives(
-    height: Height, point: Floats, level: float, axes: Floats, spans: Floats, extrapolate: bool
+    height: Objective, point: Floats, level: float, axes: Floats, spans: Floats, extrapolate: bool
 ) -> tuple[Floats, Floats] | None:
     """Return the gradient and the Hessian along the axes; None at a cliff."""
     for shrunk in (spans, spans / 30, spans / 1000):
@@ -98,7 +98,7 @@ def _derivatives(
     return None
 
 
-def _differences(height: Height, point: Floats, level: float, axes: Floats, spans: Floats) -> tuple[Floats, Floats]:
+def _differences(height: Objective, point: Floats, level: float, axes: Floats, spans: Floats) -> tuple[Floats, Floats]:
     steps = (axes * spans).T
     ahead, behind = (np.array([height(point + side * step) - level for step in steps]) for side in (1, -1))
     bends = np.diag(ahead + behind)

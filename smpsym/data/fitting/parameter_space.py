@@ -62,7 +62,7 @@ def _factored(conditions: Iterable[Condition]) -> Iterator[Condition]:
         yield Condition(rest if rest.free_symbols else margin, strict)
 
 
-class Space:
+class ParameterSpace:
     """A point has a coordinate for each symbol, whose range may depend on the symbols before it.
 
     The origin is the first guess, and an infinite coordinate stands for the end of a range.

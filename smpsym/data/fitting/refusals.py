@@ -9,7 +9,7 @@ import sympy as sp
 
 from smpsym.data.fitting.leaving import is_open
 from smpsym.data.fitting.likelihood import States
-from smpsym.data.fitting.maximum import NoMaximum, Surface
+from smpsym.data.fitting.maximum import LikelihoodSurface, NoMaximum
 from smpsym.data.fitting.observed import described
 from smpsym.data.fitting.parameter_space import Domain
 from smpsym.data.stays import CENSORED, Stays
@@ -86,7 +86,7 @@ def no_maximum(failure: NoMaximum, model: Model, states: States) -> str:
     )
 
 
-def impossible(surface: Surface, history: Stays) -> str:
+def impossible(surface: LikelihoodSurface, history: Stays) -> str:
     """Return the message for data that have no likelihood at any values that were tried."""
     points = np.random.default_rng(0).normal(size=(_PROBES, len(surface.space.symbols)))
     allowed = [values for values in map(surface.space.values, points) if surface.space.allows(values)]

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from smpsym.data.fitting.solution import Estimates
-    from smpsym.data.fitting.uncertainty import Spread
+    from smpsym.data.fitting.uncertainty import Uncertainty
 
 
 def fit(model: Model, history: History, *, keep: Iterable[sp.Symbol | str] = ()) -> Fit:
@@ -123,12 +123,12 @@ class Fit:
         self.aic: float = 2 * (spread.solution.size - self.log_likelihood)
 
     @cached_property
-    def _spread(self) -> Spread:
+    def _spread(self) -> Uncertainty:
         # These load SciPy, which `import smpsym` must not.
         from smpsym.data.fitting.solution import solve
-        from smpsym.data.fitting.uncertainty import Spread
+        from smpsym.data.fitting.uncertainty import Uncertainty
 
-        return Spread(solve(self._declared, self._history._stays, self._kept))
+        return Uncertainty(solve(self._declared, self._history._stays, self._kept))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_spread"}

@@ -16,10 +16,10 @@ from smpsym.data.fitting.delays import observed_delay
 from smpsym.data.fitting.densities import all_parts
 from smpsym.data.fitting.leaving import is_open, leaving
 from smpsym.data.fitting.likelihood import Likelihood, States
-from smpsym.data.fitting.maximum import NoMaximum, Surface
-from smpsym.data.fitting.newton import Top
+from smpsym.data.fitting.maximum import LikelihoodSurface, NoMaximum
+from smpsym.data.fitting.newton import NewtonResult
 from smpsym.data.fitting.observed import by_state
-from smpsym.data.fitting.parameter_space import Domain, Space
+from smpsym.data.fitting.parameter_space import Domain, ParameterSpace
 from smpsym.data.fitting.refusals import impossible, no_maximum, require_evidence, require_known_moves
 from smpsym.data.fitting.starting_values import units_for
 from smpsym.data.stays import Stays
@@ -37,8 +37,8 @@ Estimates = dict[sp.Symbol, float]
 class Group(NamedTuple):
     """Parameters that share no state with any others, and their maximum."""
 
-    surface: Surface
-    top: Top
+    surface: LikelihoodSurface
+    top: NewtonResult
 
     def values(self, point: Floats) -> Estimates:
         return {symbol: float(value) for symbol, value in self.surface.space.values(point).items()}
@@ -140,9 +140,9 @@ def _fitted(symbols: list[sp.Symbol], states: States, domain: Domain, model: Mod
             f"and a fit takes up to {MAX_LINKED_PARAMETERS}. Give some of them values with subs."
         )
     likelihood = Likelihood(states)
-    space = Space(symbols, domain, apart=likelihood.thresholds)
+    space = ParameterSpace(symbols, domain, apart=likelihood.thresholds)
     space.units = units_for(space, likelihood)
-    surface = Surface(likelihood, space)
+    surface = LikelihoodSurface(likelihood, space)
     try:
         top = surface.maximum()
     except NoMaximum as failure:

@@ -13,7 +13,7 @@ from smpsym.data.fitting.densities import all_parts
 from smpsym.data.fitting.leaving import Leaving
 from smpsym.data.fitting.likelihood import Likelihood
 from smpsym.data.fitting.observed import Observed
-from smpsym.data.fitting.parameter_space import Space
+from smpsym.data.fitting.parameter_space import ParameterSpace
 from smpsym.laws.absorption import Absorption
 from smpsym.numerics.arrays import Floats
 
@@ -21,7 +21,7 @@ from smpsym.numerics.arrays import Floats
 Anchor = tuple[sp.Expr, float]
 
 
-def units_for(space: Space, likelihood: Likelihood) -> Floats:
+def units_for(space: ParameterSpace, likelihood: Likelihood) -> Floats:
     """Return sizes at which each rate times a typical duration is near 1, and so on. They follow the unit of time."""
     anchors = [anchor for leaving, stays in likelihood.states.values() for anchor in _anchors(leaving, stays)]
     exponents = set().union(*(power.exp.free_symbols for formula, _ in anchors for power in formula.atoms(sp.Pow)))

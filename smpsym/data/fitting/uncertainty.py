@@ -24,7 +24,7 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
+class Uncertainty:
     """The estimates as a function of independent standard normal deviates, one for each free coordinate."""
 
     solution: Solution
@@ -95,13 +95,13 @@ class Spread:
 
     def _other_whole_numbers(self, level: float) -> Iterator[Estimates]:
         for symbol, (relaxed, given) in self.solution.whole.items():
-            limits = Spread(relaxed).interval(itemgetter(symbol), relaxed.values[symbol], level)
+            limits = Uncertainty(relaxed).interval(itemgetter(symbol), relaxed.values[symbol], level)
             ends = {math.ceil(limits.low), math.floor(limits.high)}
             yield from (self.solution.exact | given(n).values for n in ends if n >= 1 and n in limits)
 
     def standard_error(self, symbol: sp.Symbol) -> float:
         if symbol in self.solution.whole:
-            return Spread(self.solution.whole[symbol].relaxed).standard_error(symbol)
+            return Uncertainty(self.solution.whole[symbol].relaxed).standard_error(symbol)
         return math.nan if symbol in self.on_edges else float(np.linalg.norm(self.slopes_of(itemgetter(symbol))))
 
     @cached_property

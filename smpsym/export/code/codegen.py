@@ -16,7 +16,7 @@ from smpsym.export.code.domain import Condition
 from smpsym.export.code.header import description
 from smpsym.export.code.languages import LANGUAGES
 from smpsym.export.code.languages.language import Language, Listing
-from smpsym.export.code.lowering import Lowering, Unit
+from smpsym.export.code.lowering import Lowering, TranslationUnit
 from smpsym.export.code.names import Names
 from smpsym.export.code.request import Request
 from smpsym.model.requests import Measure
@@ -56,7 +56,7 @@ def codegen(
     target = _language(language)
     name = _function_name(name, measure, target)
     request = Request.of(model, measure, args)
-    unit = Unit(Names({*target.reserved, name, f"{name}_module"}), target.known, _CANCELLATION)
+    unit = TranslationUnit(Names({*target.reserved, name, f"{name}_module"}), target.known, _CANCELLATION)
     arguments = [unit.variable(symbol) for symbol in request.arguments]
     lowering, conditions, notes = Lowering(unit), request.conditions, []
     if isinstance(request.resolved, Curve):

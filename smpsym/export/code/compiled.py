@@ -18,7 +18,7 @@ from smpsym.export.code.curves import by_chains, chains_of
 from smpsym.export.code.domain import Condition
 from smpsym.export.code.languages.language import Listing
 from smpsym.export.code.languages.python import Python
-from smpsym.export.code.lowering import Lowering, Unit
+from smpsym.export.code.lowering import Lowering, TranslationUnit
 from smpsym.export.code.names import Names
 from smpsym.export.code.request import Request
 from smpsym.numerics.signals.signal import Floats
@@ -37,7 +37,7 @@ class Compiled:
 
     def __init__(self, request: Request) -> None:
         python, resolved = Python(), request.resolved
-        unit = Unit(Names({*python.reserved, "measure", "margins"}), python.known, _CANCELLATION, foreign={})
+        unit = TranslationUnit(Names({*python.reserved, "measure", "margins"}), python.known, _CANCELLATION, foreign={})
         self.arguments = [unit.variable(symbol) for symbol in request.arguments]
         lowering, conditions = Lowering(unit), request.conditions
         stored, time_margins = 1, []

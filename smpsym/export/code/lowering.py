@@ -42,7 +42,7 @@ _CALLS = {
 
 
 @dataclass
-class Unit:
+class TranslationUnit:
     """What the functions of one source file share.
 
     `known` are the calls that its language has. Other expressions are refused, unless there is a dict
@@ -66,7 +66,7 @@ class Unit:
 class Lowering:
     """The operations of one function."""
 
-    def __init__(self, unit: Unit) -> None:
+    def __init__(self, unit: TranslationUnit) -> None:
         self._unit, self._graph = unit, Graph()
         self._done: dict[sp.Basic, int] = {}
 

@@ -60,7 +60,7 @@ def chain_of(equation: Equation) -> Chain:
     """Return the chain of an equation, or raise `NotPhases`."""
     if equation.integrations > 1 or len(equation.rows) > MAX_PHASES:
         raise NotPhases
-    stays = [_Stay(row) for row in equation.rows]
+    stays = [_SojournPhases(row) for row in equation.rows]
     numbers = {key: n for n, key in enumerate((i, phase) for i, stay in enumerate(stays) for phase in stay.survival)}
     if (end := len(numbers)) > MAX_PHASES:
         raise NotPhases
@@ -89,7 +89,7 @@ def chain_of(equation: Equation) -> Chain:
     return chain
 
 
-class _Stay:
+class _SojournPhases:
     """The phases of one row. The probability of each is its term in the survival function."""
 
     def __init__(self, row: AnyRow) -> None:

@@ -18,7 +18,7 @@ _MUCH_MORE_OFTEN = 20
 
 
 @dataclass
-class Worth:
+class PolicyValues:
     """The solution of value[i] = reward[i] - gain[i]*time[i] + sum of jumps[i][j]*value[j].
 
     Under a discount, a gain is the discount rate times the value.
@@ -58,18 +58,18 @@ def closed_classes(visits: Sequence[Visit]) -> list[list[int]]:
     return [members for members in classes if {j for i in members for j in visits[i].jumps} <= set(members)]
 
 
-class Discounted:
+class DiscountedReward:
     """The discounted values of a policy."""
 
     def __init__(self, visits: Sequence[Visit], arithmetic: Arithmetic, discount: Value) -> None:
         self._passage, self._discount = _Passage(visits, range(len(visits)), arithmetic, discount), discount
 
-    def worth(self, rewards: Sequence[Value], bound: bool = False) -> Worth:
+    def worth(self, rewards: Sequence[Value], bound: bool = False) -> PolicyValues:
         values = list(self._passage.totals(rewards.__getitem__).values())
-        return Worth([self._discount * value for value in values], values)
+        return PolicyValues([self._discount * value for value in values], values)
 
 
-class Average:
+class AverageReward:
     """The gains of a policy, and its relative values, which are 0 in the last state of each closed class."""
 
     def __init__(self, visits: Sequence[Visit], arithmetic: Arithmetic) -> None:
@@ -89,7 +89,7 @@ class Average:
         busiest = max(entries, key=entries.__getitem__, default=members[-1])
         return (busiest, passage_to(busiest)) if entries.get(busiest, 0) > _MUCH_MORE_OFTEN else (members[-1], last)
 
-    def worth(self, rewards: Sequence[Value], bound: bool = False) -> Worth:
+    def worth(self, rewards: Sequence[Value], bound: bool = False) -> PolicyValues:
         """Return the worth under these rewards. With `bound` nothing is subtracted, which sizes up the terms."""
         visits, gains, values = self._visits, dict[int, Value](), dict[int, Value]()
 
@@ -110,9 +110,13 @@ class Average:
         else:
             gains |= self._transient.totals(lambda i: onward(i, gains))
         values |= self._transient.totals(lambda i: less(rewards[i] + onward(i, values), gains[i] * visits[i].time))
-        return Worth(*([column[i] for i in range(len(visits))] for column in (gains, values)))
+        return PolicyValues(*([column[i] for i in range(len(visits))] for column in (gains, values)))
 
 
-def chain_of(visits: Sequence[Visit], arithmetic: Arithmetic, discount: sp.Expr) -> Average | Discounted:
+def chain_of(visits: Sequence[Visit], arithmetic: Arithmetic, discount: sp.Expr) -> AverageReward | DiscountedReward:
     """Return a policy's chain, ready to be valued. The visits are in the arithmetic's numbers."""
-    return Average(visits, arithmetic) if discount == 0 else Discounted(visits, arithmetic, arithmetic.lift(discount))
+    return (
+        AverageReward(visits, arithmetic)
+        if discount == 0
+        else DiscountedReward(visits, arithmetic, arithmetic.lift(discount))
+    )

@@ -14,7 +14,7 @@ from smpsym.algebra.linear.elimination import Value
 from smpsym.errors import ModelError, TooLargeError, listing
 from smpsym.processes.decisions.action import Visit
 from smpsym.processes.decisions.arithmetic import Digits, Doubles, Fractions, rounding_of
-from smpsym.processes.decisions.policy_evaluation import Worth, chain_of, closed_classes
+from smpsym.processes.decisions.policy_evaluation import PolicyValues, chain_of, closed_classes
 
 MAX_DIGITS = 3_200
 # Inputs that are not exact fractions are trusted to this much, so actions that are closer than it are tied.
@@ -80,7 +80,7 @@ class Optimal(NamedTuple):
     """A best policy, its worth, and in each state the positions of the actions that are as good as its own."""
 
     policy: list[int]
-    worth: Worth
+    worth: PolicyValues
     ties: list[list[int]]
 
 
@@ -96,7 +96,7 @@ class _Margin(NamedTuple):
     is_blurred: bool = False
 
 
-class Iteration:
+class PolicyIteration:
     """The iteration in one type of number. `policy` is the latest one."""
 
     def __init__(self, problem: Problem, arithmetic: Arithmetic, policy: list[int]) -> None:
@@ -184,18 +184,18 @@ def iterate(problem: Problem, first: Sequence[int], inexact: bool) -> Optimal:
     policy = problem.with_time_passing(first)
     is_large = len(policy) >= _FEWEST_STATES_IN_DOUBLES
     if is_large:
-        doubles = Iteration(problem, Doubles(), policy)
+        doubles = PolicyIteration(problem, Doubles(), policy)
         found, policy = _attempt(doubles), doubles.policy
     if not inexact:
         try:
-            return Iteration(problem, Fractions(), policy).run()
+            return PolicyIteration(problem, Fractions(), policy).run()
         except Unsuitable:
             pass
     if is_large and found:
         return found
     digits = 50
     while digits <= MAX_DIGITS:
-        longer = Iteration(problem, Digits(digits), policy)
+        longer = PolicyIteration(problem, Digits(digits), policy)
         if found := _attempt(longer):
             return found
         policy, digits = longer.policy, 4 * digits
@@ -204,7 +204,7 @@ def iterate(problem: Problem, first: Sequence[int], inexact: bool) -> Optimal:
     )
 
 
-def _attempt(iteration: Iteration) -> Optimal | None:
+def _attempt(iteration: PolicyIteration) -> Optimal | None:
     try:
         with np.errstate(all="ignore"):
             return iteration.run()

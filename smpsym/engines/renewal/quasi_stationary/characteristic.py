@@ -11,14 +11,14 @@ from smpsym.algebra.linear.arithmetic import ProgramArithmetic
 from smpsym.algebra.linear.equation import MarkovRow
 from smpsym.algebra.linear.program import run
 from smpsym.algebra.piecewise.root import Root
-from smpsym.engines.renewal.quasi_stationary.perron import Loop
+from smpsym.engines.renewal.quasi_stationary.perron import IrreducibleClass
 
 MAX_STATES_IN_AN_EQUATION = 12
 _MAX_SIZE_TO_SOLVE = 150
 _MAX_POWER_TO_SOLVE = 8
 
 
-def defining_equation(loop: Loop, stable: bool) -> sp.Expr:
+def defining_equation(loop: IrreducibleClass, stable: bool) -> sp.Expr:
     """Return the root as a `Root`, whose function is for evaluation if `stable` and else for reading.
 
     The determinant has other roots. The least of the pivots changes sign only at this one.
@@ -31,7 +31,7 @@ def defining_equation(loop: Loop, stable: bool) -> sp.Expr:
     return Root(sp.Min(*escapes, evaluate=False) if len(escapes) > 1 else escapes[0], (x, 0, limit))
 
 
-def closed_root(loop: Loop, stable: bool) -> sp.Expr | None:
+def closed_root(loop: IrreducibleClass, stable: bool) -> sp.Expr | None:
     """Return the root of an equation of degree up to 2, or of one with a single delay; else None."""
     x, growth = _unknown(loop), sp.Dummy("growth")
     escape = _readable_escapes(loop, x)[-1]
@@ -55,16 +55,16 @@ def closed_root(loop: Loop, stable: bool) -> sp.Expr | None:
     return None if delay.has(x) or equation.total_degree() != 1 else _delayed_root(equation, delay, stable)
 
 
-def _unknown(loop: Loop) -> sp.Symbol:
+def _unknown(loop: IrreducibleClass) -> sp.Symbol:
     taken = {symbol.name for symbol in loop.equation.free_symbols}
     return sp.Symbol(next(name for k in range(len(taken) + 1) if (name := f"r{k or ''}") not in taken), positive=True)
 
 
-def _escapes(loop: Loop, x: sp.Symbol, arithmetic: ProgramArithmetic) -> list[sp.Expr]:
+def _escapes(loop: IrreducibleClass, x: sp.Symbol, arithmetic: ProgramArithmetic) -> list[sp.Expr]:
     return run(loop.escapes(arithmetic, x), lambda leaf: leaf)
 
 
-def _readable_escapes(loop: Loop, x: sp.Symbol) -> list[sp.Expr]:
+def _readable_escapes(loop: IrreducibleClass, x: sp.Symbol) -> list[sp.Expr]:
     forms = (_escapes(loop, x, ProgramArithmetic(for_display=True, subtract=subtract)) for subtract in (False, True))
     return [min(map(tidy, same), key=cost) for same in zip(*forms, strict=True)]
 

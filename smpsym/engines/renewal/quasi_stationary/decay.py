@@ -20,7 +20,7 @@ from smpsym.engines.renewal.quasi_stationary.characteristic import (
     closed_root,
     defining_equation,
 )
-from smpsym.engines.renewal.quasi_stationary.perron import Loop
+from smpsym.engines.renewal.quasi_stationary.perron import IrreducibleClass
 from smpsym.kernels.classification import communicating_classes
 from smpsym.kernels.kernel import Kernel
 
@@ -33,11 +33,11 @@ class Undecided(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class UpClass:
     """A communicating class of up states. `root` is its Perron root, if it has one; a Markov state's is its rate."""
 
     members: list[int]
-    loop: Loop | None
+    loop: IrreducibleClass | None
     root: sp.Expr | None
     is_rounded: bool = False
 
@@ -55,7 +55,7 @@ class Decay:
         return [j for j in self.kernel.rows[i].targets if j not in self.down]
 
     @cached_property
-    def stages(self) -> list[Stage]:
+    def stages(self) -> list[UpClass]:
         """The classes that can be reached, each before those that it leads to."""
         classes = communicating_classes(self.start, self.onward)
         place = {i: k for k, members in enumerate(classes) for i in members}
@@ -81,14 +81,14 @@ class Decay:
         """Say whether a rate stands for a root that was found numerically."""
         return any(stage.is_rounded and stage.root == rate for stage in self.stages)
 
-    def ties(self, stage: Stage, rate: sp.Expr) -> bool:
+    def ties(self, stage: UpClass, rate: sp.Expr) -> bool:
         """Say whether a stage's root is this rate, as nearly as the two are known."""
         if stage.root is None or stage.root == rate:
             return stage.root is not None
         close = stage.root.is_number and rate.is_number and abs(stage.root - rate) <= _TIE * rate
         return bool(close and (stage.is_rounded or self.is_rounded(rate)))
 
-    def stays(self, stage: Stage) -> Iterator[tuple[int, int, Terms]]:
+    def stays(self, stage: UpClass) -> Iterator[tuple[int, int, Terms]]:
         """Yield i, j and the presence in j during a period from i, for those whose tail might set the rate."""
         for i in stage.members:
             if not isinstance(self.kernel.rows[i], MarkovRow):
@@ -96,43 +96,43 @@ class Decay:
                     if stage.root is None or stage.loop is None or stage.loop.outlasts(function):
                         yield i, j, function
 
-    def _tail_rates(self, stage: Stage) -> Iterator[sp.Expr]:
+    def _tail_rates(self, stage: UpClass) -> Iterator[sp.Expr]:
         return (asymptote_of(function).rate for _, _, function in self.stays(stage))
 
-    def _stage(self, members: list[int]) -> Stage:
+    def _stage(self, members: list[int]) -> UpClass:
         equation = self.kernel.among(members)
         entered = Counter(j for row in equation.rows for j in row.targets)
         if not entered:
             (row,) = equation.rows
-            return Stage(members, None, row.total_rate if isinstance(row, MarkovRow) else None)
-        loop = Loop(equation, max(sorted(entered), key=entered.__getitem__))
+            return UpClass(members, None, row.total_rate if isinstance(row, MarkovRow) else None)
+        loop = IrreducibleClass(equation, max(sorted(entered), key=entered.__getitem__))
         if loop.is_closed:
-            return Stage(members, loop, sp.S.Zero)
+            return UpClass(members, loop, sp.S.Zero)
         if (uniform := loop.uniform_rate) is not None:
-            return Stage(members, loop, uniform)
+            return UpClass(members, loop, uniform)
         is_open = any(map(is_unspecified, loop.measures))
         return (
             self._symbolic(members, loop, is_open) if is_open or equation.free_symbols else self._numeric(members, loop)
         )
 
-    def _numeric(self, members: list[int], loop: Loop) -> Stage:
+    def _numeric(self, members: list[int], loop: IrreducibleClass) -> UpClass:
         solved = loop.solved(replace(self.evaluator, inexact=True))
         if solved is None:
-            return Stage(members, loop, None)
+            return UpClass(members, loop, None)
         may_be_exact = not self.evaluator.inexact and len(members) <= _MAX_STATES_TO_TRY_EXACTLY
         closed = closed_root(loop, stable=False) if may_be_exact else None
         # A closed form that equals one of the loop's own rates in disguise would hide a quotient 0/0.
         is_near = (abs(rate - solved[1]) <= _TIE * rate for rate in loop.own_rates)
         if closed is None or (not closed.is_Rational and any(is_near)):
-            return Stage(members, *solved, is_rounded=True)
-        return Stage(members, solved[0], closed)
+            return UpClass(members, *solved, is_rounded=True)
+        return UpClass(members, solved[0], closed)
 
-    def _symbolic(self, members: list[int], loop: Loop, is_open: bool) -> Stage:
+    def _symbolic(self, members: list[int], loop: IrreducibleClass, is_open: bool) -> UpClass:
         """A root is certain if the kernel blows up at its abscissa. For an unspecified law it is assumed."""
         if loop.limit == 0:
-            return Stage(members, loop, None)
+            return UpClass(members, loop, None)
         if len(members) > MAX_STATES_IN_AN_EQUATION or not (is_open or loop.blows_up):
             raise Undecided
         stable = isinstance(self.evaluator, Recorder)
         closed = closed_root(loop, stable)
-        return Stage(members, loop, defining_equation(loop, stable) if closed is None else closed)
+        return UpClass(members, loop, defining_equation(loop, stable) if closed is None else closed)

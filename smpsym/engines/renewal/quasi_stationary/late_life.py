@@ -16,7 +16,7 @@ from smpsym.algebra.linear.elimination import Value, total
 from smpsym.algebra.linear.evaluator import Evaluator, Recorder
 from smpsym.algebra.piecewise.root import Root
 from smpsym.engines.renewal.quasi_stationary.decay import Decay, Undecided
-from smpsym.engines.renewal.quasi_stationary.yaglom_limit import Survivors
+from smpsym.engines.renewal.quasi_stationary.yaglom_limit import YaglomLimit
 from smpsym.errors import AccuracyWarning, ModelError, NoClosedFormError, listing
 from smpsym.kernels.ergodic import in_range
 from smpsym.model.base import ModelBase
@@ -79,7 +79,7 @@ class LateLife:
         written = sp.Dummy("r", positive=True) if is_long and is_root else rate
 
         def compute(arithmetic: Arithmetic) -> list[Value]:
-            return read(arithmetic, *Survivors(self._decay, rate, written, arithmetic, scaled).presence())
+            return read(arithmetic, *YaglomLimit(self._decay, rate, written, arithmetic, scaled).presence())
 
         if written is rate:
             return evaluator.results(compute)

@@ -25,7 +25,7 @@ _JUST_BELOW = 1 - sp.Rational(1, 10**9)
 
 
 @dataclass(frozen=True, eq=False)
-class Loop:
+class IrreducibleClass:
     """The equation of one class, whose exits to other states are lost. Cycles count from `reference`.
 
     Its Perron root is the first rate x at which the spectral radius of the kernel's transform at -x is 1.
@@ -109,7 +109,7 @@ class Loop:
         steps = solved.factorisation.steps
         return [step.pivot for step in steps if step.pivot is not solved.system.diagonals[step.unknown]]
 
-    def solved(self, evaluator: Evaluator) -> tuple[Loop, sp.Expr] | None:
+    def solved(self, evaluator: Evaluator) -> tuple[IrreducibleClass, sp.Expr] | None:
         """Return the loop with a well-conditioned reference, and its root; None if it has none. It must be numeric."""
         from smpsym.inversion.bromwich.poles import decay_rate
         from smpsym.inversion.system import TransformSystem
@@ -142,16 +142,16 @@ class Loop:
             escape = Transformed(self.equation, arithmetic, -rate).factorisation.steps[-1].pivot
         except ZeroDivisionError:  # the rate is exactly the root
             return arithmetic.lift(sp.S.Zero)
-        return escape / Cycle(self, arithmetic, rate).length
+        return escape / WeightedCycle(self, arithmetic, rate).length
 
 
-class Cycle:
+class WeightedCycle:
     """One cycle from a loop's reference back to it, with each path weighted by exp(rate * its duration).
 
     At the root, `visits` and `returns` are the left and right Perron vectors, both 1 at the reference.
     """
 
-    def __init__(self, loop: Loop, arithmetic: Arithmetic, rate: sp.Expr) -> None:
+    def __init__(self, loop: IrreducibleClass, arithmetic: Arithmetic, rate: sp.Expr) -> None:
         self._rows, self._reference, self._arithmetic = loop.equation.rows, loop.reference, arithmetic
         others = {i: i for i in range(len(self._rows)) if i != loop.reference}
         self._solved = Transformed(loop.equation.with_rows(lambda row: row.renumbered(others)), arithmetic, -rate)

@@ -14,22 +14,22 @@ from smpsym.algebra.linear.transformed import Transformed
 from smpsym.algebra.piecewise.asymptotes import asymptote_of, leading
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.transform import laplace
-from smpsym.engines.renewal.quasi_stationary.decay import Decay, Stage, Undecided
-from smpsym.engines.renewal.quasi_stationary.perron import Cycle
+from smpsym.engines.renewal.quasi_stationary.decay import Decay, Undecided, UpClass
+from smpsym.engines.renewal.quasi_stationary.perron import WeightedCycle
 from smpsym.kernels.ergodic import summed
 
 
-class Lead(NamedTuple):
+class LeadingTerm(NamedTuple):
     """The leading term value / (s + rate)**order of a transform, as s falls to -rate."""
 
     order: sp.Expr
     value: Value
 
-    def times(self, other: Lead) -> Lead:
-        return Lead(self.order + other.order, self.value * other.value)
+    def times(self, other: LeadingTerm) -> LeadingTerm:
+        return LeadingTerm(self.order + other.order, self.value * other.value)
 
 
-Entries = Iterable[tuple[int, Lead]]
+Entries = Iterable[tuple[int, LeadingTerm]]
 
 
 def highest(entries: Entries) -> tuple[sp.Expr, dict[int, Value]]:
@@ -39,7 +39,7 @@ def highest(entries: Entries) -> tuple[sp.Expr, dict[int, Value]]:
     return order, summed((i, lead.value) for i, lead in entries if lead.order == order)
 
 
-class Survivors:
+class YaglomLimit:
     """The limit at one rate, given that no other is lower. With `scaled`, only the proportions are right.
 
     Transforms are taken at -`written`, which is the rate or a symbol for it.
@@ -59,25 +59,27 @@ class Survivors:
 
         Where k is 0, a tail that is lighter than any such power takes the place of the power.
         """
-        visits = self._visits((i, Lead(sp.S.Zero, self._lift(weight))) for i, weight in self._decay.start.items())
+        visits = self._visits(
+            (i, LeadingTerm(sp.S.Zero, self._lift(weight))) for i, weight in self._decay.start.items()
+        )
         order, values = highest(self._present(visits))
         return (order, values) if order > 0 else (order, self._after_one_long_stay(visits))
 
-    def _visits(self, start: Entries) -> dict[int, Lead]:
+    def _visits(self, start: Entries) -> dict[int, LeadingTerm]:
         """Return the periods from each state, or for a Markov state the time in it."""
-        inflow: dict[int, list[Lead]] = {i: [lead] for i, lead in start}
-        visits: dict[int, Lead] = {}
+        inflow: dict[int, list[LeadingTerm]] = {i: [lead] for i, lead in start}
+        visits: dict[int, LeadingTerm] = {}
         for stage in self._decay.stages:
             order, entering = highest((i, lead) for i in stage.members for lead in inflow.get(i, ()))
             found = self._within(stage, entering) if entering else {}
             for i, value in found.items():
-                visits[i] = Lead(order + int(stage in self._dominant), value)
+                visits[i] = LeadingTerm(order + int(stage in self._dominant), value)
                 for j in self._decay.onward(i):
                     if j not in found:
                         inflow.setdefault(j, []).append(visits[i].times(self._exit(i, j)))
         return visits
 
-    def _within(self, stage: Stage, entering: dict[int, Value]) -> dict[int, Value]:
+    def _within(self, stage: UpClass, entering: dict[int, Value]) -> dict[int, Value]:
         is_dominant = stage in self._dominant
         if stage.loop is None:
             ((i, value),) = entering.items()
@@ -88,24 +90,26 @@ class Survivors:
         if not is_dominant:
             found = Transformed(stage.loop.equation, self._arithmetic, -self._written).factorisation.solve_left(given)
         else:
-            cycle = Cycle(stage.loop, self._arithmetic, self._written)
+            cycle = WeightedCycle(stage.loop, self._arithmetic, self._written)
             found = cycle.visits
             if not self._skips_amplitude:
                 amplitude = total(value * cycle.returns[k] for k, value in given.items()) / cycle.length
                 found = {k: amplitude * value for k, value in found.items()}
         return {i: self._in_time(k, stage, found[k]) for k, i in enumerate(stage.members)}
 
-    def _in_time(self, k: int, stage: Stage, visits: Value) -> Value:
+    def _in_time(self, k: int, stage: UpClass, visits: Value) -> Value:
         row = stage.loop.equation.rows[k]  # type: ignore[union-attr]
         if isinstance(row, MarkovRow) and not self._arithmetic.in_rates:
             return visits / self._lift(row.total_rate - self._written)
         return visits
 
-    def _exit(self, i: int, j: int) -> Lead:
+    def _exit(self, i: int, j: int) -> LeadingTerm:
         row = self._rows[i]
-        return Lead(sp.S.Zero, self._lift(row.rates[j])) if isinstance(row, MarkovRow) else self._lead(row.exits[j])
+        return (
+            LeadingTerm(sp.S.Zero, self._lift(row.rates[j])) if isinstance(row, MarkovRow) else self._lead(row.exits[j])
+        )
 
-    def _present(self, visits: dict[int, Lead]) -> Entries:
+    def _present(self, visits: dict[int, LeadingTerm]) -> Entries:
         for i, lead in visits.items():
             if isinstance(self._rows[i], MarkovRow):
                 yield i, lead
@@ -116,15 +120,15 @@ class Survivors:
     def _is_slow(self, terms: Terms) -> bool:
         return bool(asymptote_of(terms).rate == self._rate)
 
-    def _lead(self, terms: Terms) -> Lead:
+    def _lead(self, terms: Terms) -> LeadingTerm:
         late = asymptote_of(terms)
         order = late.order if self._is_slow(terms) else sp.S.Zero
         if order is sp.nan:
             raise Undecided
         value = late.coefficient * sp.gamma(order) if order > 0 else laplace(terms, -self._written)
-        return Lead(order, self._lift(value))
+        return LeadingTerm(order, self._lift(value))
 
-    def _after_one_long_stay(self, visits: dict[int, Lead]) -> dict[int, Value]:
+    def _after_one_long_stay(self, visits: dict[int, LeadingTerm]) -> dict[int, Value]:
         """With no pole, survivors owe their age to one stay with the heaviest tail: they are in it, or just left it."""
         heaviest = leading(asymptote_of(function) for _, _, function in self._heavy)
 
@@ -134,10 +138,10 @@ class Survivors:
                 if share in (sp.nan, sp.oo):
                     raise Undecided
                 if share != 0:
-                    yield j, Lead(sp.S.Zero, visits[i].value * self._lift(share))
+                    yield j, LeadingTerm(sp.S.Zero, visits[i].value * self._lift(share))
 
         staying = [entry for i, j, function in self._heavy for entry in shares(i, [(j, function)])]
         sources = sorted({i for i, _, _ in self._heavy})
         left = [e for i in sources for e in shares(i, ((j, self._rows[i].exits[j]) for j in self._decay.onward(i)))]
-        onward = self._visits((j, Lead(sp.S.Zero, value)) for j, value in highest(left)[1].items())
+        onward = self._visits((j, LeadingTerm(sp.S.Zero, value)) for j, value in highest(left)[1].items())
         return highest([*staying, *self._present(onward)])[1]
