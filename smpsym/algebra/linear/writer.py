@@ -4,7 +4,7 @@ import operator
 
 import sympy as sp
 
-from smpsym.algebra.expressions.constants import Nester
+from smpsym.algebra.expressions.deep_constants import Nester
 from smpsym.algebra.expressions.fast_constructors import add, multiply, power
 from smpsym.algebra.linear.program import Node, needed
 

@@ -19,7 +19,7 @@ from smpsym.inversion.bromwich.resonance import Ringing, ringing_of
 from smpsym.inversion.estimate import Tolerance, better, unknown
 from smpsym.inversion.system import Measures, TransformSystem
 from smpsym.numerics.arrays import EPS, TINY, Complexes, Floats, Mask, Transform, chunks
-from smpsym.numerics.quadrature.harmonics import FEWEST_MASSES
+from smpsym.numerics.quadrature.point_masses import FEWEST_MASSES
 from smpsym.numerics.wide import Wide
 
 MAX_TERMS = 448 * 256

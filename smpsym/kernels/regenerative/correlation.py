@@ -11,7 +11,17 @@ import numpy as np
 
 from smpsym.kernels.regenerative.chain_signal import ChainSignal
 from smpsym.numerics.arrays import EPS, TINY, Floats, chunks
-from smpsym.numerics.signals.panels import ORDER, WEIGHTS, Panels, Spans, graded_spans, octaves, reach, resolved, series
+from smpsym.numerics.quadrature.panels import (
+    ORDER,
+    WEIGHTS,
+    Panels,
+    Spans,
+    graded_spans,
+    octaves,
+    reach,
+    resolved,
+    series,
+)
 from smpsym.numerics.signals.pieces import Multiplier, Piece
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide

@@ -12,7 +12,7 @@ from smpsym.numerics.arrays import Floats, Transform
 from smpsym.numerics.wide import Wide
 
 if TYPE_CHECKING:
-    from smpsym.numerics.signals.fourier import Layout
+    from smpsym.numerics.quadrature.filon import Layout
 
 _ROWS_KEPT = 2000
 _POINTS_KEPT = 4096

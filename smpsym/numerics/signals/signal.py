@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform, chunks
-from smpsym.numerics.quadrature.harmonics import transform_on_line
+from smpsym.numerics.quadrature.point_masses import transform_on_line
 from smpsym.numerics.signals.memory import Memory
 from smpsym.numerics.wide import Wide
 
@@ -62,7 +62,7 @@ class Signal:
 
     def transformed(self, z: Complexes) -> Transform:
         """Return the transform at a flat array of points, with its errors. The default is a quadrature."""
-        from smpsym.numerics.signals.fourier import transform_by_quadrature
+        from smpsym.numerics.quadrature.filon import transform_by_quadrature
 
         return self.memory.transform(z.tobytes(), lambda: transform_by_quadrature(self, z))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Indices, Transform, chunks
-from smpsym.numerics.signals.panels import WEIGHTS, Panels, Spans, graded_spans, reach, resolved
+from smpsym.numerics.quadrature.panels import WEIGHTS, Panels, Spans, graded_spans, reach, resolved
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform, chunks
-from smpsym.numerics.signals.panels import (
+from smpsym.numerics.quadrature.panels import (
     NEGLIGIBLE,
     ORDER,
     WEIGHTS,

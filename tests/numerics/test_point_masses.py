@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from smpsym.numerics.quadrature.harmonics import transform_on_line
+from smpsym.numerics.quadrature.point_masses import transform_on_line
 from smpsym.numerics.signals.signal import transform_of_masses, transform_of_steps
 
 TIMES = np.sort(np.random.default_rng(3).exponential(5, 200))
