@@ -15,7 +15,7 @@ from smpsym.curves.axes import axes_for, is_geometric
 from smpsym.errors import ModelError, listing
 from smpsym.laws.captions import law_caption
 from smpsym.laws.conversion import as_law
-from smpsym.numerics.signals.signal import Floats
+from smpsym.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from smpsym.analysis.sweep import Sweep

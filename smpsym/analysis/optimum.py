@@ -23,7 +23,7 @@ from smpsym.laws.substitution import Substitution
 from smpsym.model.pointwise import Pointwise
 from smpsym.model.requests import Measure, Scalar, models_in, resolve
 from smpsym.numerics.arrays import Floats
-from smpsym.numerics.global_search import Axis, Maximum, Objective, Search
+from smpsym.numerics.global_search import Axis, GlobalSearch, Maximum, Objective
 
 MAX_OPTIMISED_PARAMETERS = 8
 _MAX_LANDMARKS = 500
@@ -115,7 +115,7 @@ def _optimum(model: Any, measure: Measure, over: Mapping[Any, tuple[Any, Any]], 
     function = lambdify(model, measure, symbols) if scalar else np.vectorize(_Solved(pointwise, symbols))
     is_quick = scalar is not None and not any(leaf.has(Computed) for leaf in leaves(scalar.formula, scalar.nodes))
     objective = _signed(function, sign, axes)
-    best = Search(objective, axes, *(_BY_PROGRAM if is_quick else _BY_SOLVING)).maximum()
+    best = GlobalSearch(objective, axes, *(_BY_PROGRAM if is_quick else _BY_SOLVING)).maximum()
     if best.value == -math.inf:
         raise ModelError("The measure is infinite or undefined all over these ranges, so it has no optimum.")
     argument = {symbol: _number(x, axis.is_whole) for symbol, x, axis in zip(symbols, best.point, axes, strict=True)}

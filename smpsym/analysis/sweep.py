@@ -28,7 +28,7 @@ from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
 from smpsym.model.pointwise import Pointwise
 from smpsym.model.requests import Measure
-from smpsym.numerics.signals.signal import Floats
+from smpsym.numerics.arrays import Floats
 from smpsym.progress import run_jobs
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from smpsym.errors import ModelError
-from smpsym.numerics.signals.signal import Floats
+from smpsym.numerics.arrays import Floats
 
 
 def axes_for(ax: Axes | None, size: tuple[float, float] = (6.0, 3.8)) -> Axes:

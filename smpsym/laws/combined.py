@@ -23,7 +23,7 @@ from smpsym.laws.competing_risks import all_running
 from smpsym.laws.conversion import as_law, is_law
 from smpsym.laws.families import Fixed
 from smpsym.laws.law import Law
-from smpsym.numerics.signals.signal import Floats
+from smpsym.numerics.arrays import Floats
 
 
 def added(law: Law, other: Any) -> Law:

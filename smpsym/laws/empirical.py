@@ -20,7 +20,8 @@ from smpsym.errors import ModelError
 from smpsym.laws.checks import parameter
 from smpsym.laws.law import Law
 from smpsym.numerics.arrays import Complexes, Floats, Transform
-from smpsym.numerics.signals.signal import Signal, transform_of_masses, transform_of_steps
+from smpsym.numerics.quadrature.point_masses import transform_of_masses, transform_of_steps
+from smpsym.numerics.signals.signal import Signal
 
 # Up to here each value is a symbolic term; beyond, the law is one source.
 _MAX_VALUES_AS_TERMS = 60

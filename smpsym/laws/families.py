@@ -19,8 +19,9 @@ from smpsym.errors import ModelError
 from smpsym.inversion.function import Solution
 from smpsym.laws.checks import Sign, parameter
 from smpsym.laws.law import Law
+from smpsym.numerics.arrays import Floats
 from smpsym.numerics.signals.gamma import GammaSignal
-from smpsym.numerics.signals.signal import Floats, Signal
+from smpsym.numerics.signals.signal import Signal
 
 # More stages than this are shorter as a power of one stage's transform than as a polynomial.
 _MAX_STAGES_AS_POLYNOMIAL = 3

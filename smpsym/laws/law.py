@@ -24,7 +24,7 @@ from smpsym.errors import ModelError, TooLargeError
 from smpsym.inversion.function import Quotient, Solution, TimeFunction
 from smpsym.laws.checks import parameter
 from smpsym.laws.substitution import Substitution, require_values
-from smpsym.numerics.signals.signal import Floats
+from smpsym.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from smpsym.laws.general import General

@@ -15,8 +15,8 @@ from smpsym.algebra.linear.equation import Equation, MarkovRow
 from smpsym.errors import ModelError
 from smpsym.laws.absorption import AbsorptionLaw
 from smpsym.laws.checks import parameter, probabilities, verdict_on_sum
+from smpsym.numerics.arrays import Floats
 from smpsym.numerics.graphs import closure
-from smpsym.numerics.signals.signal import Floats
 
 
 class PhaseType(AbsorptionLaw):

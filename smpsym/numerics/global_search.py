@@ -84,7 +84,7 @@ class Maximum:
     ends: list[int]
 
 
-class Search:
+class GlobalSearch:
     """Scans each axis, refines the best peaks, and then asks whether an end is as good.
 
     `step` is the spacing of the scan, and `noise` the relative error of the function's values.

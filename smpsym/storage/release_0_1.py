@@ -156,6 +156,9 @@ MOVED = {
     "processes.systems.system": "systems.system",
 }
 RENAMED = {
+    "algebra.computed.Handle": "algebra.expressions.computed.ProcedureAtom",
+    "algebra.constants.Nested": "algebra.expressions.deep_constants.DeepConstant",
+    "algebra.numbers.Kept": "algebra.expressions.numbers.UnevaluatedFraction",
     "model.interval.Interval": "engines.renewal.interval_reliability.IntervalReliability",
     "model.racers.Racer": "kernels.transitions.Transition",
     "model.regimes.Ending": "kernels.ergodic.ErgodicClass",

@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 
 from smpsym.algebra.expressions.computed import Computed
-from smpsym.algebra.expressions.numbers import Kept, exact
+from smpsym.algebra.expressions.numbers import UnevaluatedFraction, exact
 from smpsym.algebra.expressions.short_forms import size, subtracts
 from smpsym.algebra.expressions.variables import Variables
 from smpsym.algebra.linear.evaluator import Evaluator
@@ -177,7 +177,7 @@ class _Whole(Source):
         return any(source.may_jump for life in lives for source in life._survival.sources)
 
     def xreplace(self, values: Mapping[sp.Symbol, sp.Expr]) -> _Whole:
-        plain = {symbol: value.replace(Kept, lambda x: x) for symbol, value in values.items()}
+        plain = {symbol: value.replace(UnevaluatedFraction, lambda x: x) for symbol, value in values.items()}
         return replace(self, level=self.level._substituted(Substitution(plain, floats=set(plain))))
 
     def tail_integral(self, power: int, z: sp.Expr) -> sp.Expr:

@@ -8,7 +8,7 @@ import sympy as sp
 import smpsym as sm
 from smpsym.algebra.expressions.rational import RationalField
 from smpsym.algebra.expressions.short_forms import Factored, size
-from smpsym.algebra.linear.program import recording
+from smpsym.numerics.garbage import collector_paused
 
 a, b, c, d, lam, mu = sp.symbols("a b c d lam mu", positive=True)
 
@@ -44,6 +44,6 @@ def test_polynomials_with_enormous_coefficients_are_refused():
 
 
 def test_the_cycle_collector_runs_again_after_an_interrupted_recording():
-    with pytest.raises(KeyboardInterrupt), recording():
+    with pytest.raises(KeyboardInterrupt), collector_paused():
         raise KeyboardInterrupt
     assert gc.isenabled()

@@ -16,7 +16,7 @@ from smpsym.algebra.linear.in_arrays import sympy_floats
 from smpsym.numerics.markov import reduction as solver
 from smpsym.numerics.markov.chain import Chain
 from smpsym.numerics.markov.flows import Flows
-from smpsym.numerics.markov.fronts import Fronts, OutOfRange, Sweep
+from smpsym.numerics.markov.fronts import EliminationOrder, Fronts, OutOfRange
 from smpsym.numerics.scaled import Scaled
 from tests.model.sparse_models import band, generator, grid, ladder
 
@@ -69,7 +69,7 @@ def random_rates(seed, size, density, bits):
 def test_every_entry_of_a_solution_agrees_with_exact_fractions(seed, size, density, bits, left):
     rates = random_rates(seed, size if bits < 300 else size // 2 + 1, density, bits)
     flows, side = flows_of(rates), Scaled.of(np.arange(1.0, len(rates) + 1))
-    routes = [solver.Reduction(flows), solver._fronts(Sweep.across(flows))]
+    routes = [solver.Reduction(flows), solver._fronts(EliminationOrder.across(flows))]
     expected = exact_solution(rates, left)
     for route in filter(None, routes):
         assert all(map(close, sympy_floats(route.solve(side, left)), expected))
@@ -77,7 +77,7 @@ def test_every_entry_of_a_solution_agrees_with_exact_fractions(seed, size, densi
 
 def test_a_front_refuses_to_lose_a_rare_way_out_to_underflow():
     rates = ladder(np.full(200, 1e-3), np.ones(200)).toarray()[:-1]
-    away_from_the_exit = Sweep(flows_of(rates), np.arange(200)[::-1], 0)
+    away_from_the_exit = EliminationOrder(flows_of(rates), np.arange(200)[::-1], 0)
     with pytest.raises(OutOfRange):
         Fronts(away_from_the_exit, float)
 

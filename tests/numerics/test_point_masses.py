@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from smpsym.numerics.quadrature.point_masses import transform_on_line
-from smpsym.numerics.signals.signal import transform_of_masses, transform_of_steps
+from smpsym.numerics.quadrature.point_masses import transform_of_masses, transform_of_steps, transform_on_line
 
 TIMES = np.sort(np.random.default_rng(3).exponential(5, 200))
 WEIGHTS = np.random.default_rng(4).dirichlet(np.ones(200))

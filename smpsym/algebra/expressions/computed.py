@@ -31,17 +31,17 @@ class _Sortable:
         return hash(self) < hash(other)
 
 
-class Handle(sp.AtomicExpr):
+class ProcedureAtom(sp.AtomicExpr):
     """A procedure as a SymPy atom."""
 
     __slots__ = ("procedure",)
     is_number = True
     is_commutative = True
 
-    def __new__(cls, procedure: Procedure) -> Handle:
-        handle: Handle = super().__new__(cls)
-        handle.procedure = procedure
-        return handle
+    def __new__(cls, procedure: Procedure) -> ProcedureAtom:
+        atom: ProcedureAtom = super().__new__(cls)
+        atom.procedure = procedure
+        return atom
 
     def __getnewargs__(self) -> tuple[Procedure]:
         return (self.procedure,)
@@ -75,13 +75,13 @@ class _Slope:
 
 
 class Computed(sp.Function):
-    """Computed(handle, *arguments): a procedure's value. It evaluates to double precision at most."""
+    """Computed(procedure, *arguments): a procedure's value. It evaluates to double precision at most."""
 
     is_real = True
 
     @staticmethod
     def by(procedure: Procedure, *arguments: sp.Expr) -> sp.Expr:
-        return Computed(Handle(procedure), *arguments)
+        return Computed(ProcedureAtom(procedure), *arguments)
 
     @property
     def procedure(self) -> Procedure:

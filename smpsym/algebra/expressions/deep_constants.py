@@ -11,7 +11,7 @@ _MAX_EVALUATION_STEPS = 250
 _MAX_EXTRA_BITS = 4000
 
 
-class Nested(sp.UnevaluatedExpr):
+class DeepConstant(sp.UnevaluatedExpr):
     """A constant that is evaluated in one pass over its distinct parts. `doit` unwraps it."""
 
     is_commutative = True
@@ -37,7 +37,7 @@ class Nested(sp.UnevaluatedExpr):
 
 def _enclosure(part: sp.Expr, bits: int, done: dict[sp.Expr, flint.arb]) -> flint.arb:
     if part not in done:
-        if isinstance(part, Nested) or part.is_Add or part.is_Mul:
+        if isinstance(part, DeepConstant) or part.is_Add or part.is_Mul:
             balls = [_enclosure(argument, bits, done) for argument in part.args]
             done[part] = math.prod(balls) if part.is_Mul else sum(balls)
         elif part.is_Pow and part.exp.is_Integer:
@@ -48,18 +48,18 @@ def _enclosure(part: sp.Expr, bits: int, done: dict[sp.Expr, flint.arb]) -> flin
     return done[part]
 
 
-class Nester:
+class DeepConstantWrapper:
     """Wraps the constants of a formula, while it is being built, before they get slow to evaluate."""
 
     def __init__(self) -> None:
         self._steps: dict[sp.Expr, float] = {}
 
     def __call__(self, part: sp.Expr) -> sp.Expr:
-        return Nested(part) if part.is_Add and _MAX_EVALUATION_STEPS < self._effort(part) < math.inf else part
+        return DeepConstant(part) if part.is_Add and _MAX_EVALUATION_STEPS < self._effort(part) < math.inf else part
 
     def _effort(self, part: sp.Expr) -> float:
         """Return the steps that SymPy takes to evaluate a part; infinite if it is not a constant."""
-        if isinstance(part, Nested):
+        if isinstance(part, DeepConstant):
             return _MAX_EVALUATION_STEPS / 4
         if not (part.is_Add or part.is_Mul or part.is_Pow):
             return 1 if part.is_number else math.inf

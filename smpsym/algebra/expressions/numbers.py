@@ -24,7 +24,7 @@ _SMALL_WHOLE_NUMBER = 100
 _FLOAT_TYPES = (float, np.floating, Decimal, mpmath.mpf)
 
 
-class Kept(sp.UnevaluatedExpr):
+class UnevaluatedFraction(sp.UnevaluatedExpr):
     """A fraction between 0 and 1 that SymPy must not work into the radicals of a power."""
 
     is_commutative = is_positive = True
@@ -42,7 +42,7 @@ def as_exponent(value: sp.Expr) -> sp.Expr:
     if not value.is_Rational or value.q <= _MAX_PLAIN_ROOT:
         return value
     whole = abs(value.p) // value.q
-    return sp.sign(value) * (whole + Kept(abs(value) - whole))
+    return sp.sign(value) * (whole + UnevaluatedFraction(abs(value) - whole))
 
 
 def safe_values(expression: sp.Expr, values: Mapping[sp.Expr, sp.Expr]) -> dict[sp.Expr, sp.Expr]:

@@ -12,8 +12,9 @@ from smpsym.algebra.expressions.special import plain
 from smpsym.algebra.linear.arithmetic import Computation, ProgramArithmetic, RationalArithmetic, Unsuitable
 from smpsym.algebra.linear.forms import shortest
 from smpsym.algebra.linear.in_arrays import ArrayFloats, ArrayWideFloats
-from smpsym.algebra.linear.program import Node, recording
+from smpsym.algebra.linear.program import Node
 from smpsym.algebra.piecewise.integral import quickly_evaluated
+from smpsym.numerics.garbage import collector_paused
 
 # Up to here a model with floats is solved in fractions, so that a variance keeps its digits.
 _MAX_UNKNOWNS_IN_FRACTIONS = 30
@@ -91,7 +92,7 @@ class Recorder(Evaluator):
     nodes: dict[sp.Symbol, Node] = field(default_factory=dict)
 
     def results(self, compute: Computation) -> list[sp.Expr]:
-        with recording():
+        with collector_paused():
             return [self._symbol_for(node) for node in compute(self.arithmetic)]
 
     def expression(self, value: sp.Expr) -> sp.Expr:

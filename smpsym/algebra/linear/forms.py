@@ -14,9 +14,10 @@ import sympy as sp
 from smpsym.algebra.expressions.rational import MAX_DISPLAYED_POWER, OverBudget, RationalField, RationalFunction
 from smpsym.algebra.expressions.short_forms import SUBTRACTION_FREE_BONUS, Factored, as_fraction, collected, cost, size
 from smpsym.algebra.linear.arithmetic import Computation, ProgramArithmetic
-from smpsym.algebra.linear.program import Node, needed, recording, run
-from smpsym.algebra.linear.writer import Writer
+from smpsym.algebra.linear.program import Node, needed, run
+from smpsym.algebra.linear.writer import FormulaWriter
 from smpsym.errors import TooLargeError
+from smpsym.numerics.garbage import collector_paused
 
 MAX_FORMULA_SIZE = 50_000
 # SymPy prints, hashes and substitutes by recursion, which deeper nesting would overflow.
@@ -43,7 +44,7 @@ _SIZE_WORTH_COMPARING_IN_SYMPY = 400
 _Form = tuple[float, sp.Expr]
 
 
-class _Nested(NamedTuple):
+class _NestedResult(NamedTuple):
     """A result of one variant of the elimination, as it would be written out."""
 
     node: Node
@@ -66,11 +67,11 @@ def shortest(compute: Computation, must_subtract: bool = False, for_floats: bool
     variants = _variants(compute, (True,) if must_subtract else (False,) if for_floats else (False, True))
     cheapest = min(variants, key=lambda results: sum(item.size for item in results))
     expanded = _expanded([item.node for item in cheapest], max((item.size for item in cheapest), default=0))
-    writer = Writer()
+    writer = FormulaWriter()
     return [_best(*choices, writer) for choices in zip(zip(*variants, strict=True), expanded, strict=True)]
 
 
-def _best(candidates: tuple[_Nested, ...], function: RationalFunction | None, writer: Writer) -> sp.Expr:
+def _best(candidates: tuple[_NestedResult, ...], function: RationalFunction | None, writer: FormulaWriter) -> sp.Expr:
     bound = min(MAX_FORMULA_SIZE, *(item.size for item in candidates))
     fraction = None
     # An expanded term costs two operations or more, unless factoring helps.
@@ -94,7 +95,7 @@ def _best(candidates: tuple[_Nested, ...], function: RationalFunction | None, wr
     return min(forms, key=operator.itemgetter(0))[1]
 
 
-def _nested_forms(candidates: tuple[_Nested, ...], writer: Writer) -> list[_Form]:
+def _nested_forms(candidates: tuple[_NestedResult, ...], writer: FormulaWriter) -> list[_Form]:
     formulas = ((item, collected(writer(item.node))) for item in _finalists(candidates))
     return [
         (size(formula) * item.penalty + _SINGLE_FRACTION_BONUS * _is_stacked(formula), formula)
@@ -131,9 +132,9 @@ def _is_stacked(formula: sp.Expr) -> bool:
     return any(divisors(term) for divisor in divisors(formula) for term in sp.Add.make_args(divisor))
 
 
-def _variants(compute: Computation, pivots: tuple[bool, ...]) -> list[list[_Nested]]:
+def _variants(compute: Computation, pivots: tuple[bool, ...]) -> list[list[_NestedResult]]:
     """Record the calculation in each variant; in fewer of them, the longer it is. `pivots`: whether to subtract."""
-    variants: list[list[_Nested]] = []
+    variants: list[list[_NestedResult]] = []
     steps = 0
     for in_rates, subtract, (start_last, backwards) in product((True, False), pivots, _ORDERS):
         if (
@@ -142,7 +143,7 @@ def _variants(compute: Computation, pivots: tuple[bool, ...]) -> list[list[_Nest
         ):
             break
         arithmetic = ProgramArithmetic(True, subtract, start_last, in_rates, backwards)
-        with recording():
+        with collector_paused():
             variants.append(_measured(list(compute(arithmetic))))
         steps += len(arithmetic.program)
         if steps > _MAX_STEPS_TO_VARY and (len(variants) > 1 or steps > 10 * _MAX_STEPS_TO_VARY):
@@ -150,7 +151,7 @@ def _variants(compute: Computation, pivots: tuple[bool, ...]) -> list[list[_Nest
     return variants
 
 
-def _measured(results: list[Node]) -> list[_Nested]:
+def _measured(results: list[Node]) -> list[_NestedResult]:
     measures: dict[Node, tuple[int, int, bool]] = {}
     for node in needed(results):
         if node.operation is None:
@@ -163,10 +164,10 @@ def _measured(results: list[Node]) -> list[_Nested]:
             depth = max(depth, its_depth + ((operand.operation in _SUMS) != (node.operation in _SUMS)))
             subtracts |= it_subtracts
         measures[node] = min(length, 10**15), depth, subtracts
-    return [_Nested(result, *measures[result]) for result in results]
+    return [_NestedResult(result, *measures[result]) for result in results]
 
 
-def _finalists(candidates: tuple[_Nested, ...]) -> list[_Nested]:
+def _finalists(candidates: tuple[_NestedResult, ...]) -> list[_NestedResult]:
     """Return the variants worth writing out. SymPy cancels factors, which can reorder the small ones."""
     fitting = [item for item in candidates if item.size <= _MAX_BEFORE_COLLECTING and item.depth <= MAX_FORMULA_DEPTH]
     fitting.sort(key=lambda item: item.size * item.penalty)
@@ -187,7 +188,7 @@ def _expanded(results: list[Node], budget: int) -> list[RationalFunction | None]
         return [None] * len(results)
 
 
-def _regrouped(candidates: tuple[_Nested, ...]) -> list[_Form]:
+def _regrouped(candidates: tuple[_NestedResult, ...]) -> list[_Form]:
     """Expand with each denominator of the kernel kept whole, which shows products that cancel in a determinant."""
     item = min(candidates, key=lambda item: (not item.subtracts, item.size))
     leaves = [node.leaf for node in needed([item.node]) if node.operation is None]

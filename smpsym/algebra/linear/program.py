@@ -5,10 +5,8 @@ Numbers, generated code, gradients and a derivation's "where" lines all come fro
 
 from __future__ import annotations
 
-import gc
 import operator
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import sympy as sp
@@ -94,18 +92,6 @@ class Program:
 
 def _is_small_rational(leaf: sp.Expr) -> bool:
     return leaf.is_Rational and leaf.p.bit_length() + leaf.q.bit_length() < _MAX_FOLDED_BITS
-
-
-@contextmanager
-def recording() -> Iterator[None]:
-    """Pause the cycle collector, whose passes over the new nodes free nothing and take most of the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def needed(results: Iterable[Node]) -> list[Node]:

@@ -4,17 +4,17 @@ import operator
 
 import sympy as sp
 
-from smpsym.algebra.expressions.deep_constants import Nester
+from smpsym.algebra.expressions.deep_constants import DeepConstantWrapper
 from smpsym.algebra.expressions.fast_constructors import add, multiply, power
 from smpsym.algebra.linear.program import Node, needed
 
 
-class Writer:
+class FormulaWriter:
     """Turns nodes into SymPy expressions, each node once."""
 
     def __init__(self) -> None:
         self._written: dict[Node, sp.Expr] = {}
-        self._nester = Nester()
+        self._wrapped = DeepConstantWrapper()
 
     def __call__(self, result: Node) -> sp.Expr:
         written = self._written
@@ -22,7 +22,7 @@ class Writer:
             if node.operation is None:
                 written[node] = node.leaf
             elif node not in written:
-                written[node] = self._nester(_IN_SYMPY[node.operation](*(written[x] for x in node.operands)))
+                written[node] = self._wrapped(_IN_SYMPY[node.operation](*(written[x] for x in node.operands)))
         return written[result]
 
 

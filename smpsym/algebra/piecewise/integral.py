@@ -18,7 +18,7 @@ from smpsym.algebra.piecewise.smooth import smooth_terms
 from smpsym.algebra.piecewise.switches import outside_integrals
 from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.errors import AccuracyWarning
-from smpsym.numerics.signals.signal import Floats
+from smpsym.numerics.arrays import Floats
 
 _SCANNED_LOG_TIMES = range(-120, 121, 3)
 _DOUBLE_TOLERANCE = 1e-13

@@ -11,7 +11,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from smpsym.algebra.expressions.limits import value_at
-from smpsym.algebra.expressions.numbers import Kept, as_exponent
+from smpsym.algebra.expressions.numbers import UnevaluatedFraction, as_exponent
 from smpsym.algebra.expressions.short_forms import tidy
 from smpsym.algebra.expressions.variables import TIME, S
 from smpsym.algebra.piecewise.calculus import total_mass
@@ -65,7 +65,7 @@ class Expansion:
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> PowerSeries:
         if not self._varying.isdisjoint(exponent.free_symbols):
             return self.of(sp.exp(exponent * sp.log(base), evaluate=False))
-        exponent = exponent.replace(Kept, lambda fraction: fraction)
+        exponent = exponent.replace(UnevaluatedFraction, lambda fraction: fraction)
         series = self.of(base)
         if not series.terms and exponent.is_Rational and exponent > 0:
             return PowerSeries([], series.bound * Fraction(exponent.p, exponent.q))

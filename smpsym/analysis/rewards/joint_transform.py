@@ -20,7 +20,7 @@ from smpsym.analysis.rewards.earnings import Amount
 from smpsym.inversion.system import Resolvent, TransformSystem
 from smpsym.laws.signed import StandardNormal
 from smpsym.numerics.arrays import EPS, Complexes, chunks
-from smpsym.numerics.signals.vertical import OnVertical
+from smpsym.numerics.signals.vertical import TransformOnLine
 
 _NUMBERS_AT_ONCE = 2**21
 # An exit that is no rate takes about as long as so many steps of the elimination.
@@ -130,7 +130,7 @@ class _Entries:
 
     def __init__(self, accrual: Accrual[Amount], s: Complexes, theta: Complexes, shear: float) -> None:
         self.accrual, self.s, self.theta, self.shear = accrual, s, theta, shear
-        self._tables: dict[tuple[Terms, float], OnVertical] = {}
+        self._tables: dict[tuple[Terms, float], TransformOnLine] = {}
         self.error = 4 * EPS
         by_amount = {amount: self._unpaid(amount) for amount in set(accrual.impulses.values())}
         self.unpaid = {move: by_amount[amount] for move, amount in accrual.impulses.items()}
@@ -151,10 +151,10 @@ class _Entries:
         if (terms, excess) not in self._tables:
             reach = np.abs(self.s.imag).max() + abs(excess) * np.abs(self.theta.imag).max()
             count = len(self.s) * (len(self.theta) if excess else 1)
-            self._tables[terms, excess] = OnVertical(signal_of(terms), z.real.flat[0], reach, count)
+            self._tables[terms, excess] = TransformOnLine(signal_of(terms), z.real.flat[0], reach, count)
         return self._read(self._tables[terms, excess], z)
 
-    def _read(self, table: OnVertical, z: Complexes) -> Complexes:
+    def _read(self, table: TransformOnLine, z: Complexes) -> Complexes:
         values = table(z.imag)
         self.error = max(self.error, table.error)
         return values
@@ -164,6 +164,6 @@ class _Entries:
         exponent, z = -self.theta * float_of(amount.shift), self.theta * float_of(amount.scale)
         if amount.law is None or isinstance(amount.law, StandardNormal):
             return -np.expm1(exponent + z**2 / 2)
-        table = OnVertical(signal_of(amount.law._survival), abs(z.real[0]), np.abs(z.imag).max(), len(z))
+        table = TransformOnLine(signal_of(amount.law._survival), abs(z.real[0]), np.abs(z.imag).max(), len(z))
         rest = z * self._read(table, z) if z.any() else z
         return np.exp(exponent) * rest - np.expm1(exponent)

@@ -21,7 +21,7 @@ from smpsym.export.code.languages.python import Python
 from smpsym.export.code.lowering import Lowering, TranslationUnit
 from smpsym.export.code.names import Names
 from smpsym.export.code.request import Request
-from smpsym.numerics.signals.signal import Floats
+from smpsym.numerics.arrays import Floats
 
 # Points are taken in blocks whose intermediate values stay in the processor's cache.
 _POINTS_IN_BLOCK = 8192

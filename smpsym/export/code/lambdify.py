@@ -19,7 +19,7 @@ from smpsym.export.code.compiled import Compiled
 from smpsym.export.code.request import Request, curve_at
 from smpsym.model.pointwise import Pointwise
 from smpsym.model.requests import Measure, needs_symbols, resolve
-from smpsym.numerics.signals.signal import Floats
+from smpsym.numerics.arrays import Floats
 
 MAX_POINTS_SOLVED_AFRESH = 20_000
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from smpsym.export.diagram.shapes import Points
-from smpsym.numerics.signals.signal import Floats
+from smpsym.numerics.arrays import Floats
 
 _MAX_RESTARTS, _EFFORT = 4, 1200
 _TEMPERATURES = (*np.geomspace(4, 0.15, 22), 0, 0)

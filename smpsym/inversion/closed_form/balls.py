@@ -12,7 +12,7 @@ from flint import acb, arb
 from mpmath.libmp import from_man_exp
 
 from smpsym.algebra.expressions.computed import Computed
-from smpsym.algebra.expressions.numbers import Kept
+from smpsym.algebra.expressions.numbers import UnevaluatedFraction
 from smpsym.algebra.expressions.short_forms import size
 
 FIRST_BITS = 128
@@ -62,7 +62,7 @@ def ball_of(expression: sp.Expr, known: Mapping[sp.Expr, acb] | None = None) -> 
     if isinstance(expression, _INCOMPLETE_GAMMAS):
         order, x = (ball_of(part, known) for part in expression.args)
         return x.gamma_upper(order) if isinstance(expression, sp.uppergamma) else x.gamma_lower(order)
-    if isinstance(expression, Kept):
+    if isinstance(expression, UnevaluatedFraction):
         return ball_of(expression.args[0])
     if expression is sp.pi:
         return acb.pi()

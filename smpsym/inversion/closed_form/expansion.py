@@ -15,7 +15,7 @@ from smpsym.inversion.closed_form.balls import FIRST_BITS, Imprecise, ball_of, p
 from smpsym.inversion.closed_form.modes import BallPolynomials, Piece, pieces_of, value_of
 from smpsym.inversion.closed_form.transform import RationalTransform
 from smpsym.inversion.estimate import Estimate
-from smpsym.numerics.signals.signal import Complexes, Floats
+from smpsym.numerics.arrays import Complexes, Floats
 
 EPSILON = float(np.finfo(float).eps)
 _SMALLEST = float(np.finfo(float).smallest_subnormal)

@@ -22,8 +22,8 @@ from smpsym.inversion.closed_form.expansion import EPSILON, Expansion
 from smpsym.inversion.closed_form.formula import formula_of
 from smpsym.inversion.closed_form.transform import CHEAP, MAX_DEGREE, solved_transform
 from smpsym.inversion.estimate import Estimate, Tolerance
+from smpsym.numerics.arrays import Floats
 from smpsym.numerics.graphs import closure
-from smpsym.numerics.signals.signal import Floats
 
 _DELAYS_FOLLOWED = 20
 

@@ -18,13 +18,13 @@ from smpsym.algebra.piecewise.source import Side, Source
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.errors import NoClosedFormError
-from smpsym.kernels.regenerative.stable_integral import twofold
+from smpsym.kernels.regenerative.stable_integral import with_stable_form
 from smpsym.kernels.regenerative.subordinated_chain import Occupancy
 from smpsym.numerics.signals.signal import Signal
 
 
 @dataclass(frozen=True)
-class Clocked(Source):
+class SourceUnderClock(Source):
     """A function of the clock `name` and an occupancy. `is_general` says that the clock's law is not given,
     and `label` names its integrals where they have no formula.
 
@@ -62,7 +62,7 @@ class Clocked(Source):
 
 @dataclass(frozen=True)
 class _Quadrature:
-    source: Clocked
+    source: SourceUnderClock
     side: Side
     power: int
     symbols: tuple[sp.Symbol, ...]
@@ -87,7 +87,7 @@ def shifted_sum(clock: Terms, modes: Terms | None, power: int, z: sp.Expr) -> sp
 
 
 @dataclass(frozen=True)
-class Product(Clocked):
+class Product(SourceUnderClock):
     """The source whose `side` is clock * occupancy."""
 
     clock: Terms
@@ -141,7 +141,7 @@ class Product(Clocked):
         short = shifted_sum(self.clock, self.occupancy.modes, power, z)
         if short is None or self.is_general or not self.free_symbols or z.has(S):
             return short
-        return twofold(short, self.clock, self.occupancy, power, z)
+        return with_stable_form(short, self.clock, self.occupancy, power, z)
 
     def written_out(self, side: Side) -> Terms | None:
         return (self._factored if side == self.side else self._other).written_out()

@@ -17,14 +17,14 @@ from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.inversion.closed_form.entries import is_rational
 from smpsym.kernels.regenerative.correlation import Correlation
-from smpsym.kernels.regenerative.product import Clocked, Product, has_stages, shifted_sum
+from smpsym.kernels.regenerative.product import Product, SourceUnderClock, has_stages, shifted_sum
 from smpsym.kernels.regenerative.subordinated_chain import exponential_polynomial
 from smpsym.laws.law import Law
 from smpsym.numerics.signals.signal import Signal
 
 
 @dataclass(frozen=True)
-class Remainder(Clocked):
+class Remainder(SourceUnderClock):
     """The integral of occupancy(u) * survival(u + t) over all u: the moves after which the clock runs beyond t."""
 
     survival: Terms

@@ -33,7 +33,7 @@ class ChainValue(sp.Function):
     is_commutative = True
 
 
-def twofold(short: sp.Expr, clock: Terms, occupancy: Occupancy, power: int, z: sp.Expr) -> sp.Expr:
+def with_stable_form(short: sp.Expr, clock: Terms, occupancy: Occupancy, power: int, z: sp.Expr) -> sp.Expr:
     """Return the integral of t**power * exp(-z*t) * occupancy against a clock, given its short form."""
     written = clock.written_out()
     if written is None or not short.is_Add:

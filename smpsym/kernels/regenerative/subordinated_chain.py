@@ -20,7 +20,7 @@ from smpsym.algebra.piecewise.terms import Terms
 from smpsym.inversion.closed_form import explicit_terms
 from smpsym.kernels.ergodic import summed
 from smpsym.kernels.regenerative.chain_signal import ChainSignal, Ladder
-from smpsym.numerics.signals.signal import Floats
+from smpsym.numerics.arrays import Floats
 
 # Beyond this, a chain of floats is not worth its formula, whose terms cancel.
 _MAX_WRITTEN_STATES = 6

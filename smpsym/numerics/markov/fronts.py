@@ -29,7 +29,7 @@ class OutOfRange(ArithmeticError):
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class EliminationOrder:
     """An order of elimination. Its last `hubs` states, and the outside after them, are in every front."""
 
     flows: Flows
@@ -37,7 +37,7 @@ class Sweep:
     hubs: int
 
     @staticmethod
-    def across(flows: Flows) -> Sweep:
+    def across(flows: Flows) -> EliminationOrder:
         """Return a sweep with a narrow front; if it can be, one towards the outside, so that no leak fades away."""
         size, links = flows.size, np.ones(len(flows.sources), bool)
         graph = csr_array((links, flows.targets, np.cumsum([0, *flows.exit_counts, 0])), shape=(size + 1, size + 1))
@@ -50,10 +50,10 @@ class Sweep:
             inner = graph[np.append(plain, size)][:, np.append(plain, size)]
             orders.append(plain[reverse_cuthill_mckee(inner[:-1, :-1], symmetric_mode=True)])
             inwards = breadth_first_order(inner, len(plain), return_predecessors=False)[:0:-1]
-        sweeps = [Sweep(flows, np.append(order, hubs), len(hubs)) for order in orders]
+        sweeps = [EliminationOrder(flows, np.append(order, hubs), len(hubs)) for order in orders]
         narrowest = min(sweeps, key=lambda sweep: sweep.work)
         if len(orders) > 1 and len(inwards) == len(plain):
-            towards = Sweep(flows, np.append(plain[inwards], hubs), len(hubs))
+            towards = EliminationOrder(flows, np.append(plain[inwards], hubs), len(hubs))
             return towards if towards.work <= 4 * narrowest.work else narrowest
         return narrowest
 
@@ -98,7 +98,7 @@ class Panel(NamedTuple):
 class Fronts:
     """The elimination of all states of a sweep, in one type of float. It raises `OutOfRange` if that is too narrow."""
 
-    def __init__(self, sweep: Sweep, kind: type) -> None:
+    def __init__(self, sweep: EliminationOrder, kind: type) -> None:
         self._sweep, self._kind, self._floor = sweep, kind, np.finfo(kind).tiny * _ROOM_FOR_DIGITS  # type: ignore[var-annotated]
         self._panels: list[Panel] = []
         with np.errstate(all="ignore"):

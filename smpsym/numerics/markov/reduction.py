@@ -8,7 +8,7 @@ import numpy as np
 
 from smpsym.errors import TooLargeError
 from smpsym.numerics.markov.flows import Flows, Round
-from smpsym.numerics.markov.fronts import Fronts, OutOfRange, Sweep
+from smpsym.numerics.markov.fronts import EliminationOrder, Fronts, OutOfRange
 from smpsym.numerics.scaled import Scaled
 
 MAX_FRONT_NUMBERS = 3 * 10**8
@@ -38,11 +38,11 @@ class Reduction:
         flows = self._thinned(flows, _RATES_PER_PIVOT)
         if not flows.size:
             return
-        sweep = Sweep.across(flows)
+        sweep = EliminationOrder.across(flows)
         _require_room(sweep, _BEST_SAVING)
         thinner = self._thinned(flows, _RATES_PER_PIVOT + sweep.work / flows.size / _MULTIPLICATIONS_PER_RATE)
         if thinner.size:
-            self._fronts = _fronts(sweep if thinner is flows else Sweep.across(thinner))
+            self._fronts = _fronts(sweep if thinner is flows else EliminationOrder.across(thinner))
         if self._fronts is None and self._thinned(thinner, np.inf).size:
             raise TooLargeError(
                 "The probabilities of this model span more than the range of floats, and its states are too densely "
@@ -72,7 +72,7 @@ class Reduction:
         return flows
 
 
-def _require_room(sweep: Sweep, saving: float = 1) -> None:
+def _require_room(sweep: EliminationOrder, saving: float = 1) -> None:
     if sweep.numbers > saving * MAX_FRONT_NUMBERS or sweep.work > saving * MAX_FRONT_WORK:
         raise TooLargeError(
             f"The states of this model are so densely connected that solving it takes {sweep.work:.1e} operations "
@@ -81,7 +81,7 @@ def _require_room(sweep: Sweep, saving: float = 1) -> None:
         )
 
 
-def _fronts(sweep: Sweep) -> Fronts | None:
+def _fronts(sweep: EliminationOrder) -> Fronts | None:
     """Return the fronts in the narrowest floats that hold them, or None if none do."""
     _require_room(sweep)
     for kind, slowness in _KINDS:

@@ -20,7 +20,8 @@ from smpsym.numerics.quadrature.panels import (
     resolved,
     series,
 )
-from smpsym.numerics.signals.signal import Signal, transform_of_masses
+from smpsym.numerics.quadrature.point_masses import transform_of_masses
+from smpsym.numerics.signals.signal import Signal
 
 _DEPTH = 2.0**-20
 _TAYLOR_TERMS = 20

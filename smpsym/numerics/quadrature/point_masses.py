@@ -4,10 +4,38 @@ import math
 
 import numpy as np
 
-from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform
+from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform, chunks
 
 FEWEST_MASSES = 64  # and points, below which the plain sum is as quick
 _TAYLOR_TERMS = 18  # the series of exp(i*x) is needed for |x| <= pi/4
+
+
+def transform_of_masses(times: Floats, weights: Floats, z: Complexes) -> Transform:
+    """Return the sum of weight * exp(-z*time)."""
+    if (found := transform_on_line(times, weights, z)) is not None:
+        return found
+    values, errors = np.zeros(len(z), complex), np.zeros(len(z))
+    for part in chunks(len(z) if len(times) else 0, 2**18 // max(len(times), 1)):
+        exponents = np.outer(-z[part], times)
+        terms = np.exp(exponents) * weights
+        values[part], errors[part] = terms.sum(axis=1), EPS * (np.abs(terms) * (1 + np.abs(exponents))).sum(axis=1)
+    return Transform(values, errors)
+
+
+def transform_of_steps(times: Floats, weights: Floats, z: Complexes) -> Transform:
+    """Return the transform of the function that sums the weights of the times still to come."""
+    values, errors = np.zeros(len(z), complex), np.zeros(len(z))
+    total, far = weights.sum(), np.zeros(len(z), bool)
+    if (found := transform_on_line(times, weights, z)) is not None:
+        far = np.abs(z) * (times @ weights) > total / 4  # nearer to 0, the difference below would cancel
+        values[far], errors[far] = (total - found.values[far]) / z[far], (found.errors[far] + EPS * total) / abs(z[far])
+    near = np.flatnonzero(~far)
+    for part in (near[some] for some in chunks(len(near), 2**18 // len(times))):
+        exponents = np.outer(-z[part], times)
+        terms = np.where(exponents == 0, 1, np.expm1(exponents) / exponents) * (times * weights)
+        values[part] = terms.sum(axis=1)
+        errors[part] = EPS * (2 * np.abs(terms).sum(axis=1) + np.exp(exponents.real) @ (times * weights))
+    return Transform(values, errors)
 
 
 def transform_on_line(times: Floats, weights: Floats, z: Complexes) -> Transform | None:

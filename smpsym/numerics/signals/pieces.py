@@ -12,8 +12,9 @@ import mpmath
 import numpy as np
 
 from smpsym.numerics.arrays import Complexes, Floats, Transform
+from smpsym.numerics.quadrature.point_masses import transform_of_masses
 from smpsym.numerics.signals.gamma import MAX_PLAIN_POWER, gamma_density, gamma_transform, window_transform
-from smpsym.numerics.signals.signal import Signal, transform_of_masses
+from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 
 Shape = Callable[[Floats], Wide]

@@ -12,7 +12,7 @@ _FEW_POINTS = 1500
 _MAX_PANELS, _MAX_HALVINGS, _MAX_OCTAVES = 8192, 16, 45
 
 
-class OnVertical:
+class TransformOnLine:
     """The transform at real + i*y for |y| up to `reach`, of which `count` points will be asked.
 
     `error` is the largest error met so far, as a share of the largest value.
