@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import reprlib
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -16,10 +17,11 @@ from smpsym.algebra.expressions.variables import Variables
 from smpsym.algebra.linear.equation import AnyRow, MarkovRow
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.declarations.declaration import Declaration, about
-from smpsym.errors import ModelError, TooLargeError
-from smpsym.kernels.kernel import Kernel, row_of
-from smpsym.kernels.regenerative.enabling import EnabledState, stays_of
-from smpsym.kernels.regenerative.kernel import is_only_numeric, running_kernel
+from smpsym.errors import ModelError, SmpsymError, TooLargeError
+from smpsym.kernels.kernel import Kernel, refuse_instant_loops, row_of
+from smpsym.kernels.regenerative.ages import Ages, may_never_ring
+from smpsym.kernels.regenerative.enabling import enabled_states, second_age
+from smpsym.kernels.regenerative.kernel import Cycles, cycles_of, is_only_numeric, obstacle_in, regenerative_kernel
 from smpsym.kernels.states import MAX_STATES, States, require_hashable
 from smpsym.kernels.transitions import Clock, Transition, rates_of
 from smpsym.laws.checks import parameter, probabilities
@@ -38,16 +40,16 @@ class ClockDeclaration(Declaration):
     races: tuple[tuple[Transition, ...], ...]
 
     def expressions(self) -> Iterable[sp.Expr]:
-        return (weight for race in self.races for racer in race for weight in racer.branches.values())
+        return (weight for race in self.races for clock in race for weight in clock.branches.values())
 
     def laws(self) -> Iterable[Law]:
-        return (racer.law for race in self.races for racer in race)
+        return (clock.law for race in self.races for clock in race)
 
     def substituted(self, substitution: Substitution) -> Declaration:
         races = []
         for state, race in zip(self.states, self.races, strict=True):
             with about(state):
-                races.append(tuple(_substituted(racer, substitution) for racer in race))
+                races.append(tuple(_substituted(clock, substitution) for clock in race))
         return replace(self, has_floats=self.floats_after(substitution), races=tuple(races))
 
     def transitions(self, state: int) -> Sequence[Transition]:
@@ -69,50 +71,99 @@ class ClockDeclaration(Declaration):
             races.append(checked)
         return races, assumed
 
+    @collector_paused()
+    def check(self) -> None:
+        if self._second_age is None:
+            _ = self._fresh
+            return
+        races, ages = self._checked[0], self._ages
+        for i, state in enumerate(self.states):
+            for tie in ages.ties(i):
+                raise self._tie_error(state, *tie)
+        instant = {i for i in range(len(races)) if ages.is_instant(i)}
+        refuse_instant_loops(self.states, instant, self.targets)
+
+    def targets(self, state: int) -> Iterable[int]:
+        return self._fresh.successors(state) if self._second_age is None else self._ages.targets(state)
+
+    def resting_states(self) -> Collection[int]:
+        # A carried clock that never rings can keep the process in states that the graph shows it leaving.
+        if self.obstacle is not None and self._ages.carries_a_silent_clock():
+            raise copy.copy(self.obstacle)
+        return {i for i, race in enumerate(self._checked[0]) if all(may_never_ring(clock.law) for clock in race)}
+
+    @property
+    def assumed(self) -> bool:
+        return self._checked[1]
+
     @cached_property
-    def _stays(self) -> dict[int, EnabledState]:
-        return stays_of(self.states, self._checked[0])
+    def obstacle(self) -> SmpsymError | None:
+        return self._second_age or obstacle_in(self._cycles)
 
     @cached_property
     def inexact(self) -> bool:
         """Numbers that have no formula come as floats, even from exact ones."""
-        if super().inexact:
+        if self._holds_floats:
             return True
-        return bool(self._stays) and not (self.symbols or self.generals) and is_only_numeric(self.states, self._stays)
+        if self.obstacle is not None or not self._cycles or self.symbols or self.generals:
+            return False
+        return is_only_numeric(self._cycles)
 
     @collector_paused()
     def derive_kernel(self) -> Kernel:
-        (races, assumed), stays = self._checked, self._stays
-        single = Kernel(self.states, tuple(map(self._row, self.states, races)), assumed)
-        return running_kernel(single, stays, self.inexact)
+        cycles = self._cycles
+        if cycles and self.inexact and not self._holds_floats:
+            cycles = {i: replace(cycle, inexact=True) for i, cycle in cycles.items()}
+        return regenerative_kernel(self._fresh, cycles)
+
+    @cached_property
+    def _second_age(self) -> ModelError | None:
+        return second_age(self.states, self._checked[0]) if self._has_names else None
+
+    @cached_property
+    def _has_names(self) -> bool:
+        return any(clock.name for race in self.races for clock in race)
+
+    @cached_property
+    def _ages(self) -> Ages:
+        return Ages(self._checked[0])
+
+    @cached_property
+    def _cycles(self) -> Cycles:
+        return cycles_of(self.states, enabled_states(self._checked[0]), self._holds_floats) if self._has_names else {}
+
+    @cached_property
+    @collector_paused()
+    def _fresh(self) -> Kernel:
+        """The kernel of single stays in which all clocks start afresh. It is the model's own if none carries on."""
+        return Kernel(self.states, tuple(map(self._row, self.states, self._checked[0])), self.assumed)
 
     def _row(self, state: Hashable, race: list[Transition]) -> AnyRow:
-        laws = [racer.law for racer in race]
+        laws = [clock.law for clock in race]
         if all(law._rate is not None for law in laws):
             return MarkovRow(rates_of(race))
         with about(state):
-            self._refuse_ties(state, race)
+            if (tie := first_tie(laws)) is not None:
+                raise self._tie_error(state, race[tie[0]], race[tie[1]], tie[2])
             exits: dict[int, list[Terms]] = {}
-            for position, racer in enumerate(race):
+            for position, clock in enumerate(race):
                 ringing = winning(laws, position)
-                for j, weight in racer.branches.items():
+                for j, weight in clock.branches.items():
                     exits.setdefault(j, []).append(ringing.scaled(weight))
             return row_of({j: Terms.total(measures) for j, measures in exits.items()}, all_running(laws))
 
-    def _refuse_ties(self, state: Hashable, race: list[Transition]) -> None:
-        tie = first_tie([racer.law for racer in race])
-        if tie is not None:
-            a, b = (self.states[next(iter(race[position].branches))] for position in tie[:2])
-            raise ModelError(
-                f"In state {state!r}, the clocks to {a!r} and to {b!r} can both ring at t = "
-                f"{shown(tie[2], self.inexact)}, and nothing says which wins. State the tie as one clock with a "
-                f"branch: [({race[tie[0]].law!r}, {{{a!r}: 0.5, {b!r}: 0.5}})]."
-            )
+    def _tie_error(self, state: Hashable, one: Transition, other: Transition, time: sp.Expr) -> ModelError:
+        a, b = (self.states[next(iter(clock.branches))] for clock in (one, other))
+        return ModelError(
+            f"In state {state!r}, the clocks to {a!r} and to {b!r} can both ring at t = "
+            f"{shown(time, self.inexact)}, and nothing says which wins. State the tie as one clock with a "
+            f"branch: [({one.law!r}, {{{a!r}: 0.5, {b!r}: 0.5}})]."
+        )
 
 
-def _substituted(racer: Transition, substitution: Substitution) -> Transition:
-    branches = {j: substitution.expression(weight) for j, weight in racer.branches.items()}
-    return Transition(substitution.law(racer.law), branches, racer.name)
+def _substituted(clock: Transition, substitution: Substitution) -> Transition:
+    branches = {j: substitution.expression(weight) for j, weight in clock.branches.items()}
+    return Transition(substitution.law(clock.law), branches, clock.name)
 
 
 class _Reader:

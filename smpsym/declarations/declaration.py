@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +13,7 @@ from typing import Any
 import sympy as sp
 
 from smpsym.algebra.expressions.variables import TIME, S, Variables, shared_variables
-from smpsym.errors import ModelError
+from smpsym.errors import ModelError, SmpsymError
 from smpsym.kernels.kernel import Kernel
 from smpsym.kernels.states import States
 from smpsym.kernels.transitions import Transition
@@ -41,19 +42,43 @@ class Declaration(ABC):
         """Return the declaration with values in it."""
 
     def check(self) -> None:
-        """Refuse what is provably wrong. It runs when a model is built, and again after `subs`."""
+        """Refuse what is provably wrong, but not what only has an `obstacle`.
+
+        It runs when a model is built, and again after `subs`. By default the checks are those of deriving the kernel.
+        """
         _ = self.kernel
 
     def transitions(self, state: int) -> Sequence[Transition] | None:
         """Return the clocks that compete in a state, without impossible branches; None if none were declared."""
         return None
 
+    def targets(self, state: int) -> Iterable[int]:
+        """Return the states that one transition can lead to, each once."""
+        return self.kernel.successors(state)
+
+    def resting_states(self) -> Collection[int]:
+        """Return the states from which there may never be another regeneration, the absorbing ones among them."""
+        return {i for i, row in enumerate(self.kernel.rows) if row.never_leaves != 0}
+
+    @property
+    def assumed(self) -> bool:
+        """Whether some probabilities hold symbols, and are only assumed to sum to 1."""
+        return self.kernel.assumed
+
+    @cached_property
+    def obstacle(self) -> SmpsymError | None:
+        """Why a sound declaration has no kernel, with the remedies; None if it has one. Finding it derives none."""
+        return None
+
     @abstractmethod
     def derive_kernel(self) -> Kernel:
-        """Check the declaration and return its kernel."""
+        """Check a declaration that has no obstacle, and return its kernel."""
 
     @cached_property
     def kernel(self) -> Kernel:
+        """The kernel, derived when it is first asked for. Asking raises the obstacle if there is one."""
+        if self.obstacle is not None:
+            raise copy.copy(self.obstacle)  # raising the cached error would tie tracebacks to it
         return self.derive_kernel()
 
     @cached_property
@@ -74,6 +99,11 @@ class Declaration(ABC):
 
     @cached_property
     def inexact(self) -> bool:
+        """Whether results are floats."""
+        return self._holds_floats
+
+    @cached_property
+    def _holds_floats(self) -> bool:
         return self.has_floats or any(law._inexact for law in self._distinct_laws)
 
     @cached_property

@@ -2,19 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterable
 from dataclasses import dataclass
 from math import gcd
+from typing import Protocol
 
 from smpsym.kernels.kernel import Kernel
 from smpsym.kernels.states import States
+from smpsym.numerics.graphs import Successors, strong_components
 
-Successors = Callable[[int], Iterable[int]]
+
+class StateGraph(Protocol):
+    """What `classify` reads of a declaration."""
+
+    @property
+    def states(self) -> States: ...
+    def targets(self, state: int) -> Iterable[int]: ...
+    def resting_states(self) -> Collection[int]: ...
 
 
 @dataclass(frozen=True)
 class Classification:
     """The structure of a model's jumps, whatever its start. A symbolic rate or probability counts as positive.
+
+    A clock that another always beats gives no jump. Where several clocks run with different ages, one that may be
+    running on entry to a state is assumed able to ring first there. The ages may in fact rule out such a jump, as
+    with fixed times that keep in step.
 
     Attributes
     ----------
@@ -44,61 +57,43 @@ class Classification:
     periods: dict[Hashable, int]
 
 
-def classify(kernel: Kernel) -> Classification:
-    def labelled(numbers: Iterable[int]) -> States:
-        return States(kernel.states[i] for i in sorted(numbers))
+def classify(declaration: StateGraph) -> Classification:
+    """Return the classes of the graph of `targets`, which needs no kernel."""
 
-    everything = range(len(kernel.rows))
-    classes = communicating_classes(everything, kernel.successors)
-    closed = [members for members in classes if is_closed(kernel, members, kernel.successors)]
-    absorbing = [i for i in everything if all(j == i for j in kernel.successors(i))]
-    periods = {i: period for members in classes if (period := _period(members, kernel.successors)) for i in members}
+    def labelled(numbers: Iterable[int]) -> States:
+        return States(declaration.states[i] for i in sorted(numbers))
+
+    everything, resting = range(len(declaration.states)), declaration.resting_states()
+    targets = [tuple(declaration.targets(i)) for i in everything].__getitem__
+    classes = communicating_classes(everything, targets)
+    closed = [members for members in classes if _is_closed(members, targets, resting.__contains__)]
+    absorbing = [i for i in everything if all(j == i for j in targets(i))]
+    periods = {i: period for members in classes if (period := _period(members, targets)) for i in members}
     periods.update(dict.fromkeys(absorbing, 1))
     return Classification(
         tuple(map(labelled, classes)),
         tuple(map(labelled, closed)),
         labelled(absorbing),
         labelled(set(everything).difference(*closed)),
-        {kernel.states[i]: periods[i] for i in sorted(periods)},
+        {declaration.states[i]: periods[i] for i in sorted(periods)},
     )
 
 
 def is_closed(kernel: Kernel, members: list[int], successors: Successors) -> bool:
     """Say whether a class is never left. One with a stay that may last for ever comes to rest, so it is not."""
+    return _is_closed(members, successors, lambda i: kernel.rows[i].never_leaves != 0)
+
+
+def _is_closed(members: list[int], successors: Successors, may_rest: Callable[[int], bool]) -> bool:
     inside = set(members)
     if any(j not in inside for i in members for j in successors(i)):
         return False
-    return len(members) == 1 or all(kernel.rows[i].never_leaves == 0 for i in members)
+    return len(members) == 1 or not any(map(may_rest, members))
 
 
 def communicating_classes(seeds: Iterable[int], successors: Successors) -> list[list[int]]:
-    """Return the classes that can be reached from the seeds, in ascending order.
-
-    This is the path-based search, without recursion. SciPy's would cost its import on every first measure.
-    """
-    position: dict[int, int | None] = {}  # on the path; None once its class is complete
-    path: list[int] = []
-    roots: list[int] = []
-    classes = []
-    searches: list[tuple[int | None, Iterator[int]]] = [(None, iter(seeds))]
-    while searches:
-        place, onward = searches[-1]
-        for j in onward:
-            if j not in position:
-                position[j] = len(path)
-                roots.append(len(path))
-                searches.append((len(path), iter(successors(j))))
-                path.append(j)
-                break
-            while (earlier := position[j]) is not None and roots[-1] > earlier:
-                roots.pop()
-        else:
-            searches.pop()
-            if roots and roots[-1] == place:
-                classes.append(sorted(path[place:]))
-                position.update(dict.fromkeys(classes[-1]))
-                del path[roots.pop() :]
-    return sorted(classes)
+    """Return the classes that can be reached from the seeds, in ascending order."""
+    return sorted(strong_components(seeds, successors))
 
 
 def _period(members: list[int], successors: Successors) -> int:

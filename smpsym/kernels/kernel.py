@@ -15,7 +15,7 @@ from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.errors import ModelError, listing
 from smpsym.kernels.states import States
-from smpsym.numerics.graphs import closure
+from smpsym.numerics.graphs import Successors, closure
 
 if TYPE_CHECKING:
     from smpsym.numerics.markov.chain import Chain
@@ -41,15 +41,7 @@ class Kernel:
 
     def __post_init__(self) -> None:
         instant = {i for i, row in enumerate(self.rows) if isinstance(row, Row) and not row.survival}
-        if not instant:
-            return
-        everything = Equation(tuple(self.rows), {}, self.states)
-        trapped = instant - everything.leading_to(set(range(len(self.rows))) - instant)
-        if trapped:
-            raise ModelError(
-                f"The process would jump among {listing(self.states[i] for i in sorted(trapped))} for ever in a "
-                "loop that takes no time. Give one of these states a positive holding time, or a way out."
-            )
+        refuse_instant_loops(self.states, instant, lambda i: self.rows[i].targets)
 
     @cached_property
     def chain(self) -> Chain | None:
@@ -155,6 +147,20 @@ class Kernel:
         reached = closure(seeds, lambda i: (j for j in self.rows[i].targets if j not in stops))
         numbers = {old: new for new, old in enumerate(sorted(reached))}
         return numbers, [_without_loop(i, self.rows[i]).renumbered(numbers) for i in numbers]
+
+
+def refuse_instant_loops(states: States, instant: Collection[int], successors: Successors) -> None:
+    """Refuse states that are left at once, and from which only such states can be reached."""
+    sources: dict[int, list[int]] = {}
+    for i in instant:
+        for j in successors(i):
+            sources.setdefault(j, []).append(i)
+    escaping = closure((j for j in sources if j not in instant), lambda j: sources.get(j, ()))
+    if trapped := sorted(i for i in instant if i not in escaping):
+        raise ModelError(
+            f"The process would jump among {listing(states[i] for i in trapped)} for ever in a "
+            "loop that takes no time. Give one of these states a positive holding time, or a way out."
+        )
 
 
 def _without_loop(i: int, row: AnyRow) -> AnyRow:

@@ -296,7 +296,7 @@ class Model(LongRunMeasures, BeforeFailureMeasures):
         >>> model.classify().closed_classes, model.classify().transient
         (([1, 2],), [0])
         """
-        return classify(self._kernel)
+        return classify(self._declaration)
 
     def starting_in(self, start: Any) -> Model:
         """Return the model with another start: a state, or a dict of probabilities.

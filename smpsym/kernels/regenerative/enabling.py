@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import sympy as sp
 
 from smpsym.errors import ModelError
-from smpsym.kernels.kernel import Move
 from smpsym.kernels.states import States
 from smpsym.kernels.transitions import Transition, rates_of
 
 Weights = Mapping[int, sp.Expr]
+Races = Sequence[Sequence[Transition]]
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class EnabledState:
     stopping: Weights
 
     def stopped(self, targets: Collection[int]) -> EnabledState:
+        """Return the state in which a move into one of the targets stops the clock too."""
         carrying = {j: rate for j, rate in self.carrying.items() if j not in targets}
         return EnabledState(self.clock, carrying, {j: rate for j, rate in self.rates.items() if j not in carrying})
 
@@ -35,32 +36,47 @@ class EnabledState:
 
     @property
     def rates(self) -> Weights:
+        """The rates of all exponential moves."""
         return {**self.carrying, **self.stopping}
 
 
-def stays_of(states: States, races: Sequence[Sequence[Transition]]) -> dict[int, EnabledState]:
-    """Return the states that a clock carries on from or into. Refuse those that have a second clock with a memory."""
-    ageing = [[racer for racer in race if racer.law._rate is None] for race in races]
-    names = [{racer.name for racer in racers if racer.name} for racers in ageing]
-    shared = set()
+def _moves(races: Races) -> Iterator[tuple[int, int, frozenset[str]]]:
+    """Yield each move (i, j) from a state with a named clock, and the names of those that keep their ages across it.
+
+    An exponential clock has no age to keep.
+    """
+    names = [frozenset(clock.name for clock in _ageing(race) if clock.name) for race in races]
     for i in (i for i in range(len(races)) if names[i]):
-        for racer in (racer for racer in races[i] if racer.law._rate != 0):
-            for j in racer.branches:
-                for name in sorted((names[i] & names[j]) - {racer.name}):
-                    for k in (k for k in (i, j) if len(ageing[k]) > 1):
-                        raise _two_clocks(states, name, (i, j), k, ageing[k])
-                    shared |= {i, j}
-    stays = {}
-    for i in sorted(shared):
-        rates = rates_of(racer for racer in races[i] if racer.law._rate is not None)
-        carrying = {j: rate for j, rate in rates.items() if names[i] & names[j]}
-        stays[i] = EnabledState(ageing[i][0], carrying, {j: rate for j, rate in rates.items() if j not in carrying})
-    return stays
+        for clock in (clock for clock in races[i] if clock.law._rate != 0):
+            for j in clock.branches:
+                yield i, j, (names[i] & names[j]) - {clock.name}
 
 
-def _two_clocks(states: States, name: str, move: Move, i: int, racers: list[Transition]) -> ModelError:
-    return ModelError(
-        f"In state {states[i]!r}, {' and '.join(racer.declared for racer in racers)} run together and are not "
-        f"exponential, while {name!r} carries on from {states[move[0]]!r} to {states[move[1]]!r}. The process would "
-        "have to remember two ages. Make all but one exponential, or write their phases as states."
-    )
+def second_age(states: States, races: Races) -> ModelError | None:
+    """Return the error for a clock that carries on beside another that is not exponential, if there is one."""
+    for i, j, carried in _moves(races):
+        for k in (i, j) if carried else ():
+            if len(ageing := _ageing(races[k])) > 1:
+                return ModelError(
+                    f"In state {states[k]!r}, {' and '.join(clock.declared for clock in ageing)} run together and are "
+                    f"not exponential, while {min(carried)!r} carries on from {states[i]!r} to {states[j]!r}. The "
+                    "process has to remember two ages, so it has no kernel. Make all but one exponential, write "
+                    "their phases as states, or estimate the measure with smpsym.simulate."
+                )
+    return None
+
+
+def enabled_states(races: Races) -> dict[int, EnabledState]:
+    """Return the states that a clock carries on from or into, given that none of them has a `second_age`."""
+    shared = {k for i, j, carried in _moves(races) if carried for k in (i, j)}
+    clocks = {i: _ageing(races[i])[0] for i in sorted(shared)}
+    enabled = {}
+    for i, clock in clocks.items():
+        rates = rates_of(other for other in races[i] if other is not clock)
+        carrying = {j: rate for j, rate in rates.items() if j in clocks and clocks[j].name == clock.name}
+        enabled[i] = EnabledState(clock, carrying, {j: rate for j, rate in rates.items() if j not in carrying})
+    return enabled
+
+
+def _ageing(race: Sequence[Transition]) -> list[Transition]:
+    return [clock for clock in race if clock.law._rate is None]

@@ -10,15 +10,19 @@ import sympy as sp
 
 from smpsym.algebra.linear.equation import AnyRow, MarkovRow, Row
 from smpsym.algebra.piecewise.terms import Terms
-from smpsym.errors import TooLargeError
+from smpsym.errors import ModelError, SmpsymError, TooLargeError
 from smpsym.kernels.kernel import Counted, Kernel, Move
 from smpsym.kernels.regenerative.cycle import RegenerationCycle
 from smpsym.kernels.regenerative.enabling import EnabledState, Weights
 from smpsym.kernels.regenerative.product import has_stages
 from smpsym.kernels.states import States
 
+# A cycle may begin in each of these states and pass through each, so the work grows with the square of their number.
 MAX_STATES_UNDER_A_CLOCK = 100
+# A compromise between exact results and formulas that can still be read: each state adds a term to each entry.
 _MAX_STATES_IN_A_FORMULA = 10
+
+Cycles = Mapping[int, RegenerationCycle]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,7 +31,7 @@ class RegenerativeKernel(Kernel):
 
     single: Kernel
     stays: Mapping[int, EnabledState]
-    periods: Mapping[int, RegenerationCycle]
+    periods: Cycles
     inexact: bool
     _stopped: dict[frozenset[int], Kernel] = field(default_factory=dict)
 
@@ -50,11 +54,12 @@ class RegenerativeKernel(Kernel):
     def stopped(self, targets: Collection[int]) -> Kernel:
         entered = frozenset(b for _, b in self.carried if b in targets)
         if entered and entered not in self._stopped:
-            self._stopped[entered] = running_kernel(self.single, self._stays_until(entered), self.inexact)
+            enabled = self._enabled_until(entered)
+            self._stopped[entered] = regenerative_kernel(self.single, cycles_of(self.states, enabled, self.inexact))
         return self._stopped[entered] if entered else self
 
-    def _stays_until(self, targets: Collection[int]) -> dict[int, EnabledState]:
-        return {a: stay.stopped(targets) for a, stay in self.stays.items()}
+    def _enabled_until(self, targets: Collection[int]) -> dict[int, EnabledState]:
+        return {a: state.stopped(targets) for a, state in self.stays.items()}
 
     def resumed(self, begun: Weights, moves: Collection[Move], targets: Collection[int]) -> Row:
         """Return the row of the rest of a period, after some moves that the clock outlives, all into one state.
@@ -64,7 +69,7 @@ class RegenerativeKernel(Kernel):
         pooled = replace(self.periods[next(iter(begun))], start=begun)
         law = pooled.remaining({a: self.stays[a].carrying[b] for a, b in moves})
         return RegenerationCycle(
-            self.states, self._stays_until(targets), {b: sp.S.One for _, b in moves}, law, self.inexact
+            self.states, self._enabled_until(targets), {b: sp.S.One for _, b in moves}, law, self.inexact
         ).row
 
     def _forced(self, i: int, row: AnyRow, weights: Weights) -> AnyRow:
@@ -73,38 +78,50 @@ class RegenerativeKernel(Kernel):
         return replace(row, forcing=self.periods[i].presence(weights))
 
 
-def running_kernel(single: Kernel, stays: Mapping[int, EnabledState], inexact: bool) -> Kernel:
-    """Return the kernel of periods, given that of single stays."""
-    periods = _periods(single.states, stays, inexact)
-    if not periods:
+def cycles_of(states: States, enabled: Mapping[int, EnabledState], inexact: bool) -> Cycles:
+    """Return the cycle from each state in which a clock that has just started may outlive a move."""
+    return {
+        i: RegenerationCycle(states, enabled, {i: sp.S.One}, state.clock.law, inexact)
+        for i, state in enabled.items()
+        if state.carrying and state.clock.law._survival
+    }
+
+
+def obstacle_in(cycles: Cycles) -> SmpsymError | None:
+    """Return the reason why some cycles give no kernel, if there is one. It derives none of their rows."""
+    for i, cycle in cycles.items():
+        if len(cycle.members) > MAX_STATES_UNDER_A_CLOCK:
+            return TooLargeError(
+                f"From state {cycle.states[i]!r} the clock {cycle.name!r} runs through {len(cycle.members):,} states, "
+                f"and the limit for a kernel is {MAX_STATES_UNDER_A_CLOCK}. Merge states, write its phases as states, "
+                "or estimate the measure with smpsym.simulate."
+            )
+    try:
+        for cycle in (cycle for cycle in cycles.values() if cycle.law._survival.final_value != 0):
+            cycle.presence({})  # fails if the process can circle for ever under a clock that never rings
+    except ModelError as error:
+        return ModelError(f"{error} Or estimate the measure with smpsym.simulate.")
+    return None
+
+
+def regenerative_kernel(single: Kernel, cycles: Cycles) -> Kernel:
+    """Return the global kernel, given the kernel of single stays. Without cycles they are the same."""
+    if not cycles:
         return single
-    rows = tuple(periods[i].row if i in periods else row for i, row in enumerate(single.rows))
+    rows = tuple(cycles[i].row if i in cycles else row for i, row in enumerate(single.rows))
+    first = next(iter(cycles.values()))
     return RegenerativeKernel(
-        single.states, rows, single.assumed, single=single, stays=stays, periods=periods, inexact=inexact
+        single.states, rows, single.assumed, single=single, stays=first.stays, periods=cycles, inexact=first.inexact
     )
 
 
-def is_only_numeric(states: States, stays: Mapping[int, EnabledState]) -> bool:
-    """Say whether the moves under some clock leave its period with no formula, or none that could be read."""
+def is_only_numeric(cycles: Cycles) -> bool:
+    """Say whether the moves under some clock leave its cycle with no formula, or none that could be read."""
 
-    def lacks_formula(period: RegenerationCycle) -> bool:
-        if len(period.members) > _MAX_STATES_IN_A_FORMULA:
+    def lacks_formula(cycle: RegenerationCycle) -> bool:
+        if len(cycle.members) > _MAX_STATES_IN_A_FORMULA:
             return True
-        returning = period.occupancy(period.start)
+        returning = cycle.occupancy(cycle.start)
         return returning is not None and any(returning.rates) and returning.modes is None
 
-    periods = _periods(states, stays, inexact=False).values()
-    return any(lacks_formula(period) for period in periods if not has_stages(period.law._survival))
-
-
-def _periods(states: States, stays: Mapping[int, EnabledState], inexact: bool) -> dict[int, RegenerationCycle]:
-    periods = {}
-    for i, stay in stays.items():
-        if stay.carrying and stay.clock.law._survival:
-            periods[i] = period = RegenerationCycle(states, stays, {i: sp.S.One}, stay.clock.law, inexact)
-            if len(period.members) > MAX_STATES_UNDER_A_CLOCK:
-                raise TooLargeError(
-                    f"From state {states[i]!r} the clock {period.name!r} runs through {len(period.members):,} states, "
-                    f"and the limit is {MAX_STATES_UNDER_A_CLOCK}. Merge states, or write its phases as states."
-                )
-    return periods
+    return any(lacks_formula(cycle) for cycle in cycles.values() if not has_stages(cycle.law._survival))
