@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
 from smpsym.algebra.expressions.variables import TIME, S, Variables, shared_variables
+from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import ModelError, SmpsymError
 from smpsym.kernels.kernel import Kernel
 from smpsym.kernels.states import States
@@ -20,6 +21,17 @@ from smpsym.kernels.transitions import Transition
 from smpsym.laws.general import General
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
+
+
+class DeclaredJumps(NamedTuple):
+    """A state's jump probabilities, and its holding law or one for each target. An absorbing state has no jumps.
+
+    Where the probabilities depend on the time held, `in_time` has them as functions, and there is one holding law.
+    """
+
+    probabilities: Mapping[int, sp.Expr]
+    holding: Law | Mapping[int, Law]
+    in_time: Mapping[int, Terms] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +92,10 @@ class Declaration(ABC):
         if self.obstacle is not None:
             raise copy.copy(self.obstacle)  # raising the cached error would tie tracebacks to it
         return self.derive_kernel()
+
+    def declared_jumps(self, state: int) -> DeclaredJumps | None:
+        """Return a state's jump probabilities and holding laws; None if the model was not declared by them."""
+        return None
 
     @cached_property
     def _distinct_laws(self) -> list[Law]:

@@ -13,7 +13,7 @@ from smpsym.algebra.expressions.variables import TIME
 from smpsym.algebra.linear.equation import AnyRow, MarkovRow
 from smpsym.algebra.piecewise.parse import parse
 from smpsym.algebra.piecewise.terms import Terms
-from smpsym.declarations.declaration import Declaration, about
+from smpsym.declarations.declaration import Declaration, DeclaredJumps, about
 from smpsym.declarations.matrices import TimeMatrixDeclaration, read_in_time, read_matrix, rescaling
 from smpsym.errors import ModelError
 from smpsym.kernels.kernel import ABSORBING, Kernel, row_of
@@ -41,6 +41,17 @@ class JumpDeclaration(TimeMatrixDeclaration):
             with about(state):
                 holding.append({j: substitution.law(law) for j, law in laws.items()})
         return replace(super().substituted(substitution), holding=tuple(holding))
+
+    def declared_jumps(self, state: int) -> DeclaredJumps:
+        entries, holding = self.entries[state], self.holding[state]
+        if not entries or not holding:
+            return DeclaredJumps({}, {})
+        if holding.keys() != {None}:
+            return DeclaredJumps(entries, {j: self._law(state, j) for j in entries})
+        if not any(entry.has(TIME) for entry in entries.values()):
+            return DeclaredJumps(entries, holding[None])
+        functions = distribution_functions(self.bindings)
+        return DeclaredJumps(entries, holding[None], {j: parse(entry, functions) for j, entry in entries.items()})
 
     def derive_kernel(self) -> Kernel:
         timed = [any(entry.has(TIME) for entry in row.values()) for row in self.entries]
