@@ -26,8 +26,8 @@ CONSTANTS = """
     inversion.time_grid.search.MAX_STEPS inversion.time_grid.network.MAX_UNKNOWNS inversion.precise.routes.MAX_DIGITS
     export.derivation.derivation.MAX_DERIVATION_STATES export.diagram.layout.MAX_DIAGRAM_STATES
     analysis.sweep.MAX_SWEEP_POINTS analysis.optimum.MAX_OPTIMISED_PARAMETERS systems.system.MAX_COMPONENTS
-    processes.periodic.declaration.MAX_PERIODIC_STATES processes.countable.growth.MAX_TRUNCATION data.stays.MAX_STAYS
-    data.estimate.MAX_ESTIMATED_STATES
+    processes.periodic.declaration.MAX_PERIODIC_STATES processes.countable.growth.MAX_TRUNCATION
+    engines.paths.paths.MAX_STAYS data.estimate.MAX_ESTIMATED_STATES
 """
 LIFE = sm.Exponential(1)
 

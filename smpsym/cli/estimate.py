@@ -18,7 +18,7 @@ from smpsym.data.estimate import estimable, estimated_rows
 from smpsym.data.records.delimited import table_of_file
 from smpsym.data.records.layouts import Reading, read
 from smpsym.data.records.options import CHOICES, ROLES, Options
-from smpsym.data.stays import CENSORED
+from smpsym.engines.paths.paths import CENSORED
 from smpsym.kernels.states import StateIndex, States
 
 _LAYOUTS = {

@@ -22,8 +22,9 @@ from smpsym.data.records.layouts import read
 from smpsym.data.records.options import Options
 from smpsym.data.records.writing import columns_of, csv_of
 from smpsym.data.stay import Stay, by_position, stays_of_list
-from smpsym.data.stays import CENSORED, Stays
+from smpsym.data.stays import Stays
 from smpsym.data.summaries.measures import PathMeasures
+from smpsym.engines.paths.paths import CENSORED
 from smpsym.errors import DataError, listing
 from smpsym.files import write_file
 from smpsym.kernels.states import StateIndex, States

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from smpsym.data.stays import CENSORED, Stays, require_room
+from smpsym.data.stays import Stays, require_room
+from smpsym.engines.paths.paths import CENSORED
 from smpsym.errors import DataError
 from smpsym.kernels.states import labels_for
 from smpsym.numerics.arrays import Floats

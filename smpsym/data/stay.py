@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from smpsym.data.stays import CENSORED, Stays, require_room
+from smpsym.data.stays import Stays, require_room
+from smpsym.engines.paths.paths import CENSORED
 from smpsym.errors import DataError
 
 

@@ -9,13 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from smpsym.engines.paths.paths import CENSORED, MAX_STAYS, Codes
 from smpsym.errors import DataError, TooLargeError
 from smpsym.numerics.arrays import Floats, Indices, Mask
-
-MAX_STAYS = 50_000_000
-CENSORED = -1
-
-Codes = NDArray[np.integer]
 
 
 @dataclass(frozen=True, eq=False)

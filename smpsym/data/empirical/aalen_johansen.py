@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from smpsym.data.stays import CENSORED, Codes, Stays
+from smpsym.data.stays import Stays
+from smpsym.engines.paths.paths import CENSORED, Codes
 from smpsym.numerics.arrays import Floats, Indices
 
 

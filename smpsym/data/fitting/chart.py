@@ -15,7 +15,7 @@ from smpsym.data.fitting.densities import logarithms_at
 from smpsym.data.fitting.leaving import Leaving
 from smpsym.data.fitting.observed import Observed
 from smpsym.data.fitting.solution import Solution
-from smpsym.data.stays import CENSORED
+from smpsym.engines.paths.paths import CENSORED
 from smpsym.errors import DataError, listing
 from smpsym.kernels.states import States
 from smpsym.numerics.arrays import Floats

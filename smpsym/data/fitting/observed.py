@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from smpsym.data.stays import CENSORED, Codes, Stays
+from smpsym.data.stays import Stays
+from smpsym.engines.paths.paths import CENSORED, Codes
 from smpsym.errors import DataError, listing, suggestion
 from smpsym.model.model import Model
 from smpsym.numerics.arrays import Floats, Mask

@@ -12,7 +12,8 @@ from smpsym.data.fitting.likelihood import States
 from smpsym.data.fitting.maximum import LikelihoodSurface, NoMaximum
 from smpsym.data.fitting.observed import described
 from smpsym.data.fitting.parameter_space import Domain
-from smpsym.data.stays import CENSORED, Stays
+from smpsym.data.stays import Stays
+from smpsym.engines.paths.paths import CENSORED
 from smpsym.errors import DataError, ModelError, listing
 from smpsym.model.model import Model
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from smpsym.data.messages import option
 from smpsym.data.records.table import Table
-from smpsym.data.stays import CENSORED, Stays, changes
+from smpsym.data.stays import Stays, changes
+from smpsym.engines.paths.paths import CENSORED
 from smpsym.errors import DataError, listing
 from smpsym.numerics.arrays import Indices, Mask
 

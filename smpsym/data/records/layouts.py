@@ -16,7 +16,8 @@ from smpsym.data.records.outages import refuse_likely_outages, stays_of_outages
 from smpsym.data.records.sequences import joined_stays, stays_of_log
 from smpsym.data.records.table import Table
 from smpsym.data.records.timing import Timing
-from smpsym.data.stays import CENSORED, Stays, require_room
+from smpsym.data.stays import Stays, require_room
+from smpsym.engines.paths.paths import CENSORED
 from smpsym.errors import DataError, listing
 from smpsym.numerics.arrays import Floats, Indices, Mask
 

@@ -12,7 +12,8 @@ from smpsym.data.messages import column_option, option, warn
 from smpsym.data.records.labels import MISSING
 from smpsym.data.records.table import Table
 from smpsym.data.records.timing import Timing
-from smpsym.data.stays import CENSORED, Codes, Stays, changes
+from smpsym.data.stays import Stays, changes
+from smpsym.engines.paths.paths import CENSORED, Codes
 from smpsym.errors import DataError
 from smpsym.numerics.arrays import Indices, Mask
 

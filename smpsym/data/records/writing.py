@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from smpsym.data.records.labels import cells_for
 from smpsym.data.records.table import ROWS_AT_ONCE
-from smpsym.data.stays import CENSORED, Stays
+from smpsym.data.stays import Stays
+from smpsym.engines.paths.paths import CENSORED
 from smpsym.numerics.arrays import chunks
 
 

@@ -11,8 +11,8 @@ from matplotlib.patches import Patch
 
 from smpsym.algebra.printing.captions import Caption
 from smpsym.curves.axes import axes_for
-from smpsym.data.stays import Codes
 from smpsym.data.summaries.watched import Watched
+from smpsym.engines.paths.paths import Codes
 from smpsym.errors import DataError, TooLargeError, listing
 from smpsym.numerics.arrays import Floats
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smpsym.data.stays import CENSORED, Codes, Stays
-from smpsym.engines.paths.paths import Paths
+from smpsym.data.stays import Stays
+from smpsym.engines.paths.paths import CENSORED, Codes, Paths
 from smpsym.errors import DataError
 from smpsym.kernels.states import StateIndex, States
 from smpsym.numerics.arrays import Floats, Mask

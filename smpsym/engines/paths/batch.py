@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsym.data.stays import Codes
 from smpsym.engines.paths.dynamics import Mover
-from smpsym.engines.paths.paths import JUST_AFTER, Paths
+from smpsym.engines.paths.paths import JUST_AFTER, Codes, Paths
 from smpsym.numerics.arrays import Floats
 
 _FIRST_RUN = 16

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsym.data.stays import MAX_STAYS
 from smpsym.engines.paths.batch import Batch
 from smpsym.engines.paths.dynamics import Dynamics, too_long
-from smpsym.engines.paths.paths import Paths, joined
+from smpsym.engines.paths.paths import MAX_STAYS, Paths, joined
 from smpsym.errors import TooLargeError
 from smpsym.progress import run_jobs
 

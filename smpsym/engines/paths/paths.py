@@ -6,9 +6,14 @@ from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from smpsym.data.stays import CENSORED, Codes
 from smpsym.numerics.arrays import Floats
+
+MAX_STAYS = 50_000_000
+CENSORED = -1
+
+Codes = NDArray[np.integer]
 
 # Ten delays of 0.1 end at 1, whichever way their sum is rounded.
 JUST_AFTER = 1 + 1e-12
