@@ -21,9 +21,11 @@ CONSTANTS = """
     model.kernel_matrices.MAX_MATRIX_STATES kernels.regenerative.kernel.MAX_STATES_UNDER_A_CLOCK
     algebra.linear.forms.MAX_FORMULA_SIZE algebra.linear.forms.MAX_FORMULA_DEPTH
     algebra.linear.program.MAX_PROGRAM_STEPS inversion.closed_form.transform.MAX_DEGREE
-    inversion.closed_form.transform.MAX_UNKNOWNS laws.law.MAX_MOMENT_ORDER inversion.system.MAX_ELIMINATION_STEPS
+    inversion.closed_form.transform.MAX_UNKNOWNS laws.law.MAX_MOMENT_ORDER
+    inversion.transform_system.MAX_ELIMINATION_STEPS
     numerics.markov.uniformisation.MAX_SQUARED_STATES engines.floats.chain_solution.MAX_TRANSFORMED_RATES
-    inversion.time_grid.search.MAX_STEPS inversion.time_grid.network.MAX_UNKNOWNS inversion.precise.routes.MAX_DIGITS
+    inversion.time_grid.refinement.MAX_STEPS inversion.time_grid.network.MAX_UNKNOWNS
+    inversion.precise.routes.MAX_DIGITS
     export.derivation.derivation.MAX_DERIVATION_STATES export.diagram.layout.MAX_DIAGRAM_STATES
     analysis.sweep.MAX_SWEEP_POINTS analysis.optimum.MAX_OPTIMISED_PARAMETERS systems.system.MAX_COMPONENTS
     processes.periodic.declaration.MAX_PERIODIC_STATES processes.countable.growth.MAX_TRUNCATION

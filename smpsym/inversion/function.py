@@ -19,9 +19,9 @@ from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import ModelError, NoClosedFormError
 from smpsym.inversion.closed_form import formula_of, formula_quotient, quotient_formula
 from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance, limit_of
-from smpsym.inversion.limits import final_value
-from smpsym.inversion.paths import jump_times, rough_times
+from smpsym.inversion.final_value import final_value
 from smpsym.inversion.solver import Route, Solver, first_to_pass, slowly, widened
+from smpsym.inversion.support_and_jumps import jump_times, rough_times
 from smpsym.numerics.arrays import EPS, Floats
 from smpsym.numerics.wide import Wide
 

@@ -17,9 +17,9 @@ from smpsym.inversion.bromwich.heavy_tails import heavy_tail_values
 from smpsym.inversion.bromwich.line import Line
 from smpsym.inversion.closed_form import formula_values
 from smpsym.inversion.estimate import Estimate, Method, Tolerance, improves, limit_of, unknown
-from smpsym.inversion.paths import initial_value, starts_singular, support
-from smpsym.inversion.scale import time_scale
-from smpsym.inversion.system import TransformSystem
+from smpsym.inversion.support_and_jumps import initial_value, starts_singular, support
+from smpsym.inversion.time_scale import time_scale
+from smpsym.inversion.transform_system import TransformSystem
 from smpsym.inversion.uniformised import uniformised_values
 from smpsym.numerics.arrays import TINY, Floats
 from smpsym.numerics.signals.signal import Signal

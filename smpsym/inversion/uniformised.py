@@ -8,7 +8,7 @@ import numpy as np
 
 from smpsym.errors import TooLargeError
 from smpsym.inversion.estimate import Tolerance, better
-from smpsym.inversion.system import Rates, TransformSystem
+from smpsym.inversion.transform_system import Rates, TransformSystem
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.markov.uniformisation import Transient
 from smpsym.numerics.wide import Wide

@@ -21,7 +21,7 @@ from smpsym.algebra.piecewise.source import Side, Source
 from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.inversion.closed_form import explicit_terms
 from smpsym.inversion.function import Solution
-from smpsym.inversion.nested import SolutionSignal, tail_equation
+from smpsym.inversion.solution_signal import SolutionSignal, tail_equation
 from smpsym.laws.law import Law
 from smpsym.numerics.signals.signal import Signal
 

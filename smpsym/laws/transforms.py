@@ -23,7 +23,7 @@ from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.errors import ModelError
 from smpsym.inversion.closed_form import explicit_terms
-from smpsym.inversion.given import signal_with_transform
+from smpsym.inversion.transform_signal import signal_with_transform
 from smpsym.laws.checks import falls_near, verdict_on_sum
 from smpsym.laws.general import General
 from smpsym.laws.law import Law

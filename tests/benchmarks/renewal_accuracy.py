@@ -10,7 +10,7 @@ import numpy as np
 
 from smpsym.inversion.estimate import Tolerance
 from smpsym.inversion.time_grid import renewal_values
-from tests.inversion.renewal.series import random_problem
+from tests.inversion.time_grid.series import random_problem
 
 TOLERANCES = {"default": Tolerance(1e-9, 1e-10), "relative": Tolerance(1e-9, 0)}
 

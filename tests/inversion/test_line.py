@@ -10,7 +10,7 @@ from scipy import special, stats
 import smpsym as sm
 from smpsym import Exponential, Fixed, Gamma, Model, Weibull
 from smpsym.inversion.bromwich.poles import decay_rate
-from smpsym.inversion.system import TransformSystem
+from smpsym.inversion.transform_system import TransformSystem
 
 
 def relatively(truth, rel=1e-9):

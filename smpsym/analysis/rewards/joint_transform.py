@@ -17,7 +17,7 @@ from smpsym.algebra.piecewise.terms import Terms
 from smpsym.analysis.rewards.accrual import Accrual
 from smpsym.analysis.rewards.atoms import AtomPaths
 from smpsym.analysis.rewards.earnings import Amount
-from smpsym.inversion.system import Resolvent, TransformSystem
+from smpsym.inversion.transform_system import Resolvent, TransformSystem
 from smpsym.laws.signed import StandardNormal
 from smpsym.numerics.arrays import EPS, Complexes, chunks
 from smpsym.numerics.signals.vertical import TransformOnLine

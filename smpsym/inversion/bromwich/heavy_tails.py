@@ -15,7 +15,7 @@ import numpy as np
 from smpsym.algebra.piecewise.shapes import wide_erfc
 from smpsym.inversion.bromwich.line import Line
 from smpsym.inversion.estimate import Tolerance, unknown
-from smpsym.inversion.system import Measures, Rates, Resolvent, TransformSystem
+from smpsym.inversion.transform_system import Measures, Rates, Resolvent, TransformSystem
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.signals.pieces import Multiplier, Piece, Superposition
 from smpsym.numerics.signals.signal import Signal

@@ -17,7 +17,7 @@ import numpy as np
 from smpsym.inversion.bromwich.poles import decay_rate
 from smpsym.inversion.bromwich.resonance import Ringing, ringing_of
 from smpsym.inversion.estimate import Tolerance, better, unknown
-from smpsym.inversion.system import Measures, TransformSystem
+from smpsym.inversion.transform_system import Measures, TransformSystem
 from smpsym.numerics.arrays import EPS, TINY, Complexes, Floats, Mask, Transform, chunks
 from smpsym.numerics.quadrature.point_masses import FEWEST_MASSES
 from smpsym.numerics.wide import Wide

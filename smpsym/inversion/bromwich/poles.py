@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from smpsym.inversion.system import Resolvent, TransformSystem
+from smpsym.inversion.transform_system import Resolvent, TransformSystem
 from smpsym.numerics.arrays import EPS, Floats
 
 _SLOWEST, _FASTEST = 1e-290, 1e290

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsym.inversion.system import Resolvent
+from smpsym.inversion.transform_system import Resolvent
 from smpsym.numerics.arrays import Floats
 
 # A weaker loop dies out within so few turns that any series resolves them.

@@ -11,9 +11,9 @@ from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import NoClosedFormError, SmpsymError, TooLargeError
 from smpsym.inversion.closed_form.direct import direct_terms
 from smpsym.inversion.closed_form.entries import NotRational
-from smpsym.inversion.closed_form.expansion import Expansion
-from smpsym.inversion.closed_form.floats import UNRESOLVED, float_formula
+from smpsym.inversion.closed_form.float_formula import UNRESOLVED, float_formula
 from smpsym.inversion.closed_form.layout import digits_for, laid_out, short_quotient
+from smpsym.inversion.closed_form.pole_expansion import Expansion
 from smpsym.inversion.closed_form.residues import exact_terms
 from smpsym.inversion.closed_form.transform import (
     CHEAP,

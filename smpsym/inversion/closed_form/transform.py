@@ -19,7 +19,7 @@ from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import TooLargeError
 from smpsym.inversion.closed_form.entries import NotRational, entry_transform, exponent_parts, is_rational
-from smpsym.inversion.closed_form.system import LinearRow, solved
+from smpsym.inversion.closed_form.linear_system import LinearRow, solved
 from smpsym.numerics.graphs import closure
 
 MAX_DEGREE = 200

@@ -18,8 +18,8 @@ from smpsym.algebra.piecewise.signals import gamma_shapes
 from smpsym.errors import TooLargeError
 from smpsym.inversion.closed_form.balls import FIRST_BITS, Imprecise, ball_of, precisions
 from smpsym.inversion.closed_form.entries import NotRational, may_be_rational
-from smpsym.inversion.closed_form.expansion import EPSILON, Expansion
 from smpsym.inversion.closed_form.formula import formula_of
+from smpsym.inversion.closed_form.pole_expansion import EPSILON, Expansion
 from smpsym.inversion.closed_form.transform import CHEAP, MAX_DEGREE, solved_transform
 from smpsym.inversion.estimate import Estimate, Tolerance
 from smpsym.numerics.arrays import Floats

@@ -16,10 +16,10 @@ from smpsym.algebra.linear.equation import AnyRow, Equation
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.inversion.bromwich.resonance import ringing_of
 from smpsym.inversion.closed_form.balls import Imprecise, ball_of
-from smpsym.inversion.closed_form.system import LinearRow, solved
+from smpsym.inversion.closed_form.linear_system import LinearRow, solved
 from smpsym.inversion.precise.quadrature import Integrand, Line, Quadrature
 from smpsym.inversion.precise.reach import OutOfReach
-from smpsym.inversion.system import TransformSystem
+from smpsym.inversion.transform_system import TransformSystem
 
 MAX_TERMS = 40_000
 MAX_TERMS_BY_QUADRATURE = 2_500

@@ -8,7 +8,7 @@ import sympy as sp
 
 from smpsym.algebra.linear.equation import Equation
 from smpsym.algebra.piecewise.terms import Terms
-from smpsym.inversion.closed_form.system import LinearRow, solved
+from smpsym.inversion.closed_form.linear_system import LinearRow, solved
 
 
 def is_outside(equation: Equation, time: sp.Rational) -> bool:

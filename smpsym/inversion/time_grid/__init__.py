@@ -12,7 +12,7 @@ import numpy as np
 
 from smpsym.algebra.linear.equation import Equation
 from smpsym.inversion.estimate import Estimate, Tolerance
-from smpsym.inversion.time_grid.search import Search
+from smpsym.inversion.time_grid.refinement import Search
 from smpsym.numerics.arrays import Floats
 
 

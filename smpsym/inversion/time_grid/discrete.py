@@ -12,9 +12,9 @@ from scipy import sparse
 
 from smpsym.algebra.linear.elimination import SparseSystem, eliminate
 from smpsym.inversion.estimate import Estimate
-from smpsym.inversion.time_grid.delays import common_step, in_ticks, merged, tick_for
 from smpsym.inversion.time_grid.network import END, Network
 from smpsym.inversion.time_grid.profiles import SAME_TIME, Indices, OutOfReach, Profile
+from smpsym.inversion.time_grid.ticks import common_step, in_ticks, merged, tick_for
 from smpsym.numerics.arrays import EPS, Floats
 
 MAX_JUMPS = 200_000

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsym.inversion.time_grid.breaks import beginnings
-from smpsym.inversion.time_grid.delays import common_step
-from smpsym.inversion.time_grid.expansion import Expansion, Route
+from smpsym.inversion.time_grid.delay_expansion import Expansion, Route
+from smpsym.inversion.time_grid.first_values import beginnings
 from smpsym.inversion.time_grid.onsets import Window
 from smpsym.inversion.time_grid.profiles import SAME_TIME, Indices, OutOfReach
 from smpsym.inversion.time_grid.smoothing import Grid, Smoothed, unresolved
 from smpsym.inversion.time_grid.term_selection import reach_of, spans, wide_window
+from smpsym.inversion.time_grid.ticks import common_step
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Mask, chunks
 
 MAX_PAIRS = 2_000_000

@@ -14,9 +14,9 @@ from math import comb, factorial
 import numpy as np
 
 from smpsym.inversion.time_grid.network import Decay
+from smpsym.inversion.time_grid.nonuniform_fft import Circle
 from smpsym.inversion.time_grid.profiles import NODES, ORDER, Indices, Mesh, Profile, narrowest, sampled, with_power_law
 from smpsym.inversion.time_grid.smoothing import CUT_OFF, STEPS_PER_WIDTH, filters
-from smpsym.inversion.time_grid.spreading import Circle
 from smpsym.numerics.arrays import Complexes, Floats, Mask
 
 # A window's period and its damping, by the length of time that it serves.

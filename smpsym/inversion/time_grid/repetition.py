@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsym.inversion.time_grid.expansion import Expansion, Generation, Route, Walk
+from smpsym.inversion.time_grid.delay_expansion import Expansion, Generation, Route, Walk
 from smpsym.inversion.time_grid.profiles import Indices
 from smpsym.numerics.arrays import Complexes
 

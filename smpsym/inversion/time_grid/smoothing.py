@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft, special
 
 from smpsym.inversion.time_grid.network import Network
-from smpsym.inversion.time_grid.spreading import Circle
+from smpsym.inversion.time_grid.nonuniform_fft import Circle
 from smpsym.numerics.arrays import EPS, Complexes, Floats, chunks
 
 STEPS_PER_WIDTH = 96

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsym.inversion.time_grid.delays import in_ticks, merged, tick_for
-from smpsym.inversion.time_grid.expansion import FIRST, Arc, Expansion, Generation, Links, Omitted, Paths, Walk
+from smpsym.inversion.time_grid.delay_expansion import FIRST, Arc, Expansion, Generation, Links, Omitted, Paths, Walk
 from smpsym.inversion.time_grid.network import END
 from smpsym.inversion.time_grid.onsets import AnyOnsets, Table, Window
 from smpsym.inversion.time_grid.profiles import Indices
 from smpsym.inversion.time_grid.repetition import Stage, repeated
 from smpsym.inversion.time_grid.smoothing import CUT_OFF, SLOPE, Grid
+from smpsym.inversion.time_grid.ticks import in_ticks, merged, tick_for
 from smpsym.numerics.arrays import Complexes, Floats
 
 MAX_LINKS = 400_000

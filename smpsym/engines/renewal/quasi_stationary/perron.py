@@ -112,7 +112,7 @@ class IrreducibleClass:
     def solved(self, evaluator: Evaluator) -> tuple[IrreducibleClass, sp.Expr] | None:
         """Return the loop with a well-conditioned reference, and its root; None if it has none. It must be numeric."""
         from smpsym.inversion.bromwich.poles import decay_rate
-        from smpsym.inversion.system import TransformSystem
+        from smpsym.inversion.transform_system import TransformSystem
 
         limit, rate = self.limit, exact(decay_rate(TransformSystem.of(self.equation)), "A rate of decay")
         if limit == 0 or (rate >= limit * _JUST_BELOW and not self.blows_up):

@@ -9,16 +9,16 @@ import numpy as np
 
 from smpsym.algebra.linear.equation import Equation
 from smpsym.inversion.estimate import Estimate, Tolerance
-from smpsym.inversion.time_grid.breaks import first_value
+from smpsym.inversion.time_grid.delay_expansion import Paths, may_be_whole
 from smpsym.inversion.time_grid.discrete import exact_sums, is_discrete
-from smpsym.inversion.time_grid.expansion import Paths, may_be_whole
-from smpsym.inversion.time_grid.gaps import in_gaps, onset
+from smpsym.inversion.time_grid.first_values import first_value
 from smpsym.inversion.time_grid.jump_correction import Sharpened, Sharpener
 from smpsym.inversion.time_grid.network import Network, network_of
 from smpsym.inversion.time_grid.onsets import short_pieces
+from smpsym.inversion.time_grid.oscillations import ringings
 from smpsym.inversion.time_grid.profiles import SAME_TIME, Indices, OutOfReach
-from smpsym.inversion.time_grid.ringing import ringings
 from smpsym.inversion.time_grid.smoothing import STEPS_PER_WIDTH, Grid, Smoothed, smoothed
+from smpsym.inversion.time_grid.support import in_gaps, onset
 from smpsym.inversion.time_grid.term_selection import MAX_GENERATIONS, MAX_LINKS, terms_above
 from smpsym.numerics.arrays import EPS, Floats
 

@@ -16,8 +16,8 @@ from smpsym.algebra.linear.equation import Equation, Row
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.inversion.estimate import Tolerance
 from smpsym.inversion.time_grid import renewal_values
-from smpsym.inversion.time_grid.delays import common_step
-from tests.inversion.renewal.series import random_problem
+from smpsym.inversion.time_grid.ticks import common_step
+from tests.inversion.time_grid.series import random_problem
 
 DEFAULT, RELATIVE = Tolerance(1e-9, 1e-10), Tolerance(1e-9, 0)
 
@@ -227,7 +227,7 @@ def test_forcing_and_loss_may_be_negative():
 
 def test_a_time_out_of_reach_is_reported_as_unknown(monkeypatch):
     monkeypatch.setattr("smpsym.inversion.time_grid.term_selection.MAX_GENERATIONS", 30)
-    monkeypatch.setattr("smpsym.inversion.time_grid.search.MAX_STEPS", 2**15)
+    monkeypatch.setattr("smpsym.inversion.time_grid.refinement.MAX_STEPS", 2**15)
     monkeypatch.setattr("smpsym.inversion.time_grid.discrete.MAX_STORED_VISITS", 10_000)
     found = renewal_values(alternating(sm.Fixed(1), sm.Fixed(1)), np.array([2.5, 1e9 + 0.5]), DEFAULT)
     assert found.values[0] == 1

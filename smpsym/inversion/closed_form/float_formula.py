@@ -12,8 +12,8 @@ from smpsym.algebra.expressions.numbers import FLOAT_DIGITS, with_floats
 from smpsym.algebra.expressions.variables import TIME
 from smpsym.errors import NoClosedFormError
 from smpsym.inversion.closed_form.balls import as_float, ball_of, precisions
-from smpsym.inversion.closed_form.expansion import Expansion
 from smpsym.inversion.closed_form.modes import Mode, Piece, value_of
+from smpsym.inversion.closed_form.pole_expansion import Expansion
 
 # SymPy pulls exp(float) out of an exponential, so a larger constant stays inside as a whole number.
 _LARGEST_PULLED_EXPONENT = 30

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from smpsym.inversion.time_grid.expansion import Expansion, Paths
+from smpsym.inversion.time_grid.delay_expansion import Expansion, Paths
 from smpsym.inversion.time_grid.network import Network
 from smpsym.inversion.time_grid.onsets import INSTANT, UNBOUNDED, AnyOnsets, Table
 from smpsym.inversion.time_grid.profiles import SAME_TIME, Indices

@@ -18,7 +18,7 @@ from smpsym.errors import ModelError
 from smpsym.inversion.bromwich.line import Line
 from smpsym.inversion.closed_form.balls import Imprecise, ball_of, precisions
 from smpsym.inversion.estimate import Tolerance, limit_of
-from smpsym.inversion.system import TransformSystem
+from smpsym.inversion.transform_system import TransformSystem
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform
 from smpsym.numerics.signals.pieces import Piece, Superposition
 from smpsym.numerics.signals.signal import Signal

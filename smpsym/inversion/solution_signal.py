@@ -12,9 +12,9 @@ from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow
 from smpsym.algebra.piecewise.calculus import tail
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.inversion.estimate import Tolerance
-from smpsym.inversion.limits import areas_of
-from smpsym.inversion.paths import point_masses, rough_times
+from smpsym.inversion.final_value import areas_of
 from smpsym.inversion.solver import Solver
+from smpsym.inversion.support_and_jumps import point_masses, rough_times
 from smpsym.numerics.arrays import Complexes, Floats, Transform
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smpsym.inversion.system import Rates, TransformSystem
+from smpsym.inversion.transform_system import Rates, TransformSystem
 from smpsym.numerics.arrays import Floats
 
 _TIMES: Floats = np.exp2(np.arange(-200.0, 201.0))

@@ -13,7 +13,7 @@ import numpy as np
 
 from smpsym.algebra.linear.elimination import Factorisation, SparseSystem, eliminate
 from smpsym.errors import TooLargeError
-from smpsym.inversion.system import Measures, Rates, TransformSystem
+from smpsym.inversion.transform_system import Measures, Rates, TransformSystem
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.signals.signal import Signal
 
