@@ -54,12 +54,12 @@ class Distribution(ABC):
         lowest = chances <= self.infinite(upper=False)
         found = Estimate(np.where(lowest, -np.inf, np.inf), np.zeros(len(chances)))
         if (finite := ~lowest & (chances <= 1 - self.infinite(upper=True))).any():
-            found.values[finite], found.errors[finite] = _Search(self, tolerance).levels(chances[finite])
+            found.values[finite], found.errors[finite] = _QuantileSearch(self, tolerance).levels(chances[finite])
         return found
 
 
 @dataclass(frozen=True)
-class _Search:
+class _QuantileSearch:
     """Bisection for quantiles: first among the point masses, then between two of them."""
 
     distribution: Distribution
@@ -118,7 +118,7 @@ class StandardNormal(Distribution):
 
 
 @dataclass(frozen=True)
-class OfTime(Distribution):
+class WaitingTime(Distribution):
     """The distribution of a waiting time, from its three curves."""
 
     rising: TimeFunction
@@ -151,7 +151,7 @@ class OfTime(Distribution):
 
 
 @dataclass(frozen=True)
-class Moved(Distribution):
+class LocationScale(Distribution):
     """The distribution of shift + scale*X. With no scale it is one point."""
 
     inner: Distribution

@@ -14,7 +14,7 @@ from smpsym.algebra.piecewise.signals import complement_of, signal_of
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import NoClosedFormError, TooLargeError
 from smpsym.inversion.bromwich.heavy_tails import heavy_tail_values
-from smpsym.inversion.bromwich.line import Line
+from smpsym.inversion.bromwich.line import BromwichInversion
 from smpsym.inversion.closed_form import formula_values
 from smpsym.inversion.estimate import Estimate, Method, Tolerance, improves, limit_of, unknown
 from smpsym.inversion.support_and_jumps import initial_value, starts_singular, support
@@ -89,8 +89,8 @@ class Solver:
         return TransformSystem.of(self.equation)
 
     @cached_property
-    def line(self) -> Line:
-        return Line(self.system)
+    def line(self) -> BromwichInversion:
+        return BromwichInversion(self.system)
 
     @cached_property
     def support(self) -> tuple[float, float]:

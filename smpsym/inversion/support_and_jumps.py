@@ -13,7 +13,7 @@ import numpy as np
 
 from smpsym.algebra.linear.elimination import Factorisation, SparseSystem, eliminate
 from smpsym.errors import TooLargeError
-from smpsym.inversion.transform_system import Measures, Rates, TransformSystem
+from smpsym.inversion.transform_system import MeasureRow, RateRow, TransformSystem
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.signals.signal import Signal
 
@@ -84,7 +84,7 @@ def _instant_part(system: TransformSystem) -> Factorisation:
     rows = system.resolvent.rows
     entries = [{j: mass for j, exit in row.exits.items() if (mass := _mass_at_zero(exit))} for row in rows]
     leaks = [
-        _value_at_zero(row.survival) + _mass_at_zero(row.lost) if isinstance(row, Measures) and exits else 1.0
+        _value_at_zero(row.survival) + _mass_at_zero(row.lost) if isinstance(row, MeasureRow) and exits else 1.0
         for row, exits in zip(rows, entries, strict=True)
     ]
     return eliminate(SparseSystem(entries, [1.0] * len(rows), list(leaks)))
@@ -94,7 +94,7 @@ def _arrivals(system: TransformSystem, horizon: float) -> Iterator[tuple[float, 
     """Yield, in order, the times that point masses alone lead to, and the weight of each unknown then."""
     instant = _instant_part(system)
     masses = [
-        [] if isinstance(row, Rates) else [(j, *exit.masses(horizon)) for j, exit in row.exits.items()]
+        [] if isinstance(row, RateRow) else [(j, *exit.masses(horizon)) for j, exit in row.exits.items()]
         for row in system.resolvent.rows
     ]
     pending: dict[float, dict[int, float]] = {0.0: system.resolvent.start}

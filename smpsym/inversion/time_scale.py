@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smpsym.inversion.transform_system import Rates, TransformSystem
+from smpsym.inversion.transform_system import RateRow, TransformSystem
 from smpsym.numerics.arrays import Floats
 
 _TIMES: Floats = np.exp2(np.arange(-200.0, 201.0))
@@ -38,7 +38,7 @@ def _changes(system: TransformSystem, times: Floats) -> Floats:
 
 def _stays(system: TransformSystem) -> list[float]:
     """Return a typical duration for each entry of the equation."""
-    found = [1 / row.total for row in system.resolvent.rows if isinstance(row, Rates) and row.total]
+    found = [1 / row.total for row in system.resolvent.rows if isinstance(row, RateRow) and row.total]
     for signal in system.signals:
         if signal.end < np.inf or -np.inf < signal.abscissa < 0:
             found.append(signal.end if signal.end < np.inf else signal.start - 1 / signal.abscissa)

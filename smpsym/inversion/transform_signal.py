@@ -15,7 +15,7 @@ import sympy as sp
 from smpsym.algebra.expressions.variables import S
 from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.errors import ModelError
-from smpsym.inversion.bromwich.line import Line
+from smpsym.inversion.bromwich.line import BromwichInversion
 from smpsym.inversion.closed_form.balls import Imprecise, ball_of, precisions
 from smpsym.inversion.estimate import Tolerance, limit_of
 from smpsym.inversion.transform_system import TransformSystem
@@ -70,8 +70,8 @@ class _Undelayed(Signal):
         return self.expression - sp.Rational(self.mass)
 
     @cached_property
-    def _line(self) -> Line:
-        return Line(TransformSystem.of_signal(self))
+    def _line(self) -> BromwichInversion:
+        return BromwichInversion(TransformSystem.of_signal(self))
 
     def transformed(self, z: Complexes) -> Transform:
         return _evaluated(self._density, z)

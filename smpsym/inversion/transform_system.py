@@ -24,13 +24,13 @@ from smpsym.numerics.signals.signal import Signal
 MAX_ELIMINATION_STEPS = 3_000_000
 
 # Inputs are shaken by this many times their errors, so that the response stands clear of rounding.
-_SHAKE = 256
+_MAGNIFICATION = 256
 _PHASES = np.exp(2j * np.pi * np.random.default_rng(0).random(8191))
 _NUMBERS_AT_ONCE = 2**22
 _NUMBERS_KEPT = 2**21
 
 
-class Rates(NamedTuple):
+class RateRow(NamedTuple):
     """A Markov row, multiplied through by z + its total rate."""
 
     exits: dict[int, float]
@@ -41,7 +41,7 @@ class Rates(NamedTuple):
         return math.fsum([self.lost, *self.exits.values()])
 
 
-class Measures(NamedTuple):
+class MeasureRow(NamedTuple):
     """Any other row."""
 
     exits: dict[int, Signal]
@@ -49,7 +49,7 @@ class Measures(NamedTuple):
     lost: Signal
 
 
-class Shape(NamedTuple):
+class EliminationPattern(NamedTuple):
     """What the elimination will be like: its work, the numbers that it holds, and the unknowns with loops."""
 
     work: int
@@ -57,7 +57,7 @@ class Shape(NamedTuple):
     looping: frozenset[int]
 
 
-class _Shaker:
+class _Perturbation:
     """Pairs each input with a copy that is off by its error, in a random direction."""
 
     def __init__(self, count: int, seed: int) -> None:
@@ -66,30 +66,30 @@ class _Shaker:
     def __call__(self, given: Transform) -> Complexes:
         self.offset += 1237
         phases = _PHASES[(self.places + self.offset) % len(_PHASES)]
-        return np.array([given.values, given.values + _SHAKE * given.errors * phases])
+        return np.array([given.values, given.values + _MAGNIFICATION * given.errors * phases])
 
 
 @dataclass(eq=False)
 class Resolvent:
     """The kernel and the start of an equation. Equations that differ only in their forcing share one."""
 
-    rows: list[Rates | Measures]
+    rows: list[RateRow | MeasureRow]
     start: dict[int, float]
     _kept: dict[bytes, dict[int, Complexes]] = field(default_factory=dict)
 
     @cached_property
     def measures(self) -> list[Signal]:
         """The exits that are not Markov."""
-        return [exit for row in self.rows if isinstance(row, Measures) for exit in row.exits.values()]
+        return [exit for row in self.rows if isinstance(row, MeasureRow) for exit in row.exits.values()]
 
     @cached_property
     def abscissa(self) -> float:
         """A number to the right of which every entry of the kernel converges."""
-        rates = (-row.total for row in self.rows if isinstance(row, Rates))
+        rates = (-row.total for row in self.rows if isinstance(row, RateRow))
         return max([-math.inf, *rates, *(measure.abscissa for measure in self.measures)])
 
     @cached_property
-    def shape(self) -> Shape:
+    def shape(self) -> EliminationPattern:
         work = 0
 
         def watch(step: tuple[int, float, dict[int, float], dict[int, float]]) -> None:
@@ -106,7 +106,7 @@ class Resolvent:
         diagonals = [2.0 + len(row) for row in entries]
         steps = eliminate(SparseSystem(entries, diagonals, [2.0] * len(entries)), self.start, watch=watch).steps
         looping = frozenset(step.unknown for step in steps if step.pivot is not diagonals[step.unknown])
-        return Shape(work, sum(2 + len(step.row) + len(step.column) for step in steps), looping)
+        return EliminationPattern(work, sum(2 + len(step.row) + len(step.column) for step in steps), looping)
 
     def visits(self, z: Complexes) -> dict[int, Complexes]:
         """Return start * (I - K(z))**-1, and below it the same from shaken inputs."""
@@ -114,7 +114,7 @@ class Resolvent:
         if key not in self._kept:
             if sum(map(len, self._kept)) // 8 * len(self.rows) > _NUMBERS_KEPT:
                 self._kept.clear()
-            self._kept[key] = self._factorised(z, _Shaker(len(z), 0))[0].solve_left(self.start)
+            self._kept[key] = self._factorised(z, _Perturbation(len(z), 0))[0].solve_left(self.start)
         return self._kept[key]
 
     def escapes(self, z: Complexes) -> Complexes:
@@ -133,8 +133,8 @@ class Resolvent:
     def portions(self, count: int) -> list[slice]:
         return list(chunks(count, max(16, _NUMBERS_AT_ONCE // self.shape.numbers)))
 
-    def _factorised(self, z: Complexes, shaker: _Shaker | None) -> tuple[Factorisation, list[Complexes]]:
-        lift = shaker or (lambda given: np.where(np.isfinite(given.errors), given.values, np.nan))
+    def _factorised(self, z: Complexes, perturbed: _Perturbation | None) -> tuple[Factorisation, list[Complexes]]:
+        lift = perturbed or (lambda given: np.where(np.isfinite(given.errors), given.values, np.nan))
         system, known = SparseSystem([], [], []), {}
 
         def transformed(signal: Signal) -> Transform:
@@ -144,7 +144,7 @@ class Resolvent:
 
         for row in self.rows:
             leak: Value
-            if isinstance(row, Rates):
+            if isinstance(row, RateRow):
                 leak = lift(Transform(z + row.lost, EPS * (np.abs(z) + row.lost)))
                 system.rows.append(dict(row.exits))
                 system.diagonals.append(leak + math.fsum(row.exits.values()))
@@ -157,7 +157,7 @@ class Resolvent:
         return eliminate(system, self.start), system.diagonals
 
 
-def _leak(row: Measures, exits: list[Transform], z: Complexes) -> Transform:
+def _leak(row: MeasureRow, exits: list[Transform], z: Complexes) -> Transform:
     """Return 1 - (the sum of the exits): by subtracting only where that costs no digits."""
     found = Transform.rounded(np.ones(len(z), complex), 0.5)
     for exit in exits:
@@ -190,7 +190,7 @@ class TransformSystem:
     @staticmethod
     def of_signal(signal: Signal) -> TransformSystem:
         """Return the equation x = signal."""
-        return TransformSystem(Resolvent([Measures({}, _UNKNOWN, _UNKNOWN)], {0: 1.0}), {0: signal})
+        return TransformSystem(Resolvent([MeasureRow({}, _UNKNOWN, _UNKNOWN)], {0: 1.0}), {0: signal})
 
     @cached_property
     def signals(self) -> list[Signal]:
@@ -216,12 +216,17 @@ class TransformSystem:
         """Return the transform of the solution, point masses and all."""
         values, errors = np.zeros(len(z), complex), np.zeros(len(z))
         for part in self.resolvent.portions(len(z)):
-            visits, shaker = self.resolvent.visits(z[part]), _Shaker(len(z[part]), 17)
+            visits, perturbed = self.resolvent.visits(z[part]), _Perturbation(len(z[part]), 17)
             total = np.zeros((2, len(z[part])), complex)
             for i in self.forcing.keys() & visits.keys():
                 forcing = self.forcing[i]
-                total += visits[i] * (shaker(forcing.transformed(z[part])) if isinstance(forcing, Signal) else forcing)
-            values[part], errors[part] = total[0], np.abs(total[1] - total[0]) / _SHAKE + 2 * EPS * np.abs(total[0])
+                total += visits[i] * (
+                    perturbed(forcing.transformed(z[part])) if isinstance(forcing, Signal) else forcing
+                )
+            values[part], errors[part] = (
+                total[0],
+                np.abs(total[1] - total[0]) / _MAGNIFICATION + 2 * EPS * np.abs(total[0]),
+            )
         found = Transform(values, errors)
         return (found.times(z**-self.integrations, 1) if self.integrations else found).where(z.real >= self.abscissa)
 
@@ -238,10 +243,10 @@ class TransformSystem:
         forcing = {i: masses for i, masses in forcing.items() if len(masses.times)}
         if not forcing:
             return None
-        rows: list[Rates | Measures] = []
+        rows: list[RateRow | MeasureRow] = []
         for row in self.resolvent.rows:
             exits = {j: _masses_of(exit, horizon) for j, exit in row.exits.items() if isinstance(exit, Signal)}
-            rows.append(Measures({j: exit for j, exit in exits.items() if len(exit.times)}, _UNKNOWN, _UNKNOWN))
+            rows.append(MeasureRow({j: exit for j, exit in exits.items() if len(exit.times)}, _UNKNOWN, _UNKNOWN))
         return TransformSystem(Resolvent(rows, self.resolvent.start), forcing)
 
 
@@ -265,10 +270,10 @@ def _kernel_of(row: AnyRow) -> tuple[Hashable, ...]:
 
 @lru_cache(maxsize=4)
 def _resolvent(kernels: tuple[tuple, ...], start: tuple[tuple[int, sp.Expr], ...]) -> Resolvent:
-    rows: list[Rates | Measures] = []
+    rows: list[RateRow | MeasureRow] = []
     for exits, *rest in kernels:
         if isinstance(rest[0], Terms):
-            rows.append(Measures({j: signal_of(exit) for j, exit in exits}, *map(signal_of, rest)))
+            rows.append(MeasureRow({j: signal_of(exit) for j, exit in exits}, *map(signal_of, rest)))
         else:
-            rows.append(Rates({j: float_of(rate) for j, rate in exits}, float_of(rest[0])))
+            rows.append(RateRow({j: float_of(rate) for j, rate in exits}, float_of(rest[0])))
     return Resolvent(rows, {i: float_of(weight) for i, weight in start})

@@ -8,7 +8,7 @@ import numpy as np
 
 from smpsym.errors import TooLargeError
 from smpsym.inversion.estimate import Tolerance, better
-from smpsym.inversion.transform_system import Rates, TransformSystem
+from smpsym.inversion.transform_system import RateRow, TransformSystem
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.markov.uniformisation import Transient
 from smpsym.numerics.wide import Wide
@@ -28,7 +28,7 @@ def uniformised_values(system: TransformSystem, times: Floats, tolerance: Tolera
 
     With `if_cheap`, only where that is less work than the transform.
     """
-    rows = [row for row in system.resolvent.rows if isinstance(row, Rates)]
+    rows = [row for row in system.resolvent.rows if isinstance(row, RateRow)]
     rates = sum(len(row.exits) for row in rows)
     if len(rows) < len(system.resolvent.rows) or not rates or (if_cheap and rates < _FEWEST_RATES):
         return None
@@ -53,7 +53,7 @@ def values_within(transient: Transient, times: Floats, tolerance: Tolerance, aff
     return better(found[wanting], transient.values(times[wanting], affordable, far_tail=True)).placed(wanting, found)
 
 
-def _transient(system: TransformSystem, rows: list[Rates]) -> Transient:
+def _transient(system: TransformSystem, rows: list[RateRow]) -> Transient:
     """Return the chain with one more state, in which it is lost."""
     from scipy.sparse import csr_array
 

@@ -121,7 +121,7 @@ def distribution_of(law: Law) -> Distribution:
     """Return any law with no symbols in floating point."""
     if isinstance(law, LevelLaw):
         return law._distribution
-    return distribution.OfTime(law._cdf_function(), law._survival_function(), law._pdf_function())
+    return distribution.WaitingTime(law._cdf_function(), law._survival_function(), law._pdf_function())
 
 
 class StandardNormal(LevelLaw):
@@ -220,7 +220,7 @@ class Affine(LevelLaw):
     @cached_property
     def _distribution(self) -> Distribution:
         law, shift, scale = self._parts
-        return distribution.Moved(distribution_of(law), float_of(shift), float_of(scale))
+        return distribution.LocationScale(distribution_of(law), float_of(shift), float_of(scale))
 
     def _draw(self, generator: np.random.Generator, size: int) -> Floats:
         law, shift, scale = self._parts

@@ -21,7 +21,7 @@ from smpsym.algebra.piecewise.transform import laplace
 from smpsym.analysis.rewards.earnings import Amount
 from smpsym.analysis.rewards.fourier_series import Axis, FourierSeries, inverted
 from smpsym.analysis.rewards.joint_transform import JointTransform
-from smpsym.inversion.bromwich.resonance import ringing_of
+from smpsym.inversion.bromwich.resonance import resonances_of
 from smpsym.laws.signed import StandardNormal
 
 # A law is nearly fixed if its variance is below this share of its squared mean.
@@ -50,7 +50,9 @@ class ResolutionCheck:
         self._amounts = {size for amount in set(accrual.impulses.values()) for size in _sharp_amounts(amount)}
         bases = list(dict.fromkeys(float_of(accrual.rate(i)) for i in accrual.reached))
         self._stairs = [*filter(None, map(self._stairs_for, bases[:_MAX_BASES] if time < math.inf else [0.0]))]
-        self._ringing = ringing_of(spectrum.resolvent, 0.0, 2 * time) if self._stays and 0 < time < math.inf else None
+        self._ringing = (
+            resonances_of(spectrum.resolvent, 0.0, 2 * time) if self._stays and 0 < time < math.inf else None
+        )
 
     def _stairs_for(self, base: float) -> Lattice | None:
         widths = [*self._amounts, *(abs(rate - base) * length for rate, length in self._stays if rate != base)]

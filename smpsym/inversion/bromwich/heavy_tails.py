@@ -13,9 +13,9 @@ import mpmath
 import numpy as np
 
 from smpsym.algebra.piecewise.shapes import wide_erfc
-from smpsym.inversion.bromwich.line import Line
+from smpsym.inversion.bromwich.line import BromwichInversion
 from smpsym.inversion.estimate import Tolerance, unknown
-from smpsym.inversion.transform_system import Measures, Rates, Resolvent, TransformSystem
+from smpsym.inversion.transform_system import MeasureRow, RateRow, Resolvent, TransformSystem
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.signals.pieces import Multiplier, Piece, Superposition
 from smpsym.numerics.signals.signal import Signal
@@ -34,7 +34,7 @@ def heavy_tail_values(system: TransformSystem, times: Floats, tolerance: Toleran
         return None
     found = unknown(len(times))
     for cut in np.unique(cuts):
-        parts = [Line(part).values(times[cuts == cut], tolerance) for part in _split(system, cut)]
+        parts = [BromwichInversion(part).values(times[cuts == cut], tolerance) for part in _split(system, cut)]
         found = Wide.total(parts).placed(cuts == cut, found)
     return found
 
@@ -60,21 +60,21 @@ def _split(system: TransformSystem, cut: float) -> tuple[TransformSystem, Transf
     return TransformSystem(short, short_forcing), TransformSystem(Resolvent(both, start), forcing)
 
 
-def _short_row(row: Rates | Measures, cut: float, offset: int) -> Rates | Measures:
-    if isinstance(row, Rates):
-        return Rates({offset + j: rate for j, rate in row.exits.items()}, row.lost)
+def _short_row(row: RateRow | MeasureRow, cut: float, offset: int) -> RateRow | MeasureRow:
+    if isinstance(row, RateRow):
+        return RateRow({offset + j: rate for j, rate in row.exits.items()}, row.lost)
     exits: dict[int, Signal] = {offset + j: _part(exit, cut, late=False) for j, exit in row.exits.items()}
-    return Measures(exits, row.survival, _lost(row, cut, sign=1))
+    return MeasureRow(exits, row.survival, _lost(row, cut, sign=1))
 
 
-def _long_row(row: Rates | Measures, cut: float, offset: int) -> Rates | Measures:
-    if isinstance(row, Rates):
+def _long_row(row: RateRow | MeasureRow, cut: float, offset: int) -> RateRow | MeasureRow:
+    if isinstance(row, RateRow):
         return row
     onwards = {offset + j: _part(exit, cut, late=True) for j, exit in row.exits.items()}
-    return Measures({**row.exits, **onwards}, row.survival, _lost(row, cut, sign=-1))
+    return MeasureRow({**row.exits, **onwards}, row.survival, _lost(row, cut, sign=-1))
 
 
-def _lost(row: Measures, cut: float, sign: int) -> Signal:
+def _lost(row: MeasureRow, cut: float, sign: int) -> Signal:
     """Return what the row loses once its late exits are dropped, or with a negative sign counted twice."""
     late = (_part(exit, cut, late=True, weight=sign) for exit in row.exits.values())
     return Superposition((Piece(mpmath.mpf(1), factors=(Multiplier(row.lost),)), *late), np.empty(0), np.empty(0))

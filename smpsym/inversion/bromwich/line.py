@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from smpsym.inversion.bromwich.poles import decay_rate
-from smpsym.inversion.bromwich.resonance import Ringing, ringing_of
+from smpsym.inversion.bromwich.resonance import Resonances, resonances_of
 from smpsym.inversion.estimate import Tolerance, better, unknown
-from smpsym.inversion.transform_system import Measures, TransformSystem
+from smpsym.inversion.transform_system import MeasureRow, TransformSystem
 from smpsym.numerics.arrays import EPS, TINY, Complexes, Floats, Mask, Transform, chunks
 from smpsym.numerics.quadrature.point_masses import FEWEST_MASSES
 from smpsym.numerics.wide import Wide
@@ -31,7 +31,7 @@ _DAMPING = 32.0
 _SLICES = (1, 4, 32)
 # Values are taken this much beyond the tolerance, which costs little.
 _MARGIN = 10
-_AUDIBLE = 1e-9
+_NOTICEABLE = 1e-9
 _BLOCK = 16
 _LINES_KEPT = 64
 _WINDOWS_AT_ONCE = 12
@@ -77,12 +77,12 @@ class _Sums(NamedTuple):
 
 
 @dataclass(eq=False)
-class Line:
+class BromwichInversion:
     """Inverts the transform of one system, and keeps what later calls can use again."""
 
     system: TransformSystem
     _coefficients: dict[tuple[float, float], Transform] = field(default_factory=dict)
-    _ringings: dict[tuple[float, float], Ringing] = field(default_factory=dict)
+    _scans: dict[tuple[float, float], Resonances] = field(default_factory=dict)
     _logarithms: dict[float, float] = field(default_factory=dict)
     _rough_edge: tuple[float, float] = (0.0, 0.0)
 
@@ -152,8 +152,8 @@ class Line:
         now, later = np.split(bounds.min(axis=1), 2)
         saddle = points[(bounds[:2] - now[:, None]).max(axis=0).argmin()]
         abscissa = max(saddle, (np.max(later - now) + _DAMPING) / period, points[0] + 8 / period)
-        witness = bounds[3].argmin()
-        return Contour(period, float(abscissa), points[witness], logs[witness])
+        tightest = bounds[3].argmin()
+        return Contour(period, float(abscissa), points[tightest], logs[tightest])
 
     def _log_transform(self, points: Floats) -> Floats:
         new = np.array([point for point in points if point not in self._logarithms])
@@ -167,16 +167,16 @@ class Line:
         found, converged = unknown(len(times)), np.zeros(len(times), bool)
         active, previous = np.ones(len(times), bool), np.full(len(times), np.inf)
         count, most = _FIRST_TERMS, self._most_terms
-        fewest, ringing = self._fewest_terms(contour.period, times), self._ringing(contour)
+        fewest, resonances = self._fewest_terms(contour.period, times), self._resonances(contour)
         is_rough = len(self.system.events(contour.period)) > 0
         if not is_rough:
-            count = _first_count(ringing, contour.period, times, most)
+            count = _first_count(resonances, contour.period, times, most)
         while active.any() and count <= most:
             now = times[active]
             sums = _Sums.of(self._coefficients_on(contour, count), contour, now)
             unseen, never_seen = (
                 np.where(
-                    terms < fewest[active], np.inf, sums.sizes * ringing.beyond(np.pi * terms / contour.period, now)
+                    terms < fewest[active], np.inf, sums.sizes * resonances.beyond(np.pi * terms / contour.period, now)
                 )
                 for terms in (count, most)
             )
@@ -193,18 +193,18 @@ class Line:
             active[active], count = ~(done | futile), 2 * count
         return found, converged
 
-    def _ringing(self, contour: Contour) -> Ringing:
+    def _resonances(self, contour: Contour) -> Resonances:
         """Return how the kernel rings against the function's own decay. A scan for longer times serves too."""
         base, period = min(contour.growth, 0.0), contour.period
-        for (scanned_base, scanned_period), ringing in self._ringings.items():
+        for (scanned_base, scanned_period), resonances in self._scans.items():
             if scanned_base == base and period <= scanned_period <= 2**20 * period:
-                return ringing
-        return self._ringings.setdefault((base, period), ringing_of(self.system.resolvent, base, period))
+                return resonances
+        return self._scans.setdefault((base, period), resonances_of(self.system.resolvent, base, period))
 
     def _fewest_terms(self, period: float, times: Floats) -> Floats:
         """Return the terms that resolve a comb that needs no loop: many masses, or a long chain of states."""
         rows = self.system.resolvent.rows
-        teeth = min(sum(isinstance(row, Measures) for row in rows), 64) + math.sqrt(len(rows))
+        teeth = min(sum(isinstance(row, MeasureRow) for row in rows), 64) + math.sqrt(len(rows))
         return 2 * period / times * (teeth + np.searchsorted(self.system.events(period), 1.5 * times))
 
     @cached_property
@@ -234,14 +234,14 @@ class Line:
         self._coefficients[contour.line] = coefficients
 
 
-def _first_count(ringing: Ringing, period: float, times: Floats, most: int) -> int:
+def _first_count(resonances: Resonances, period: float, times: Floats, most: int) -> int:
     """Return the fewest terms worth summing: with fewer, even the last time still rings beyond them."""
 
-    def rings(count: int) -> bool:
-        return bool(ringing.beyond(np.pi * count / period, times).min() > _AUDIBLE)
+    def is_too_few(count: int) -> bool:
+        return bool(resonances.beyond(np.pi * count / period, times).min() > _NOTICEABLE)
 
     count = _FIRST_TERMS
-    while rings(count) and not rings(most):
+    while is_too_few(count) and not is_too_few(most):
         count *= 2
     return count
 

@@ -20,7 +20,7 @@ _STEPS = 2.0 ** (np.arange(40) / 4)
 _MAX_BLOCKS = 7
 
 
-class Ringing(NamedTuple):
+class Resonances(NamedTuple):
     """Frequencies at which a loop rings, the time of one turn, and the rate at which the ringing fades."""
 
     frequencies: Floats
@@ -40,7 +40,7 @@ class Ringing(NamedTuple):
         return left
 
 
-def ringing_of(resolvent: Resolvent, abscissa: float, period: float) -> Ringing:
+def resonances_of(resolvent: Resolvent, abscissa: float, period: float) -> Resonances:
     """Scan the line Re z = abscissa + 1/period, for times below `period`. Fading is beyond exp(abscissa*t)."""
     found = [np.empty((3, 0))]
     frequencies = np.concatenate([_lattice_frequencies(resolvent, period), 128 / period * _STEPS])
@@ -56,7 +56,7 @@ def ringing_of(resolvent: Resolvent, abscissa: float, period: float) -> Ringing:
         if not strong[:, -len(_STEPS) // 2 :].any():
             break
         frequencies = 128 / period * _STEPS * 1024.0**block
-    return Ringing(*np.concatenate(found, axis=1))
+    return Resonances(*np.concatenate(found, axis=1))
 
 
 def _lattice_frequencies(resolvent: Resolvent, period: float) -> Floats:

@@ -13,7 +13,7 @@ from smpsym.algebra.expressions.variables import TIME
 from smpsym.errors import NoClosedFormError
 from smpsym.inversion.closed_form.balls import as_float, ball_of, precisions
 from smpsym.inversion.closed_form.modes import Mode, Piece, value_of
-from smpsym.inversion.closed_form.pole_expansion import Expansion
+from smpsym.inversion.closed_form.pole_expansion import PoleExpansion
 
 # SymPy pulls exp(float) out of an exponential, so a larger constant stays inside as a whole number.
 _LARGEST_PULLED_EXPONENT = 30
@@ -29,7 +29,7 @@ UNRESOLVED = (
 )
 
 
-def float_formula(expansion: Expansion) -> sp.Expr:
+def float_formula(expansion: PoleExpansion) -> sp.Expr:
     """Return the function with as many digits as its cancelling terms need to leave those of a double."""
     for bits in precisions():
         pieces = expansion.pieces(bits)

@@ -13,7 +13,7 @@ from smpsym.inversion.closed_form.direct import direct_terms
 from smpsym.inversion.closed_form.entries import NotRational
 from smpsym.inversion.closed_form.float_formula import UNRESOLVED, float_formula
 from smpsym.inversion.closed_form.layout import digits_for, laid_out, short_quotient
-from smpsym.inversion.closed_form.pole_expansion import Expansion
+from smpsym.inversion.closed_form.pole_expansion import PoleExpansion
 from smpsym.inversion.closed_form.residues import exact_terms
 from smpsym.inversion.closed_form.transform import (
     CHEAP,
@@ -87,7 +87,7 @@ def _by_poles(transform: RationalTransform, inexact: bool) -> sp.Expr:
     if transform.loops:
         raise RepeatedDelay
     if inexact and transform.is_numeric:
-        return float_formula(Expansion(transform))
+        return float_formula(PoleExpansion(transform))
     formula = laid_out(exact_terms(transform), inexact)
     if formula is None or formula.has(sp.nan, sp.zoo):
         raise NoClosedFormError(UNRESOLVED)

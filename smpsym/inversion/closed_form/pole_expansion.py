@@ -38,7 +38,7 @@ class _Table(NamedTuple):
     poles: Complexes
 
 
-class Expansion:
+class PoleExpansion:
     """The function of a numeric transform with no delay in a loop."""
 
     def __init__(self, transform: RationalTransform) -> None:

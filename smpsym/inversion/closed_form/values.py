@@ -19,7 +19,7 @@ from smpsym.errors import TooLargeError
 from smpsym.inversion.closed_form.balls import FIRST_BITS, Imprecise, ball_of, precisions
 from smpsym.inversion.closed_form.entries import NotRational, may_be_rational
 from smpsym.inversion.closed_form.formula import formula_of
-from smpsym.inversion.closed_form.pole_expansion import EPSILON, Expansion
+from smpsym.inversion.closed_form.pole_expansion import EPSILON, PoleExpansion
 from smpsym.inversion.closed_form.transform import CHEAP, MAX_DEGREE, solved_transform
 from smpsym.inversion.estimate import Estimate, Tolerance
 from smpsym.numerics.arrays import Floats
@@ -31,7 +31,7 @@ _DELAYS_FOLLOWED = 20
 _Balls = Callable[[float, int], arb]
 
 # For each equation: its expansion if one was found, and the share of the limits that was tried.
-_FOUND: WeakKeyDictionary[Equation, tuple[Expansion | None, float]] = WeakKeyDictionary()
+_FOUND: WeakKeyDictionary[Equation, tuple[PoleExpansion | None, float]] = WeakKeyDictionary()
 
 
 def formula_values(equation: Equation, times: Floats, tolerance: Tolerance, force: bool = False) -> Estimate | None:
@@ -64,7 +64,7 @@ def formula_quotient(
     return _refined(estimate, times, tolerance, lambda time, bits: above(time, bits) / below(time, bits))
 
 
-def expansion_of(equation: Equation, share: float) -> Expansion | None:
+def expansion_of(equation: Equation, share: float) -> PoleExpansion | None:
     """Return an equation's closed form by poles, if it has a numeric one within a share of the limits."""
     expansion, tried = _FOUND.get(equation, (None, 0.0))
     if expansion is None and tried < share:
@@ -72,7 +72,7 @@ def expansion_of(equation: Equation, share: float) -> Expansion | None:
         if share > CHEAP or not _is_unpromising(trimmed):
             with suppress(NotRational, TooLargeError):
                 transform = solved_transform(trimmed, share)
-                expansion = Expansion(transform) if transform.is_numeric and not transform.loops else None
+                expansion = PoleExpansion(transform) if transform.is_numeric and not transform.loops else None
         _FOUND[equation] = expansion, share
     return expansion
 

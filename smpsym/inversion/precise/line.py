@@ -14,10 +14,10 @@ from smpsym.algebra.expressions.special import plain
 from smpsym.algebra.expressions.variables import TIME, S
 from smpsym.algebra.linear.equation import AnyRow, Equation
 from smpsym.algebra.piecewise.transform import laplace
-from smpsym.inversion.bromwich.resonance import ringing_of
+from smpsym.inversion.bromwich.resonance import resonances_of
 from smpsym.inversion.closed_form.balls import Imprecise, ball_of
 from smpsym.inversion.closed_form.linear_system import LinearRow, solved
-from smpsym.inversion.precise.quadrature import Integrand, Line, Quadrature
+from smpsym.inversion.precise.quadrature import Integrand, LinePoints, Quadrature
 from smpsym.inversion.precise.reach import OutOfReach
 from smpsym.inversion.transform_system import TransformSystem
 
@@ -72,7 +72,7 @@ class LineInversion:
         """Return a frequency above which no loop still rings. The series could stop in a gap before it."""
         times = np.array([float(self._time)])
         with np.errstate(all="ignore"):
-            ringing = ringing_of(TransformSystem.of(self._equation).resolvent, 0.0, times[0])
+            ringing = resonances_of(TransformSystem.of(self._equation).resolvent, 0.0, times[0])
             alive = [x for x in ringing.frequencies if ringing.beyond(x, times)[0] > 2.0**-bits]
         return max(alive, default=0.0)
 
@@ -89,7 +89,7 @@ class LineInversion:
     def _terms(self, time: sp.Rational, bits: int, count: int) -> Iterator[acb]:
         """Yield the terms of a series whose sum is f(t) + 2**-bits * f(3*t) + ..."""
         moment = ball_of(time).real
-        line = Line((bits * arb(2).log() / (2 * moment)).mid(), arb.pi() / moment, count)
+        line = LinePoints((bits * arb(2).log() / (2 * moment)).mid(), arb.pi() / moment, count)
         # Nothing after t can change f(t), and a cut at 2*t is as far from t as the origin is.
         quadrature = Quadrature(list(self._integrals.values()), 2 * time, line, 3 * bits // 2 + _GUARD_BITS)
         tables = quadrature.transforms() if self._integrals else []

@@ -30,7 +30,7 @@ class Integrand(NamedTuple):
     high: sp.Expr
 
 
-class Line(NamedTuple):
+class LinePoints(NamedTuple):
     """The points damping + i*k*spacing, for k below `points`."""
 
     damping: arb
@@ -51,7 +51,7 @@ class _Node(NamedTuple):
 class Quadrature:
     """One mesh for all integrands: a survival function among them then shows where a narrow density lies."""
 
-    def __init__(self, integrands: Sequence[Integrand], horizon: sp.Expr, line: Line, bits: int) -> None:
+    def __init__(self, integrands: Sequence[Integrand], horizon: sp.Expr, line: LinePoints, bits: int) -> None:
         self._integrands, self._horizon, self._line = integrands, horizon, line
         self._tolerance, self._bits = arb(2) ** -bits, bits
         self._order = 8 * (bits // 16 + 3)

@@ -1,7 +1,7 @@
 """The solution's transform as a sum of terms exp(-s*delay) * G(s), over the sums of breaks that matter.
 
 A generation holds the paths that have passed the same number of delayed onsets, merged by their total delay.
-The paths are chosen once (`scout`), and can then be followed for any values of s.
+The paths are chosen once (`selection`), and can then be followed for any values of s.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from smpsym.numerics.arrays import Complexes, Floats
 FIRST = np.zeros(1, dtype=np.int64)
 
 
-class Arc(NamedTuple):
+class ArcOnsets(NamedTuple):
     source: int
     target: int
     onsets: AnyOnsets
@@ -31,7 +31,7 @@ class Arc(NamedTuple):
 class Links(NamedTuple):
     """Along one arc, from delays of one generation through onsets to delays of the next, in ascending order."""
 
-    arc: Arc
+    arc: ArcOnsets
     sources: Indices
     pieces: Indices
     targets: Indices
@@ -60,19 +60,19 @@ def may_be_whole(part: Part, target: int) -> TypeGuard[Profile]:
     return isinstance(part, Profile) and not (target == END and part.is_in_steps)
 
 
-class Paths:
+class OnsetGraph:
     """A network's arcs as onsets, for a filter of some width."""
 
     def __init__(self, network: Network, width: float, whole: bool = False) -> None:
         self.network = network
         self.arcs = [
-            Arc(i, j, Onsets(part, width, whole and may_be_whole(part, j)))
+            ArcOnsets(i, j, Onsets(part, width, whole and may_be_whole(part, j)))
             if isinstance(part, Profile)
-            else Arc(i, j, DecayOnset(part))
+            else ArcOnsets(i, j, DecayOnset(part))
             for i, j, part in network.arcs()
         ]
 
-    def at(self, table_of: Callable[[AnyOnsets], Table]) -> Walk:
+    def at(self, table_of: Callable[[AnyOnsets], Table]) -> Propagator:
         """Return the means to follow paths at the values of s for which `table_of` gives transforms."""
         tables = {arc: table_of(arc.onsets) for arc in self.arcs}
         rows: list[dict[int, Complexes]] = [{} for _ in self.network.nodes]
@@ -82,13 +82,13 @@ class Paths:
         instant = eliminate(SparseSystem(rows, [1.0] * len(rows), [None] * len(rows)), subtract=True)
         columns = next(iter(tables.values()))(FIRST).shape[1]
         start = {i: np.full((1, columns), weight, complex) for i, weight in self.network.start.items()}
-        return Walk(tables, instant, start, columns)
+        return Propagator(tables, instant, start, columns)
 
 
-class Walk(NamedTuple):
+class Propagator(NamedTuple):
     """The onsets' transforms at some values of s, with the part of the kernel that has no delay eliminated."""
 
-    tables: Mapping[Arc, Table]
+    tables: Mapping[ArcOnsets, Table]
     instant: Factorisation
     start: dict[int, Complexes]
     columns: int
@@ -117,7 +117,7 @@ class Walk(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Route:
+class TermRecurrence:
     """The generations that lead to some terms."""
 
     generations: list[Generation]
@@ -128,19 +128,19 @@ class Route:
 
     @property
     def rows(self) -> int:
-        """The most rows that following the route holds for one unknown."""
+        """The most rows that following the recurrence holds for one unknown."""
         return max([*self.lengths, sum(generation.ends for generation in self.generations)])
 
-    def coefficients(self, walk: Walk) -> Complexes:
+    def coefficients(self, propagator: Propagator) -> Complexes:
         """Return G for the terms, in the order of their numbers and before any integration."""
-        return walk.through(walk.start, self.generations)[1]
+        return propagator.through(propagator.start, self.generations)[1]
 
 
 @dataclass(frozen=True)
-class Expansion:
+class DelayExpansion:
     """The terms are the delays of the generations in turn, in `ticks`. One at which no path ends has size 0."""
 
-    paths: Paths
+    graph: OnsetGraph
     generations: list[Generation]
     tick: float
     ticks: Indices
@@ -156,7 +156,7 @@ class Expansion:
     def delays(self, terms: Indices) -> Floats:
         return self.ticks[terms].astype(float) * self.tick
 
-    def leading_to(self, terms: Indices) -> Route:
+    def leading_to(self, terms: Indices) -> TermRecurrence:
         """Return the generations with only the links that lead to some terms, renumbered without gaps."""
         sizes = [generation.size for generation in self.generations]
         wanted = np.zeros(len(self.ticks), bool)
@@ -177,7 +177,7 @@ class Expansion:
             chosen = [links._replace(sources=renumbered[links.sources]) for links in chosen]
             kept.append(Generation(chosen, int(needed.sum()), int(ends.sum())))
             needed = earlier
-        return Route(kept[::-1])
+        return TermRecurrence(kept[::-1])
 
 
 def _gather(sums: Complexes, targets: Indices, flows: Complexes) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from smpsym.inversion.time_grid.delay_expansion import Expansion, Paths
+from smpsym.inversion.time_grid.delay_expansion import DelayExpansion, OnsetGraph
 from smpsym.inversion.time_grid.network import Network
 from smpsym.inversion.time_grid.onsets import INSTANT, UNBOUNDED, AnyOnsets, Table
 from smpsym.inversion.time_grid.profiles import SAME_TIME, Indices
@@ -15,22 +15,22 @@ from smpsym.numerics.arrays import Floats
 _RESIDUE = 1e-140
 
 
-def first_value(network: Network, onset: float) -> float:
-    """Return the solution at its onset, which is the sum of the jumps there; NaN if it cannot be told."""
-    paths = Paths(network, network.horizon)
-    expansion = TermSelection(paths, paths.at(_at_infinity), 0).explore(onset * (1 + SAME_TIME))
-    return np.nan if expansion.omitted.over_limit else float(beginnings(expansion, expansion.terms)[1].sum())
+def value_at_first_time(network: Network, first: float) -> float:
+    """Return the solution at the time when it begins, which is the sum of the jumps there; NaN if it cannot be told."""
+    graph = OnsetGraph(network, network.horizon)
+    expansion = TermSelection(graph, graph.at(_at_infinity), 0).explore(first * (1 + SAME_TIME))
+    return np.nan if expansion.omitted.over_limit else float(first_values(expansion, expansion.terms)[1].sum())
 
 
-def beginnings(expansion: Expansion, terms: Indices, tilt: float = 0.0) -> tuple[Floats, Floats]:
+def first_values(expansion: DelayExpansion, terms: Indices, tilt: float = 0.0) -> tuple[Floats, Floats]:
     """Return the point mass that each term starts with, and its first value: NaN if that cannot be told."""
     if not len(terms):
         return np.empty(0), np.empty(0)
     distinct, places = np.unique(terms, return_inverse=True)
-    walk = expansion.paths.at(lambda onsets: _at_infinity(onsets, tilt))
-    limits, marked = expansion.leading_to(distinct).coefficients(walk)[places].T
+    propagator = expansion.graph.at(lambda onsets: _at_infinity(onsets, tilt))
+    limits, marked = expansion.leading_to(distinct).coefficients(propagator)[places].T
     masses, values = limits.real, limits.imag / INSTANT
-    if integrations := expansion.paths.network.integrations:
+    if integrations := expansion.graph.network.integrations:
         masses, values = 0 * masses, masses * (integrations == 1)
     else:
         undecided = np.abs(marked - masses) > 1e-9 * np.abs(masses) + _RESIDUE

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsym.inversion.time_grid.delay_expansion import Expansion, Route
-from smpsym.inversion.time_grid.first_values import beginnings
+from smpsym.inversion.time_grid.delay_expansion import DelayExpansion, TermRecurrence
+from smpsym.inversion.time_grid.first_values import first_values
 from smpsym.inversion.time_grid.onsets import Window
 from smpsym.inversion.time_grid.profiles import SAME_TIME, Indices, OutOfReach
 from smpsym.inversion.time_grid.smoothing import Grid, Smoothed, unresolved
@@ -28,7 +28,7 @@ _RATIO = 4
 _FINER_RATIOS, _MAX_FINER_WORK = (32, 256), 10_000_000
 
 
-class Sharpened(NamedTuple):
+class Corrected(NamedTuple):
     """Values, the error that a finer grid would lessen, and the error that it would not."""
 
     values: Floats
@@ -55,16 +55,16 @@ class _Inverted(NamedTuple):
     noise: Floats
 
 
-class Sharpener:
+class JumpCorrection:
     """Corrects a smoothed solution by the terms of an expansion. `threshold` is what may be neglected, tilted."""
 
-    def __init__(self, expansion: Expansion, grid: Grid, threshold: float, times: Floats) -> None:
+    def __init__(self, expansion: DelayExpansion, grid: Grid, threshold: float, times: Floats) -> None:
         self.expansion, self.grid, self.threshold = expansion, grid, threshold
         self.pairs = self._pairs(times)
         # Complex multiplications done so far.
         self.work = 0
 
-    def sharpened(self, smoothed: Smoothed) -> Sharpened:
+    def corrected(self, smoothed: Smoothed) -> Corrected:
         times, pairs = smoothed.times, self.pairs
         filtered, coarseness, noise = smoothed.filtered.copy(), self._omitted(times), np.zeros(len(times))
 
@@ -77,14 +77,14 @@ class Sharpener:
         add(pairs, -wide.filtered[0].real, wide.stray, wide.noise)
         slack = SAME_TIME * times[pairs.times] + 64 * self.expansion.tick
         on_break, after = pairs.where(np.abs(pairs.elapsed) <= slack), pairs.where(pairs.elapsed > slack)
-        np.add.at(filtered[0].real, on_break.times, beginnings(self.expansion, on_break.terms, self.grid.tilt)[1])
+        np.add.at(filtered[0].real, on_break.times, first_values(self.expansion, on_break.terms, self.grid.tilt)[1])
         levels = np.floor(np.log(self.grid.width / after.elapsed) / np.log(_RATIO)).clip(min=0)
         for level in np.unique(levels):
             served = after.where(levels == level)
             add(served, *self._unfiltered(self.grid.width / _RATIO**level, served, times))
         # Terms that are far larger than their sum become smaller on a finer grid.
         excess = (noise - 100 * smoothed.noise).clip(min=0)
-        return Sharpened(filtered[0].real, coarseness + unresolved(filtered) + excess, smoothed.noise + noise - excess)
+        return Corrected(filtered[0].real, coarseness + unresolved(filtered) + excess, smoothed.noise + noise - excess)
 
     def _unfiltered(self, span: float, pairs: _Pairs, times: Floats) -> Floats:
         """Return three rows: each pair's term itself, its error from the filter, and its rounding."""
@@ -104,7 +104,7 @@ class Sharpener:
     def _omitted(self, times: Floats) -> Floats:
         """Return the error from omitted terms that the probes may miss: one alone, or a comb finer than the grid."""
         omitted, grid = self.expansion.omitted, self.grid
-        step = common_step(np.concatenate([arc.onsets.delays for arc in self.expansion.paths.arcs]))
+        step = common_step(np.concatenate([arc.onsets.delays for arc in self.expansion.graph.arcs]))
         size = omitted.largest + omitted.total * min(step, grid.width / 8) / grid.horizon
         return np.where(times > omitted.earliest - grid.width, size * np.exp(grid.tilt * times), 0)
 
@@ -122,24 +122,24 @@ class Sharpener:
 
     def _inverted(self, window: Window, pairs: _Pairs, if_cheap: bool = False) -> _Inverted:
         distinct, places = np.unique(pairs.terms, return_inverse=True)
-        route = self.expansion.leading_to(distinct) if len(distinct) else Route([])
-        work = len(window.points) * (len(places) + sum(route.lengths) + 10 * len(route.generations))
+        recurrence = self.expansion.leading_to(distinct) if len(distinct) else TermRecurrence([])
+        work = len(window.points) * (len(places) + sum(recurrence.lengths) + 10 * len(recurrence.generations))
         if not len(distinct) or (if_cheap and work > _MAX_FINER_WORK):
             return _Inverted(np.zeros((3, len(places)), complex), np.full(len(places), np.inf), np.zeros(len(places)))
         self.work += work
-        network = self.expansion.paths.network
-        rows = max(route.rows, network.entries, len(network.nodes) * max(g.size for g in route.generations))
+        network = self.expansion.graph.network
+        rows = max(recurrence.rows, network.entries, len(network.nodes) * max(g.size for g in recurrence.generations))
         filtered = np.zeros((len(places), 3), complex)
         early, size = np.zeros((2, len(distinct)))
         for part in chunks(len(window.points), _MAX_ENTRIES // rows):
             points = window.points[part]
             weights = window.weights[:, part] / points**network.integrations
-            g = route.coefficients(self.expansion.paths.at(methodcaller("transforms", window, part)))
+            g = recurrence.coefficients(self.expansion.graph.at(methodcaller("transforms", window, part)))
             for block in chunks(len(places), 2**15 // len(points)):
                 filtered[block] += (g[places[block]] * _waves(points, pairs.elapsed[block])) @ weights.T
             early += (g @ (weights[0] * np.exp(-1.1 * window.width * points))).real
             size += np.abs(g) @ np.abs(weights[0])
-        growth = np.exp(window.circle.damping * pairs.elapsed.clip(min=0))
+        growth = np.exp(window.periodic.damping * pairs.elapsed.clip(min=0))
         return _Inverted(filtered.T, 4 * np.abs(early)[places], 2 * EPS * size[places] * growth)
 
 

@@ -22,7 +22,7 @@ _POINTS_AT_ONCE = 2**13
 
 
 @dataclass(frozen=True)
-class Circle:
+class PeriodicGrid:
     """A periodic grid. Its step is a power of 2, so that no time is rounded when it is counted in steps."""
 
     step: float

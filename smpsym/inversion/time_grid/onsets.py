@@ -14,7 +14,7 @@ from math import comb, factorial
 import numpy as np
 
 from smpsym.inversion.time_grid.network import Decay
-from smpsym.inversion.time_grid.nonuniform_fft import Circle
+from smpsym.inversion.time_grid.nonuniform_fft import PeriodicGrid
 from smpsym.inversion.time_grid.profiles import NODES, ORDER, Indices, Mesh, Profile, narrowest, sampled, with_power_law
 from smpsym.inversion.time_grid.smoothing import CUT_OFF, STEPS_PER_WIDTH, filters
 from smpsym.numerics.arrays import Complexes, Floats, Mask
@@ -48,18 +48,18 @@ class Window:
     shift: float
 
     @cached_property
-    def circle(self) -> Circle:
+    def periodic(self) -> PeriodicGrid:
         damping = self.shift + _DAMPING / (self.ratio * self.width)
-        return Circle(self.width / STEPS_PER_WIDTH, _PERIOD * self.ratio * STEPS_PER_WIDTH, damping)
+        return PeriodicGrid(self.width / STEPS_PER_WIDTH, _PERIOD * self.ratio * STEPS_PER_WIDTH, damping)
 
     @cached_property
     def points(self) -> Complexes:
-        return np.asarray(self.circle.damping + 1j * self.circle.frequencies, complex)
+        return np.asarray(self.periodic.damping + 1j * self.periodic.frequencies, complex)
 
     @cached_property
     def weights(self) -> Complexes:
         """The weights of the points under each of the filters."""
-        weights = filters(-1j * (self.points - self.shift) * self.width) * (2 / self.circle.period)
+        weights = filters(-1j * (self.points - self.shift) * self.width) * (2 / self.periodic.period)
         weights[:, 0] /= 2
         return weights
 
@@ -95,7 +95,7 @@ class Onsets:
     def transforms(self, window: Window, columns: slice | Indices) -> Table:
         """Return the transforms of the onsets at some points of a window's line."""
         if window not in self._integrals:
-            found = [window.circle.transform(self._stretch(window, piece)) for piece in self._rough]
+            found = [window.periodic.transform(self._stretch(window, piece)) for piece in self._rough]
             self._integrals = {window: np.reshape(found, (len(found), len(window.points)))}
         integrals = self._integrals[window][:, columns]
         powers = self.width / (window.points[columns] * self.width) ** (_POWERS[: self._steps.shape[1], None] + 1)

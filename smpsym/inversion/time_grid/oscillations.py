@@ -21,7 +21,7 @@ _VISIBLE_STEPS, _VISIBLE_PERIODS = 32, 16
 _FADED = 30
 
 
-class Ringing(NamedTuple):
+class Oscillation(NamedTuple):
     period: float
     duration: float
 
@@ -32,7 +32,7 @@ class Ringing(NamedTuple):
         )
 
 
-def ringings(network: Network) -> Iterator[Ringing]:
+def oscillations(network: Network) -> Iterator[Oscillation]:
     """Yield the ringing of the quickest loop through each arc. Loops of atoms make jumps, which are not missed."""
     moments = {(i, j): _moments(part) for i, j, part in network.arcs() if j != END}
     for loop in _quickest_loops({arc: mean for arc, (mean, _) in moments.items()}, len(network.nodes)):
@@ -41,7 +41,7 @@ def ringings(network: Network) -> Iterator[Ringing]:
         # What one turn leaves of the first harmonic: exact for exponential stays, and cautious for sharper ones.
         fading = np.log1p(variances * (2 * np.pi / period) ** 2).sum() / 2
         if fading > 0:
-            yield Ringing(period, _FADED * period / fading)
+            yield Oscillation(period, _FADED * period / fading)
 
 
 def _moments(part: Part) -> tuple[float, float]:

@@ -9,16 +9,16 @@ import numpy as np
 
 from smpsym.algebra.linear.equation import Equation
 from smpsym.inversion.estimate import Estimate, Tolerance
-from smpsym.inversion.time_grid.delay_expansion import Paths, may_be_whole
+from smpsym.inversion.time_grid.delay_expansion import OnsetGraph, may_be_whole
 from smpsym.inversion.time_grid.discrete import exact_sums, is_discrete
-from smpsym.inversion.time_grid.first_values import first_value
-from smpsym.inversion.time_grid.jump_correction import Sharpened, Sharpener
+from smpsym.inversion.time_grid.first_values import value_at_first_time
+from smpsym.inversion.time_grid.jump_correction import Corrected, JumpCorrection
 from smpsym.inversion.time_grid.network import Network, network_of
 from smpsym.inversion.time_grid.onsets import short_pieces
-from smpsym.inversion.time_grid.oscillations import ringings
+from smpsym.inversion.time_grid.oscillations import oscillations
 from smpsym.inversion.time_grid.profiles import SAME_TIME, Indices, OutOfReach
 from smpsym.inversion.time_grid.smoothing import STEPS_PER_WIDTH, Grid, Smoothed, smoothed
-from smpsym.inversion.time_grid.support import in_gaps, onset
+from smpsym.inversion.time_grid.support import first_time, in_gaps
 from smpsym.inversion.time_grid.term_selection import MAX_GENERATIONS, MAX_LINKS, terms_above
 from smpsym.numerics.arrays import EPS, Floats
 
@@ -36,7 +36,7 @@ _HEADROOM, _CHEAP_STEPS = 10, 2**16
 _RANGE = 1024
 
 
-class Search:
+class Refinement:
     """The best values found so far at ascending times. A time is open until it is served or given up."""
 
     def __init__(self, equation: Equation, times: Floats, tolerance: Tolerance) -> None:
@@ -73,11 +73,11 @@ class Search:
 
     def _settle_ends(self, network: Network) -> None:
         """Fill in the times at which the solution is exactly zero, or just begins."""
-        first = onset(network)
+        first = first_time(network)
         begins = self.open & (np.abs(self.times - first) <= SAME_TIME * self.times)
         outside = self.open & ~begins & ((self.times < first) | in_gaps(network, self.times))
         self.values[outside] = self.errors[outside] = 0
-        if begins.any() and not np.isnan(value := first_value(network, first)):
+        if begins.any() and not np.isnan(value := value_at_first_time(network, first)):
             self.values[begins], self.errors[begins] = value, 0 if np.isinf(value) else 64 * EPS * abs(value)
         self.open &= ~(begins | outside)
 
@@ -85,7 +85,7 @@ class Search:
         """Shorten the step while that helps the late times. Early ones gain more from a shorter horizon."""
         signals = sum(1 for profile in network.profiles if profile.size)
         per_step = network.entries + _WORK_PER_STEP_AND_SIGNAL * (signals + 3)
-        tilt, loops = network.tilt(horizon), list(ringings(network))
+        tilt, loops = network.tilt(horizon), list(oscillations(network))
         finest = horizon / min(MAX_STEPS, _MAX_STORED / (signals + 1), MAX_WORK / 3 / per_step)
         step = _first_step(network, horizon, tilt, finest)
         late = self.times > horizon / 4
@@ -109,33 +109,33 @@ class Search:
         smooth = smoothed(network, grid, self.times[chosen])
         for whole in (True, False) if _has_short_pieces(network, grid.width) else (False,):
             with suppress(OutOfReach):
-                found = self._sharpened(Paths(network, grid.width, whole), grid, smooth, is_last)
+                found = self._corrected(OnsetGraph(network, grid.width, whole), grid, smooth, is_last)
                 coarse = self._keep(chosen, found, is_cheap=grid.horizon / grid.step < _CHEAP_STEPS / 4)
                 chosen, smooth = chosen[coarse], smooth.where(coarse)
                 if not len(chosen):
                     break
         return chosen
 
-    def _sharpened(self, paths: Paths, grid: Grid, smooth: Smoothed, is_last: bool) -> Sharpened:
+    def _corrected(self, graph: OnsetGraph, grid: Grid, smooth: Smoothed, is_last: bool) -> Corrected:
         """Return the corrected solution, unless a finer grid, which needs fewer terms, would be the cheaper way."""
         wanted = np.maximum(self.tolerance.allowed(smooth.filtered[0].real) / _HEADROOM**2, smooth.noise / 100)
         threshold = float(np.min(wanted * np.exp(-grid.tilt * smooth.times)))
         steps = int(grid.horizon / grid.step)
         # However light a singular term is, it is large just after its delay.
-        smallest = threshold * (1e-20 if paths.network.may_be_unbounded else 1)
-        expansion = terms_above(paths, grid, smallest, min(MAX_LINKS, 2 * steps), smooth.times)
+        smallest = threshold * (1e-20 if graph.network.may_be_unbounded else 1)
+        expansion = terms_above(graph, grid, smallest, min(MAX_LINKS, 2 * steps), smooth.times)
         self.work += _WORK_PER_GENERATION * len(expansion.generations)
         if len(expansion.generations) == MAX_GENERATIONS:
             # Breaks that have outlasted so many jumps will do so on any grid.
             self.reach, is_last = min(self.reach, float(expansion.delays(expansion.terms).max(initial=0))), True
-        sharpener = Sharpener(expansion, grid, threshold, smooth.times)
-        if not is_last and (expansion.omitted.over_limit or len(sharpener.pairs.times) > steps + 16 * len(wanted)):
+        correction = JumpCorrection(expansion, grid, threshold, smooth.times)
+        if not is_last and (expansion.omitted.over_limit or len(correction.pairs.times) > steps + 16 * len(wanted)):
             raise OutOfReach
-        found = sharpener.sharpened(smooth)
-        self.work += sharpener.work
+        found = correction.corrected(smooth)
+        self.work += correction.work
         return found
 
-    def _keep(self, chosen: Indices, found: Sharpened, is_cheap: bool) -> np.ndarray:
+    def _keep(self, chosen: Indices, found: Corrected, is_cheap: bool) -> np.ndarray:
         """Keep the values that are better. Mark those that a finer grid should improve."""
         errors = found.coarseness + found.noise
         better = (errors < self.errors[chosen]) & ~np.isnan(found.values)

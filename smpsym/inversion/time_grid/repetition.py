@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsym.inversion.time_grid.delay_expansion import Expansion, Generation, Route, Walk
+from smpsym.inversion.time_grid.delay_expansion import DelayExpansion, Generation, Propagator, TermRecurrence
 from smpsym.inversion.time_grid.profiles import Indices
 from smpsym.numerics.arrays import Complexes
 
@@ -35,7 +35,7 @@ class Stage(NamedTuple):
         return int(shifts[0]) if is_no_larger else 0
 
 
-def repeated(expansion: Expansion, first: Stage, shift: int, limit: int) -> Expansion:
+def repeated(expansion: DelayExpansion, first: Stage, shift: int, limit: int) -> DelayExpansion:
     """Return an expansion whose generations from a stage on come again after every `shift`, up to `limit`."""
     before = sum(generation.size for generation in expansion.generations[: first.number])
     rounds = (limit - int(first.ticks[0])) // shift + 1
@@ -45,19 +45,19 @@ def repeated(expansion: Expansion, first: Stage, shift: int, limit: int) -> Expa
         omitted = replace(omitted, largest=np.inf, earliest=earliest)
     ticks = np.append(expansion.ticks[:before], expansion.ticks[before:] + shift * np.arange(rounds)[:, None])
     sizes = np.append(expansion.sizes[:before], np.tile(expansion.sizes[before:], rounds))
-    return _Repeating(expansion.paths, expansion.generations, expansion.tick, ticks, sizes, omitted, first)
+    return _RepeatingExpansion(expansion.graph, expansion.generations, expansion.tick, ticks, sizes, omitted, first)
 
 
 @dataclass(frozen=True)
-class _Repeating(Expansion):
+class _RepeatingExpansion(DelayExpansion):
     first: Stage
 
-    def leading_to(self, terms: Indices) -> Route:
-        return _RepeatingRoute(self.generations, self.first, terms)
+    def leading_to(self, terms: Indices) -> TermRecurrence:
+        return _RepeatingRecurrence(self.generations, self.first, terms)
 
 
 @dataclass(frozen=True)
-class _RepeatingRoute(Route):
+class _RepeatingRecurrence(TermRecurrence):
     first: Stage
     terms: Indices
 
@@ -66,11 +66,11 @@ class _RepeatingRoute(Route):
         dimension = len(self.first.ticks) * len(self.first.entries)
         return dimension * (len(self.terms) + sum(generation.size for generation in self.generations))
 
-    def coefficients(self, walk: Walk) -> Complexes:
+    def coefficients(self, propagator: Propagator) -> Complexes:
         lead_in, cycle = self.generations[: self.first.number], self.generations[self.first.number :]
-        entries, early = walk.through(walk.start, lead_in)
-        state = self._flat(entries, walk.columns)
-        step, ends = self._matrices(walk, cycle)
+        entries, early = propagator.through(propagator.start, lead_in)
+        state = self._flat(entries, propagator.columns)
+        step, ends = self._matrices(propagator, cycle)
         rounds, places = np.divmod(self.terms[self.terms >= len(early)] - len(early), len(ends))
         distinct, owners = np.unique(rounds, return_inverse=True)
         # With the values of s first, each product is a stack of small matrices.
@@ -82,13 +82,15 @@ class _RepeatingRoute(Route):
         late = np.einsum("tjs,stj->ts", ends[places], states[:, owners])
         return np.concatenate([early[self.terms[self.terms < len(early)]], late])
 
-    def _matrices(self, walk: Walk, cycle: list[Generation]) -> tuple[Complexes, Complexes]:
+    def _matrices(self, propagator: Propagator, cycle: list[Generation]) -> tuple[Complexes, Complexes]:
         """Return what one round makes of each entry: the entries of the next round, and the terms."""
         steps, ends = [], []
         for unknown in self.first.entries:
             for unit in np.eye(len(self.first.ticks), dtype=complex):
-                entries, ended = walk.through({unknown: np.repeat(unit[:, None], walk.columns, axis=1)}, cycle)
-                steps.append(self._flat(entries, walk.columns))
+                entries, ended = propagator.through(
+                    {unknown: np.repeat(unit[:, None], propagator.columns, axis=1)}, cycle
+                )
+                steps.append(self._flat(entries, propagator.columns))
                 ends.append(ended)
         return np.stack(steps, axis=1), np.stack(ends, axis=1)
 

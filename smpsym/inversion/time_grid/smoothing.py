@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft, special
 
 from smpsym.inversion.time_grid.network import Network
-from smpsym.inversion.time_grid.nonuniform_fft import Circle
+from smpsym.inversion.time_grid.nonuniform_fft import PeriodicGrid
 from smpsym.numerics.arrays import EPS, Complexes, Floats, chunks
 
 STEPS_PER_WIDTH = 96
@@ -65,24 +65,26 @@ class Smoothed(NamedTuple):
 
 
 def smoothed(network: Network, grid: Grid, times: Floats) -> Smoothed:
-    circle = Circle(grid.step, fft.next_fast_len(int(_PERIOD * grid.horizon / grid.step), real=True), grid.damping)
-    spectrum = _spectrum(network, circle)
+    periodic = PeriodicGrid(
+        grid.step, fft.next_fast_len(int(_PERIOD * grid.horizon / grid.step), real=True), grid.damping
+    )
+    spectrum = _spectrum(network, periodic)
     spectrum[0] /= 2
     # Before time 0 the solution is zero, so whatever shows there has come round from the end of the period.
     before = -np.linspace(1.1 * grid.width, grid.horizon / 4, 64)
-    weights = filters(circle.frequencies * grid.width)
-    filtered = circle.series(weights * spectrum, np.append(times, before))
+    weights = filters(periodic.frequencies * grid.width)
+    filtered = periodic.series(weights * spectrum, np.append(times, before))
     wrapped = np.abs(filtered[0, len(times) :].real).max()
-    size = 2 * np.abs(spectrum) @ weights[0] / circle.period
+    size = 2 * np.abs(spectrum) @ weights[0] / periodic.period
     growth = np.exp(grid.damping * times)
     filtered = filtered[:, : len(times)] * growth
     noise = (2 * EPS * size + wrapped) * growth + 10 * network.noise(grid.tilt) * np.abs(filtered[0].real)
     return Smoothed(times, filtered, noise)
 
 
-def _spectrum(network: Network, circle: Circle) -> Complexes:
-    known = {profile: circle.transform(profile) for profile in network.profiles}
-    s = circle.damping + 1j * circle.frequencies
+def _spectrum(network: Network, periodic: PeriodicGrid) -> Complexes:
+    known = {profile: periodic.transform(profile) for profile in network.profiles}
+    s = periodic.damping + 1j * periodic.frequencies
     spectrum = np.empty(len(s), complex)
     for part in chunks(len(s), max(64, _MAX_ENTRIES // (network.entries + 100))):
         spectrum[part] = network.transform(s[part], {p: values[part] for p, values in known.items()}.__getitem__)

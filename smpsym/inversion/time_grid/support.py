@@ -16,7 +16,7 @@ _MAX_JUMPS, _MAX_SUMS, _MAX_INTERVALS = 48, 1_000, 200_000
 Intervals = Floats
 
 
-def onset(network: Network) -> float:
+def first_time(network: Network) -> float:
     """Return the time before which the solution is zero."""
     queue, seen = [(0.0, i) for i in sorted(network.start)], set()
     while queue:

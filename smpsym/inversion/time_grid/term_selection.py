@@ -7,7 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsym.inversion.time_grid.delay_expansion import FIRST, Arc, Expansion, Generation, Links, Omitted, Paths, Walk
+from smpsym.inversion.time_grid.delay_expansion import (
+    FIRST,
+    ArcOnsets,
+    DelayExpansion,
+    Generation,
+    Links,
+    Omitted,
+    OnsetGraph,
+    Propagator,
+)
 from smpsym.inversion.time_grid.network import END
 from smpsym.inversion.time_grid.onsets import AnyOnsets, Table, Window
 from smpsym.inversion.time_grid.profiles import Indices
@@ -29,23 +38,23 @@ def wide_window(grid: Grid) -> Window:
 
 
 def terms_above(
-    paths: Paths, grid: Grid, threshold: float, links: int = MAX_LINKS, times: Floats | None = None
-) -> Expansion:
+    graph: OnsetGraph, grid: Grid, threshold: float, links: int = MAX_LINKS, times: Floats | None = None
+) -> DelayExpansion:
     """Return the terms of which the grid's filter would change more than `threshold`, under the grid's tilt.
 
     If they are too many, those far from all `times` are left out first.
     """
     window = wide_window(grid)
-    columns = np.searchsorted(window.circle.frequencies * window.width, CUT_OFF * np.array([0.6, 1, 1.7]))
+    columns = np.searchsorted(window.periodic.frequencies * window.width, CUT_OFF * np.array([0.6, 1, 1.7]))
 
     def tilted(onsets: AnyOnsets) -> Table:
         transforms = onsets.transforms(window, columns)(np.arange(len(onsets.delays)))
         return (transforms * np.exp(-grid.tilt * onsets.delays[:, None])).__getitem__
 
     # A transform G at the cut-off frequency w stands for values of about w * G.
-    unit = (CUT_OFF / grid.width) ** (1 - paths.network.integrations)
-    scout = TermSelection(paths, paths.at(tilted), threshold, unit, links)
-    return scout.explore(grid.horizon + grid.width, times, grid.width)
+    unit = (CUT_OFF / grid.width) ** (1 - graph.network.integrations)
+    selection = TermSelection(graph, graph.at(tilted), threshold, unit, links)
+    return selection.explore(grid.horizon + grid.width, times, grid.width)
 
 
 def reach_of(sizes: Floats, threshold: float, width: float) -> Floats:
@@ -57,7 +66,7 @@ def reach_of(sizes: Floats, threshold: float, width: float) -> Floats:
 class _Ranked(NamedTuple):
     """The onsets of an arc that start a new generation, and their sizes, largest first."""
 
-    arc: Arc
+    arc: ArcOnsets
     order: Indices
     sizes: Floats
 
@@ -70,23 +79,26 @@ class _Ranked(NamedTuple):
 class TermSelection:
     """Grows an expansion generation by generation. The size of a term is `unit` times that of its transform."""
 
-    def __init__(self, paths: Paths, walk: Walk, threshold: float, unit: float = 1.0, links: int = MAX_LINKS) -> None:
-        self.paths, self.walk, self.threshold, self.unit, self.links_left = paths, walk, threshold, unit, links
-        self.tick, self.omitted = tick_for(paths.network.horizon), Omitted()
-        self.ranked = [ranked for ranked in map(self._ranked, paths.arcs) if len(ranked.order)]
+    def __init__(
+        self, graph: OnsetGraph, propagator: Propagator, threshold: float, unit: float = 1.0, links: int = MAX_LINKS
+    ) -> None:
+        self.graph, self.propagator = graph, propagator
+        self.threshold, self.unit, self.links_left = threshold, unit, links
+        self.tick, self.omitted = tick_for(graph.network.horizon), Omitted()
+        self.ranked = [ranked for ranked in map(self._ranked, graph.arcs) if len(ranked.order)]
         self.gains = self._gains()
         self.onward = max((ranked.largest_delayed for ranked in self.ranked), default=0.0)
 
-    def explore(self, limit: float, times: Floats | None = None, width: float = 0.0) -> Expansion:
+    def explore(self, limit: float, times: Floats | None = None, width: float = 0.0) -> DelayExpansion:
         """Return the expansion up to a delay of `limit`."""
-        entries, ticks = self.walk.start, FIRST
+        entries, ticks = self.propagator.start, FIRST
         generations: list[Generation] = []
         all_ticks, sizes = [FIRST[:0]], [np.empty(0)]
         checkpoint, shift = None, 0
         while entries and not shift:
             if len(generations) == MAX_GENERATIONS:
                 self.links_left = 0
-            visits = self.walk.instant.solve_left(entries)
+            visits = self.propagator.instant.solve_left(entries)
             found = list(self._followed(visits, ticks, round(limit / self.tick), times, width))
             if not found:
                 break
@@ -94,7 +106,7 @@ class TermSelection:
             shares = np.split(places, np.cumsum([len(links.targets) for links in found[:-1]]))
             found = [links._replace(targets=targets) for links, targets in zip(found, shares, strict=True)]
             generations.append(Generation(found, len(ticks), len(ticks)))
-            entries = self.walk.carried(visits, generations[-1])
+            entries = self.propagator.carried(visits, generations[-1])
             all_ticks.append(ticks)
             sizes.append(self.unit * np.abs(entries.pop(END)).max(axis=1))
             stage = Stage(len(generations), ticks, entries)
@@ -102,11 +114,11 @@ class TermSelection:
             if not shift and stage.number in _CHECKPOINTS:
                 checkpoint = stage
         terms = np.concatenate(all_ticks), np.concatenate(sizes)
-        expansion = Expansion(self.paths, generations, self.tick, *terms, self.omitted)
+        expansion = DelayExpansion(self.graph, generations, self.tick, *terms, self.omitted)
         return repeated(expansion, checkpoint, shift, round(limit / self.tick)) if checkpoint and shift else expansion
 
-    def _ranked(self, arc: Arc) -> _Ranked:
-        sizes = np.abs(self.walk.tables[arc](np.arange(len(arc.onsets.delays)))).max(axis=1)
+    def _ranked(self, arc: ArcOnsets) -> _Ranked:
+        sizes = np.abs(self.propagator.tables[arc](np.arange(len(arc.onsets.delays)))).max(axis=1)
         if arc.target != END:
             sizes[0] = 0
         order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > 0)]
@@ -115,13 +127,13 @@ class TermSelection:
     def _gains(self) -> dict[int, float]:
         """Return about the largest size of a path from each unknown to the end."""
         gains = {END: self.unit}
-        for _ in self.paths.network.nodes:
+        for _ in self.graph.network.nodes:
             best: dict[int, float] = {}
             for arc, _, sizes in self.ranked:
                 if arc.target in gains:
                     size = sizes[0] if arc.target == END else min(sizes[0], 1)
                     best[arc.source] = max(best.get(arc.source, 0), size * gains[arc.target])
-            reached = {i: float(np.abs(value).max()) for i, value in self.walk.instant.solve(best).items()}
+            reached = {i: float(np.abs(value).max()) for i, value in self.propagator.instant.solve(best).items()}
             if all(gain <= 2 * gains.get(i, 0) for i, gain in reached.items()):
                 break
             gains |= reached
