@@ -8,8 +8,8 @@ import sympy as sp
 
 from smpsym.kernels.regenerative.enabling import Races
 from smpsym.kernels.transitions import Transition
+from smpsym.laws.competing_risks import first_tie
 from smpsym.laws.law import Law
-from smpsym.laws.races import first_tie
 
 
 class Ages:
