@@ -31,6 +31,10 @@ class UnboundError(ModelError):
     """A number was needed, but some symbols or general laws have no values. Users catch it as a `ModelError`."""
 
 
+class UnknownParameterError(ModelError):
+    """`subs` was given a key that is no parameter. Users catch it as a `ModelError`."""
+
+
 class NoClosedFormError(SmpsymError, ArithmeticError):
     """A formula was asked for where only numbers can be had.
 

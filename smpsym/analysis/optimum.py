@@ -20,6 +20,7 @@ from smpsym.export.code.lowering import free_symbols, leaves
 from smpsym.laws.empirical import PointMasses
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
+from smpsym.model.parametrised import Parametrised
 from smpsym.model.pointwise import Pointwise
 from smpsym.model.requests import Measure, Scalar, models_in, resolve
 from smpsym.numerics.arrays import Floats
@@ -135,7 +136,7 @@ def _known(pointwise: Pointwise, over: Mapping[Any, Any]) -> frozenset[sp.Symbol
 
 def _as_program(model: Any, measure: Measure) -> Scalar | None:
     """Return the measure as a program; None if it needs numbers, as a curve's value does."""
-    if not hasattr(model, "_evaluator"):
+    if not isinstance(model, Parametrised | Law):
         raise ModelError(f"An optimum takes a model and then a measure, not a {type(model).__name__}.")
     try:
         resolved = resolve(model, measure)

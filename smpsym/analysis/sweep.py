@@ -24,8 +24,10 @@ from smpsym.curves.horizon import horizon
 from smpsym.errors import AccuracyWarning, ModelError, SmpsymError, TooLargeError, UnboundError, listing
 from smpsym.export.code.lambdify import lambdify
 from smpsym.laws.conversion import is_law
+from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
+from smpsym.model.parametrised import Substitutable
 from smpsym.model.pointwise import Pointwise
 from smpsym.model.requests import Measure
 from smpsym.numerics.arrays import Floats
@@ -105,7 +107,7 @@ def sweep(model: Model, measure: Measure, grid: Mapping[Any, Any], executor: Exe
     >>> sm.sweep(model, "steady_availability", {lam: [1, 3, 4], mu: 1}).values
     array([0.5 , 0.25, 0.2 ])
     """
-    if not hasattr(model, "_generals") or not isinstance(grid, Mapping):
+    if not isinstance(model, Substitutable | Law) or not isinstance(grid, Mapping):
         raise ModelError("sweep takes a model, a measure, and a dict such as {lam: [0.01, 0.02], mu: 1}.")
     pointwise = Pointwise(model, measure)
     axes, fixed, time = _read_grid(pointwise, grid)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numbers
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import mpmath
 import numpy as np
@@ -24,6 +24,7 @@ from smpsym.errors import AccuracyWarning, ModelError, UnboundError, listing
 from smpsym.inversion.estimate import Method, Outcome, Tolerance
 from smpsym.inversion.function import TimeFunction
 from smpsym.numerics.arrays import TINY, Floats
+from smpsym.storage.recipes_0_1 import recipe_from_callable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,6 +52,16 @@ class Owner(Protocol):
     def subs(self, values: Mapping[Any, Any]) -> Any: ...
 
 
+class Recipe(NamedTuple):
+    """Which function of its owner a curve is. The owner's method `_<measure>_function` makes it."""
+
+    measure: str
+    arguments: tuple[Any, ...] = ()
+
+    def function_of(self, owner: Owner) -> TimeFunction:
+        return getattr(owner, f"_{self.measure}_function")(*self.arguments)
+
+
 class Curve:
     """A function of time, such as a reliability. Getting one computes nothing.
 
@@ -69,23 +80,27 @@ class Curve:
     def __init__(
         self,
         owner: Owner,
-        recipe: Callable[[Any], TimeFunction],
+        recipe: Recipe,
         label: str,
         *,
         probability: bool = False,
         relative: bool = False,
     ) -> None:
-        # `recipe` makes the function from the owner; it must be picklable. A `probability` is kept in
-        # [0, 1], and a `relative` curve aims at the relative tolerance however small it is.
+        # A `probability` is kept in [0, 1], and a `relative` curve aims at the relative tolerance however small it is.
         self._owner, self._recipe, self._label = owner, recipe, label
         self._probability, self._relative = probability, relative
 
     @cached_property
     def _function(self) -> TimeFunction:
-        return self._recipe(self._owner)
+        return self._recipe.function_of(self._owner)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_function"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if not isinstance(self._recipe, Recipe):
+            self._recipe = Recipe(*recipe_from_callable(self._recipe))
 
     @property
     def _missing(self) -> list[str]:

@@ -129,7 +129,7 @@ class AbsorptionLaw(Law):
     def _finished_moment(self, order: int) -> sp.Expr:
         return self._from_moments(order, lambda moments: moments[order])
 
-    def variance(self) -> sp.Expr:
+    def _variance(self) -> sp.Expr:
         return self._from_moments(2, lambda moments: moments[2] - moments[1] * moments[1])
 
     def _from_moments(self, highest: int, combine: Callable[[dict[int, Value]], Value]) -> sp.Expr:
@@ -143,7 +143,6 @@ class AbsorptionLaw(Law):
             return sp.oo
 
     def _probability_of_ending(self) -> sp.Expr:
-        """Return P(T < oo)."""
         if self._absorption.is_certain:
             return self._evaluator.expression(sp.S.One)
         return self._transform_at(sp.S.Zero)

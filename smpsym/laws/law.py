@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from numbers import Integral
-from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,16 +13,17 @@ import sympy as sp
 from smpsym.algebra.expressions.numbers import is_inexact
 from smpsym.algebra.expressions.variables import TIME, S, Variables, output_variable, shared_variables
 from smpsym.algebra.linear.equation import Equation
-from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.algebra.linear.evaluator import Evaluator, Recorder
 from smpsym.algebra.piecewise.calculus import differential
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.algebra.printing.captions import for_notebook
-from smpsym.curves.curve import Curve
+from smpsym.curves.curve import Curve, Recipe
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.inversion.function import Quotient, Solution, TimeFunction
 from smpsym.laws.checks import parameter
 from smpsym.laws.substitution import Substitution, require_values
+from smpsym.measure import measure
 from smpsym.numerics.arrays import Floats
 
 if TYPE_CHECKING:
@@ -110,6 +110,11 @@ class Law(Immutable):
     def _evaluator(self) -> Evaluator:
         return Evaluator(self._inexact)
 
+    @property
+    def _recorder(self) -> Recorder | None:
+        """The recorder of the stand-in that the law comes from, if any."""
+        return None
+
     @cached_property
     def _survival(self) -> Terms:
         """The function P(T > t)."""
@@ -128,6 +133,10 @@ class Law(Immutable):
     def _moment(self, order: int) -> sp.Expr:
         """Return a moment in stable form, before floats are restored."""
         return sp.oo if self._survival.final_value != 0 else order * laplace(self._survival, sp.S.Zero, order - 1)
+
+    def _probability_of_ending(self) -> sp.Expr:
+        """Return P(T < oo)."""
+        return self._evaluator.expression(1 - self._survival.final_value)
 
     def _quantile(self, p: sp.Expr) -> sp.Expr | None:
         """Return a quantile's formula, for 0 < p < 1, if there is one."""
@@ -159,6 +168,7 @@ class Law(Immutable):
         # Pickles hold the declaration alone, so that they outlive changes to what is derived from it.
         return {"_arguments": self._arguments, "_inexact": self._inexact}
 
+    @measure("scalar", "mean {}", "M E", unknown="tau T")
     def mean(self) -> sp.Expr:
         """Return E[T], the integral of the survival function; infinite if T may be.
 
@@ -170,6 +180,7 @@ class Law(Immutable):
         """
         return self.moment(1)
 
+    @measure("scalar", "moment of order {order} of the {}", "M E")
     def moment(self, k: int) -> sp.Expr:
         """Return the raw moment E[T**k], for a whole number k.
 
@@ -188,6 +199,7 @@ class Law(Immutable):
     def _finished_moment(self, order: int) -> sp.Expr:
         return self._evaluator.expression(self._moment(order))
 
+    @measure("scalar", "variance of the {}", "V W")
     def variance(self) -> sp.Expr:
         """Return E[T**2] - E[T]**2.
 
@@ -197,9 +209,13 @@ class Law(Immutable):
         >>> sm.Uniform(1, 4).variance()
         3/4
         """
+        return self._variance()
+
+    def _variance(self) -> sp.Expr:
         second = self._moment(2)
         return sp.oo if second is sp.oo else self._evaluator.expression(second - self._moment(1) ** 2)
 
+    @measure("scalar", "standard deviation of the {}", "sigma D")
     def std(self) -> sp.Expr:
         """Return the standard deviation, the square root of the variance.
 
@@ -211,6 +227,7 @@ class Law(Immutable):
         """
         return sp.sqrt(self.variance())
 
+    @measure("scalar", "Laplace--Stieltjes transform of the {}", "varphi psi", unknown="varphi psi")
     def lst(self, variable: sp.Symbol | None = None) -> sp.Expr:
         """Return the Laplace-Stieltjes transform E[exp(-s*T)], in `smpsym.s` or in `variable`.
 
@@ -268,6 +285,7 @@ class Law(Immutable):
         return Substitution.of(values, self._symbols, self._generals).law(self)
 
     @property
+    @measure("curve", "survival function", "S R")
     def survival(self) -> Curve:
         """The curve P(T > t).
 
@@ -277,9 +295,10 @@ class Law(Immutable):
         >>> sm.Exponential(2).survival.laplace()
         1/(s + 2)
         """
-        return Curve(self, methodcaller("_survival_function"), "Survival", probability=True, relative=True)
+        return Curve(self, Recipe("survival"), "Survival", probability=True, relative=True)
 
     @property
+    @measure("curve", "distribution function", "F G")
     def cdf(self) -> Curve:
         """The curve P(T <= t).
 
@@ -289,9 +308,10 @@ class Law(Immutable):
         >>> sm.Exponential(2).cdf.laplace()
         2/(s*(s + 2))
         """
-        return Curve(self, methodcaller("_cdf_function"), "Distribution function", probability=True, relative=True)
+        return Curve(self, Recipe("cdf"), "Distribution function", probability=True, relative=True)
 
     @property
+    @measure("curve", "density", "f g")
     def pdf(self) -> Curve:
         """The density: the derivative of `cdf` from the right. Point masses are not in it.
 
@@ -301,9 +321,10 @@ class Law(Immutable):
         >>> sm.Exponential(2).pdf.laplace()
         2/(s + 2)
         """
-        return Curve(self, methodcaller("_pdf_function"), "Density")
+        return Curve(self, Recipe("pdf"), "Density")
 
     @property
+    @measure("curve", "hazard", "h r")
     def hazard(self) -> Curve:
         """The curve `pdf` / `survival`.
 
@@ -313,7 +334,7 @@ class Law(Immutable):
         >>> sm.Weibull(2, scale=1).hazard(3)
         6.0
         """
-        return Curve(self, methodcaller("_hazard_function"), "Hazard")
+        return Curve(self, Recipe("hazard"), "Hazard")
 
     # The laws of other processes give any `TimeFunction` here, so code for all laws must ask for no more.
     def _survival_function(self) -> Solution:
@@ -327,6 +348,12 @@ class Law(Immutable):
 
     def _hazard_function(self) -> TimeFunction:
         return Quotient(self._pdf_function(), self._survival_function())
+
+    def _side_function(self, side: Any) -> TimeFunction:
+        """Return a curve of a signed law, which `subs` may have turned into this one."""
+        from smpsym.laws.signed import side_function
+
+        return side_function(side, self)
 
     def __add__(self, other: Any) -> Law:
         from smpsym.laws.combined import added

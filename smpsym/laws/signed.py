@@ -6,7 +6,6 @@ import math
 import warnings
 from functools import cached_property, partial
 from math import comb
-from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from smpsym.algebra.expressions.special import probit
 from smpsym.algebra.expressions.variables import TIME, S
 from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.algebra.piecewise.terms import Terms
-from smpsym.curves.curve import Curve
+from smpsym.curves.curve import Curve, Recipe
 from smpsym.curves.levels import LevelCurve, LevelFunction, LevelHazard
 from smpsym.errors import AccuracyWarning, ModelError, NoClosedFormError
 from smpsym.inversion import distribution
@@ -27,6 +26,7 @@ from smpsym.laws.checks import parameter
 from smpsym.laws.conversion import is_law
 from smpsym.laws.law import Law
 from smpsym.numerics.arrays import Floats
+from smpsym.storage.release_0_1 import retired_names
 
 _FOR_A_QUANTILE, _FOR_A_SAMPLE = Tolerance(1e-8, 1e-9), Tolerance(1e-5, 1e-5)
 
@@ -84,22 +84,22 @@ class LevelLaw(Law):
     @property
     def survival(self) -> Curve:
         """The curve P(X > x)."""
-        return self._curve(self, partial(_function_of, ">"), "Survival", probability=True)
+        return self._curve(self, Recipe("side", (">",)), "Survival", probability=True)
 
     @property
     def cdf(self) -> Curve:
         """The curve P(X <= x)."""
-        return self._curve(self, partial(_function_of, "<="), "Distribution function", probability=True)
+        return self._curve(self, Recipe("side", ("<=",)), "Distribution function", probability=True)
 
     @property
     def pdf(self) -> Curve:
         """The density. Point masses are not in it."""
-        return self._curve(self, partial(_function_of, "density"), "Density")
+        return self._curve(self, Recipe("side", ("density",)), "Density")
 
     @property
     def hazard(self) -> Curve:
         """The curve `pdf` / `survival`."""
-        return self._curve(self, methodcaller("_hazard_function"), "Hazard")
+        return self._curve(self, Recipe("hazard"), "Hazard")
 
     def __add__(self, other: Any) -> Law:
         if is_law(other):
@@ -110,7 +110,7 @@ class LevelLaw(Law):
         return Affine(self, scale=factor)
 
 
-def _function_of(side: Side, law: Law) -> Any:
+def side_function(side: Side, law: Law) -> Any:
     if isinstance(law, LevelLaw):
         return law._function(side)
     # Values for its symbols have turned the law into that of a time.
@@ -193,7 +193,7 @@ class Affine(LevelLaw):
         law, shift, scale = self._parts
         return self._finished(affine_moment(shift, scale, [law.moment(k) for k in range(1, order + 1)]))
 
-    def variance(self) -> sp.Expr:
+    def _variance(self) -> sp.Expr:
         law, _, scale = self._parts
         return sp.oo if (variance := law.variance()) is sp.oo else self._finished(scale**2 * variance)
 
@@ -239,3 +239,6 @@ def as_normal(value: Any) -> Law | None:
         return Affine(StandardNormal(), float(value.mean()), float(value.std()))
     normal: Any = getattr(getattr(value, "pspace", None), "distribution", None)
     return Affine(StandardNormal(), *normal.args) if type(normal).__name__ == "NormalDistribution" else None
+
+
+__getattr__ = retired_names(__name__)

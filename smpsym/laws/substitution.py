@@ -12,7 +12,7 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 from smpsym.algebra.expressions.numbers import exact, is_inexact
 from smpsym.algebra.expressions.taylor import substituted
 from smpsym.algebra.expressions.variables import TIME, S, s, t
-from smpsym.errors import ModelError, UnboundError, listing, suggestion
+from smpsym.errors import ModelError, UnboundError, UnknownParameterError, listing, suggestion
 
 if TYPE_CHECKING:
     from smpsym.laws.general import General
@@ -102,7 +102,7 @@ def _parameter(key: Any, named: Mapping[str, list[Any]]) -> Any:
             f"The key {key} is not the parameter {name!r}: the names agree, but the assumptions or the kind "
             f"differ. Use the same object as in the declaration, or the name {name!r}."
         )
-    raise ModelError(
+    raise UnknownParameterError(
         f"subs is given {key!r}, which is not a parameter. The parameters are {listing(sorted(named))}."
         + suggestion(name or key, named)
     )

@@ -1,39 +1,35 @@
-"""What every group of a model's methods stands on: its declaration, down states and start."""
+"""What all processes with a declaration share: its states, the down states and the start."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Hashable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
-import numpy as np
 import sympy as sp
 
 from smpsym.algebra.expressions.variables import Variables
 from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.declarations.declaration import Declaration
-from smpsym.errors import ModelError
+from smpsym.engines.choice import ENGINES
+from smpsym.engines.protocol import Engine, first_to_accept
+from smpsym.errors import ModelError, listing
+from smpsym.kernels.ergodic import ErgodicDecomposition
 from smpsym.kernels.kernel import Kernel
 from smpsym.kernels.states import StateIndex, States
 from smpsym.laws.checks import probabilities
 from smpsym.laws.general import General
-from smpsym.laws.law import Immutable
 from smpsym.laws.substitution import Substitution
-from smpsym.numerics.arrays import Floats, Mask
-
-if TYPE_CHECKING:
-    from smpsym.numerics.markov.chain import Chain
+from smpsym.model.process import Process
 
 
-class ModelBase(Immutable):
+class ModelBase(Process[frozenset[int]]):
     """States are numbered here; labels appear only at the public methods."""
 
     _declaration: Declaration
     _down: frozenset[int]
     _given_start: Mapping[int, sp.Expr]
     _start_has_floats: bool
-    # A stand-in for a user's measure function has a `Recorder` here, and passes it to its variants.
-    _recorder: Evaluator | None = None
 
     def __init__(self) -> None:
         raise ModelError("Make a model with Model.from_clocks, Model.from_kernel or another from_ constructor.")
@@ -49,16 +45,8 @@ class ModelBase(Immutable):
         fields = {"_declaration": declaration, "_down": failed, "_given_start": weights}
         return cls._from_fields({**fields, "_start_has_floats": has_floats})
 
-    @classmethod
-    def _from_fields(cls, fields: Mapping[str, Any]) -> Self:
-        model = object.__new__(cls)
-        model.__dict__.update(fields)
-        _ = model._kernel, model._start, model._chain  # a bad model is refused now, not when it is first used
-        return model
-
-    def _with(self, **changes: Any) -> Self:
-        """Return a variant with some of the fields above changed."""
-        return self._from_fields({**self.__getstate__(), "_recorder": self._recorder, **changes})
+    def _check(self) -> None:
+        _ = self._kernel, self._start
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("_declaration", "_down", "_given_start", "_start_has_floats")}
@@ -99,19 +87,18 @@ class ModelBase(Immutable):
         """
         return States(self.states[i] for i in sorted(self._down))
 
-    def subs(self, values: Mapping[Any, Any]) -> Self:
-        """Return the model with values for symbols, or laws for `General` ones, keyed by object or name.
-
-        The kernel is derived and checked afresh, so equal rates and other special values are right.
+    @property
+    def start(self) -> dict[Hashable, sp.Expr]:
+        """The probability of each state that the process may start in.
 
         Examples
         --------
         >>> import smpsym as sm
-        >>> model = sm.Model.from_clocks({0: {1: sm.General("B")}}, down=[1])
-        >>> model.mttf(), model.subs({"B": sm.Uniform(1, 3)}).mttf()
-        (m_B, 2)
+        >>> sm.Model.from_generator([[-1, 1], [0, 0]]).start
+        {0: 1}
         """
-        return self._substituted(Substitution.of(values, self._symbols, self._generals))
+        finished = Evaluator(self._start_has_floats).finished
+        return {self.states[i]: finished(weight) for i, weight in self._start.items()}
 
     def _substituted(self, substitution: Substitution) -> Self:
         return self._with(
@@ -123,6 +110,17 @@ class ModelBase(Immutable):
     @property
     def _kernel(self) -> Kernel:
         return self._declaration.kernel
+
+    @cached_property
+    def _ergodic(self) -> ErgodicDecomposition:
+        return ErgodicDecomposition(self._kernel, self._start)
+
+    @property
+    def _models(self) -> tuple[Self]:
+        return (self,)
+
+    def _chosen_engine(self) -> Engine[frozenset[int]]:
+        return first_to_accept(ENGINES, self)
 
     @cached_property
     def _index(self) -> StateIndex:
@@ -156,24 +154,8 @@ class ModelBase(Immutable):
 
     @cached_property
     def _evaluator(self) -> Evaluator:
-        return self._recorder or Evaluator(self._inexact, len(self._kernel.rows), self._kernel.assumed)
-
-    @cached_property
-    def _chain(self) -> Chain | None:
-        """The rates as an array, if this is a large Markov chain whose results are floats."""
-        is_numeric = self._inexact and self._recorder is None and not self._start_symbols
-        return self._kernel.chain if is_numeric else None
-
-    @cached_property
-    def _start_array(self) -> Floats:
-        start = np.zeros(len(self._kernel.rows))
-        start[list(self._start)] = list(map(float, self._start.values()))
-        return start
-
-    def _mask(self, states: Collection[int]) -> Mask:
-        mask = np.zeros(len(self._kernel.rows), bool)
-        mask[np.fromiter(states, np.intp)] = True
-        return mask
+        assumed = self._declaration.obstacle is None and self._kernel.assumed
+        return self._recorder or Evaluator(self._inexact, len(self.states), assumed)
 
     def _require_restarts(self, what: str, remedy: str) -> None:
         """Refuse something that only a process has whose every jump is a regeneration."""
@@ -184,8 +166,20 @@ class ModelBase(Immutable):
                 f"chain and the model has no {what}. {remedy}"
             )
 
-    def _failed_states(self, measure: str) -> frozenset[int]:
-        """Return the down states, without which `measure` has no meaning."""
+    def _side(self, up: bool, measure: str) -> frozenset[int]:
         if not self._down:
             raise ModelError(f"The model has no down states, so it has no {measure}. Declare them with down=[...].")
-        return self._down
+        return frozenset(range(len(self.states))) - self._down if up else self._down
+
+    def _several_states(self, states: Any, measure: str) -> frozenset[int]:
+        return self._index.several(states, measure)
+
+    def _one_state(self, state: Any, measure: str) -> int:
+        return self._index.one(state, measure)
+
+    def _require_down_start(self) -> None:
+        if working := [self.states[i] for i in self._start if i not in self._down]:
+            raise ModelError(
+                f"time_to_repair needs a start that is down, but the model may start in {listing(working)}. Use "
+                f"starting_in({self.down[0]!r}), or down_time() for the repairs of a long run."
+            )

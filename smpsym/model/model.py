@@ -19,14 +19,15 @@ from smpsym.declarations.rate_arrays import declare_rates
 from smpsym.engines.renewal.times import Holding, Sojourn
 from smpsym.kernels.classification import Classification, classify
 from smpsym.laws.law import Law
+from smpsym.measure import measure
 from smpsym.model import kernel_matrices as parts
+from smpsym.model.base import ModelBase
 from smpsym.model.display import model_markdown
 from smpsym.model.generator_lst import generator_matrix
-from smpsym.model.measures.late_life import BeforeFailureMeasures
-from smpsym.model.measures.long_run import LongRunMeasures
+from smpsym.model.measures import LongRunMeasures, LongRunStateMeasures, StateMeasures, TransientMeasures
 
 
-class Model(LongRunMeasures, BeforeFailureMeasures):
+class Model(ModelBase, TransientMeasures, StateMeasures, LongRunMeasures, LongRunStateMeasures):
     """A semi-Markov process with finitely many states, some of which are down.
 
     Make one with a ``from_`` constructor. Each takes `down`, the failed states or a predicate on
@@ -180,31 +181,6 @@ class Model(LongRunMeasures, BeforeFailureMeasures):
         """
         return cls._declared(declare_birth_death(births, deaths, states, variable), down, start)
 
-    @property
-    def start(self) -> dict[Hashable, sp.Expr]:
-        """The probability of each state that the process may start in.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> sm.Model.from_generator([[-1, 1], [0, 0]]).start
-        {0: 1}
-        """
-        finished = self._evaluator.finished if self._start_has_floats else sp.S
-        return {self.states[i]: finished(weight) for i, weight in self._start.items()}
-
-    @property
-    def parameters(self) -> tuple[sp.Symbol, ...]:
-        """The model's free symbols, sorted by name.
-
-        Examples
-        --------
-        >>> import sympy as sp, smpsym as sm
-        >>> sm.Model.from_clocks({0: {1: sm.Uniform(*sp.symbols("a b"))}}).parameters
-        (a, b)
-        """
-        return tuple(sorted(self._symbols, key=sp.default_sort_key))
-
     def kernel(self, variable: sp.Symbol | None = None) -> sp.Matrix:
         """Return Q(t): the probability that a stay in the row's state ends in the column's within t.
 
@@ -260,6 +236,7 @@ class Model(LongRunMeasures, BeforeFailureMeasures):
         self._require_restarts("matrix A(s)", "Use kernel_lst() for the global kernel.")
         return generator_matrix(self, output_variable(variable, self._variables.transform, self._symbols))
 
+    @measure("law", "sojourn time in {}")
     def sojourn(self, state: Any) -> Law:
         """Return the law of one stay in `state`, wherever it ends: the sum of that row of Q(t).
 
@@ -273,6 +250,7 @@ class Model(LongRunMeasures, BeforeFailureMeasures):
         """
         return Sojourn(self, self._index.one(state, "sojourn"))
 
+    @measure("law", "holding time of the jump {}")
     def holding(self, source: Any, target: Any) -> Law:
         """Return the law of a stay in `source`, given that it ends in `target`: Q[i, j](t) / p[i, j].
 

@@ -12,7 +12,7 @@ from sympy.core.function import AppliedUndef
 
 from smpsym.algebra.expressions.numbers import exact
 from smpsym.curves.curve import Curve
-from smpsym.errors import ModelError, SmpsymError, UnboundError, listing
+from smpsym.errors import ModelError, SmpsymError, UnboundError, UnknownParameterError, listing
 from smpsym.laws.substitution import Substitution
 from smpsym.model.requests import Measure, measure_of, needs_symbols
 
@@ -70,8 +70,8 @@ class Pointwise:
             return self._on_symbols(model)
         try:
             return self._of(fixed)
-        except ModelError as error:
-            if isinstance(self.measure, str) or "subs is given" not in str(error):
+        except UnknownParameterError as error:
+            if isinstance(self.measure, str):
                 raise
             try:  # the function gives some parameter a value of its own
                 return self._on_symbols(model)

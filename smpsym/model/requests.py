@@ -14,9 +14,11 @@ from smpsym.algebra.expressions.numbers import exact, is_inexact
 from smpsym.algebra.linear.evaluator import Recorder
 from smpsym.algebra.linear.program import Node, needed
 from smpsym.curves.curve import Curve
+from smpsym.engines.protocol import Declared
 from smpsym.errors import ModelError, SmpsymError, listing, suggestion
 from smpsym.laws.law import Law
-from smpsym.model.base import ModelBase
+from smpsym.measure import measures_of
+from smpsym.model.parametrised import Parametrised
 from smpsym.model.replaced_symbols import refuse_use_of_replaced_symbols
 
 Measure = str | Callable[[Any], Any]
@@ -37,9 +39,9 @@ class Scalar:
     inexact: bool
 
 
-def models_in(owner: Any) -> tuple[Any, ...]:
+def models_in(owner: object) -> tuple[Declared, ...]:
     """Return the models that a measure's owner is made of: itself, a system's components, or none."""
-    return (owner,) if isinstance(owner, ModelBase) else getattr(owner, "_models", ())
+    return owner._models if isinstance(owner, Parametrised) else ()
 
 
 def measure_of(model: Any, measure: Measure) -> Any:
@@ -92,19 +94,9 @@ def _remedy(model: Any, name: str, names: list[str]) -> str:
     )
 
 
-def measure_names(kind: type) -> list[str]:
-    """Return the members of a class that give a curve or a scalar and take no argument."""
-    names = []
-    for name in dir(kind):
-        member = inspect.getattr_static(kind, name)
-        function = member.fget if isinstance(member, property) else member
-        if name.startswith("_") or not inspect.isfunction(function):
-            continue
-        signature = inspect.signature(function)
-        needs = sum(item.default is item.empty for item in signature.parameters.values())
-        if needs == 1 and signature.return_annotation in ("Curve", "sp.Expr", Curve, sp.Expr):
-            names.append(name)
-    return names
+def measure_names(owner: type) -> list[str]:
+    """Return the measures of a class that give a curve or a scalar and take no argument."""
+    return [name for name, info in measures_of(owner).items() if info.is_nameable]
 
 
 def resolve(model: Any, measure: Measure, recorder: Recorder | None = None) -> Scalar | Curve:
@@ -113,13 +105,15 @@ def resolve(model: Any, measure: Measure, recorder: Recorder | None = None) -> S
     The measure sees a stand-in whose scalars are symbols, so no long formula is ever written. One that
     looks inside them, to differentiate, substitute or compare, sees the model's own formulas.
     """
-    if not hasattr(model, "_evaluator"):
+    if not isinstance(model, Parametrised | Law):
         raise ModelError(f"A measure needs a model or a law first, not {model!r}.")
     own = model._evaluator
     recorder = replace(recorder or Recorder(), inexact=own.inexact, unknowns=own.unknowns)
     # A law has no stand-in, and gives its formulas.
-    stands_in = hasattr(model, "_with") and (isinstance(measure, str) or _only_combines(model, measure))
-    result = measure_of(model._with(_recorder=recorder) if stands_in else model, measure)
+    if isinstance(model, Parametrised) and (isinstance(measure, str) or _only_combines(model, measure)):
+        result = measure_of(model._with(_recorder=recorder), measure)
+    else:
+        result = measure_of(model, measure)
     if isinstance(result, Curve):
         return measure_of(model, measure)
     formula = exact(result, "The value of a measure")
@@ -154,7 +148,7 @@ def needs_symbols(model: Any, measure: Measure, fixed: Any = None) -> bool:
 
     Given `fixed`, the model with values in it, a function that needs both the symbols and the values is refused.
     """
-    if isinstance(measure, str) or not hasattr(model, "_with"):
+    if isinstance(measure, str) or not isinstance(model, Parametrised):
         return False
     try:
         return _leaves_a_mark(model, measure)

@@ -2,8 +2,11 @@
 
 import importlib
 import sys
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any
+
+from smpsym.storage.recipes_0_1 import FUNCTIONS
 
 MOVED = {
     "algebra.arithmetic": "algebra.linear.arithmetic",
@@ -84,7 +87,6 @@ MOVED = {
     "inversion.renewal.smoothing": "inversion.time_grid.smoothing",
     "inversion.renewal.spreading": "inversion.time_grid.nonuniform_fft",
     "inversion.resonance": "inversion.bromwich.resonance",
-    "model.before_failure": "model.measures.late_life",
     "model.birth_death": "declarations.birth_death",
     "model.characteristic": "engines.renewal.quasi_stationary.characteristic",
     "model.classes": "kernels.classification",
@@ -159,7 +161,9 @@ RENAMED = {
     "algebra.computed.Handle": "algebra.expressions.computed.ProcedureAtom",
     "algebra.constants.Nested": "algebra.expressions.deep_constants.DeepConstant",
     "algebra.numbers.Kept": "algebra.expressions.numbers.UnevaluatedFraction",
-    "model.interval.Interval": "engines.renewal.interval_reliability.IntervalReliability",
+    "model.interval.Interval": "storage.classes_0_1.Interval",
+    "model.spells.Spell": "engines.renewal.up_down_times.UpOrDownTime",
+    "model.times.Passage": "storage.classes_0_1.Passage",
     "model.racers.Racer": "kernels.transitions.Transition",
     "model.regimes.Ending": "kernels.ergodic.ErgodicClass",
     "model.regimes.Fate": "kernels.ergodic.ErgodicDecomposition",
@@ -177,8 +181,22 @@ class _StandIn(ModuleType):
         if name.startswith("__"):
             raise AttributeError(name)
         old = self.__name__.removeprefix("smpsym.")
+        if f"{old}.{name}" in FUNCTIONS:
+            return FUNCTIONS[f"{old}.{name}"]
         module, _, new = RENAMED.get(f"{old}.{name}", f"{MOVED[old]}.{name}").rpartition(".")
         return getattr(importlib.import_module(f"smpsym.{module}"), new)
+
+
+def retired_names(module: str) -> Callable[[str], Any]:
+    """Return the `__getattr__` of a module that is still there, but without some functions that pickles name."""
+
+    def retired(name: str) -> Any:
+        try:
+            return FUNCTIONS[f"{module.removeprefix('smpsym.')}.{name}"]
+        except KeyError:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}") from None
+
+    return retired
 
 
 def install_stand_ins() -> None:

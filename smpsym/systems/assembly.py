@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -15,9 +15,9 @@ from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import ModelError
 from smpsym.inversion.function import Solution
 from smpsym.laws.general import General
-from smpsym.laws.law import Immutable
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
+from smpsym.model.parametrised import Parametrised
 from smpsym.systems.component import Component
 from smpsym.systems.decision_diagram import Diagram, GradeRange
 from smpsym.systems.formulas import expanded
@@ -64,47 +64,16 @@ class Assembly:
         return replace(self, components=tuple(map(changed.__getitem__, self.components)))
 
 
-class Assembled(Immutable):
+class Assembled(Parametrised):
     """A system or one of its levels, as the owner of curves and of measures."""
 
     _assembly: Assembly
-    # A stand-in for a user's measure function has a `Recorder` here.
-    _recorder: Evaluator | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_assembly": self._assembly}
 
-    def _with(self, **changes: Any) -> Self:
-        variant = object.__new__(type(self))
-        variant.__dict__.update(self.__getstate__() | {"_recorder": self._recorder} | changes)
-        return variant
-
-    def subs(self, values: Mapping[Any, Any]) -> Self:
-        """Return the same with values for symbols, or laws for `General` ones, in every component.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> pair = sm.System([sm.General("life")] * 2, max)
-        >>> pair.subs({"life": sm.Uniform(0, 3)}).at_level(1).mttf()
-        2
-        """
-        return self._substituted(Substitution.of(values, self._symbols, self._generals))
-
     def _substituted(self, substitution: Substitution) -> Self:
         return self._with(_assembly=self._assembly.substituted(substitution))
-
-    @property
-    def parameters(self) -> tuple[sp.Symbol, ...]:
-        """The components' free symbols, sorted by name.
-
-        Examples
-        --------
-        >>> import sympy as sp, smpsym as sm
-        >>> sm.System(sp.symbols("p q"), min).parameters
-        (p, q)
-        """
-        return tuple(sorted(self._symbols, key=sp.default_sort_key))
 
     @cached_property
     def _models(self) -> tuple[Model, ...]:

@@ -55,11 +55,11 @@ class Component:
     @property
     def lasting(self) -> int:
         """The best grade that the component may have in the long run."""
-        return max(self.grades[i] for ending in self.model._fate.endings for i in ending.members)
+        return max(self.grades[i] for ending in self.model._ergodic.endings for i in ending.members)
 
     def life(self, grade: int) -> Law:
         """Return the law of the time until the component is first below a grade."""
-        return self.model._passage(self.between(0, grade))
+        return self.model._engine.passage(self.between(0, grade))
 
     def curve(self, low: int, high: int) -> Solution:
         """Return the probability of a grade in range(low, high), from an equation of its own."""
@@ -88,7 +88,7 @@ class Component:
     def timetables(self) -> list[list[tuple[int, int, sp.Expr]]]:
         """The jumps (source, target, duration) of each closed class in which all durations are point masses."""
         rows, found = self.model._kernel.rows, []
-        for ending in self.model._fate.endings:
+        for ending in self.model._ergodic.endings:
             exits = {(i, j): _atoms(measure) for i in ending.members for j, measure in rows[i].exits.items()}
             if not ending.at_rest and all(exits.values()):
                 found.append([(*move, time) for move, times in exits.items() for time in times])

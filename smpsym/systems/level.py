@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
-from smpsym.curves.curve import Curve
+from smpsym.curves.curve import Curve, Recipe
 from smpsym.errors import ModelError, listing
 from smpsym.inversion.function import TimeFunction
-from smpsym.laws.law import Law
+from smpsym.measure import measure
+from smpsym.model.measures import LongRunMeasures, TransientMeasures
 from smpsym.systems import long_run as steady
 from smpsym.systems.assembly import Assembled
 from smpsym.systems.curves import Chance
 from smpsym.systems.decision_diagram import ALWAYS
-from smpsym.systems.life import Life
+from smpsym.systems.engine import IndependenceEngine
 from smpsym.systems.structure import position_of
 
 
-class Level(Assembled):
+class Level(Assembled, TransientMeasures, LongRunMeasures):
     """A system that counts as up while it is at one level or above. `System.at_level` gives it.
 
     It has a `Model`'s names for the same measures, and stands for a model in `lambdify`, `sweep`,
@@ -67,158 +68,20 @@ class Level(Assembled):
                 "mean_up_time(), or declare the joint process with Model.from_rule."
             )
 
-    @property
-    def availability(self) -> Curve:
-        r"""The curve A(t): the probability of this level or above at t.
+    def _chosen_engine(self) -> IndependenceEngine:
+        return IndependenceEngine(self)
 
-        .. math:: A(t) = \sum_{x:\ \varphi(x) \ge k}\ \prod_c P(X_c(t) = x_c)
+    def _side(self, up: bool, measure: str) -> int:
+        return self._up if up else self._down
 
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> unit = sm.Model.from_clocks({1: {0: sm.Exponential(1)}, 0: {1: sm.Exponential(9)}})
-        >>> round(sm.System([unit, unit], max).at_level(1).availability(100), 9)
-        0.99
-        """
-        return chance_curve(self, self._up, "Availability", relative=False)
+    def _require_curve(self, measure: str) -> None:
+        if measure in ("reliability", "unreliability", "hazard"):
+            self._require_no_repair(measure)
 
-    @property
-    def unavailability(self) -> Curve:
-        """The curve 1 - A(t), summed over the failed states, so that a small value keeps its digits.
+    def _chance_function(self, event: int) -> TimeFunction:
+        return Chance(self._assembly, event)
 
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> unit = sm.Model.from_clocks({1: {0: sm.Exponential(1e-12)}, 0: {1: sm.Exponential(1)}})
-        >>> f"{sm.System([unit, unit], max).at_level(1).unavailability(100):.6e}"
-        '1.000000e-24'
-        """
-        return chance_curve(self, self._down, "Unavailability")
-
-    @property
-    def reliability(self) -> Curve:
-        """The curve R(t): the probability of no fall below this level up to t. It is refused under repair.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> sm.System([sm.Exponential(1)] * 3, sum).at_level(2).reliability.formula()
-        3*exp(-2*t) - 2*exp(-3*t)
-        """
-        return self._life_curve("_survival_function", "Reliability")
-
-    @property
-    def unreliability(self) -> Curve:
-        """The curve 1 - R(t), summed over the failed states, so that a small value keeps its digits.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> f"{sm.System([sm.Exponential(1e-10)] * 3, max).at_level(1).unreliability(1):.6e}"
-        '1.000000e-30'
-        """
-        return self._life_curve("_cdf_function", "Unreliability")
-
-    @property
-    def hazard(self) -> Curve:
-        """The curve -R'(t)/R(t): the rate of falling below this level at t, given no fall before.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> round(sm.System([sm.Exponential(1), sm.Weibull(2, scale=1)], min).at_level(1).hazard(3), 9)
-        7.0
-        """
-        return self._life_curve("_hazard_function", "Hazard", probability=False)
-
-    def _life_curve(self, function: str, label: str, probability: bool = True) -> Curve:
-        self._require_no_repair(label.lower())
-        return Curve(self, partial(_of_life, function), label, probability=probability, relative=probability)
-
-    def time_to_failure(self) -> Law:
-        """Return the law of the time until the system is first below this level. It is refused under repair.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> sm.System([sm.Exponential(1)] * 2, max).at_level(1).time_to_failure().variance()
-        5/4
-        """
-        return Life(self)
-
-    def mttf(self) -> sp.Expr:
-        """Return the mean time to failure, the integral of R(t); a float, by quadrature, where R has no short formula.
-
-        Examples
-        --------
-        >>> import sympy as sp, smpsym as sm
-        >>> sm.System([sm.Exponential(sp.Symbol("lam"))] * 3, sum).at_level(2).mttf()
-        5/(6*lam)
-        """
-        return self.time_to_failure().mean()
-
-    def steady_availability(self) -> sp.Expr:
-        """Return the long-run fraction of time at this level or above.
-
-        Examples
-        --------
-        >>> import sympy as sp, smpsym as sm
-        >>> sm.System(sp.symbols("p q"), min).at_level(1).steady_availability()
-        p*q
-        """
-        return steady.probabilities(self, [self._up])[0]
-
-    def steady_unavailability(self) -> sp.Expr:
-        """Return the long-run fraction of time below this level. A small value keeps its digits.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> sm.System([0.999] * 8, max).at_level(1).steady_unavailability()
-        1.00000000000000e-24
-        """
-        return steady.probabilities(self, [self._down])[0]
-
-    def failure_frequency(self) -> sp.Expr:
-        r"""Return the long-run number of falls below this level per unit time.
-
-        .. math:: f = \sum_c \sum_r f_{cr} I_{cr}
-
-        Here component c falls below its state r at the rate f_cr, and I_cr is `steady_importance`.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> unit = sm.Model.from_clocks({1: {0: sm.Uniform(0, 6)}, 0: {1: sm.Fixed(1)}})
-        >>> sm.System([unit, unit], max).at_level(1).failure_frequency()
-        1/8
-        """
-        return steady.failure_frequency(self, self._up)
-
-    def mean_up_time(self) -> sp.Expr:
-        """Return the long-run mean time from regaining this level to falling below it, A/f.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> unit = sm.Model.from_clocks({1: {0: sm.Uniform(0, 6)}, 0: {1: sm.Fixed(1)}})
-        >>> sm.System([unit, unit], max).at_level(1).mean_up_time()
-        15/2
-        """
-        return steady.mean_spell(self, self._up, self._up)
-
-    def mean_down_time(self) -> sp.Expr:
-        """Return the long-run mean time from falling below this level to regaining it, (1 - A)/f.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> unit = sm.Model.from_clocks({1: {0: sm.Uniform(0, 6)}, 0: {1: sm.Fixed(1)}})
-        >>> sm.System([unit, unit], max).at_level(1).mean_down_time()
-        1/2
-        """
-        return steady.mean_spell(self, self._up, self._down)
-
+    @measure("curve", "Birnbaum importance")
     def importance(self, component: Hashable, *, state: int | None = None) -> Curve:
         """Return the curve of Birnbaum's importance: the probability that the others make a component decisive.
 
@@ -233,6 +96,7 @@ class Level(Assembled):
         """
         return chance_curve(self, self._decisive(component, state), f"Importance of {component}")
 
+    @measure("scalar", "long-run Birnbaum importance")
     def steady_importance(self, component: Hashable, *, state: int | None = None) -> sp.Expr:
         """Return Birnbaum's `importance` in the long run.
 
@@ -284,14 +148,6 @@ class Level(Assembled):
         ]
 
 
-def chance_curve(owner: Assembled, event: int, label: str, relative: bool = True) -> Curve:
+def chance_curve(owner: Assembled, event: int, label: str) -> Curve:
     """Return the curve of an event's probability."""
-    return Curve(owner, partial(_chance, event), label, probability=True, relative=relative)
-
-
-def _chance(event: int, owner: Assembled) -> TimeFunction:
-    return Chance(owner._assembly, event)
-
-
-def _of_life(function: str, level: Level) -> TimeFunction:
-    return getattr(Life(level), function)()
+    return Curve(owner, Recipe("chance", (event,)), label, probability=True, relative=True)

@@ -15,17 +15,14 @@ import sympy as sp
 from smpsym.algebra.expressions.computed import Computed
 from smpsym.algebra.expressions.numbers import UnevaluatedFraction, exact
 from smpsym.algebra.expressions.short_forms import size, subtracts
-from smpsym.algebra.expressions.variables import Variables
-from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.algebra.piecewise.signals import signal_of
 from smpsym.algebra.piecewise.source import Side, Source
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.transform import laplace
+from smpsym.engines.model_law import ModelLaw
 from smpsym.errors import AccuracyWarning, ModelError, NoClosedFormError, listing
 from smpsym.inversion.estimate import Tolerance
 from smpsym.inversion.function import TimeFunction
-from smpsym.laws.general import General
-from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.numerics.arrays import TINY, Floats
 from smpsym.numerics.signals.signal import Signal
@@ -43,11 +40,8 @@ _ALLOWED_ERROR = 1e-8
 _JUST_BEFORE = 1 - 1e-13
 
 
-class Life(Law):
+class Life(ModelLaw):
     """Its one argument is the level."""
-
-    def __init__(self, level: Level) -> None:
-        self._hold(level, inexact=level._evaluator.inexact)
 
     def _check(self) -> None:
         self._level._require_no_repair("time to failure")
@@ -55,25 +49,6 @@ class Life(Law):
     @property
     def _level(self) -> Level:
         return self._arguments[0]
-
-    @cached_property
-    def _symbols(self) -> frozenset[sp.Symbol]:
-        return self._level._symbols
-
-    @cached_property
-    def _generals(self) -> frozenset[General]:
-        return self._level._generals
-
-    @cached_property
-    def _variables(self) -> Variables:
-        return self._level._variables
-
-    @cached_property
-    def _evaluator(self) -> Evaluator:
-        return self._level._evaluator
-
-    def _substituted(self, substitution: Substitution) -> Law:
-        return Life(self._level._substituted(substitution))
 
     @property
     def _is_in_floats(self) -> bool:

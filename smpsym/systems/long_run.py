@@ -25,7 +25,7 @@ class LongRun:
 
     def __init__(self, assembly: Assembly, arithmetic: Arithmetic) -> None:
         self._assembly, self._arithmetic = assembly, arithmetic
-        self._regimes = cache(lambda component: component.model._fate.regimes(arithmetic))
+        self._regimes = cache(lambda component: component.model._ergodic.regimes(arithmetic))
         self.share = cache(self._share)
 
     def _share(self, band: GradeRange) -> Value | None:
@@ -78,7 +78,7 @@ def mean_spell(owner: Assembled, up: int, side: int) -> sp.Expr:
     """Return the time for which the event `side` holds, per end of the event `up`."""
     assembly = owner._assembly
     _refuse_lockstep(assembly, [up], lambda component: bool(component.timetables))
-    if split := _those(assembly, [up], lambda component: len(component.model._fate.endings) > 1):
+    if split := _those(assembly, [up], lambda component: len(component.model._ergodic.endings) > 1):
         raise ModelError(
             f"The components {listing(split)} can each end up in several ways, so the system has no one mean "
             "up time or down time. Use steady_availability() and failure_frequency()."

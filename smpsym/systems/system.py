@@ -10,9 +10,11 @@ import sympy as sp
 
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, TooLargeError, listing
+from smpsym.inversion.function import TimeFunction
 from smpsym.systems import long_run as steady
 from smpsym.systems.assembly import Assembled, Assembly
 from smpsym.systems.component import Component, read_component
+from smpsym.systems.curves import Chance
 from smpsym.systems.level import Level, chance_curve
 from smpsym.systems.structure import read_structure
 
@@ -110,6 +112,9 @@ class System(Assembled):
             raise ModelError(f"The system has no level {unknown[0]!r}. Its levels are {listing(self.levels)}.")
         logic = self._assembly.logic
         return chance_curve(self, logic.diagram.at_least(1, list(map(logic.at_level, wanted))), "Probability")
+
+    def _chance_function(self, event: int) -> TimeFunction:
+        return Chance(self._assembly, event)
 
     def steady_state(self) -> dict[int, sp.Expr]:
         r"""Return the long-run fraction of time at each level, from those of the components' states.

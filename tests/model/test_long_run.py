@@ -48,7 +48,7 @@ def test_availability_is_the_share_of_the_mean_up_time(chain):
 @given(phase_type_models(ring=True))
 def test_a_state_is_entered_once_per_mean_return_time(chain):
     model = chain.model
-    (regime,) = model._fate.regimes(RationalArithmetic(rounding=False))
+    (regime,) = model._ergodic.regimes(RationalArithmetic(rounding=False))
     for state, rate in regime.visit_rates().items():
         assert R(str(rate)) == 1 / model.return_time(state).mean()
         assert model.jump_steady_state()[state] == 1 / model.embedded_chain().return_time(state).mean()

@@ -1,7 +1,9 @@
 """The one door through which a calculation becomes SymPy results."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import sympy as sp
 
@@ -14,6 +16,7 @@ from smpsym.algebra.linear.forms import shortest
 from smpsym.algebra.linear.in_arrays import ArrayFloats, ArrayWideFloats
 from smpsym.algebra.linear.program import Node
 from smpsym.algebra.piecewise.integral import quickly_evaluated
+from smpsym.measure import MeasureInfo
 from smpsym.numerics.garbage import collector_paused
 
 # Up to here a model with floats is solved in fractions, so that a variance keeps its digits.
@@ -97,6 +100,10 @@ class Recorder(Evaluator):
 
     def expression(self, value: sp.Expr) -> sp.Expr:
         return value if value is sp.oo else self._symbol_for(self.arithmetic.lift(value))
+
+    def answer(self, owner: Any, info: MeasureInfo, arguments: list[Any], work: Callable[[], Any]) -> Any:
+        """Return the result of a measure that the stand-in, or one of its laws, is asked for."""
+        return work()
 
     def _symbol_for(self, node: Node) -> sp.Expr:
         if node.leaf is not None and node.leaf.is_Atom:

@@ -8,11 +8,13 @@ import numpy as np
 import sympy as sp
 
 from smpsym.algebra.linear.equation import Equation
-from smpsym.curves.curve import Curve
+from smpsym.curves.curve import Curve, Recipe
 from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance
 from smpsym.inversion.function import Solution, TimeFunction
 from smpsym.laws.law import Law
+from smpsym.measure import measure
 from smpsym.numerics.arrays import EPS, Floats
+from smpsym.storage.release_0_1 import retired_names
 
 # Past this exponent the bound underflows, so no smaller relative error in it is ever needed.
 _LARGEST_EXPONENT = 750
@@ -26,6 +28,7 @@ class RandomRateLaw(Law):
         raise NotImplementedError
 
     @property
+    @measure("curve", "Jensen bound")
     def jensen_bound(self) -> Curve:
         r"""The survival function under the mean failure rate, which lies below the true one at every t.
 
@@ -38,11 +41,10 @@ class RandomRateLaw(Law):
         >>> sm.lifetime(load, failure_rates={"busy": 1}).jensen_bound.formula()
         exp(-t + 1 - exp(-t))
         """
-        return Curve(self, _bound_of, "Jensen bound", probability=True)
+        return Curve(self, Recipe("jensen_bound"), "Jensen bound", probability=True)
 
-
-def _bound_of(law: RandomRateLaw) -> TimeFunction:
-    return _Decay(Solution(law._mean_exposure()))
+    def _jensen_bound_function(self) -> TimeFunction:
+        return _Decay(Solution(self._mean_exposure()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,3 +73,6 @@ def _decayed(exponent: Estimate | Outcome) -> Estimate:
         values = np.exp(-exponent.values)
         errors = np.exp(exponent.errors - exponent.values) * -np.expm1(-exponent.errors) + EPS * values
     return Estimate(values, np.nan_to_num(errors, nan=np.inf, posinf=np.inf))
+
+
+__getattr__ = retired_names(__name__)

@@ -14,7 +14,7 @@ from smpsym.algebra.linear.elimination import Value, total
 from smpsym.algebra.linear.equation import Equation
 from smpsym.analysis.lifetimes.bound import RandomRateLaw
 from smpsym.analysis.lifetimes.exposed import ExposedDeclaration, declare_exposed
-from smpsym.engines.renewal.times import ModelLaw
+from smpsym.engines.model_law import ModelLaw
 from smpsym.errors import ModelError, listing
 from smpsym.kernels.ergodic import ErgodicDecomposition
 from smpsym.laws.absorption import AbsorptionLaw

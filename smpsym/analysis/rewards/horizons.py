@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -20,11 +19,10 @@ from smpsym.analysis.rewards.joint_distribution import JointDistribution, TimeWi
 from smpsym.analysis.rewards.laws import MomentsAtAPoint, RewardLaw
 from smpsym.analysis.rewards.reward_time import SPENT, in_reward_time
 from smpsym.analysis.rewards.until import total_until
-from smpsym.curves.curve import Curve
+from smpsym.curves.curve import Curve, Recipe
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.inversion.distribution import Distribution
 from smpsym.inversion.estimate import Tolerance
-from smpsym.inversion.function import TimeFunction
 from smpsym.kernels.kernel import Kernel
 from smpsym.kernels.states import States
 from smpsym.laws.absorption import AbsorptionLaw
@@ -58,7 +56,7 @@ class TotalAt(MomentsAtAPoint, LevelLaw):
         return reward._accrual()
 
     def _finished_moment(self, order: int) -> sp.Expr:
-        return self._read(type(self._reward)._mean_function, "Mean") if order == 1 else super()._finished_moment(order)
+        return self._read(Recipe("mean"), "Mean") if order == 1 else super()._finished_moment(order)
 
     @cached_property
     def _distribution(self) -> Distribution:
@@ -127,7 +125,7 @@ class TimeToLevel(MomentsAtAPoint, LevelLaw):
         whole = distribution_of(total_until(self._reward, frozenset()))
         return float(whole.values(np.array([float_of(self._argument)]), "<", Tolerance(1e-10, 1e-300)).values[0])
 
-    def _read(self, recipe: Callable[[Reward], TimeFunction], label: str) -> sp.Expr:
+    def _read(self, recipe: Recipe, label: str) -> sp.Expr:
         accrual = self._reward._accrual()
         may_end_at_once = not accrual.impulses and all(isinstance(row, MarkovRow) for row in accrual.rows)
         if (may_end_at_once and SPENT in self._accrual_of(self._reward).reached) or self._never > 0:

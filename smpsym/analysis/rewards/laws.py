@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,14 +17,13 @@ from smpsym.algebra.linear.evaluator import Evaluator, Recorder
 from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.analysis.rewards.accrual import Accrual
 from smpsym.analysis.rewards.earnings import Impulse
-from smpsym.analysis.rewards.in_time import Variance, moment_function
-from smpsym.curves.curve import Curve
+from smpsym.curves.curve import Curve, Recipe
 from smpsym.errors import NoClosedFormError, TooLargeError
 from smpsym.inversion.distribution import ROUNDING
-from smpsym.inversion.function import TimeFunction
 from smpsym.laws.general import General
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
+from smpsym.storage.release_0_1 import retired_names
 
 if TYPE_CHECKING:
     from smpsym.analysis.rewards.reward import Reward
@@ -93,12 +92,12 @@ class MomentsAtAPoint(RewardLaw):
         return exact(self._finished_moment(order), "A moment")
 
     def _finished_moment(self, order: int) -> sp.Expr:
-        return self._read(partial(_moment_of, self._accrual_of, order), "Moment")
+        return self._read(Recipe("accrued_moment", (self._accrual_of, order)), "Moment")
 
-    def variance(self) -> sp.Expr:
-        return self._read(partial(_variance_of, self._accrual_of), "Variance")
+    def _variance(self) -> sp.Expr:
+        return self._read(Recipe("accrued_variance", (self._accrual_of,)), "Variance")
 
-    def _read(self, recipe: Callable[[Reward], TimeFunction], label: str) -> sp.Expr:
+    def _read(self, recipe: Recipe, label: str) -> sp.Expr:
         """Return a curve at the argument: by its formula if that is wanted and there is one, else numerically."""
         reward, curve = self._reward, Curve(self._reward, recipe, label, relative=True)
         is_numeric = not (self._symbols or self._generals)
@@ -115,14 +114,6 @@ class MomentsAtAPoint(RewardLaw):
         if is_numeric:
             return sp.Float(value(float_of(self._argument)), FLOAT_DIGITS)
         return Computed.by(value, self._argument, *symbols)
-
-
-def _moment_of(accrual_of: Callable[[Reward], Accrual[Impulse]], order: int, reward: Reward) -> TimeFunction:
-    return moment_function(accrual_of(reward), order)
-
-
-def _variance_of(accrual_of: Callable[[Reward], Accrual[Impulse]], reward: Reward) -> TimeFunction:
-    return Variance(accrual_of(reward))
 
 
 def _from_the_left(formula: sp.Expr) -> sp.Expr:
@@ -150,3 +141,6 @@ class _CurveValue:
             nearer, further = curve(point * (1 - ROUNDING * np.array([10, 20])))
             return float(2 * nearer - further)
         return float(curve(point))
+
+
+__getattr__ = retired_names(__name__)

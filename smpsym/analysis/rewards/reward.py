@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
-from operator import methodcaller
 from typing import Any, Literal
 
 import sympy as sp
@@ -13,28 +12,30 @@ import sympy as sp
 from smpsym.algebra.expressions.numbers import is_inexact, shown
 from smpsym.algebra.expressions.variables import Variables
 from smpsym.algebra.linear.equation import Equation
-from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.algebra.linear.evaluator import Evaluator, Recorder
 from smpsym.algebra.linear.transformed import transform_of
 from smpsym.analysis.rewards.accrual import Accrual, accrual_of
-from smpsym.analysis.rewards.earnings import Amount, Earnings, Unbounded
+from smpsym.analysis.rewards.earnings import Amount, Earnings, Impulse, Unbounded
 from smpsym.analysis.rewards.horizons import normal_at, normal_to_level, time_to_level, total_at
-from smpsym.analysis.rewards.in_time import Variance
+from smpsym.analysis.rewards.in_time import Variance, moment_function
 from smpsym.analysis.rewards.long_run import mean_rate, variance_rate
 from smpsym.analysis.rewards.reading import Impulses, Rates, amount, read_impulses, read_rates
 from smpsym.analysis.rewards.until import total_until
-from smpsym.curves.curve import Curve
+from smpsym.curves.curve import Curve, Recipe
 from smpsym.errors import ModelError
 from smpsym.inversion.function import Solution, TimeFunction
 from smpsym.laws.checks import parameter
 from smpsym.laws.general import General
-from smpsym.laws.law import Immutable, Law
+from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
+from smpsym.measure import measure
 from smpsym.model.model import Model
+from smpsym.model.parametrised import Parametrised
 
 _MAX_PARTS_SHOWN = 8
 
 
-class Reward(Immutable):
+class Reward(Parametrised):
     r"""What a model's process earns: `rates` per unit time in states, and `impulses` at once on jumps.
 
     .. math:: Y(t) = \int_0^t r_{X(u)}\,du + \sum_{\text{jumps } i \to j \text{ up to } t} b_{ij}
@@ -69,7 +70,7 @@ class Reward(Immutable):
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("_model", "_rates", "_impulses", "_has_floats")}
 
-    def _with(self, _recorder: Evaluator | None = None, **changes: Any) -> Reward:
+    def _with(self, _recorder: Recorder | None = None, **changes: Any) -> Reward:
         """Return a variant; with a recorder, the stand-in that a measure of the reward itself is given."""
         if _recorder is not None:
             changes["_model"] = self._model._with(_recorder=_recorder)
@@ -105,6 +106,10 @@ class Reward(Immutable):
         return self._model._generals.union(*(law._generals for law in self._laws))
 
     @property
+    def _models(self) -> tuple[Model]:
+        return (self._model,)
+
+    @property
     def _variables(self) -> Variables:
         return self._model._variables
 
@@ -137,18 +142,6 @@ class Reward(Immutable):
     def _for_moments(self, stops: Collection[int] = ()) -> Accrual[Amount]:
         return accrual_of(self._model._kernel, self._model._start, self._earnings, stops)
 
-    def subs(self, values: Mapping[Any, Any]) -> Reward:
-        """Return the reward with values for symbols, or laws for `General` ones, in the model and in the amounts.
-
-        Examples
-        --------
-        >>> import sympy as sp, smpsym as sm
-        >>> model = sm.Model.from_generator([[-1, 1], [3, -3]])
-        >>> sm.Reward(model, rates={0: sp.Symbol("price")}).subs({"price": 8}).rate()
-        6
-        """
-        return self._substituted(Substitution.of(values, self._symbols, self._generals))
-
     def _substituted(self, substitution: Substitution) -> Reward:
         def changed(value: sp.Expr | Law) -> Any:
             if isinstance(value, Law):
@@ -162,6 +155,7 @@ class Reward(Immutable):
             _has_floats=self._has_floats or substitution.brings_floats(self._amount_symbols),
         )
 
+    @measure("scalar", "long-run reward rate")
     def rate(self) -> sp.Expr:
         r"""Return the long-run earnings per unit time.
 
@@ -177,8 +171,9 @@ class Reward(Immutable):
         >>> sm.Reward(model, rates={0: 8}, impulses={(0, 1): -2}).rate()
         9/2
         """
-        return mean_rate(self._model._fate, self._earnings, self._evaluator)
+        return mean_rate(self._model._ergodic, self._earnings, self._evaluator)
 
+    @measure("scalar", "variance rate of the reward")
     def variance_rate(self) -> sp.Expr:
         r"""Return the limit of Var Y(t)/t; infinite if the process may end up in classes with different rates.
 
@@ -193,8 +188,9 @@ class Reward(Immutable):
         >>> sm.occupation(sm.Model.from_generator([[-lam, lam], [mu, -mu]]), 0).variance_rate()
         2*lam*mu/(lam + mu)**3
         """
-        return variance_rate(self._model._fate, self._for_moments(), self._evaluator)
+        return variance_rate(self._model._ergodic, self._for_moments(), self._evaluator)
 
+    @measure("scalar", "discounted total")
     def discounted(self, rate: Any) -> sp.Expr:
         r"""Return the mean of all future earnings, each discounted continuously at a positive `rate`.
 
@@ -219,6 +215,7 @@ class Reward(Immutable):
         return self._given(rate)._evaluator.result(lambda arithmetic: [transform_of(flow, arithmetic, z)])
 
     @property
+    @measure("curve", "expected total")
     def expected_total(self) -> Curve:
         """The curve E Y(t): the mean earnings up to and including t.
 
@@ -228,12 +225,13 @@ class Reward(Immutable):
         >>> sm.occupation(sm.Model.from_generator([[-1, 1], [1, -1]]), 0).expected_total.formula()
         t/2 + 1/4 - exp(-2*t)/4
         """
-        return Curve(self, methodcaller("_mean_function"), "Expected total")
+        return Curve(self, Recipe("mean"), "Expected total")
 
     def _mean_function(self) -> TimeFunction:
         return Solution(replace(self._flow(), integrations=1))
 
     @property
+    @measure("curve", "variance of the total")
     def variance_of_total(self) -> Curve:
         """The curve Var Y(t). It is found about the mean, so it keeps its digits however late t is.
 
@@ -244,10 +242,16 @@ class Reward(Immutable):
         >>> sm.visits(model, "up").variance_of_total.formula()
         3*t
         """
-        return Curve(self, methodcaller("_variance_function"), "Variance of the total", relative=True)
+        return Curve(self, Recipe("variance"), "Variance of the total", relative=True)
 
     def _variance_function(self) -> TimeFunction:
         return Variance(self._accrual())
+
+    def _accrued_moment_function(self, accrual_of: Callable[[Reward], Accrual[Impulse]], order: int) -> TimeFunction:
+        return moment_function(accrual_of(self), order)
+
+    def _accrued_variance_function(self, accrual_of: Callable[[Reward], Accrual[Impulse]]) -> TimeFunction:
+        return Variance(accrual_of(self))
 
     def until(self, states: Any) -> Law:
         """Return the law of the total until the process first is in one of `states`, that jump's impulse included.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -13,14 +13,12 @@ from smpsym.algebra.linear.arithmetic import Arithmetic
 from smpsym.algebra.linear.elimination import Value, total
 from smpsym.algebra.linear.equation import AnyRow, Equation
 from smpsym.algebra.piecewise.transform import laplace
+from smpsym.engines.protocol import Declared
 from smpsym.errors import ModelError
 from smpsym.kernels.ergodic import ErgodicClass, Key, StationaryRegime, summed
 from smpsym.kernels.kernel import Counted, Kernel, Move
 from smpsym.kernels.regenerative.kernel import RegenerativeKernel
 from smpsym.kernels.states import States
-
-if TYPE_CHECKING:
-    from smpsym.model.measures.long_run import LongRunMeasures
 
 
 class Entry(NamedTuple):
@@ -34,14 +32,14 @@ class Entry(NamedTuple):
 class Entries:
     """The counted moves of a long run, pooled over the endings that have them. `what` names the times that follow."""
 
-    model: LongRunMeasures
+    model: Declared
     counted: Counted
     what: str
 
     @cached_property
     def endings(self) -> list[ErgodicClass]:
         """The endings in which counted moves go on for ever."""
-        return [ending for ending in self.model._fate.endings if any(map(self._moves, self._periods([ending])))]
+        return [ending for ending in self.model._ergodic.endings if any(map(self._moves, self._periods([ending])))]
 
     @staticmethod
     def _periods(endings: Iterable[ErgodicClass]) -> list[int]:
@@ -53,7 +51,7 @@ class Entries:
         return [move for move in moves if self.counted(*move)]
 
     def regimes(self, arithmetic: Arithmetic) -> list[StationaryRegime]:
-        return [regime for regime in self.model._fate.regimes(arithmetic) if regime.ending in self.endings]
+        return [regime for regime in self.model._ergodic.regimes(arithmetic) if regime.ending in self.endings]
 
     def pooled(self, regimes: list[StationaryRegime], amounts: list[Value | None]) -> Value | None:
         """Add up amounts per cycle, on a scale that all the regimes share."""

@@ -3,43 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from smpsym.algebra.linear.arithmetic import Arithmetic, Infinite
 from smpsym.algebra.linear.elimination import Value, total
+from smpsym.engines.protocol import Declared
 from smpsym.errors import ModelError
 from smpsym.kernels.ergodic import StationaryRegime, summed
 
-if TYPE_CHECKING:
-    from smpsym.model.measures.long_run import LongRunMeasures
 
-
-def averaged(model: LongRunMeasures, part: Callable[[StationaryRegime], Value | None]) -> sp.Expr:
+def averaged(model: Declared, part: Callable[[StationaryRegime], Value | None]) -> sp.Expr:
     """Return the sum over the regimes of a part that already holds the regime's probability."""
 
     def compute(arithmetic: Arithmetic) -> list[Value]:
-        value = total(map(part, model._fate.regimes(arithmetic)))
+        value = total(map(part, model._ergodic.regimes(arithmetic)))
         return [arithmetic.lift(sp.S.Zero) if value is None else value]
 
     return _results(model, compute)[0]
 
 
-def by_state(
-    model: LongRunMeasures, parts: Callable[[StationaryRegime], Mapping[int, Value]]
-) -> dict[Hashable, sp.Expr]:
+def by_state(model: Declared, parts: Callable[[StationaryRegime], Mapping[int, Value]]) -> dict[Hashable, sp.Expr]:
     """Return `averaged` for every state at once."""
     states = model._kernel.states
 
     def compute(arithmetic: Arithmetic) -> list[Value]:
-        values = summed(item for regime in model._fate.regimes(arithmetic) for item in parts(regime).items())
+        values = summed(item for regime in model._ergodic.regimes(arithmetic) for item in parts(regime).items())
         return [values.get(i, arithmetic.lift(sp.S.Zero)) for i in range(len(states))]
 
     return dict(zip(states, _results(model, compute), strict=True))
 
 
-def _results(model: LongRunMeasures, compute: Callable[[Arithmetic], list[Value]]) -> list[sp.Expr]:
+def _results(model: Declared, compute: Callable[[Arithmetic], list[Value]]) -> list[sp.Expr]:
     try:
         return model._evaluator.results(compute)
     except Infinite:

@@ -2,64 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from smpsym.algebra.expressions.variables import Variables
-from smpsym.algebra.linear.elimination import Value
 from smpsym.algebra.linear.equation import AnyRow, Equation
-from smpsym.algebra.linear.evaluator import Evaluator
-from smpsym.algebra.linear.in_arrays import sympy_floats
 from smpsym.algebra.piecewise.calculus import tail, tidied, total_mass
 from smpsym.algebra.piecewise.terms import Terms
-from smpsym.engines.floats.chain_solution import ChainSolution
+from smpsym.engines.model_law import ModelLaw
 from smpsym.engines.renewal.entries import Entries
 from smpsym.errors import ModelError
-from smpsym.inversion.function import Solution
 from smpsym.laws.absorption import AbsorptionLaw
-from smpsym.laws.general import General
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
-
-if TYPE_CHECKING:
-    from smpsym.model.model import Model
-    from smpsym.numerics.markov.chain import FirstEntry
-
-
-class ModelLaw(Law):
-    """A law derived from a model, which is its first argument."""
-
-    def __init__(self, model: Model, *arguments: Any) -> None:
-        self._hold(model, *arguments, inexact=model._inexact)
-
-    @property
-    def _model(self) -> Model:
-        return self._arguments[0]
-
-    @cached_property
-    def _symbols(self) -> frozenset[sp.Symbol]:
-        return self._model._symbols
-
-    @cached_property
-    def _generals(self) -> frozenset[General]:
-        return self._model._generals
-
-    @cached_property
-    def _variables(self) -> Variables:
-        return self._model._variables
-
-    @cached_property
-    def _evaluator(self) -> Evaluator:
-        return self._model._evaluator
-
-    def _substituted(self, substitution: Substitution) -> Law:
-        return type(self)(self._model._substituted(substitution), *self._arguments[1:])
-
-    def _label(self, position: int) -> str:
-        return repr(self._model.states[self._arguments[position]])
 
 
 class Passage(ModelLaw, AbsorptionLaw):
@@ -69,35 +24,9 @@ class Passage(ModelLaw, AbsorptionLaw):
     def _equation(self) -> Equation:
         return self._model._kernel.until(self._model._start, self._arguments[1])
 
-    @cached_property
-    def _in_arrays(self) -> FirstEntry | None:
-        model, targets = self._arguments
-        return None if model._chain is None else model._chain.first_entry(model._start_array, model._mask(targets))
-
-    def _from_moments(self, highest: int, combine: Callable[[dict[int, Value]], Value]) -> sp.Expr:
-        if self._in_arrays is None:
-            return super()._from_moments(highest, combine)
-        if not self._in_arrays.is_certain:
-            return sp.oo
-        return combine(dict(enumerate(sympy_floats(self._in_arrays.moments(highest)), start=1)))
-
-    def _probability_of_ending(self) -> sp.Expr:
-        if self._in_arrays is None:
-            return super()._probability_of_ending()
-        return sympy_floats(self._in_arrays.probability())[0]
-
-    def _survival_function(self) -> Solution:
-        return self._function(super()._survival_function, lambda entry: entry.before)
-
-    def _cdf_function(self) -> Solution:
-        return self._function(super()._cdf_function, lambda entry: entry.targets)
-
-    def _pdf_function(self) -> Solution:
-        return self._function(super()._pdf_function, lambda entry: entry.chain.rates_into(entry.targets) * entry.before)
-
-    def _function(self, written: Callable[[], Solution], weights: Callable[[FirstEntry], Any]) -> Solution:
-        entry = self._in_arrays
-        return written() if entry is None else ChainSolution(entry.transient(weights(entry)), written)
+    def _substituted(self, substitution: Substitution) -> Law:
+        # With values in it, the model may have another engine.
+        return self._model._substituted(substitution)._engine.passage(self._arguments[1])
 
     def __repr__(self) -> str:
         return f"<first passage to {[self._model.states[i] for i in sorted(self._arguments[1])[:12]]}>"
@@ -108,6 +37,9 @@ class FromEntry(ModelLaw):
 
     def _check(self) -> None:
         _ = self._entries
+
+    def _label(self, position: int) -> str:
+        return repr(self._model.states[self._arguments[position]])
 
     @cached_property
     def _entries(self) -> Entries | None:

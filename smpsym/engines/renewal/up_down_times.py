@@ -5,28 +5,28 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from smpsym.algebra.linear.arithmetic import Arithmetic, Infinite
 from smpsym.algebra.linear.elimination import Value
 from smpsym.algebra.linear.equation import Equation
+from smpsym.engines.model_law import ModelLaw
+from smpsym.engines.protocol import Declared
 from smpsym.engines.renewal.entries import Entries
 from smpsym.engines.renewal.long_run import failures
-from smpsym.engines.renewal.times import ModelLaw
+from smpsym.engines.renewal.repairs import with_repairs_diverted
 from smpsym.errors import ModelError, listing
+from smpsym.kernels.kernel import ABSORBING, Kernel
+from smpsym.kernels.states import States
 from smpsym.laws.absorption import AbsorptionLaw
-
-if TYPE_CHECKING:
-    from smpsym.model.measures.long_run import LongRunMeasures
 
 
 @dataclass(frozen=True, eq=False)
-class Spells:
+class Periods:
     """The unbroken stays in the up states, or in the down states, pooled over the endings that have them."""
 
-    model: LongRunMeasures
+    model: Declared
     up: bool
 
     @property
@@ -46,12 +46,12 @@ class Spells:
 
     @cached_property
     def _lasting(self) -> list[Hashable]:
-        """A state of each ending in which a spell never ends."""
-        firsts = (ending.members[0] for ending in self.model._fate.endings if ending not in self._entries.endings)
+        """A state of each ending in which a period never ends."""
+        firsts = (ending.members[0] for ending in self.model._ergodic.endings if ending not in self._entries.endings)
         return [self.model._kernel.states[i] for i in firsts if i in self._inside]
 
     def require(self) -> None:
-        """Refuse a model whose long run does not consist of such spells."""
+        """Refuse a model whose long run does not consist of such periods."""
         side = self._side
         if self._lasting:
             raise ModelError(
@@ -65,9 +65,6 @@ class Spells:
             )
 
     def mean(self) -> sp.Expr:
-        run = self.model._long_run_in_arrays
-        if run and run.endings == 1 and not (frequency := self.model.failure_frequency()).is_zero:
-            return self.model._share(self._inside) / frequency
         if self._lasting and not self._entries.endings:
             return sp.oo
         self.require()
@@ -86,26 +83,53 @@ class Spells:
             return sp.oo
 
     def equation(self) -> Equation:
-        """Return the equation of one spell, from a typical beginning."""
+        """Return the equation of one period, from a typical beginning."""
         return self._entries.until(self.model._side(not self.up, f"{self._side} time"))
 
+    def cycle_equation(self) -> Equation:
+        """Return the equation of an up period and the down period after it: from one repair to the next."""
+        kernel = self.model._kernel
+        rows, detours = with_repairs_diverted(kernel, self.model._down, "cycle time")
+        diverted = Kernel(
+            States([*kernel.states, *(kernel.states[j] for j in detours)]), rows + [ABSORBING] * len(detours)
+        )
+        start = {entry.state: share for entry, share in self._entries.shares.items()}
+        return diverted.until(start, set(detours.values()))
 
-class Spell(ModelLaw, AbsorptionLaw):
-    """Arguments: the model, and whether the spell is up."""
+
+class UpOrDownTime(ModelLaw, AbsorptionLaw):
+    """Arguments: the model, and whether the period is up."""
 
     def _check(self) -> None:
-        self._spells.require()
+        self._periods.require()
 
     @cached_property
-    def _spells(self) -> Spells:
-        return Spells(*self._arguments)
+    def _periods(self) -> Periods:
+        return Periods(*self._arguments)
 
     @cached_property
     def _equation(self) -> Equation:
-        return self._spells.equation()
+        return self._periods.equation()
 
     def _finished_moment(self, order: int) -> sp.Expr:
-        return self._spells.mean() if order == 1 else super()._finished_moment(order)
+        if order == 1:
+            return self._model._engine.mean_up_or_down_time(self._arguments[1])
+        return super()._finished_moment(order)
 
     def __repr__(self) -> str:
-        return f"<{self._spells._side} time>"
+        return f"<{self._periods._side} time>"
+
+
+class CycleTime(ModelLaw, AbsorptionLaw):
+    """Its one argument is the model."""
+
+    def _check(self) -> None:
+        Periods(self._model, up=False).require()
+        Periods(self._model, up=True).require()
+
+    @cached_property
+    def _equation(self) -> Equation:
+        return Periods(self._model, up=True).cycle_equation()
+
+    def __repr__(self) -> str:
+        return "<cycle time>"

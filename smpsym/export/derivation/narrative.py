@@ -19,7 +19,7 @@ from smpsym.export.derivation.sheet import Sheet
 from smpsym.export.derivation.simplification import polished
 from smpsym.export.derivation.solving import write_solution
 from smpsym.export.derivation.systems import Solve
-from smpsym.export.derivation.topics import Topic, announcing_model, combined_topic, curve_topic
+from smpsym.export.derivation.topics import Topic, combined_topic, curve_topic, quotient_topics
 from smpsym.export.derivation.tracing import Outcome, Tracer
 from smpsym.inversion.function import Quotient, TimeFunction
 from smpsym.model.requests import Measure, resolve
@@ -65,7 +65,7 @@ class Narrative:
     def _traced(self, measure: Measure) -> _Section:
         tracer = self._tracer
         known = len(tracer.events)
-        result = resolve(announcing_model(self._model, tracer), measure, tracer.recorder)
+        result = resolve(self._model, measure, tracer.recorder)
         if isinstance(result, Curve):
             return self._traced_curve(result)
         for event in reversed(tracer.events):
@@ -77,13 +77,11 @@ class Narrative:
         return _Section(topic, [tracer.outcome(result.formula, topic)])
 
     def _traced_curve(self, curve: Curve) -> _Section:
-        topic, function, notation = curve_topic(curve._label), curve._function, self._sheet.notation
+        topic, function, notation = curve_topic(curve), curve._function, self._sheet.notation
         family = notation.family(topic.letters, indices=0)
         if not isinstance(function, Quotient):
             return _Section(topic, [self._transform(function, topic, family)], curve, family)
-        labels = ("Density", "Survival") if curve._label == "Hazard" else ("Numerator", "Denominator")
-        topics = [curve_topic(label) for label in labels]
-        parts = zip((function.numerator, function.denominator), topics, strict=True)
+        parts = zip((function.numerator, function.denominator), quotient_topics(curve), strict=True)
         results = [self._transform(part, item, notation.family(item.letters, indices=0)) for part, item in parts]
         return _Section(topic, results, curve, family)
 

@@ -23,7 +23,9 @@ from smpsym.errors import ModelError
 from smpsym.export.derivation.entries import Entries, SystemRoles
 from smpsym.export.derivation.notation import Notation, Typeset, subscript_latex
 from smpsym.export.derivation.systems import Matrix, Solve
-from smpsym.export.derivation.topics import Topic
+from smpsym.export.derivation.topics import Topic, topic_of
+from smpsym.laws.law import Law
+from smpsym.measure import MeasureInfo
 
 if TYPE_CHECKING:
     from smpsym.model.model import Model
@@ -44,7 +46,11 @@ class Outcome:
 class _Recorder(Recorder):
     """Also keeps the calculation behind each result, from which its explicit formula can be had."""
 
+    arithmetic: Tracer = field(kw_only=True)
     sources: dict[sp.Expr, Computation] = field(default_factory=dict)
+
+    def answer(self, owner: Any, info: MeasureInfo, arguments: list[Any], work: Callable[[], Any]) -> Any:
+        return self.arithmetic.answer(owner, info, arguments, work)
 
     def results(self, compute: Computation) -> list[sp.Expr]:
         values = super().results(compute)
@@ -72,6 +78,7 @@ class Tracer(ProgramArithmetic, NamingArithmetic):
         self.topic: Topic | None = None
         self._roles: SystemRoles | None = None
         self._matrices: dict[object, Matrix] = {}
+        self._law_titles: dict[Law, str] = {}
         self._by_state: dict[tuple[str, sp.Tuple], dict[Any, sp.Expr]] = {}
 
     def roles(self, equation: Equation, z: sp.Expr) -> SystemRoles:
@@ -125,10 +132,24 @@ class Tracer(ProgramArithmetic, NamingArithmetic):
         solves = (event for event in self.events if isinstance(event, Solve) and event.matrix.z.has(S))
         return formula.has(S, *(unknown for solve in solves for unknown in solve.unknowns.values()))
 
-    def is_listening(self, owner: Any) -> bool:
-        return self.topic is None and isinstance(owner._evaluator, _Recorder)
+    def answer(self, owner: Any, info: MeasureInfo, arguments: list[Any], work: Callable[[], Any]) -> Any:
+        """Return a measure with symbols in the place of its scalars, unless it is only a step of another."""
+        if self.topic is not None or info.kind == "curve":
+            return work()
+        topic = topic_of(info)
+        if not isinstance(owner, Law):
+            title = topic.title.replace("{}", self.states_in(arguments) or "{}")
+            result = self._announced(replace(topic, title=title), work)
+            if info.kind == "law":
+                self._law_titles[result] = topic.title.replace("{}", self.states_in(arguments))
+            return result
+        if owner not in self._law_titles:
+            return work()
+        order = arguments[0] if info.name == "moment" else 0
+        title = topic.title.replace("{order}", str(order)).replace("{}", self._law_titles[owner])
+        return self._announced(replace(topic, title=title, order=order), work)
 
-    def announced(self, topic: Topic, work: Callable[[], Any]) -> Any:
+    def _announced(self, topic: Topic, work: Callable[[], Any]) -> Any:
         self.topic = topic
         try:
             result = work()

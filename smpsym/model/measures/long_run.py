@@ -1,76 +1,19 @@
-"""A model's measures of the long run, and of its up and down periods."""
+"""The measures of being up or down in the long run."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from functools import cached_property
-from typing import TYPE_CHECKING, cast
-
 import sympy as sp
 
-from smpsym.algebra.linear.in_arrays import sympy_floats
-from smpsym.curves.curve import Curve
-from smpsym.engines.renewal import long_run as steady
-from smpsym.engines.renewal.up_down_times import Spell, Spells
-from smpsym.errors import ModelError, listing
+from smpsym.curves.curve import Curve, Recipe
+from smpsym.engines.protocol import StateSet
 from smpsym.inversion.function import TimeFunction
-from smpsym.kernels.ergodic import ErgodicDecomposition, StationaryRegime
 from smpsym.laws.law import Law
-from smpsym.model.measures.transient import TransientMeasures
-
-if TYPE_CHECKING:
-    from smpsym.model.model import Model
-    from smpsym.numerics.markov.chain import LongRun
+from smpsym.measure import measure
+from smpsym.model.process import Process
 
 
-class LongRunMeasures(TransientMeasures):
-    @cached_property
-    def _fate(self) -> ErgodicDecomposition:
-        return ErgodicDecomposition(self._kernel, self._start)
-
-    @cached_property
-    def _long_run_in_arrays(self) -> LongRun | None:
-        return None if self._chain is None else self._chain.long_run(self._start_array)
-
-    def _share(self, states: frozenset[int]) -> sp.Expr:
-        if run := self._long_run_in_arrays:
-            return sympy_floats(run.share(self._mask(states)))[0]
-        return steady.averaged(self, lambda regime: regime.share(states))
-
-    def steady_state(self) -> dict[Hashable, sp.Expr]:
-        r"""Return the long-run fraction of time in each state, from the model's start.
-
-        .. math:: \pi_i = \frac{\nu_i m_i}{\sum_j \nu_j m_j}
-
-        Here nu is the stationary law of the jump chain and m holds the mean sojourn times. Each closed
-        class counts with the probability of reaching it. This is the limit of `probability`, if it has one.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> clocks = {"up": {"down": sm.Uniform(0, 6)}, "down": {"up": sm.Fixed(1)}}
-        >>> sm.Model.from_clocks(clocks).steady_state()
-        {'up': 3/4, 'down': 1/4}
-        """
-        if run := self._long_run_in_arrays:
-            return dict(zip(self._kernel.states, sympy_floats(run.shares), strict=True))
-        return steady.by_state(self, StationaryRegime.shares)
-
-    def jump_steady_state(self) -> dict[Hashable, sp.Expr]:
-        r"""Return the long-run fraction of the jumps that enter each state, from the model's start.
-
-        .. math:: \nu = \nu P, \qquad \sum_i \nu_i = 1
-
-        A state that is never left counts as jumping to itself.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> sm.Model.from_generator([[-1, 1], [9, -9]]).jump_steady_state()
-        {0: 1/2, 1: 1/2}
-        """
-        return steady.by_state(self, steady.jump_shares)
-
+class LongRunMeasures(Process[StateSet]):
+    @measure("scalar", "long-run availability", "A")
     def steady_availability(self) -> sp.Expr:
         r"""Return the long-run fraction of time in the up states U.
 
@@ -84,8 +27,9 @@ class LongRunMeasures(TransientMeasures):
         >>> sm.Model.from_clocks(clocks, down=["down"]).steady_availability()
         mu/(2*lam + mu)
         """
-        return self._share(self._side(True, "availability"))
+        return self._engine.time_share(self._side(True, "availability"))
 
+    @measure("scalar", "long-run unavailability", "U")
     def steady_unavailability(self) -> sp.Expr:
         """Return 1 - A, summed over the down states, so that a small value keeps its digits.
 
@@ -95,8 +39,9 @@ class LongRunMeasures(TransientMeasures):
         >>> sm.Model.from_generator([[-1e-20, 1e-20], [1, -1]], down=[1]).steady_unavailability()
         1.00000000000000e-20
         """
-        return self._share(self._side(False, "unavailability"))
+        return self._engine.time_share(self._failed_states("unavailability"))
 
+    @measure("scalar", "long-run failure frequency", "f omega")
     def failure_frequency(self) -> sp.Expr:
         r"""Return the long-run number of jumps from the up states U to the down states D per unit time.
 
@@ -108,11 +53,10 @@ class LongRunMeasures(TransientMeasures):
         >>> sm.Model.from_generator([[-1, 1], [9, -9]], down=[1]).failure_frequency()
         9/10
         """
-        down = self._failed_states("failure frequency")
-        if run := self._long_run_in_arrays:
-            return sympy_floats(run.frequency(self._mask(down)))[0]
-        return steady.averaged(self, lambda regime: regime.per_time(steady.failures(down, regime)))
+        self._failed_states("failure frequency")
+        return self._engine.failure_frequency()
 
+    @measure("scalar", "mean up time", "MUT")
     def mean_up_time(self) -> sp.Expr:
         """Return the long-run mean time from a repair to the next failure, A/f; infinite if failures cease.
 
@@ -123,8 +67,10 @@ class LongRunMeasures(TransientMeasures):
         >>> pair.mean_up_time(), pair.mttf()
         (7/2, 4)
         """
-        return Spells(self, up=True).mean()
+        self._failed_states("up time")
+        return self._engine.mean_up_or_down_time(up=True)
 
+    @measure("scalar", "mean down time", "MDT")
     def mean_down_time(self) -> sp.Expr:
         """Return the MTTR, the long-run mean time from a failure to its repair: (1 - A)/f; infinite if repairs cease.
 
@@ -134,8 +80,10 @@ class LongRunMeasures(TransientMeasures):
         >>> sm.Model.from_generator([[-1, 1], [9, -9]], down=[1]).mean_down_time()
         1/9
         """
-        return Spells(self, up=False).mean()
+        self._failed_states("down time")
+        return self._engine.mean_up_or_down_time(up=False)
 
+    @measure("law", "up time")
     def up_time(self) -> Law:
         r"""Return the law of an up period in the long run: the passage to the down states D after a repair.
 
@@ -147,8 +95,10 @@ class LongRunMeasures(TransientMeasures):
         >>> sm.Model.from_generator([[-1, 1], [9, -9]], down=[1]).up_time().lst()
         1/(s + 1)
         """
-        return Spell(cast("Model", self), True)
+        self._failed_states("up time")
+        return self._engine.up_or_down_time(up=True)
 
+    @measure("law", "down time")
     def down_time(self) -> Law:
         r"""Return the law of a down period in the long run: the passage to the up states U after a failure.
 
@@ -160,26 +110,24 @@ class LongRunMeasures(TransientMeasures):
         >>> sm.Model.from_generator([[-1, 1], [9, -9]], down=[1]).down_time().variance()
         1/81
         """
-        return Spell(cast("Model", self), False)
+        self._failed_states("down time")
+        return self._engine.up_or_down_time(up=False)
 
-    def time_to_repair(self) -> Law:
-        """Return the law of the first passage to the up states, from a start that is down.
+    @measure("law", "cycle time")
+    def cycle_time(self) -> Law:
+        """Return the law of an up period of the long run plus the down period after it. Its mean is 1/f.
 
         Examples
         --------
         >>> import smpsym as sm
-        >>> sm.Model.from_generator([[-1, 1], [9, -9]], down=[1], start=1).time_to_repair().mean()
-        1/9
+        >>> sm.Model.from_generator([[-1, 1], [9, -9]], down=[1]).cycle_time().lst()
+        9/((s + 1)*(s + 9))
         """
-        up, states = self._side(True, "time to repair"), self._kernel.states
-        if working := [states[i] for i in self._start if i in up]:
-            raise ModelError(
-                f"time_to_repair needs a start that is down, but the model may start in {listing(working)}. Use "
-                f"starting_in({states[min(self._down)]!r}), or down_time() for the repairs of a long run."
-            )
-        return self._passage(up)
+        self._failed_states("cycle time")
+        return self._engine.cycle_time()
 
     @property
+    @measure("curve", "maintainability", "M G")
     def maintainability(self) -> Curve:
         """The curve M(t): the probability that a down period of the long run ends within t.
 
@@ -189,8 +137,43 @@ class LongRunMeasures(TransientMeasures):
         >>> sm.Model.from_generator([[-1, 1], [9, -9]], down=[1]).maintainability.laplace()
         9/(s*(s + 9))
         """
-        return Curve(self, _maintainability, "Maintainability", probability=True, relative=True)
+        self._require_curve("maintainability")
+        return Curve(self, Recipe("maintainability"), "Maintainability", probability=True, relative=True)
 
+    def _maintainability_function(self) -> TimeFunction:
+        return self.down_time()._cdf_function()
 
-def _maintainability(model: LongRunMeasures) -> TimeFunction:
-    return model.down_time()._cdf_function()
+    @measure("scalar", "asymptotic failure rate", "Lambda rho")
+    def asymptotic_failure_rate(self) -> sp.Expr:
+        r"""Return the rate r at which the reliability dies out: the limit of -log R(t) / t, and of the hazard.
+
+        .. math:: \rho(\tilde q_U(-r)) = 1
+
+        Here rho is the spectral radius, and q the kernel among the up states. If the tail of one stay is
+        heavier, its rate is the answer. A root with no closed form is a float, or with symbols its equation.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Model.from_birth_death([2, 1], [1, None], down=[2]).asymptotic_failure_rate()
+        2 - sqrt(2)
+        """
+        self._failed_states("asymptotic_failure_rate")
+        return self._engine.asymptotic_failure_rate()
+
+    @measure("scalar", "asymptotic reliability factor")
+    def asymptotic_reliability_factor(self) -> sp.Expr:
+        r"""Return C in R(t) ~ C*exp(-r*t), where r is the `asymptotic_failure_rate`.
+
+        .. math:: C = \lim_{t \to \infty} e^{rt} R(t)
+
+        It is infinite or 0 where the tail has a further factor that grows or dies out, such as a power of t.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> sm.Model.from_birth_death([1, 3], [None, None], down=[2]).asymptotic_reliability_factor()
+        3/2
+        """
+        self._failed_states("asymptotic_reliability_factor")
+        return self._engine.asymptotic_reliability_factor()

@@ -1,63 +1,22 @@
-"""A model's measures of first passage and of finite time."""
+"""The measures of being up or down at finite times. Every kind of process has them."""
 
 from __future__ import annotations
 
-from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import sympy as sp
 
-from smpsym.curves.curve import Curve
-from smpsym.engines.floats.chain_solution import ChainSolution
-from smpsym.engines.renewal.interval_reliability import IntervalReliability
-from smpsym.engines.renewal.times import Passage, Return
-from smpsym.inversion.function import Quotient, Solution, TimeFunction
+from smpsym.curves.curve import Curve, Recipe
+from smpsym.engines.protocol import StateSet
+from smpsym.inversion.function import TimeFunction
 from smpsym.laws.law import Law
-from smpsym.model.base import ModelBase
+from smpsym.measure import measure
+from smpsym.model.measures.mission import Mission
+from smpsym.model.process import Process
 
-if TYPE_CHECKING:
-    from smpsym.model.model import Model
 
-
-class TransientMeasures(ModelBase):
-    def _passage(self, targets: frozenset[int]) -> Passage:
-        return Passage(cast("Model", self), targets)
-
-    def _side(self, up: bool, measure: str) -> frozenset[int]:
-        """Return the up states or the down states, for a measure that needs them declared."""
-        down = self._failed_states(measure)
-        return frozenset(range(len(self._kernel.rows))) - down if up else down
-
-    def first_passage(self, states: Any) -> Law:
-        r"""Return the law of the time until the process is first in one of `states`; 0 if it starts there.
-
-        .. math:: (I - \tilde q(s))\,\tilde\varphi(s) = \tilde b(s)
-
-        Here q is the kernel among the other states, and b its exits to the targets.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> model = sm.Model.from_clocks({"a": {"b": sm.Fixed(2)}, "b": {"c": sm.Exponential(3)}})
-        >>> model.first_passage("c").lst()
-        3*exp(-2*s)/(s + 3)
-        """
-        return self._passage(self._index.several(states, "first_passage"))
-
-    def return_time(self, state: Any) -> Law:
-        """Return the law of the time from one entry into `state` to the next, a jump to itself included.
-
-        If a `Clock` may be running on entry, it is the law over the entries of a long run.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> model = sm.Model.from_clocks({"a": {"b": sm.Fixed(2)}, "b": {"a": sm.Exponential(3)}})
-        >>> model.return_time("a").mean()
-        7/3
-        """
-        return Return(cast("Model", self), self._index.one(state, "return_time"))
-
+class TransientMeasures(Process[StateSet]):
+    @measure("law", "time to failure")
     def time_to_failure(self) -> Law:
         """Return the law of the first passage to the down states.
 
@@ -68,8 +27,9 @@ class TransientMeasures(ModelBase):
         >>> model.time_to_failure().std()
         2
         """
-        return self._passage(self._failed_states("time to failure"))
+        return self._engine.passage(self._failed_states("time to failure"))
 
+    @measure("scalar", "mean time to failure", "MTTF", unknown="tau T")
     def mttf(self) -> sp.Expr:
         r"""Return the mean time to failure; infinite if the process may never fail.
 
@@ -87,21 +47,22 @@ class TransientMeasures(ModelBase):
         """
         return self.time_to_failure().mean()
 
-    def hitting_probability(self, states: Any) -> sp.Expr:
-        r"""Return the probability that the process is ever in one of `states`.
-
-        .. math:: h_i = \sum_j p_{ij} h_j, \qquad h_i = 1 \text{ in the targets}
+    @measure("law", "time to repair")
+    def time_to_repair(self) -> Law:
+        """Return the law of the first passage to the up states, from a start that is down.
 
         Examples
         --------
         >>> import smpsym as sm
-        >>> model = sm.Model.from_clocks({"up": {"X": sm.Exponential(1), "Y": sm.Exponential(3)}})
-        >>> model.hitting_probability("X")
-        1/4
+        >>> sm.Model.from_generator([[-1, 1], [9, -9]], down=[1], start=1).time_to_repair().mean()
+        1/9
         """
-        return self._passage(self._index.several(states, "hitting_probability"))._probability_of_ending()
+        up = self._side(True, "time to repair")
+        self._require_down_start()
+        return self._engine.passage(up)
 
     @property
+    @measure("curve", "reliability", "R S")
     def reliability(self) -> Curve:
         """The curve R(t): the probability of no failure up to and including t.
 
@@ -111,9 +72,14 @@ class TransientMeasures(ModelBase):
         >>> sm.Model.from_clocks({"up": {"down": sm.Exponential(2)}}, down=["down"]).reliability.formula()
         exp(-2*t)
         """
-        return Curve(self, partial(_of_life, "_survival_function"), "Reliability", probability=True, relative=True)
+        self._require_curve("reliability")
+        return Curve(self, Recipe("reliability"), "Reliability", probability=True, relative=True)
+
+    def _reliability_function(self) -> TimeFunction:
+        return self.time_to_failure()._survival_function()
 
     @property
+    @measure("curve", "unreliability", "F G")
     def unreliability(self) -> Curve:
         """The curve 1 - R(t), from its own equation, so that a small value keeps its digits.
 
@@ -124,9 +90,14 @@ class TransientMeasures(ModelBase):
         >>> f"{model.unreliability(3):.9e}"
         '3.000000000e-20'
         """
-        return Curve(self, partial(_of_life, "_cdf_function"), "Unreliability", probability=True, relative=True)
+        self._require_curve("unreliability")
+        return Curve(self, Recipe("unreliability"), "Unreliability", probability=True, relative=True)
+
+    def _unreliability_function(self) -> TimeFunction:
+        return self.time_to_failure()._cdf_function()
 
     @property
+    @measure("curve", "hazard", "h r")
     def hazard(self) -> Curve:
         """The curve -R'(t)/R(t): the rate of failure at t, given none before.
 
@@ -137,38 +108,14 @@ class TransientMeasures(ModelBase):
         >>> round(model.hazard(3), 9)
         0.75
         """
-        return Curve(self, partial(_of_life, "_hazard_function"), "Hazard")
+        self._require_curve("hazard")
+        return Curve(self, Recipe("hazard"), "Hazard")
 
-    def probability(self, states: Any) -> Curve:
-        r"""Return the curve of the probability that the process is in one of `states` at t.
-
-        .. math:: \tilde P(s) = (I - \tilde q(s))^{-1} \tilde H(s)
-
-        Here H holds the survival functions of the sojourns in those states, and 0 for the others.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> sm.Model.from_generator([[-1, 1], [2, -2]]).probability(1).laplace()
-        1/(s*(s + 3))
-        """
-        recipe = partial(_presence, self._index.several(states, "probability"))
-        return Curve(self, recipe, "Probability", probability=True)
-
-    def probability_given_survival(self, states: Any) -> Curve:
-        """Return the curve of the probability of being in one of `states` at t, given no failure up to t.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> model = sm.Model.from_birth_death([1, 1], [None, None], down=[2])
-        >>> round(model.probability_given_survival(1)(3), 9)
-        0.75
-        """
-        recipe = partial(_given_survival, self._index.several(states, "probability_given_survival"))
-        return Curve(self, recipe, "Probability given survival", probability=True)
+    def _hazard_function(self) -> TimeFunction:
+        return self.time_to_failure()._hazard_function()
 
     @property
+    @measure("curve", "availability", "A P")
     def availability(self) -> Curve:
         """The curve A(t): the probability of being in an up state at t.
 
@@ -178,9 +125,15 @@ class TransientMeasures(ModelBase):
         >>> sm.Model.from_generator([[-1, 1], [2, -2]], down=[1]).availability.formula()
         2/3 + exp(-3*t)/3
         """
-        return Curve(self, partial(_service, True), "Availability", probability=True)
+        self._require_curve("availability")
+        return Curve(self, Recipe("availability"), "Availability", probability=True)
+
+    def _availability_function(self) -> TimeFunction:
+        up = self._side(True, "availability")
+        return self._engine.occupancy(up)
 
     @property
+    @measure("curve", "unavailability", "U P")
     def unavailability(self) -> Curve:
         """The curve 1 - A(t), from its own equation, so that a small value keeps its digits.
 
@@ -190,8 +143,14 @@ class TransientMeasures(ModelBase):
         >>> sm.Model.from_generator([[-1, 1], [2, -2]], down=[1]).unavailability.formula()
         1/3 - exp(-3*t)/3
         """
-        return Curve(self, partial(_service, False), "Unavailability", probability=True, relative=True)
+        self._require_curve("unavailability")
+        return Curve(self, Recipe("unavailability"), "Unavailability", probability=True, relative=True)
 
+    def _unavailability_function(self) -> TimeFunction:
+        down = self._failed_states("availability")
+        return self._engine.occupancy(down)
+
+    @measure("curve", "interval reliability")
     def interval_reliability(self, length: Any) -> Curve:
         r"""Return the curve in t of the probability of being up throughout [t, t + length].
 
@@ -205,35 +164,5 @@ class TransientMeasures(ModelBase):
         >>> sm.Model.from_generator([[-1, 1], [2, -2]], down=[1]).interval_reliability(3).laplace()
         (s + 2)*exp(-3)/(s*(s + 3))
         """
-        return Curve(
-            IntervalReliability.of(self, length),
-            IntervalReliability.function,
-            "Interval reliability",
-            probability=True,
-        )
-
-
-def _of_life(function: str, model: Any) -> TimeFunction:
-    """Return a function of the time to failure. Pickled curves refer to this by its module and name."""
-    return getattr(model.time_to_failure(), function)()
-
-
-def _presence(states: frozenset[int], model: ModelBase) -> TimeFunction:
-    def written() -> Solution:
-        return Solution(model._kernel.presence(model._start, dict.fromkeys(states, sp.S.One)))
-
-    if model._chain is None:
-        return written()
-    return ChainSolution(
-        model._chain.first_entry(model._start_array, model._mask(())).transient(model._mask(states)), written
-    )
-
-
-def _given_survival(states: frozenset[int], model: TransientMeasures) -> TimeFunction:
-    surviving = model.time_to_failure()._survival_function()
-    present = model._kernel.presence(model._start, dict.fromkeys(states, sp.S.One), avoiding=model._down)
-    return Quotient(Solution(present), surviving)
-
-
-def _service(up: bool, model: TransientMeasures) -> TimeFunction:
-    return _presence(model._side(up, "availability"), model)
+        self._require_curve("interval reliability")
+        return Curve(Mission.of(self, length), Recipe("interval_reliability"), "Interval reliability", probability=True)

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from functools import cached_property
-from operator import methodcaller
 from typing import Any, NamedTuple, NoReturn, Self
 
 import numpy as np
@@ -14,13 +13,15 @@ import sympy as sp
 from smpsym.algebra.expressions.numbers import is_inexact
 from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.algebra.piecewise.shapes import float_of
-from smpsym.curves.curve import Curve
+from smpsym.curves.curve import Curve, Recipe
 from smpsym.declarations.declaration import Declaration
+from smpsym.engines.protocol import Engine
 from smpsym.errors import ModelError, listing
-from smpsym.inversion.function import TimeFunction
 from smpsym.laws.checks import parameter
 from smpsym.laws.substitution import Substitution, require_values
+from smpsym.measure import measure
 from smpsym.model.base import ModelBase
+from smpsym.model.measures import StateMeasures, TransientMeasures
 from smpsym.model.model import Model
 from smpsym.numerics.arrays import Floats, Indices
 
@@ -52,23 +53,15 @@ class CalendarDeclaration(Declaration):
         """The same as the declaration of a `Model`, if nothing in it depends on the calendar."""
 
 
-class CalendarProcess(ModelBase):
+class CalendarProcess(ModelBase, TransientMeasures, StateMeasures):
     """A process that starts at a date. The time of its curves counts from that date."""
 
     _declaration: CalendarDeclaration
     _start_time: sp.Expr = sp.S.Zero
 
-    @classmethod
-    def _from_fields(cls, fields: Any) -> Self:
-        process = object.__new__(cls)
-        vars(process).update(fields)
-        fields["_declaration"].check()
-        process._check()
-        _ = process._start
-        return process
-
     def _check(self) -> None:
-        """Refuse what is wrong at the start time."""
+        self._declaration.check()
+        _ = self._start
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_start_time": self._start_time}
@@ -108,42 +101,29 @@ class CalendarProcess(ModelBase):
     def _require_numbers(self, purpose: str) -> None:
         require_values(purpose, self._symbols, self._generals)
 
-    def _occupancy(self, counted: frozenset[int], stops: frozenset[int]) -> TimeFunction:
-        """Return the probability of the `counted` states, if the process halts on entering one of `stops`."""
-        if self._plain is None:
-            return self._dated_occupancy(counted, stops)
-        if not stops:
-            return self._plain.probability([self.states[i] for i in counted])._function
-        return (self._plain.unreliability if counted == stops else self._plain.reliability)._function
+    def _chosen_engine(self) -> Engine[frozenset[int]]:
+        return self._dated_engine() if self._plain is None else self._plain._engine
 
-    def _dated_occupancy(self, counted: frozenset[int], stops: frozenset[int]) -> TimeFunction:
+    def _dated_engine(self) -> Engine[frozenset[int]]:
         raise NotImplementedError
+
+    def _require_curve(self, measure: str) -> None:
+        self._failed_states(measure)
+
+    def _probability_curve(self, states: frozenset[int]) -> Curve:
+        label = f"Probability of {listing((self.states[i] for i in sorted(states)), 4)}"
+        return Curve(self, Recipe("probability", (states,)), label, probability=True, relative=states == self._down)
 
     def _next_jumps(self, states: Indices, dates: Floats, generator: np.random.Generator) -> Jumps:
         """Draw the next jump from each of the states, given by number, that were entered at these calendar times."""
         raise NotImplementedError
-
-    def _curve(self, label: str, counted: frozenset[int], stops: frozenset[int] = frozenset()) -> Curve:
-        is_relative = bool(stops) or counted == self._down
-        return Curve(self, methodcaller("_occupancy", counted, stops), label, probability=True, relative=is_relative)
 
     def __repr__(self) -> str:
         unknown = f", in terms of {listing(symbol.name for symbol in self.parameters)}" if self.parameters else ""
         return f"<{type(self).__name__} with the states {listing(self.states)}{unknown}>"
 
     @property
-    def start(self) -> dict[Hashable, sp.Expr]:
-        """The probabilities of the states in which the process may start.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> sm.PeriodicChain([[-1, 1], [3, -3]], period=24).start
-        {0: 1}
-        """
-        return {self.states[i]: Evaluator(self._start_has_floats).finished(p) for i, p in self._start.items()}
-
-    @property
+    @measure("scalar", "start time")
     def start_time(self) -> sp.Expr:
         """The calendar time at which the process starts, and from which the time of its curves counts.
 
@@ -154,18 +134,6 @@ class CalendarProcess(ModelBase):
         6
         """
         return Evaluator(self._start_has_floats).finished(self._start_time)
-
-    @property
-    def parameters(self) -> tuple[sp.Symbol, ...]:
-        """The symbols that have no values yet, in the order of their names.
-
-        Examples
-        --------
-        >>> import sympy as sp, smpsym as sm
-        >>> sm.PeriodicChain([[-1, 1], [3, -3]], period=sp.Symbol("T")).parameters
-        (T,)
-        """
-        return tuple(sorted(self._symbols, key=lambda symbol: symbol.name))
 
     def starting_in(self, start: Any, *, at: Any = None) -> Self:
         """Return the process that enters `start`, a state or a dict of probabilities, at the calendar time `at`.
@@ -184,65 +152,3 @@ class CalendarProcess(ModelBase):
         given = self.start_time if at is None else at
         time = self._start_time if at is None else parameter(at, "The start time at=", "nonnegative")
         return self._with(_given_start=weights, _start_time=time, _start_has_floats=has_floats or is_inexact(given))
-
-    def probability(self, states: Any) -> Curve:
-        """Return the curve of the probability of being in a state, or in one of several, a time t after the start.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> round(sm.PeriodicChain([[-1, 1], [3, -3]], period=24).probability(1)(100), 9)
-        0.25
-        """
-        counted = self._index.several(states, "probability")
-        return self._curve(f"Probability of {listing((self.states[i] for i in sorted(counted)), 4)}", counted)
-
-    @property
-    def availability(self) -> Curve:
-        """The curve of the probability of being up a time t after the start.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> round(sm.PeriodicChain([[-1, 1], [3, -3]], period=24, down=[1]).availability(100), 9)
-        0.75
-        """
-        return self._curve("Availability", self._everywhere - self._failed_states("availability"))
-
-    @property
-    def unavailability(self) -> Curve:
-        """The curve 1 - `availability`, found with no subtraction, so that small values keep their digits.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> f"{sm.PeriodicChain([[-1e-20, 1e-20], [4, -4]], period=24, down=[1]).unavailability(100):.6e}"
-        '2.500000e-21'
-        """
-        return self._curve("Unavailability", self._failed_states("unavailability"))
-
-    @property
-    def reliability(self) -> Curve:
-        """The curve of the probability of staying up for a time t from the start.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> round(sm.PeriodicChain([[-1, 1], [3, -3]], period=24, down=[1]).reliability(1), 6)
-        0.367879
-        """
-        down = self._failed_states("reliability")
-        return self._curve("Reliability", self._everywhere - down, down)
-
-    @property
-    def unreliability(self) -> Curve:
-        """The curve 1 - `reliability`, found with no subtraction, so that small values keep their digits.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> f"{sm.PeriodicChain([[-1e-20, 1e-20], [4, -4]], period=24, down=[1]).unreliability(100):.6e}"
-        '1.000000e-18'
-        """
-        down = self._failed_states("unreliability")
-        return self._curve("Unreliability", down, down)

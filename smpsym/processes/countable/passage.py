@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from smpsym.algebra.piecewise.terms import Terms
-from smpsym.engines.renewal.times import ModelLaw
+from smpsym.engines.model_law import ModelLaw
 from smpsym.errors import NoClosedFormError
 from smpsym.inversion.estimate import Estimate
 from smpsym.inversion.function import Quotient, TimeFunction
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 class CountablePassage(ModelLaw):
     """The time until a target. Unless `counts_start`, a start in one is no arrival."""
 
-    def __init__(self, model: CountableModel, is_target: Predicate, *, counts_start: bool = True) -> None:
+    def __init__(self, model: CountableModel, is_target: Predicate, counts_start: bool = True) -> None:
         self._hold(model, is_target, counts_start, inexact=model._inexact)
 
     @cached_property
@@ -60,7 +60,7 @@ class CountablePassage(ModelLaw):
     def _finished_moment(self, order: int) -> sp.Expr:
         return self._settled("The mean" if order == 1 else f"Moment {order}", lambda law: law.moment(order))
 
-    def variance(self) -> sp.Expr:
+    def _variance(self) -> sp.Expr:
         return self._settled("The variance", lambda law: law.variance())
 
     def _probability_of_ending(self) -> sp.Expr:

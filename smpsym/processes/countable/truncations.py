@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,9 +15,9 @@ from smpsym.errors import ModelError
 from smpsym.kernels.states import States, require_hashable
 from smpsym.laws.families import Fixed
 from smpsym.laws.general import General
-from smpsym.laws.law import Immutable
 from smpsym.laws.substitution import Substitution, require_values
 from smpsym.model.model import Model
+from smpsym.model.process import Process
 from smpsym.processes.countable.exploration import BEYOND, FAILED, Exploration, Predicate, state_of
 from smpsym.processes.countable.growth import FIRST_TRUNCATION
 
@@ -33,6 +32,16 @@ class Among:
         return state in self.states
 
 
+@dataclass(frozen=True)
+class Outside:
+    """The opposite of a predicate."""
+
+    predicate: Predicate
+
+    def __call__(self, state: Any) -> bool:
+        return not self.predicate(state)
+
+
 def as_predicate(states: Any) -> Predicate:
     if callable(states):
         return states
@@ -40,7 +49,7 @@ def as_predicate(states: Any) -> Predicate:
     return Among(frozenset(states if is_several else [require_hashable(states)]))
 
 
-class Truncations(Immutable):
+class Truncations(Process[Predicate]):
     """Keeps the rule and what `subs` was given, and applies both to each truncation."""
 
     def __init__(self, start: Any, rule: Callable[[Any], Any], *, down: Any = None) -> None:
@@ -84,12 +93,7 @@ class Truncations(Immutable):
         return Evaluator(self._inexact)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_sample", "_finite_models")}
-
-    def _with(self, **changes: Any) -> Self:
-        variant = copy.copy(self)
-        vars(variant).update(changes)
-        return variant
+        return {name: getattr(self, name) for name in ("_start", "_rule", "_is_down", "_substitutions", "_killing")}
 
     def _substituted(self, substitution: Substitution) -> Self:
         variant = self._with(_substitutions=(*self._substitutions, substitution))
@@ -126,10 +130,20 @@ class Truncations(Immutable):
         # A truncated result is approximate anyway, and in floats it is much quicker.
         return model if found.is_whole else model._with(_start_has_floats=True)
 
-    def _failed_states(self, measure: str) -> Predicate:
+    def _side(self, up: bool, measure: str) -> Predicate:
         if self._is_down is None:
             raise ModelError(f"The model has no down states, so it has no {measure}. Declare them with down=.")
-        return self._is_down
+        return Outside(self._is_down) if up else self._is_down
+
+    def _several_states(self, states: Any, measure: str) -> Predicate:
+        return as_predicate(states)
+
+    def _one_state(self, state: Any, measure: str) -> Hashable:
+        return require_hashable(state)
+
+    def _require_curve(self, measure: str) -> None:
+        if measure in ("availability", "unavailability"):
+            self._failed_states("availability")
 
     def _long_run(self, size: int) -> tuple[dict[Hashable, sp.Expr], float | None]:
         """Return the shares on a truncation, and the weight of its far half and of the jumps out of it."""

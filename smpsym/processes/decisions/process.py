@@ -22,9 +22,9 @@ from smpsym.errors import ModelError, TooLargeError, listing, suggestion
 from smpsym.kernels.states import States
 from smpsym.laws.checks import parameter
 from smpsym.laws.general import General
-from smpsym.laws.law import Immutable
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
+from smpsym.model.parametrised import Substitutable
 from smpsym.processes.decisions.action import Action, Option
 from smpsym.processes.decisions.arithmetic import Doubles, Fractions
 from smpsym.processes.decisions.backward_induction import ahead, induction
@@ -36,7 +36,7 @@ from smpsym.processes.decisions.results import Policy, Strategy
 MAX_VALUES_AS_FORMULAS = 30
 
 
-class DecisionProcess(Immutable):
+class DecisionProcess(Substitutable):
     """A process in which an `Action` is chosen at each entry to a state, so as to earn the most.
 
     `actions` is {state: {name: Action}}. A state with no actions, or that is only a target, is never left
@@ -97,18 +97,6 @@ class DecisionProcess(Immutable):
         deciding = (menu for menu in self._menus if menu[0].state in self._deciding)
         return {menu[0].state: [option.name for option in menu] for menu in deciding}
 
-    @property
-    def parameters(self) -> tuple[sp.Symbol, ...]:
-        """The free symbols of the clocks, the rewards and the start, sorted by name.
-
-        Examples
-        --------
-        >>> import sympy as sp, smpsym as sm
-        >>> sm.DecisionProcess({0: {"stay": sm.Action({}, rate=sp.Symbol("r"))}}).parameters
-        (r,)
-        """
-        return tuple(sorted(self._symbols, key=sp.default_sort_key))
-
     @cached_property
     def _symbols(self) -> frozenset[sp.Symbol]:
         return self._frame._symbols.union(*(option.symbols for menu in self._menus for option in menu))
@@ -125,16 +113,8 @@ class DecisionProcess(Immutable):
     def _numbers(self) -> dict[Hashable, int]:
         return {state: i for i, state in enumerate(self.states)}
 
-    def subs(self, values: Mapping[Any, Any]) -> DecisionProcess:
-        """Return the process with values for symbols, or laws for `General` ones, keyed by object or name.
-
-        Examples
-        --------
-        >>> import sympy as sp, smpsym as sm
-        >>> sm.DecisionProcess({0: {"stay": sm.Action({}, rate=sp.Symbol("r"))}}).subs({"r": 2}).best_policy().gain
-        2
-        """
-        substitution, process = Substitution.of(values, self._symbols, self._generals), object.__new__(type(self))
+    def _substituted(self, substitution: Substitution) -> DecisionProcess:
+        process = object.__new__(type(self))
         process._frame, process._deciding = self._frame._substituted(substitution), self._deciding
         process._menus = [[option.substituted(substitution) for option in menu] for menu in self._menus]
         return process

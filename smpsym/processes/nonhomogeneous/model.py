@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -15,13 +14,10 @@ from smpsym.declarations.clocks import declare_clocks
 from smpsym.declarations.jumps import declare_jumps
 from smpsym.declarations.matrices import declare_kernel, read_matrix
 from smpsym.errors import ModelError
-from smpsym.inversion.estimate import Estimate, Tolerance
-from smpsym.inversion.function import TimeFunction
 from smpsym.numerics.arrays import Floats, Indices
-from smpsym.processes.calendar.functions import CalendarFunction
 from smpsym.processes.calendar.process import CalendarProcess, Jumps
-from smpsym.processes.calendar.scalars import NumericMeasure
 from smpsym.processes.nonhomogeneous.declaration import ENTRY, DatedDeclaration, checked_entry_time, declare_dated
+from smpsym.processes.nonhomogeneous.engine import NonhomogeneousEngine
 from smpsym.processes.nonhomogeneous.evolution import Evolution
 
 
@@ -130,32 +126,12 @@ class NonhomogeneousModel(CalendarProcess):
             raise ModelError("In from_jumps, t is the time held. Give the calendar time of entry another name.")
         return cls._declared(declare_dated(declare_jumps(P, holding, states, None), entry_time), down, start)
 
-    def mttf(self) -> sp.Expr:
-        """Return the mean time from the start to the first failure, the integral of `reliability`.
-
-        It is a float, or a numeric function of the parameters. The integral ends once the reliability is negligible.
-
-        Examples
-        --------
-        >>> import sympy as sp, smpsym as sm
-        >>> u = sp.Symbol("u")
-        >>> clocks = {"new": {"worn": sm.Uniform(0, 2)}, "worn": {"failed": sm.Exponential(1 / (1 + u))}}
-        >>> model = sm.NonhomogeneousModel.from_clocks(clocks, entry_time=u, down="failed")
-        >>> f"{model.mttf():.6f}"
-        '3.000000'
-        """
-        self._failed_states("MTTF")
-        if self._plain is not None:
-            return self._plain.mttf()
-        if self._generals:
-            self._require_numbers("The MTTF")
-        return self._finished(NumericMeasure(self, "mean_time").value())
-
     @property
     def _numbers(self) -> Evolution:
         return self._evolution(self._down)
 
     def _check(self) -> None:
+        super()._check()
         self._declaration.check_at(self._start_time)
 
     @cached_property
@@ -167,23 +143,9 @@ class NonhomogeneousModel(CalendarProcess):
             self._evolutions[stops] = Evolution(self._declaration, stops, self._start_row, self._start_time)
         return self._evolutions[stops]
 
-    def _dated_occupancy(self, counted: frozenset[int], stops: frozenset[int]) -> TimeFunction:
-        return _Occupancy(self, counted, stops)
+    def _dated_engine(self) -> NonhomogeneousEngine:
+        return NonhomogeneousEngine(self)
 
     def _next_jumps(self, states: Indices, dates: Floats, generator: np.random.Generator) -> Jumps:
         self._require_numbers("A simulation")
         return self._evolution(frozenset()).kernel.jumps(states, dates, generator)
-
-
-@dataclass(frozen=True, eq=False)
-class _Occupancy(CalendarFunction):
-    model: NonhomogeneousModel
-    counted: frozenset[int]
-    stops: frozenset[int]
-    method = "renewal"
-
-    def estimate(self, times: Floats, tolerance: Tolerance) -> Estimate:
-        return self.model._evolution(self.stops).probability(self.counted, times, tolerance)
-
-    def time_scale(self) -> float:
-        return self.model._evolution(self.stops).time_scale()

@@ -15,7 +15,7 @@ from smpsym.algebra.expressions.numbers import exact
 from smpsym.algebra.expressions.variables import S
 from smpsym.algebra.piecewise.source import Side, Source
 from smpsym.algebra.piecewise.terms import Terms
-from smpsym.engines.renewal.times import ModelLaw
+from smpsym.engines.model_law import ModelLaw
 from smpsym.errors import NoClosedFormError
 from smpsym.inversion.estimate import Tolerance
 from smpsym.inversion.function import TimeFunction
@@ -72,7 +72,7 @@ class PeriodicTime(ModelLaw):
     def _finished_moment(self, order: int) -> sp.Expr:
         return self._chain._finished(_moment(self._chain, self._wait, order))
 
-    def variance(self) -> sp.Expr:
+    def _variance(self) -> sp.Expr:
         chain, wait = self._arguments
         second = _moment(chain, wait, 2)
         return second if second is sp.oo else chain._finished(second - _moment(chain, wait, 1) ** 2)

@@ -15,11 +15,11 @@ from smpsym.algebra.linear.arithmetic import Arithmetic, Infinite
 from smpsym.algebra.linear.elimination import Value, total
 from smpsym.algebra.linear.evaluator import Evaluator, Recorder
 from smpsym.algebra.piecewise.root import Root
+from smpsym.engines.protocol import Declared
 from smpsym.engines.renewal.quasi_stationary.decay import Decay, Undecided
 from smpsym.engines.renewal.quasi_stationary.yaglom_limit import YaglomLimit
 from smpsym.errors import AccuracyWarning, ModelError, NoClosedFormError, listing
 from smpsym.kernels.ergodic import in_range
-from smpsym.model.base import ModelBase
 
 MAX_CASES_IN_A_FORMULA = 4
 
@@ -35,7 +35,7 @@ class _Unbounded(Exception):
 class LateLife:
     """Each quantity is a list: of one value, or of one for each up state."""
 
-    model: ModelBase
+    model: Declared
 
     @cached_property
     def up(self) -> list[int]:
@@ -50,7 +50,6 @@ class LateLife:
         return Decay(self.model._kernel.stopped(down), start, down, self.model._evaluator)
 
     def values(self, quantity: Quantity) -> list[sp.Expr]:
-        self.model._failed_states(quantity)
         try:
             if quantity == "asymptotic_failure_rate":
                 return [self._shown(sp.Min(*self._decay.rates))]
@@ -178,12 +177,12 @@ class _AtValues:
     name: Quantity
     position: int
     symbols: tuple[sp.Symbol, ...]
-    model: ModelBase = field(repr=False)
+    model: Declared = field(repr=False)
 
     def __call__(self, *arguments: float) -> float:
         return float(_values_at(self.model, self.name, tuple(zip(self.symbols, arguments, strict=True)))[self.position])
 
 
 @lru_cache(maxsize=16)
-def _values_at(model: ModelBase, quantity: Quantity, point: tuple[tuple[sp.Symbol, float], ...]) -> list[sp.Expr]:
+def _values_at(model: Declared, quantity: Quantity, point: tuple[tuple[sp.Symbol, float], ...]) -> list[sp.Expr]:
     return LateLife(model.subs(dict(point))).values(quantity)

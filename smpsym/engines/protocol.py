@@ -1,0 +1,182 @@
+"""What an engine is given, and what it answers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
+
+import sympy as sp
+
+from smpsym.algebra.expressions.variables import Variables
+from smpsym.algebra.linear.evaluator import Evaluator, Recorder
+from smpsym.declarations.declaration import Declaration
+from smpsym.errors import ModelError, SmpsymError
+from smpsym.inversion.function import TimeFunction
+from smpsym.kernels.ergodic import ErgodicDecomposition
+from smpsym.kernels.kernel import Kernel
+from smpsym.kernels.states import States
+from smpsym.laws.general import General
+from smpsym.laws.law import Law
+from smpsym.laws.substitution import Substitution
+
+# How a kind of process names a set of its states: by their numbers, by a predicate, or as an event of a system.
+StateSet = TypeVar("StateSet")
+
+
+class Solvable(Protocol):
+    """A process of any kind, as its engine and its laws see it."""
+
+    @property
+    def _symbols(self) -> frozenset[sp.Symbol]: ...
+
+    @property
+    def _generals(self) -> frozenset[General]: ...
+
+    @property
+    def _variables(self) -> Variables: ...
+
+    @property
+    def _inexact(self) -> bool: ...
+
+    @property
+    def _evaluator(self) -> Evaluator: ...
+
+    @property
+    def _recorder(self) -> Recorder | None: ...
+
+    @property
+    def _engine(self) -> Engine[Any]: ...
+
+    def __hash__(self) -> int: ...
+
+    def _with(self, **changes: Any) -> Self: ...
+
+    def _substituted(self, substitution: Substitution) -> Self: ...
+
+    def subs(self, values: Mapping[Any, Any]) -> Self: ...
+
+
+class Declared(Solvable, Protocol):
+    """A process with a declaration, whose states are known by their numbers."""
+
+    @property
+    def _declaration(self) -> Declaration: ...
+
+    @property
+    def _start(self) -> Mapping[int, sp.Expr]: ...
+
+    @property
+    def _kernel(self) -> Kernel: ...
+
+    @property
+    def _ergodic(self) -> ErgodicDecomposition: ...
+
+    @property
+    def _start_symbols(self) -> frozenset[sp.Symbol]: ...
+
+    @property
+    def _down(self) -> frozenset[int]: ...
+
+    @property
+    def states(self) -> States: ...
+
+    def _side(self, up: bool, measure: str) -> frozenset[int]: ...
+
+
+class Declined(NamedTuple):
+    """An engine's refusal of a process. It has no `reason` if the engine is only a quicker way for some processes."""
+
+    reason: SmpsymError | None = None
+
+
+class Engine(ABC, Generic[StateSet]):
+    """One method of solution, for one process from its start. Every measure is written over these questions.
+
+    An engine answers the first two. The others are refused by name unless it answers them too.
+    """
+
+    # The method, as the subject of a sentence.
+    name: ClassVar[str]
+
+    def __init__(self, process: Any) -> None:
+        self.process = process
+
+    @classmethod
+    def of(cls, process: Any) -> Self | Declined:
+        """Return the engine of a process, or say why this method cannot solve it."""
+        return cls(process)
+
+    @abstractmethod
+    def passage(self, targets: StateSet) -> Law:
+        """Return the law of the time until the process is first in one of the targets."""
+
+    @abstractmethod
+    def occupancy(self, states: StateSet) -> TimeFunction:
+        """Return the probability of being in one of the states at t."""
+
+    def occupancy_given_survival(self, states: StateSet) -> TimeFunction:
+        """Return the probability of being in one of the states at t, given no failure up to t."""
+        raise self.refusal("probabilities given survival")
+
+    def interval_reliability(self, length: sp.Expr) -> TimeFunction:
+        """Return the probability of being up throughout [t, t + length]."""
+        raise self.refusal("the interval reliability")
+
+    def time_share(self, states: StateSet) -> sp.Expr:
+        """Return the long-run fraction of time in the states."""
+        raise self.refusal("the long run")
+
+    def time_shares(self) -> dict[Hashable, sp.Expr]:
+        """Return the long-run fraction of time in each state, by label."""
+        raise self.refusal("the long run")
+
+    def jump_shares(self) -> dict[Hashable, sp.Expr]:
+        """Return the long-run fraction of the jumps that enter each state, by label."""
+        raise self.refusal("the long run of the jumps")
+
+    def failure_frequency(self) -> sp.Expr:
+        """Return the long-run number of jumps from up to down per unit time."""
+        raise self.refusal("the failure frequency")
+
+    def up_or_down_time(self, up: bool) -> Law:
+        """Return the law of an up period, or of a down period, drawn evenly from all those of a long run."""
+        raise self.refusal("the laws of up and down times")
+
+    def mean_up_or_down_time(self, up: bool) -> sp.Expr:
+        """Return the mean of `up_or_down_time`; infinite if the process ends on that side for good."""
+        return self.up_or_down_time(up).mean()
+
+    def cycle_time(self) -> Law:
+        """Return the law of the time from a typical repair of a long run to the next."""
+        raise self.refusal("the cycle time")
+
+    def return_time(self, state: Any) -> Law:
+        """Return the law of the time from an entry into one state, as `_one_state` gave it, to the next entry."""
+        raise self.refusal("return times")
+
+    def asymptotic_failure_rate(self) -> sp.Expr:
+        """Return the limit r of -log R(t) / t."""
+        raise self.refusal("the asymptotic failure rate")
+
+    def asymptotic_reliability_factor(self) -> sp.Expr:
+        """Return the limit of R(t) * exp(r*t)."""
+        raise self.refusal("the factor of the reliability's tail")
+
+    def quasi_stationary(self) -> dict[Hashable, sp.Expr]:
+        """Return the limit of the probability of each up state given no failure, by label."""
+        raise self.refusal("the quasi-stationary law")
+
+    def refusal(self, what: str) -> ModelError:
+        return ModelError(f"{self.name} does not give {what}. Estimate it from paths, with smpsym.simulate.")
+
+
+def first_to_accept(engines: Iterable[type[Engine[StateSet]]], process: Solvable) -> Engine[StateSet]:
+    """Return the first engine that accepts a process. If none does, raise an error with all their reasons."""
+    reasons: list[SmpsymError] = []
+    for engine in engines:
+        found = engine.of(process)
+        if not isinstance(found, Declined):
+            return found
+        reasons += filter(None, [found.reason])
+    raise type(reasons[0])(" ".join(map(str, reasons)))

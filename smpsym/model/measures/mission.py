@@ -1,0 +1,60 @@
+"""The owner of an interval reliability."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy as sp
+
+from smpsym.algebra.expressions.numbers import is_inexact
+from smpsym.algebra.expressions.variables import Variables
+from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.engines.protocol import Solvable
+from smpsym.errors import ModelError
+from smpsym.inversion.function import TimeFunction
+from smpsym.laws.checks import parameter
+from smpsym.laws.general import General
+from smpsym.laws.substitution import Substitution
+
+
+@dataclass(frozen=True)
+class Mission:
+    """A process and the length of time for which it must stay up, which may have symbols of its own."""
+
+    model: Solvable
+    length: sp.Expr
+    has_floats: bool
+
+    @staticmethod
+    def of(model: Solvable, length: Any, has_floats: bool = False) -> Mission:
+        checked = parameter(length, "The length of the interval", "nonnegative")
+        if {symbol.name for symbol in checked.free_symbols} & {model._variables.time.name}:
+            raise ModelError(f"The length {length} holds the time at which the interval begins. Use another symbol.")
+        return Mission(model, checked, has_floats or is_inexact(length))
+
+    @property
+    def _symbols(self) -> frozenset[sp.Symbol]:
+        return self.model._symbols.union(self.length.free_symbols)
+
+    @property
+    def _generals(self) -> frozenset[General]:
+        return self.model._generals
+
+    @property
+    def _variables(self) -> Variables:
+        return self.model._variables
+
+    @property
+    def _evaluator(self) -> Evaluator:
+        evaluator = self.model._evaluator
+        return replace(evaluator, inexact=True) if self.has_floats else evaluator
+
+    def subs(self, values: Mapping[Any, Any]) -> Mission:
+        substitution = Substitution.of(values, self._symbols, self._generals)
+        has_floats = self.has_floats or substitution.brings_floats(frozenset(self.length.free_symbols))
+        return Mission.of(self.model._substituted(substitution), substitution.expression(self.length), has_floats)
+
+    def _interval_reliability_function(self) -> TimeFunction:
+        return self.model._engine.interval_reliability(self.length)

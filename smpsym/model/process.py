@@ -1,0 +1,45 @@
+"""`Process`: what the measures need of any kind of process."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, Generic
+
+from smpsym.engines.protocol import Engine, StateSet
+from smpsym.model.parametrised import Parametrised
+
+
+class Process(Parametrised, Generic[StateSet]):
+    """A subclass reads a user's states into sets of its own kind, and chooses an engine that takes such sets.
+
+    It then derives from each class in `model.measures` whose measures are defined for it.
+    """
+
+    @cached_property
+    def _engine(self) -> Engine[StateSet]:
+        return self._chosen_engine()
+
+    def _chosen_engine(self) -> Engine[StateSet]:
+        raise NotImplementedError
+
+    def _side(self, up: bool, measure: str) -> StateSet:
+        """Return the up states or the down states. Refuse `measure` if none were declared down."""
+        raise NotImplementedError
+
+    def _failed_states(self, measure: str) -> StateSet:
+        return self._side(False, measure)
+
+    def _several_states(self, states: Any, measure: str) -> StateSet:
+        """Return the states that a user gave to `measure`."""
+        raise NotImplementedError
+
+    def _one_state(self, state: Any, measure: str) -> Any:
+        """Return the state that a user gave to `measure`, as the engine knows it."""
+        raise NotImplementedError
+
+    def _require_down_start(self) -> None:
+        """Refuse a time to repair if the process may start up."""
+        raise NotImplementedError
+
+    def _require_curve(self, measure: str) -> None:
+        """Refuse a curve when it is asked for. By default it is refused only when it is first used."""
