@@ -183,7 +183,7 @@ def _refuse_tied_probabilities(model: Model) -> None:
             )
 
 
-def _probability_sums(model: Model) -> Iterator[sp.Expr]:
+def _probability_sums(model: Any) -> Iterator[sp.Expr]:
     yield sp.Add(*model._start.values())
     declaration = model._declaration
     if not isinstance(model, Model) or not model._kernel.assumed:

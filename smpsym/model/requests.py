@@ -54,10 +54,16 @@ def measure_of(model: Any, measure: Measure) -> Any:
             f"A value of type {type(measure).__name__} is not a measure. Give one name, such as 'mttf', or put the "
             "calculation in a function of the model, as in lambda m: smpsym.Reward(m, rates=...).rate()."
         )
-    if measure not in names:
+    if measure not in names and not _is_users_own(type(model), measure):
         raise ModelError(f"{measure!r} is not a measure. {_remedy(model, measure, names)}")
     member = getattr(model, measure)
-    return member if isinstance(member, Curve) else member()
+    return member() if inspect.ismethod(member) else member
+
+
+def _is_users_own(owner: type, name: str) -> bool:
+    """Say whether a user's subclass adds a public member of this name, which cannot be in the table."""
+    homes = [base.__module__.partition(".")[0] for base in owner.__mro__ if name in vars(base)]
+    return bool(homes) and "smpsym" not in homes and not name.startswith("_")
 
 
 def _called(function: Callable[[Any], Any], model: Any) -> Any:

@@ -31,7 +31,7 @@ COMBINED = Topic("J C Y", "combined measure")
 
 def combined_topic(function: Any) -> Topic:
     """Return the topic of a user's function of the model, which is called by its name if it has one."""
-    name = getattr(function, "__name__", "").strip("_")
+    name = (function if isinstance(function, str) else getattr(function, "__name__", "")).strip("_")
     is_a_word = name.isidentifier() and len(name) > 2
     return replace(COMBINED, title=latex_text(name.replace("_", " "))) if is_a_word else COMBINED
 
