@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from smpsym.errors import ModelError
+from smpsym.numerics.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,3 +61,12 @@ def normal_quantile(level: Any) -> float:
     if not isinstance(level, Real) or not 0 < float(level) < 1:
         raise ModelError(f"level must be a probability between 0 and 1, such as 0.95, not {level!r}.")
     return -NormalDist().inv_cdf((1 - float(level)) / 2)
+
+
+def central_slopes(values: Sequence[ArrayLike], spans: Floats, shape: tuple[int, ...] = ()) -> Floats:
+    """Return the slopes that the delta method needs, with the axes last.
+
+    `values` holds, for each axis in turn, a function's value one span ahead and one span behind.
+    """
+    pairs = np.moveaxis(np.reshape(np.asarray(values), (len(spans), 2, *shape)), 0, -1)
+    return (pairs[0] - pairs[1]) / (2 * spans)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from smpsym.curves.curve import Curve
-from smpsym.data.intervals import Interval, normal_quantile
+from smpsym.data.intervals import Interval, central_slopes, normal_quantile
 from smpsym.numerics.arrays import Floats
 
 if TYPE_CHECKING:
@@ -53,6 +53,14 @@ class Band:
     def _off_edges(self) -> list[Curve]:
         return [self._curve_at(values) for values in self._spread.limits(self.level)]
 
+    @cached_property
+    def _spans(self) -> Floats:
+        return self._spread.spans
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The curves are all that a call needs. The likelihood behind them, and a user's lambda, do not pickle.
+        return {name: getattr(self, name) for name in ("curve", "level", "_neighbours", "_off_edges", "_spans")}
+
     def __repr__(self) -> str:
         return f"<Band: {self.curve._label}, {100 * self.level:g}%>"
 
@@ -70,7 +78,7 @@ class Band:
         value = np.asarray(self.curve(times))
         nearby, off_edges = ([curve(times) for curve in curves] for curves in (self._neighbours, self._off_edges))
         with np.errstate(all="ignore"):
-            error = np.linalg.norm(self._spread.slopes(nearby, value.shape), axis=-1)
+            error = np.linalg.norm(central_slopes(nearby, self._spans, value.shape), axis=-1)
             low, high = self._limits(value, normal_quantile(self.level) * error)
         low, high = np.min([low, *off_edges], axis=0), np.max([high, *off_edges], axis=0)
         if self.curve._probability:

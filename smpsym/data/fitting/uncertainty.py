@@ -8,13 +8,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from smpsym.data.fitting.solution import Estimates, Solution
-from smpsym.data.intervals import Interval, normal_quantile
+from smpsym.data.intervals import Interval, central_slopes, normal_quantile
 from smpsym.errors import AccuracyWarning, ModelError
 from smpsym.numerics.arrays import Floats
 
@@ -43,22 +42,19 @@ class Uncertainty:
         return values
 
     @cached_property
-    def _spans(self) -> Floats:
+    def spans(self) -> Floats:
+        """How far the `neighbours` lie from the estimates on each axis, in standard errors."""
         # A measure's own rounding would swamp a difference over a tiny share of a tiny standard error.
         return np.minimum(_SPAN / self._deviations, 0.5)
 
     @cached_property
     def neighbours(self) -> list[Estimates]:
         """The values a little ahead and a little behind on each axis in turn."""
-        return [self.at(side * step) for step in np.diag(self._spans) for side in (1, -1)]
-
-    def slopes(self, at_neighbours: list[Any], shape: tuple[int, ...] = ()) -> Floats:
-        """Return a function's change per standard error, with the axes last. Its norm is the standard error."""
-        pairs = np.moveaxis(np.reshape(at_neighbours, (len(self._spans), 2, *shape)), 0, -1)
-        return (pairs[0] - pairs[1]) / (2 * self._spans)
+        return [self.at(side * step) for step in np.diag(self.spans) for side in (1, -1)]
 
     def slopes_of(self, function: Callable[[Estimates], float]) -> Floats:
-        return self.slopes([function(values) for values in self.neighbours])
+        """Return a function's change per standard error along each axis. Its norm is the standard error."""
+        return central_slopes([function(values) for values in self.neighbours], self.spans)
 
     def interval(self, function: Callable[[Estimates], float], value: float, level: float) -> Interval:
         """Return the interval of a function that has this value at the estimates."""

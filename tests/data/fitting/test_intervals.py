@@ -94,3 +94,29 @@ def test_intervals_cover_the_truth_in_a_short_study():
     # Over 150 repeats a share of 95% has a standard deviation of 1.8%, so only the mean is held to 92-98%.
     assert 0.92 <= np.mean(list(shares.values())) <= 0.98
     assert min(shares.values()) >= 0.89
+
+
+@pytest.mark.parametrize("measure", ["reliability", lambda m: m.reliability], ids=["by name", "by lambda"])
+def test_a_band_pickles(measure):
+    """Four failures in 400 give log(rate) a standard error of 1/2, and R = exp(-1) at 100 one of R/2."""
+    model = sm.Model.from_clocks({"up": {"down": sm.Exponential(lam)}, "down": {"up": sm.Fixed(2)}}, down=["down"])
+    fit = sm.fit(model, sm.History([sm.Stay("up", "down", 100), sm.Stay("down", "up", 2)] * 4))
+    band = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(fit.interval(measure)))))
+    value = np.exp(-1)
+    assert band(100).standard_error == pytest.approx(value / 2, rel=1e-5)
+    assert expit(logit(value) + np.array([-Z, Z]) / (2 * (1 - value))) == limits(band(100))
+
+
+def test_a_pickled_band_keeps_its_limits_on_a_boundary():
+    """After four uniform lives up to 10, the end lies between 10 and 10 / 0.05**(1/4)."""
+    with pytest.warns(sm.AccuracyWarning, match="boundary"):
+        fit = sm.fit(life_of(sm.Uniform(0, eta)), lifetimes([2, 3, 7, 10]))
+    band = pickle.loads(pickle.dumps(fit.interval("reliability")))
+    assert np.array([0.5, 1 - 0.5 * 0.05**0.25]) == limits(band(5))
+
+
+def test_a_band_pickles_where_a_parameter_is_a_whole_number():
+    history = lifetimes(np.random.default_rng(1).gamma(3, size=30))
+    band = sm.fit(life_of(sm.Erlang(k, rate=lam)), history).interval("reliability")
+    copy, original = pickle.loads(pickle.dumps(band))(2), band(2)
+    assert (copy.value, copy.low, copy.high) == (original.value, original.low, original.high)
