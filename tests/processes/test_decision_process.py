@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import smpsym as sm
+from smpsym.algebra.linear.elimination import SparseSystem
 from smpsym.processes.decisions.arithmetic import Doubles
 from smpsym.processes.decisions.linear_programme import best_vertex
 
@@ -176,6 +177,17 @@ def test_a_densely_connected_process_meets_the_optimality_equation(unit):
     for i, row in enumerate(rows):
         excess = max(r + sum(best.values[j] - best.values[i] for j in to) for r, to in row) - best.gain
         assert abs(excess) <= (1e-11 if isinstance(unit, float) else 0)
+
+
+@pytest.mark.parametrize("leak", [0.25, 2.0**-50])
+def test_a_dense_system_in_doubles_keeps_the_digits_of_a_rare_exit(leak):
+    """By symmetry, a chain that leaves with this chance at each step makes 1/leak steps, equally many in each state."""
+    count = 64
+    rows = [dict.fromkeys(range(count), (1 - leak) / count) for _ in range(count)]
+    solver = Doubles().eliminate(SparseSystem(rows, [1.0] * count, [leak] * count))
+    costs, start = dict.fromkeys(range(count), -3.0), dict.fromkeys(range(count), 1 / count)
+    assert list(solver.solve(costs).values()) == pytest.approx([-3 / leak] * count, rel=1e-13)
+    assert list(solver.solve_left(start).values()) == pytest.approx([1 / (leak * count)] * count, rel=1e-13)
 
 
 def test_a_queue_whose_last_state_is_beyond_the_range_of_floats():

@@ -11,9 +11,10 @@ import sympy as sp
 
 from smpsym.algebra.linear.arithmetic import Arithmetic, FloatArithmetic, RationalArithmetic, WideFloatArithmetic
 from smpsym.algebra.linear.elimination import SparseSystem, Step, Value, eliminate
-from smpsym.numerics.arrays import EPS, Floats
+from smpsym.errors import TooLargeError
+from smpsym.numerics.arrays import EPS
+from smpsym.numerics.scaled import Scaled
 
-MAX_DENSE_STATES = 4_000
 MAX_DENSE_EXACT_STATES = 1_200
 _MAX_DENSE_EXACT_BITS = 100_000
 _SPARSE_WORK_PER_STATE = 40
@@ -43,9 +44,10 @@ class Doubles(FloatArithmetic):
     rounding = EPS
 
     def eliminate(self, system: SparseSystem, start: Collection[int] = ()) -> Any:
-        if len(system.rows) > MAX_DENSE_STATES:
+        try:
+            return _if_sparse(system) or _ArraySolver(system)
+        except TooLargeError:  # chances beyond the range of doubles, which the iteration meets with more digits
             return super().eliminate(system)
-        return _if_sparse(system) or _Inverse(system)
 
 
 class Digits(WideFloatArithmetic):
@@ -78,35 +80,25 @@ def rounding_of(arithmetic: Arithmetic) -> Value | None:
     return arithmetic.rounding if isinstance(arithmetic, Doubles | Digits) else None
 
 
-class _Inverse:
-    """Solves in doubles as a `Factorisation` does."""
+class _ArraySolver:
+    """Offers the GTH elimination on arrays as a `Factorisation`."""
 
     def __init__(self, system: SparseSystem) -> None:
-        moves = np.zeros((len(system.rows),) * 2)
-        for i, row in enumerate(system.rows):
-            moves[i, list(row)] = list(row.values())
-        self._visits = _mean_visits(moves, np.array([leak or 0.0 for leak in system.leaks]))
+        from smpsym.numerics.markov.flows import Flows
+        from smpsym.numerics.markov.reduction import Reduction
 
-    def solve(self, b: Mapping[int, float]) -> dict[int, float]:
-        return dict(enumerate((self._visits @ self._dense(b)).tolist()))
+        size = self._size = len(system.rows)
+        rows = ({**row, size: leak} for row, leak in zip(system.rows, system.leaks, strict=True))
+        moves = np.array([(i, j, p) for i, row in enumerate(rows) for j, p in row.items() if p and j != i])
+        sources, targets = moves.T[:2].astype(np.intp)
+        self._reduction = Reduction(Flows(size, sources, targets, Scaled.of(moves[:, 2])))
+
+    def solve(self, b: Mapping[int, float], left: bool = False) -> dict[int, float]:
+        side = Scaled.of(np.array([b.get(i, 0.0) for i in range(self._size)]))
+        return dict(enumerate(self._reduction.solve(side, left).floats().tolist()))
 
     def solve_left(self, a: Mapping[int, float]) -> dict[int, float]:
-        return dict(enumerate((self._dense(a) @ self._visits).tolist()))
-
-    def _dense(self, entries: Mapping[int, float]) -> Floats:
-        return np.array([entries.get(i, 0.0) for i in range(len(self._visits))])
-
-
-def _mean_visits(moves: Floats, leaks: Floats) -> Floats:
-    """Return the inverse of I - moves, by halves. The diagonal is never read, so nothing is subtracted."""
-    if len(leaks) == 1:
-        return 1 / leaks[:, None]
-    a, b = slice(len(leaks) // 2), slice(len(leaks) // 2, None)
-    first = _mean_visits(moves[a, a], leaks[a] + moves[a, b].sum(axis=1))
-    onward, back = first @ moves[a, b], moves[b, a] @ first
-    second = _mean_visits(moves[b, b] + back @ moves[a, b], leaks[b] + back @ leaks[a])
-    across = onward @ second
-    return np.block([[first + across @ back, across], [second @ back, second]])
+        return self.solve(a, left=True)
 
 
 class _ExactMatrix:
