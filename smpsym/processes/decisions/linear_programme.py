@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from smpsym.errors import ModelError
-from smpsym.kernels.classification import communicating_classes
 from smpsym.numerics.arrays import Floats
+from smpsym.numerics.graphs import strong_components
 from smpsym.processes.decisions.action import Visit
 from smpsym.processes.decisions.policy_iteration import heading_for
 
@@ -36,7 +36,7 @@ def best_vertex(menus: Sequence[Sequence[Visit]]) -> Vertex:
     rewards, times = np.array([visit[:2] for visit in visits]).T
     unit, flow = float(np.median(times[times > 0])), _flow(owners, visits)
     costs = -rewards / (np.abs(rewards).max() or 1)
-    if len(communicating_classes(range(count), lambda i: (j for visit in menus[i] for j in visit.jumps))) == 1:
+    if len(strong_components(range(count), lambda i: (j for visit in menus[i] for j in visit.jumps))) == 1:
         solution = _minimum(costs, sparse.vstack([flow, times[None] / unit]), np.append(np.zeros(count), count))
     else:
         spent = sparse.coo_array((times / unit, (owners, range(len(visits)))), shape=flow.shape)

@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from graphlib import TopologicalSorter
 
 import sympy as sp
 
@@ -21,8 +20,8 @@ from smpsym.engines.renewal.quasi_stationary.characteristic import (
     defining_equation,
 )
 from smpsym.engines.renewal.quasi_stationary.perron import IrreducibleClass
-from smpsym.kernels.classification import communicating_classes
 from smpsym.kernels.kernel import Kernel
+from smpsym.numerics.graphs import strong_components
 
 _MAX_STATES_TO_TRY_EXACTLY = 6
 _TIE = sp.Rational(1, 10**13)
@@ -57,10 +56,7 @@ class Decay:
     @cached_property
     def stages(self) -> list[UpClass]:
         """The classes that can be reached, each before those that it leads to."""
-        classes = communicating_classes(self.start, self.onward)
-        place = {i: k for k, members in enumerate(classes) for i in members}
-        later = {k: {place[j] for i in members for j in self.onward(i)} - {k} for k, members in enumerate(classes)}
-        return [self._stage(classes[k]) for k in TopologicalSorter(later).static_order()][::-1]
+        return [self._stage(members) for members in strong_components(self.start, self.onward)][::-1]
 
     @cached_property
     def rates(self) -> list[sp.Expr]:
