@@ -20,8 +20,10 @@ from smpsym.numerics.arrays import Floats
 if TYPE_CHECKING:
     from smpsym.analysis.sweep import Sweep
 
+# As many bars as fit a page at a readable height.
 MAX_TORNADO_BARS = 30
 _RISING, _FALLING = "#2f74b5", "#d9722b"
+# More lines than this are hard to tell apart, and more markers hide their line.
 _MAX_LINES, _MAX_MARKED_POINTS = 8, 15
 _KINDS = ("auto", "lines", "map")
 
@@ -90,6 +92,7 @@ def sweep_chart(sweep: Sweep, ax: Axes | None, kind: str, log: bool | None) -> A
         )
     finite = values[np.isfinite(values)]
     if log is None:
+        # Over more than three decades, a linear axis would show the small values as 0.
         log = bool(finite.size and 0 < 1000 * finite.min() < finite.max() and not any(a.is_time for a in axes))
     title = sweep._measure.removeprefix("the ")
     title = (Caption() + title[:1].upper() + title[1:]).mathtext()

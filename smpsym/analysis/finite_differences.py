@@ -1,4 +1,9 @@
-"""Derivatives by differences, for measures that have no program, such as a curve's value at a time."""
+"""Derivatives by differences, for measures that have no program, such as a curve's value at a time.
+
+The method is Richardson extrapolation of central differences, with the step halved for each row of the table. As in
+Ridders' method, the result is the estimate that differs least from the one before. At the edge of a parameter's
+range the differences are one-sided.
+"""
 
 from __future__ import annotations
 
@@ -9,8 +14,12 @@ import sympy as sp
 
 from smpsym.errors import AccuracyWarning, ModelError
 
+# The steps run from 1/64 to 1/4096 of the parameter's value. A larger one is more likely to cross a kink, and a smaller
+# one magnifies the measure's own error, which for a curve is about 1e-9.
 _FIRST_STEP = sp.Rational(1, 64)
 _HALVINGS = 7
+# That error over the first step is about 1e-7 of an elasticity, so no more is asked. The second tolerance lets a
+# derivative near 0 pass.
 _RELATIVE_TOLERANCE, _ELASTICITY_TOLERANCE = 1e-6, 1e-7
 
 
@@ -34,6 +43,7 @@ def slope(function: Callable[[sp.Expr], float], here: sp.Expr, value: float, nam
 def _extrapolated(
     function: Callable[[sp.Expr], float], here: sp.Expr, value: float, name: str, below: int, above: int
 ) -> float:
+    # The error has even powers of the step if the difference is central, and else all powers.
     gain = 2 ** (above - below)
     row: list[float] = []
     best, least = 0.0, float("inf")

@@ -1,4 +1,9 @@
-"""The derivatives of a measure's program, by reverse accumulation: one pass gives all of them."""
+"""The derivatives of a measure's program, by reverse-mode automatic differentiation.
+
+A forward pass finds the value of each step of the expression graph. A backward pass gives each step its adjoint, the
+derivative of the measure with respect to that step. Only the leaves are differentiated by SymPy, so the two passes
+serve all parameters at once.
+"""
 
 from __future__ import annotations
 
@@ -18,6 +23,7 @@ from smpsym.algebra.linear.program import Node, needed, run
 from smpsym.algebra.piecewise.integral import Integral
 from smpsym.model.requests import Scalar
 
+# Nearly four times a double's digits, so that one double's worth is left after two cancellations of all of them.
 _DIGITS = 60
 
 
@@ -86,6 +92,7 @@ class Gradient:
         if results and (formula.is_Add or formula.is_Mul):
             parts = (self._outer(part, arithmetic, values) for part in formula.args)
             return reduce(operator.add if formula.is_Add else operator.mul, parts)
+        # An arithmetic has no powers, so small ones are multiplied out. Others need the results as formulas.
         if results and formula.is_Pow and formula.exp in range(-4, 5):
             power = reduce(operator.mul, [self._outer(formula.base, arithmetic, values)] * abs(int(formula.exp)))
             return power if formula.exp > 0 else arithmetic.lift(sp.S.One) / power

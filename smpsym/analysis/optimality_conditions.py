@@ -1,4 +1,8 @@
-"""Conditions for an optimum, as formulas."""
+"""Conditions for an optimum, as formulas.
+
+The first-order condition sets a derivative to zero. The condition for age replacement compares the sign of the
+profit's derivative at age 0 with its sign at a very great age.
+"""
 
 from __future__ import annotations
 

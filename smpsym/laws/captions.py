@@ -12,6 +12,7 @@ from smpsym.laws.formulas import FormulaLaw
 from smpsym.laws.general import General, MomentLaw
 from smpsym.laws.law import Law
 
+# Characters of a law that has no caption of its own: enough to recognise it, without filling a page.
 _MAX_TEXT = 200
 _FUNCTIONS = {"cdf": "F", "pdf": "f", "survival": "S", "hazard": "h"}
 

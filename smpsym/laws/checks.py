@@ -1,6 +1,8 @@
 """Checks on parameters, probabilities and distribution functions.
 
-Only what is provably wrong is refused. The rest is checked again when `subs` gives it values.
+Only what is provably wrong is refused. The rest is checked again when `subs` gives it values. A function's sign is
+read from the signs of its terms where they agree. Otherwise the function is sampled on a logarithmic grid of times,
+so a negative sample proves a fault, but a dip between two samples goes unseen.
 """
 
 from collections.abc import Iterator, Sequence
@@ -20,10 +22,12 @@ from smpsym.algebra.expressions.variables import TIME, t
 from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.errors import ModelError
 
+# How far floats may miss a sum of 1. Probabilities rounded to ten decimals pass, and 0.333 for a third does not.
 FLOAT_SLACK = sp.Rational(1, 10**9)
-# Sums of integrals are only known through quadrature.
+# Sums of integrals are only known through quadrature, so they get some hundreds of roundings of a double.
 _QUADRATURE_SLACK = sp.Rational(1, 10**13)
 
+# Times past the start of a term, over many scales because the unit of time is not known.
 _PROBES = [sp.Integer(10) ** power for power in (0, -1, 1, -3, 3, -9)]
 
 Sign = Literal["positive", "nonnegative", "any"]
@@ -72,6 +76,7 @@ def _is_rounding(total: sp.Expr) -> bool:
     except OverBudget:
         return False
     top, bottom = (max(abs(int(c)) for c in part.coeffs()) for part in (function.numerator, function.denominator))
+    # The coefficients are within FLOAT_SLACK of 0.
     return top * 10**9 <= bottom
 
 
@@ -95,6 +100,7 @@ def require_real(function: Terms, what: str) -> None:
     for term in function.parts:
         for time in _times_on_a_cut(term):
             value = function.at(time).evalf(30)
+            # Of the 30 digits, the last five may be rounding.
             if value.is_number and value.is_finite and abs(sp.im(value)) > 1e-25 * abs(value):
                 raise ModelError(
                     f"{what} is not a real number at t = {float(time):.3g}, where it takes a power or a logarithm of "
@@ -140,6 +146,7 @@ def _negative_sample(parts: dict[Term, sp.Expr], low: sp.Expr, high: sp.Expr) ->
         return None
     if sp.Tuple(formulas, low, high).free_symbols - {TIME}:
         return None
+    # About 40 samples in each decade, whatever the unit of time. A finite range also gets evenly spaced ones.
     steps = np.geomspace(1e-12, 1e12, 1000)
     if high is not sp.oo:
         steps = float(high - low) * np.append(steps / (1 + steps), np.linspace(0.005, 0.995, 199))
@@ -150,5 +157,6 @@ def _negative_sample(parts: dict[Term, sp.Expr], low: sp.Expr, high: sp.Expr) ->
         except (NameError, TypeError, OverflowError):  # a function that NumPy lacks
             return None
         table = np.real(np.array(np.broadcast_arrays(times, *values)[1:]))
+        # Near underflow, terms have lost the digits that would show the sign of their sum.
         negative = table.sum(axis=0) < -float(FLOAT_SLACK) * np.abs(table).sum(axis=0) - 1e-290
     return sp.Float(times[negative].min(), 3) if negative.any() else None

@@ -1,4 +1,9 @@
-"""Independent clocks of which the first to ring decides."""
+"""Competing risks: independent clocks, of which the first to fire decides.
+
+None has fired by t with the product of their survival functions. Clock k fires first at t with its own density or
+point mass, times the survival functions of the others. That leaves out ties, so `first_tie` looks for point masses
+that two clocks share.
+"""
 
 import operator
 from collections.abc import Sequence
@@ -43,8 +48,11 @@ def _shared_jumps(a: Law, b: Law) -> list[sp.Expr]:
         return [time for time in measures[0].masses if time in measures[1].masses]
     # Past the last listed mass of one clock there can be no tie; otherwise, look far into both laws.
     listed = [float(max(measure.masses)) for measure in measures if not measure.sources]
+    # Fifty means is a compromise between seeing a late tie and listing many masses. Times that agree to 13 digits are
+    # one time, rounded in two ways.
     horizon = min(listed, default=None) or 50 * min(float(law.given_finite().mean()) for law in (a, b))
     first, second = (signal_of(measure).masses(horizon * (1 + 1e-12))[0] for measure in measures)
     place = np.searchsorted(second, first * (1 - 1e-13)).clip(max=len(second) - 1)
     shared = first[np.isclose(first, second[place], rtol=1e-13, atol=0)] if len(second) else second
+    # The caller needs only one tie, and checks each candidate symbolically, which is slow.
     return [sp.Rational(str(time)) for time in shared[:10]]

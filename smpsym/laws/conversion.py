@@ -1,4 +1,7 @@
-"""Laws from `sympy.stats` and `scipy.stats`. Neither is imported unless the user has done so."""
+"""Laws from `sympy.stats` variables and `scipy.stats` distributions.
+
+Neither package is imported unless the user has done so.
+"""
 
 from __future__ import annotations
 

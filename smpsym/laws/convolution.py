@@ -1,4 +1,9 @@
-"""Convolution integrals in a formula, such as that of F(t - x) dG(x), as sums of independent times."""
+"""Convolution integrals in a formula, such as that of F(t - x) dG(x), as sums of independent times.
+
+If both factors are elementary, the convolution theorem gives a formula: their Laplace transforms are multiplied and
+inverted. Otherwise each factor must be a multiple of a law. The integral is then the distribution of the sum of two
+times, which is kept as a process with two states in series.
+"""
 
 import sympy as sp
 

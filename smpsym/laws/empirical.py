@@ -23,9 +23,12 @@ from smpsym.numerics.arrays import Complexes, Floats, Transform
 from smpsym.numerics.quadrature.point_masses import transform_of_masses, transform_of_steps
 from smpsym.numerics.signals.signal import Signal
 
-# Up to here each value is a symbolic term; beyond, the law is one source.
+# Up to here each value is a symbolic term; beyond, the law is one source. Terms give formulas, but multiply in number
+# when laws race. Like the next two, this is a compromise between exact results and their cost.
 _MAX_VALUES_AS_TERMS = 60
+# A transform has one exponential for each value.
 _MAX_VALUES_IN_A_FORMULA = 500
+# Exact samples are kept as SymPy numbers, one by one. More than this become an array of floats.
 _MAX_EXACT_VALUES = 5000
 
 
@@ -73,6 +76,7 @@ class Empirical(Law):
     def _quantile(self, p: sp.Expr) -> sp.Expr | None:
         if not p.is_number:
             return None
+        # A level that equals a cumulative weight must not miss it by the rounding of the sum.
         place = np.searchsorted(np.cumsum(self._points.weights), float(p) * (1 - 1e-12))
         return self._points.point(min(int(place), len(self._points.times) - 1))[0]
 

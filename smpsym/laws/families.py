@@ -1,4 +1,7 @@
-"""The parametric families. A new one names its parameters and gives its survival function."""
+"""The parametric families. A new one names its parameters and gives its survival function.
+
+Samples come from NumPy's generators, and for the Gompertz law from the inverse of its survival function.
+"""
 
 from __future__ import annotations
 
@@ -25,6 +28,7 @@ from smpsym.numerics.signals.signal import Signal
 
 # More stages than this are shorter as a power of one stage's transform than as a polynomial.
 _MAX_STAGES_AS_POLYNOMIAL = 3
+# The survival function has one term for each stage. Past this many, the incomplete gamma function reads better.
 _MAX_STAGES_WRITTEN_OUT = 30
 
 

@@ -1,4 +1,8 @@
-"""Laws given by a formula in time."""
+"""Laws given by a formula in time: a distribution function, a density, a survival function or a hazard.
+
+Each is turned into the survival function: 1 - F, the integral of the density from t on, or exp(-H) with H the
+cumulative hazard.
+"""
 
 from __future__ import annotations
 

@@ -21,8 +21,10 @@ from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 
+# Each value is a term of every transform, so this bounds the cost of a curve.
 MAX_DISCRETE_VALUES = 100_000
-# Times this far beyond the median show the power at which a density falls.
+# Times this far beyond the median show the power at which a density falls. Three points give two slopes of log(density)
+# against log(t). For a power these agree, and for a lognormal or a lighter tail they do not.
 _FAR = np.array([1e20, 1e25, 1e30])
 
 # Each takes SciPy's shape parameters and its scale, as SymPy floats.
@@ -74,6 +76,7 @@ def _point_masses(distribution: Any, low: float, high: float, what: str) -> Poin
     listed = getattr(getattr(distribution, "dist", distribution), "xk", None)
     survival = getattr(distribution, "sf", None) or distribution.ccdf
     count = 16
+    # The tail that is dropped is far below the rounding of the weights that are kept.
     while listed is None and low + count <= high and survival(low + count - 1) > 1e-30:
         count *= 2
         if count > MAX_DISCRETE_VALUES:
@@ -131,6 +134,8 @@ class ScipySource(Source):
         times = self.distribution.median() * _FAR
         with np.errstate(all="ignore"):
             near, far = -np.diff(self.distribution.logpdf(times)) / np.diff(np.log(times)) - 1
+        # Rounding lets an exponent of exactly 2 compare equal to the order of a moment. The 5% allows for a slowly
+        # varying factor.
         return round(float(far), 9) if math.isclose(near, far, rel_tol=0.05) else math.inf
 
     def signal(self, side: Side) -> Signal:
@@ -153,9 +158,11 @@ class _ScipySignal(Signal):
     def wide(self, elapsed: Floats, before: bool = False, origin: Floats | float = 0.0) -> Wide:
         law, times = self.distribution, np.asarray(origin + elapsed)
         values = self.values(times, before)
-        # Some of SciPy's survival functions are 1 - cdf, which shows in their last bits.
+        # Some of SciPy's survival functions are 1 - cdf, which shows in their last bits. Those have an absolute error
+        # of one rounding. SciPy gives no error for the others, which are assumed to be within 16 roundings.
         is_difference = self.side == "tail" and (values == 1 - (1 - values)) & (times < self.end)
         found = Wide(values, 0.0, EPS * np.where(is_difference & (values > 0), 1, 16 * values))
+        # Close to underflow, the logarithm has the digits that the value has lost.
         lost = (values < 1e-290) & (times > self.start) & (times < self.end)
         if not lost.any():
             return found
@@ -173,6 +180,7 @@ class _ScipySignal(Signal):
 
     def transformed(self, z: Complexes) -> Transform:
         direct = super().transformed(z)
+        # Integration by parts takes a second quadrature, so it is tried only if over three digits were lost.
         if self.side == "tail" or self.end == math.inf or np.all(direct.errors <= 1e3 * EPS * np.abs(direct.values)):
             return direct
         # Floats cannot come close to an unbounded density at a time other than 0, but its tail is bounded.

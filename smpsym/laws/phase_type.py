@@ -1,4 +1,7 @@
-"""`PhaseType`: the time until a Markov chain leaves its phases."""
+"""`PhaseType`: the time until a Markov chain leaves its phases.
+
+Its measures are those of any absorbing chain. Samples follow the chain jump by jump, all in one array.
+"""
 
 from __future__ import annotations
 
@@ -73,7 +76,8 @@ class PhaseType(AbsorptionLaw):
             assert isinstance(row, MarkovRow)
             rates[i, [*row.rates, -1]] = [*map(float, row.rates.values()), float(row.lost_rate)]
         totals = rates.sum(axis=1)
-        # Stiff chains can take millions of jumps to end, and then inverting the curve is quicker.
+        # Stiff chains can take millions of jumps to end, and then inverting the curve is quicker. The product bounds
+        # the mean number of jumps; 200 is a rough point at which to change over.
         if not self._absorption.is_certain or float(self.mean()) * totals.max() > 200:
             return super()._draw(generator, size)
         phases = generator.choice(list(start), size, p=[float(weight) for weight in start.values()])

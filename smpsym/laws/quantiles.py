@@ -1,4 +1,7 @@
-"""Quantiles: by formula where a law has one, else by a search on its curves."""
+"""Quantiles: by formula where a law has one, else by a search on its curves.
+
+The search is `inversion.crossing.first_times`. It also gives samples of any law by inverse transform sampling.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +21,10 @@ from smpsym.numerics.arrays import Floats
 if TYPE_CHECKING:
     from smpsym.laws.law import Law
 
+# A warning starts at this relative error in time. It is 100 times a curve's default tolerance, since a flat curve
+# magnifies its error.
 _QUANTILE_TOLERANCE = 1e-7
+# An error in probability of this size would take some 10**14 draws to show, or 10**7 in a far tail.
 _SAMPLING_TOLERANCE = 1e-7
 # A level this close to the chance that the time ends at all is taken to be that chance.
 _ROUNDING = 1e-14

@@ -1,4 +1,10 @@
-"""Laws given by their Laplace-Stieltjes transform."""
+"""Laws given by their Laplace-Stieltjes transform.
+
+Moments are derivatives at s = 0, and curves come from inversion. By Bernstein's theorem, the transform of a law is
+completely monotone. That cannot be decided for every formula, so three of its consequences are checked at a few
+points: the transform is positive, it falls, and its logarithm is convex. If the inverse has a formula, the sign of
+the density is checked too.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +36,9 @@ from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.numerics.signals.signal import Signal
 
+# Values of s over twelve decades, because the unit of time is not known.
 _PROBES = [sp.Integer(10) ** power for power in range(-6, 7, 2)]
+# A moment of order k takes 2*k symbolic derivatives in sqrt(s), whose size grows quickly.
 _MAX_ORDER_IN_ROOTS = 3
 
 
@@ -91,16 +99,19 @@ def _probed(transform: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
 
 
 def _rises(values: list[sp.Expr]) -> bool:
+    # The slack here and below keeps the rounding of float coefficients from refusing a valid law.
     return any(not -1e-12 <= value <= previous + 1e-12 for previous, value in pairwise(values))
 
 
 def _bends_down(points: list[tuple[sp.Expr, sp.Expr]]) -> bool:
     slopes = [sp.log(b / a) / (y - x) for (x, a), (y, b) in pairwise(points) if a > 0 and b > 0]
+    # A fixed delay has equal slopes, so only a clear fall counts.
     return any(later < 1.001 * slope - 1e-12 for slope, later in pairwise(slopes))
 
 
 def _grows_towards_zero(function: sp.Expr) -> bool:
     near, nearer = (abs(function.evalf(subs={S: point}, maxn=2000)) for point in (1e-40, 1e-80))
+    # A finite limit gives the ratio 1, and the slowest divergence that is expected, log(s), gives 2.
     return bool(nearer >= 1.5 * near)
 
 

@@ -1,4 +1,9 @@
-"""Means over a random parameter: in closed form where the transform's rules give one, else by quadrature."""
+"""Means over a random parameter: in closed form where the transform's rules give one, else by quadrature.
+
+A mean that has no formula is found for many times at once by double-exponential quadrature, the method of Takahasi
+and Mori. The parameter's range is split where its density has a kink. A finite part gets the tanh-sinh rule and an
+infinite part the exp-sinh rule, so a singularity at an end and an unknown scale do no harm.
+"""
 
 from __future__ import annotations
 
@@ -26,10 +31,14 @@ from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 
 _NOW = sp.Dummy("now", positive=True)
+# A part has 184 nodes at first and 47,104 at last. A value that has not settled by then keeps its error.
 _MAX_HALVINGS = 8
+# The substitution is exp(_STRETCH * sinh(u / _STRETCH)) for |u| < _REACH, with steps in u. It is close to exp(u) for a
+# few units, and reaches exp(628), nearly the largest double.
 _FIRST_STEP, _REACH, _STRETCH = 0.25, 23.0, 4.0
 # No node falls on a round number, where a formula may have a removable singularity.
 _OFFSET = 0.0318309886
+# The relative change at which halving stops: some hundreds of roundings, which a long sum can still meet.
 _AIM = 1e-13
 
 
@@ -126,7 +135,7 @@ class Mixed(Source):
 
 @dataclass(frozen=True, eq=False)
 class _MixedSignal(Signal):
-    """The trapezoid rule in the logarithm of the parameter, with steps halved until two results agree."""
+    """The double-exponential rule over the parameter, with steps halved until two results agree."""
 
     function: Callable[[Floats, Floats], Floats]
     mixing: Signal
@@ -144,6 +153,7 @@ class _MixedSignal(Signal):
             nodes, weights = self._rule(halvings)
             # A narrow density that the nodes have yet to resolve shows in its total.
             missed = max(abs(weights.sum() - 1) - _AIM, 0)
+            # A table of times by nodes takes 4 MB.
             for part in (unsettled[part] for part in chunks(len(unsettled), 2**19 // max(len(nodes), 1))):
                 found, doubt = self._sum(times[part], nodes, weights)
                 values[part], errors[part] = found, abs(found - values[part]) + doubt + missed

@@ -1,4 +1,8 @@
-"""`compound`: a law with a parameter that is drawn at random, once."""
+"""`compound`: a law with a parameter that is drawn at random, once.
+
+This is a mixture, or compound distribution; in survival analysis, a frailty model. Point masses of the parameter
+give a finite sum of laws, and `averaging` integrates over its density.
+"""
 
 from __future__ import annotations
 
@@ -28,6 +32,7 @@ from smpsym.laws.families import kept_whole
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 
+# The law is checked just inside the ends of the range, since an end itself, such as a scale of 0, may be invalid.
 _TINY = sp.Rational(1, 10**6)
 
 

@@ -1,4 +1,7 @@
-"""The jump chain within a set of states, as it would be if the set were never left."""
+"""The embedded Markov chain within a set of states, as it would be if the set were never left.
+
+Approximations for rare exits average over this chain's stationary distribution, which is found by GTH elimination.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Formulas as series in their small parameters, by a few rules. SymPy's `series` and `limit` may not return."""
+"""Formulas as series in their small parameters, by a few rules.
+
+This is truncated power series arithmetic, applied from the leaves of a formula upwards. A function is composed with
+its Taylor series, and an integral is taken term by term as far as the terms converge. SymPy's `series` and `limit`
+are not used, since they may not return.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""`leading_order`: the first term of a measure as some parameters become small."""
+"""`leading_order`: the first term of a measure as some parameters become small.
+
+Each small parameter x is replaced by x * h**order, and the measure's expression graph is run on truncated power
+series in h instead of numbers. A series knows the order of its error. If all its known terms cancel, the run is
+repeated with twice as many.
+"""
 
 from __future__ import annotations
 
@@ -20,8 +25,11 @@ from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, NoClosedFormError, TooLargeError
 from smpsym.model.requests import Measure, resolve
 
+# A measure that is exactly 0 cancels at every depth, so the doubling must end. A whole program is costly to run again
+# and gets fewer orders than a single formula.
 MAX_CANCELLED_ORDERS = 16
 MAX_DEPTH_IN_AN_ENTRY = 64
+# This bounds the work of one step. A longer coefficient would be of no use as a rule of thumb.
 MAX_COEFFICIENT_TERMS = 5000
 
 Orders = Mapping[sp.Symbol, Fraction]

@@ -1,4 +1,7 @@
-"""Truncated power series in a small quantity h, which know how far they are right."""
+"""Truncated power series in a small quantity h, which know how far they are right.
+
+Exponents are fractions, as in a Puiseux series. Products are Cauchy products, and quotients come from long division.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +17,7 @@ from smpsym.algebra.expressions.rational import RationalFunction, is_zero
 from smpsym.algebra.linear.elimination import Value
 from smpsym.errors import TooLargeError
 
+# An exponent such as 1/1000 puts that many terms in each order, and a product takes the square of their number.
 MAX_SERIES_TERMS = 200
 
 Order = Fraction | float  # a float only for infinity
@@ -108,6 +112,8 @@ def _cancels(factor: sp.Expr) -> bool:
     if not factor.is_Add or is_rational or factor.has(AppliedUndef):
         return False
     symbols = sorted(factor.free_symbols, key=str)
+    # The values are distinct and far from simple fractions, where a sum might vanish by chance. Of the 50 digits, 45
+    # must cancel.
     point = {symbol: sp.Float(0.6180339887 + k / 13, 60) for k, symbol in enumerate(symbols)}
     values = [term.xreplace(point).evalf(50) for term in factor.args]
     return all(value.is_Number for value in values) and bool(abs(sum(values)) < 1e-45 * max(map(abs, values)))

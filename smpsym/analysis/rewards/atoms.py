@@ -1,7 +1,11 @@
 """The point masses of a total, from a larger process that remembers the fixed amounts earned so far.
 
-The total at t has a point mass at base*t + level on the paths whose stays of random length all earn one
-rate, the base, and whose other stays and impulses have fixed values, which add up to the level.
+The total at t has a point mass at base*t + level on the paths whose stays of random length all earn one rate, the
+base, and whose other stays and impulses have fixed values, which add up to the level.
+
+The pairs (state, level) form a semi-Markov process of their own, so each mass is a state probability of it. As in
+the finite state projection method, that process is cut off after some number of rises, and one absorbing state takes
+the paths beyond. The probability of that state bounds the error, and the cut is moved out until it is negligible.
 """
 
 from __future__ import annotations
@@ -31,9 +35,14 @@ from smpsym.kernels.kernel import ABSORBING
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.graphs import closure
 
+# Transitions of the larger process, each of which is built symbolically. Past this the Fourier series takes over, which
+# is quicker but less accurate beside a jump.
 MAX_COUNTING_STEPS = 12_000
 
+# The rises that are counted at first, and the factor by which they grow: a compromise between building the process
+# often and building too much of it.
 _FIRST_DEPTH, _DEEPER = 12, 1.6
+# The probability beyond the cut may be a few roundings of 1. Only its size matters, so it is found to 10%.
 _NEGLIGIBLE = 1e-15
 
 

@@ -1,4 +1,8 @@
-"""Two cuts through the joint distribution: the total at one time, and the time to one level."""
+"""Two cross-sections of the joint distribution: the total at one time, and the time to one level.
+
+The second follows from the first: a total that never falls has reached a level by t just if it is at least that
+level at t.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +18,8 @@ from smpsym.inversion.distribution import ROUNDING, Distribution, Side
 from smpsym.inversion.estimate import Outcome, Tolerance
 from smpsym.numerics.arrays import Floats
 
+# Times within a factor of sqrt(2) share one series. Wider windows need fewer series, but resolve their early times less
+# well.
 _CELLS_IN_AN_OCTAVE = 2
 
 
@@ -23,6 +29,7 @@ class _CrossSection(Distribution):
         if upper and self.infinite(upper):
             return math.inf
         if math.isfinite(bound := self.bounds[upper]):
+            # Only whether the chance exceeds its error matters, so one digit is enough.
             found = self.values(np.array([bound]), ">=" if upper else "<=", Tolerance(0.1, 1e-12))
             if found.values[0] > found.errors[0]:
                 return bound
@@ -62,6 +69,7 @@ class PassageDistribution(_CrossSection):
     _cells: dict[float, TimeWindow] = field(default_factory=dict)
 
     def values(self, levels: Floats, side: Side, tolerance: Tolerance) -> Outcome:
+        # A limit from the left must step clear of the rounding within which a time counts as on a point mass.
         times = levels * (1 - 10 * ROUNDING) if side in ("<", ">=") else levels
         values, errors, methods = np.full(len(times), float(">" in side)), np.zeros(len(times)), frozenset[str]()
         with np.errstate(all="ignore"):
@@ -89,6 +97,8 @@ class PassageDistribution(_CrossSection):
     @cached_property
     def typical(self) -> tuple[float, float]:
         """About the time by which the mean of 1 - exp(-total/level) has made half of its rise."""
+        # The unit of time is not known, so 36 decades are scanned. The result only starts a search, and its spread of
+        # an eighth is a guess.
         times = 2.0 ** np.arange(-60, 61, 2)
         transforms = (
             self.joint.spectrum.on_grid(np.array([1 / t + 0j]), np.array([1 / self.level + 0j]), 0) for t in times

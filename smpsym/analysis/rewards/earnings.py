@@ -1,4 +1,8 @@
-"""What a reward pays, by the numbers of states and moves, and the equation of its mean."""
+"""What a reward pays, by the numbers of states and moves, and the equation of its mean.
+
+This is a semi-Markov reward process, with rate rewards in states and impulse rewards on transitions. The mean
+earnings per unit time solve the Markov renewal equation, forced by what is earned before the next regeneration.
+"""
 
 from __future__ import annotations
 

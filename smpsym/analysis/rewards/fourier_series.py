@@ -1,7 +1,13 @@
 """A total's distribution by a tapered Fourier series in time and in level.
 
-The taper makes the series converge quickly except beside the lines where the distribution has a kink or a
-jump. Its error is read from a narrower taper, at the point itself and a quarter of a wave further on.
+This is the Fourier-series method of Laplace inversion, in two dimensions: the trapezoidal rule on a Bromwich line
+for each variable, with exponential damping to keep the aliasing error small. In place of Euler summation, the terms
+are multiplied by a smooth taper, a spectral filter.
+
+The taper makes the series converge quickly except beside the lines where the distribution has a kink or a jump. The
+error estimate is our own. It is the change that a narrower taper makes, at the point itself and a quarter of a wave
+further on, so that a zero crossing of the error cannot hide it. Exactly on a kink, Richardson extrapolation in the
+taper's width is used.
 """
 
 from __future__ import annotations
@@ -19,21 +25,31 @@ from smpsym.analysis.rewards.joint_transform import JointTransform
 from smpsym.inversion.estimate import Estimate
 from smpsym.numerics.arrays import Complexes, Floats, chunks
 
+# Limits on time, in elimination steps over all points of the grid, and on memory: the grid takes 32 MB.
 MAX_SERIES_WORK = 3 * 10**8
 MAX_SERIES_TERMS = 2**21
 
 # The mass below a level, its derivative in the level, or its derivative in time.
 Kind = Literal["mass", "density", "slope"]
 
-# The period is so many times the furthest point, and the damping over one period leaves exp(-28).
+# The period is so many times the furthest point, and the damping over one period leaves an aliasing error of exp(-28),
+# or 7e-13. Undoing the damping magnifies rounding by exp(28/6), about 100, on each axis. A longer period would lessen
+# that, but needs more terms.
 _PERIODS, _DAMPING = 6, 28
-_STEEPNESS, _NARROWER, _SAFETY = 32, 2 / 3, 5
-# The share of the terms that both tapers leave well alone, and the one at which they differ most.
+# The window falls to exp(-32), or 1e-14, at its ends, so cutting it off there adds little more than rounding.
+_STEEPNESS = 32
+# The width of the taper that the error is read from, and the factor on that reading. Both are compromises between an
+# estimate that is too small and one that asks for needless terms.
+_NARROWER, _SAFETY = 2 / 3, 5
+# The share of the terms that the value's taper weakens by under 1%, and the share at which the two tapers differ most.
 _FLAT, _BAND = 0.3, 0.42
+# Over one period, so many terms resolve about six waves up to the furthest point. They are doubled from there.
 _FIRST_COUNT = 128
 # On a kink the value is extrapolated from tapers of these widths, in the first and third powers of their inverses.
 _SHARES = np.array([16, 12, 9, 7]) / 16
 _EXTRAPOLATIONS = [np.linalg.inv(_SHARES[k : k + 3, None] ** np.array([0, -1, -3]))[0] for k in (0, 1)]
+# `mass_outside` interpolates from so many points on each side, for a total within this share of the period. Its own
+# error is then about exp(-48*pi*0.4/2), or 1e-13. The point that it tests is an arbitrary one between the nodes.
 _NEIGHBOURS, _INSIDE, _OFF_GRID = 48, 0.3, 0.118
 
 
@@ -63,6 +79,7 @@ class Axis:
         """Return the axis of time. At 0 and at infinity it is one point s, with the weight s."""
         if 0 < time < math.inf:
             return Axis.damped(time, both=True)
+        # By the final and the initial value theorem, at an s beyond any rate of a model.
         point = 1e-100 if time else 1e100
         return Axis(1 / point, point, both=True, count=1)
 
@@ -166,6 +183,7 @@ class FourierSeries:
         (grid, noise), s, theta = self._terms(kind), self.time.points, self.level.points
         size = np.sqrt(np.abs(self.time.weights[0]) ** 2 @ np.abs(grid) ** 2 @ np.abs(self.level.weights[0]) ** 2)
         found = np.empty((5, len(times)))
+        # An array of waves takes 8 MB.
         for part in chunks(len(times), 2**19 // max(len(s), len(theta))):
             distinct, places = np.unique(times[part], return_inverse=True)
             in_time, in_level = self.time.waves(distinct), self.level.waves(offsets[part])
@@ -176,6 +194,8 @@ class FourierSeries:
             slopes = values if kind != "mass" else (whole @ (theta * self.level.weights[0])).real
             found[:, part] = values, np.hypot(*time_bands), np.hypot(*level_bands), rounding, np.abs(slopes)
         found[1:3] *= _SAFETY
+        # An image leaks in on each axis. A derivative's image has no bound, and is taken to be ten times that of a mass
+        # spread over the period.
         aliasing = 2 * math.exp(-_DAMPING) + 2 * self.outside
         found[3] += aliasing * (
             1 if kind == "mass" else 10 / (self.level.period if kind == "density" else self.time.period)
@@ -186,7 +206,8 @@ class FourierSeries:
 def mass_outside(spectrum: JointTransform, time: float, shear: float, period: float) -> float:
     """Return about the chance that Y(time) - shear*time is too large for a level axis with this period.
 
-    If it never is, the characteristic function between the axis's points follows from its values at them.
+    If it never is, the characteristic function between the axis's points follows from its values at them,
+    by the sampling theorem. The result is how far a sinc interpolation, with a Gaussian window, misses at one point.
     """
     axis, orders = Axis.of_time(time), np.arange(_NEIGHBOURS) + 0.5
     grid, _ = spectrum.on_grid(axis.points, 2j * np.pi / period * np.append(orders, _OFF_GRID), shear)

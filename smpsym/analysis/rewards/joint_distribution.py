@@ -1,4 +1,15 @@
-"""The distribution of a total at any time: its point masses exactly, and the rest by a series."""
+"""The distribution of a total at any time: its point masses exactly, and the rest by a series.
+
+A Fourier series converges slowly beside a jump, so the work is split:
+
+1. `atoms` finds the point masses, and their paths are taken out of the `joint_transform`.
+2. The level is measured from an origin that moves with time. Near the least or the greatest possible total, that is
+   this bound, and the series in level is a damped Laplace inversion. Far from both, it is the mean, and the series
+   inverts the characteristic function, as in the Gil-Pelaez formula.
+3. `fourier_series` sums the series. Terms are doubled on the axis with the larger error, until the tolerance or a
+   limit on work is met.
+4. `resolution` adds to the error what may hide beyond the last term.
+"""
 
 from __future__ import annotations
 
@@ -27,14 +38,24 @@ from smpsym.inversion.estimate import Estimate, Outcome, Tolerance
 from smpsym.laws.signed import LevelLaw
 from smpsym.numerics.arrays import EPS, Floats, Mask
 
-# A distribution feels an edge that is within so many deviations of its mean.
+# A distribution feels an edge that is within so many standard deviations of its mean. Further off, a series from the
+# edge would spend most of its terms on a range that has no mass.
 _NEAR_EDGE = 10
+# Kinks are looked for at the sums of up to so many fixed impulses. Each further random stay smooths a kink more.
 _FEW = 5
-_FIRST_PERIOD, _MAX_WIDENINGS, _REACH, _NEGLIGIBLE = 40, 8, 0.6, 1e-11
+# About the mean, the period of the series is at first so many standard deviations. It is widened until the mass
+# outside is negligible. A heavy tail never gets there, so the widening speeds up, ends at 2**17.5 times the first
+# period, and accepts twice as much mass at each step. That mass is counted in the error.
+_FIRST_PERIOD, _MAX_WIDENINGS, _NEGLIGIBLE = 40, 8, 1e-11
+# The series is read up to this share of its period from the mean. That is past the mass, which lies within about 0.3,
+# and short of its next periodic image, which starts at about 0.7.
+_REACH = 0.6
+# The standard deviation only sets a scale.
 _ROUGH = Tolerance(1e-3, 1e-300)
 # A series is not asked for less than its own rounding.
 _LEAST_TOLERANCE = 2e-11
-# Where counting has every path it beats the series, but takes a solution for each level.
+# Where counting has every path it beats the series, but takes a solution for each level. So it is used only for a few
+# levels, and only if an error below _TIGHT is asked for.
 _MAX_LEVELS_COUNTED, _TIGHT = 30, 1e-8
 
 
@@ -107,6 +128,7 @@ class TimeWindow:
             if self.time == math.inf:
                 evaluator = Evaluator(inexact=True, unknowns=len(accrual.rows))
                 return 0.0, math.sqrt(evaluator.results(lambda arithmetic: accrual.moments(arithmetic, 2))[1]) or 1.0
+            # The mean needs more digits than the deviation, which may be a tiny share of it.
             mean = float(self.joint.variance.mean.values(times, Tolerance(1e-7, 1e-300)).values[0])
             spread = math.sqrt(self.joint.variance.values(times, _ROUGH).values[0])
         except (Unbounded, ArithmeticError):
@@ -135,7 +157,7 @@ class TimeWindow:
         return found
 
     @cached_property
-    def _ripples(self) -> ResolutionCheck:
+    def _resolution(self) -> ResolutionCheck:
         return ResolutionCheck(self.joint.spectrum, self.time)
 
     def values(self, times: Floats, levels: Floats, side: Side, tolerance: Tolerance) -> Outcome:
@@ -166,6 +188,7 @@ class TimeWindow:
 
     def _by_series(self, times: Floats, levels: Floats, side: Side, tolerance: Tolerance) -> Outcome:
         loose = Tolerance(tolerance.rtol, max(tolerance.atol, _LEAST_TOLERANCE))
+        # The series is the hardest part, so it gets half of the tolerance, and each sum of point masses an eighth.
         points = self._atomic(times, levels, side, loose.tightened(8))
         all_points = self._atomic(times, np.full(len(times), np.inf), "<=", Tolerance(0, loose.atol / 8))
         if np.all(1 - all_points.values <= 4 * EPS + all_points.errors):
@@ -263,7 +286,7 @@ class TimeWindow:
             for in_time in (False, True):
                 if (rough := np.flatnonzero(kinks & (reading.in_time + reading.in_level > reading.fixed))).size:
                     reading.improve(rough, series.on_kinks(times[rough], offsets[rough], in_time), in_time)
-            reading = self._with_ripples(series, reading, kind)
+            reading = self._with_unresolved(series, reading, kind)
             doubt = reading.in_time + reading.in_level
             found = Estimate(reading.values, doubt + reading.fixed)
             missed = (found.errors > tolerance.atol if kind == "mass" else ~tolerance.passes(found)) & (
@@ -273,11 +296,11 @@ class TimeWindow:
             if not missed.any() or not series.refine(lead > 0 if lead else series.time.count < series.level.count):
                 return found
 
-    def _with_ripples(self, series: FourierSeries, reading: SeriesValues, kind: Kind) -> SeriesValues:
-        """Add to the errors what the series cannot see. A stair is as high as its width times the density."""
-        for stairs, in_time in self._ripples.unseen_stairs(series):
-            height = stairs.strength * reading.densities * (stairs.greatest if kind == "mass" else 2)
+    def _with_unresolved(self, series: FourierSeries, reading: SeriesValues, kind: Kind) -> SeriesValues:
+        """Add to the errors what the series cannot see. A lattice point holds about its spacing times the density."""
+        for lattice, in_time in self._resolution.unresolved_lattices(series):
+            height = lattice.strength * reading.densities * (lattice.greatest if kind == "mass" else 2)
             (reading.in_time if in_time else reading.in_level)[:] += height
-        if left := self._ripples.unseen_waves(series):
+        if left := self._resolution.unresolved_cycles(series):
             reading.in_time[:] += left * reading.densities * (self.typical[1] if kind == "mass" else 2)
         return reading

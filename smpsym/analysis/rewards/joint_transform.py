@@ -1,4 +1,9 @@
-"""The joint transform of time and total: the integral of exp(-s*t) * E exp(-theta*(Y(t) - shear*t)), in floats."""
+"""The joint transform of time and total, in floats.
+
+It is the integral over t of exp(-s*t) * E exp(-theta*(Y(t) - shear*t)). It solves the Markov renewal equation with
+each state's transforms taken at s + (rate - shear)*theta, and each transition multiplied by the transform of its
+impulse. GTH elimination solves that equation for a whole grid of (s, theta) at once.
+"""
 
 from __future__ import annotations
 
@@ -22,6 +27,7 @@ from smpsym.laws.signed import StandardNormal
 from smpsym.numerics.arrays import EPS, Complexes, chunks
 from smpsym.numerics.signals.vertical import TransformOnLine
 
+# One elimination holds 32 MB of complex numbers.
 _NUMBERS_AT_ONCE = 2**21
 # An exit that is no rate takes about as long as so many steps of the elimination.
 _WORK_OF_AN_ENTRY = 40

@@ -1,4 +1,9 @@
-"""The rates at which a reward's mean and variance grow."""
+"""The rates at which a reward's mean and variance grow.
+
+The mean rate is that of the renewal-reward theorem: the mean earnings of a regeneration cycle over its mean length.
+The variance rate is the constant of the central limit theorem for regenerative processes, E[(earnings - rate *
+length)**2] / E[length] over one cycle. It is found from the relative values, which solve Poisson's equation.
+"""
 
 from __future__ import annotations
 
@@ -17,9 +22,10 @@ from smpsym.analysis.rewards.earnings import Amount, Earnings
 from smpsym.errors import ModelError, listing
 from smpsym.kernels.ergodic import ErgodicDecomposition, StationaryRegime, summed
 
-# Up to so many different rates, each one's excess over the mean is summed from differences of rates.
+# Up to so many different rates, each one's excess over the mean is summed from differences of rates. That keeps its
+# digits, but takes the square of their number in operations.
 _MAX_RATES_TO_COMPARE = 100
-# Rates from floats that differ by less than this share are taken to be one.
+# Rates from floats that differ by less than this share, some hundreds of roundings, are taken to be one.
 _SAME_RATE = 1e-13
 
 

@@ -1,7 +1,13 @@
 """Where a series may seem to have converged, but has not.
 
-Sums of nearly fixed amounts make a staircase, and nearly fixed cycles a wave in time. Their spectra have gaps,
-which a series cannot see across, so the model itself must say how fine the terms have to be.
+Sums of nearly fixed amounts lie close to a lattice, so their distribution function is a staircase. Nearly fixed
+cycles cause slowly fading oscillations in time. The spectra of both have gaps, which a series cannot see across, so
+the model itself must say how fine the terms have to be.
+
+The check is our own, and gives an estimate, not a proof. It finds the fixed and nearly fixed amounts and stays, and
+from them the spacings of a lattice. Each transition blurs the lattice by the modulus of its characteristic function
+at the lattice's frequency. What is left at the given time counts as an error for as long as the series stops short
+of that frequency.
 """
 
 from __future__ import annotations
@@ -24,15 +30,18 @@ from smpsym.analysis.rewards.joint_transform import JointTransform
 from smpsym.inversion.bromwich.resonance import resonances_of
 from smpsym.laws.signed import StandardNormal
 
-# A law is nearly fixed if its variance is below this share of its squared mean.
+# A law is nearly fixed if its variance is below this share of its squared mean. At this share, one normal amount keeps
+# exp(-2*pi**2*0.15), or 5%, of the oscillation, so a few of them erase it.
 _NARROW = 0.15
+# Limits on work. Each base rate takes an inversion of its own. Point masses are listed up to so many means, beyond
+# which Markov's inequality leaves at most 1/30 of the probability.
 _MAX_BASES, _MEANS_SEARCHED = 8, 30
-# So many nearly fixed amounts may make up one stair.
-_AMOUNTS_IN_A_STAIR = 4
+# So many nearly fixed amounts may make up one spacing. More would overstate the error in a model with many amounts.
+_AMOUNTS_IN_A_SPACING = 4
 
 
 class Lattice(NamedTuple):
-    """The stairs in the law of Y(t) - base*t: the least and the greatest width, and how much of them is left."""
+    """A lattice in the law of Y(t) - base*t: its least and greatest spacing, and how much of it is left."""
 
     base: float
     least: float
@@ -41,7 +50,7 @@ class Lattice(NamedTuple):
 
 
 class ResolutionCheck:
-    """The ripples of one total near one time."""
+    """The lattices and the oscillations of one total near one time."""
 
     def __init__(self, spectrum: JointTransform, time: float) -> None:
         self._spectrum, self._time, accrual = spectrum, time, spectrum.accrual
@@ -49,29 +58,29 @@ class ResolutionCheck:
         self._stays = {(rate, length) for rate, row in rows for exit in row.exits.values() for length in _sharp(exit)}
         self._amounts = {size for amount in set(accrual.impulses.values()) for size in _sharp_amounts(amount)}
         bases = list(dict.fromkeys(float_of(accrual.rate(i)) for i in accrual.reached))
-        self._stairs = [*filter(None, map(self._stairs_for, bases[:_MAX_BASES] if time < math.inf else [0.0]))]
+        self._lattices = [*filter(None, map(self._lattice_for, bases[:_MAX_BASES] if time < math.inf else [0.0]))]
         self._ringing = (
             resonances_of(spectrum.resolvent, 0.0, 2 * time) if self._stays and 0 < time < math.inf else None
         )
 
-    def _stairs_for(self, base: float) -> Lattice | None:
+    def _lattice_for(self, base: float) -> Lattice | None:
         widths = [*self._amounts, *(abs(rate - base) * length for rate, length in self._stays if rate != base)]
         if not widths:
             return None
-        greatest, axis = min(sum(widths), _AMOUNTS_IN_A_STAIR * max(widths)), Axis.of_time(self._time)
+        greatest, axis = min(sum(widths), _AMOUNTS_IN_A_SPACING * max(widths)), Axis.of_time(self._time)
         left = inverted(axis, self._spectrum.persistence(axis.points, 2 * np.pi / greatest, base), self._time)
         return Lattice(base, min(widths), greatest, float(np.fmin(abs(left.values) + left.errors, 1)))
 
-    def unseen_stairs(self, series: FourierSeries) -> Iterator[tuple[Lattice, bool]]:
-        """Yield the stairs that are too fine for a series, and whether it is the axis of time that falls short."""
-        for stairs in self._stairs:
-            frequency = 2 * np.pi / stairs.least
+    def unresolved_lattices(self, series: FourierSeries) -> Iterator[tuple[Lattice, bool]]:
+        """Yield the lattices that are too fine for a series, and whether it is the axis of time that falls short."""
+        for lattice in self._lattices:
+            frequency = 2 * np.pi / lattice.least
             if series.level.resolved < frequency:
-                yield stairs, False
-            elif series.time.resolved < frequency * abs(stairs.base - series.shear):
-                yield stairs, True
+                yield lattice, False
+            elif series.time.resolved < frequency * abs(lattice.base - series.shear):
+                yield lattice, True
 
-    def unseen_waves(self, series: FourierSeries) -> float:
+    def unresolved_cycles(self, series: FourierSeries) -> float:
         """Return how much is left of the cycles that are too short for a series."""
         if self._ringing is None:
             return 0.0

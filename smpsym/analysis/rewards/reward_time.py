@@ -1,4 +1,9 @@
-"""A reward that never falls as a clock of its own: the process as seen against its total, with time as the reward."""
+"""A random time change: the process with its total reward in place of time, and time in place of the reward.
+
+If no reward is negative, the total earned before some event is a first-passage time of the new process. This is the
+transformation of Beaudry, which Ciardo, Marie, Sericola and Trivedi extended to semi-Markov processes with zero
+rates. Here it also covers impulses.
+"""
 
 from __future__ import annotations
 

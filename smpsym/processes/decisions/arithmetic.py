@@ -1,4 +1,8 @@
-"""Types of number for a decision process, and dense solvers for the chains in which elimination fills in."""
+"""Types of number for a decision process, and solvers for the chains in which sparse elimination fills in.
+
+Every system is first given to the sparse GTH elimination, with a budget. If that runs out, doubles go to the same
+elimination on arrays, and fractions to FLINT's dense solver.
+"""
 
 from __future__ import annotations
 
@@ -15,8 +19,12 @@ from smpsym.errors import TooLargeError
 from smpsym.numerics.arrays import EPS
 from smpsym.numerics.scaled import Scaled
 
+# FLINT's solver cannot be stopped, so it gets only systems of bounded size and length of fractions. Larger ones go to
+# the sparse elimination, which refuses when its own budget is spent.
 MAX_DENSE_EXACT_STATES = 1_200
 _MAX_DENSE_EXACT_BITS = 100_000
+# Operations in Python: enough for a band of six states on each side. The fixed part of the budget covers any system of
+# up to 18 states.
 _SPARSE_WORK_PER_STATE = 40
 
 

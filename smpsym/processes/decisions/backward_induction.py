@@ -1,4 +1,4 @@
-"""Backward induction over a number of jumps."""
+"""Backward induction over a number of jumps: Bellman's dynamic programming for a finite horizon."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from smpsym.processes.decisions.action import Visit
 from smpsym.processes.decisions.arithmetic import rounding_of
 from smpsym.processes.decisions.policy_iteration import TIE, Problem
 
+# Limits on time, in operations in Python, and on memory: exact values grow with each jump, and all are kept.
 MAX_STRATEGY_WORK = 5 * 10**6
 MAX_STRATEGY_BITS = 10**8
 

@@ -1,4 +1,9 @@
-"""The linear programme of the long-run problem, for any number of closed classes."""
+"""The linear programme of the long-run problem, for any number of closed classes.
+
+This is the multichain linear programme of Denardo and Fox, in its dual form over the frequencies of states and
+actions. SciPy's HiGHS solves it. Rewards and times are scaled to about 1 first, since the solver's tolerances are
+absolute.
+"""
 
 from __future__ import annotations
 

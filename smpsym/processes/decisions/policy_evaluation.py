@@ -1,4 +1,9 @@
-"""What one policy is worth, in any type of number: its gains and relative values, or its discounted values."""
+"""Policy evaluation in any type of number: a policy's gains and relative values, or its discounted values.
+
+In each closed class the gain is the mean reward of a cycle over its mean length, by the renewal-reward theorem. A
+state's relative value is the reward less gain times time, until the cycle ends. Transient states average over where
+they end up. Each of these is a sum until absorption, so GTH elimination finds it without subtracting.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +18,8 @@ from smpsym.kernels.classification import communicating_classes
 from smpsym.processes.decisions.action import Visit
 from smpsym.processes.decisions.arithmetic import Doubles
 
-# Cycles are counted from another state if that one is entered so many times as often.
+# Cycles are counted from another state if that one is entered so many times as often. A long cycle costs about one
+# digit for each factor of ten, and changing the state costs a second elimination.
 _MUCH_MORE_OFTEN = 20
 
 
@@ -54,6 +60,7 @@ class _Passage:
 
 
 def closed_classes(visits: Sequence[Visit]) -> list[list[int]]:
+    """Return the communicating classes of a policy that are never left."""
     classes = communicating_classes(range(len(visits)), lambda i: visits[i].jumps)
     return [members for members in classes if {j for i in members for j in visits[i].jumps} <= set(members)]
 

@@ -1,4 +1,13 @@
-"""Howard's policy iteration, for any number of closed classes, in as many digits as its comparisons need."""
+"""Howard's policy iteration, for any number of closed classes, in as many digits as its comparisons need.
+
+This is the multichain form for semi-Markov decision processes. A step evaluates the policy, then improves it in
+gain, and in relative value only if no gain improves.
+
+The control of rounding is our own. Each policy is evaluated a second time with every subtraction made an addition,
+which gives the size of the terms and so an estimate of the rounding error. If rounding may have decided a
+comparison, or a policy comes round again, the iteration goes on with more digits. Exact inputs are compared in
+fractions.
+"""
 
 from __future__ import annotations
 
@@ -16,11 +25,16 @@ from smpsym.processes.decisions.action import Visit
 from smpsym.processes.decisions.arithmetic import Digits, Doubles, Fractions, rounding_of
 from smpsym.processes.decisions.policy_evaluation import PolicyValues, chain_of, closed_classes
 
+# The precision is 50, 200, 800 and then 3,200 digits, which allows for chances far below the range of doubles.
 MAX_DIGITS = 3_200
 # Inputs that are not exact fractions are trusted to this much, so actions that are closer than it are tied.
 TIE = 1e-13
+# The share of the largest value or reward that rounding may reach, which is the ten digits of other measures.
 _ACCURACY = 1e-10
+# The roundings allowed for each term of a comparison. It is a margin, not a bound: GTH elimination loses few.
 _ROUNDINGS = 16
+# A small problem is quick in any type of number. In a larger one, doubles first find a policy that is best or nearly
+# so, which leaves few steps for fractions or long floats.
 _FEWEST_STATES_IN_DOUBLES = 40
 
 

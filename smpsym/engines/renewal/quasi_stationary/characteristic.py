@@ -1,4 +1,8 @@
-"""A loop's Perron root as a formula: in closed form where there is one, else by its defining equation."""
+"""A class's Perron root as a formula: in closed form where there is one, else by its defining equation.
+
+The characteristic equation says that the last pivot of the elimination is 0. It is solved if it is linear or
+quadratic in the rate. With a single fixed delay, the solution is a logarithm or Lambert's W function.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,9 @@ from smpsym.algebra.linear.program import run
 from smpsym.algebra.piecewise.root import Root
 from smpsym.engines.renewal.quasi_stationary.perron import IrreducibleClass
 
+# The equation is written out in symbols, and its size can grow exponentially with the states.
 MAX_STATES_IN_AN_EQUATION = 12
+# A larger equation, or one with higher powers, is unlikely to reduce to degree 2, and is costly to expand.
 _MAX_SIZE_TO_SOLVE = 150
 _MAX_POWER_TO_SOLVE = 8
 

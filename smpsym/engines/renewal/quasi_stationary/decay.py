@@ -1,4 +1,9 @@
-"""What can set the rate at which reliability dies out: a class's Perron root, or the tail of one stay."""
+"""What can set the rate at which reliability dies out: a class's Perron root, or the tail of one stay.
+
+The asymptotic failure rate, or decay parameter, is the distance from 0 to the nearest singularity of the
+reliability's Laplace transform. That is either the Perron root of a communicating class of up states, or the rate at
+which one stay's tail falls. The least of them all decides.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +28,9 @@ from smpsym.engines.renewal.quasi_stationary.perron import IrreducibleClass
 from smpsym.kernels.kernel import Kernel
 from smpsym.numerics.graphs import strong_components
 
+# A closed form takes symbolic work, and a larger class seldom has one.
 _MAX_STATES_TO_TRY_EXACTLY = 6
+# Roots that were found numerically are one if they agree to some hundreds of roundings of a double.
 _TIE = sp.Rational(1, 10**13)
 
 

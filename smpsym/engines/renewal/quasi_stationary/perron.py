@@ -1,4 +1,10 @@
-"""A communicating class of up states: its Perron root, and the vectors that go with it."""
+"""A communicating class of up states: its Perron root, and the vectors that go with it.
+
+By the Perron-Frobenius theorem, the kernel's transform at -x has a largest eigenvalue with positive left and right
+vectors, and it grows with x. The root is the x at which it is 1, known in renewal theory as the Malthusian
+parameter. There the last pivot of the GTH elimination is 0. A search in floats comes close to the root, and Newton's
+method on that pivot finishes it. The pivot's slope is the weighted mean length of a cycle.
+"""
 
 from __future__ import annotations
 
@@ -19,8 +25,11 @@ from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.kernels.ergodic import in_range
 
+# Newton needs only a few steps. The rest are for a root very close to the `limit`, where a step only halves the gap.
 _MAX_NEWTON_STEPS = 120
+# Convergence is quadratic, so after a step of this relative size the error is below a double's rounding.
 _SETTLED = sp.Rational(1, 10**11)
+# Far enough below a root in floats for the pivots to be positive, and near enough for the vectors to be its own.
 _JUST_BELOW = 1 - sp.Rational(1, 10**9)
 
 

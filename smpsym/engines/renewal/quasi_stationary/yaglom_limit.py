@@ -1,4 +1,10 @@
-"""Where the process is after surviving for a long time: the leading singularity of each state's transform."""
+"""The Yaglom limit: the distribution of the state after a long survival, which is quasi-stationary.
+
+The late behaviour of each state's probability is read from the leading singularity of its Laplace transform, as in a
+Tauberian theorem. Leading terms are carried through the classes of up states in topological order. A class whose
+Perron root is the decay rate adds a pole, and spreads it over its states by its left Perron vector. If there is no
+pole at all, the single-big-jump principle of heavy tails applies: a survivor has had one very long stay.
+"""
 
 from __future__ import annotations
 
