@@ -21,8 +21,6 @@ from smpsym.analysis.finite_differences import slope
 from smpsym.analysis.gradient import Gradient
 from smpsym.analysis.titles import measure_title
 from smpsym.curves.curve import Curve
-from smpsym.declarations.clocks import ClockDeclaration
-from smpsym.declarations.jumps import JumpDeclaration
 from smpsym.errors import ModelError, UnboundError, listing
 from smpsym.laws.general import General
 from smpsym.laws.substitution import Substitution
@@ -186,14 +184,13 @@ def _refuse_tied_probabilities(model: Model) -> None:
 def _probability_sums(model: Any) -> Iterator[sp.Expr]:
     yield sp.Add(*model._start.values())
     declaration = model._declaration
-    if not isinstance(model, Model) or not model._kernel.assumed:
+    if not isinstance(model, Model) or not declaration.assumed:
         return
-    if isinstance(declaration, ClockDeclaration):
-        yield from (sp.Add(*racer.branches.values()) for race in declaration.races for racer in race)
-    elif isinstance(declaration, JumpDeclaration):
-        yield from (sp.Add(*row.values()) for row in declaration.entries)
-    else:
-        yield from (sp.Add(*map(total_mass, row.exits.values())) for row in model._kernel.rows)
+    for i in range(len(model.states)):
+        if (declared := declaration.branch_probabilities(i)) is None:
+            yield sp.Add(*map(total_mass, model._kernel.rows[i].exits.values()))
+        else:
+            yield from (sp.Add(*weights) for weights in declared)
 
 
 def _checked_value(gradient: Gradient, model: Model, measure: Measure, point: Substitution) -> sp.Expr:

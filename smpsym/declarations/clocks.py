@@ -15,17 +15,17 @@ import sympy as sp
 from smpsym.algebra.expressions.numbers import is_inexact, shown
 from smpsym.algebra.expressions.variables import Variables
 from smpsym.algebra.linear.equation import AnyRow, MarkovRow
-from smpsym.algebra.piecewise.terms import Terms
+from smpsym.declarations.captions import Exits
 from smpsym.declarations.declaration import Declaration, about
 from smpsym.errors import ModelError, SmpsymError, TooLargeError
-from smpsym.kernels.kernel import Kernel, refuse_instant_loops, row_of
+from smpsym.kernels.kernel import Kernel, refuse_instant_loops
 from smpsym.kernels.regenerative.ages import Ages, may_never_ring
 from smpsym.kernels.regenerative.enabling import enabled_states, second_age
 from smpsym.kernels.regenerative.kernel import Cycles, cycles_of, is_only_numeric, obstacle_in, regenerative_kernel
 from smpsym.kernels.states import MAX_STATES, States, require_hashable
-from smpsym.kernels.transitions import Clock, Transition, rates_of
+from smpsym.kernels.transitions import Clock, Transition, race_row, rates_of
 from smpsym.laws.checks import parameter, probabilities
-from smpsym.laws.competing_risks import all_running, first_tie, winning
+from smpsym.laws.competing_risks import first_tie
 from smpsym.laws.conversion import as_law, is_law
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
@@ -37,6 +37,8 @@ MAX_LABEL_PARTS = 20_000_000
 
 @dataclass(frozen=True, eq=False)
 class ClockDeclaration(Declaration):
+    """The clocks that compete in each state, as the user listed them."""
+
     races: tuple[tuple[Transition, ...], ...]
 
     def expressions(self) -> Iterable[sp.Expr]:
@@ -45,7 +47,7 @@ class ClockDeclaration(Declaration):
     def laws(self) -> Iterable[Law]:
         return (clock.law for race in self.races for clock in race)
 
-    def substituted(self, substitution: Substitution) -> Declaration:
+    def substituted(self, substitution: Substitution) -> ClockDeclaration:
         races = []
         for state, race in zip(self.states, self.races, strict=True):
             with about(state):
@@ -54,6 +56,12 @@ class ClockDeclaration(Declaration):
 
     def transitions(self, state: int) -> Sequence[Transition]:
         return self._checked[0][state]
+
+    def declared_targets(self, state: int) -> Collection[int]:
+        return [j for clock in self.races[state] for j in clock.branches]
+
+    def captions(self, state: int) -> Exits:
+        return super().captions(state) if self._is_markov else self._writer.race(self.races[state])
 
     @cached_property
     def _checked(self) -> tuple[list[list[Transition]], bool]:
@@ -78,7 +86,9 @@ class ClockDeclaration(Declaration):
             return
         races, ages = self._checked[0], self._ages
         for i, state in enumerate(self.states):
-            for tie in ages.ties(i):
+            with about(state):
+                tie = next(ages.ties(i), None)
+            if tie is not None:
                 raise self._tie_error(state, *tie)
         instant = {i for i in range(len(races)) if ages.is_instant(i)}
         refuse_instant_loops(self.states, instant, self.targets)
@@ -139,18 +149,12 @@ class ClockDeclaration(Declaration):
         return Kernel(self.states, tuple(map(self._row, self.states, self._checked[0])), self.assumed)
 
     def _row(self, state: Hashable, race: list[Transition]) -> AnyRow:
-        laws = [clock.law for clock in race]
-        if all(law._rate is not None for law in laws):
+        if all(clock.law._rate is not None for clock in race):
             return MarkovRow(rates_of(race))
         with about(state):
-            if (tie := first_tie(laws)) is not None:
-                raise self._tie_error(state, race[tie[0]], race[tie[1]], tie[2])
-            exits: dict[int, list[Terms]] = {}
-            for position, clock in enumerate(race):
-                ringing = winning(laws, position)
-                for j, weight in clock.branches.items():
-                    exits.setdefault(j, []).append(ringing.scaled(weight))
-            return row_of({j: Terms.total(measures) for j, measures in exits.items()}, all_running(laws))
+            if (tie := first_tie([clock.law for clock in race])) is None:
+                return race_row(race)
+        raise self._tie_error(state, race[tie[0]], race[tie[1]], tie[2])
 
     def _tie_error(self, state: Hashable, one: Transition, other: Transition, time: sp.Expr) -> ModelError:
         a, b = (self.states[next(iter(clock.branches))] for clock in (one, other))

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import sympy as sp
 
 from smpsym.algebra.expressions.variables import TIME, S, Variables, shared_variables
+from smpsym.algebra.linear.equation import MarkovRow, Row
 from smpsym.algebra.piecewise.terms import Terms
+from smpsym.declarations.captions import CaptionWriter, Exits
+from smpsym.declarations.conditions import Condition, mass_conditions, probability_conditions, row_conditions
 from smpsym.errors import ModelError, SmpsymError
 from smpsym.kernels.kernel import Kernel
 from smpsym.kernels.states import States
@@ -36,22 +39,34 @@ class DeclaredJumps(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Declaration(ABC):
-    """One way of stating a model. `has_floats` is about its own numbers, not those of its laws."""
+    """One way of stating a model. `has_floats` is about its own numbers, not those of its laws.
+
+    A new kind needs `expressions`, `substituted` and `derive_kernel`, and `laws` if it holds any. Every other
+    method has a default that reads the kernel. Overriding one tells more than the kernel does, or spares deriving it.
+    """
 
     states: States
     has_floats: bool
     adopted: Variables
+
+    # Whether the kernel is made of placeholders such as Q_ij, which a derivation then has no need to define.
+    is_generic: ClassVar[bool] = False
 
     @abstractmethod
     def expressions(self) -> Iterable[sp.Expr]:
         """Return the declaration's own numbers and formulas."""
 
     def laws(self) -> Iterable[Law]:
+        """Return the laws that it holds. One may occur several times."""
         return ()
 
     @abstractmethod
     def substituted(self, substitution: Substitution) -> Declaration:
         """Return the declaration with values in it."""
+
+    @abstractmethod
+    def derive_kernel(self) -> Kernel:
+        """Check a declaration that has no obstacle, and return its kernel."""
 
     def check(self) -> None:
         """Refuse what is provably wrong, but not what only has an `obstacle`.
@@ -60,9 +75,41 @@ class Declaration(ABC):
         """
         _ = self.kernel
 
+    @cached_property
+    def obstacle(self) -> SmpsymError | None:
+        """Why a sound declaration has no kernel, with the remedies; None if it has one. Finding it derives none."""
+        return None
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        """The kernel, derived when it is first asked for. Asking raises the obstacle if there is one."""
+        if self.obstacle is not None:
+            raise copy.copy(self.obstacle)  # raising the cached error would tie tracebacks to it
+        return self.derive_kernel()
+
+    # What the user wrote, where the kernel does not show it.
+
     def transitions(self, state: int) -> Sequence[Transition] | None:
         """Return the clocks that compete in a state, without impossible branches; None if none were declared."""
         return None
+
+    def declared_jumps(self, state: int) -> DeclaredJumps | None:
+        """Return a state's jump probabilities and holding laws; None if the model was not declared by them."""
+        return None
+
+    def declared_targets(self, state: int) -> Collection[int] | None:
+        """Return the targets that the user listed, with those that values have made impossible; None if unknown."""
+        return None
+
+    def declared_entry(self, source: int, target: int) -> sp.Expr | None:
+        """Return the user's own formula in TIME for an entry of the kernel, if it can be shown as it stands."""
+        return None
+
+    def laws_in(self, state: int) -> Iterable[Law]:
+        """Return the laws that a stay in a state is known to depend on."""
+        return (clock.law for clock in self.transitions(state) or ())
+
+    # What follows from that, or else from the kernel.
 
     def targets(self, state: int) -> Iterable[int]:
         """Return the states that one transition can lead to, each once."""
@@ -72,30 +119,42 @@ class Declaration(ABC):
         """Return the states from which there may never be another regeneration, the absorbing ones among them."""
         return {i for i, row in enumerate(self.kernel.rows) if row.never_leaves != 0}
 
+    def captions(self, state: int) -> Exits:
+        """Return the labels of a state's arrows: rates in a Markov chain, else clocks, and else none."""
+        if (race := self.transitions(state)) is not None and not self._is_markov:
+            return self._writer.race(race)
+        if isinstance(row := self.kernel.rows[state], MarkovRow):
+            return Exits({j: [self._writer.formula(rate)] for j, rate in row.rates.items()})
+        return Exits({j: [] for j in self.targets(state)})
+
+    def branch_probabilities(self, state: int) -> list[Collection[sp.Expr]] | None:
+        """Return each set of declared probabilities that must sum to 1; None if only the kernel's masses must."""
+        if (race := self.transitions(state)) is not None:
+            return [clock.branches.values() for clock in race]
+        return None if (jumps := self.declared_jumps(state)) is None else [jumps.probabilities.values()]
+
+    def conditions(self) -> Iterator[Condition]:
+        """Yield what the parameters must satisfy for the kernel to hold, beside the conditions of the laws."""
+        declared = [self.branch_probabilities(i) for i in range(len(self.states))]
+        for weights in (weights for sets in declared for weights in sets or ()):
+            yield from probability_conditions(weight for weight in weights if not weight.has(TIME))
+        for row, sets in zip(self.kernel.rows, declared, strict=True):
+            yield from row_conditions(row)
+            if sets is None and isinstance(row, Row):
+                yield from mass_conditions(row)
+
     @property
     def assumed(self) -> bool:
         """Whether some probabilities hold symbols, and are only assumed to sum to 1."""
         return self.kernel.assumed
 
     @cached_property
-    def obstacle(self) -> SmpsymError | None:
-        """Why a sound declaration has no kernel, with the remedies; None if it has one. Finding it derives none."""
-        return None
+    def _is_markov(self) -> bool:
+        return self.obstacle is None and all(isinstance(row, MarkovRow) for row in self.kernel.rows)
 
-    @abstractmethod
-    def derive_kernel(self) -> Kernel:
-        """Check a declaration that has no obstacle, and return its kernel."""
-
-    @cached_property
-    def kernel(self) -> Kernel:
-        """The kernel, derived when it is first asked for. Asking raises the obstacle if there is one."""
-        if self.obstacle is not None:
-            raise copy.copy(self.obstacle)  # raising the cached error would tie tracebacks to it
-        return self.derive_kernel()
-
-    def declared_jumps(self, state: int) -> DeclaredJumps | None:
-        """Return a state's jump probabilities and holding laws; None if the model was not declared by them."""
-        return None
+    @property
+    def _writer(self) -> CaptionWriter:
+        return CaptionWriter(self.variables, self.inexact)
 
     @cached_property
     def _distinct_laws(self) -> list[Law]:
@@ -103,14 +162,17 @@ class Declaration(ABC):
 
     @cached_property
     def own_symbols(self) -> frozenset[sp.Symbol]:
+        """The symbols in `expressions`."""
         return frozenset().union(*(part.free_symbols for part in set(self.expressions()))) - {TIME, S}
 
     @cached_property
     def symbols(self) -> frozenset[sp.Symbol]:
+        """All parameters, with those of the laws."""
         return self.own_symbols.union(*(law._symbols for law in self._distinct_laws))
 
     @cached_property
     def generals(self) -> frozenset[General]:
+        """The laws that are left arbitrary."""
         return frozenset().union(*(law._generals for law in self._distinct_laws))
 
     @cached_property
@@ -124,22 +186,27 @@ class Declaration(ABC):
 
     @cached_property
     def variables(self) -> Variables:
+        """The user's symbols for the time and for the argument of a transform."""
         return shared_variables([self.adopted, *(law._variables for law in self._distinct_laws)])
 
     def floats_after(self, substitution: Substitution) -> bool:
+        """Return `has_floats` for the declaration that `substituted` makes."""
         return self.has_floats or substitution.brings_floats(self.own_symbols)
 
     def __getstate__(self) -> dict[str, Any]:
         # Pickles hold the declaration alone, so that they outlive changes to what is derived from it.
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+def about(state: Hashable) -> AbstractContextManager[None]:
+    """Name the state in any error about its laws. An error that names it already is raised outside this block."""
+    return located(lambda: f"In state {state!r}")
 
 
 @contextmanager
-def about(state: Any) -> Iterator[None]:
-    """Name the state in any error about its laws."""
+def located(place: Callable[[], str]) -> Iterator[None]:
+    """Open the text of any `ModelError` with a place, which is only spelled out if there is an error."""
     try:
         yield
     except ModelError as error:
-        if repr(state) in str(error) and "tate" in str(error):
-            raise
-        raise ModelError(f"In state {state!r}: {error}") from None
+        raise ModelError(f"{place()}: {error}") from None

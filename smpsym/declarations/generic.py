@@ -13,6 +13,7 @@ from smpsym.algebra.linear.equation import AnyRow, Row
 from smpsym.algebra.piecewise.labels import latex_label, subscripted, typeset_function
 from smpsym.algebra.piecewise.source import Side, Source
 from smpsym.algebra.piecewise.terms import Terms
+from smpsym.declarations.captions import Exits
 from smpsym.declarations.declaration import Declaration
 from smpsym.errors import ModelError
 from smpsym.kernels.kernel import ABSORBING, Kernel
@@ -76,6 +77,8 @@ class GenericDeclaration(Declaration):
     jumps: tuple[dict[int, sp.Expr], ...]
     means: tuple[sp.Expr | None, ...]
 
+    is_generic = True
+
     def expressions(self) -> Iterable[sp.Expr]:
         return (*(p for row in self.jumps for p in row.values()), *(m for m in self.means if m is not None))
 
@@ -83,6 +86,10 @@ class GenericDeclaration(Declaration):
         jumps = tuple({j: substitution.expression(p) for j, p in row.items()} for row in self.jumps)
         means = tuple(None if mean is None else substitution.expression(mean) for mean in self.means)
         return replace(self, has_floats=self.floats_after(substitution), jumps=jumps, means=means)
+
+    def captions(self, state: int) -> Exits:
+        mean = self.means[state]
+        return self._writer.branching(self.jumps[state], None if mean is None else self._writer.formula(mean))
 
     @cached_property
     def _labels(self) -> _Labels:
@@ -116,6 +123,7 @@ class _Labels:
 
 
 def declare_generic(declaration: Declaration) -> Declaration:
+    """Return the graph of a semi-Markov model with a placeholder for each entry of its kernel."""
     labels, rows = _Labels(declaration.states), declaration.kernel.rows
     jumps = tuple({j: subscripted("p", labels.pair(i, j)) for j in row.targets} for i, row in enumerate(rows))
     jumps = tuple(dict.fromkeys(row, sp.S.One) if len(row) == 1 else row for row in jumps)

@@ -13,12 +13,14 @@ from smpsym.algebra.expressions.variables import TIME
 from smpsym.algebra.linear.equation import AnyRow, MarkovRow
 from smpsym.algebra.piecewise.parse import parse
 from smpsym.algebra.piecewise.terms import Terms
+from smpsym.declarations.captions import Exits
 from smpsym.declarations.declaration import Declaration, DeclaredJumps, about
 from smpsym.declarations.matrices import TimeMatrixDeclaration, read_in_time, read_matrix, rescaling
 from smpsym.errors import ModelError
 from smpsym.kernels.kernel import ABSORBING, Kernel, row_of
 from smpsym.kernels.states import StateIndex
-from smpsym.laws.checks import falls_near, verdict_on_sum
+from smpsym.laws.captions import law_caption
+from smpsym.laws.checks import FLOAT_SLACK, falls_near, verdict_on_sum
 from smpsym.laws.conversion import as_law, is_law
 from smpsym.laws.formulas import distribution_functions
 from smpsym.laws.law import Law
@@ -30,6 +32,8 @@ Holding = tuple[dict[int | None, Law], ...]
 
 @dataclass(frozen=True, eq=False)
 class JumpDeclaration(TimeMatrixDeclaration):
+    """The entries are jump probabilities, which may depend on the time held."""
+
     holding: Holding
 
     def laws(self) -> Iterable[Law]:
@@ -53,6 +57,15 @@ class JumpDeclaration(TimeMatrixDeclaration):
         functions = distribution_functions(self.bindings)
         return DeclaredJumps(entries, holding[None], {j: parse(entry, functions) for j, entry in entries.items()})
 
+    def laws_in(self, state: int) -> Iterable[Law]:
+        return (*self.holding[state].values(), *super().laws_in(state))
+
+    def captions(self, state: int) -> Exits:
+        writer, chances = self._writer, {j: self.entries[state][j] for j in self.targets(state)}
+        if len(chances) > 1 and self.holding[state].keys() == {None}:
+            return writer.branching(chances, law_caption(self.holding[state][None]))
+        return Exits({j: [writer.branch(law_caption(self._law(state, j)), chance)] for j, chance in chances.items()})
+
     def derive_kernel(self) -> Kernel:
         timed = [any(entry.has(TIME) for entry in row.values()) for row in self.entries]
         for i, row in enumerate(self.entries):
@@ -61,11 +74,10 @@ class JumpDeclaration(TimeMatrixDeclaration):
                     raise ModelError(f"{self.entry_name(i, j)} is {shown(entry, self.inexact)}, not a probability.")
         totals = [sp.S.One if timed[i] else sp.Add(*row.values()) for i, row in enumerate(self.entries)]
         verdicts = self.check_row_sums(self.entries, totals)
-        rows = []
-        for i, state in enumerate(self.states):
-            with about(state):
-                scale = rescaling(totals[i], verdicts[i], self.inexact)
-                rows.append(self._timed_row(i) if timed[i] else self._row(i, scale))
+        rows = (
+            self._timed_row(i) if timed[i] else self._row(i, rescaling(totals[i], verdicts[i], self.inexact))
+            for i in range(len(self.states))
+        )
         return Kernel(self.states, tuple(rows), assumed=None in verdicts)
 
     def _row(self, i: int, scale: sp.Expr) -> AnyRow:
@@ -77,8 +89,9 @@ class JumpDeclaration(TimeMatrixDeclaration):
         is_shared = all(law is first or law == first for law in laws.values())
         if is_shared and first._rate is not None and verdict_on_sum(sp.Add(*weights.values()) - 1, self.inexact):
             return MarkovRow({j: weight * first._rate for j, weight in weights.items() if first._rate != 0})
-        survivals = [first._survival] if is_shared else [laws[j]._survival.scaled(w) for j, w in weights.items()]
-        return row_of({j: laws[j]._increment.scaled(weight) for j, weight in weights.items()}, Terms.total(survivals))
+        with about(self.states[i]):
+            survivals = [first._survival] if is_shared else [laws[j]._survival.scaled(w) for j, w in weights.items()]
+            return row_of({j: laws[j]._increment.scaled(w) for j, w in weights.items()}, Terms.total(survivals))
 
     def _timed_row(self, i: int) -> AnyRow:
         state, functions = self.states[i], distribution_functions(self.bindings)
@@ -87,19 +100,27 @@ class JumpDeclaration(TimeMatrixDeclaration):
                 f"The jump probabilities of state {state!r} depend on the time held, so it needs one holding law "
                 "for the state, not one for each target."
             )
-        chances = {j: parse(entry, functions) for j, entry in self.entries[i].items()}
         law = self.holding[i][None]
-        for j, chance in chances.items():
-            if (time := falls_near(chance * law._increment, self.inexact)) is not None:
+        with about(state):
+            chances = {j: parse(entry, functions) for j, entry in self.entries[i].items()}
+            exits = {j: chance * law._increment for j, chance in chances.items()}
+            falls = {j: falls_near(measure, self.inexact) for j, measure in exits.items()}
+        for j, time in falls.items():
+            if time is not None:
                 raise ModelError(f"{self.entry_name(i, j)} is negative near t = {time}. A probability cannot be.")
-        excess = (Terms.total(chances.values()) - Terms.constant(sp.S.One)) * law._increment
+        with about(state):
+            if not self._misses_one(Terms.total(chances.values()), law):
+                return row_of(exits, law._survival)
+        raise ModelError(f"The jump probabilities of state {state!r} do not sum to 1 at every time held.")
+
+    def _misses_one(self, total: Terms, law: Law) -> bool:
+        """Say whether a function provably differs from 1, by more than rounding, at times that a law can take."""
+        excess = (total - Terms.constant(sp.S.One)) * law._increment
         weights = (*excess.parts.values(), *excess.masses.values())
-        if any(verdict_on_sum(weight, self.inexact) is False for weight in weights):
-            for signed in (excess, excess.scaled(sp.S.NegativeOne)):
-                time = falls_near(signed + law._increment.scaled(sp.Rational(1, 10**9)), self.inexact)
-                if time is not None or excess.sources:
-                    raise ModelError(f"The jump probabilities of state {state!r} do not sum to 1 at every time held.")
-        return row_of({j: chance * law._increment for j, chance in chances.items()}, law._survival)
+        if not any(verdict_on_sum(weight, self.inexact) is False for weight in weights):
+            return False
+        slack, signs = law._increment.scaled(FLOAT_SLACK), (excess, excess.scaled(sp.S.NegativeOne))
+        return bool(excess.sources) or any(falls_near(signed + slack, self.inexact) is not None for signed in signs)
 
     def _law(self, i: int, j: int) -> Law:
         law = self.holding[i].get(j, self.holding[i].get(None))

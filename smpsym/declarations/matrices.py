@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -12,12 +12,14 @@ from smpsym.algebra.expressions.matrices import SparseRows, order_of, sparse_row
 from smpsym.algebra.expressions.numbers import shown
 from smpsym.algebra.expressions.rational import is_zero
 from smpsym.algebra.expressions.short_forms import tidy
-from smpsym.algebra.expressions.variables import S, Variables, adopt, s, t
+from smpsym.algebra.expressions.variables import TIME, S, Variables, adopt, s, t
 from smpsym.algebra.linear.equation import AnyRow, MarkovRow
 from smpsym.algebra.piecewise.calculus import Tail, antiderivative, differential, tidied
-from smpsym.algebra.piecewise.parse import parse
+from smpsym.algebra.piecewise.parse import Functions, parse
 from smpsym.algebra.piecewise.terms import Terms
-from smpsym.declarations.declaration import Declaration, about
+from smpsym.algebra.printing.captions import Caption, Run, is_short
+from smpsym.declarations.captions import Exits
+from smpsym.declarations.declaration import Declaration, about, located
 from smpsym.errors import ModelError
 from smpsym.kernels.kernel import ABSORBING, Kernel, row_of
 from smpsym.kernels.states import States, labels_for
@@ -29,15 +31,20 @@ from smpsym.laws.formulas import (
     in_private_time,
     split_distribution,
 )
+from smpsym.laws.general import General
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.laws.transforms import TransformSource, split_transform, undefined_transforms, with_transforms
 
+# A compromise between showing the formula and keeping the label of an arrow on one line.
+_MAX_PARTS_OF_A_CAPTION = 30
 _TRANSPOSED = "The columns do, so the matrix seems transposed: it needs a row for each source state."
 
 
 @dataclass(frozen=True, eq=False)
 class MatrixDeclaration(Declaration):
+    """A matrix with a row for each source state, of which the entries that are not zero are kept."""
+
     entries: SparseRows
     # The places of the entries that values have made zero. They were declared, so a reward may still name them.
     vanished: frozenset[tuple[int, int]] = field(default=frozenset(), kw_only=True)
@@ -54,7 +61,26 @@ class MatrixDeclaration(Declaration):
         vanished = self.vanished.union((i, j) for i, row in enumerate(self.entries) for j in row if j not in rows[i])
         return replace(self, has_floats=self.floats_after(substitution), entries=tuple(rows), vanished=vanished)
 
+    def declared_targets(self, state: int) -> Collection[int]:
+        return [*self.entries[state], *(j for i, j in sorted(self.vanished) if i == state)]
+
+    def _entry_captions(self, i: int, letter: str, latex: str, variable: sp.Symbol) -> Exits:
+        """Return each entry's formula, or its name where that would not fit on one line."""
+        is_numbered = all(isinstance(state, int) for state in self.states)
+
+        def caption(j: int) -> Caption:
+            entry = self.entries[i][j]
+            if is_short(entry, _MAX_PARTS_OF_A_CAPTION) and not entry.has(sp.Piecewise, sp.Integral):
+                return self._writer.formula(entry)
+            ends = [str(self.states[k] if is_numbered else k) for k in (i, j)]
+            pair = ("" if len("".join(ends)) == 2 else ",").join(ends)
+            name = Run(f"{letter}_{pair}", f"{latex}_{{{pair}}}")
+            return Caption((name,)) + "(" + self._writer.formula(variable) + ")"
+
+        return Exits({j: [caption(j)] for j in self.targets(i)})
+
     def entry_name(self, i: int, j: int) -> str:
+        """Return the words that open a message about an entry."""
         return f"The entry from state {self.states[i]!r} to {self.states[j]!r}"
 
     def check_row_sums(self, masses: SparseRows, totals: list[sp.Expr] | None = None) -> list[bool | None]:
@@ -96,6 +122,10 @@ class TimeMatrixDeclaration(MatrixDeclaration):
     def laws(self) -> Iterable[Law]:
         return (law for _, law in self.bindings)
 
+    def laws_in(self, state: int) -> Iterable[Law]:
+        row = sp.Tuple(*self.entries[state].values())
+        return (law for function, law in self.bindings if row.has(function))
+
     def substituted(self, substitution: Substitution) -> Self:
         bindings = tuple((function, substitution.law(law)) for function, law in self.bindings)
         return replace(super().substituted(substitution), bindings=bindings)
@@ -103,23 +133,32 @@ class TimeMatrixDeclaration(MatrixDeclaration):
 
 @dataclass(frozen=True, eq=False)
 class KernelDeclaration(TimeMatrixDeclaration):
+    """The entries are those of the kernel Q."""
+
+    def declared_entry(self, source: int, target: int) -> sp.Expr | None:
+        entry = self.entries[source][target]
+        is_as_written = all(isinstance(law, General) and law.name == f.__name__ for f, law in self.bindings)
+        # At a jump, a declared formula need not be right-continuous.
+        return entry if is_as_written and not entry.has(sp.Piecewise, sp.Heaviside, sp.sign) else None
+
+    def captions(self, state: int) -> Exits:
+        return self._entry_captions(state, "Q", "Q", TIME)
+
     def derive_kernel(self) -> Kernel:
         functions = distribution_functions(self.bindings)
         masses: SparseRows = tuple({} for _ in self.states)
         built = []
         for i, row in enumerate(self.entries):
             exits, tails = {}, []
+            for j in row:
+                mass, rest = self._split(i, j, functions)
+                if mass != 0:
+                    with about(self.states[i]):
+                        masses[i][j], exits[j] = mass, tidied(Terms.point(sp.S.Zero, mass) - differential(rest))
+                    tails.append(rest)
             with about(self.states[i]):
-                for j, entry in row.items():
-                    mass, rest = split_distribution(parse(entry, functions), self.entry_name(i, j), self.inexact)
-                    if mass != 0:
-                        masses[i][j], exits[j] = (
-                            mass,
-                            tidied(Terms.point(sp.S.Zero, mass) - differential(rest)),
-                        )
-                        tails.append(rest)
                 if not exits and any(entry.has(sp.Integral) for entry in row.values()):
-                    self._refuse_tie(row.values())
+                    self._refuse_tie(i)
                 built.append((exits, *_whole_row(exits, tails, sp.Add(*masses[i].values()))))
         verdicts = self.check_row_sums(masses, [total for *_, total in built])
         rows = []
@@ -128,10 +167,14 @@ class KernelDeclaration(TimeMatrixDeclaration):
             rows.append(row_of({j: measure.scaled(scale) for j, measure in exits.items()}, survival.scaled(scale)))
         return Kernel(self.states, tuple(rows), assumed=None in verdicts)
 
-    def _refuse_tie(self, entries: Iterable[sp.Expr]) -> None:
+    def _split(self, i: int, j: int, functions: Functions) -> tuple[sp.Expr, Terms]:
+        """Return an entry's limit, and what is left of it at t."""
+        with located(lambda: f"In the entry from state {self.states[i]!r} to {self.states[j]!r} of the kernel"):
+            return split_distribution(parse(self.entries[i][j], functions), "The formula", self.inexact)
+
+    def _refuse_tie(self, state: int) -> None:
         """Refuse a race in which no clock ever wins, though each rings."""
-        row = sp.Tuple(*entries)
-        laws = [law for function, law in self.bindings if row.has(function)]
+        laws = list(self.laws_in(state))
         if len(laws) > 1 and all(law._survival.final_value == 0 for law in laws):
             raise ModelError(
                 "No entry counts the instant at which its laws all end together. "
@@ -151,6 +194,11 @@ def _whole_row(exits: dict[int, Terms], tails: list[Terms], total: sp.Expr) -> t
 
 @dataclass(frozen=True, eq=False)
 class TransformDeclaration(MatrixDeclaration):
+    """The entries are the Laplace-Stieltjes transforms of the kernel's, in S."""
+
+    def captions(self, state: int) -> Exits:
+        return self._entry_captions(state, "q", r"\tilde{q}", S)
+
     def laws(self) -> Iterable[Law]:
         return undefined_transforms(self.expressions())
 
@@ -187,6 +235,11 @@ class TransformDeclaration(MatrixDeclaration):
 
 @dataclass(frozen=True, eq=False)
 class GeneratorDeclaration(MatrixDeclaration):
+    """The entries are the rates of a continuous-time Markov chain, with the diagonal that makes each row sum to 0."""
+
+    def declared_targets(self, state: int) -> Collection[int]:
+        return [j for j in super().declared_targets(state) if j != state]
+
     def derive_kernel(self) -> Kernel:
         rows = []
         for i, entries in enumerate(self.entries):

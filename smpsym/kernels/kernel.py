@@ -18,6 +18,7 @@ from smpsym.kernels.states import States
 from smpsym.numerics.graphs import Successors, closure
 
 if TYPE_CHECKING:
+    from smpsym.kernels.regenerative.cycle import RegenerationCycle
     from smpsym.numerics.markov.chain import Chain
 
 Move = tuple[int, int]
@@ -51,6 +52,11 @@ class Kernel:
     @property
     def carried(self) -> Mapping[Move, str]:
         """The moves across which a clock may keep running, with its name. Only they can happen inside a period."""
+        return {}
+
+    @property
+    def cycles(self) -> Mapping[int, RegenerationCycle]:
+        """The periods that may span several stays, by the state in which they begin."""
         return {}
 
     def local(self, i: int) -> Mapping[int, Terms]:

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import sympy as sp
 
+from smpsym.algebra.linear.equation import AnyRow, MarkovRow
+from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import ModelError
+from smpsym.kernels.kernel import row_of
+from smpsym.laws.competing_risks import all_running, winning
 from smpsym.laws.conversion import as_law
 from smpsym.laws.law import Law
 
@@ -74,3 +78,16 @@ def rates_of(race: Iterable[Transition]) -> dict[int, sp.Expr]:
             rate = law._rate if weight is sp.S.One else weight * law._rate
             rates[j] = rates[j] + rate if j in rates else rate
     return rates
+
+
+def race_row(race: Sequence[Transition]) -> AnyRow:
+    """Return the row of a state whose clocks all start on entry and cannot tie."""
+    laws = [clock.law for clock in race]
+    if all(law._rate is not None for law in laws):
+        return MarkovRow(rates_of(race))
+    exits: dict[int, list[Terms]] = {}
+    for position, clock in enumerate(race):
+        ringing = winning(laws, position)
+        for j, weight in clock.branches.items():
+            exits.setdefault(j, []).append(ringing.scaled(weight))
+    return row_of({j: Terms.total(measures) for j, measures in exits.items()}, all_running(laws))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from smpsym.algebra.printing.captions import Caption, formula_caption, joined, table
-from smpsym.declarations.captions import Exits, exits_of
+from smpsym.declarations.captions import Exits
 from smpsym.laws.captions import law_caption
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def model_markdown(model: Model) -> str:
         summary += " Parameters: " + _shortened(", ", parameters, _MAX_PARAMETERS) + "."
     shown = range(min(count, _MAX_STATES))
     rows = [[Caption() + title for title in ("state", "", "holding time", "jumps")]]
-    rows += (_row(model, i, exits_of(model._declaration, i)) for i in shown)
+    rows += (_row(model, i, model._declaration.captions(i)) for i in shown)
     filled = [column for column in zip(*rows, strict=True) if any(map(str, column[1:]))]
     rest = f"\n\nThe other {count - len(shown):,} states are not shown." if count > len(shown) else ""
     return f"**Model**{summary.markdown()}\n\n{table([list(row) for row in zip(*filled, strict=True)])}{rest}"

@@ -12,10 +12,8 @@ from smpsym.algebra.expressions.variables import TIME, S
 from smpsym.algebra.piecewise.calculus import antiderivative, running_integral, tidied
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.declarations.declaration import Declaration
-from smpsym.declarations.matrices import KernelDeclaration
 from smpsym.errors import NoClosedFormError, TooLargeError
 from smpsym.kernels.regenerative.product import multiplied_out
-from smpsym.laws.general import General
 
 if TYPE_CHECKING:
     from smpsym.model.model import Model
@@ -25,13 +23,8 @@ MAX_MATRIX_STATES = 2000
 
 def kernel_entry(declaration: Declaration, i: int, j: int) -> sp.Expr | None:
     """Return Q[i, j] at TIME, as declared or in closed form or as integrals; None if a law has no formula in time."""
-    if isinstance(declaration, KernelDeclaration) and all(
-        isinstance(law, General) and law.name == function.__name__ for function, law in declaration.bindings
-    ):
-        declared = declaration.entries[i][j]
-        # At a jump, a declared formula need not be right-continuous.
-        if not declared.has(sp.Piecewise, sp.Heaviside, sp.sign):
-            return declared
+    if (declared := declaration.declared_entry(i, j)) is not None:
+        return declared
     measure = multiplied_out(declaration.kernel.rows[i].exits[j])
     rising = antiderivative(measure)
     if rising is None:

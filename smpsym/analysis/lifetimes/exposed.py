@@ -14,11 +14,12 @@ from smpsym.algebra.expressions.numbers import exact, is_inexact
 from smpsym.algebra.linear.equation import AnyRow, MarkovRow
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.analysis.parameters import rates_by_state
-from smpsym.declarations.clocks import ClockDeclaration, Transition
+from smpsym.declarations.clocks import ClockDeclaration
 from smpsym.declarations.declaration import Declaration
 from smpsym.errors import ModelError
 from smpsym.kernels.kernel import ABSORBING, Kernel, row_of
 from smpsym.kernels.states import StateIndex, States
+from smpsym.kernels.transitions import Transition
 from smpsym.laws.checks import parameter
 from smpsym.laws.families import Exponential
 from smpsym.laws.law import Law
@@ -58,7 +59,7 @@ class ExposedDeclaration(Declaration):
         kernel, failure = self.load.kernel, len(self.load.states)
         checked = {i: self._checked(i) for i in self.rates.keys() - self.fatal}
         rates = {i: rate for i, rate in checked.items() if rate != 0}
-        if type(kernel) is not Kernel:
+        if kernel.carried:
             return self._with_failure_clocks(rates).kernel
         rows = (_exposed(row, rates[i], failure) if i in rates else row for i, row in enumerate(kernel.rows))
         return Kernel(self.states, (*rows, ABSORBING), kernel.assumed)
@@ -74,14 +75,12 @@ class ExposedDeclaration(Declaration):
 
     def _with_failure_clocks(self, rates: Mapping[int, sp.Expr]) -> Declaration:
         """The rate changes within a period that spans several states, so the failure must race in each."""
-        if not isinstance(self.load, ClockDeclaration):
-            raise ModelError("lifetime does not take this model, whose clocks keep running across states.")
-        failure = {len(self.load.states): sp.S.One}
-        races = [
-            (*race, Transition(Exponential(rates[i]), failure)) if i in rates else race
-            for i, race in enumerate(self.load.races)
-        ]
-        return replace(self.load, states=self.states, races=(*races, ()))
+        failure, races = {len(self.load.states): sp.S.One}, []
+        for i in range(len(self.load.states)):
+            if (race := self.load.transitions(i)) is None:
+                raise ModelError("lifetime does not take this model, whose clocks keep running across states.")
+            races.append((*race, Transition(Exponential(rates[i]), failure)) if i in rates else tuple(race))
+        return ClockDeclaration(self.states, self.load.has_floats, self.load.adopted, (*races, ()))
 
 
 def _exposed(row: AnyRow, rate: sp.Expr, failure: int) -> AnyRow:

@@ -11,9 +11,9 @@ from smpsym.algebra.expressions.rational import is_zero
 from smpsym.algebra.expressions.short_forms import tidy
 from smpsym.algebra.linear.equation import AnyRow, MarkovRow
 from smpsym.algebra.piecewise.terms import Terms
-from smpsym.declarations.clocks import ClockDeclaration
 from smpsym.declarations.declaration import Declaration
 from smpsym.errors import ModelError
+from smpsym.kernels.transitions import race_row
 
 
 def without_failure(declaration: Declaration, i: int, row: AnyRow, down: Collection[int]) -> AnyRow:
@@ -23,11 +23,8 @@ def without_failure(declaration: Declaration, i: int, row: AnyRow, down: Collect
     failing = Terms.total(measure for j, measure in row.exits.items() if j in down)
     if not failing:
         return row
-    if isinstance(declaration, ClockDeclaration):
-        race = [
-            racer for racer in declaration.races[i] if any(p != 0 and j not in down for j, p in racer.branches.items())
-        ]
-        return declaration._row(declaration.states[i], race)
+    if (race := declaration.transitions(i)) is not None:
+        return race_row([clock for clock in race if any(j not in down for j in clock.branches)])
     if (rate := _ratio(failing, row.survival)) is not None:
         undone = Terms.exponential(-rate)
         exits = {j: measure * undone for j, measure in row.exits.items() if j not in down}

@@ -19,7 +19,6 @@ from smpsym.analysis.rewards.earnings import Amount, Earnings, Impulse
 from smpsym.errors import ModelError
 from smpsym.kernels.kernel import ABSORBING, Kernel, Move
 from smpsym.kernels.regenerative.cycle import RegenerationCycle
-from smpsym.kernels.regenerative.kernel import RegenerativeKernel
 from smpsym.numerics.graphs import closure
 
 Paid = TypeVar("Paid", bound=Impulse, covariant=True)
@@ -106,9 +105,7 @@ def accrual_of(
     """Return a reward's accrual until one of the stops is entered."""
     kernel, earnings = kernel.stopped(stops), earnings.within(kernel, start, stops)
     rows = tuple(ABSORBING if i in stops else row for i, row in enumerate(kernel.rows))
-    periods = (
-        {i: p for i, p in kernel.periods.items() if i not in stops} if isinstance(kernel, RegenerativeKernel) else {}
-    )
+    periods = {i: cycle for i, cycle in kernel.cycles.items() if i not in stops}
     return Accrual(rows, start, kernel.states, earnings.rates, earnings.impulses, periods)
 
 

@@ -9,8 +9,6 @@ import sympy as sp
 
 from smpsym.algebra.expressions.numbers import is_inexact
 from smpsym.analysis.parameters import rates_by_state
-from smpsym.declarations.clocks import ClockDeclaration
-from smpsym.declarations.matrices import GeneratorDeclaration, MatrixDeclaration
 from smpsym.errors import ModelError, listing
 from smpsym.kernels.kernel import Move
 from smpsym.laws.checks import parameter
@@ -51,16 +49,8 @@ def read_impulses(model: Model, impulses: Any) -> tuple[Impulses, bool]:
 
 def _require_listed(model: Model, source: int, target: int) -> None:
     """Refuse a jump that was never declared. One that a value has made impossible earns nothing."""
-    declaration = model._declaration
-    if isinstance(declaration, ClockDeclaration):
-        listed = [j for racer in declaration.races[source] for j in racer.branches]
-    elif isinstance(declaration, MatrixDeclaration):
-        listed = [*declaration.entries[source], *(j for i, j in sorted(declaration.vanished) if i == source)]
-        if isinstance(declaration, GeneratorDeclaration):
-            listed = [j for j in listed if j != source]
-    else:
-        return  # it is derived from another model, whose values may have cut the jump
-    if target not in listed:
+    listed = model._declaration.declared_targets(source)
+    if listed is not None and target not in listed:
         states = model.states
         raise ModelError(
             f"impulses= names the jump from {states[source]!r} to {states[target]!r}, which the model does not have. "

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import sympy as sp
 
-from smpsym.algebra.expressions.variables import TIME
 from smpsym.algebra.linear.equation import MarkovRow
 from smpsym.algebra.piecewise.terms import Terms
-from smpsym.declarations.clocks import ClockDeclaration
-from smpsym.declarations.jumps import JumpDeclaration
-from smpsym.declarations.matrices import TimeMatrixDeclaration
+from smpsym.declarations.declaration import Declaration
 from smpsym.errors import ModelError, listing
 from smpsym.kernels.transitions import Transition
 from smpsym.laws.competing_risks import all_running, winning
@@ -42,25 +39,28 @@ class Leaving:
 
     @property
     def functions(self) -> list[Terms]:
+        """The survival function and the measures of the exits."""
         return [self.survival, *self.exits.values()]
 
     @cached_property
     def symbols(self) -> Symbols:
+        """The parameters that the likelihood of a stay depends on."""
         parts = (*self.functions, *self.factors.values())
         return frozenset().union(*(part.free_symbols for part in parts))
 
 
 def leaving(model: Model, i: int, kept: Symbols) -> Leaving:
     """Return how stays in a state end, free of the `kept` symbols and of laws that are not spelled out."""
-    row, racers = model._kernel.rows[i], _racers(model, i)
-    if any(is_open(racer.law, kept) for racer in racers):
-        found, obstacles = _race(racers, kept), _shared_targets(model, racers, kept)
+    row, clocks = model._kernel.rows[i], _clocks(model._declaration, i)
+    if any(is_open(clock.law, kept) for clock in clocks):
+        found, obstacles = _race(clocks, kept), _shared_targets(model, clocks, kept)
     elif isinstance(row, MarkovRow):
         found, obstacles = _markov(row, kept), []
     else:
         exits = {j: _with_masses_listed(model.states[i], measure) for j, measure in row.exits.items()}
         found = Leaving(row.survival, exits)
-        obstacles = [f"the law {law!r} has no formula" for law in _matrix_laws(model, i) if is_open(law, frozenset())]
+        laws = model._declaration.laws_in(i)
+        obstacles = [f"the law {law!r} has no formula" for law in laws if is_open(law, frozenset())]
     if entangled := sorted(map(str, found.symbols & kept)):
         obstacles.append(f"{listing(entangled)} cannot be kept, since it has no clock or rate of its own")
     if not obstacles:
@@ -77,24 +77,12 @@ def is_open(law: Law, kept: Symbols) -> bool:
     return any(is_open(part, kept) for part in law._held(Law))
 
 
-def _racers(model: Model, i: int) -> tuple[Transition, ...]:
+def _clocks(declaration: Declaration, i: int) -> Sequence[Transition]:
     """Return a state's clocks, if it has such. One holding law for all jumps is a clock with branches."""
-    declaration = model._declaration
-    if isinstance(declaration, ClockDeclaration):
-        return declaration.races[i]
-    if isinstance(declaration, JumpDeclaration) and len(laws := set(declaration.holding[i].values())) == 1:
-        chances = declaration.entries[i]
-        return () if any(chance.has(TIME) for chance in chances.values()) else (Transition(laws.pop(), chances),)
-    return ()
-
-
-def _matrix_laws(model: Model, i: int) -> list[Law]:
-    declaration = model._declaration
-    if not isinstance(declaration, TimeMatrixDeclaration):
-        return []
-    entries = sp.Tuple(*declaration.entries[i].values())
-    held = declaration.holding[i].values() if isinstance(declaration, JumpDeclaration) else ()
-    return [*held, *(law for function, law in declaration.bindings if entries.has(function))]
+    if (jumps := declaration.declared_jumps(i)) is None:
+        return declaration.transitions(i) or ()
+    laws = {jumps.holding} if isinstance(jumps.holding, Law) else set(jumps.holding.values())
+    return [Transition(laws.pop(), jumps.probabilities)] if len(laws) == 1 and jumps.in_time is None else ()
 
 
 def _markov(row: MarkovRow, kept: Symbols) -> Leaving:
@@ -103,24 +91,24 @@ def _markov(row: MarkovRow, kept: Symbols) -> Leaving:
     return Leaving(Terms.exponential(sp.Add(*rates.values())), {}, dict.fromkeys(left_out, sp.S.One) | rates, left_out)
 
 
-def _race(racers: tuple[Transition, ...], kept: Symbols) -> Leaving:
+def _race(clocks: Sequence[Transition], kept: Symbols) -> Leaving:
     """Return a race in which the open clocks only censor the others."""
-    running = [racer for racer in racers if not is_open(racer.law, kept)]
-    laws = [racer.law for racer in running]
+    running = [clock for clock in clocks if not is_open(clock.law, kept)]
+    laws = [clock.law for clock in running]
     exits: dict[int, Terms] = {}
-    for position, racer in enumerate(running):
-        for j, weight in racer.branches.items():
+    for position, clock in enumerate(running):
+        for j, weight in clock.branches.items():
             exits[j] = exits.get(j, Terms()) + winning(laws, position).scaled(weight)
-    factors = {j: weight for racer in racers if racer not in running for j, weight in racer.branches.items()}
+    factors = {j: weight for clock in clocks if clock not in running for j, weight in clock.branches.items()}
     return Leaving(all_running(laws), exits, factors, frozenset(factors))
 
 
-def _shared_targets(model: Model, racers: tuple[Transition, ...], kept: Symbols) -> list[str]:
+def _shared_targets(model: Model, clocks: Sequence[Transition], kept: Symbols) -> list[str]:
     """Say where a clock that is left out cannot be told from another that matters."""
-    ways = Counter(j for racer in racers for j in racer.branches)
-    left_out = {j for racer in racers if is_open(racer.law, kept) for j in racer.branches}
+    ways = Counter(j for clock in clocks for j in clock.branches)
+    left_out = {j for clock in clocks if is_open(clock.law, kept) for j in clock.branches}
     mattering = (
-        j for racer in racers for j, weight in racer.branches.items() if weight != 1 or not is_open(racer.law, kept)
+        j for clock in clocks for j, weight in clock.branches.items() if weight != 1 or not is_open(clock.law, kept)
     )
     return [
         f"a clock that is not fitted and another both lead to {model.states[j]!r}, so the data cannot tell which rang"

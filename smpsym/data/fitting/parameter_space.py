@@ -11,7 +11,7 @@ import sympy as sp
 from scipy.special import expit
 
 from smpsym.data.fitting.logarithms import Values, in_floats
-from smpsym.export.code.domain import Condition
+from smpsym.declarations.conditions import Condition
 from smpsym.numerics.arrays import Floats
 
 _MAX_BOUNDS = 50

@@ -17,7 +17,6 @@ from smpsym.data.fitting.band import Band
 from smpsym.data.history import History
 from smpsym.data.intervals import normal_quantile
 from smpsym.errors import AccuracyWarning, DataError, ModelError, listing, suggestion
-from smpsym.kernels.kernel import Kernel
 from smpsym.model.model import Model
 from smpsym.model.pointwise import Pointwise
 from smpsym.model.requests import measure_names
@@ -55,7 +54,7 @@ def fit(model: Model, history: History, *, keep: Iterable[sp.Symbol | str] = ())
             f"fit takes a Model and then a History, not {type(model).__name__} and {type(history).__name__}. To fit "
             "one law, make it a model, as in Model.from_clocks({'up': {'failed': law}}); make records a History."
         )
-    if type(model._kernel) is not Kernel:
+    if model._kernel.carried:
         raise ModelError(
             "This model has a Clock that keeps running from one state to the next, so it is not semi-Markov: a stay "
             "depends on those before it. Fit that clock's law in a model of its own, to the times from start to ring."

@@ -23,8 +23,9 @@ from smpsym.data.fitting.parameter_space import Domain, ParameterSpace
 from smpsym.data.fitting.refusals import impossible, no_maximum, require_evidence, require_known_moves
 from smpsym.data.fitting.starting_values import units_for
 from smpsym.data.stays import Stays
+from smpsym.declarations.conditions import Condition
 from smpsym.errors import DataError, TooLargeError, listing
-from smpsym.export.code.domain import Condition, conditions
+from smpsym.export.code.domain import conditions
 from smpsym.laws.formulas import FormulaLaw
 from smpsym.model.model import Model
 from smpsym.numerics.arrays import Floats

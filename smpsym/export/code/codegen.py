@@ -10,9 +10,9 @@ import sympy as sp
 
 from smpsym.algebra.expressions.variables import TIME
 from smpsym.curves.curve import Curve
+from smpsym.declarations.conditions import Condition
 from smpsym.errors import ModelError, listing, suggestion
 from smpsym.export.code.curves import lowered_curve
-from smpsym.export.code.domain import Condition
 from smpsym.export.code.header import description
 from smpsym.export.code.languages import LANGUAGES
 from smpsym.export.code.languages.language import Language, Listing

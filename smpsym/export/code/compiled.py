@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from smpsym.algebra.expressions.numbers import exact
 from smpsym.algebra.expressions.variables import TIME
 from smpsym.curves.curve import Curve
+from smpsym.declarations.conditions import Condition
 from smpsym.export.code.curves import by_chains, chains_of
-from smpsym.export.code.domain import Condition
 from smpsym.export.code.languages.language import Listing
 from smpsym.export.code.languages.python import Python
 from smpsym.export.code.lowering import Lowering, TranslationUnit

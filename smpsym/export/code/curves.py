@@ -17,9 +17,9 @@ from smpsym.algebra.linear.equation import Equation
 from smpsym.algebra.linear.program import Node
 from smpsym.algebra.linear.transformed import transform_of
 from smpsym.curves.curve import Curve
+from smpsym.declarations.conditions import Condition
 from smpsym.errors import NoClosedFormError, TooLargeError, listing
 from smpsym.export.code.cancellation import apparent_sign, term_size
-from smpsym.export.code.domain import Condition
 from smpsym.export.code.lowering import Lowering, leaves
 from smpsym.export.code.phases import MAX_PHASES, Chain, NotPhases, chain_of
 from smpsym.export.code.request import equations_of

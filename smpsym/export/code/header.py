@@ -6,7 +6,6 @@ from typing import Any
 from smpsym.algebra.expressions.numbers import shown
 from smpsym.algebra.expressions.variables import TIME
 from smpsym.algebra.linear.equation import MarkovRow
-from smpsym.declarations.clocks import ClockDeclaration
 from smpsym.errors import listing
 from smpsym.export.code.graph import Function
 from smpsym.export.code.request import Request
@@ -41,14 +40,11 @@ def _about(model: Any) -> Iterator[str]:
 
 
 def _moves(model: ModelBase, i: int) -> Iterator[str]:
-    declaration, row = model._declaration, model._kernel.rows[i]
-    states = declaration.states
-    if isinstance(declaration, ClockDeclaration):
-        for racer in declaration.races[i]:
-            chances = {
-                j: "" if weight == 1 else f" ({shown(weight, model._inexact)})" for j, weight in racer.branches.items()
-            }
-            yield f"{' or '.join(f'{states[j]!r}{chance}' for j, chance in chances.items())} after {racer.law!r}"
+    row, states = model._kernel.rows[i], model._declaration.states
+    if (race := model._declaration.transitions(i)) is not None:
+        for law, branches, _ in race:
+            chances = {j: "" if p == 1 else f" ({shown(p, model._inexact)})" for j, p in branches.items()}
+            yield f"{' or '.join(f'{states[j]!r}{chance}' for j, chance in chances.items())} after {law!r}"
     elif isinstance(row, MarkovRow):
         yield from (f"{states[j]!r} at rate {shown(rate, model._inexact)}" for j, rate in row.rates.items())
     elif row.exits:

@@ -12,9 +12,10 @@ from smpsym.algebra.expressions.computed import Computed
 from smpsym.algebra.expressions.variables import TIME
 from smpsym.algebra.linear.equation import Equation, MarkovRow
 from smpsym.curves.curve import Curve
+from smpsym.declarations.conditions import Condition
 from smpsym.errors import ModelError, UnboundError, listing
 from smpsym.export.code.arguments import as_list, read_arguments, refuse_placeholders
-from smpsym.export.code.domain import Condition, conditions
+from smpsym.export.code.domain import conditions
 from smpsym.export.code.lowering import free_symbols, leaves
 from smpsym.inversion.function import Quotient, Solution
 from smpsym.model.pointwise import Pointwise

@@ -14,7 +14,6 @@ from smpsym.algebra.expressions.numbers import with_floats
 from smpsym.algebra.expressions.variables import TIME, S, Variables
 from smpsym.algebra.piecewise.labels import latex_label, math_text
 from smpsym.algebra.printing.typesetting import FormulaPrinter, latex_name
-from smpsym.declarations.generic import GenericDeclaration
 from smpsym.errors import ModelError, listing, suggestion
 from smpsym.export.derivation.simplification import monic
 
@@ -106,7 +105,7 @@ class Notation:
         self._offered: set[str] = set()
         self._model_names = {symbol.name for symbol in symbols}
         self.has_periods = bool(model._kernel.carried)
-        self.is_generic = isinstance(model._declaration, GenericDeclaration)
+        self.is_generic = model._declaration.is_generic
         self.subscripts = self._state_subscripts(model)
         self.separator = "" if all(len(text) == 1 for text in self.subscripts) else ","
         self.time = _free_variable(model._variables.time, "uxy", symbols)

@@ -10,7 +10,6 @@ from itertools import combinations
 from operator import itemgetter
 
 from smpsym.algebra.printing.captions import Caption, formula_caption, joined, printable
-from smpsym.declarations.captions import exits_of
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.export.diagram.placement import positions
 from smpsym.export.diagram.routing import Ends, colliding, route
@@ -30,7 +29,7 @@ _SPREADS, _FAR_SPREADS = (1 + 1j, 1.1 + 1.3j, 1.3 + 1.55j), (1.6 + 1.9j, 2 + 2.4
 def lay_out(model: Model) -> Diagram:
     """Return a model's diagram, the same one every time."""
     _require_drawable(model)
-    exits = [exits_of(model._declaration, i) for i in range(len(model.states))]
+    exits = [model._declaration.captions(i) for i in range(len(model.states))]
     nodes = [_node(name, row.holding) for name, row in zip(_names(model), exits, strict=True)]
     jumps = {(i, j): Box.around(lines) for i, row in enumerate(exits) for j, lines in row.jumps.items()}
     labels: dict[Ends, Box] = dict(jumps.items())
@@ -79,7 +78,8 @@ def _spaced(bare: Diagram, places: Points, labels: Mapping[Ends, Box], spreads: 
 def _require_drawable(model: Model) -> None:
     if not isinstance(model, Model):
         raise ModelError(f"A state diagram needs a Model, not {model!r}.")
-    states, arrows = len(model.states), sum(1 for i in range(len(model.states)) for _ in model._kernel.successors(i))
+    states = len(model.states)
+    arrows = sum(1 for i in range(states) for _ in model._declaration.targets(i))
     if states > MAX_DIAGRAM_STATES or arrows > MAX_DIAGRAM_ARROWS:
         raise TooLargeError(
             f"A diagram is legible up to {MAX_DIAGRAM_STATES} states and {MAX_DIAGRAM_ARROWS} arrows, and this model "

@@ -39,6 +39,10 @@ class RegenerativeKernel(Kernel):
     def carried(self) -> Mapping[Move, str]:
         return {(a, b): self.periods[a].name for a in self.periods for b in self.stays[a].carrying}
 
+    @property
+    def cycles(self) -> Cycles:
+        return self.periods
+
     def local(self, i: int) -> Mapping[int, Terms]:
         return self.periods[i].local if i in self.periods else super().local(i)
 

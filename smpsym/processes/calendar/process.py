@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple, NoReturn, Self
 
@@ -14,6 +14,7 @@ from smpsym.algebra.expressions.numbers import is_inexact
 from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.curves.curve import Curve, Recipe
+from smpsym.declarations.conditions import Condition
 from smpsym.declarations.declaration import Declaration
 from smpsym.engines.protocol import Engine
 from smpsym.errors import ModelError, listing
@@ -42,6 +43,9 @@ class CalendarDeclaration(Declaration):
     @abstractmethod
     def check(self) -> None:
         """Refuse what is provably wrong."""
+
+    def conditions(self) -> Iterator[Condition]:
+        return map(Condition, self.margins())
 
     def margins(self) -> Iterable[sp.Expr]:
         """Return formulas in the parameters that must not be negative, beside those of the laws."""

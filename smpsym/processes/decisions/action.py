@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NamedTuple, cast
 
@@ -18,6 +17,7 @@ from smpsym.algebra.piecewise.parse import parse
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.declarations.clocks import ClockDeclaration, declare_clocks
+from smpsym.declarations.declaration import about
 from smpsym.errors import ModelError, listing, suggestion
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
@@ -61,17 +61,22 @@ class Visit(NamedTuple):
     jumps: Mapping[int, Value]
 
     def converted(self, convert: Callable[[Any], Value]) -> Visit:
+        """Return the visit in another type of number."""
         return Visit(convert(self.reward), convert(self.time), {j: convert(p) for j, p in self.jumps.items()})
 
 
 @dataclass(frozen=True)
 class _Origin:
-    """A decision's state, kept apart from that state as a target, since an instant loop need not be chosen."""
+    """A decision's state, kept apart from that state as a target, since an instant loop need not be chosen.
+
+    Its repr names the action too, so that every error about the declaration's state does.
+    """
 
     state: Hashable
+    action: str = ""
 
     def __repr__(self) -> str:
-        return repr(self.state)
+        return f"{self.state!r}, action {self.action}" if self.action else repr(self.state)
 
 
 # Amounts in TIME, by the number of the target in an option's own declaration; under None, for every target.
@@ -90,28 +95,38 @@ class Option:
 
     @staticmethod
     def read(state: Hashable, name: Hashable, action: Any) -> Option:
-        with _about(state, name):
+        """Return a user's action, checked."""
+        origin = _Origin(state, repr(name))
+        with about(origin):
             if not isinstance(action, Action):
                 raise ModelError(f"Give an Action(clocks, rate=..., impulses=...), not {action!r}.")
-            declaration = declare_clocks({_Origin(state): action.clocks})
-            if any(racer.name is not None for racer in declaration.races[0]):
+        declaration = declare_clocks({origin: action.clocks})
+        with about(origin):
+            if any(clock.name is not None for clock in declaration.races[0]):
                 raise ModelError("A decision starts all its clocks afresh, so none can keep running. Give plain laws.")
             given = [_by_target(action.rate, declaration, "rate"), _by_target(action.impulses, declaration, "impulses")]
             rates, impulses = ({j: _amount(value) for j, value in amounts.items()} for amounts in given)
             has_floats = any(is_inexact(value) for amounts in given for value in amounts.values())
-            _check(declaration)
+        _check(declaration)
         return Option(name, declaration, rates, impulses, has_floats)
 
     @property
+    def _origin(self) -> _Origin:
+        return _Origin(self.state, repr(self.name))
+
+    @property
     def state(self) -> Hashable:
+        """The state in which the action is taken."""
         return cast(_Origin, self.declaration.states[0]).state
 
     @property
     def inexact(self) -> bool:
+        """Whether its clocks or rewards hold floats."""
         return self.has_floats or self.declaration.inexact
 
     @property
     def symbols(self) -> frozenset[sp.Symbol]:
+        """The parameters of its clocks and rewards."""
         amounts = (*self.rates.values(), *self.impulses.values())
         return self.declaration.symbols.union(*(amount.free_symbols for amount in amounts)) - {TIME}
 
@@ -120,19 +135,20 @@ class Option:
         return self.declaration.kernel.rows[0]
 
     def substituted(self, substitution: Substitution) -> Option:
-        with _about(self.state, self.name):
-            declaration: Any = self.declaration.substituted(substitution)
+        """Return the action with values in it, checked again."""
+        declaration = self.declaration.substituted(substitution)
+        with about(self._origin):
             rates, impulses = (
                 {j: _finite(substitution.expression(value)) for j, value in amounts.items()}
                 for amounts in (self.rates, self.impulses)
             )
-            _check(declaration)
+        _check(declaration)
         has_floats = self.has_floats or substitution.brings_floats(self.symbols)
         return replace(self, declaration=declaration, rates=rates, impulses=impulses, has_floats=has_floats)
 
     def visit(self, discount: sp.Expr, numbers: Mapping[Hashable, int], counts_jumps: bool = False) -> Visit:
         """Return the means of a visit, with the targets under the process's `numbers`."""
-        with _about(self.state, self.name):
+        with about(self._origin):
             found = self._by_one_clock(discount)
             if found is None and discount == 0 and not self._row.targets:
                 return Visit(self._resting_rate(counts_jumps), sp.S.One, {numbers[self.state]: sp.S.One})
@@ -152,7 +168,7 @@ class Option:
 
     def _by_one_clock(self, discount: sp.Expr) -> Visit | None:
         """Return the visit from the mean of its only clock, if that is enough. It saves deriving a kernel."""
-        (race, *_), _ = self.declaration._checked
+        race = self.declaration.transitions(0)
         is_constant = not any(amount.has(TIME) for amount in (*self.rates.values(), *self.impulses.values()))
         if len(race) != 1 or discount != 0 or not is_constant or (mean := race[0].law._moment(1)) is sp.oo:
             return None
@@ -205,13 +221,14 @@ def _integral(function: Terms, weight: Terms, discount: sp.Expr) -> sp.Expr:
 
 def _check(declaration: ClockDeclaration) -> None:
     """Refuse bad clocks when they are declared. One clock cannot tie, so only its branches can be wrong."""
-    _ = declaration.kernel if len(declaration.races[0]) > 1 else declaration._checked
+    if len(declaration.transitions(0)) > 1:
+        declaration.check()
 
 
 def _by_target(given: Any, declaration: ClockDeclaration, what: str) -> dict[int | None, Any]:
     if not isinstance(given, Mapping):
         return {} if given is None else {None: given}
-    targets = {declaration.states[j]: j for racer in declaration.races[0] for j in racer.branches}
+    targets = {declaration.states[j]: j for j in declaration.declared_targets(0)}
     for target in given:
         if target not in targets:
             raise ModelError(
@@ -232,12 +249,3 @@ def _finite(value: sp.Expr) -> sp.Expr:
     if not value.is_Rational and (value.is_infinite or value.is_extended_real is False):
         raise ModelError(f"A reward is {value}. Give a finite real number; to forbid an action, leave it out.")
     return value
-
-
-@contextmanager
-def _about(state: Hashable, name: Hashable) -> Iterator[None]:
-    try:
-        yield
-    except ModelError as error:
-        message = str(error).removeprefix(f"In state {state!r}").lstrip(",: ")
-        raise ModelError(f"In state {state!r}, action {name!r}: {message}") from None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -48,10 +49,12 @@ class DatedDeclaration(CalendarDeclaration):
         return None if ENTRY in self.inner.symbols else self.inner
 
     def check(self) -> None:
-        try:
+        with suppress(ModelError):
             _ = self.inner.kernel
-        except ModelError as error:
-            raise ModelError(str(error).replace(str(ENTRY), self.entry_time.name)) from None
+            return
+        # The same fault again, in the user's name for the date of entry.
+        _ = self.inner.substituted(Substitution({ENTRY: sp.Symbol(self.entry_time.name, nonnegative=True)})).kernel
+        _ = self.inner.kernel
 
     def check_at(self, date: sp.Expr) -> None:
         """Refuse laws or probabilities that are wrong for an entry at this date."""
