@@ -129,7 +129,7 @@ MOVED = {
     "numerics.fourier": "numerics.quadrature.filon",
     "numerics.gamma": "numerics.signals.gamma",
     "numerics.harmonics": "numerics.quadrature.point_masses",
-    "numerics.memory": "numerics.signals.memory",
+    "numerics.memory": "numerics.quadrature.panels",
     "numerics.panels": "numerics.quadrature.panels",
     "numerics.pieces": "numerics.signals.pieces",
     "numerics.reduction": "numerics.markov",
@@ -171,6 +171,7 @@ RENAMED = {
     "model.running.period.Period": "kernels.regenerative.cycle.RegenerationCycle",
     "model.running.stays.Stay": "kernels.regenerative.enabling.EnabledState",
     "model.running.twofold.Twofold": "kernels.regenerative.stable_integral.StableIntegral",
+    "numerics.memory.Memory": "numerics.quadrature.panels.SampleCache",
 }
 
 

@@ -12,6 +12,8 @@ import numpy as np
 from smpsym.kernels.regenerative.chain_signal import ChainSignal
 from smpsym.numerics.arrays import EPS, TINY, Floats, chunks
 from smpsym.numerics.quadrature.panels import (
+    GRADING_DEPTH,
+    NO_TILT,
     ORDER,
     WEIGHTS,
     Panels,
@@ -26,8 +28,6 @@ from smpsym.numerics.signals.pieces import Multiplier, Piece
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 
-_NO_TILT = np.zeros(1)
-_DEPTH = 2.0**-20
 _TIMES_AT_ONCE = 256
 
 
@@ -59,11 +59,11 @@ class Correlation(Signal):
         product = Piece(mpmath.mpf(1), factors=(Multiplier(self.clock), Multiplier(self.chain)))
         length = self.clock.end - self.clock.start
         if length == math.inf:
-            length = min(4 * max(reach(signal, _NO_TILT, 1.0)[0] for signal in (self.clock, product)), 2.0**200)
+            length = min(4 * max(reach(signal, NO_TILT, 1.0)[0] for signal in (self.clock, product)), 2.0**200)
         if length <= 0:
             return np.zeros(1)
-        spans = graded_spans(self.clock, length, length * _DEPTH)
-        spans = resolved(self.clock, spans, _NO_TILT, self._reference).spans
+        spans = graded_spans(self.clock, length, length * GRADING_DEPTH)
+        spans = resolved(self.clock, spans, NO_TILT, self._reference).spans
         return np.unique([0, *(spans.origins + spans.lows), self.clock.start + length])
 
     @staticmethod

@@ -4,16 +4,18 @@ Each panel's polynomial is integrated against exp(-i*w*t) exactly, so the cost d
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform, chunks
 from smpsym.numerics.quadrature.panels import (
+    GRADING_DEPTH,
     NEGLIGIBLE,
     ORDER,
     WEIGHTS,
+    Integrand,
     Spans,
     graded_spans,
     reach,
@@ -21,18 +23,26 @@ from smpsym.numerics.quadrature.panels import (
     series,
 )
 from smpsym.numerics.quadrature.point_masses import transform_of_masses
-from smpsym.numerics.signals.signal import Signal
 
-_DEPTH = 2.0**-20
 _TAYLOR_TERMS = 20
 _TILTS_AT_ONCE = 24
 _MOST_SPANS_KEPT = 160
+_POINTS_KEPT = 4096
 _FREQUENCIES_AT_ONCE = 1024
 # The positive half of a Gauss rule: each Legendre polynomial is even or odd.
 _FINE_NODES, _FINE_WEIGHTS = (part[28:] for part in legendre.leggauss(56))
 _FINE_LEGENDRE = legendre.legvander(_FINE_NODES, ORDER - 1) * _FINE_WEIGHTS[:, None]
 _EXPONENTIAL = np.cumprod(np.append(1, -1j / np.arange(1, _TAYLOR_TERMS)))
 _SIGNS = np.resize([1, -1, -1, 1], ORDER)
+
+
+class Transformable(Integrand, Protocol):
+    """An integrand with point masses, whose transform converges to the right of `abscissa`. A `Signal` is one."""
+
+    @property
+    def abscissa(self) -> float: ...
+
+    def masses(self, horizon: float) -> tuple[Floats, Floats]: ...
 
 
 class Layout(NamedTuple):
@@ -44,57 +54,74 @@ class Layout(NamedTuple):
     finest: float
 
 
-def transform_by_quadrature(signal: Signal, z: Complexes) -> Transform:
-    """Return a signal's transform. Points with the same real part share nearly all the work."""
-    values, errors = np.zeros(len(z), complex), np.full(len(z), np.inf)
-    converges = (z.real > signal.abscissa) | ((z.real == 0) & (signal.abscissa <= 0))
-    tilts = np.unique(z.real[converges])
-    for part in chunks(len(tilts), _TILTS_AT_ONCE):
-        chosen = converges & (z.real >= tilts[part][0]) & (z.real <= tilts[part][-1])
-        values[chosen], errors[chosen] = _on_lines(signal, z[chosen], tilts[part])
-    return Transform(values, errors).where(np.isfinite(errors))
+class FilonQuadrature:
+    """The transforms of one signal. It keeps the latest results, and the panels that gave them as the next start.
 
+    The signal owns it and is passed in at each call, so that the two form no reference cycle.
+    """
 
-def _on_lines(signal: Signal, z: Complexes, tilts: Floats) -> Transform:
-    values, errors = np.zeros(len(z), complex), np.full(len(z), np.inf)
-    layout = _layout(signal, tilts)
-    if layout is None:
-        return Transform(values, errors)
-    tilts = tilts[tilts >= layout.lowest]
-    panels = resolved(signal, layout.spans, tilts, lambda panels: panels.log_sizes.max(axis=0))
-    signal.memory.layout = layout._replace(spans=panels.spans) if len(panels.scales) <= _MOST_SPANS_KEPT else None
-    factors, sizes = np.exp(panels.scales), panels.log_sizes
-    kept = ~(sizes <= sizes.max(axis=0) + NEGLIGIBLE - 3)
-    places = np.searchsorted(tilts[:-1], z.real)
-    known = tilts[places] == z.real
-    columns = places[known]
-    values[known] = np.sum(factors * (panels.samples @ WEIGHTS), axis=0)[columns] / 2
-    errors[known] = np.sum(factors * (panels.truncations / 4 + panels.noises / 2), axis=0)[columns]
-    for column in np.unique(columns[z.imag[known] != 0]):
-        on_line = z.real == tilts[column]
-        samples = (panels.samples[:, column] * factors[:, column, None])[kept[:, column]]
-        values[on_line] = _on_line(panels.spans.chosen(kept[:, column]), samples, z.imag[on_line])
-    errors[known] += EPS * np.abs(values * z)[known] * (panels.spans.origins[:, None] * kept).max(axis=0)[columns]
-    horizon = max(signal.start + layout.length, 800 / tilts.min() if tilts.min() > 0 else np.inf)
-    return Transform(values, errors).plus(transform_of_masses(*signal.masses(min(horizon, signal.end)), z))
+    def __init__(self) -> None:
+        self._recent: dict[bytes, Transform] = {}
+        self._layout: Layout | None = None
 
+    def transform(self, signal: Transformable, z: Complexes) -> Transform:
+        """Return the signal's transform at a flat array of points."""
+        key = z.tobytes()
+        found = self._recent.get(key) or self._by_lines(signal, z)
+        if sum(len(kept.values) for kept in self._recent.values()) > _POINTS_KEPT:
+            self._recent = {}
+        self._recent[key] = found
+        return found
 
-def _layout(signal: Signal, tilts: Floats) -> Layout | None:
-    """Return panels to start from, the last ones if they fit; None if the integral diverges at all the tilts."""
-    last, unit = signal.memory.layout, 1 / (np.abs(tilts).max() or 1.0)
-    if last is not None and last.finest > min(unit, last.length) * _DEPTH**0.5:
-        last = None
-    if last is not None and last.lowest <= tilts[0]:
-        return last
-    lengths = reach(signal, tilts, unit)
-    converging = np.logical_and.accumulate(np.isfinite(lengths[::-1]))[::-1]
-    if not converging.any():
-        return None
-    lowest, length = tilts[converging][0], lengths[converging].max()
-    if last is not None and length <= last.length:
-        return last._replace(lowest=min(lowest, last.lowest))
-    finest = min(unit, length) * _DEPTH
-    return Layout(graded_spans(signal, length, finest), lowest, length, finest)
+    def _by_lines(self, signal: Transformable, z: Complexes) -> Transform:
+        """Points with the same real part share nearly all the work."""
+        values, errors = np.zeros(len(z), complex), np.full(len(z), np.inf)
+        converges = (z.real > signal.abscissa) | ((z.real == 0) & (signal.abscissa <= 0))
+        tilts = np.unique(z.real[converges])
+        for part in chunks(len(tilts), _TILTS_AT_ONCE):
+            chosen = converges & (z.real >= tilts[part][0]) & (z.real <= tilts[part][-1])
+            values[chosen], errors[chosen] = self._on_lines(signal, z[chosen], tilts[part])
+        return Transform(values, errors).where(np.isfinite(errors))
+
+    def _on_lines(self, signal: Transformable, z: Complexes, tilts: Floats) -> Transform:
+        values, errors = np.zeros(len(z), complex), np.full(len(z), np.inf)
+        layout = self._first_layout(signal, tilts)
+        if layout is None:
+            return Transform(values, errors)
+        tilts = tilts[tilts >= layout.lowest]
+        panels = resolved(signal, layout.spans, tilts, lambda panels: panels.log_sizes.max(axis=0))
+        self._layout = layout._replace(spans=panels.spans) if len(panels.scales) <= _MOST_SPANS_KEPT else None
+        factors, sizes = np.exp(panels.scales), panels.log_sizes
+        kept = ~(sizes <= sizes.max(axis=0) + NEGLIGIBLE - 3)
+        places = np.searchsorted(tilts[:-1], z.real)
+        known = tilts[places] == z.real
+        columns = places[known]
+        values[known] = np.sum(factors * (panels.samples @ WEIGHTS), axis=0)[columns] / 2
+        errors[known] = np.sum(factors * (panels.truncations / 4 + panels.noises / 2), axis=0)[columns]
+        for column in np.unique(columns[z.imag[known] != 0]):
+            on_line = z.real == tilts[column]
+            samples = (panels.samples[:, column] * factors[:, column, None])[kept[:, column]]
+            values[on_line] = _on_line(panels.spans.chosen(kept[:, column]), samples, z.imag[on_line])
+        errors[known] += EPS * np.abs(values * z)[known] * (panels.spans.origins[:, None] * kept).max(axis=0)[columns]
+        horizon = max(signal.start + layout.length, 800 / tilts.min() if tilts.min() > 0 else np.inf)
+        return Transform(values, errors).plus(transform_of_masses(*signal.masses(min(horizon, signal.end)), z))
+
+    def _first_layout(self, signal: Transformable, tilts: Floats) -> Layout | None:
+        """Return panels to start from, the last ones if they fit; None if the integral diverges at all the tilts."""
+        last, unit = self._layout, 1 / (np.abs(tilts).max() or 1.0)
+        if last is not None and last.finest > min(unit, last.length) * GRADING_DEPTH**0.5:
+            last = None
+        if last is not None and last.lowest <= tilts[0]:
+            return last
+        lengths = reach(signal, tilts, unit)
+        converging = np.logical_and.accumulate(np.isfinite(lengths[::-1]))[::-1]
+        if not converging.any():
+            return None
+        lowest, length = tilts[converging][0], lengths[converging].max()
+        if last is not None and length <= last.length:
+            return last._replace(lowest=min(lowest, last.lowest))
+        finest = min(unit, length) * GRADING_DEPTH
+        return Layout(graded_spans(signal, length, finest), lowest, length, finest)
 
 
 def _on_line(spans: Spans, samples: Floats, frequencies: Floats) -> Complexes:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from smpsym.numerics.arrays import EPS, Floats, Indices, Mask
-from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 
 ORDER = 24
@@ -22,6 +21,8 @@ _TO_ENDS = _TO_SERIES @ legendre.legvander(np.array([-1.0, 1.0]), ORDER - 1).T
 NEGLIGIBLE = math.log(EPS / 8)
 LONGEST = 2.0**960
 _SHORTEST = 2.0**-960
+GRADING_DEPTH = 2.0**-20
+NO_TILT = np.zeros(1)
 _OCTAVES_AT_ONCE = 16
 _OVERFLOW = 1500
 _STEEP = 50
@@ -30,7 +31,44 @@ _CLEAR_STEP = 1000
 _VAST = 1e9
 _MAX_ROUNDS = 70
 _MAX_NEW_PANELS = 4000
-_MOST_PANELS_KEPT = 500
+_ROWS_KEPT = 2000
+_MOST_PANELS_KEPT = _ROWS_KEPT // 4
+
+
+class Integrand(Protocol):
+    """What the panels need of a function that is zero outside [`start`, `end`]. A `Signal` is one."""
+
+    @property
+    def start(self) -> float: ...
+
+    @property
+    def end(self) -> float: ...
+
+    @property
+    def sample_cache(self) -> SampleCache: ...
+
+    def wide(self, elapsed: Floats, before: bool = False, origin: Floats | float = 0.0) -> Wide: ...
+
+    def breaks(self, horizon: float) -> Floats: ...
+
+
+class SampleCache:
+    """One integrand's samples, by where they were taken. Panels end on powers of two, so the same ones come back."""
+
+    def __init__(self) -> None:
+        self._rows: dict[Hashable, Floats] = {}
+
+    def rows(self, keys: Sequence[Hashable], sample: Callable[[list[int]], Wide]) -> Wide:
+        """Return a row for each key. `sample` is given the positions of those that are new."""
+        if len(self._rows) > _ROWS_KEPT:
+            self._rows = {}
+        rows = self._rows
+        new = [position for position, key in enumerate(keys) if key not in rows]
+        if new:
+            found = sample(new)
+            parts = np.array([found.mantissa, found.exponent, found.error]).swapaxes(0, 1)
+            rows.update(zip((keys[position] for position in new), parts, strict=True))
+        return Wide(*np.array([rows[key] for key in keys]).swapaxes(0, 1))
 
 
 class Spans(NamedTuple):
@@ -102,7 +140,7 @@ def octaves(shortest: float, length: float) -> Floats:
     return np.concatenate([[0], powers, [length]])
 
 
-def resolved(signal: Signal, spans: Spans, tilts: Floats, reference: Callable[[Panels], Floats]) -> Panels:
+def resolved(signal: Integrand, spans: Spans, tilts: Floats, reference: Callable[[Panels], Floats]) -> Panels:
     """Refine panels until each is exact to rounding, or negligible beside exp(`reference`)."""
     panels = _sampled(signal, spans, tilts)
     budget = _MAX_NEW_PANELS + 8 * len(spans.lows)
@@ -150,14 +188,14 @@ def _at_a_step(panels: Panels, least: Floats) -> Mask:
     return found
 
 
-def _sampled(signal: Signal, spans: Spans, tilts: Floats) -> Panels:
+def _sampled(signal: Integrand, spans: Spans, tilts: Floats) -> Panels:
     offsets, origins = spans.offsets, spans.origins[:, None]
 
     def sample(new: list[int] | slice) -> Wide:
         return signal.wide(offsets[new], False, origins[new]).spread(offsets[new].shape)
 
     keys = list(zip(*(part.tolist() for part in spans), strict=True))
-    found = signal.memory.samples(keys, sample) if len(keys) < _MOST_PANELS_KEPT else sample(slice(None))
+    found = signal.sample_cache.rows(keys, sample) if len(keys) < _MOST_PANELS_KEPT else sample(slice(None))
     damping = tilts[:, None] * (origins + offsets)[:, None, :]
     exponents = found.live_exponent[:, None, :] - damping
     scales = exponents.max(axis=2)
@@ -178,7 +216,7 @@ def _sampled(signal: Signal, spans: Spans, tilts: Floats) -> Panels:
     return Panels(spans, samples, scales, np.where(hidden, 30 * truncations, truncations), noises)
 
 
-def reach(signal: Signal, tilts: Floats, first: float) -> Floats:
+def reach(signal: Integrand, tilts: Floats, first: float) -> Floats:
     """Return for each tilt how long after its start the signal still counts; infinite if it does for ever.
 
     The search runs outwards from the time `first`.
@@ -201,13 +239,13 @@ def reach(signal: Signal, tilts: Floats, first: float) -> Floats:
     return np.where(np.isinf(found) & np.isneginf(peaks), LONGEST, np.where(peaks < _OVERFLOW, found, np.inf))
 
 
-def _scanned(signal: Signal, offsets: Floats) -> Wide:
-    return signal.memory.samples(
+def _scanned(signal: Integrand, offsets: Floats) -> Wide:
+    return signal.sample_cache.rows(
         offsets.tolist(), lambda new: signal.wide(offsets[new], False, signal.start).spread((len(new),))
     )
 
 
-def graded_spans(signal: Signal, length: float, shortest: float) -> Spans:
+def graded_spans(signal: Integrand, length: float, shortest: float) -> Spans:
     """Cover a time from the signal's start with panels that grow by doubling after each of its breaks."""
     start = signal.start
     breaks = signal.breaks(start + length)

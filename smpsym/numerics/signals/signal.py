@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from smpsym.numerics.arrays import Complexes, Floats, Transform
-from smpsym.numerics.signals.memory import Memory
+from smpsym.numerics.quadrature.filon import FilonQuadrature
+from smpsym.numerics.quadrature.panels import SampleCache
 from smpsym.numerics.wide import Wide
 
 
@@ -59,10 +60,13 @@ class Signal:
 
     def transformed(self, z: Complexes) -> Transform:
         """Return the transform at a flat array of points, with its errors. The default is a quadrature."""
-        from smpsym.numerics.quadrature.filon import transform_by_quadrature
-
-        return self.memory.transform(z.tobytes(), lambda: transform_by_quadrature(self, z))
+        return self._quadrature.transform(self, z)
 
     @cached_property
-    def memory(self) -> Memory:
-        return Memory()
+    def sample_cache(self) -> SampleCache:
+        """The values that quadratures have asked for."""
+        return SampleCache()
+
+    @cached_property
+    def _quadrature(self) -> FilonQuadrature:
+        return FilonQuadrature()

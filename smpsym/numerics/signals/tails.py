@@ -6,13 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Indices, Transform, chunks
-from smpsym.numerics.quadrature.panels import WEIGHTS, Panels, Spans, graded_spans, reach, resolved
+from smpsym.numerics.quadrature.panels import (
+    GRADING_DEPTH,
+    NO_TILT,
+    WEIGHTS,
+    Panels,
+    Spans,
+    graded_spans,
+    reach,
+    resolved,
+)
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 
 _TIMES_AT_ONCE = 4096
-_DEPTH = 2.0**-20
-_NO_TILT = np.zeros(1)
 
 
 def running_integral(signal: Signal, times: Floats, onwards: bool = False, before: bool = False) -> Wide:
@@ -37,10 +44,10 @@ def _of_density(signal: Signal, times: Floats, onwards: bool) -> Wide:
     length = offsets[-1]
     if onwards:
         rest = _Rest(signal, signal.start + length)
-        length += reach(rest, _NO_TILT, length or 1.0)[0]
+        length += reach(rest, NO_TILT, length or 1.0)[0]
     if not 0 < length < math.inf:
         return Wide(np.zeros(len(times)), 0.0, 0.0 if length == 0 else np.inf)
-    spans = graded_spans(signal, length, offsets.min(initial=length, where=offsets > 0) * _DEPTH)
+    spans = graded_spans(signal, length, offsets.min(initial=length, where=offsets > 0) * GRADING_DEPTH)
     spans = _cut(spans, times[(offsets > 0) & (offsets < length)])
 
     first_time = times[offsets > 0].min(initial=math.inf)
@@ -54,7 +61,7 @@ def _of_density(signal: Signal, times: Floats, onwards: bool) -> Wide:
         early = (origins - first_time + lows + widths / 2 < 0) & (not onwards)
         return np.maximum(sums, sums[early].max(initial=-np.inf))
 
-    panels = resolved(signal, spans, _NO_TILT, accumulated)
+    panels = resolved(signal, spans, NO_TILT, accumulated)
     order = np.lexsort((panels.spans.lows, panels.spans.origins))
     panels = panels.chosen(order)
     counts = _panels_before(panels.spans, times)
