@@ -15,7 +15,7 @@ from smpsym.algebra.piecewise.time_shifts import advanced
 from smpsym.engines.protocol import Declared
 from smpsym.engines.renewal.repairs import with_repairs_diverted
 from smpsym.inversion.function import Solution, TimeFunction
-from smpsym.numerics.markov.uniformisation import lasting
+from smpsym.numerics.markov.exponential import lasting
 
 # Between these sizes one dense exponential is quicker than a curve for each state.
 _DENSE_STATES = range(9, 2001)

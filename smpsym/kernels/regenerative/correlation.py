@@ -75,13 +75,13 @@ class Correlation(Signal):
     @cached_property
     def _beyond(self) -> Floats:
         """For each edge, the values and the errors of the integral from there on, by the chain's state there."""
-        edges, ladder = self._edges, self.chain.ladder
+        edges, exponential = self._edges, self.chain.exponential
         widths = np.diff(edges)
         cut_off = edges[-1] * self.clock.values(edges[-1:])[0] if edges[-1] < self.end else 0.0
         last = np.outer([0, cut_off * self.chain.weights.max()], np.ones(len(self.chain.weights)))
         found = np.concatenate([self._within(edges[:-1], widths), [last]])
         for k in reversed(range(len(widths))):
-            found[k] += [ladder.floats(vector, widths[k : k + 1], to_column=True)[0] for vector in found[k + 1]]
+            found[k] += [exponential.floats(vector, widths[k : k + 1], to_column=True)[0] for vector in found[k + 1]]
         return found
 
     def _within(self, times: Floats, lengths: Floats) -> Floats:
@@ -89,11 +89,11 @@ class Correlation(Signal):
         found = np.zeros((len(times), 2, len(self.chain.weights)))
         if not lengths.any():
             return found
-        grid = octaves(self.chain.ladder.step, lengths.max())
+        grid = octaves(self.chain.exponential.step, lengths.max())
         owners, cells = np.nonzero(grid[:-1] < lengths[:, None])
         spans = Spans(times[owners], grid[cells], np.minimum(grid[cells + 1], lengths[owners]) - grid[cells])
         clock = self.clock.wide(spans.offsets, False, spans.origins[:, None]).spread(spans.offsets.shape)
-        chain = self.chain.ladder.floats(self.chain.weights, spans.offsets.ravel(), to_column=True)
+        chain = self.chain.exponential.floats(self.chain.weights, spans.offsets.ravel(), to_column=True)
         chain = chain.reshape(len(owners), ORDER, -1).transpose(0, 2, 1) * spans.widths[:, None, None] / 2
         samples = chain * np.nan_to_num(clock.floats(), posinf=0)[:, None]
         values, rough = samples @ WEIGHTS, np.abs(series(samples)[..., -3:]).max(axis=2)
@@ -107,7 +107,7 @@ class Correlation(Signal):
         ends = np.minimum(np.searchsorted(edges, times, "right"), len(edges) - 1)
         lengths = np.maximum(edges[ends] - times, 0)
         found = self._within(times, lengths) @ chain.first
-        found += np.einsum("tks,ts->tk", self._beyond[ends], chain.ladder.floats(chain.first, lengths))
+        found += np.einsum("tks,ts->tk", self._beyond[ends], chain.exponential.floats(chain.first, lengths))
         at, masses = self.clock.masses(self.end if self.end < math.inf else edges[-1])
         ages = at - times[:, None]
         found[:, 0] += (chain.values(ages) * (ages >= 0 if before else ages > 0)) @ masses

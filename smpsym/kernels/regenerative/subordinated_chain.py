@@ -19,8 +19,9 @@ from smpsym.algebra.piecewise.source import Side, Source
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.inversion.closed_form import explicit_terms
 from smpsym.kernels.ergodic import summed
-from smpsym.kernels.regenerative.chain_signal import ChainSignal, Ladder
+from smpsym.kernels.regenerative.chain_signal import ChainSignal
 from smpsym.numerics.arrays import Floats
+from smpsym.numerics.markov.exponential import MatrixExponential
 
 # Beyond this, a chain of floats is not worth its formula, whose terms cancel.
 _MAX_WRITTEN_STATES = 6
@@ -118,7 +119,7 @@ class Occupancy(Source):
     def signal(self, side: Side) -> ChainSignal:
         size, weights = len(self.rates), (self if side == "tail" else self._slope).weights
         return ChainSignal(
-            _ladder(self.rates, self.losses), _vector(self.start, size), _vector(weights, size), self.dies_out
+            _exponential(self.rates, self.losses), _vector(self.start, size), _vector(weights, size), self.dies_out
         )
 
     @cached_property
@@ -146,9 +147,9 @@ def _modes(occupancy: Occupancy) -> Terms | None:
 
 
 @lru_cache(maxsize=64)
-def _ladder(rates: tuple[Pairs, ...], losses: tuple[sp.Expr, ...]) -> Ladder:
+def _exponential(rates: tuple[Pairs, ...], losses: tuple[sp.Expr, ...]) -> MatrixExponential:
     rows = (_vector((*moves, (-1, loss)), len(rates) + 1) for moves, loss in zip(rates, losses, strict=True))
-    return Ladder(np.array(list(rows)))
+    return MatrixExponential(np.array(list(rows)))
 
 
 def _vector(entries: Pairs, size: int) -> Floats:

@@ -6,7 +6,6 @@ Neither needs an elimination, and with weights of one sign neither subtracts.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from smpsym.numerics.arrays import EPS, TINY, Floats, chunks
+from smpsym.numerics.markov.exponential import SERIES_TERMS, squares
 from smpsym.numerics.wide import Wide
 
 MAX_SQUARED_STATES = 4000
 
-_TERMS = 22
 # Smaller probabilities are dropped before squaring, since products that underflow are slow.
 _NEGLIGIBLE = 1e-150
 # Before so many steps, a rare path may crowd more jumps into one short stretch than its terms hold.
@@ -27,34 +26,6 @@ _FEWEST_STEPS_TO_SQUARE = 20_000
 _WORK_OF_A_STEP = 8000
 _WORK_OF_A_POISSON_WEIGHT = 20
 _WORK_OF_A_DENSE_PRODUCT = 0.06
-
-
-def lasting(rates: Floats, time: float) -> Floats:
-    """Return from each state the probability of not being lost by a time. The last column has the rates of loss."""
-    size = len(rates)
-    totals = np.append(rates.sum(axis=1), 0)
-    fastest = totals.max()
-    if fastest * time == 0:
-        return np.ones(size)
-    squarings = max(0, math.ceil(math.log2(2 * fastest * time)))
-    jumps = (np.vstack([rates, np.zeros(size + 1)]) + np.diag(fastest - totals)) * math.ldexp(time, -squarings)
-    powers = _squares(jumps, negligible=0)
-    for _ in range(squarings):
-        next(powers)
-    return next(powers)[:size, :size].sum(axis=1)
-
-
-def _squares(jumps: Any, negligible: float) -> Iterator[Floats]:
-    """Yield exp(jumps), its square, and so on, each with its rows scaled to sum to 1."""
-    power = identity = np.eye(jumps.shape[0])
-    for order in range(_TERMS, 0, -1):
-        power = (jumps / order) @ power
-        power += identity
-    while True:
-        power /= power.sum(axis=1, keepdims=True)
-        power[power < negligible] = 0
-        yield power
-        power = power @ power
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,12 +52,12 @@ class Transient:
         """
         means = self._speed * times
         by_steps, by_squares = self._work_of_steps(means), self._work_of_squares(means.max())
-        squares = by_squares <= min(affordable, by_steps.max()) and not far_tail
-        stepped = means < _FEWEST_STEPS_TO_SQUARE if squares else by_steps <= affordable
+        will_square = by_squares <= min(affordable, by_steps.max()) and not far_tail
+        stepped = means < _FEWEST_STEPS_TO_SQUARE if will_square else by_steps <= affordable
         values, errors = np.full(len(times), np.nan), np.full(len(times), np.inf)
         if stepped.any():
             values[stepped], errors[stepped] = self._by_steps(means[stepped], 39 if far_tail else 12)
-        if squares and not stepped.all():
+        if will_square and not stepped.all():
             values[~stepped], errors[~stepped] = self._by_squares(means[~stepped])
         return Wide(values, 0.0, errors + TINY / 2)
 
@@ -117,7 +88,7 @@ class Transient:
         suits = size <= MAX_SQUARED_STATES and self.integrations <= 1 and not self._is_signed
         if not (suits and _FEWEST_STEPS_TO_SQUARE < mean < math.inf):
             return math.inf
-        first = _TERMS * size * min(self.rates.nnz + 4 * size, _WORK_OF_A_DENSE_PRODUCT * size**2)
+        first = SERIES_TERMS * size * min(self.rates.nnz + 4 * size, _WORK_OF_A_DENSE_PRODUCT * size**2)
         return first + math.log2(2 * mean) * _WORK_OF_A_DENSE_PRODUCT * size**3
 
     def _by_steps(self, means: Floats, deviations: float) -> tuple[Floats, Floats]:
@@ -143,13 +114,13 @@ class Transient:
         """Put each time together from a remainder and the stretches of 1/2, 1, 2, 4, ... mean steps."""
         counts, remainders = np.divmod(means, 0.5)
         steps = [np.array([self.weights, np.abs(self.weights)])]
-        for _ in range(_TERMS):
+        for _ in range(SERIES_TERMS):
             steps.append((self._moves @ steps[-1].T).T)
         found = self._integrated(np.stack(steps, axis=-1)) @ _poisson(np.append(remainders, 0.5), len(steps)).T
         found, gained = found[..., :-1], found[..., -1:] * self.integrations
         size, levels = len(self.start), math.floor(math.log2(counts.max())) + 1
         is_dense = self._moves.nnz > _WORK_OF_A_DENSE_PRODUCT * size**2
-        powers = _squares((self._moves.toarray() if is_dense else self._moves) / 2, _NEGLIGIBLE)
+        powers = squares((self._moves.toarray() if is_dense else self._moves) / 2, _NEGLIGIBLE)
         for _, power in zip(range(levels), powers, strict=False):
             counts, digits = np.divmod(counts, 2)
             found[..., digits == 1] = gained + power @ found[..., digits == 1]

@@ -31,10 +31,3 @@ def interpolation(count: int, places: Floats) -> Floats:
 def last_coefficients(count: int) -> Floats:
     """Return the two rows of weights that give the highest coefficients, whose size is about the error."""
     return 2 / count * np.cos(np.outer([count - 2, count - 1], np.pi * (np.arange(count) + 0.5) / count))
-
-
-@cache
-def gauss(count: int) -> tuple[Floats, Floats]:
-    """Return the points and weights of the Gauss rule on [0, 1]."""
-    points, weights = np.polynomial.legendre.leggauss(count)
-    return (points + 1) / 2, weights / 2

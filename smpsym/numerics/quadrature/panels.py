@@ -10,12 +10,12 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from smpsym.numerics.arrays import EPS, Floats, Indices, Mask
+from smpsym.numerics.quadrature.gauss import halved, to_legendre_series
 from smpsym.numerics.wide import Wide
 
 ORDER = 24
 NODES, WEIGHTS = legendre.leggauss(ORDER)
-# The inverse is more exact than the quadrature formula that equals it in theory.
-_TO_SERIES = np.linalg.inv(legendre.legvander(NODES, ORDER - 1)).T
+_TO_SERIES = to_legendre_series(ORDER)
 _TO_ENDS = _TO_SERIES @ legendre.legvander(np.array([-1.0, 1.0]), ORDER - 1).T
 # The logarithm of the share of an integral that a panel's error may have.
 NEGLIGIBLE = math.log(EPS / 8)
@@ -97,11 +97,9 @@ class Spans(NamedTuple):
     def split(self) -> Spans:
         """Halve each span; one that touches its origin, where a singularity may be, is cut many times."""
         inner, first = self.chosen(self.lows > 0), self.chosen(self.lows == 0)
-        half = inner.widths / 2
         ends = np.outer(first.widths, np.append(0, 2.0 ** np.arange(-_OCTAVES_AT_ONCE, 1)))
         graded = Spans(np.repeat(first.origins, _OCTAVES_AT_ONCE + 1), ends[:, :-1].ravel(), np.diff(ends).ravel())
-        halves = [Spans(inner.origins, inner.lows + offset, half) for offset in (0, half)]
-        return Spans.joined([*halves, graded])
+        return Spans.joined([Spans(np.tile(inner.origins, 2), *halved(inner.lows, inner.widths)), graded])
 
 
 class Panels(NamedTuple):

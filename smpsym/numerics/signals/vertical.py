@@ -3,6 +3,7 @@
 import numpy as np
 
 from smpsym.numerics.arrays import EPS, Complexes, Floats
+from smpsym.numerics.quadrature.gauss import halved
 from smpsym.numerics.signals.signal import Signal
 
 _DEGREE = 16
@@ -55,8 +56,7 @@ class TransformOnLine:
             self.error = max(self.error, np.max(tails + noise, initial=0, where=~rough) / (largest or 1))
             if not rough.any():
                 break
-            widths = np.tile(widths[rough] / 2, 2)
-            lows = np.append(lows[rough], lows[rough] + widths[: rough.sum()])
+            lows, widths = halved(lows[rough], widths[rough])
         lows, widths, series = map(np.concatenate, zip(*done, strict=True))
         order = np.argsort(lows)
         return lows[order], widths[order], np.ascontiguousarray(series[order].T)

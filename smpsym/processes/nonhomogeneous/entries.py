@@ -13,7 +13,8 @@ import sympy as sp
 
 from smpsym.errors import TooLargeError
 from smpsym.numerics.arrays import Floats, chunks
-from smpsym.numerics.quadrature.chebyshev import gauss, interpolation, last_coefficients, nodes
+from smpsym.numerics.quadrature.chebyshev import interpolation, last_coefficients, nodes
+from smpsym.numerics.quadrature.gauss import gauss
 from smpsym.processes.calendar.stretches import values_of
 from smpsym.processes.nonhomogeneous.agenda import Agenda
 from smpsym.processes.nonhomogeneous.branches import Branch

@@ -13,7 +13,7 @@ from smpsym.algebra.expressions.numbers import exact
 from smpsym.errors import TooLargeError
 from smpsym.inversion.estimate import Estimate, Tolerance
 from smpsym.numerics.arrays import EPS, Floats
-from smpsym.numerics.quadrature.chebyshev import gauss
+from smpsym.numerics.quadrature.gauss import gauss
 from smpsym.processes.nonhomogeneous.declaration import DatedDeclaration
 from smpsym.processes.nonhomogeneous.entries import Entries, Resolution
 from smpsym.processes.nonhomogeneous.kernel import DatedKernel

@@ -10,13 +10,16 @@ import numpy as np
 import sympy as sp
 
 from smpsym.algebra.piecewise.shapes import float_of
-from smpsym.numerics.arrays import TINY, Floats, Indices
-from smpsym.numerics.quadrature.chebyshev import gauss
+from smpsym.numerics.arrays import Floats, Indices
+from smpsym.numerics.quadrature.gauss import Bisection, gauss
 from smpsym.processes.calendar.stretches import values_of
 from smpsym.processes.nonhomogeneous.branches import Branch, branches, switch_times
 from smpsym.processes.nonhomogeneous.kernel import DatedKernel
 
-_GRADE, _MAX_GRADES, _MAX_HALVINGS, _MAX_GROWTH = 4.0, 120, 40, 4
+_GRADE = 4.0
+_MAX_GRADES = 120
+_MAX_HALVINGS = 40
+_MAX_GROWTH, _SPARE_PANELS = 4, 50
 
 
 class Rule(NamedTuple):
@@ -65,27 +68,21 @@ class Quadrature:
     ) -> Iterator[Rule]:
         """Yield the parts of a rule for the entries from `first` to `last` before each time, with a `density` in it."""
         owners, entries, ages, widths = self._intervals(times, first, last, cuts)
-        (points, weights), most = gauss(self._count), _MAX_GROWTH * len(owners) + 50 * len(times)
-        done = np.zeros((len(times), len(self.kernel.owners)))
-        for halvings in range(_MAX_HALVINGS + 1):
-            if not len(owners):
-                return
+        (points, weights), max_rough = gauss(self._count), _MAX_GROWTH * len(owners) + _SPARE_PANELS * len(times)
+        panels = Bisection(owners, entries, widths, len(times), self._smooth, _MAX_HALVINGS, max_rough)
+        while not panels.is_done:
+            owners, entries, widths = panels.owners, panels.lows, panels.widths
             at = entries[:, None] + widths[:, None] * points
             columns = self.kernel.columns(
                 self.start + at, ages[:, None] + widths[:, None] * points[::-1], slack[owners, None]
             )
             columns *= widths[:, None, None] * (1 if density is None else density(at)[..., self.kernel.owners])
             self.work += columns.size
-            sizes, totals = weights @ abs(columns), done.copy()
-            np.add.at(totals, owners, sizes)
             misses = abs(_last_coefficients(self._count) @ columns).max(axis=1)
-            rough = (misses > self._smooth * totals[owners] + TINY).any(axis=1)
-            rough &= halvings < _MAX_HALVINGS and rough.sum() <= most
-            np.add.at(done, owners[~rough], sizes[~rough])
+            rough = panels.refine(weights @ abs(columns), misses)
             yield Rule(owners[~rough], at[~rough], columns[~rough] * weights[:, None])
-            owners, entries, ages, widths = owners[rough], entries[rough], ages[rough], widths[rough] / 2
-            entries, ages = np.append(entries, entries + widths), np.append(ages + widths, ages)
-            owners, widths = np.tile(owners, 2), np.tile(widths, 2)
+            # The earlier half of the entries has the greater ages.
+            ages = np.append(ages[rough] + widths[rough] / 2, ages[rough])
 
     def _intervals(
         self, times: Floats, first: Floats, last: Floats, cuts: Floats

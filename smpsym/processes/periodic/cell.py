@@ -13,6 +13,7 @@ from functools import cache
 import numpy as np
 
 from smpsym.numerics.arrays import Floats
+from smpsym.numerics.markov.exponential import exponential_series, stochastic
 from smpsym.numerics.quadrature.chebyshev import interpolation, last_coefficients, nodes
 
 # The rates of jumping at an array of times, on two new last axes, with zeros on the diagonal.
@@ -20,12 +21,7 @@ Rates = Callable[[Floats], Floats]
 
 # The first step, which freezes the rates, is this many halvings below the cell and below the shortest mean stay.
 _BELOW_CELL, _BELOW_STAY = 30, 12
-_MAX_TERMS = 24
-
-
-def stochastic(matrices: Floats) -> Floats:
-    """Return matrices with rows that sum to 1, so that rounding cannot pose as a rare loss."""
-    return matrices / matrices.sum(axis=-1, keepdims=True)
+_EXTRA_TERMS, _MAX_TERMS = 3, 24
 
 
 def applied(rows: Floats, matrices: Floats) -> Floats:
@@ -79,10 +75,8 @@ class Cell:
         totals, diagonal = jumps.sum(axis=-1), np.arange(jumps.shape[-1])
         most = totals.max(axis=-1, keepdims=True)
         jumps[:, diagonal, diagonal] = most - totals
-        result = rows
-        for order in range(min(len(diagonal) + 3, _MAX_TERMS), 0, -1):
-            result = rows + result @ jumps / order
-        return result * np.exp(-most)[..., None]
+        columns = exponential_series(jumps.mT, rows.mT, min(len(diagonal) + _EXTRA_TERMS, _MAX_TERMS))
+        return columns.mT * np.exp(-most)[..., None]
 
 
 def _values(weights: Floats, table: Floats) -> Floats:

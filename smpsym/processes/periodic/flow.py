@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from smpsym.numerics.arrays import Floats, Indices, chunks
-from smpsym.processes.periodic.cell import Cell, applied, stochastic
+from smpsym.numerics.markov.exponential import stochastic
+from smpsym.processes.periodic.cell import Cell, applied
 
 _MAX_SQUARINGS = 1100  # past the range of floats
 _ENTRIES_AT_ONCE = 2**19

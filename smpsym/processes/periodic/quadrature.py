@@ -7,15 +7,18 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from smpsym.inversion.estimate import Estimate
-from smpsym.numerics.arrays import TINY, Floats, Indices, chunks
-from smpsym.numerics.quadrature.chebyshev import gauss
+from smpsym.numerics.arrays import Floats, Indices, chunks
+from smpsym.numerics.quadrature.gauss import Bisection, gauss
 from smpsym.processes.periodic.schedule import Schedule
 
 # The values, a row for each phase, of the integrands with these numbers.
 Integrand = Callable[[Indices, Floats], Floats]
 
 _ORDERS = (10, 14)
-_MAX_HALVINGS, _MAX_GROWTH, _LAYER_RATIO = 30, 16, 6.0
+_SHARE_OF_A_PANEL = 1 / 32
+_MAX_HALVINGS = 30
+_MAX_GROWTH, _SPARE_PANELS = 16, 200
+_LAYER_RATIO = 6.0
 _ENTRIES_AT_ONCE = 2**21
 
 
@@ -25,22 +28,11 @@ def period_means(schedules: Sequence[Schedule], integrand: Integrand, lags: Floa
     cuts = [np.unique(np.concatenate([_cuts(each, lag) for each in schedules])) for lag in lags]
     owners = np.repeat(np.arange(len(lags)), [len(edges) - 1 for edges in cuts])
     lows, widths = np.concatenate([edges[:-1] for edges in cuts]), np.concatenate([np.diff(edges) for edges in cuts])
-    most, done = _MAX_GROWTH * len(lows) + 200, None
-    for halvings in range(_MAX_HALVINGS + 1):
-        values, errors = _panels(schedule, integrand, owners, lows, widths)
-        done = np.zeros((2, len(lags), values.shape[1])) if done is None else done
-        totals = done[0].copy()
-        np.add.at(totals, owners, values)
-        rough = (errors > rtol / 32 * totals[owners] + TINY).any(axis=1)
-        rough &= halvings < _MAX_HALVINGS and rough.sum() <= most
-        np.add.at(done[0], owners[~rough], values[~rough])
-        np.add.at(done[1], owners[~rough], errors[~rough])
-        owners, widths = np.tile(owners[rough], 2), np.tile(widths[rough] / 2, 2)
-        lows = np.append(lows[rough], lows[rough] + widths[: rough.sum()])
-        if not len(lows):
-            break
-    assert done is not None
-    return Estimate(*done / schedule.period)
+    max_rough = _MAX_GROWTH * len(lows) + _SPARE_PANELS
+    panels = Bisection(owners, lows, widths, len(lags), rtol * _SHARE_OF_A_PANEL, _MAX_HALVINGS, max_rough)
+    while not panels.is_done:
+        panels.refine(*_panels(schedule, integrand, panels.owners, panels.lows, panels.widths))
+    return Estimate(panels.totals / schedule.period, panels.errors / schedule.period)
 
 
 def _cuts(schedule: Schedule, lag: float) -> Floats:
