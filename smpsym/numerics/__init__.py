@@ -1,1 +1,1 @@
-"""Floating-point functions of time and their transforms. Knows no probability."""
+"""Methods in floating point, with no symbols: graph searches, quadrature, functions of time and Markov chains."""

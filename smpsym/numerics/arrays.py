@@ -51,6 +51,7 @@ def log1p(z: Complexes) -> Complexes:
     x, y = z.real, z.imag
     excess = x * (2 + x) + y * y
     modulus = 0.5 * np.log1p(excess)
+    # Towards z = -1 the 1 + excess cancels, and far out the square overflows. NumPy's way serves at both.
     if not (is_plain := (x > -0.25) & (excess < np.inf)).all():
         modulus = np.where(is_plain | (np.abs(z) < 0.5), modulus, np.log(np.abs(1 + z)))
     return modulus + 1j * np.arctan2(y, 1 + x)

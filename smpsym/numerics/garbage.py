@@ -1,4 +1,4 @@
-"""Making very many small objects at once."""
+"""A pause of Python's cycle collector, for code that makes very many small objects at once."""
 
 import gc
 from collections.abc import Iterator

@@ -1,4 +1,11 @@
-"""The global maximum of a function of a few variables, each on any scale, with no starting guess."""
+"""The global maximum of a function of a few variables, each on any scale, with no starting guess.
+
+The method is ours. The axes are logarithmic towards their ends, since the unit of a variable is unknown. One variable
+is scanned on a grid, and the best peaks are narrowed by ever finer grids. Several are first sampled at Halton points;
+from the best of these, scans along each axis alternate with the Nelder-Mead simplex method. Newton steps on the slope
+give the last digits. A supremum at an end of a range is extrapolated by Aitken's delta-squared process. As in any
+search by samples, a peak narrower than the grid can be missed.
+"""
 
 from __future__ import annotations
 
@@ -14,9 +21,13 @@ from smpsym.numerics.arrays import Floats
 # Takes a row of values for each variable, and gives a value for each column; NaN where there is none.
 Objective = Callable[[Floats], Floats]
 
+# The highest sample need not lie on the highest peak. Each further peak costs a whole refinement.
 _PEAKS_REFINED = 3
+# Each finer grid then narrows the bracket fourfold, in one call of the function.
 _ZOOM_POINTS = 9
+# Bounds the work; the search ends earlier once a sweep over the axes gains nothing.
 _MAX_SWEEPS = 4
+# The five-point slope errs by about step**4 and its rounding by EPS/step, which balance near here.
 _SLOPE_STEP = 1e-3
 
 
@@ -56,17 +67,21 @@ class Axis:
         if math.isinf(self.low) and math.isinf(self.high):
             reach = math.asinh(self.farthest / self.nearest)
             return -reach, reach
+        # Closer to an end than 1e-9 of its size, a float holds few digits of the distance.
         near = [math.log(max(self.nearest, 1e-9 * abs(end))) for end in (self.low, self.high)]
         if math.isinf(self.high - self.low):
+            # The scan runs at least three decades beyond the size of the finite end.
             far = math.log(max(self.farthest, 1e3 * min(abs(self.low), abs(self.high))))
             return (near[0], far) if math.isinf(self.high) else (-far, -near[1])
         width = math.log(self.high - self.low)
+        # The scan comes at least within exp(-14), a millionth of the range, of each end.
         return min(near[0] - width, -14), max(width - near[1], 14)
 
     def grid(self, step: float) -> Floats:
         """Return ascending coordinates about `step` apart, and some on either side of each landmark."""
         # The odd offset keeps the points off round numbers, where clocks may tie.
         regular = np.arange(self.span[0], self.span[1] + step, step) + 0.0123456
+        # Close enough to stand for the limits from either side, and still clear of rounding.
         marks = np.outer([x for x in self.landmarks if self.low < x < self.high], [1 - 1e-10, 1 + 1e-10]).ravel()
         marks = marks[(marks > self.low) & (marks < self.high)]
         if math.isinf(self.low):
@@ -123,6 +138,7 @@ class GlobalSearch:
             return [(low + high) / 2]
         from scipy.stats import qmc
 
+        # A finer step says that values are cheap. The factor trades missed peaks against work.
         count = int(20 * len(low) / self._step**2)
         columns = qmc.scale(qmc.Halton(len(low), seed=0).random(count), low, high).T
         return list(columns.T[np.argsort(-self._heights(columns))[:_PEAKS_REFINED]])
@@ -139,6 +155,7 @@ class GlobalSearch:
             if math.isfinite(scale := abs(self._height(u)) or 1.0):
                 # Moves along one axis at a time crawl on a slanted ridge.
                 simplex = np.vstack([u, u + self._step * np.eye(len(u))])
+                # A rough place is enough, as the Newton steps follow. The limit on calls is SciPy's default.
                 options = {"initial_simplex": simplex, "xatol": 1e-6, "fatol": self._noise, "maxfev": 200 * len(u)}
                 bounds = [
                     (min(x, axis.span[0]) - 2, max(x, axis.span[1]) + 2) for x, axis in zip(u, self._axes, strict=True)
@@ -171,6 +188,7 @@ class GlobalSearch:
 
     def _extended(self, u: Floats, k: int, grid: Floats, heights: Floats) -> tuple[Floats, Floats]:
         """Carry a scan on while its best point is its last and the function still rises there."""
+        # Each extension spans a factor of exp(20), so all four reach 35 decades further.
         for _ in range(4):
             best = int(np.argmax(heights))
             if 0 < best < len(grid) - 1 or not self._is_better(heights[best], heights[1 if best == 0 else -2]):
@@ -189,6 +207,7 @@ class GlobalSearch:
             best = int(np.argmax(heights))
             middle, spacing = grid[best], (high - low) / (_ZOOM_POINTS - 1)
             low, high = max(middle - spacing, low), min(middle + spacing, high)
+            # Below this spacing, the points of the next grid are only some roundings apart.
             if spacing < 1e-13 * max(abs(middle), 1) or not self._is_better(heights[best], heights.min()):
                 return float(heights[best]), float(middle)
 
@@ -217,6 +236,7 @@ class GlobalSearch:
             curvature = np.array([slope(u + step) - slope(u - step) for step in steps]) / (2 * _SLOPE_STEP)
             if not np.isfinite(curvature).all() or np.linalg.eigvalsh(curvature + curvature.T).max() >= 0:
                 return u
+            # The place has half its digits already. A long step means that the peak is no parabola, and is cut.
             for _ in range(2):
                 moved[free] -= np.clip(np.nan_to_num(np.linalg.solve(curvature, slope(moved))), -0.1, 0.1)
         return u if self._is_better(self._height(u), self._height(moved)) else moved
@@ -224,14 +244,17 @@ class GlobalSearch:
     def _limit(self, u: Floats, ends: list[int]) -> float:
         """Return the value as the variables at an end go all the way there; infinite if it keeps growing."""
         values = [self._height(u)]
+        # Equal steps, as the extrapolation needs, each a factor of exp(20) nearer to the end.
         for distance in (20, 40, 60) if any(ends) else ():
             value = self._height(u + distance * np.array(ends))
             if value == -math.inf or not self._is_better(value, values[-1]):
                 return values[-1]
             values.append(value)
         gains = np.diff(values) if all(map(math.isfinite, values)) else np.empty(0)
+        # Gains that stay level within a hundredth are those of a logarithm, which has no bound.
         if len(gains) and gains[-1] >= 0.99 * gains[-2]:
             return math.inf
         # Gains that shrink like a power of the distance add up to a geometric series.
         limit = values[-1] + (gains[-1] ** 2 / (gains[-2] - gains[-1]) if len(gains) else 0)
+        # A limit this far below the values that gave it is what their cancellation left of 0.
         return 0.0 if abs(limit) < 1e-9 * abs(values[0]) else float(limit)

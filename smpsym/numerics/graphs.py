@@ -1,14 +1,14 @@
 """Searches in a directed graph: reachability, strong components and shortest paths.
 
-Nodes are integers, and a function gives the arcs out of a node, so only the part that is reached is ever built.
-These searches need no SciPy, whose import takes longer than solving a small model. `closure_mask` is the
-exception: it serves large sparse matrices, where SciPy is loaded anyway.
+A function gives the arcs out of a node, so only the part that is reached is ever built. These searches need no SciPy,
+whose import takes longer than solving a small model. `closure_mask` is the exception: it serves large sparse
+matrices, where SciPy is loaded anyway.
 """
 
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import numpy as np
@@ -27,9 +27,10 @@ class _Ordered(Protocol):
 
 
 Length = TypeVar("Length", bound=_Ordered)
+Vertex = TypeVar("Vertex", bound=Hashable)
 
 
-def closure(seeds: Iterable[int], successors: Successors) -> set[int]:
+def closure(seeds: Iterable[Vertex], successors: Callable[[Vertex], Iterable[Vertex]]) -> set[Vertex]:
     """Return the seeds and all that can be reached from them. `successors` is called once for each of these."""
     found = set(seeds)
     waiting = list(found)

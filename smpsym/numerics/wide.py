@@ -1,4 +1,8 @@
-"""Arrays of numbers that neither overflow nor underflow, and that know what cancellation has cost them."""
+"""Arrays of numbers that neither overflow nor underflow, and that know what cancellation has cost them.
+
+Each carries a running error bound, as in Wilkinson's running error analysis, and a natural logarithm as its scale, so
+that exp(-rate*t) costs no evaluation and cannot underflow.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +19,8 @@ from smpsym.numerics.arrays import EPS, Floats, Mask
 _LARGEST_MANTISSA = 1e60
 # An exponent above the first can swallow that of a power of the time, which is below the second.
 _SWALLOWING, _LARGEST_POWER = 1 / EPS, 1e6
+# For constants worked out in mpmath: a logarithm as large as 1e20 still leaves a double's digits after the point.
+EXTRA_DIGITS = 40
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class Wide:
         """Return an mpmath number of any size."""
         if number == 0 or 1 / _LARGEST_MANTISSA < abs(number) < _LARGEST_MANTISSA or not mpmath.isfinite(number):
             return Wide(np.float64(number))
-        with mpmath.workdps(40):
+        with mpmath.workdps(EXTRA_DIGITS):
             exponent = float(mpmath.log(abs(number)))
             return Wide(np.float64(number / mpmath.exp(exponent)), exponent)
 
@@ -64,6 +70,7 @@ class Wide:
     @property
     def rounding(self) -> Floats:
         """The error of the mantissa, with plain rounding counted in."""
+        # A few roundings of the mantissa, and two of the exponent, whose absolute error is the value's relative one.
         return self.error + EPS * _finite((4 + 2 * np.abs(self.exponent)) * np.abs(self.mantissa))
 
     @property
@@ -142,6 +149,7 @@ def _product(error: Any, size: Any) -> Any:
 
 
 def _times_exp(mantissa: Floats, exponent: Floats) -> Floats:
+    # exp leaves the floats near 709, though its product with the mantissa may not.
     extreme = np.abs(exponent) > 600
     if not extreme.any():
         return mantissa * np.exp(exponent)

@@ -66,6 +66,7 @@ class _Slope:
 
     def __call__(self, *arguments: float) -> float:
         here = arguments[self.position]
+        # The difference errs by about step**4 and its rounding by EPS/step, which balance near here.
         step = 1e-3 * (abs(here) or 1.0)
 
         def moved(steps: int) -> float:

@@ -1,4 +1,7 @@
-"""Exact constants that are too deeply nested for SymPy, which evaluates each level twice over."""
+"""Exact constants that are too deeply nested for SymPy, which evaluates each level twice over.
+
+They are evaluated in Arb's ball arithmetic instead, with the precision raised until the ball is narrow enough.
+"""
 
 import copy
 import math
@@ -7,7 +10,9 @@ from typing import Any
 import flint
 import sympy as sp
 
+# A compromise: SymPy cannot simplify across a wrapper, and without one its time doubles with each level.
 _MAX_EVALUATION_STEPS = 250
+# Ends the search for a constant that is zero, whose ball never gets narrow beside its middle.
 _MAX_EXTRA_BITS = 4000
 
 
@@ -60,6 +65,7 @@ class DeepConstantWrapper:
     def _effort(self, part: sp.Expr) -> float:
         """Return the steps that SymPy takes to evaluate a part; infinite if it is not a constant."""
         if isinstance(part, DeepConstant):
+            # Dearer than a number, but cheap enough that the next sum is not wrapped again at once.
             return _MAX_EVALUATION_STEPS / 4
         if not (part.is_Add or part.is_Mul or part.is_Pow):
             return 1 if part.is_number else math.inf

@@ -1,4 +1,9 @@
-"""Limits of formulas in time at 0+ and at infinity, without `sympy.limit`, which may not return."""
+"""Limits of formulas in time at 0+ and at infinity, without `sympy.limit`, which may not return.
+
+The formula is first evaluated on the extended real line, from the leaves up. Where that meets an indeterminate form,
+it is sampled in high precision at two extreme times, for two sets of parameters. That is a heuristic, so it accepts
+only 0, an infinity or a simple fraction on which both sets agree.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +17,7 @@ from smpsym.algebra.expressions.ordering import assuming_positive
 from smpsym.algebra.expressions.variables import TIME
 
 _UNDEFINED = (sp.nan, sp.zoo, sp.AccumBounds)
+# Beyond this, an exponential outweighs any power of the times that are sampled, and counts as 0 or infinite.
 _HUGE_EXPONENT = 10**12
 # Python refuses to print a whole number of over 4,300 digits, such as a steep Weibull's scale**shape.
 _PRINTABLE_BITS = 14_000
@@ -78,6 +84,7 @@ def has_endless_integral(function: sp.Expr) -> bool:
     # Several neighbouring times, since a periodic function may be near zero at one.
     times = [factor * mpmath.mpf(10) ** power for power in (20, 40) for factor in (1, 1.37, 2.19)]
     samples = _samples(TIME * function, times)
+    # t * f(t) must not fall by more than a hundredth over twenty decades.
     return bool(samples) and all(0 < max(values[:3]) <= 1.01 * max(values[3:]) for values in samples)
 
 
@@ -94,7 +101,9 @@ def _samples(expression: sp.Expr, times: list[mpmath.mpf]) -> list[list[mpmath.m
     if expression.has(AppliedUndef, sp.Integral, Computed):
         return []
     function = in_mpmath([TIME, *parameters], expression)
+    # No round numbers, at which a formula may have a special value.
     points = [[mpmath.mpf(offset + 0.23 * index) for index in range(len(parameters))] for offset in (1.37, 2.19)]
+    # Enough for terms to cancel up to the third order at a time of 1e-80, and leave a double's digits.
     with mpmath.workdps(260):
         try:
             return [[mpmath.mpf(function(time, *point)) for time in times] for point in points]
@@ -119,9 +128,11 @@ def _bounded_exp(x: Any) -> Any:
 def _recognised(near: mpmath.mpf, nearer: mpmath.mpf) -> sp.Expr:
     if mpmath.isnan(nearer):
         return sp.nan
+    # From one time to the next a logarithm doubles, and its inverse halves. Both must be recognised.
     if mpmath.isinf(nearer) or abs(nearer) > max(1.5 * abs(near), 50):
         return sp.oo if nearer > 0 else -sp.oo
     if abs(nearer) <= 0.6 * abs(near):
         return sp.S.Zero
+    # Such fractions lie at least 1e-6 apart, so a match within 1e-14 is hardly chance.
     fraction = sp.Rational(float(nearer)).limit_denominator(1000) if abs(nearer) < 1e9 else sp.nan
     return fraction if fraction.is_Rational and abs(float(nearer) - float(fraction)) < 1e-14 else sp.nan

@@ -18,8 +18,13 @@ import sympy as sp
 from smpsym.algebra.expressions.variables import S
 from smpsym.errors import ModelError
 
+# The decimal digits that a double always holds, and SymPy's default.
 FLOAT_DIGITS = 15
+# SymPy raises its precision where terms cancel. Its default stops at 100 digits; this covers the range of doubles.
+MAX_WORKING_DIGITS = 400
+# Exponents in halves, tenths or twentieths stay plain. The radicals that SymPy builds grow with the denominator.
 _MAX_PLAIN_ROOT = 20
+# A smaller whole number is likely to be a count or a power, and reads better as 2 than as 2.0.
 _SMALL_WHOLE_NUMBER = 100
 _FLOAT_TYPES = (float, np.floating, Decimal, mpmath.mpf)
 
@@ -97,7 +102,7 @@ def _float_as_decimal(number: sp.Float) -> sp.Rational:
 def with_floats(expression: sp.Expr, digits: int = FLOAT_DIGITS) -> sp.Expr:
     """Return `expression` with its constants as floats. Small whole numbers stay, unless they are all there is."""
     if expression.is_number:
-        return expression.evalf(digits, maxn=400)
+        return expression.evalf(digits, maxn=MAX_WORKING_DIGITS)
     expression = _uncleared(expression, {})
     result = _rounded(expression, digits, _SMALL_WHOLE_NUMBER)
     return result if result.has(sp.Float) else _rounded(expression, digits, 2)
@@ -115,7 +120,7 @@ def _rounded(expression: sp.Expr, digits: int, smallest_float: int) -> sp.Expr:
         if isinstance(part, sp.RootSum | sp.Derivative | sp.Subs) or (part.is_Integer and abs(part) < smallest_float):
             return part
         if part.is_Number or (part.args and isinstance(part, sp.Expr) and part.is_number):
-            return part.evalf(digits, maxn=400)
+            return part.evalf(digits, maxn=MAX_WORKING_DIGITS)
         if part.is_Pow and part.exp.is_Rational and part.exp.q <= 2:
             return convert(part.base) ** part.exp
         if part.is_Add or part.is_Mul:

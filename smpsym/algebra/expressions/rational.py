@@ -1,7 +1,10 @@
 """Rational functions on python-flint, and their way to and from SymPy.
 
-Whatever is not a sum, a product or a whole power (a symbol, exp(-a*T), an integral) is an
-*atom*, and becomes one variable of the polynomials.
+Whatever is not a sum, a product or a whole power (a symbol, exp(-a*T), an integral) is an *atom*, and becomes one
+variable of the polynomials.
+
+Sums and products take common factors out before they multiply (Henrici's algorithms), which keeps the greatest common
+divisors small. Work is counted in products of two terms, and its budgets are there so that nothing hangs.
 """
 
 from __future__ import annotations
@@ -14,9 +17,12 @@ import flint
 import sympy as sp
 from sympy.core.cache import cacheit
 
+# A higher power is an atom: that of a sum would have over a thousand terms with long coefficients.
 MAX_EXPANDED_POWER = 1000
 # In a formula for display a higher power stays whole, as its expanded coefficients would overflow floats.
 MAX_DISPLAYED_POWER = 24
+# exp(k*x) is a power of exp(x) up to this k. Larger multiples would make polynomials of high degree.
+_MAX_SPLIT_MULTIPLE = 8
 # Coefficients this long take about as much time and memory as the rest of their term.
 _BITS_PER_WORK = 1000
 
@@ -86,12 +92,12 @@ class RationalField:
         if isinstance(expression, sp.exp) and self._split:
             for part in sp.Add.make_args(sp.expand_mul(expression.exp)):
                 scale, rest = part.as_coeff_Mul()
-                whole = scale.is_Integer and abs(scale) <= 8 and rest != 1
+                whole = scale.is_Integer and abs(scale) <= _MAX_SPLIT_MULTIPLE and rest != 1
                 yield ((sp.exp(rest), int(scale)) if whole else (sp.exp(abs(scale) * rest), int(sp.sign(scale))))
         elif expression.is_Pow and self._split and not expression.exp.is_Rational:
             for part in sp.Add.make_args(expression.exp):
                 scale, rest = part.as_coeff_Mul()
-                whole = scale.is_Integer and abs(scale) <= 8
+                whole = scale.is_Integer and abs(scale) <= _MAX_SPLIT_MULTIPLE
                 yield (expression.base**rest, int(scale)) if whole else (expression.base**part, 1)
         elif expression.is_Pow and expression.exp.is_Integer and abs(expression.exp) <= self._max_power:
             yield expression.base, int(expression.exp)

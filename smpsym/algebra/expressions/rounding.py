@@ -1,4 +1,8 @@
-"""A formula's constants as floats, with more digits where its terms cancel."""
+"""A formula's constants as floats, with more digits where its terms cancel.
+
+The rounded formula is compared with the exact one at one arbitrary point, in ball arithmetic, and the digits are
+doubled until the two agree.
+"""
 
 import math
 
@@ -7,8 +11,11 @@ import sympy as sp
 
 from smpsym.algebra.expressions.numbers import FLOAT_DIGITS, with_floats
 
+# Three of a double's digits may be lost before longer constants are worth reading.
 _TOLERANCE = 1e-12
+# Three doublings of the usual digits.
 _MAX_DIGITS = 120
+# 180 digits, so that the comparison is finer than the longest constants.
 _BITS = 600
 
 

@@ -1,4 +1,9 @@
-"""Short SymPy forms of rational functions. Every step has a budget, unlike `simplify`."""
+"""Short SymPy forms of rational functions. Every step has a budget, unlike `simplify`.
+
+A formula is brought to one fraction, whose polynomials FLINT factors. Each factor is written expanded, or by a greedy
+multivariate Horner scheme. The form with the fewest operations wins. The constants here trade the length of a formula
+against the time to find it, and none changes its value.
+"""
 
 from collections import Counter
 from typing import NamedTuple
@@ -19,8 +24,11 @@ from smpsym.algebra.expressions.variables import S
 
 # A form without subtractions keeps its digits in floating point, so it may be this much longer.
 SUBTRACTION_FREE_BONUS = 1.25
+# Factoring cannot be interrupted, so a longer polynomial only has its common monomial taken out.
 _MAX_TERMS_TO_FACTOR = 400
+# A shorter sum reads better as it is.
 _MIN_TERMS_TO_NEST = 6
+# From four digits on, a whole number takes the room of an operation.
 _LONG_NUMBER = 1000
 _MINUS_ONE = sp.S.NegativeOne
 
@@ -81,11 +89,13 @@ def tidy(expression: sp.Expr) -> sp.Expr:
     if _is_plainly_tidy(expression) or expression.has(sp.oo, -sp.oo):
         return expression
     try:
+        # A small budget, since every entry of a kernel comes through here.
         function = RationalField([expression], max_terms=200, max_work=10**5, max_power=MAX_DISPLAYED_POWER).lift(
             expression
         )
     except (OverBudget, ZeroDivisionError):
         return expression
+    # Factoring is unlikely to win back so much growth.
     if function.terms > 4 * size(expression) + 8:
         return expression
     fraction = Factored(function)

@@ -1,7 +1,8 @@
 """Integrals whose textbook formulas cancel in floating point.
 
 Transforms are derived in terms of these functions, so that numbers and generated code can take a
-stable route. `plain` writes them out for display.
+stable route. `plain` writes them out for display. Their numbers come from mpmath's Kummer function 1F1,
+Gauss's function 2F1 and the parabolic cylinder function, in which nothing cancels at a small argument.
 """
 
 from typing import Any
@@ -14,7 +15,9 @@ from smpsym.algebra.expressions.fast_constructors import multiply
 from smpsym.algebra.expressions.rational import MAX_DISPLAYED_POWER
 from smpsym.algebra.expressions.variables import S
 
+# A longer sum is harder to read than the incomplete gamma function that it equals.
 _MAX_WRITTEN_TERMS = 30
+# Nearer to 0 or 1, SymPy's own function would lose over three digits of the distance.
 _FAR_OUT = 1e-3
 
 

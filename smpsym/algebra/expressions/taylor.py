@@ -1,4 +1,7 @@
-"""Values and derivatives at removable singularities, by a bounded form of l'Hôpital's rule."""
+"""Values and derivatives at removable singularities, by a bounded form of l'Hôpital's rule.
+
+The Taylor series of the numerator is divided by that of the denominator, once their common zero is taken out.
+"""
 
 from collections.abc import Mapping
 
@@ -8,6 +11,7 @@ from smpsym.algebra.expressions.numbers import safe_values
 from smpsym.algebra.expressions.rational import is_zero
 from smpsym.algebra.expressions.short_forms import size, tidy
 
+# Derivatives grow quickly with their order, so both are bounded. Beyond either bound the limit is not found.
 _MAX_VANISHING_ORDER = 8
 _MAX_DERIVATIVE_SIZE = 5000
 _UNDEFINED = (sp.nan, sp.zoo)

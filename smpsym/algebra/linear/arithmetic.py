@@ -17,9 +17,12 @@ from smpsym.algebra.linear.program import Node, Program
 from smpsym.algebra.piecewise.integral import quickly_evaluated
 from smpsym.errors import ModelError, TooLargeError
 
+# Updates of an entry, and the same weighted by the bits of the pivot. They make a dense model an error, not a hang.
 MAX_ELIMINATION_WORK = 10**8
 MAX_EXACT_BIT_WORK = 5 * 10**8
+# Seven more than a result shows, for the cancellation in a variance and its like.
 _GUARD_DIGITS = 22
+# A float such as exp(-1e6) would make a fraction with as many bits as its binary exponent.
 _MAX_EXACT_EXPONENT = 10_000
 
 

@@ -1,4 +1,10 @@
-"""Sparse state elimination for x = b + K x, in any type of number."""
+"""Sparse GTH elimination for x = b + K x, in any type of number.
+
+This is Gaussian elimination with the pivots of Grassmann, Taksar and Heyman: 1 - K[k, k] is found as the sum of all
+else that leaves state k, so nothing is subtracted. On a graph it is the removal of one node after another, known as
+state reduction. The order is that of Markowitz, the least product of entries in and out, which keeps the fill-in and
+the formulas small.
+"""
 
 import heapq
 import operator
@@ -80,7 +86,7 @@ def eliminate(
     watch: Callable[[Step], None] | None = None,
     backwards: bool = False,
 ) -> Factorisation:
-    """Eliminate the unknowns in minimum-degree order, those in `last` at the end; `backwards` reverses ties.
+    """Eliminate the unknowns in Markowitz's order, those in `last` at the end; `backwards` reverses ties.
 
     A pivot is the sum of what leaves its state, which keeps its digits however rare that is.
     With `subtract` it is the diagonal less the loop: often a shorter formula, but unstable.

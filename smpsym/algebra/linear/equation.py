@@ -1,4 +1,4 @@
-"""The renewal equation x = b + K * x, which every measure is an instance of."""
+"""The Markov renewal equation x = b + K * x, which every measure is an instance of."""
 
 from __future__ import annotations
 

@@ -1,7 +1,12 @@
 """The choice of the shortest formula for a calculation.
 
-No one form wins everywhere: nested ones do where parameters are local to a state, expanded ones
-where there are few parameters. Sizes are compared on programs, and SymPy sees only the finalists.
+No one form wins everywhere: nested ones do where parameters are local to a state, expanded ones where there are few
+parameters. Sizes are compared on programs, and SymPy sees only the finalists.
+
+The method is ours. The elimination is recorded in a few variants, which differ in their order and their pivots. The
+shortest is also run in rational functions, within a budget, to give a single fraction. Each form is priced by its
+number of operations, and the cheapest is returned. All forms are equal in value, so the constants below only trade
+the length of a formula against the time to find it.
 """
 
 import math
@@ -19,18 +24,23 @@ from smpsym.algebra.linear.writer import FormulaWriter
 from smpsym.errors import TooLargeError
 from smpsym.numerics.garbage import collector_paused
 
+# Operations. No one reads a longer formula, and `derive` or `lambdify` serves better.
 MAX_FORMULA_SIZE = 50_000
 # SymPy prints, hashes and substitutes by recursion, which deeper nesting would overflow.
 MAX_FORMULA_DEPTH = 130
 # Readers expect one fraction rather than fractions of fractions, where that costs next to nothing.
 _SINGLE_FRACTION_BONUS = 2
+# Taking out shared factors may still bring a formula of this size within the limit.
 _MAX_BEFORE_COLLECTING = 5 * MAX_FORMULA_SIZE
+# A fraction of so few terms is quick to factor, so it is tried even where it looks longer.
 _TERMS_ALWAYS_WRITTEN = 80
 # Horner's rule hides the symmetry of a polynomial, so it has to save this much.
 _HORNER_PENALTY = 1.2
+# Horner's rule counts the atoms of the remaining terms at every level, which is slow on a long polynomial.
 _MAX_TERMS_BY_HORNER = 200
 # Each term of a polynomial stores a power for every symbol, so many symbols make it slow.
 _MAX_SYMBOLS_TO_EXPAND = 150
+# Regrouping and further variants each repeat the work, which pays only for a formula that someone may read.
 _MAX_SIZE_TO_REGROUP = 200
 _MAX_STEPS_TO_VARY = 3_000
 # Markov rows are shorter in probabilities than in rates only in the smallest models.
@@ -38,6 +48,7 @@ _MAX_SIZE_IN_PROBABILITIES = 60
 # Whether the start is eliminated last, and whether later states go first.
 _ORDERS = ((True, True), (False, False), (True, False))
 _SUMS = (operator.add, operator.sub)
+# Above this size only the best variant is written out. Below, so are two more, if they are not much longer.
 _SIZE_WORTH_COMPARING_IN_SYMPY = 400
 
 # A formula, after its price: the size, with the bonuses and penalties.

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 # With fewer rates than this, loops in Python are done before SciPy is imported.
 FEWEST_RATES_FOR_ARRAYS = 2000
 
+# Of a double's mantissa.
 _BITS = 53
 
 

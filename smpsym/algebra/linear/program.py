@@ -1,6 +1,7 @@
 """Straight-line programs: a calculation recorded once, with equal steps shared.
 
-Numbers, generated code, gradients and a derivation's "where" lines all come from one of these.
+The program is an expression graph, and equal steps are found by hash consing. Numbers, generated code, gradients and
+a derivation's "where" lines all come from one of these.
 """
 
 from __future__ import annotations
@@ -12,8 +13,11 @@ from typing import Any
 import sympy as sp
 
 from smpsym.errors import TooLargeError
+from smpsym.numerics.graphs import closure
 
+# Each step is a node and a key in Python, so this bounds a program at some 150 MB.
 MAX_PROGRAM_STEPS = 500_000
+# Folding longer fractions would do the whole exact elimination, whose numbers grow with every state.
 _MAX_FOLDED_BITS = 400
 _ZERO, _ONE = sp.S.Zero, sp.S.One
 
@@ -52,7 +56,7 @@ class Node:
         return self if other.leaf is _ONE else self.program.step(operator.truediv, self, other)
 
 
-_position = operator.attrgetter("index")
+_position, _operands = operator.attrgetter("index"), operator.attrgetter("operands")
 
 
 class Program:
@@ -96,14 +100,7 @@ def _is_small_rational(leaf: sp.Expr) -> bool:
 
 def needed(results: Iterable[Node]) -> list[Node]:
     """Return the nodes that the results depend on, in an order in which they can be worked out."""
-    found = set(results)
-    waiting = list(found)
-    while waiting:
-        for operand in waiting.pop().operands:
-            if operand not in found:
-                found.add(operand)
-                waiting.append(operand)
-    return sorted(found, key=_position)
+    return sorted(closure(results, _operands), key=_position)
 
 
 def run(results: list[Node], lift: Callable[[sp.Expr], Any]) -> list[Any]:

@@ -1,4 +1,7 @@
-"""A renewal equation after the Laplace transform: the linear system (I - K(z)) x = b(z)."""
+"""A renewal equation after the Laplace transform: the linear system (I - K(z)) x = b(z).
+
+Moments are its derivatives in z. By Leibniz's rule each solves the same system, with the lower ones on the right.
+"""
 
 from math import comb
 from typing import Protocol

@@ -1,4 +1,8 @@
-"""How a function or a density behaves at late times, by rules that always return."""
+"""How a function or a density behaves at late times, by rules that always return.
+
+Only the leading term is carried through sums, products and powers. Incomplete gamma and error functions give the
+first term of their asymptotic series. Where leading terms cancel, the answer is that it is not known.
+"""
 
 from __future__ import annotations
 

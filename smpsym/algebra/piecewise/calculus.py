@@ -1,4 +1,8 @@
-"""Differentials and antiderivatives of terms, with jumps as point masses."""
+"""Differentials and antiderivatives of terms, with jumps as point masses.
+
+The differential is that of Lebesgue and Stieltjes. An antiderivative is sought by parts: a guess is differentiated,
+and kept if taking its differential away leaves fewer terms that are not elementary.
+"""
 
 from __future__ import annotations
 
@@ -21,6 +25,7 @@ from smpsym.errors import ModelError
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.signals.tails import TailSignal
 
+# Each step removes one such term or more. Beyond this many, the integral is left to quadrature.
 _MAX_BY_PARTS_STEPS = 12
 
 

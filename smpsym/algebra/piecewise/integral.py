@@ -1,4 +1,9 @@
-"""Definite integrals that stay in a formula, and that evaluate on any time scale."""
+"""Definite integrals that stay in a formula, and that evaluate on any time scale.
+
+In double precision they are transforms at 0, on the adaptive panels of `numerics.quadrature`. For more digits, the
+variable becomes the logarithm of the time (its logit, on a finite interval), the integrand's hump is located, and the
+double-exponential rule of Takahasi and Mori is centred on it.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -12,6 +17,7 @@ from sympy.core.cache import cacheit
 from sympy.core.function import AppliedUndef
 
 from smpsym.algebra.expressions.limits import in_mpmath
+from smpsym.algebra.expressions.numbers import MAX_WORKING_DIGITS
 from smpsym.algebra.expressions.variables import TIME
 from smpsym.algebra.piecewise.signals import signal_of
 from smpsym.algebra.piecewise.smooth import smooth_terms
@@ -20,9 +26,13 @@ from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.errors import AccuracyWarning
 from smpsym.numerics.arrays import Floats
 
+# Times from 1e-52 to 1e52, a factor of 20 apart, which covers any unit of time.
 _SCANNED_LOG_TIMES = range(-120, 121, 3)
+# What the panels reach in doubles, with room for the rounding of their sums.
 _DOUBLE_TOLERANCE = 1e-13
+# Each halving doubles the work, and about doubles the digits of a smooth hump.
 _MAX_HALVINGS = 9
+# Ends the sum for a tail that hardly falls. Its last term enters the error.
 _FARTHEST_LOG_TIME = 10_000
 
 
@@ -41,6 +51,7 @@ class Integral(sp.Integral):
         if len(self.limits) > 1 or self.function.has(sp.Integral):
             # In mpmath, an integral of integrals would take minutes.
             return _double(self)
+        # The precision is rounded up, so that slightly different requests share one cached value.
         return _value(self, 32 * (prec // 32 + 1))
 
 
@@ -50,17 +61,20 @@ def quickly_evaluated(expression: sp.Expr, digits: int) -> sp.Expr:
         (part for part in outside_integrals(expression, Integral) if part.is_number), key=sp.default_sort_key
     )
     values, errors = np.array([_in_doubles(integral) for integral in integrals]).reshape(-1, 2).T
+    # A value near the smallest double may have lost digits to underflow.
     if integrals and np.isfinite(values + errors).all() and (np.abs(values) > 1e-280).all():
 
         def moved_by(shifts: Floats) -> sp.Expr:
             numbers = (sp.Float(value, digits) + shift for value, shift in zip(values, shifts, strict=True))
-            return expression.xreplace(dict(zip(integrals, numbers, strict=True))).evalf(digits, maxn=400)
+            return expression.xreplace(dict(zip(integrals, numbers, strict=True))).evalf(
+                digits, maxn=MAX_WORKING_DIGITS
+            )
 
         # Random shifts of the errors' size show whether the integrals cancel each other.
         result, shifts = moved_by(0 * errors), np.random.default_rng(0).normal(size=(2, len(errors))) * errors
         if all(abs(moved_by(shift) - result) <= _DOUBLE_TOLERANCE * abs(result) for shift in shifts):
             return result
-    return expression.evalf(digits, maxn=400)
+    return expression.evalf(digits, maxn=MAX_WORKING_DIGITS)
 
 
 @cacheit
@@ -77,6 +91,7 @@ def _in_doubles(integral: Integral) -> tuple[float, float]:
 
 def _double(integral: Integral) -> sp.Expr:
     value, error = _in_doubles(integral)
+    # The warning comes below ten digits.
     _warn_if_off(integral, error, _DOUBLE_TOLERANCE * 1000 * abs(value))
     return sp.Float(value, precision=53)
 

@@ -53,6 +53,7 @@ _IN_TEXT = {
     "~": r"\textasciitilde{}",
 }
 _NOT_IN_DEFAULT_FONTS = "ÐÞðþ÷ĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲų"
+# Characters in a subscript: a compromise between telling names apart and fitting a formula on a line.
 _MAX_LABEL = 28
 _SIMPLE = re.compile(r"[A-Za-z0-9]+")
 

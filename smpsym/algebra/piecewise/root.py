@@ -1,4 +1,7 @@
-"""The root of an equation in a bracket, as a SymPy expression."""
+"""The root of an equation in a bracket, as a SymPy expression.
+
+Its value comes from the Illinois variant of regula falsi, and its derivatives from the implicit function theorem.
+"""
 
 from __future__ import annotations
 
@@ -11,8 +14,9 @@ from sympy.core.function import AppliedUndef
 
 from smpsym.errors import ModelError
 
-# The root is sought up to 2**this above the lower end.
+# The root is sought up to 2**this above the lower end, which is far beyond the range of doubles.
 _WIDEST_EXPONENT = 4000
+# Steps of up to 2**64 cross that range in under a hundred; the rest, and one for each bit, are for the digits.
 _MAX_STEPS = 400
 
 

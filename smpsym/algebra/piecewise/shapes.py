@@ -1,4 +1,7 @@
-"""Formulas in time as functions on arrays, which stay right where a factor underflows."""
+"""Formulas in time as functions on arrays, which stay right where a factor underflows.
+
+A formula is evaluated from its leaves up in `Wide` numbers, which keep an exponent and an error of their own.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +17,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from smpsym.algebra.expressions.computed import Computed
+from smpsym.algebra.expressions.numbers import MAX_WORKING_DIGITS
 from smpsym.algebra.expressions.variables import TIME
 from smpsym.errors import UnboundError
 from smpsym.numerics.arrays import EPS, TINY, Floats
@@ -28,7 +32,7 @@ def number_of(constant: sp.Expr) -> mpmath.mpf:
     with mpmath.workdps(30):
         if constant.is_Rational:
             return mpmath.mpf(constant.p) / constant.q
-        value = constant.evalf(25, maxn=400)
+        value = constant.evalf(25, maxn=MAX_WORKING_DIGITS)
         if not value.is_number or value.has(AppliedUndef):
             raise UnboundError(f"{constant} is not a number. Give values for its symbols and laws with subs.")
         return mpmath.mpf(sp.re(value)._to_mpmath(100))
@@ -36,6 +40,7 @@ def number_of(constant: sp.Expr) -> mpmath.mpf:
 
 def float_of(constant: sp.Expr) -> float:
     """Return the float nearest to a real constant."""
+    # Python's division rounds correctly, but raises an error where the quotient overflows.
     if constant.is_Rational and constant.p.bit_length() - constant.q.bit_length() < 1000:
         return int(constant.p) / int(constant.q)
     return math.inf if constant is sp.oo else float(number_of(constant))

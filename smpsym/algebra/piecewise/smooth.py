@@ -11,6 +11,7 @@ from smpsym.algebra.expressions.special import upper_gamma
 from smpsym.algebra.expressions.variables import TIME
 from smpsym.algebra.piecewise.terms import Term, Terms
 
+# A higher power of a sum stays whole: multiplied out, it has many terms, whose large coefficients may cancel.
 _MAX_MULTIPLIED_POWER = 24
 
 

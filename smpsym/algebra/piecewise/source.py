@@ -12,6 +12,7 @@ import sympy as sp
 
 from smpsym.algebra.expressions.computed import Computed, values_by_symbol
 from smpsym.algebra.expressions.variables import TIME, S
+from smpsym.algebra.piecewise.signals import signal_of
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.numerics.signals.signal import Signal
 
@@ -94,8 +95,6 @@ class _TailValue:
     name = "survival"
 
     def __call__(self, *arguments: float) -> float:
-        from smpsym.algebra.piecewise.signals import signal_of
-
         time, *values = arguments
         bound = values_by_symbol(self.symbols, values)
         tail = signal_of(Terms.of(self.source.xreplace(bound), "tail"))

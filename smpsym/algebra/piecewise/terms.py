@@ -1,7 +1,10 @@
 """The normal form of a function or a measure on [0, oo): terms on intervals, plus point masses.
 
-It is closed under sums and under the products that racing clocks need, and it keeps jumps,
-which differentiating a SymPy `Piecewise` loses.
+It is closed under sums and under the products that racing clocks need, and it keeps jumps, which differentiating a
+SymPy `Piecewise` loses.
+
+Its core is the piecewise expolynomial, a sum of c * t**k * exp(-a*t) on each interval. Any other function rides along
+as a term's `shape` or as one of its `factors`.
 """
 
 from __future__ import annotations
@@ -22,6 +25,7 @@ from smpsym.errors import ModelError, TooLargeError
 if TYPE_CHECKING:
     from smpsym.algebra.piecewise.source import Source
 
+# Each clock in a race multiplies the number of terms, and each pair of terms takes several operations in SymPy.
 MAX_TERM_PAIRS = 20_000
 
 # A source's tail G(t), its left limit G(t-), or the measure -dG.

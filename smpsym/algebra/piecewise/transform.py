@@ -1,7 +1,10 @@
 """Laplace transforms and moments of terms.
 
-SymPy's `laplace_transform` is slow on kernels and sometimes wrong, so a few rules do the work.
-What no rule covers stays an integral.
+SymPy's `laplace_transform` is slow on kernels and sometimes wrong, so a few rules do the work. What no rule covers
+stays an integral.
+
+The rules are the table integrals of a power times an exponential, a gamma tail, a stretched exponential, a power tail
+and a damped wave, with the shift theorems for delays and exponential factors.
 """
 
 import warnings
@@ -23,6 +26,7 @@ from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.errors import AccuracyWarning
 from smpsym.numerics.arrays import TINY
 
+# A numerical integral warns if it may have lost more than one of the ten digits that results aim for.
 _TOLERANCE = 1e-9
 
 

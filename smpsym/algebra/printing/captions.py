@@ -15,6 +15,7 @@ from smpsym.algebra.expressions.numbers import with_floats
 from smpsym.algebra.piecewise.labels import latex_text
 from smpsym.algebra.printing.typesetting import SHOWN_DIGITS, FormulaPrinter, latex_name
 
+# Symbols and operations that still fit in a caption, and that still read well as a/b on one line.
 _MAX_FORMULA_PARTS, _MAX_PARTS_WITH_A_SLASH = 120, 8
 # LaTeX, MathJax and Matplotlib do not agree on escapes within a formula.
 _NEEDS_TEXT_MODE = re.compile(r"\\text|\\[$%&#]")

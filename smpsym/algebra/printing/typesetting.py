@@ -12,6 +12,7 @@ from sympy.printing.precedence import PRECEDENCE
 from smpsym.algebra.expressions.variables import Variables
 from smpsym.algebra.piecewise.labels import math_text
 
+# As many as the format %g shows.
 SHOWN_DIGITS = 6
 _LETTERS = (
     "alpha beta gamma delta epsilon varepsilon zeta eta theta vartheta iota kappa lambda mu nu xi pi rho varrho sigma "

@@ -1,4 +1,4 @@
-"""The transient probabilities of a small Markov chain in floating point, however stiff it is."""
+"""The transient probabilities of a small Markov chain as a signal, from its matrix exponential."""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The integral of a chain's probability at u times a clock's signal at u + t, in floating point."""
+"""The integral of a chain's probability at u times a clock's signal at u + t, in floating point.
+
+The method is ours. Time is cut once into panels on which the clock is smooth. Since exp(Q*(u + v)) = exp(Q*u) @
+exp(Q*v), the integral from an edge onwards is that over one panel, plus the integral from the next edge carried back
+by the chain. So each t needs Gauss-Legendre quadrature only to the end of its own panel.
+"""
 
 from __future__ import annotations
 
@@ -28,6 +33,7 @@ from smpsym.numerics.signals.pieces import Multiplier, Piece
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 
+# Bounds the memory: each time takes a panel for each octave, with the chain's states at every node.
 _TIMES_AT_ONCE = 256
 
 
@@ -59,6 +65,8 @@ class Correlation(Signal):
         product = Piece(mpmath.mpf(1), factors=(Multiplier(self.clock), Multiplier(self.chain)))
         length = self.clock.end - self.clock.start
         if length == math.inf:
+            # Two octaves more, so that times near the end of the reach keep their relative accuracy. The cap bounds the
+            # panels of a tail that never gets negligible; what lies beyond enters the error.
             length = min(4 * max(reach(signal, NO_TILT, 1.0)[0] for signal in (self.clock, product)), 2.0**200)
         if length <= 0:
             return np.zeros(1)

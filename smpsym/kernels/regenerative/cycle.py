@@ -1,4 +1,9 @@
-"""One period of a clock that keeps running: from its start until it rings or is stopped."""
+"""One regeneration cycle, or period, of a clock that keeps running: from its start until it rings or is stopped.
+
+The clock is independent of the subordinated chain, whose probability of being in a at t is p_a(t). So the local
+kernel is p_a(t) times the clock's survival function. The global kernel adds p_a(t) times the clock's measure, where
+it rings, and the local kernel times the rates of the transitions that stop it.
+"""
 
 from __future__ import annotations
 

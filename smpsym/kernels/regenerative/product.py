@@ -1,4 +1,8 @@
-"""A clock's survival or increment, times a probability of the chain that moves under it."""
+"""A clock's survival or increment, times a probability of the subordinated chain.
+
+That probability is a sum of powers of t times exponentials, its modes. By the shift theorem, the product's transform
+is a sum of the clock's transform and its derivatives, at arguments shifted by the modes' rates.
+"""
 
 from __future__ import annotations
 

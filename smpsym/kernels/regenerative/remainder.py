@@ -1,4 +1,8 @@
-"""What remains of a running clock when some move happens under it."""
+"""The residual life of a running clock at the moment of a transition under it.
+
+If such transitions happen at the rate r(u) at age u of the clock, the residual life exceeds t with a probability
+proportional to the integral of r(u) * survival(u + t). A constant r gives the equilibrium law of renewal theory.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The Markov chain that moves under a running clock, and its transient probabilities."""
+"""The subordinated Markov chain, which moves while a clock runs, and its transient probabilities."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from smpsym.kernels.regenerative.chain_signal import ChainSignal
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.markov.exponential import MatrixExponential
 
-# Beyond this, a chain of floats is not worth its formula, whose terms cancel.
+# Beyond this, a chain of floats is not worth its formula, whose terms cancel. Both ways give the same function.
 _MAX_WRITTEN_STATES = 6
 
 Pairs = tuple[tuple[int, sp.Expr], ...]

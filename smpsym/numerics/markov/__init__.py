@@ -1,4 +1,4 @@
-"""State reduction on arrays: the elimination of Grassmann, Taksar and Heyman, for large numeric models.
+"""Continuous-time Markov chains in arrays of floats: GTH elimination, uniformisation and the matrix exponential.
 
-It imports SciPy, so it is itself imported inside functions.
+`chain`, `fronts` and `reduction` import SciPy, so other packages import them inside functions.
 """

@@ -1,4 +1,8 @@
-"""A Markov chain held as a sparse matrix of rates: its passages and its long run."""
+"""A Markov chain held as a sparse matrix of rates: its passages and its long run.
+
+Both are linear systems, solved by the GTH elimination of `reduction`. The long-run share of a state is its mean time
+in a cycle between two visits to one fixed state of its class, over the length of that cycle.
+"""
 
 from __future__ import annotations
 

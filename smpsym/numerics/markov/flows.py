@@ -1,4 +1,9 @@
-"""The rates among some states, and the removal of many states at once."""
+"""The sparse stage of GTH elimination: the rates among some states, and the removal of many states at once.
+
+States with no rate between them form an independent set, and can be eliminated together by a few operations on
+arrays. They are chosen among those that make little fill-in, as in multiple minimum-degree ordering, by rounds of
+local comparisons as in Luby's algorithm. On a birth-death chain this is cyclic reduction.
+"""
 
 from __future__ import annotations
 
@@ -10,8 +15,10 @@ import numpy as np
 from smpsym.numerics.arrays import Indices, Mask
 from smpsym.numerics.scaled import Scaled
 
+# Each pass adds fewer states to the set than the last, and those left over get their turn in the next round.
 _PASSES = 3
-# States with up to so many times the usual fill-in are removed in the same round.
+# States with up to so many times the median fill-in are removed in the same round: a compromise between the number of
+# rounds and the fill-in.
 _FILL_SPREAD = 1.5
 
 

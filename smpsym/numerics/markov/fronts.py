@@ -1,4 +1,9 @@
-"""Elimination in dense panels, through a front that sweeps across the states."""
+"""The dense stage of GTH elimination: a frontal method, in panels of states.
+
+The states are put in an order of small bandwidth, such as the reverse Cuthill-McKee order. The front is the dense
+matrix of those that are linked to a state already eliminated. It sweeps across the model, and each panel leaves it by
+matrix products, which BLAS does quickly and which only add.
+"""
 
 from __future__ import annotations
 
@@ -18,9 +23,12 @@ from smpsym.numerics.scaled import Scaled
 
 Block = NDArray[Any]
 
+# The least and the most states in a panel. Small panels make slow matrix products, and large ones put the work into the
+# panel's own inverse, which is a loop in Python.
 _PANEL_SIZES = (48, 192)
 # A state with so many times the usual number of neighbours would widen the whole front.
 _HUB = 10
+# A sum this far above the smallest float keeps its digits even if a million of its terms underflow.
 _ROOM_FOR_DIGITS = 1e22
 
 
@@ -46,6 +54,7 @@ class EliminationOrder:
         is_hub = degrees > _HUB * degrees.mean()
         plain, hubs = np.flatnonzero(~is_hub), np.flatnonzero(is_hub)
         orders = [plain]
+        # No order narrows the front of a graph that is this dense.
         if graph.nnz < size**2 / 4:
             inner = graph[np.append(plain, size)][:, np.append(plain, size)]
             orders.append(plain[reverse_cuthill_mckee(inner[:-1, :-1], symmetric_mode=True)])
@@ -54,6 +63,7 @@ class EliminationOrder:
         narrowest = min(sweeps, key=lambda sweep: sweep.work)
         if len(orders) > 1 and len(inwards) == len(plain):
             towards = EliminationOrder(flows, np.append(plain[inwards], hubs), len(hubs))
+            # A leak that fades beyond doubles needs long doubles, which cost far more than this factor.
             return towards if towards.work <= 4 * narrowest.work else narrowest
         return narrowest
 

@@ -1,4 +1,8 @@
-"""The whole elimination: rounds of unlinked states while those are cheap, and then dense fronts."""
+"""GTH elimination (Grassmann, Taksar and Heyman), or state reduction, for large sparse chains.
+
+It is Gaussian elimination in which each pivot is the sum of the rates out of its state, so nothing is subtracted.
+States are removed in sparse rounds while those are cheap (`flows`), and the rest in dense fronts (`fronts`).
+"""
 
 from __future__ import annotations
 
@@ -11,17 +15,23 @@ from smpsym.numerics.markov.flows import Flows, Round
 from smpsym.numerics.markov.fronts import EliminationOrder, Fronts, OutOfRange
 from smpsym.numerics.scaled import Scaled
 
+# 2.4 GB of doubles.
 MAX_FRONT_NUMBERS = 3 * 10**8
+# Multiplications in the fronts, and rates handled in the rounds, so that a solution takes minutes at most.
 MAX_FRONT_WORK = 10**12
 MAX_ROUND_WORK = 2 * 10**8
 
+# A round holds about ten arrays of this length, which keeps it below 1 GB.
 _MAX_RATES_IN_A_ROUND = 8 * 10**6
 # Further rounds are not expected to cut a sweep's work by more than this factor.
 _BEST_SAVING = 10
-# A round pays if it handles fewer rates for each state that it removes than a front's pivot costs.
+# A round pays if it handles fewer rates for each state that it removes than a front's pivot costs. That is a fixed part
+# for the loop in Python, and its multiplications, which BLAS does far more quickly than a round sorts a rate. Both
+# figures are rough, and only the speed depends on them.
 _RATES_PER_PIVOT = 100
 _MULTIPLICATIONS_PER_RATE = 1000
-# Long doubles have no BLAS. On some machines they are plain doubles, and of no use.
+# Each type of float with its rough slowness. Long doubles have no BLAS. On some machines they are plain doubles, and of
+# no use.
 _KINDS = [(np.float64, 1)] + [(np.longdouble, 30)] * (np.finfo(np.longdouble).maxexp > np.finfo(float).maxexp)
 
 
@@ -61,6 +71,7 @@ class Reduction:
 
     def _thinned(self, flows: Flows, worth: float) -> Flows:
         """Remove states in rounds, as long as that takes at most `worth` rates for each."""
+        # A cheap forecast, for a round that removes an eighth of the states, spares the search for one.
         while flows.size and len(flows.sources) + flows.fill.min() * flows.size / 8 <= worth * flows.size:
             removed = flows.unlinked()
             work = len(flows.sources) + int(flows.fill[removed].sum())

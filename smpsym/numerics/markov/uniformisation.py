@@ -1,6 +1,10 @@
-"""A Markov chain in time, by uniformisation: step by step, or by squaring a short stretch where it is stiff.
+"""A Markov chain in time, by uniformisation (Jensen's method, also called randomisation).
 
-Neither needs an elimination, and with weights of one sign neither subtracts.
+The chain is a discrete one that steps at the events of a Poisson process, so a value at time t is a Poisson mixture
+of the values after 0, 1, 2, ... steps. The weights are built outwards from the mode, as Fox and Glynn do. A stiff
+chain takes too many steps, so the matrix of a short stretch is squared instead.
+
+Neither way needs an elimination, and with weights of one sign neither subtracts.
 """
 
 from __future__ import annotations
@@ -16,13 +20,17 @@ from smpsym.numerics.arrays import EPS, TINY, Floats, chunks
 from smpsym.numerics.markov.exponential import SERIES_TERMS, squares
 from smpsym.numerics.wide import Wide
 
+# The squares are dense: 128 MB each at this size.
 MAX_SQUARED_STATES = 4000
 
 # Smaller probabilities are dropped before squaring, since products that underflow are slow.
 _NEGLIGIBLE = 1e-150
 # Before so many steps, a rare path may crowd more jumps into one short stretch than its terms hold.
 _FEWEST_STEPS_TO_SQUARE = 20_000
-# Work is counted in products of a sparse matrix's entry with a number.
+# Standard deviations beyond the mean at which the Poisson weights end: at 1e-31, or where they underflow.
+_DEVIATIONS, _FAR_DEVIATIONS = 12, 39
+# Work is counted in products of a sparse matrix's entry with a number. A step has a fixed cost in Python, and BLAS
+# makes dense products cheap. The figures are rough: they choose a route, and do not enter its error.
 _WORK_OF_A_STEP = 8000
 _WORK_OF_A_POISSON_WEIGHT = 20
 _WORK_OF_A_DENSE_PRODUCT = 0.06
@@ -56,7 +64,9 @@ class Transient:
         stepped = means < _FEWEST_STEPS_TO_SQUARE if will_square else by_steps <= affordable
         values, errors = np.full(len(times), np.nan), np.full(len(times), np.inf)
         if stepped.any():
-            values[stepped], errors[stepped] = self._by_steps(means[stepped], 39 if far_tail else 12)
+            values[stepped], errors[stepped] = self._by_steps(
+                means[stepped], _FAR_DEVIATIONS if far_tail else _DEVIATIONS
+            )
         if will_square and not stepped.all():
             values[~stepped], errors[~stepped] = self._by_squares(means[~stepped])
         return Wide(values, 0.0, errors + TINY / 2)
@@ -93,6 +103,7 @@ class Transient:
 
     def _by_steps(self, means: Floats, deviations: float) -> tuple[Floats, Floats]:
         """Return a Poisson mixture of the steps, which end so many standard deviations after the last mean."""
+        # The last term allows for the skew, which lengthens the tail at a small mean.
         count = math.ceil(means.max() + deviations * math.sqrt(means.max()) + 0.7 * deviations**2)
         # For each step the weighted sum, that of absolute values, and a bound on both.
         steps, largest = np.empty((3, count)), np.abs(self.weights).max()
@@ -104,10 +115,12 @@ class Transient:
             chances = onward @ chances
         steps = self._integrated(steps)
         values, sizes, tails = np.empty((3, len(means)))
+        # 8 MB of weights at a time.
         for part in chunks(len(means), 2**20 // count):
             weights = _poisson(means[part], count)
             values[part], sizes[part] = steps[:2] @ weights.T
             tails[part] = 8 * weights[:, -1] * steps[2].max()
+        # Each step adds a few roundings.
         return values, tails + 4 * EPS * (means + 16) * sizes
 
     def _by_squares(self, means: Floats) -> tuple[Floats, Floats]:

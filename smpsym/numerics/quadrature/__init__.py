@@ -1,1 +1,1 @@
-"""Rules that integrate and interpolate on panels."""
+"""Rules that integrate and interpolate on panels, and the Laplace transforms that they give."""

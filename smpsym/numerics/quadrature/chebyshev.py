@@ -1,4 +1,7 @@
-"""Polynomials known by their values at the Chebyshev points of [0, 1]."""
+"""Polynomials known by their values at the Chebyshev points of [0, 1].
+
+The points are those of the first kind, and values between them come from the barycentric formula.
+"""
 
 from functools import cache
 
@@ -21,6 +24,7 @@ def _barycentric(count: int) -> Floats:
 def interpolation(count: int, places: Floats) -> Floats:
     """Return, along a new last axis, the weights that give the value at each place."""
     gaps = places[..., None] - nodes(count)
+    # At a point itself, so small a gap gives it all the weight without a division by zero.
     gaps[gaps == 0] = 1e-100
     weights = np.divide(_barycentric(count), gaps, out=gaps)
     weights /= weights.sum(axis=-1, keepdims=True)

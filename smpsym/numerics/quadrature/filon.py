@@ -1,6 +1,8 @@
-"""Laplace transforms by a quadrature that needs the signal on the real axis only.
+"""Laplace transforms by Filon-type quadrature, which needs the signal on the real axis only.
 
-Each panel's polynomial is integrated against exp(-i*w*t) exactly, so the cost does not grow with w.
+On each panel, signal(t) * exp(-tilt*t) is a Legendre series, where the tilt is the real part of the argument. Each
+Legendre polynomial is integrated against exp(-i*w*t) exactly, which gives a spherical Bessel function. So the panels
+need not follow the oscillation, and the cost does not grow with the frequency w.
 """
 
 from functools import lru_cache
@@ -24,12 +26,16 @@ from smpsym.numerics.quadrature.panels import (
 )
 from smpsym.numerics.quadrature.point_masses import transform_of_masses
 
+# The series of exp(i*x) is needed for |x| <= 1, and 1/20! is 4e-19.
 _TAYLOR_TERMS = 20
-_TILTS_AT_ONCE = 24
+# Tilts and frequencies in one batch share their work; these sizes keep its arrays small.
+_TILTS_AT_ONCE, _FREQUENCIES_AT_ONCE = 24, 1024
+# Panels are only ever split, so a layout with many would slow down all later transforms, which may need few.
 _MOST_SPANS_KEPT = 160
+# About 100 kB of results for a signal. The entries of a kernel ask for the same points one after another.
 _POINTS_KEPT = 4096
-_FREQUENCIES_AT_ONCE = 1024
-# The positive half of a Gauss rule: each Legendre polynomial is even or odd.
+# The positive half of a Gauss rule: each Legendre polynomial is even or odd. It is exact to degree 111, which leaves 88
+# degrees for a wave of at most ORDER radians.
 _FINE_NODES, _FINE_WEIGHTS = (part[28:] for part in legendre.leggauss(56))
 _FINE_LEGENDRE = legendre.legvander(_FINE_NODES, ORDER - 1) * _FINE_WEIGHTS[:, None]
 _EXPONENTIAL = np.cumprod(np.append(1, -1j / np.arange(1, _TAYLOR_TERMS)))
@@ -92,6 +98,7 @@ class FilonQuadrature:
         panels = resolved(signal, layout.spans, tilts, lambda panels: panels.log_sizes.max(axis=0))
         self._layout = layout._replace(spans=panels.spans) if len(panels.scales) <= _MOST_SPANS_KEPT else None
         factors, sizes = np.exp(panels.scales), panels.log_sizes
+        # The margin of exp(3) lets twenty panels be dropped before their sum counts.
         kept = ~(sizes <= sizes.max(axis=0) + NEGLIGIBLE - 3)
         places = np.searchsorted(tilts[:-1], z.real)
         known = tilts[places] == z.real
@@ -103,12 +110,14 @@ class FilonQuadrature:
             samples = (panels.samples[:, column] * factors[:, column, None])[kept[:, column]]
             values[on_line] = _on_line(panels.spans.chosen(kept[:, column]), samples, z.imag[on_line])
         errors[known] += EPS * np.abs(values * z)[known] * (panels.spans.origins[:, None] * kept).max(axis=0)[columns]
+        # Later point masses are damped by exp(-800), which is zero in floats.
         horizon = max(signal.start + layout.length, 800 / tilts.min() if tilts.min() > 0 else np.inf)
         return Transform(values, errors).plus(transform_of_masses(*signal.masses(min(horizon, signal.end)), z))
 
     def _first_layout(self, signal: Transformable, tilts: Floats) -> Layout | None:
         """Return panels to start from, the last ones if they fit; None if the integral diverges at all the tilts."""
         last, unit = self._layout, 1 / (np.abs(tilts).max() or 1.0)
+        # The last panels serve while they have half the depth, in octaves, that new ones would have.
         if last is not None and last.finest > min(unit, last.length) * GRADING_DEPTH**0.5:
             last = None
         if last is not None and last.lowest <= tilts[0]:

@@ -1,4 +1,12 @@
-"""A signal as Legendre series on panels, which shrink towards singularities and wherever it is steep."""
+"""Adaptive Gauss-Legendre quadrature on geometrically graded panels, for integrands of any size.
+
+Panels double in width after each break of the integrand, which resolves an algebraic or logarithmic singularity there
+and every time scale alike. On each panel the samples give a Legendre series, whose last three coefficients estimate
+the error. A panel is split until that is down to the noise of its samples, or negligible in the integral.
+
+The integrand is signal(t) * exp(-tilt*t), for several tilts at once: a tilt is the real part of a transform's
+argument. Each panel keeps a scale of its own, so that nothing underflows.
+"""
 
 from __future__ import annotations
 
@@ -13,24 +21,37 @@ from smpsym.numerics.arrays import EPS, Floats, Indices, Mask
 from smpsym.numerics.quadrature.gauss import halved, to_legendre_series
 from smpsym.numerics.wide import Wide
 
+# On [x, 2x], the series of a function that is singular at 0 falls by 3 + sqrt(8) with each degree. So its last three
+# coefficients, from degree 21 on, are at rounding.
 ORDER = 24
 NODES, WEIGHTS = legendre.leggauss(ORDER)
 _TO_SERIES = to_legendre_series(ORDER)
 _TO_ENDS = _TO_SERIES @ legendre.legvander(np.array([-1.0, 1.0]), ORDER - 1).T
 # The logarithm of the share of an integral that a panel's error may have.
 NEGLIGIBLE = math.log(EPS / 8)
+# The range of times, with room for a few more octaves and factors before floats end at 2**1024.
 LONGEST = 2.0**960
 _SHORTEST = 2.0**-960
+# The first panel, as a share of the shortest time that matters. A shallower start takes more rounds of splitting at a
+# singularity, and a deeper one wastes samples where there is none.
 GRADING_DEPTH = 2.0**-20
 NO_TILT = np.zeros(1)
+# Octaves in one round of splitting or scanning: a compromise between calls of the integrand and needless samples.
 _OCTAVES_AT_ONCE = 16
+# An integrand whose logarithm passes this, about twice that of the largest float, is taken to diverge.
 _OVERFLOW = 1500
+# A sample exp(-50) times the largest of its panel is far below that one's rounding, exp(-36).
 _STEEP = 50
 _ONES = np.ones(ORDER)
+# Extrapolating to a panel's ends magnifies its errors, so a step must exceed them by a wide margin.
 _CLEAR_STEP = 1000
+# An exponent of this size is rounded by 1e-7.
 _VAST = 1e9
+# Enough for a panel of width 1 at an origin to reach _SHORTEST, and for any other to reach the spacing of floats.
 _MAX_ROUNDS = 70
+# Bounds the work on an integrand that never gets smooth. What stays rough shows in the errors.
 _MAX_NEW_PANELS = 4000
+# About 1 MB of samples for an integrand. A large batch is not kept, as it would soon push out all the others.
 _ROWS_KEPT = 2000
 _MOST_PANELS_KEPT = _ROWS_KEPT // 4
 
@@ -145,10 +166,12 @@ def resolved(signal: Integrand, spans: Spans, tilts: Floats, reference: Callable
     for _ in range(_MAX_ROUNDS):
         least = reference(panels) + NEGLIGIBLE
         matters = np.log(panels.truncations) + panels.scales >= least
+        # Noise alone leaves last coefficients of about its own size, which splitting does not cure.
         rough = (matters & (panels.truncations > 4 * panels.noises)).any(axis=1)
         # If nothing was seen anywhere, all of the signal may lie before the first node.
         rough |= (panels.spans.lows == 0) & np.isneginf(panels.scales).all()
         rough |= _at_a_step(panels, least)
+        # A narrower panel has too few floats in it for its nodes.
         rough &= panels.spans.widths > np.maximum(_SHORTEST, 64 * EPS * panels.spans.lows)
         if not rough.any():
             break
@@ -209,7 +232,8 @@ def _sampled(signal: Integrand, spans: Spans, tilts: Floats) -> Panels:
     # The nodes are themselves rounded, which shows on a panel that is narrow beside its distance from the origin.
     jitter = EPS / 2 * (spans.lows / spans.widths)[:, None] * np.ptp(samples, axis=2)
     noises = np.where(is_steep, 0, noise @ WEIGHTS / 2 + np.fmax(jitter, 0))
-    # Beside a singularity, most of the error lies before the first node.
+    # Beside a singularity, most of the error lies before the first node, where the series does not see it. So a
+    # truncation that is clearly not noise is enlarged there. The factor is a margin, not a bound.
     hidden = (spans.lows == 0)[:, None] & (truncations > 1e3 * noises)
     return Panels(spans, samples, scales, np.where(hidden, 30 * truncations, truncations), noises)
 
@@ -226,10 +250,12 @@ def reach(signal: Integrand, tilts: Floats, first: float) -> Floats:
     offsets: Floats = np.exp2(math.floor(math.log2(first)) + np.arange(-_OCTAVES_AT_ONCE // 2, _OCTAVES_AT_ONCE // 2))
     while np.any(np.isinf(found) & (peaks < _OVERFLOW)) and offsets[-1] < LONGEST:
         scanned = _scanned(signal, offsets)
+        # A value within its own error counts as zero, unless it is too large to be what a cancellation left.
         logs = np.where(np.abs(scanned.mantissa) > np.minimum(scanned.error, 1e-3), scanned.logarithm, -np.inf)
         sizes = logs + np.log(offsets) - np.outer(tilts, offsets)
         running = np.maximum(np.fmax.accumulate(sizes, axis=1), peaks[:, None])
         # Where only zeros were seen so far, the signal may yet begin, until the tilt has wiped it out.
+        # exp(-800) is zero in floats. The margin of exp(8) allows for the rest of the tail, beyond the samples.
         over = (sizes < running + NEGLIGIBLE - 8) | (np.isneginf(running) & (np.outer(tilts, offsets) > 800))
         over = np.logical_and.accumulate(over[:, ::-1], axis=1)[:, ::-1]
         found = np.where(np.isinf(found) & over[:, -1], offsets[over.argmax(axis=1)], found)

@@ -1,4 +1,8 @@
-"""The transform of many point masses at evenly spaced points of a vertical line, by FFT."""
+"""Laplace transforms of point masses, and of the step functions that they make.
+
+For many masses at evenly spaced points of a vertical line, the sum is a nonuniform discrete Fourier transform. It is
+found by FFTs on a regular grid, one for each term of a Taylor series in the masses' distances from the grid.
+"""
 
 import math
 
@@ -7,7 +11,8 @@ import numpy as np
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform, chunks
 
 FEWEST_MASSES = 64  # and points, below which the plain sum is as quick
-_TAYLOR_TERMS = 18  # the series of exp(i*x) is needed for |x| <= pi/4
+_TAYLOR_TERMS = 18  # the series of exp(i*x) is needed for |x| <= pi/4, and the next term is 2e-18
+_TERMS_AT_ONCE = 2**18  # 4 MB of complex numbers
 
 
 def transform_of_masses(times: Floats, weights: Floats, z: Complexes) -> Transform:
@@ -15,7 +20,7 @@ def transform_of_masses(times: Floats, weights: Floats, z: Complexes) -> Transfo
     if (found := transform_on_line(times, weights, z)) is not None:
         return found
     values, errors = np.zeros(len(z), complex), np.zeros(len(z))
-    for part in chunks(len(z) if len(times) else 0, 2**18 // max(len(times), 1)):
+    for part in chunks(len(z) if len(times) else 0, _TERMS_AT_ONCE // max(len(times), 1)):
         exponents = np.outer(-z[part], times)
         terms = np.exp(exponents) * weights
         values[part], errors[part] = terms.sum(axis=1), EPS * (np.abs(terms) * (1 + np.abs(exponents))).sum(axis=1)
@@ -30,7 +35,7 @@ def transform_of_steps(times: Floats, weights: Floats, z: Complexes) -> Transfor
         far = np.abs(z) * (times @ weights) > total / 4  # nearer to 0, the difference below would cancel
         values[far], errors[far] = (total - found.values[far]) / z[far], (found.errors[far] + EPS * total) / abs(z[far])
     near = np.flatnonzero(~far)
-    for part in (near[some] for some in chunks(len(near), 2**18 // len(times))):
+    for part in (near[some] for some in chunks(len(near), _TERMS_AT_ONCE // len(times))):
         exponents = np.outer(-z[part], times)
         terms = np.where(exponents == 0, 1, np.expm1(exponents) / exponents) * (times * weights)
         values[part] = terms.sum(axis=1)
@@ -50,6 +55,7 @@ def transform_on_line(times: Floats, weights: Floats, z: Complexes) -> Transform
     middle, highest = z[count // 2], np.abs(z).max()
     if not np.abs(z - middle - 1j * step * harmonics).max() <= 4 * EPS * highest:
         return None
+    # With twice as many nodes as points, no mass moves by more than pi/4 of any harmonic.
     size = 2 ** math.ceil(math.log2(2 * count))
     places = times * (step / (2 * np.pi)) % 1 * size
     nodes = np.rint(places).astype(np.intp)

@@ -1,4 +1,8 @@
-"""Powers times exponentials, and the gamma law, without overflow or cancellation at any shape."""
+"""Powers times exponentials, and the gamma law, without overflow or cancellation at any shape.
+
+A density of high shape is written relative to its peak, as in Loader's saddle-point form of the Poisson
+probabilities. The far tail comes from Legendre's continued fraction, by Lentz's method.
+"""
 
 from __future__ import annotations
 
@@ -11,11 +15,14 @@ import numpy as np
 
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform, log1p
 from smpsym.numerics.signals.signal import Signal
-from smpsym.numerics.wide import Wide
+from smpsym.numerics.wide import EXTRA_DIGITS, Wide
 
-# Beyond this power, t**power and exp(-rate*t) are evaluated as one hump.
+# Beyond this power, t**power and exp(-rate*t) are evaluated as one hump. Apart, their logarithms are large and cancel,
+# which costs more digits the higher the power.
 MAX_PLAIN_POWER = 30
+# SciPy's values end in underflow. Well before that, x is so far beyond the peak that the fraction converges quickly.
 _SMALLEST_PLAIN_TAIL = 1e-40
+# Only a guard: that far out, the fraction takes a few dozen steps at most.
 _MAX_FRACTION_STEPS = 500
 
 
@@ -32,7 +39,7 @@ def gamma_density(shape: float, x: Floats) -> Wide:
 
 @lru_cache(maxsize=256)
 def _peak(power: float) -> float:
-    with mpmath.workdps(40):
+    with mpmath.workdps(EXTRA_DIGITS):
         return float(mpmath.exp(power * mpmath.log(power) - power - mpmath.loggamma(mpmath.mpf(power) + 1)))
 
 
@@ -41,6 +48,7 @@ def gamma_tail(shape: float, x: Floats) -> Wide:
     from scipy.special import gammaincc
 
     plain = gammaincc(shape, x)
+    # The error is that of exp(-x) for a rounded x, up to where the value underflows.
     found = Wide(
         plain, 0.0, EPS * plain * (8 + 2 * np.where(x > shape / 2, np.minimum(x, 700 + shape), 0) * (plain < 1))
     )
@@ -75,6 +83,7 @@ def _tail_over_density(shape: float, x: Floats) -> Floats:
 
 def gamma_transform(shape: float, z: Complexes) -> Transform:
     """Return (1 + z)**-shape."""
+    # A few products are quicker than a logarithm and an exponential.
     if shape in (1, 2, 3):
         return Transform.rounded((1 / (1 + z)) ** int(shape), shape * (1 + np.abs(z / (1 + z))))
     exponent = -shape * log1p(z)

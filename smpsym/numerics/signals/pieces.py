@@ -15,11 +15,13 @@ from smpsym.numerics.arrays import Complexes, Floats, Transform
 from smpsym.numerics.quadrature.point_masses import transform_of_masses
 from smpsym.numerics.signals.gamma import MAX_PLAIN_POWER, gamma_density, gamma_transform, window_transform
 from smpsym.numerics.signals.signal import Signal
-from smpsym.numerics.wide import Wide
+from smpsym.numerics.wide import EXTRA_DIGITS, Wide
 
 Shape = Callable[[Floats], Wide]
 
+# Near the smallest float. A value here stands for the limit at 0 of a product such as 0 * oo.
 _JUST_AFTER = 1e-300
+# Times at which a power no longer shows beside an exponential, though their cubes are still floats.
 _VERY_LATE = np.array([1e60, 1e100])
 
 
@@ -79,7 +81,7 @@ class Piece(Signal):
     @cached_property
     def _area(self) -> Wide:
         """The integral of weight * x**power * exp(-rate*x) over all x > 0."""
-        with mpmath.workdps(40):
+        with mpmath.workdps(EXTRA_DIGITS):
             order = mpmath.mpf(self.power) + 1
             return Wide.of(self.weight * mpmath.gamma(order) / mpmath.mpf(self.rate) ** order)
 
@@ -97,6 +99,7 @@ class Piece(Signal):
         undefined = np.isnan(found.mantissa + found.exponent) & (x == 0)
         if undefined.any():
             limit = self._product(np.full(1, _JUST_AFTER), before, self.factors).floats()
+            # At that time, a power of 1/10 or more, up or down, is beyond these bounds.
             found = Wide(limit * np.inf if abs(limit) > 1e30 else limit * (abs(limit) > 1e-30)).placed(undefined, found)
         return found
 
@@ -167,7 +170,7 @@ class Piece(Signal):
 @lru_cache(maxsize=128)
 def _shared(log_weight: float, *rest: Any) -> Piece:
     """Return one piece for all that differ by a moderate factor, such as a clock's branches, to share its work."""
-    with mpmath.workdps(40):
+    with mpmath.workdps(EXTRA_DIGITS):
         return Piece(mpmath.exp(log_weight), *rest)
 
 

@@ -1,4 +1,8 @@
-"""Integrals of a signal up to each of many times, or from them on, each to its own relative accuracy."""
+"""Integrals of a signal up to each of many times, or from them on, each to its own relative accuracy.
+
+The adaptive panels are cut at each of the times and summed from the end at which the integral starts. No integral is
+the difference of two others, so a far tail keeps its digits.
+"""
 
 import math
 from dataclasses import dataclass
@@ -19,6 +23,7 @@ from smpsym.numerics.quadrature.panels import (
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 
+# Each time adds a panel, so this bounds the memory.
 _TIMES_AT_ONCE = 4096
 
 
@@ -88,6 +93,7 @@ def _panels_before(spans: Spans, times: Floats) -> Indices:
 def _partial_sums(parts: Wide) -> Wide:
     """Return the sums of the first 0, 1, 2, ... parts, in stretches within which floats have the range."""
     logs = np.fmax.accumulate(np.maximum(parts.logarithm, np.log(parts.error) + parts.exponent))
+    # A sum stays within exp(128) of its unit, far inside the range of floats, and the unit seldom changes.
     units = np.where(np.isfinite(logs), 256 * np.round(logs / 256), 0)
     half = np.exp((parts.exponent - units) / 2)
     sums = np.array([parts.mantissa, parts.error])
@@ -144,6 +150,7 @@ class TailSignal(Signal):
     def transformed(self, z: Complexes) -> Transform:
         whole = Transform.rounded(np.full(len(z), self.mass, complex))
         found = whole.plus(self.measure.transformed(z).times(-1)).times(1 / z).where(z != 0)
+        # The difference cancels near z = 0. The quadrature is worth its cost once over two digits are lost.
         if np.all(found.errors <= 200 * EPS * np.abs(found.values).max()):
             return found
         return found.or_better(super().transformed(z))

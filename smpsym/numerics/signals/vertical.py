@@ -1,4 +1,7 @@
-"""A signal's transform at very many points of one vertical line, from piecewise Chebyshev series."""
+"""A signal's transform at very many points of one vertical line, from piecewise Chebyshev series.
+
+The panels are halved adaptively, and each series is summed by Clenshaw's recurrence.
+"""
 
 import numpy as np
 
@@ -6,10 +9,13 @@ from smpsym.numerics.arrays import EPS, Complexes, Floats
 from smpsym.numerics.quadrature.gauss import halved
 from smpsym.numerics.signals.signal import Signal
 
+# A compromise: a higher degree needs fewer panels, but lengthens the sum at every point.
 _DEGREE = 16
 _ANGLES = np.pi * (np.arange(_DEGREE) + 0.5) / _DEGREE
 _TO_SERIES = np.cos(np.outer(_ANGLES, np.arange(_DEGREE))) * np.append(1, np.full(_DEGREE - 1, 2)) / _DEGREE
+# A table of a hundred panels takes about as many values of the transform, so for fewer it may not pay.
 _FEW_POINTS = 1500
+# Bounds on the work for a transform that oscillates along the whole line. What stays rough shows in `error`.
 _MAX_PANELS, _MAX_HALVINGS, _MAX_OCTAVES = 8192, 16, 45
 
 
@@ -44,12 +50,14 @@ class TransformOnLine:
     def _tabulated(self, reach: float) -> tuple[Floats, Floats, Complexes]:
         """Halve the panels, which begin as octaves, until each series has fallen to the errors of its values."""
         edges = reach * 2.0 ** np.arange(-_MAX_OCTAVES, 1)
+        # The transform is analytic within `real` of the line, so it needs no finer panels near the axis.
         edges = np.append(0, edges[edges >= min(self._real / 2, reach)])
         lows, widths, done, largest = edges[:-1], np.diff(edges), [], 0.0
         for halving in range(_MAX_HALVINGS + 1):
             values, errors = self._direct(lows[:, None] + widths[:, None] * (1 + np.cos(_ANGLES)) / 2)
             series, largest = values @ _TO_SERIES, max(largest, np.abs(values).max())
             tails, noise = np.abs(series[:, -2:]).max(axis=1), errors.max(axis=1)
+            # Values far below the rounding of the largest need no relative accuracy.
             rough = tails > np.maximum(noise + 8 * EPS * np.abs(values).max(axis=1), EPS**1.5 * largest)
             rough &= halving < _MAX_HALVINGS and len(lows) < _MAX_PANELS
             done.append((lows[~rough], widths[~rough], series[~rough]))

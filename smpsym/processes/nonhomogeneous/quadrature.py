@@ -1,4 +1,8 @@
-"""Rules for integrals of a kernel over the entries before given times, which count from the start."""
+"""Rules for integrals of a kernel over the entries before given times, which count from the start.
+
+They are Gauss-Legendre rules with adaptive bisection. The first intervals end wherever the kernel has a break, and
+are graded geometrically towards age 0, where a density may be singular.
+"""
 
 from __future__ import annotations
 
@@ -16,8 +20,12 @@ from smpsym.processes.calendar.stretches import values_of
 from smpsym.processes.nonhomogeneous.branches import Branch, branches, switch_times
 from smpsym.processes.nonhomogeneous.kernel import DatedKernel
 
+# The ratio of the graded ages: a compromise between the number of first intervals and the halvings that follow.
 _GRADE = 4.0
+# Down to 1e-72 of the horizon, below which a density like t**-0.8 has 1e-14 of its mass.
 _MAX_GRADES = 120
+# Bounds on the work where the errors are noise: 1e-12 of a first interval, and so many rough intervals for each of the
+# first ones, and for each time.
 _MAX_HALVINGS = 40
 _MAX_GROWTH, _SPARE_PANELS = 4, 50
 
@@ -44,6 +52,7 @@ class Quadrature:
     def _graded_ages(self, horizon: float) -> Floats:
         """Return ever smaller ages, down to where the kernel is smooth or has no mass left."""
         ages = horizon * _GRADE ** -np.arange(_MAX_GRADES)
+        # A few entries over the horizon, unevenly spaced so that a periodic kernel does not look the same at all.
         dates = self.start + horizon * np.array([0, 0.31, 0.67, 0.99])
         grids = np.broadcast_arrays(dates[:, None, None], ages[:, None] * gauss(self._count)[0])
         columns = self.kernel.columns(*grids)
@@ -106,6 +115,6 @@ class Quadrature:
 
 @cache
 def _last_coefficients(count: int) -> Floats:
-    """Return the weights that give the two highest Legendre coefficients from values at the Gauss points."""
+    """Return the weights that give about half the two highest Legendre coefficients, from values at the Gauss points."""
     points, weights = gauss(count)
     return np.polynomial.legendre.legvander(2 * points - 1, count - 1).T[-2:] * weights * count

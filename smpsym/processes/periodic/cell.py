@@ -1,7 +1,8 @@
 """The transition matrices inside one short, smooth part of the period, by scaling and squaring.
 
-P(u, u + h) varies with u only as fast as the rates do, however large they are. So it is kept as a polynomial
-in u, and P(u, u + 2h) = P(u, u + h) P(u + h, u + 2h) doubles h. No entry is ever found as a difference of others.
+P(u, u + h) varies with u only as fast as the rates do, however large they are. The method is ours: it is kept as a
+Chebyshev interpolant in u, and P(u, u + 2h) = P(u, u + h) P(u + h, u + 2h) doubles h. No entry is ever found as a
+difference of others.
 """
 
 from __future__ import annotations
@@ -20,7 +21,11 @@ from smpsym.numerics.quadrature.chebyshev import interpolation, last_coefficient
 Rates = Callable[[Floats], Floats]
 
 # The first step, which freezes the rates, is this many halvings below the cell and below the shortest mean stay.
+# Freezing at the middle errs by the square of the first share, which is below rounding. The second keeps the series
+# short.
 _BELOW_CELL, _BELOW_STAY = 30, 12
+# The series reaches the farthest state and four jumps more, after which a term is below rounding. The cap bounds the
+# work in a large chain, where the squarings supply the longer paths.
 _EXTRA_TERMS, _MAX_TERMS = 3, 24
 
 
@@ -53,6 +58,7 @@ class Cell:
         """Return the largest relative error of a table's entry, which counts as no smaller than its `floor`."""
         flat = self.tables.reshape(len(self.tables), self.count, -1)
         errors = abs(last_coefficients(self.count) @ flat).max(axis=1)
+        # Entries near underflow have no relative accuracy.
         return float((errors / np.maximum(flat.max(axis=1), floor.ravel() + 1e-290)).max())
 
     def advanced(self, rows: Floats, starts: Floats, lengths: Floats) -> Floats:

@@ -1,4 +1,8 @@
-"""The transition matrices of a periodic chain between any two times, from its cells and its monodromy matrix."""
+"""The transition matrices of a periodic chain between any two times, from its cells and its monodromy matrix.
+
+As in Floquet theory, whole periods are powers of the monodromy matrix, the transition matrix across one period. Runs
+of periods and of cells are both put together from powers of two, so the cost is logarithmic in the time.
+"""
 
 from __future__ import annotations
 
@@ -11,8 +15,8 @@ from smpsym.numerics.arrays import Floats, Indices, chunks
 from smpsym.numerics.markov.exponential import stochastic
 from smpsym.processes.periodic.cell import Cell, applied
 
-_MAX_SQUARINGS = 1100  # past the range of floats
-_ENTRIES_AT_ONCE = 2**19
+_MAX_SQUARINGS = 1100  # 2**1100 periods outlast a probability per period as small as any float
+_ENTRIES_AT_ONCE = 2**19  # 4 MB of matrices
 
 
 class Flow:
@@ -36,6 +40,7 @@ class Flow:
         power = (self.monodromy + np.eye(self.size)) / 2
         for _ in range(_MAX_SQUARINGS):
             before, power = power, stochastic(power @ power)
+            # A squaring doubles the digits of the limit, so one that changes this little has reached rounding.
             if np.allclose(before, power, rtol=1e-13, atol=0):
                 break
         return power

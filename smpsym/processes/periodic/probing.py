@@ -1,4 +1,8 @@
-"""A look at one smooth rate at many times: for values that no rate may have, and for narrow peaks."""
+"""A look at one smooth rate at many times: for values that no rate may have, and for narrow peaks.
+
+The rate is sampled on a fine, even grid. An interval is halved until its Chebyshev interpolant meets all the samples
+in it, so a peak that falls between the interpolant's own points still gets cells of its own.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +16,13 @@ from smpsym.numerics.arrays import Floats
 from smpsym.numerics.quadrature.chebyshev import interpolation, nodes
 from smpsym.processes.calendar.stretches import values_of
 
+# As many as in a cell, so that what passes here can be seen there.
 _NODES = 18
-# Shares of a rate's largest value: how far its polynomial may miss it, and how far below 0 rounding may take it.
+# Shares of a rate's largest value: how far its polynomial may miss it, and how far below 0 rounding may take it. The
+# first need only bring a peak into view, since the cells are refined further.
 _CLOSE, _ROUNDING = 1e-9, 1e-12
-# A peak is a pole if it grows by this factor within so many closer looks.
+# A peak is a pole if it grows by this factor within so many closer looks. Each is a hundred times as close, so together
+# they find any power of the distance below about -1/4.
 _POLE, _ZOOMS = 100.0, 4
 
 

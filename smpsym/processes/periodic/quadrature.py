@@ -1,4 +1,4 @@
-"""Integrals over the phases of one period, many at once."""
+"""Integrals over the phases of one period, many at once, by adaptive bisection with a pair of Gauss-Legendre rules."""
 
 from __future__ import annotations
 
@@ -14,12 +14,17 @@ from smpsym.processes.periodic.schedule import Schedule
 # The values, a row for each phase, of the integrands with these numbers.
 Integrand = Callable[[Indices, Floats], Floats]
 
+# The second rule gives the value, and its distance from the first is taken as the error, which overstates it.
 _ORDERS = (10, 14)
+# The errors of a few dozen panels then add up to the tolerance. Their true sum is returned in any case.
 _SHARE_OF_A_PANEL = 1 / 32
+# Bounds on the work where the errors are noise: a billionth of a first panel, and so many rough panels for each of the
+# first ones, and besides.
 _MAX_HALVINGS = 30
 _MAX_GROWTH, _SPARE_PANELS = 16, 200
+# The growth of the first panels away from a switch: a compromise between their number and the halvings that follow.
 _LAYER_RATIO = 6.0
-_ENTRIES_AT_ONCE = 2**21
+_ENTRIES_AT_ONCE = 2**21  # 16 MB of matrices
 
 
 def period_means(schedules: Sequence[Schedule], integrand: Integrand, lags: Floats, rtol: float) -> Estimate:
@@ -39,6 +44,7 @@ def _cuts(schedule: Schedule, lag: float) -> Floats:
     """Return first panels. Fast rates leave thin layers around a switch, which no rule would see unaided."""
     period, edges = schedule.period, schedule.flow(1).edges
     switches = np.append(schedule.switches, (schedule.switches - lag) % period)
+    # The thinnest layer spans between 16 and 96 of the shortest mean stays, so its first nodes lie within one.
     count = np.ceil(np.log1p(schedule.fastest * np.diff(edges).max() / 16) / np.log(_LAYER_RATIO)) - 1
     layers = np.diff(edges).max() * _LAYER_RATIO ** -np.arange(1, count + 1)
     near = switches[:, None] + np.concatenate([[0], layers, -layers])
