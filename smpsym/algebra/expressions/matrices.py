@@ -9,7 +9,7 @@ import sympy as sp
 from smpsym.algebra.expressions.numbers import exact, is_inexact
 from smpsym.errors import ModelError, TooLargeError
 
-# Each entry becomes a SymPy number in a dictionary, which takes a few hundred bytes.
+# Each entry becomes a SymPy number in a dictionary, which takes a hundred bytes or more.
 MAX_MATRIX_ENTRIES = 1_000_000
 
 SparseRows = tuple[dict[int, sp.Expr], ...]

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 # A first step holds half a jump on average, and more than so many with a probability below 1e-29.
 SERIES_TERMS = 22
-# Terms beyond the one that first reaches a state. The next is below 0.5**17 / 17!, or 2e-20, of that one.
+# Terms beyond the one that first reaches a state. The Poisson weights fall by 0.5**17 / 17!, or 2e-20, over them.
 _EXTRA_TERMS = 17
 # Once each state has kept less than this, a square is rescaled: long before underflow, and late enough that its
 # decay no longer has to be read from a sum near 1.
@@ -46,7 +46,8 @@ def exponential_series(jumps: Floats | csr_array, columns: Floats, terms: int) -
     """Return exp(jumps) @ columns, up to the power `terms`, by Horner's rule. Both may be stacks of matrices."""
     result = columns
     for order in range(terms, 0, -1):
-        result = (jumps / order) @ result
+        result = jumps @ result
+        result /= order
         result += columns
     return result
 

@@ -17,11 +17,11 @@ from smpsym.numerics.scaled import Scaled
 
 # 2.4 GB of doubles.
 MAX_FRONT_NUMBERS = 3 * 10**8
-# Multiplications in the fronts, and rates handled in the rounds, so that a solution takes minutes at most.
+# Bounds on the time: multiplications in the fronts, some minutes of BLAS, and rates handled in the rounds.
 MAX_FRONT_WORK = 10**12
 MAX_ROUND_WORK = 2 * 10**8
 
-# A round holds about ten arrays of this length, which keeps it below 1 GB.
+# Bounds the memory of a round, at 64 MB for each of its arrays.
 _MAX_RATES_IN_A_ROUND = 8 * 10**6
 # Further rounds are not expected to cut a sweep's work by more than this factor.
 _BEST_SAVING = 10

@@ -22,7 +22,7 @@ from smpsym.numerics.wide import EXTRA_DIGITS, Wide
 MAX_PLAIN_POWER = 30
 # SciPy's values end in underflow. Well before that, x is so far beyond the peak that the fraction converges quickly.
 _SMALLEST_PLAIN_TAIL = 1e-40
-# Only a guard: that far out, the fraction takes a few dozen steps at most.
+# Only a guard: that far out, the fraction takes about ten steps.
 _MAX_FRACTION_STEPS = 500
 
 

@@ -93,7 +93,7 @@ def _panels_before(spans: Spans, times: Floats) -> Indices:
 def _partial_sums(parts: Wide) -> Wide:
     """Return the sums of the first 0, 1, 2, ... parts, in stretches within which floats have the range."""
     logs = np.fmax.accumulate(np.maximum(parts.logarithm, np.log(parts.error) + parts.exponent))
-    # A sum stays within exp(128) of its unit, far inside the range of floats, and the unit seldom changes.
+    # The largest part so far is within exp(128) of its unit, far inside the range of floats, and units seldom change.
     units = np.where(np.isfinite(logs), 256 * np.round(logs / 256), 0)
     half = np.exp((parts.exponent - units) / 2)
     sums = np.array([parts.mantissa, parts.error])

@@ -22,7 +22,7 @@ from smpsym.processes.nonhomogeneous.kernel import DatedKernel
 
 # The ratio of the graded ages: a compromise between the number of first intervals and the halvings that follow.
 _GRADE = 4.0
-# Down to 1e-72 of the horizon, below which a density like t**-0.8 has 1e-14 of its mass.
+# Down to 1e-72 of the horizon, below which a density like t**-0.8 has under 1e-14 of its mass.
 _MAX_GRADES = 120
 # Bounds on the work where the errors are noise: 1e-12 of a first interval, and so many rough intervals for each of the
 # first ones, and for each time.
@@ -115,6 +115,6 @@ class Quadrature:
 
 @cache
 def _last_coefficients(count: int) -> Floats:
-    """Return the weights that give about half the two highest Legendre coefficients, from values at the Gauss points."""
+    """Return the weights that give about half the two highest Legendre coefficients, from the Gauss points."""
     points, weights = gauss(count)
     return np.polynomial.legendre.legvander(2 * points - 1, count - 1).T[-2:] * weights * count
