@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from smpsym.numerics.markov.exponential import MatrixExponential, lasting
+from smpsym.numerics.markov.exponential import MatrixExponential, survival_probabilities
 from smpsym.processes.periodic.cell import Cell
 
 SIZE = 3
@@ -29,7 +29,7 @@ def exact_exponential(rates, time):
 def test_every_entry_keeps_its_relative_accuracy(rates, time):
     whole = exact_exponential(rates, time)
     kept, close = whole[:-1, :-1], {"rel": 1e-11, "abs": 1e-60}
-    assert lasting(rates, time) == pytest.approx(kept.sum(axis=1), **close)
+    assert survival_probabilities(rates, time) == pytest.approx(kept.sum(axis=1), **close)
     exponential, first = MatrixExponential(rates), np.eye(SIZE)[0]
     assert exponential.floats(first, np.array([time]))[0] == pytest.approx(kept[0], **close)
     assert exponential.floats(first, np.array([time]), to_column=True)[0] == pytest.approx(kept[:, 0], **close)

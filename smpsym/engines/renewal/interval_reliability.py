@@ -15,7 +15,7 @@ from smpsym.algebra.piecewise.time_shifts import advanced
 from smpsym.engines.protocol import Declared
 from smpsym.engines.renewal.repairs import with_repairs_diverted
 from smpsym.inversion.function import Solution, TimeFunction
-from smpsym.numerics.markov.exponential import lasting
+from smpsym.numerics.markov.exponential import survival_probabilities
 
 # Between these sizes one dense exponential is quicker than a curve for each state.
 _DENSE_STATES = range(9, 2001)
@@ -42,7 +42,9 @@ class IntervalReliability:
         """Return R_i(length) for Markov up states, in which the time already spent does not matter."""
         equation = self.model._kernel.among(up)
         if len(up) in _DENSE_STATES and not (equation.free_symbols or self.length.free_symbols):
-            chances = [exact(value, "A reliability") for value in lasting(_rates(equation), float(self.length))]
+            chances = [
+                exact(value, "A reliability") for value in survival_probabilities(_rates(equation), float(self.length))
+            ]
         else:
             chances = [self._reliability({i: sp.S.One}).at(self.length) for i in up]
         return {i: chance for i, chance in zip(up, chances, strict=True) if chance != 0}

@@ -65,7 +65,7 @@ def squares(jumps: Floats | csr_array, negligible: float = 0.0) -> Iterator[Floa
         power = power @ power
 
 
-def lasting(rates: Floats, time: float) -> Floats:
+def survival_probabilities(rates: Floats, time: float) -> Floats:
     """Return from each state the probability of not being lost by a time. The last column has the rates of loss."""
     fastest = rates.sum(axis=1).max()
     if fastest * time == 0:
