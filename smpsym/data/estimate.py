@@ -22,6 +22,8 @@ from smpsym.kernels.states import StateIndex, States
 from smpsym.laws.law import Law
 from smpsym.model.model import Model
 
+# The model has a dense matrix of probabilities and a law for each kind of move. Far more states than this usually means
+# that the wrong column was read as the state.
 MAX_ESTIMATED_STATES = 500
 MAX_ESTIMATED_MOVES = 5000
 

@@ -1,4 +1,8 @@
-"""The stays of a sampled signal between fixed levels."""
+"""The stays of a sampled signal between fixed levels.
+
+The time of a level crossing is found by linear interpolation between two samples, or else is that of the first
+sample past the level.
+"""
 
 from __future__ import annotations
 

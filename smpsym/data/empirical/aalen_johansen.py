@@ -1,4 +1,12 @@
-"""The Aalen-Johansen estimate of one state's row of the kernel, and its variance."""
+"""The Aalen-Johansen estimate of one state's row of the kernel, and its variance.
+
+The targets of a state are competing risks, and an entry of the kernel is a cumulative incidence function. Right
+censoring and left truncation enter through the number at risk. The survival is the Kaplan-Meier estimate, and the
+variance is of Greenwood's type, by the delta method.
+
+If the longest stay is censored, the estimate leaves some probability over. `completed` puts it at that longest time,
+which is Efron's tail correction, and shares it among the targets in proportion.
+"""
 
 from __future__ import annotations
 

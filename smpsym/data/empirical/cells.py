@@ -1,4 +1,8 @@
-"""A density that is a polynomial on each cell of a grid, and the law that has it."""
+"""A density that is a polynomial on each cell of a grid, and the law that has it.
+
+This is the form in which a smoothed sample is kept. Its survival function and its Laplace transform are sums of
+exact integrals over the cells. Moments use Gauss-Legendre quadrature on each cell.
+"""
 
 from __future__ import annotations
 
@@ -105,6 +109,7 @@ class _CellSignal(Signal):
         windows = [window_transform(power, z * width) for power in range(len(self.coefficients))]
         shapes, slips = (np.column_stack(parts) for parts in zip(*windows, strict=True))
         found = window_transform(0, z * edges[0]).times(self.earlier * edges[0])
+        # A table of delays takes 4 MB.
         for part in chunks(len(z), 2**18 // len(edges)):
             delays = np.exp(np.outer(-z[part], edges)) * width
             sizes = np.abs(delays) @ np.abs(self.coefficients).T
@@ -115,6 +120,8 @@ class _CellSignal(Signal):
 
     def integral(self, power: int, z: sp.Expr) -> sp.Expr | None:
         """Return the integral against t**power * exp(-z*t), where Gauss's rule on each cell gives it to rounding."""
+        # While the exponent changes by at most 10 in a cell, 32 nodes integrate the exponential times the polynomial.
+        # Each further node covers two more powers of t.
         if not (z.is_number and z.is_real and abs(z) * self.cells.width <= 10 and abs(z) * self._edges[0] <= 10):
             return None
         nodes, weights = np.polynomial.legendre.leggauss(32 + power // 2)

@@ -1,4 +1,8 @@
-"""The member of a family that has a sample's mean and, if it has two parameters, its variance."""
+"""The method of moments: the member of a family that has a sample's mean and, with two parameters, its variance.
+
+The coefficient of variation depends on the shape alone. For the Weibull and Gompertz laws, Brent's method finds that
+shape; the other families have formulas.
+"""
 
 from __future__ import annotations
 
@@ -42,6 +46,7 @@ def _weibull(mean: float, spread: float) -> Law | None:
         power = math.exp(-log_shape)
         return math.lgamma(1 + 2 * power) - 2 * math.lgamma(1 + power) - math.log1p(spread)
 
+    # These shapes cover coefficients of variation from 2e-5 to 7e15.
     if (root := _root(excess, -4, 11)) is None:
         return None
     return Weibull(math.exp(root), scale=mean / math.gamma(1 + math.exp(-root)))
@@ -49,12 +54,14 @@ def _weibull(mean: float, spread: float) -> Law | None:
 
 def _gompertz(mean: float, spread: float) -> Law | None:
     # At rate 1 the time is log(1 + E/shape), with E exponential. Over log(E) the trapezoid rule is exact to rounding.
+    # Outside this range of log(E) lies a probability below 1e-17.
     logs = np.arange(-40, 4, 0.125)
     weights = np.exp(logs - np.exp(logs)) * 0.125
 
     def sample_at(log_shape: float) -> Sample:
         return Sample(np.logaddexp(0, logs - log_shape), weights, len(logs), "")
 
+    # These shapes cover coefficients of variation from 0.002 to just below 1, which no Gompertz law reaches.
     root = _root(lambda log_shape: (unit := sample_at(log_shape)).variance / unit.mean**2 - spread, -600, 25)
     return None if root is None else Gompertz(math.exp(root), rate=sample_at(root).mean / mean)
 

@@ -1,4 +1,8 @@
-"""What a history says of one state, and how far that can be trusted."""
+"""What a history says of one state, and how far that can be trusted.
+
+The estimates are those of `aalen_johansen`. Its confidence limits are pointwise Wald limits, cut to the range from 0
+to 1.
+"""
 
 from __future__ import annotations
 

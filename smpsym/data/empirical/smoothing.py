@@ -1,4 +1,8 @@
-"""Smooth densities of a sample: a Gaussian kernel, or Ciesielski's spline.
+"""Smooth densities of a sample: a Gaussian kernel density estimate, or Ciesielski's spline estimate.
+
+The kernel's default bandwidth is Silverman's normal reference rule, and its sum is found by the fast Gauss transform
+of Greengard and Strain. A law must have no mass before time 0, so for a law that mass is mirrored, by the reflection
+method.
 
 Both are kept as a polynomial on each cell of a grid, so that the cost of using one does not grow with the sample.
 """
@@ -19,9 +23,12 @@ from smpsym.errors import DataError, TooLargeError
 from smpsym.numerics.arrays import Floats
 
 METHODS = ("gaussian", "spline")
+# B-splines of a higher order are close to the Gaussian kernel.
 MAX_ORDER = 10
-MAX_BANDWIDTHS = 50_000  # in the range of a sample
+# In the range of a sample. The polynomials of a Gaussian estimate then take 26 MB.
+MAX_BANDWIDTHS = 50_000
 
+# A compromise: wider cells need more Taylor terms, and narrower ones make each transform a longer sum.
 _CELLS_PER_BANDWIDTH = 4
 _TAYLOR_TERMS = 16  # over a quarter of a bandwidth, these give the normal density to rounding
 _REACH = 9  # bandwidths, beyond which the normal density is below 1e-17 of its peak
@@ -55,6 +62,7 @@ class Smoother:
         """Return the density on the whole line, or `folded` so that what falls before 0 is mirrored after it."""
         width = self.bandwidth_for(sample)
         times, weights = sample.times / width, sample.weights
+        # At 1e9 bandwidths from 0, a double places a time within its cell to only about six digits.
         if times[-1] - times[0] > MAX_BANDWIDTHS or times[-1] > 1e9:
             raise TooLargeError(
                 f"The bandwidth {width:g} is too small for {sample.name}: they may span {MAX_BANDWIDTHS:,} "

@@ -1,4 +1,8 @@
-"""`Band`: a fitted curve with pointwise confidence limits."""
+"""`Band`: a fitted curve with pointwise confidence limits.
+
+The limits are Wald limits by the delta method. For a parameter on a boundary, they are widened to hold the curve at
+the limit of its profile likelihood.
+"""
 
 from __future__ import annotations
 

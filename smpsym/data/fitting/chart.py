@@ -1,4 +1,4 @@
-"""The fitted survival of a stay in each state, over that of the data."""
+"""The fitted survival of a stay in each state, over its Kaplan-Meier estimate."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from smpsym.errors import DataError, listing
 from smpsym.kernels.states import States
 from smpsym.numerics.arrays import Floats
 
+# Points and steps enough to look exact at the width of a page, and as many states as Matplotlib has colours.
 _POINTS, _MOST_STEPS, _MOST_STATES = 400, 2000, 10
 # States whose longest stays differ by more than this factor are drawn over the logarithm of time.
 _FAR_APART = 20

@@ -1,4 +1,8 @@
-"""Symbols that give the time of a point mass. The stays that end there fix them exactly."""
+"""Symbols that give the time of a point mass. The stays that end there fix them exactly.
+
+The likelihood has no slope in such a symbol, so no search can find it. Its estimate is the most frequent duration.
+If the transition can also happen at random times, that duration must occur at least twice.
+"""
 
 from __future__ import annotations
 

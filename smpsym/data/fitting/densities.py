@@ -1,4 +1,8 @@
-"""A kernel's densities and survival functions at the observed times, as functions of the parameters."""
+"""A kernel's densities and survival functions at the observed times, as functions of the parameters.
+
+Formulas are evaluated in logarithms. A phase-type law is evaluated by uniformisation with scaling and squaring,
+which subtracts nothing and has no special case at equal rates.
+"""
 
 from __future__ import annotations
 
@@ -22,6 +26,8 @@ from smpsym.numerics.arrays import Floats
 Logarithms = Callable[[Values], Floats]
 _AtTimes = Callable[[Values], SignedLog]
 
+# The series is for a matrix of norm at most 1/2, so the first term left out is below 1e-15. The number of whole steps
+# must fit a 64-bit integer.
 _TAYLOR_TERMS, _MAX_SQUARINGS = 14, 60
 
 

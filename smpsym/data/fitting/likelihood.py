@@ -1,4 +1,8 @@
-"""The log-likelihood of the stays in some states."""
+"""The log-likelihood of the stays in some states.
+
+Given their states, the stays of a semi-Markov process are independent, so this is the likelihood of competing risks
+with right censoring and left truncation. Equal durations are evaluated once, with their count as a weight.
+"""
 
 from __future__ import annotations
 
@@ -19,6 +23,8 @@ from smpsym.numerics.arrays import Floats
 
 States = dict[int, tuple[Leaving, Observed]]
 
+# Stays for each way of ending: enough to lead a search to the right maximum, which is then refined on all of them.
+# Sampling is worth that second search only if there are ten times as many.
 _SAMPLE = 300
 
 

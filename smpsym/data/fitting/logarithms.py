@@ -1,7 +1,7 @@
 """Formulas in the parameters and in time as NumPy functions that work in logarithms.
 
-A search visits values at which a density is exp(-1e6), and must still see which way is up.
-Callers silence NumPy's warnings.
+A search visits values at which a density is exp(-1e6), and must still see which way is up. So a number is kept as
+its sign and the logarithm of its size, and sums use the log-sum-exp form. Callers silence NumPy's warnings.
 """
 
 from __future__ import annotations

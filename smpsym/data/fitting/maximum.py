@@ -1,4 +1,14 @@
-"""The maximum of a likelihood: inside the parameters' ranges, on an edge of them, or nowhere."""
+"""The maximum of a likelihood: inside the parameters' ranges, on a boundary of them, or nowhere.
+
+A `multistart` search on a sample of the stays is refined by Newton's method on all of them. The result is a peak if
+its Hessian is negative definite. If it is not, parameters are moved to the ends of their ranges and held there, one
+at a time, as in an active-set method. If that gives no peak either, the parameters along the flat directions are not
+identifiable, and `NoMaximum` names them.
+
+A threshold parameter, such as the end of a uniform law, gives the likelihood corners and cliffs, where it drops to
+0. A cliff is found by bisection. On a boundary there is no standard error, so `limit` follows the profile likelihood
+away from it.
+"""
 
 from __future__ import annotations
 
@@ -17,8 +27,14 @@ from smpsym.data.fitting.newton import FLAT, NewtonResult, climb
 from smpsym.data.fitting.parameter_space import ParameterSpace
 from smpsym.numerics.arrays import Floats, Mask
 
+# The coordinates at which a profile is looked at before Brent's method refines it: from one end of a range to the
+# other, where exp(-40) is lost in rounding, and away from a corner, where the scale is not known.
 _LADDER = np.arange(-40.0, 41.0, 2.0)
 _OFFSETS = np.append(0, np.geomspace(1e-9, 40, 24))
+# A coordinate takes part in a flat direction if it has this share of it. Smaller shares may be errors of the Hessian.
+_TAKES_PART = 0.1
+# Stands for the infinite fall at a cliff, which Brent's method cannot use.
+_CLIFF = -1e3
 
 
 class NoMaximum(Exception):
@@ -73,7 +89,7 @@ class LikelihoodSurface:
                 break
             top = better
         if not top.is_peak:
-            raise self._failure(top, top.looseness > 0.1 if top.is_level else top.free)
+            raise self._failure(top, top.looseness > _TAKES_PART if top.is_level else top.free)
         for edge in self.edges(top):
             self._require_a_slope(top, edge)
         return top
@@ -81,6 +97,7 @@ class LikelihoodSurface:
     def _is_smooth_at(self, top: NewtonResult) -> bool:
         """Say whether the height falls as the curvatures promise. At a corner, differences invent a curvature."""
         steps = (top.axes / np.sqrt(top.curvatures)).T
+        # A tenth of a standard error should cost 0.005. The range allows for a skewed likelihood.
         return all(1e-3 < top.height - self(top.point + side * step) < 0.012 for step in steps for side in (0.1, -0.1))
 
     def _at_cliffs(self, top: NewtonResult) -> Floats:
@@ -88,6 +105,7 @@ class LikelihoodSurface:
         point = top.point
         for i in np.flatnonzero(self.jagged).tolist():
             for side in (1, -1):
+                # A cliff that stopped the simplex lies well within 1%, and 60 bisections of that reach the last bit.
                 inside, outside = point[i], point[i] + side * 1e-2
                 if self(moved(point, i, outside)) > -np.inf:
                     continue
@@ -95,7 +113,8 @@ class LikelihoodSurface:
                     middle = (inside + outside) / 2
                     inside, outside = (middle, outside) if self(moved(point, i, middle)) > -np.inf else (inside, middle)
                 brink, behind = (self(moved(point, i, inside - side * gap)) for gap in (0, 1e-11))
-                if brink > behind + 1e-2:  # a density with a pole has met the shortest stay
+                # A density with a pole has met the shortest stay: no bounded slope gains this much in so short a step.
+                if brink > behind + 1e-2:
                     raise self._failure(top, np.arange(len(point)) == i, is_level=False)
                 point = moved(point, i, inside) if brink >= self(point) else point
         return point
@@ -106,8 +125,9 @@ class LikelihoodSurface:
 
     def _on_an_edge(self, top: NewtonResult) -> NewtonResult | None:
         """Return the top with one more coordinate at the end of its range, if that is as high."""
+        # A search that did not level off may be running to the end of a range, in any coordinate that is past 1.
         looseness = top.looseness if top.is_level else top.free * np.abs(top.point) / 10
-        for i in np.argsort(-looseness)[: np.count_nonzero(looseness > 0.1)].tolist():
+        for i in np.argsort(-looseness)[: np.count_nonzero(looseness > _TAKES_PART)].tolist():
             for end in sorted(self.space.ends(i), key=lambda end: -np.sign(end) * top.point[i]):
                 trial = climb(self, moved(top.point, i, end), top.free & (np.arange(len(top.free)) != i), precise=True)
                 if trial.height >= top.height - 2 * FLAT:
@@ -119,6 +139,7 @@ class LikelihoodSurface:
         if np.isfinite(edge.point[edge.coordinate]):
             return
         points = [moved(edge.point, edge.coordinate, value) for value in edge.path]
+        # Step inside until the height has clearly fallen, and see whether the others regain it to within rounding.
         lower = next((point for point in points if self(point) < top.height - 0.05), None)
         inside = top if lower is None else climb(self, lower, top.free, precise=True)
         if abs(inside.height - top.height) < 1e-7 + 1e-13 * abs(top.height):
@@ -159,7 +180,7 @@ class LikelihoodSurface:
 
 
 def _room(best: Callable[[float], NewtonResult], floor: float, value: float) -> float:
-    return max(best(value).height - floor, -1e3)
+    return max(best(value).height - floor, _CLIFF)
 
 
 def _crossing(room: Callable[[float], float], path: Floats) -> float:
@@ -168,6 +189,6 @@ def _crossing(room: Callable[[float], float], path: Floats) -> float:
     for value in path[1:]:
         if (left := room(value)) < 0:
             found = brentq(room, inside, value, xtol=1e-8)
-            return float(found if left > -1e3 or room(found) > -1 else inside)
+            return float(found if left > _CLIFF or room(found) > -1 else inside)
         inside = value
     return float(inside)

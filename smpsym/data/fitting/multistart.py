@@ -1,4 +1,10 @@
-"""The highest of the tops that seeded starts lead to."""
+"""A multistart search for the highest of the local maxima.
+
+The first start is the starting values, improved by a coarse search along each coordinate. The others are random,
+with a fixed seed so that a fit can be repeated. Newton's method runs from each, after the Nelder-Mead method if the
+likelihood has corners. The search stops once several starts agree, which makes a missed maximum unlikely but not
+impossible.
+"""
 
 from __future__ import annotations
 
@@ -10,9 +16,13 @@ from scipy.optimize import minimize
 from smpsym.data.fitting.newton import NewtonResult, Objective, climb
 from smpsym.numerics.arrays import Floats, Mask
 
+# A compromise between the time of a fit and the chance of missing a maximum, as a mixture may have several.
 MAX_STARTS = 12
+# Log-likelihoods this close are one maximum for any inference: a 95% interval spans a fall of 1.92.
 _SAME_HEIGHT = 1e-2
+# Draws at which the data are impossible do not count as starts. The last draws have a standard deviation of 20.
 _MAX_DRAWS = 200
+# Logarithms of factors from 2 to 2e17, closer together where the maximum is more likely to be.
 _RUNGS = np.array([0.7, 1.5, 3, 5, 8, 12, 17, 23, 30, 40])
 
 
@@ -61,6 +71,8 @@ def moved(point: Floats, i: int, value: float) -> Floats:
 
 def by_simplex(height: Objective, point: Floats) -> Floats:
     """Use Nelder and Mead's method, again and again since it stalls along a cliff."""
+    # Each restart has a simplex a tenth the size. The tolerances are tight, since a corner has no Newton step to finish
+    # it.
     for size in (0.5, 0.05, 0.005):
         simplex = np.vstack([point, point + size * np.eye(len(point))])
         options = {"initial_simplex": simplex, "xatol": 1e-9, "fatol": 1e-9, "maxfev": 150 * len(point)}

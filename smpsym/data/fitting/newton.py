@@ -1,4 +1,12 @@
-"""Newton's method by differences, along axes that follow the curvature, so that no scale has to be known."""
+"""Newton's method for a maximum, with derivatives by central differences and a backtracking line search.
+
+The Hessian is modified through its eigenvalues: each is replaced by its size, with a floor, so that a step always
+leads uphill. The next differences are taken along its eigenvectors, over a fixed share of a standard error. So no
+scale has to be known, and strongly correlated parameters do no harm. Near the maximum, Richardson extrapolation
+makes the Hessian accurate enough to serve as the observed information.
+
+The function's value is called its height, and a point is level if Newton's step from it is negligible.
+"""
 
 from __future__ import annotations
 
@@ -12,18 +20,20 @@ from smpsym.numerics.arrays import Floats, Mask
 
 Objective = Callable[[Floats], float]
 
+# Near a maximum a few steps do. The rest allow for a start many orders of magnitude away, or a curved ridge.
 MAX_NEWTON_STEPS = 120
 # Along an axis with less curvature than this, the standard error of a logarithm is over 30.
 FLAT = 1e-3
-# Differences span this share of a standard error, and one move changes a coordinate by at most the stride.
+# Differences span this share of a standard error. The height then changes by 2e-4, far above its rounding, while the
+# quadratic model still holds. One step goes at most the stride along an axis, a factor of 7 in a positive parameter.
 _SPAN, _STRIDE = 0.02, 2.0
-# Squared distances to the top, in standard errors.
+# Squared distances to the maximum: a hundredth of a standard error for a rough search, and 1e-4 of one at the end.
 _NEAR, _THERE = 1e-4, 1e-8
 
 
 @dataclass(frozen=True, eq=False)
 class NewtonResult:
-    """Where a climb ended. `axes` has a column for each curvature, and is zero in coordinates that were held."""
+    """Where a search ended. `axes` has a column for each curvature, and is zero in coordinates that were held."""
 
     point: Floats
     height: float
@@ -43,9 +53,10 @@ class NewtonResult:
 
 
 def climb(height: Objective, point: Floats, free: Mask, *, precise: bool = False) -> NewtonResult:
-    """Return the top above a point, moving only the free coordinates. `precise` also gets the curvatures right."""
+    """Return a local maximum near a point, moving only the free coordinates. `precise` also refines the Hessian."""
     level, is_near = height(point), False
     axes = np.eye(len(point))[:, free]
+    # Until there is a curvature, the differences change a positive parameter by 0.1%.
     curvatures, spans = np.ones(axes.shape[1]), np.full(axes.shape[1], 1e-3)
     if not free.any() or level == -np.inf:
         return NewtonResult(point, level, free, level > -np.inf, curvatures, axes)
@@ -73,9 +84,11 @@ def climb(height: Objective, point: Floats, free: Mask, *, precise: bool = False
 
 def _along(height: Objective, point: Floats, level: float, move: Floats, may_stretch: bool) -> tuple[Floats, float]:
     """Return a higher point along a move and its height, or the point itself."""
-    for halvings in range(20):
+    # Twenty cuts to a third leave 3e-10 of the move. A move that gains at once may be doubled three times, since far
+    # from the maximum the height falls exponentially and Newton's steps are too short.
+    for cuts in range(20):
         if (gained := height(point + move)) > level:
-            for _ in range(3 if may_stretch and not halvings else 0):
+            for _ in range(3 if may_stretch and not cuts else 0):
                 if np.abs(move).max() > _STRIDE or not (further := height(point + 2 * move)) > gained:
                     break
                 move, gained = 2 * move, further
@@ -88,6 +101,7 @@ def _derivatives(
     height: Objective, point: Floats, level: float, axes: Floats, spans: Floats, extrapolate: bool
 ) -> tuple[Floats, Floats] | None:
     """Return the gradient and the Hessian along the axes; None at a cliff."""
+    # If a difference reaches where the likelihood is 0, shorter ones may stay clear of it.
     for shrunk in (spans, spans / 30, spans / 1000):
         slopes, bends = _differences(height, point, level, axes, shrunk)
         if extrapolate:

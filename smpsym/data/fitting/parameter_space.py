@@ -1,4 +1,9 @@
-"""Coordinates without bounds for parameters that have them: logarithms, logits, and shares of what is left."""
+"""Coordinates without bounds for parameters that have them.
+
+A parameter with one bound is searched by the logarithm of its distance from it, and one with two bounds by a logit.
+Linear constraints among parameters are turned into such bounds by Fourier-Motzkin elimination, each in terms of the
+earlier parameters. For probabilities that sum to 1, this is the stick-breaking transform.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +19,7 @@ from smpsym.data.fitting.logarithms import Values, in_floats
 from smpsym.declarations.conditions import Condition
 from smpsym.numerics.arrays import Floats
 
+# Each elimination can square the number of constraints. One that is dropped is still enforced by `allows`.
 _MAX_BOUNDS = 50
 
 
@@ -105,6 +111,7 @@ class ParameterSpace:
         """Say whether the model takes these values. On an edge that belongs to it, rounding is forgiven."""
         for margin, strict in self._conditions:
             room = in_floats(margin)(values)
+            # The allowance is some tens of roundings of the largest value in the condition.
             if not (room > 0 if strict else room >= -1e-14 * max(abs(values[x]) for x in margin.free_symbols)):
                 return False
         return True

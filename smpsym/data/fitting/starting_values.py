@@ -1,4 +1,9 @@
-"""A first guess at the size of each parameter, from how it meets the time in the model's formulas."""
+"""Starting values for a fit, by dimensional analysis, so that the fit does not depend on the unit of time.
+
+The method is our own. Products that must be free of units, such as rate * t or t / scale, are collected from the
+model's formulas. Each should be near 1 at the mean observed duration, with shapes set to 1 and probabilities to 1/2.
+In logarithms these conditions are linear, and least squares solves them.
+"""
 
 from __future__ import annotations
 
@@ -34,6 +39,7 @@ def units_for(space: ParameterSpace, likelihood: Likelihood) -> Floats:
             rows.append(np.array([float(powers.get(symbol, 0)) for symbol in space.symbols]))
             constant = sp.Mul(*(base**power for base, power in powers.items() if base.is_number))
             sizes.append(-np.log(abs(float(constant)) or 1) - float(powers.get(TIME, 0)) * np.log(time))
+    # The clip keeps a product of three such sizes within the range of doubles.
     return np.exp(np.linalg.lstsq(np.array(rows), np.array(sizes), rcond=None)[0].clip(-200, 200))
 
 

@@ -1,4 +1,11 @@
-"""How far estimates may be off, carried through to any function of them."""
+"""Standard errors and confidence limits, for the estimates and for any function of them.
+
+The covariance is the inverse of the observed information, in the coordinates of `parameter_space`. A function's
+standard error follows by the delta method. Its limits are its values at the two points of the Wald ellipsoid towards
+which it changes fastest. To first order these are the usual Wald limits, and they never leave the function's range.
+
+Wald limits fail for a parameter on a boundary, so there the profile likelihood gives the limit.
+"""
 
 from __future__ import annotations
 
@@ -17,8 +24,10 @@ from smpsym.data.intervals import Interval, central_slopes, normal_quantile
 from smpsym.errors import AccuracyWarning, ModelError
 from smpsym.numerics.arrays import Floats
 
-# Slopes are differences over this share of a standard error, or over this much of a logarithm if that is less.
+# Slopes are central differences over this much of a coordinate, or over half a standard error if that is less. It
+# balances the error of the difference, about its square, against a measure's own error of 1e-9 divided by it.
 _SPAN = 0.0005
+# A limit on the wrong side of the estimate by less than a curve's tolerance is no sign that the measure turns.
 _ROUNDING = 1e-9
 
 

@@ -38,6 +38,8 @@ def rows_of_stays(table: Table, stays: Stays, ended: Mask, demanded: bool) -> In
         shared = np.bincount(groups)[groups] > repeats
         has_subjects, even_share = "subject" in table.columns, 1 - bad[exits[order] > 1].mean()
         is_sure = has_subjects and stays.starts is not None and shared.any()
+        # If this share of the rows does form whole stays, the layout is taken to be meant and the rest to be faulty.
+        # Both shares are judgements; the lower is for subjects, within which rows seldom tie by chance.
         if not (demanded or is_sure or even_share > (0.1 if has_subjects else 0.5)):
             return None
         row = int(order[bad].min())

@@ -128,6 +128,7 @@ def _day(text: str, order: str | None) -> int | None:
         return None
     year, month, day = map(int, parts)
     if len(str(parts[0])) == 2:
+        # The rule of POSIX and of strptime for years of two digits.
         year += 1900 if year >= 69 else 2000
     try:
         return date(year, month, day).toordinal() - _EPOCH
@@ -158,6 +159,7 @@ def _clock(match: re.Match[str]) -> int | None:
     if half != "0":
         hours = hours % 12 + 12 * (half in "pP") if 1 <= hours <= 12 else 99
     elapsed = 3600 * hours + 60 * int(minute) + seconds
+    # A leap second and 24:00 are allowed.
     if int(minute) >= 60 or seconds >= 61 or elapsed > 86400:
         return None
     return round((elapsed - (3600 * int(lead[0]) + 60 * int(lead[1])) * (-1 if sign == "-" else 1)) * MICROSECONDS)

@@ -11,6 +11,7 @@ from typing import IO, Any
 from smpsym.data.messages import option, warn
 from smpsym.errors import DataError, TooLargeError
 
+# A file is held in memory whole, and more than once while it is decoded.
 MAX_FILE_BYTES = 2**31
 
 _MARKS = (
@@ -66,6 +67,7 @@ def _evident_encoding(content: bytes) -> str | None:
     for marks, encoding in _MARKS:
         if content.startswith(marks):
             return encoding
+    # In UTF-16, every other byte of Latin text is 0. A header is enough to show that.
     head = content[:200]
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if 2 * high_bytes.count(0) > len(high_bytes):

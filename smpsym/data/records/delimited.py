@@ -20,8 +20,10 @@ from smpsym.data.records.table import ROWS_AT_ONCE, TEXT, Column, Table
 from smpsym.data.stays import require_room
 from smpsym.errors import DataError
 
+# Room for the title and notes of an export. Each such line is tried as the header, with each separator.
 MAX_LINES_ABOVE_HEADER = 100
 _SEPARATORS = ",;\t|"
+# Below the csv module's limit of 131,072 characters in a cell, which a line with another separator could pass.
 _LONGEST_HEADER = 50_000
 _UNIT = re.compile(r"|-|[\[(]\D*[\])]|s|sec|seconds|min|minutes|h|hrs?|hours|d|days|weeks|years", re.IGNORECASE)
 

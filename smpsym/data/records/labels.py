@@ -17,6 +17,7 @@ from smpsym.errors import DataError
 from smpsym.numerics.arrays import Indices
 
 MISSING = -1
+# Long enough for any sensible label. Python's parser can run out of memory or stack on a very long literal.
 MAX_LITERAL_CHARACTERS = 2000
 
 _NO_LABEL = frozenset({"", "-", "--", "?", "na", "n/a", "#n/a", "<na>", "nan", "null", "censored", "cens"})

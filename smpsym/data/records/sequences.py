@@ -77,6 +77,7 @@ def joined_stays(timing: Timing, stays: Stays, ended: Mask | None) -> Stays:
             apart = moments["start"][order] != np.roll(moments["stop"][order], 1)
         else:
             gaps = np.diff(np.asarray(stays.starts), prepend=0) - np.roll(stays.durations, 1)
+            # Starts and durations that were written with ten digits must still meet.
             apart = np.abs(gaps) > 1e-9 * np.abs(np.asarray(stays.starts))
         cause = (
             "is not when the subject's row before it ends. Close the gap, or add a column of targets. "

@@ -97,6 +97,7 @@ class Timing:
         # 0.3 - 0.1 must tie with 0.2, so the digits that the moments do not have are rounded away.
         largest = max(np.abs(earlier).max(initial=0), np.abs(later).max(initial=0))
         decimals = 14 - math.floor(math.log10(largest or 1))
+        # Rounding multiplies by a power of ten, which a double holds exactly only up to 10**22.
         return np.round(later - earlier, decimals) if 0 <= decimals <= 22 else later - earlier
 
     def calendar(self, moments: NDArray[Any]) -> Floats:

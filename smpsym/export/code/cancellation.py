@@ -1,4 +1,9 @@
-"""How many digits a formula may lose to the cancellation of its terms."""
+"""How many digits a formula may lose to the cancellation of its terms.
+
+This is a first-order running error analysis. The rounding error of a sum scales with the sum of its terms' sizes, so
+`term_size` builds that as a formula. Its ratio to the value is the condition number of the sum, which generated code
+checks as it runs. Sums whose terms have one sign need no check.
+"""
 
 import math
 

@@ -25,10 +25,12 @@ from smpsym.numerics.arrays import Floats
 
 # Points are taken in blocks whose intermediate values stay in the processor's cache.
 _POINTS_IN_BLOCK = 8192
+# A long program gets smaller blocks, so that its values take 32 MB. Below 64 points, the time would go to calls of
+# NumPy.
 _VALUES_IN_BLOCK = 4_000_000
 # A sum that loses more than this factor cannot promise twelve digits.
 _CANCELLATION = 1e3
-# A curve with more phases is quicker through `subs`.
+# The matrix exponential costs the cube of the phases at each point. With more, a curve is quicker through `subs`.
 _MOST_PHASES = 60
 
 
@@ -44,6 +46,7 @@ class Compiled:
         if isinstance(resolved, Curve):
             chains = chains_of(resolved, _MOST_PHASES)
             result = by_chains(lowering, resolved, chains) if chains else lowering.value(sp.nan)
+            # A matrix exponential holds several matrices at once. The tiny number lets t = 0 pass as positive.
             stored, time_margins = sum(8 * len(chain.start) ** 2 for chain in chains) + 1, [TIME + sp.Float(1e-300)]
         else:
             result = lowering.program(resolved.formula, resolved.nodes)

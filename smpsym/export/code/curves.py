@@ -1,4 +1,12 @@
-"""The routes by which generated code evaluates a curve: a chain of phases, a formula, an inversion, or a table."""
+"""The routes by which generated code evaluates a curve: a chain of phases, a formula, an inversion, or a table.
+
+The first that applies is taken:
+
+1. If all laws are made of exponential stages, the matrix exponential of their Markov chain (`phases`).
+2. The curve's formula, unless its terms may cancel and the next route is open.
+3. In Python, Fourier-series inversion of a closed Laplace transform without delays.
+4. If the curve has no parameters left, piecewise Chebyshev interpolation (`tabulated`).
+"""
 
 from __future__ import annotations
 

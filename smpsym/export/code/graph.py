@@ -1,6 +1,7 @@
 """Floating-point operations with equal steps shared, and their text in a small part of Python.
 
-That part is the common form from which every language is written.
+Sharing is common subexpression elimination by value numbering. That part of Python is the common form from which
+every language is written.
 """
 
 from __future__ import annotations
@@ -12,7 +13,8 @@ from typing import NamedTuple
 
 from smpsym.numerics.graphs import closure
 
-# An intermediate value gets a name if it is used twice, or once its text is longer than this.
+# An intermediate value gets a name if it is used twice, or once its text is longer than this, so that two of them fit a
+# line.
 _LONGEST_UNNAMED = 48
 ATOM = 9
 PRECEDENCE = {"<": 1, "<=": 1, ">": 1, ">=": 1, "==": 1, "|": 2, "&": 2, "+": 4, "-": 4, "*": 5, "/": 5, "neg": 6}

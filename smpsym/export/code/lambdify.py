@@ -21,6 +21,7 @@ from smpsym.model.pointwise import Pointwise
 from smpsym.model.requests import Measure, needs_symbols, resolve
 from smpsym.numerics.arrays import Floats
 
+# Each such point builds and solves a model of its own, so a larger array would seem to hang.
 MAX_POINTS_SOLVED_AFRESH = 20_000
 
 

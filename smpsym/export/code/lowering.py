@@ -1,4 +1,4 @@
-"""From SymPy expressions and programs to floating-point operations."""
+"""From SymPy expressions and programs to floating-point operations, which compilers call lowering."""
 
 from __future__ import annotations
 
@@ -199,6 +199,7 @@ class Lowering:
                 bottom.append(self._power(factor.base, -factor.exp))
             else:
                 top.append(self.value(factor))
+        # A short fraction is written as one, so that the code reads x / 3.0 like the formula.
         if constant.is_Rational and 1 < constant.q < 1000:
             bottom.insert(0, self._constant(float(constant.q)))
             constant *= constant.q

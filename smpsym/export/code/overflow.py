@@ -1,4 +1,8 @@
-"""Rewrites of products whose factors overflow in floating point, though the whole is of moderate size."""
+"""Rewrites of products whose factors overflow in floating point, though the whole is of moderate size.
+
+Powers are joined into a power of a ratio, growing and falling exponentials into one, and exp(x**2) * erfc(x) into
+the scaled error function. A quotient of powers and gamma functions is taken through logarithms.
+"""
 
 import sympy as sp
 
@@ -7,7 +11,10 @@ from smpsym.export.code.cancellation import apparent_sign
 
 # Powers up to here are unlikely to overflow where their quotient does not.
 _SMALL_EXPONENT = 4
+# A constant beyond 2**200, or 1e60, has a fifth of a double's range. It comes from a factorial, and its partner is a
+# power that may overflow.
 _EXTREME_BITS = 200
+# The factorial of 50 is of that size too.
 _HIGH_MOMENT = 50
 
 

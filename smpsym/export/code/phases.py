@@ -1,6 +1,7 @@
 """An equation whose laws are made of exponential stages, as a Markov chain on those stages.
 
-Its matrix exponential needs no roots and no differences of rates, so equal rates are no special case.
+This is phase-type expansion, or the method of stages. Clocks that run together give the product of their phases. The
+chain's matrix exponential needs no roots and no differences of rates, so equal rates are no special case.
 """
 
 from __future__ import annotations
@@ -23,7 +24,9 @@ from smpsym.export.code.cancellation import apparent_sign
 from smpsym.laws.absorption import Absorption
 from smpsym.laws.families import GammaSource
 
+# Generated code holds dense matrices of this order, in C on the stack, where three of them take 1 MB.
 MAX_PHASES = 200
+# Each stage takes a symbolic division of polynomials, whose coefficients can double in length with each.
 _MOST_STAGES_IN_SERIES = 8
 
 

@@ -1,4 +1,8 @@
-"""Rewrites that keep a formula's digits in floating point."""
+"""Rewrites that keep a formula's relative accuracy in floating point.
+
+Each replaces a difference that cancels by a function that computes it directly: 1 - exp(-x) by expm1, log(1 + x) by
+log1p, 1 - erf by erfc, and 1 less the first terms of a Poisson sum by an incomplete gamma function.
+"""
 
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
@@ -8,6 +12,8 @@ from smpsym.algebra.expressions.short_forms import tidy
 from smpsym.algebra.expressions.special import PowerIntegral
 from smpsym.export.code.overflow import GammaP, GammaQ, in_range
 
+# Every pair of terms with opposite signs is tried, with symbolic work for each. A longer sum is left to the check for
+# cancellation.
 _MAX_TERMS_TO_PAIR = 12
 _COMPLEMENTS = {sp.erf: sp.erfc, sp.erfc: sp.erf, GammaP: GammaQ, GammaQ: GammaP}
 

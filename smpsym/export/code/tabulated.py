@@ -1,4 +1,10 @@
-"""A curve that has only numbers, as polynomial pieces that are checked against it."""
+"""A curve that has only numbers, as polynomial pieces that are checked against it.
+
+The method is adaptive piecewise Chebyshev interpolation. A piece is interpolated at Chebyshev points, cut to the
+lowest degree that meets the tolerance, and checked at other points. One that fails is split at the curve's kinks if
+it has any, and else at the geometric mean of its ends. The code finds the piece by binary search and uses Horner's
+rule.
+"""
 
 from __future__ import annotations
 
@@ -19,13 +25,18 @@ from smpsym.export.code.lowering import Lowering
 from smpsym.export.code.request import equations_of
 from smpsym.numerics.arrays import Floats
 
+# This keeps the generated file to about ten thousand operations.
 MAX_PIECES = 400
+# The first two only make sure that a search ends; forty doublings span twelve decades of time. A kink at a sum of more
+# than eight delays is left to plain splitting.
 _MAX_ROUNDS, _MAX_DOUBLINGS, _MAX_DELAYS_IN_A_SUM = 40, 40, 8
+# The values that check a piece must be 16 times as accurate as it is, and curves aim at 1e-9.
 _RTOL = 1e-7
 # Below these, an error is taken as none: for a chance of failure, which may be tiny, and for any other.
 _SMALL_ATOL, _ATOL = 1e-15, 1e-9
 # Checks see only some points, and the values have errors of their own, so each gets a part of the tolerance.
 _SHARE = 0.25
+# A compromise: a higher degree needs fewer pieces, but loses more digits when it is written in powers of x.
 _DEGREE = 12
 _NODES = chebyshev.chebpts1(_DEGREE + 1)
 # Between the nodes, and just inside the ends, at which the curve may jump.
@@ -146,6 +157,7 @@ def _split(low: float, high: float, kinks: list[set[float]]) -> list[tuple[float
         if inside := sorted(time for time in times if low < time < high):
             return list(pairwise([low, *inside, high]))
     if low == 0:
+        # A curve may start like a fractional power of t, which needs pieces that shrink geometrically towards 0.
         return list(pairwise([0, high / 64, high / 16, high / 4, high]))
     middle = math.sqrt(low * high)
     return [(low, middle), (middle, high)]

@@ -8,11 +8,14 @@ from typing import NamedTuple
 from smpsym.algebra.piecewise.labels import latex_text, math_text
 from smpsym.export.derivation.widths import broken, width
 
+# In ems: room for an equation number such as (12), and the space between equations side by side.
 NUMBER_WIDTH = 2.8
 _COLUMN_GAP = 2.0
+# More equations than this in a row are hard to read, even if they fit.
 _MAX_COLUMNS = 4
 # TeX holds a whole display in memory, and MathJax is slow on a long one.
 _MAX_ROWS_IN_A_DISPLAY = 60
+# A long name may break after every 12 characters, but not so as to leave fewer than 6.
 _LONG_WORD = re.compile(r"\S{12}(?=\S{6})")
 
 
@@ -122,6 +125,7 @@ def _side_by_side(lines: Sequence[Line], page: float) -> list[str] | None:
 
 def _one_by_one(lines: Sequence[Line], page: float) -> list[str]:
     margin = max(width(line.left) for line in lines)
+    # Aligning behind so wide a left side would leave the formulas about half the page.
     if margin > 0.45 * page:
         margin, lines = 0.0, [Line("", (f"{left} {sides[0]}", *sides[1:])) for left, sides in lines]
     rows = []

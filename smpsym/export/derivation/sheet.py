@@ -13,10 +13,15 @@ from smpsym.export.derivation.notation import Family, Notation, Typeset
 from smpsym.export.derivation.simplification import WHOLE, polished, recurring
 from smpsym.export.derivation.widths import INDENT, width
 
+# Each step is an equation to typeset, so this is already on the order of a hundred pages.
 MAX_DERIVATION_STEPS = 5_000
+# A number of over 24 digits is shown as a decimal.
 _MAX_SHOWN_BITS = 80
+# In ems: room for a symbol with its subscript and argument, the equals sign and the punctuation.
 _LEFT_SIDE_AND_SIGNS = 5.5
+# In ems. A shorter sum is easier to read twice than to look up under a name.
 _MIN_WIDTH_TO_SHARE = 11
+# A formula with more cannot fit, so it is not typeset just to be measured.
 _MAX_OPERATIONS_IN_A_LINE = 100
 
 Definition = tuple[Typeset, sp.Expr]
@@ -136,6 +141,7 @@ class Sheet:
     def _narrowed(self, formula: sp.Expr, room: float, parts: list[Definition]) -> sp.Expr:
         while self._width(formula) > room:
             widest = max(_nameable(formula), key=self._width, default=None)
+            # Naming a still smaller part would save little more than the width of its name.
             if widest is None or self._width(widest) < room / 5:
                 break
             formula = formula.xreplace({widest: self._named(widest, parts)})

@@ -11,6 +11,7 @@ from smpsym.algebra.expressions.short_forms import size
 
 # These bind a variable, or are fragile, and so are never taken apart.
 WHOLE = (sp.Integral, sp.Subs, sp.Derivative, sp.RootSum, sp.CRootOf, sp.Sum, Computed)
+# Common factors are sought in every sum of a formula. In a longer one that is slow, and seldom finds any.
 _MAX_TERMS_TO_FACTOR = 12
 
 

@@ -1,4 +1,8 @@
-"""The solution of a system: as formulas where they are short, else by eliminating the states one by one."""
+"""The solution of a system: as formulas where they are short, else by eliminating the states one by one.
+
+The elimination is the GTH algorithm of Grassmann, Taksar and Heyman, written out step by step. Each pivot is the sum
+of what leaves a state, so a reader who puts in rounded numbers loses no digits.
+"""
 
 from collections.abc import Collection, Iterable
 
@@ -14,7 +18,9 @@ from smpsym.export.derivation.notation import Family, Typeset, subscript_latex
 from smpsym.export.derivation.sheet import Definition, Sheet
 from smpsym.export.derivation.systems import Solve
 
+# The formulas of a larger system are slow to find, and seldom short enough to show.
 _MAX_UNKNOWNS_FOR_FORMULAS = 12
+# These two are choices of style: what a reader still takes in as one formula, or as a list in a sentence.
 _MAX_LINES_OF_A_FORMULA = 2
 _MAX_STATES_LISTED = 20
 # The free terms and the leaks are eliminated as one more column, or row, of the matrix.

@@ -1,4 +1,9 @@
-r"""How wide a LaTeX formula is, in ems of Computer Modern and erring on the wide side, and where to break it."""
+"""How wide a LaTeX formula is, in ems of Computer Modern and erring on the wide side, and where to break it.
+
+TeX is not run. A formula is parsed into TeX's atoms, whose widths are added from a table. Lines are filled greedily,
+and each ends before a sign that lies in as few brackets as possible. A fraction, root or power that is too wide is
+first rewritten on one level.
+"""
 
 import re
 from functools import lru_cache
@@ -11,6 +16,8 @@ _ARGUMENTS = {r"\frac": 2, r"\binom": 2, r"\sqrt": 1, r"\text": 1, r"\operatorna
 _SIGNS = {"+", "-", r"\cdot", r"\times", r"\wedge", r"\vee"}
 _RELATIONS = {"=", "<", ">", r"\leq", r"\geq", r"\neq", r"\approx", r"\in"}
 _WORDS = {r"\exp", r"\ln", r"\log", r"\sin", r"\cos", r"\tan", r"\min", r"\max", r"\sinh", r"\cosh", r"\tanh"}
+# Characters are grouped by their rough width. These and the other widths below lean to the wide side, since a line that
+# is too short does no harm.
 _WIDTHS = {
     **dict.fromkeys("0123456789abcegjostz/", 0.52),
     **dict.fromkeys("()[]il,.;|!'", 0.4),
@@ -27,7 +34,9 @@ _WIDTHS = {
     r"\bigl": 0.07,
     r"\bigr": 0.07,
 }
+# TeX sets a script at 0.7 of the size, but in a font whose letters are wider for their height.
 _SCRIPT_SCALE = 0.82
+# The width of the \qquad that begins a continued line.
 INDENT = 2.0
 
 
@@ -213,6 +222,7 @@ def _cut(pieces: list[_Piece], room: float) -> int:
             is_number = before[0] in "0123456789." and piece.latex[0] in "0123456789."
             is_sign = piece.latex in ("+", "-", "/") or piece.latex in _RELATIONS or before == r"\quad"
             is_outer_sign = is_sign and piece.depth == 0
+            # A break inside brackets is not worth a line that is less than 40% full.
             long_enough = is_outer_sign or used > 0.4 * room
             choices.append((not (is_awkward or is_number), long_enough, -piece.depth, is_sign, position))
         used += piece.width

@@ -8,6 +8,7 @@ from smpsym.export.code.languages.translated import COMMON, INDENT, Definition, 
 _WORDS = """dp res merge min max aint huge log_gamma ieee_value ieee_quiet_nan ieee_positive_inf ieee_is_finite
 ieee_is_nan ieee_arithmetic real_function unused real kind size sum matmul maxval nint exponent dot_product spread"""
 _NAN = "ieee_value(1.0_dp, ieee_quiet_nan)"
+# A statement may have only 255 continuation lines, so a long list of names is declared in parts.
 _NAMES_IN_DECLARATION = 8
 
 _INTERFACE = """\

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from smpsym.export.code.graph import Function
 from smpsym.export.code.names import comment_text
 
+# Columns of generated code: readable, and well within Fortran's limit of 132.
 WIDTH = 100
 
 

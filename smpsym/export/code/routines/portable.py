@@ -1,7 +1,12 @@
 """The helper routines of the other languages, in the small part of Python that is translated to them.
 
-Every value is a double, but for a function `f` and its list `params`. A language's own function of
-the same name takes the place of one here. The NumPy routines state the same contracts more fully.
+Every value is a double, but for a function `f` and its list `params`. A language's own function of the same name
+takes the place of one here. The NumPy routines state the same contracts more fully, and the package's docstring
+gives their methods.
+
+`expm1` and `log1p` use Kahan's trick, in which the rounding of u cancels between two factors. The incomplete gamma
+functions use the power series below x = a + 1, and above it Legendre's continued fraction. That converges most
+slowly at x = a + 1, so it has a fixed length for small a and grows with sqrt(a).
 """
 
 from math import erfc, exp, floor, gamma, isfinite, isnan, lgamma, log, nan, sqrt
