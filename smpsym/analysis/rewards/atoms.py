@@ -136,19 +136,19 @@ class AtomPaths:
 class Atoms:
     """The point masses with one base, up to a horizon."""
 
-    def __init__(self, counter: AtomPaths, horizon: float) -> None:
-        self.counter, self.base = counter, float_of(counter.base)
+    def __init__(self, paths: AtomPaths, horizon: float) -> None:
+        self.paths, self.base = paths, float_of(paths.base)
         self._solutions: dict[range, Solution] = {}
         self._known: dict[tuple[range, bytes, Tolerance], Outcome] = {}
         depth = float(_FIRST_DEPTH)
         while True:
-            self._equation, self._nodes = counter.expanded(lambda _, rises: rises > depth)  # noqa: B023
+            self._equation, self._nodes = paths.expanded(lambda _, rises: rises > depth)  # noqa: B023
             beyond = _at(self._presence({0}), np.array([horizon]), Tolerance(0.1, _NEGLIGIBLE))
             self._missed = float(abs(beyond.values[0]) + beyond.errors[0])
             if not abs(beyond.values[0]) > max(_NEGLIGIBLE, beyond.errors[0]):
                 break
             depth *= _DEEPER
-        ends = {place: float_of(level) for place, (i, level) in enumerate(self._nodes, start=1) if i in counter.ends}
+        ends = {place: float_of(level) for place, (i, level) in enumerate(self._nodes, start=1) if i in paths.ends}
         self.levels, ranks = np.unique(list(ends.values()), return_inverse=True)
         self._ranks = dict(zip(ends, ranks.tolist(), strict=True))
 
@@ -177,7 +177,7 @@ class Atoms:
 
     def whole(self, times: Floats, levels: Floats, side: Side, tolerance: Tolerance) -> Outcome:
         """Return `chances` with the paths that end in a stay at another rate, cut where it passes the level."""
-        base, pairs = self.counter.base, zip(times, levels, strict=True)
+        base, pairs = self.paths.base, zip(times, levels, strict=True)
         gaps = [exact(level, "A level") - base * exact(time, "A time") for time, level in pairs]
         values, errors, methods = np.empty(len(times)), np.empty(len(times)), frozenset[str]()
         for gap in set(gaps):
@@ -192,7 +192,7 @@ class Atoms:
 
     def _cut(self, row: AnyRow, i: int, level: sp.Expr, gap: sp.Expr, side: Side) -> AnyRow:
         """Return a row forced by the part of its stay in which the total is on one side of base*t + gap."""
-        excess, room = self.counter.accrual.rate(i) - self.counter.base, gap - level
+        excess, room = self.paths.accrual.rate(i) - self.paths.base, gap - level
         room = sp.S.Zero if abs(room) <= ROUNDING * abs(level) else room
         if excess == 0:
             is_below = room >= 0 if side in ("<=", ">") else room > 0

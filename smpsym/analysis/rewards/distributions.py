@@ -38,24 +38,24 @@ class _CrossSection(Distribution):
 
 @dataclass(frozen=True, eq=False)
 class TotalDistribution(_CrossSection):
-    near: TimeWindow
+    window: TimeWindow
 
     def values(self, levels: Floats, side: Side, tolerance: Tolerance) -> Outcome:
         with np.errstate(all="ignore"):
-            return self.near.values(np.full(len(levels), self.near.time), levels, side, tolerance)
+            return self.window.values(np.full(len(levels), self.window.time), levels, side, tolerance)
 
     @property
     def bounds(self) -> tuple[float, float]:
-        edges, time = self.near.joint.edges, self.near.time
+        edges, time = self.window.joint.edges, self.window.time
         low, high = (edges[sign] * time if sign in edges and time < math.inf else -sign * math.inf for sign in (1, -1))
         return low, high
 
     @property
     def typical(self) -> tuple[float, float]:
-        return self.near.typical
+        return self.window.typical
 
     def atoms(self) -> Floats:
-        levels = (atoms.levels + (atoms.base * self.near.time if atoms.base else 0) for atoms in self.near.atoms)
+        levels = (atoms.levels + (atoms.base * self.window.time if atoms.base else 0) for atoms in self.window.atoms)
         return np.unique(np.concatenate([np.empty(0), *levels]))
 
 
@@ -82,10 +82,10 @@ class PassageDistribution(_CrossSection):
         return Outcome(values, errors, methods)
 
     def _within(self, cell: float, times: Floats, side: Side, tolerance: Tolerance) -> Outcome:
-        near, levels = self._cells.setdefault(cell, TimeWindow(self.joint, cell)), np.full(len(times), self.level)
+        window, levels = self._cells.setdefault(cell, TimeWindow(self.joint, cell)), np.full(len(times), self.level)
         if side != "density":
-            return near.values(times, levels, ">=" if "<" in side else "<", tolerance)
-        slopes = near.slopes(times, levels, tolerance)
+            return window.values(times, levels, ">=" if "<" in side else "<", tolerance)
+        slopes = window.slopes(times, levels, tolerance)
         at_edge = np.abs(times - self.bounds[0]) <= ROUNDING * times
         return Outcome(-slopes.values, np.where(at_edge, np.inf, slopes.errors), frozenset(["transform"]))
 

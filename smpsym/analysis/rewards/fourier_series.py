@@ -134,7 +134,7 @@ class SeriesValues(NamedTuple):
 
 @dataclass(eq=False)
 class FourierSeries:
-    """The series for sign*(Y(t) - shear*t), without the paths of some counters.
+    """The series for sign*(Y(t) - shear*t), without the paths that lead to some point masses.
 
     On a level axis with no damping the mass comes less half of the whole, and `outside` lies beyond its reach.
     """

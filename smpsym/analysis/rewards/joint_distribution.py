@@ -144,16 +144,16 @@ class TimeWindow:
         return self.joint.rates if self.time < math.inf else [sp.S.Zero]
 
     @cached_property
-    def _counters(self) -> list[AtomPaths]:
-        return [counter for base in self._bases if (counter := AtomPaths(self.joint.accrual, base)).ends]
+    def _atom_paths(self) -> list[AtomPaths]:
+        return [paths for base in self._bases if (paths := AtomPaths(self.joint.accrual, base)).ends]
 
     @cached_property
     def atoms(self) -> list[Atoms]:
         """The point masses, but for those that are too many to count. The series then has to bear them."""
         found = []
-        for counter in self._counters:
+        for paths in self._atom_paths:
             with suppress(TooLargeError):
-                found.append(Atoms(counter, self.time))
+                found.append(Atoms(paths, self.time))
         return found
 
     @cached_property
@@ -168,7 +168,7 @@ class TimeWindow:
             return self._atomic(times, levels, side, tolerance)
         if side == "density":
             return Outcome(*self._continuous(times, levels, "density", tolerance)[0], frozenset(["transform"]))
-        complete = [atoms for atoms in self.atoms if atoms.counter.is_complete]
+        complete = [atoms for atoms in self.atoms if atoms.paths.is_complete]
         if complete and len(times) <= _MAX_LEVELS_COUNTED and tolerance.atol < _TIGHT and 0 < self.time < math.inf:
             found = self._counted(complete[0], times, levels, side, tolerance)
             if np.all(found.errors <= np.fmax(tolerance.allowed(found.values), _TIGHT)):
@@ -176,7 +176,7 @@ class TimeWindow:
         return self._by_series(times, levels, side, tolerance)
 
     def _counted(self, atoms: Atoms, times: Floats, levels: Floats, side: Side, tolerance: Tolerance) -> Outcome:
-        """Return chances from a counter that has every path. It puts other point masses at a level to one side."""
+        """Return chances where every path is counted. It puts other point masses at a level to one side."""
         values, errors, methods = atoms.whole(times, levels, side, tolerance.tightened(2))
         for other in self.atoms:
             if other is not atoms and (other.base > atoms.base) == (side in ("<=", ">")):
@@ -232,7 +232,7 @@ class TimeWindow:
     def _kinks(self, times: Floats, levels: Floats) -> Mask:
         """Say which points lie on a point mass or a known kink, if those masses are sure to be the only jumps."""
         found = np.zeros(len(times), bool)
-        if self.joint.hides_jumps or len(self.atoms) < len(self._counters):
+        if self.joint.hides_jumps or len(self.atoms) < len(self._atom_paths):
             return found
         lines = [(float_of(rate), self.joint.sums) for rate in self._bases] + [(x.base, x.levels) for x in self.atoms]
         for base, marks in lines:
@@ -258,7 +258,7 @@ class TimeWindow:
 
     def _series_for(self, sign: int, scale: float, with_atoms: bool) -> FourierSeries:
         if (key := (sign, scale, with_atoms)) not in self._series:
-            without = [] if with_atoms else [atoms.counter for atoms in self.atoms]
+            without = [] if with_atoms else [atoms.paths for atoms in self.atoms]
             if sign:
                 axes = Axis.of_time(self.time), Axis.damped(scale)
                 self._series[key] = FourierSeries(self.joint.spectrum, without, self.joint.edges[sign], sign, *axes)

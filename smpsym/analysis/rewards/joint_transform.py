@@ -53,13 +53,13 @@ class JointTransform:
 
     def work(self, without: Sequence[AtomPaths]) -> int:
         """Return about the steps that one point takes."""
-        shape, share = self.resolvent.shape, sum(len(counter.steps) for counter in without) / len(self.resolvent.rows)
+        shape, share = self.resolvent.shape, sum(len(paths.steps) for paths in without) / len(self.resolvent.rows)
         return int((shape.work + shape.numbers) * (1 + share)) + _WORK_OF_AN_ENTRY * len(self.resolvent.measures)
 
     def on_grid(
         self, s: Complexes, theta: Complexes, shear: float, without: Sequence[AtomPaths] = ()
     ) -> tuple[Complexes, float]:
-        """Return the transform with a row for each s, less the paths of some counters, and its relative error.
+        """Return the transform with a row for each s, less some paths to point masses, and its relative error.
 
         The points of each axis share their real part.
         """
@@ -68,8 +68,8 @@ class JointTransform:
         for part in chunks(len(s), _NUMBERS_AT_ONCE // (len(theta) * self.resolvent.shape.numbers)):
             stays = {i: entries.stay(i, part) for i in self.accrual.reached}
             values[part] = self._solved(stays, lambda i, j: entries.unpaid.get((i, j)), stays)
-            for counter in without:
-                values[part] -= self._atomic(counter, stays, entries, part)
+            for paths in without:
+                values[part] -= self._atomic(paths, stays, entries, part)
         return values, entries.error
 
     def _solved(
@@ -91,15 +91,15 @@ class JointTransform:
         return sum(weight * solution.get(i, 0.0) for i, weight in start.items())
 
     def _atomic(
-        self, counter: AtomPaths, stays: Mapping[int, _SojournTransforms], entries: _Entries, part: slice
+        self, paths: AtomPaths, stays: Mapping[int, _SojournTransforms], entries: _Entries, part: slice
     ) -> Value:
-        """Return the transform of a counter's paths: their exits are its steps."""
-        z = entries.s[part, None] + (float_of(counter.base) - entries.shear) * entries.theta
+        """Return the transform of the paths to some point masses: their exits are its steps."""
+        z = entries.s[part, None] + (float_of(paths.base) - entries.shear) * entries.theta
         counted, accrual = {}, self.accrual
-        for i, steps in counter.steps.items():
+        for i, steps in paths.steps.items():
             stay, exits = stays[i], {}
             for j in {step.target for step in steps}:
-                if accrual.rate(i) == counter.base:
+                if accrual.rate(i) == paths.base:
                     atoms = accrual.impulses.get((i, j), Amount(sp.S.Zero)).atoms.items()
                     exits[j] = stay.exits[j] * sum(float_of(p) * np.exp(-entries.theta * float_of(b)) for b, p in atoms)
                 else:
@@ -111,7 +111,7 @@ class JointTransform:
                     )
             leak = stay.leak + sum(exit - exits.get(j, 0.0) for j, exit in stay.exits.items())
             counted[i] = _SojournTransforms(exits, stay.survival, stay.diagonal, leak)
-        return self._solved(counted, lambda i, j: None, {i: counted[i] for i in counter.ends})
+        return self._solved(counted, lambda i, j: None, {i: counted[i] for i in paths.ends})
 
     def persistence(self, s: Complexes, frequency: float, base: float) -> Complexes:
         """Return the transform of a bound on the ripple at one frequency in the law of Y(t) - base*t.

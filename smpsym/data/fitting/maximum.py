@@ -22,15 +22,15 @@ import sympy as sp
 from scipy.optimize import brentq
 
 from smpsym.data.fitting.likelihood import Likelihood
-from smpsym.data.fitting.multistart import by_simplex, highest, moved, swept
-from smpsym.data.fitting.newton import FLAT, NewtonResult, climb
+from smpsym.data.fitting.multistart import by_coordinates, by_simplex, highest, moved
+from smpsym.data.fitting.newton import FLAT, NewtonResult, newton_search
 from smpsym.data.fitting.parameter_space import ParameterSpace
 from smpsym.numerics.arrays import Floats, Mask
 
 # The coordinates at which a profile is looked at before Brent's method refines it: from one end of a range to the
 # other, where exp(-40) is lost in rounding, and away from a corner, where the scale is not known.
-_LADDER = np.arange(-40.0, 41.0, 2.0)
-_OFFSETS = np.append(0, np.geomspace(1e-9, 40, 24))
+_ACROSS_A_RANGE = np.arange(-40.0, 41.0, 2.0)
+_FROM_A_CORNER = np.append(0, np.geomspace(1e-9, 40, 24))
 # A coordinate takes part in a flat direction if it has this share of it. Smaller shares may be errors of the Hessian.
 _TAKES_PART = 0.1
 # Stands for the infinite fall at a cliff, which Brent's method cannot use.
@@ -75,11 +75,11 @@ class LikelihoodSurface:
             rough = highest(self, size, self.jagged, is_slow=sample.is_slow)
         if rough is None:
             return None
-        top = climb(self, rough.point, rough.free, precise=True)
+        top = newton_search(self, rough.point, rough.free, precise=True)
         if self.jagged.any() and not (top.is_peak and self._is_smooth_at(top)):
             if sample is not self.likelihood:
                 top = replace(top, point=by_simplex(self, top.point))
-            top = climb(self, self._at_cliffs(top), top.free & ~self.jagged, precise=True)
+            top = newton_search(self, self._at_cliffs(top), top.free & ~self.jagged, precise=True)
         return self._settled(top)
 
     def _settled(self, top: NewtonResult) -> NewtonResult:
@@ -120,8 +120,8 @@ class LikelihoodSurface:
         return point
 
     def _off_the_plateau(self, top: NewtonResult) -> NewtonResult | None:
-        point = swept(self, top.point, top.free)
-        return climb(self, point, top.free, precise=True) if self(point) > top.height + FLAT else None
+        point = by_coordinates(self, top.point, top.free)
+        return newton_search(self, point, top.free, precise=True) if self(point) > top.height + FLAT else None
 
     def _on_an_edge(self, top: NewtonResult) -> NewtonResult | None:
         """Return the top with one more coordinate at the end of its range, if that is as high."""
@@ -129,7 +129,9 @@ class LikelihoodSurface:
         looseness = top.looseness if top.is_level else top.free * np.abs(top.point) / 10
         for i in np.argsort(-looseness)[: np.count_nonzero(looseness > _TAKES_PART)].tolist():
             for end in sorted(self.space.ends(i), key=lambda end: -np.sign(end) * top.point[i]):
-                trial = climb(self, moved(top.point, i, end), top.free & (np.arange(len(top.free)) != i), precise=True)
+                trial = newton_search(
+                    self, moved(top.point, i, end), top.free & (np.arange(len(top.free)) != i), precise=True
+                )
                 if trial.height >= top.height - 2 * FLAT:
                     return trial
         return None
@@ -141,7 +143,7 @@ class LikelihoodSurface:
         points = [moved(edge.point, edge.coordinate, value) for value in edge.path]
         # Step inside until the height has clearly fallen, and see whether the others regain it to within rounding.
         lower = next((point for point in points if self(point) < top.height - 0.05), None)
-        inside = top if lower is None else climb(self, lower, top.free, precise=True)
+        inside = top if lower is None else newton_search(self, lower, top.free, precise=True)
         if abs(inside.height - top.height) < 1e-7 + 1e-13 * abs(top.height):
             involved = ~np.isclose(inside.point, top.point)
             involved[edge.coordinate] = True
@@ -157,14 +159,14 @@ class LikelihoodSurface:
         for i in np.flatnonzero(~top.free).tolist():
             low, high = self.space.range(i, values)
             if np.isfinite(top.point[i]):
-                yield from (Boundary(i, top.point, top.point[i] + side * _OFFSETS) for side in (1, -1))
+                yield from (Boundary(i, top.point, top.point[i] + side * _FROM_A_CORNER) for side in (1, -1))
             elif low < high:
-                yield Boundary(i, top.point, -np.sign(top.point[i]) * _LADDER)
+                yield Boundary(i, top.point, -np.sign(top.point[i]) * _ACROSS_A_RANGE)
             else:  # earlier probabilities have taken everything, so one of them must give way
                 for giver in np.flatnonzero(top.point[:i] == np.inf).tolist():
                     point = np.where(np.arange(len(top.point)) > giver, -np.abs(top.point), top.point)
                     if self._has_room(giver, values):
-                        yield Boundary(giver, moved(point, i, np.inf), -_LADDER)
+                        yield Boundary(giver, moved(point, i, np.inf), -_ACROSS_A_RANGE)
 
     def _has_room(self, i: int, values: dict[sp.Symbol, float]) -> bool:
         low, high = self.space.range(i, values)
@@ -174,7 +176,7 @@ class LikelihoodSurface:
         """Return the point at which, on leaving an edge, the best height has fallen by `loss`."""
 
         def best(value: float) -> NewtonResult:
-            return climb(self, moved(edge.point, edge.coordinate, value), top.free)
+            return newton_search(self, moved(edge.point, edge.coordinate, value), top.free)
 
         return best(_crossing(partial(_room, best, top.height - loss), edge.path)).point
 

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import minimize
 
-from smpsym.data.fitting.newton import NewtonResult, Objective, climb
+from smpsym.data.fitting.newton import NewtonResult, Objective, newton_search
 from smpsym.numerics.arrays import Floats, Mask
 
 # A compromise between the time of a fit and the chance of missing a maximum, as a mixture may have several.
@@ -23,7 +23,7 @@ _SAME_HEIGHT = 1e-2
 # Draws at which the data are impossible do not count as starts. The last draws have a standard deviation of 20.
 _MAX_DRAWS = 200
 # Logarithms of factors from 2 to 2e17, closer together where the maximum is more likely to be.
-_RUNGS = np.array([0.7, 1.5, 3, 5, 8, 12, 17, 23, 30, 40])
+_SCAN = np.array([0.7, 1.5, 3, 5, 8, 12, 17, 23, 30, 40])
 
 
 def starts(height: Objective, size: int) -> Iterator[Floats]:
@@ -37,31 +37,31 @@ def starts(height: Objective, size: int) -> Iterator[Floats]:
 
 
 def highest(height: Objective, size: int, jagged: Mask, *, is_slow: bool) -> NewtonResult | None:
-    """Climb from several starts, until enough of them agree. None if no point has a height.
+    """Search from several starts, until enough of them agree. None if no point has a height.
 
     The height may have corners and cliffs in the `jagged` coordinates. If it is slow, the first peak is taken.
     """
     free, tops = np.ones(size, bool), []
     for count, start in enumerate(starts(height, size), start=1):
-        point = swept(height, start, free) if count == 1 and not is_slow else start
-        tops.append(climb(height, by_simplex(height, point) if jagged.any() else point, free))
-        # A climb that never levels off may be running up a spike, as when a mixture's part shrinks to one stay.
+        point = by_coordinates(height, start, free) if count == 1 and not is_slow else start
+        tops.append(newton_search(height, by_simplex(height, point) if jagged.any() else point, free))
+        # A search that never levels off may be running up a spike, as when a mixture's part shrinks to one stay.
         best = max(tops, key=lambda top: (top.is_level or jagged.any(), top.height))
         agreeing = sum(abs(top.height - best.height) < _SAME_HEIGHT for top in tops)
-        # More climbs must agree once any has ended elsewhere, and one more where there are corners.
+        # More searches must agree once any has ended elsewhere, and one more where there are corners.
         enough = (min(size, 3) if agreeing == count else 4) + int(jagged.any())
         if count == MAX_STARTS or agreeing >= enough or (is_slow and best.is_peak):
             break
     return best if tops else None
 
 
-def swept(height: Objective, point: Floats, free: Mask) -> Floats:
-    """Return the point after each free coordinate in turn has moved to the best of a wide ladder of values."""
+def by_coordinates(height: Objective, point: Floats, free: Mask) -> Floats:
+    """Return the point after each free coordinate in turn has moved to the best of a wide range of values."""
     for i in np.flatnonzero(free).tolist():
-        rungs = [moved(point, i, value) for value in (point[i], 0, *_RUNGS, *-_RUNGS)]
-        heights = np.array([height(rung) for rung in rungs])
+        points = [moved(point, i, value) for value in (point[i], 0, *_SCAN, *-_SCAN)]
+        heights = np.array([height(trial) for trial in points])
         # Of equals the nearest is taken, so that a plateau does not draw the point away.
-        point = rungs[int(np.argmax(heights >= heights.max() - 1e-6))]
+        point = points[int(np.argmax(heights >= heights.max() - 1e-6))]
     return point
 
 

@@ -52,7 +52,7 @@ class NewtonResult:
         return np.linalg.norm(self.axes[:, self.curvatures < FLAT], axis=1)
 
 
-def climb(height: Objective, point: Floats, free: Mask, *, precise: bool = False) -> NewtonResult:
+def newton_search(height: Objective, point: Floats, free: Mask, *, precise: bool = False) -> NewtonResult:
     """Return a local maximum near a point, moving only the free coordinates. `precise` also refines the Hessian."""
     level, is_near = height(point), False
     axes = np.eye(len(point))[:, free]

@@ -35,7 +35,7 @@ _JUST_BELOW = 1 - sp.Rational(1, 10**9)
 
 @dataclass(frozen=True, eq=False)
 class IrreducibleClass:
-    """The equation of one class, whose exits to other states are lost. Cycles count from `reference`.
+    """The equation of one class that holds a loop. Exits to other states are lost, and cycles count from `reference`.
 
     Its Perron root is the first rate x at which the spectral radius of the kernel's transform at -x is 1.
     """
