@@ -13,12 +13,13 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from smpsym import CountableModel, DecisionProcess, Level, PeriodicChain, System, catalog
+from smpsym import DecisionProcess, NonhomogeneousModel, System, catalog
 from smpsym.catalog.entry import Entry
 from smpsym.errors import ModelError, SmpsymError, listing, suggestion
 from smpsym.model.model import Model
+from smpsym.model.process import Process
 
-PROCESSES = (System, Level, DecisionProcess, CountableModel, PeriodicChain)
+PROCESSES = (Process, System, DecisionProcess)
 
 _FILE = re.compile(r"(?P<path>.+\.py)(?::(?P<variable>.+))?", re.DOTALL)
 _NUMBER = r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,5})?)"
@@ -30,7 +31,7 @@ class Subject:
     """A model with its `published` values and the user's `settings`, both by name."""
 
     heading: list[str]
-    model: Any  # a Model, or one of PROCESSES
+    model: Any  # one of PROCESSES
     published: dict[str, Any]
     settings: dict[str, Any]
     source: Path | None
@@ -101,12 +102,14 @@ def _from_catalog(name: str) -> Entry:
 
 def _from_file(path: Path, variable: str | None) -> Any:
     names = _run(path)
-    models = [name for name, value in names.items() if isinstance(value, (Model, Entry, *PROCESSES))]
+    models = [name for name, value in names.items() if isinstance(value, (Entry, *PROCESSES))]
     if not models:
         raise ModelError(f"{path} defines no model. Assign one to a variable at its top level: model = sm.Model...")
     if variable is None:
         # The models beside a system or a decision process are taken for its parts.
-        wholes = [name for name in models if isinstance(names[name], System | DecisionProcess)] or models
+        wholes = [name for name in models if isinstance(names[name], System | DecisionProcess)]
+        # A nonhomogeneous model is chosen unasked only where the file has no other.
+        wholes = wholes or [name for name in models if not isinstance(names[name], NonhomogeneousModel)] or models
         if len(wholes) > 1 and "model" not in models:
             raise ModelError(f"{path} defines the models {listing(models)}. Choose one, as in {path}:{wholes[0]}.")
         variable = "model" if "model" in models else wholes[0]
@@ -166,7 +169,7 @@ def _in_range(value: Decimal | Fraction, name: str) -> Fraction:
 def _check_names(settings: dict[str, Any], model: Any) -> None:
     known = [symbol.name for symbol in model.parameters]
     for name in settings:
-        if name in {law.name for law in getattr(model, "_generals", ())}:
+        if name in {law.name for law in model._generals}:
             raise ModelError(f"{name!r} is a law, and --set gives only numbers. Give it with subs in a .py file.")
         if name not in known:
             raise ModelError(

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Generic
 
 from smpsym.engines.protocol import Engine, StateSet
+from smpsym.errors import ModelError
 from smpsym.model.parametrised import Parametrised
 
 
@@ -28,6 +29,14 @@ class Process(Parametrised, Generic[StateSet]):
 
     def _failed_states(self, measure: str) -> StateSet:
         return self._side(False, measure)
+
+    @property
+    def _has_down(self) -> bool:
+        try:
+            self._failed_states("failures")
+        except ModelError:
+            return False
+        return True
 
     def _several_states(self, states: Any, measure: str) -> StateSet:
         """Return the states that a user gave to `measure`."""

@@ -17,7 +17,7 @@ from smpsym.curves.curve import Curve
 from smpsym.engines.protocol import Declared
 from smpsym.errors import ModelError, SmpsymError, listing, suggestion
 from smpsym.laws.law import Law
-from smpsym.measure import measures_of
+from smpsym.measure import MeasureInfo, measures_of
 from smpsym.model.parametrised import Parametrised
 from smpsym.model.replaced_symbols import refuse_use_of_replaced_symbols
 
@@ -57,7 +57,12 @@ def measure_of(model: Any, measure: Measure) -> Any:
     if measure not in names and not _is_users_own(type(model), measure):
         raise ModelError(f"{measure!r} is not a measure. {_remedy(model, measure, names)}")
     member = getattr(model, measure)
-    return member() if inspect.ismethod(member) else member
+    if not inspect.ismethod(member):
+        return member
+    if measure in names or model._recorder is None:
+        return member()
+    info = MeasureInfo(measure, "scalar", measure.replace("_", " "), letters="", unknown="", needs_argument=False)
+    return model._recorder.answer(model, info, [], member)
 
 
 def _is_users_own(owner: type, name: str) -> bool:

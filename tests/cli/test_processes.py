@@ -32,6 +32,12 @@ def test_a_catalogue_entry_gets_a_report_and_no_code(name, capsys, monkeypatch):
         ("model = sm.PeriodicChain([[-2, 2], [6, -6]], period=1, down=[1])", "Steady availability = (3/4|0.75)"),
         ("model = sm.CountableModel.from_birth_death(lambda k: 1, lambda k: 4)", r"P\(0\) = (3/4|0.75)"),
         ("model = sm.CountableModel(0, lambda k: {k + 1: sm.Exponential(1)}, down=lambda k: k == 3)", "MTTF = 3"),
+        (
+            "import sympy as sp\nu = sp.Symbol('u')\n"
+            "clocks = {0: {1: sm.Fixed(1)}, 1: {2: sm.Exponential(1 / (1 + u))}}\n"
+            "model = sm.NonhomogeneousModel.from_clocks(clocks, entry_time=u, down=[2])",
+            r"MTTF = (3|2.99999999)",
+        ),
     ],
 )
 def test_a_process_in_a_file_is_reported(source, line, tmp_path, capsys):

@@ -31,7 +31,7 @@ COMBINED = Topic("J C Y", "combined measure")
 
 def combined_topic(function: Any) -> Topic:
     """Return the topic of a user's function of the model, which is called by its name if it has one."""
-    name = (function if isinstance(function, str) else getattr(function, "__name__", "")).strip("_")
+    name = getattr(function, "__name__", "").strip("_")
     is_a_word = name.isidentifier() and len(name) > 2
     return replace(COMBINED, title=latex_text(name.replace("_", " "))) if is_a_word else COMBINED
 
@@ -40,7 +40,7 @@ def topic_of(info: MeasureInfo) -> Topic:
     """Return a measure's topic. One that has no letters of its own is called by its initials."""
     if info.kind == "curve":
         return Topic(info.letters or _ANY_CURVE, info.title, is_curve=True)
-    initials = "".join(word[0].upper() for word in info.name.split("_"))
+    initials = "".join(word[0].upper() for word in info.name.split("_") if word)
     return Topic(info.letters or f"{initials} X Y", info.title, info.unknown)
 
 
