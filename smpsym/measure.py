@@ -58,9 +58,13 @@ def measure(kind: Kind, title: str, letters: str = "", unknown: str = "") -> Cal
     return marked
 
 
-@cache
 def measures_of(owner: type) -> Mapping[str, MeasureInfo]:
     """Return a class's table, by name in alphabetical order. A method that overrides a measure is that measure."""
+    return _table(owner)
+
+
+@cache
+def _table(owner: type) -> Mapping[str, MeasureInfo]:
     members = (member for base in reversed(owner.__mro__) for member in vars(base).values())
     methods = (member.fget if isinstance(member, property) else member for member in members)
     marks = (vars(method).get("measure_info") for method in methods if inspect.isfunction(method))

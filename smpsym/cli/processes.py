@@ -12,7 +12,6 @@ from smpsym.cli.text import aligned, shown
 from smpsym.errors import SmpsymError
 from smpsym.measure import measures_of
 from smpsym.model.base import ModelBase
-from smpsym.model.process import Process
 
 _HEADLINES = {"mttf": "MTTF", "steady_availability": "Steady availability"}
 
@@ -27,7 +26,7 @@ def summary_of_process(process: Any, values: Mapping[str, Any]) -> Summary:
 
 
 @singledispatch
-def _blocks(process: Process[Any]) -> list[list[str]]:
+def _blocks(process: Any) -> list[list[str]]:
     """Return the paragraphs of any process, from the measures that it offers."""
     # Infinitely many shares would bury the measures of failure, so they stand only in their place.
     has_shares = "steady_state" in measures_of(type(process)) and (

@@ -14,7 +14,7 @@ class Passage:
         self.__class__ = type(law)
 
 
-class Interval:
+class IntervalOwner:
     """The owner of an interval reliability."""
 
     def __new__(cls) -> Any:

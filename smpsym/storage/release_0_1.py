@@ -161,7 +161,7 @@ RENAMED = {
     "algebra.computed.Handle": "algebra.expressions.computed.ProcedureAtom",
     "algebra.constants.Nested": "algebra.expressions.deep_constants.DeepConstant",
     "algebra.numbers.Kept": "algebra.expressions.numbers.UnevaluatedFraction",
-    "model.interval.Interval": "storage.classes_0_1.Interval",
+    "model.interval.Interval": "storage.classes_0_1.IntervalOwner",
     "model.spells.Spell": "engines.renewal.up_down_times.UpOrDownTime",
     "model.times.Passage": "storage.classes_0_1.Passage",
     "model.racers.Racer": "kernels.transitions.Transition",
