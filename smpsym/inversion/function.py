@@ -135,11 +135,16 @@ class Quotient(TimeFunction):
             return slowly(lambda: self._by_formula(times, tolerance, force=True), len(times))
 
         # Dividing has no name of its own: the methods of the two solutions are reported.
-        routes: list[tuple[str, Route]] = [("formula", by_formula), ("", divided)]
-        if method != "auto":
-            routes = routes[:1] if method == "formula" else routes[1:]
-        elif self.denominator.solver.plain is not None:
-            routes = [*routes[::-1], ("formula", by_any_formula)]
+        formula, division = Route("formula", by_formula), Route("", divided)
+        if method == "formula":
+            routes = [formula]
+        elif method != "auto":
+            routes = [division]
+        elif self.denominator.solver.plain is None:
+            routes = [formula, division]
+        else:
+            # A law's own functions need no inversion, so dividing them is quicker than any formula.
+            routes = [division, formula, Route("formula", by_any_formula)]
         with np.errstate(all="ignore"):
             found, methods = first_to_pass(routes, times, tolerance)
         return _outcome(found, (methods | used) - {""})

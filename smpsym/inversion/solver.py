@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,8 +27,6 @@ from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.signals.tails import running_integral
 from smpsym.numerics.wide import Wide
 
-# A route gives None where it cannot serve.
-Route = Callable[[Floats, Tolerance], Wide | None]
 
 # Evaluating a general formula in raised precision takes milliseconds a point.
 MAX_SLOW_POINTS = 300
@@ -41,15 +40,22 @@ _ROUNDING_OF_SUMS = 1e-13
 _SMOOTHED_OUT = 100
 
 
-def first_to_pass(routes: list[tuple[str, Route]], times: Floats, tolerance: Tolerance) -> tuple[Wide, frozenset[str]]:
+class Route(NamedTuple):
+    """One way to values, and the method that users are told it is. `values` gives None where it cannot serve."""
+
+    method: str
+    values: Callable[[Floats, Tolerance], Wide | None]
+
+
+def first_to_pass(routes: list[Route], times: Floats, tolerance: Tolerance) -> tuple[Wide, frozenset[str]]:
     """Give each route the times at which those before it missed, and keep the best value for each time."""
     found, taken = unknown(len(times)), np.full(len(times), -1)
     refusal, wanting = None, np.ones(len(times), bool)
-    for number, (_, route) in enumerate(routes):
+    for number, route in enumerate(routes):
         if not wanting.any():
             break
         try:
-            new = route(times[wanting], tolerance)
+            new = route.values(times[wanting], tolerance)
         except TooLargeError as error:
             refusal, new = refusal or error, None
         if new is not None:
@@ -59,7 +65,7 @@ def first_to_pass(routes: list[tuple[str, Route]], times: Floats, tolerance: Tol
             wanting = ~tolerance.accepts(found)
     if refusal is not None and np.all(taken < 0):
         raise refusal
-    return found, frozenset(routes[number][0] for number in np.unique(taken[taken >= 0]))
+    return found, frozenset(routes[number].method for number in np.unique(taken[taken >= 0]))
 
 
 def widened(estimate: Estimate | None) -> Wide | None:
@@ -112,7 +118,7 @@ class Solver:
         """Return the solution at finite times, and the methods that it took."""
         with np.errstate(all="ignore"):
             if method == "formula":
-                return first_to_pass([(method, self._any_formula)], times, tolerance)
+                return first_to_pass([Route("formula", self._any_formula)], times, tolerance)
             first, last = self.support
             inside = (
                 (times > 0) & (times >= first * (1 - _ROUNDING_OF_SUMS)) & (times <= last * (1 + _ROUNDING_OF_SUMS))
@@ -121,21 +127,37 @@ class Solver:
             found = found.placed(inside)
             return (self._at_zero.placed(times == 0, found) if np.any(times == 0) else found), methods
 
-    def _routes(self, times: Floats, method: Method) -> list[tuple[str, Route]]:
-        line: tuple[str, Route] = ("transform", self.line.values)
-        renewal: tuple[str, Route] = ("renewal", self._by_renewal)
+    def _routes(self, times: Floats, method: Method) -> list[Route]:
+        """Return the routes in the order in which they are tried."""
+        line, grid = Route("transform", self.line.values), Route("renewal", self._by_renewal)
         if method != "auto":
-            return [line if method == "transform" else renewal]
-        events = self.system.events(times.max(initial=0))
-        late: tuple[str, Route] = ("transform", partial(self._by_line_after, _SMOOTHED_OUT * events.max(initial=0)))
-        general = [late, renewal, line] if len(events) else [line, renewal]
+            return [line if method == "transform" else grid]
+        # The series on the line converges slowly near a jump or a kink, which the grid is made for.
+        if len(events := self.system.events(times.max(initial=0))):
+            late_line = Route("transform", partial(self._by_line_after, _SMOOTHED_OUT * events.max()))
+            suited, unsuited = [late_line, grid], line
+        else:
+            suited, unsuited = [line], grid
+        cheap_formula = Route("formula", self._cheap_formula)
         if self.plain is None or self.equation.integrations > 1:
-            heavy = ("transform", self._as_heavy_tail)
-            cheaply, at_any_cost = (("formula", partial(self._uniformised, if_cheap)) for if_cheap in (True, False))
-            return [cheaply, ("formula", self._cheap_formula), *general[:-1], at_any_cost, general[-1], heavy]
-        exact = [self._by_complement, self._cheap_formula] if self.equation.integrations else []
-        exact += [self._directly, self._cheap_formula, self._slow_formula]
-        return [*(("formula", route) for route in exact), *general]
+            return [
+                Route("formula", partial(self._uniformised, if_cheap=True)),
+                cheap_formula,
+                *suited,
+                Route("formula", partial(self._uniformised, if_cheap=False)),
+                unsuited,
+                Route("transform", self._as_heavy_tail),
+            ]
+        # With no kernel the function is a signal or its integral. A formula for the integral spares a quadrature.
+        before_quadrature = [Route("formula", self._by_complement), cheap_formula] if self.equation.integrations else []
+        return [
+            *before_quadrature,
+            Route("formula", self._directly),
+            cheap_formula,
+            Route("formula", self._slow_formula),
+            *suited,
+            unsuited,
+        ]
 
     @cached_property
     def _at_zero(self) -> Wide:
@@ -167,7 +189,7 @@ class Solver:
     def _slow_formula(self, times: Floats, tolerance: Tolerance) -> Wide | None:
         return slowly(lambda: formula_values(self.equation, times, tolerance, force=True), len(times))
 
-    def _uniformised(self, if_cheap: bool, times: Floats, tolerance: Tolerance) -> Wide | None:
+    def _uniformised(self, times: Floats, tolerance: Tolerance, if_cheap: bool) -> Wide | None:
         return uniformised_values(self.system, times, tolerance, if_cheap)
 
     def _by_line_after(self, first: float, times: Floats, tolerance: Tolerance) -> Wide:
