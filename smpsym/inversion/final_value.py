@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from graphlib import TopologicalSorter
 
 import mpmath
-import numpy as np
 import sympy as sp
 
 from smpsym.algebra.linear.elimination import Factorisation, SparseSystem, eliminate
@@ -16,6 +14,7 @@ from smpsym.algebra.piecewise.shapes import number_of
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.errors import ModelError, listing
+from smpsym.numerics.graphs import strong_components
 
 Vector = dict[int, mpmath.mpf]
 
@@ -44,7 +43,7 @@ def _limits_and_areas(equation: Equation, averaged: bool) -> tuple[Vector, Vecto
     """Return each unknown's limit and its integral over all time. With `averaged`, oscillations are averaged out."""
     limits: Vector = {}
     areas: Vector = {}
-    for members in _classes(equation):
+    for members in strong_components(range(len(equation.rows)), lambda i: equation.rows[i].targets):
         inner = equation.restricted(members)
         rows = [equation.rows[i] for i in members]
         level = [_fed(row, _final(row.forcing), limits) for row in rows]
@@ -91,22 +90,6 @@ def _refuse_periodic(inner: Equation) -> None:
             f"This curve has no limit at t = inf: the process cycles through {listing(inner.states)} in fixed "
             "times for ever. For its average over time, use a long-run measure such as steady_availability."
         )
-
-
-def _classes(equation: Equation) -> Iterator[list[int]]:
-    """Yield the strongly connected classes, each after those that it leads to."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    size = len(equation.rows)
-    edges = np.array([(i, j) for i, row in enumerate(equation.rows) for j in (i, *row.targets)], int).reshape(-1, 2)
-    labels = connected_components(coo_array((np.ones(len(edges)), edges.T), (size, size)), connection="strong")[1]
-    members: dict[int, list[int]] = {}
-    order: TopologicalSorter[int] = TopologicalSorter()
-    for i, row in enumerate(equation.rows):
-        members.setdefault(labels[i], []).append(i)
-        order.add(labels[i], *(labels[j] for j in row.targets if labels[j] != labels[i]))
-    return (members[label] for label in order.static_order())
 
 
 def _eliminated(rows: tuple[AnyRow, ...]) -> Factorisation:

@@ -27,7 +27,6 @@ from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.signals.tails import running_integral
 from smpsym.numerics.wide import Wide
 
-
 # Evaluating a general formula in raised precision takes milliseconds a point.
 MAX_SLOW_POINTS = 300
 

@@ -15,6 +15,7 @@ from smpsym.algebra.linear.elimination import Factorisation, SparseSystem, elimi
 from smpsym.errors import TooLargeError
 from smpsym.inversion.transform_system import MeasureRow, RateRow, TransformSystem
 from smpsym.numerics.arrays import Floats
+from smpsym.numerics.graphs import shortest_distances
 from smpsym.numerics.signals.signal import Signal
 
 MAX_POINT_MASSES = 100_000
@@ -31,14 +32,10 @@ def support(system: TransformSystem) -> tuple[float, float]:
     def span(entry: Signal | float) -> tuple[float, float]:
         return (entry.start, entry.end) if isinstance(entry, Signal) else (0.0, math.inf)
 
-    earliest: dict[int, float] = {}
-    waiting = sorted((0.0, i) for i in system.resolvent.start)
-    while waiting:
-        time, i = heapq.heappop(waiting)
-        if i not in earliest:
-            earliest[i] = time
-            for j, exit in rows[i].exits.items():
-                heapq.heappush(waiting, (time + span(exit)[0], j))
+    def delays(i: int) -> list[tuple[int, float]]:
+        return [(j, span(exit)[0]) for j, exit in rows[i].exits.items()]
+
+    earliest = dict(shortest_distances(system.resolvent.start, delays, 0.0))
     first = min((earliest[i] + span(b)[0] for i, b in system.forcing.items() if i in earliest), default=math.inf)
     latest: dict[int, float] = {}
     try:

@@ -1,6 +1,5 @@
 """What an equation's function is for sure: at time 0, and where the process cannot be."""
 
-import heapq
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
@@ -9,6 +8,7 @@ import sympy as sp
 from smpsym.algebra.linear.equation import Equation
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.inversion.closed_form.linear_system import LinearRow, solved
+from smpsym.numerics.graphs import shortest_distances
 
 
 def is_outside(equation: Equation, time: sp.Rational) -> bool:
@@ -37,15 +37,11 @@ def at_origin(equation: Equation) -> sp.Expr | None:
 
 
 def _earliest(equation: Equation) -> sp.Expr:
-    waiting, seen, earliest = [(sp.S.Zero, i) for i in sorted(equation.start)], set(), sp.oo
-    while waiting:
-        time, i = heapq.heappop(waiting)
-        if i not in seen:
-            seen.add(i)
-            earliest = min(earliest, time + _first(equation.rows[i].forcing))
-            for j, measure in equation.rows[i].exits.items():
-                heapq.heappush(waiting, (time + _first(measure), j))
-    return earliest
+    def delays(i: int) -> list[tuple[int, sp.Expr]]:
+        return [(j, _first(measure)) for j, measure in equation.rows[i].exits.items()]
+
+    reached = shortest_distances(equation.start, delays, sp.S.Zero)
+    return min((time + _first(equation.rows[i].forcing) for i, time in reached), default=sp.oo)
 
 
 def _latest(equation: Equation) -> sp.Expr:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import heapq
-
 import numpy as np
 
 from smpsym.inversion.time_grid.network import END, Network, Part
 from smpsym.inversion.time_grid.profiles import SAME_TIME, Profile
 from smpsym.numerics.arrays import Floats, Mask
+from smpsym.numerics.graphs import shortest_distances
 
 _MAX_JUMPS, _MAX_SUMS, _MAX_INTERVALS = 48, 1_000, 200_000
 
@@ -18,16 +17,11 @@ Intervals = Floats
 
 def first_time(network: Network) -> float:
     """Return the time before which the solution is zero."""
-    queue, seen = [(0.0, i) for i in sorted(network.start)], set()
-    while queue:
-        time, i = heapq.heappop(queue)
-        if i == END:
-            return time
-        if i not in seen:
-            seen.add(i)
-            for j, part in network.nodes[i].arcs.items():
-                heapq.heappush(queue, (time + _support(part)[0, 0], j))
-    return np.inf
+
+    def delays(i: int) -> list[tuple[int, float]]:
+        return [(j, _support(part)[0, 0]) for j, part in network.nodes[i].arcs.items()]
+
+    return next((time for i, time in shortest_distances(network.start, delays, 0.0) if i == END), np.inf)
 
 
 def in_gaps(network: Network, times: Floats) -> Mask:
