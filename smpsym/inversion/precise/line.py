@@ -18,7 +18,6 @@ from smpsym.inversion.bromwich.resonance import resonances_of
 from smpsym.inversion.closed_form.balls import Imprecise, ball_of
 from smpsym.inversion.closed_form.linear_system import LinearRow, solved
 from smpsym.inversion.precise.quadrature import Integrand, LinePoints, Quadrature
-from smpsym.inversion.precise.reach import OutOfReach
 from smpsym.inversion.transform_system import TransformSystem
 
 MAX_TERMS = 40_000
@@ -28,6 +27,10 @@ _MAX_WORK = 3 * 10**5
 _GUARD_BITS = 32
 _ROUGH_BITS = 16
 _SAFETY = 16
+
+
+class OutOfReach(Exception):
+    """The digits cannot be had in bounded time. The argument is the cause, as a clause for users."""
 
 
 class LineInversion:

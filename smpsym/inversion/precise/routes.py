@@ -18,8 +18,7 @@ from smpsym.inversion.closed_form.direct import direct_terms
 from smpsym.inversion.closed_form.entries import NotRational
 from smpsym.inversion.closed_form.transform import RationalTransform, solved_transform
 from smpsym.inversion.precise.delay_series import DelaySeries
-from smpsym.inversion.precise.line import LineInversion
-from smpsym.inversion.precise.reach import OutOfReach
+from smpsym.inversion.precise.line import LineInversion, OutOfReach
 from smpsym.inversion.precise.support import at_origin, is_outside
 
 MAX_DIGITS = 2000
