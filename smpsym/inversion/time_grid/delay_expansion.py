@@ -1,7 +1,12 @@
 """The solution's transform as a sum of terms exp(-s*delay) * G(s), over the sums of breaks that matter.
 
-A generation holds the paths that have passed the same number of delayed onsets, merged by their total delay.
-The paths are chosen once (`selection`), and can then be followed for any values of s.
+With each entry split into onsets, the kernel's transform is K0 + D, where K0 holds the onsets at time 0 and D the
+delayed ones. With R = (I - K0)**-1, the solution is the Neumann series start * (R + R D R + R D R D R + ...) * b.
+Loops with no delay are thus summed exactly, by one elimination, and only delays are expanded.
+
+A *generation* is one power of D: the paths that have passed the same number of delayed onsets, merged by their total
+delay. A *link* takes one such delay through one onset to a delay of the next generation, or to the end, where it adds
+to a *term*. The links are chosen once (`term_selection`), and can then be followed for any values of s.
 """
 
 from __future__ import annotations
@@ -23,6 +28,8 @@ FIRST = np.zeros(1, dtype=np.int64)
 
 
 class ArcOnsets(NamedTuple):
+    """An arc of the network, from one unknown to another or to the end, split into its onsets."""
+
     source: int
     target: int
     onsets: AnyOnsets
@@ -118,7 +125,7 @@ class Propagator(NamedTuple):
 
 @dataclass(frozen=True)
 class TermRecurrence:
-    """The generations that lead to some terms."""
+    """The generations that lead to some terms, each of which is computed from the one before."""
 
     generations: list[Generation]
 
@@ -187,6 +194,7 @@ def _gather(sums: Complexes, targets: Indices, flows: Complexes) -> None:
         sums[targets] += flows
         return
     bounds = np.concatenate([[0], np.flatnonzero(is_last) + 1, [len(targets)]])
+    # The two ways give the same sums. The sparse product is quicker on large arrays, but takes longer to set up.
     if flows.size < 4096:
         sums[targets[bounds[:-1]]] += np.add.reduceat(flows, bounds[:-1])
     else:

@@ -1,6 +1,8 @@
 """Kernels made of atoms alone, by exact sums: x(t) is the sum over visits at times d of forcing(t - d).
 
-Nothing is subtracted, so the smallest values keep their digits and an impossible event has probability exactly 0.
+If the delays are multiples of one step, the visits follow from the discrete renewal recursion on that lattice. If
+not, they are found transition by transition, and equal sums of delays are merged. Nothing is subtracted, so the
+smallest values keep their relative accuracy and an impossible event has probability exactly 0.
 """
 
 from __future__ import annotations
@@ -17,9 +19,13 @@ from smpsym.inversion.time_grid.profiles import SAME_TIME, Indices, OutOfReach, 
 from smpsym.inversion.time_grid.ticks import common_step, in_ticks, merged, tick_for
 from smpsym.numerics.arrays import EPS, Floats
 
+# Points of a lattice, each of which may take a round of a Python loop.
 MAX_JUMPS = 200_000
+# Times multiplied by unknowns: 48 MB.
 MAX_STORED_VISITS = 6_000_000
+# Operations in arrays, for the recursion on a lattice and for the final sums. Each keeps its step to some seconds.
 _MAX_LATTICE_WORK, _MAX_SUMMANDS = 600_000_000, 150_000_000
+# Enough to hide the cost of a call to NumPy, in arrays of only 256 kB.
 _FLOWS_AT_ONCE = 2**15
 
 
@@ -60,6 +66,7 @@ def exact_sums(network: Network, times: Floats) -> Estimate:
             values, sizes = values + value, sizes + size
     # Each jump on a path rounds once more.
     jumps = np.minimum(times / atoms.delays.min(initial=np.inf), np.searchsorted(delays, times))
+    # Each transition on a path rounds once more, and 8 roundings are allowed for the forcing and the sum.
     return Estimate(values, EPS * (8 + jumps) * sizes)
 
 
@@ -90,6 +97,7 @@ def _atoms(network: Network, instant: sparse.csr_array) -> _Atoms:
     pairs, places = np.unique(table[:, :2], axis=0, return_inverse=True)
     shape = len(pairs), len(network.nodes)
     matrix = sparse.csr_array((table[:, 3], (places.ravel(), table[:, 2].astype(int))), shape) @ instant.T
+    # For a few unknowns a dense product is quicker than the overhead of a sparse one.
     return _Atoms(pairs[:, 0], pairs[:, 1].astype(int), matrix.toarray() if shape[1] < 20 else matrix.tocsr())
 
 
@@ -135,8 +143,8 @@ def _convolved(delays: Floats, visits: Floats, forcing: Profile, integrations: i
     """Return two rows: the sums of visits times the integrated forcing, and the sums of their sizes."""
     breaks, polynomials = forcing.mesh.breaks, _integrated(forcing, integrations)
     lasts = np.searchsorted(delays, times * (1 + SAME_TIME), "right")
-    # Visits that are longer ago than the forcing lasts add nothing.
     lasting = np.append(breaks[1:], np.inf)[np.any(polynomials, axis=0)].max(initial=0)
+    # Visits that are longer ago than the forcing lasts add nothing. The 1e-9 keeps those that rounding puts in doubt.
     firsts = np.searchsorted(delays, times * (1 - 1e-9) - lasting)
     if np.sum(lasts - firsts) * len(polynomials) > _MAX_SUMMANDS:
         raise OutOfReach
@@ -152,6 +160,7 @@ def _convolved(delays: Floats, visits: Floats, forcing: Profile, integrations: i
         if len(polynomials) > 1:
             # The rounding of the time itself.
             slopes = sum(k * np.abs(polynomials[k][pieces]) * since ** (k - 1) for k in range(1, len(polynomials)))
+            # The rounding of the time itself. It happens once, and the caller multiplies by at least 8.
             sums[1, place] += time * np.abs(visits[first:last]) @ slopes / 8
     return sums
 

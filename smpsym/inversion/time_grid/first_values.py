@@ -1,4 +1,8 @@
-"""What a solution does exactly at a break."""
+"""What a solution does exactly at a break, by the initial value theorem.
+
+For large s, the transform of a term is (its atom) + (its first value)/s + ... At s = 1/(i * INSTANT) these are the
+real and the imaginary part, as in complex-step differentiation, so one evaluation of the expansion gives both.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +15,8 @@ from smpsym.inversion.time_grid.profiles import SAME_TIME, Indices
 from smpsym.inversion.time_grid.term_selection import TermSelection
 from smpsym.numerics.arrays import Floats
 
-# Products of first values, which should vanish at infinity, stay below this.
+# Products of first values should vanish at infinity. They leave INSTANT**2 times two or three such values, which is at
+# most 1e-150 even if each is UNBOUNDED.
 _RESIDUE = 1e-140
 
 
@@ -33,6 +38,8 @@ def first_values(expansion: DelayExpansion, terms: Indices, tilt: float = 0.0) -
     if integrations := expansion.graph.network.integrations:
         masses, values = 0 * masses, masses * (integrations == 1)
     else:
+        # A convolution of unbounded densities may start at 0, at infinity or in between, and the first values cannot
+        # tell which. Such a path makes the two columns differ by more than rounding.
         undecided = np.abs(marked - masses) > 1e-9 * np.abs(masses) + _RESIDUE
         values = np.select([np.abs(values) > np.sqrt(UNBOUNDED), undecided], [values * np.inf, np.nan], values)
     growth = np.exp(tilt * expansion.delays(terms))
@@ -41,6 +48,7 @@ def first_values(expansion: DelayExpansion, terms: Indices, tilt: float = 0.0) -
 
 def _at_infinity(onsets: AnyOnsets, tilt: float = 0.0) -> Table:
     limits = onsets.at_infinity
-    # In a second column an unbounded density counts as an atom, to find the paths with nothing smoother.
+    # In a second column an unbounded density counts as an atom, to find the paths with nothing smoother. Any weight
+    # would do that changes the products.
     marked = limits.real + 0.1j * (np.abs(limits.imag) > INSTANT * UNBOUNDED / 2)
     return (np.column_stack([limits, marked]) * np.exp(-tilt * onsets.delays[:, None])).__getitem__

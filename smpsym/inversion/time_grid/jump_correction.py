@@ -1,7 +1,11 @@
-"""What the filter took from the solution near its breaks, put back term by term.
+"""What the filter took from the solution near its breaks, put back term by term. The method is ours.
 
-A term g of the expansion is zero before its delay and smooth after it. So g less its smoothed self vanishes
-beyond one width of the delay, and on that short stretch g is easy to invert and the terms do not cancel.
+A term g of the expansion is zero before its delay and smooth after it. So g less its smoothed self vanishes beyond
+one width of the delay, and on that short stretch g is easy to invert and the terms do not cancel.
+
+Each term is inverted twice, on short Bromwich lines called windows. Under the grid's own filter it gives what must be
+subtracted. Under a filter that is narrower than the time since the delay, and so does not reach back to the break, it
+gives g itself, which is added. Exactly on the break, g comes from `first_values`.
 """
 
 from __future__ import annotations
@@ -20,11 +24,15 @@ from smpsym.inversion.time_grid.term_selection import reach_of, spans, wide_wind
 from smpsym.inversion.time_grid.ticks import common_step
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Mask, chunks
 
+# Pairs of a time and a term near it. Each is summed over some hundreds of points in each of two windows.
 MAX_PAIRS = 2_000_000
+# Complex numbers in one array: 16 MB.
 _MAX_ENTRIES = 1_000_000
-# Each window serves times since a break that lie within this factor of each other.
+# Each window serves times since a break that lie within this factor of each other. A larger one takes fewer windows
+# with more points each. From 2 to 16 the benchmark's errors are the same.
 _RATIO = 4
-# A term with a feature of its own is inverted again under narrower filters, if that takes few operations.
+# A term with a feature of its own, such as a fast decay, is inverted again under filters 8 and 64 times narrower. They
+# take as many times more points, so they are tried only within about 1% of the work that `refinement` allows.
 _FINER_RATIOS, _MAX_FINER_WORK = (32, 256), 10_000_000
 
 
@@ -75,6 +83,7 @@ class JumpCorrection:
         wide = self._inverted(wide_window(self.grid), pairs)
         np.subtract.at(filtered[1:].T, pairs.times, wide.filtered[1:].T)
         add(pairs, -wide.filtered[0].real, wide.stray, wide.noise)
+        # Each delay in a sum is rounded to a tick, which matters for times far below the horizon.
         slack = SAME_TIME * times[pairs.times] + 64 * self.expansion.tick
         on_break, after = pairs.where(np.abs(pairs.elapsed) <= slack), pairs.where(pairs.elapsed > slack)
         np.add.at(filtered[0].real, on_break.times, first_values(self.expansion, on_break.terms, self.grid.tilt)[1])
@@ -82,7 +91,8 @@ class JumpCorrection:
         for level in np.unique(levels):
             served = after.where(levels == level)
             add(served, *self._unfiltered(self.grid.width / _RATIO**level, served, times))
-        # Terms that are far larger than their sum become smaller on a finer grid.
+        # Terms that are far larger than their sum become smaller on a finer grid. So their rounding counts as
+        # coarseness where it is over a hundred times the grid's own.
         excess = (noise - 100 * smoothed.noise).clip(min=0)
         return Corrected(filtered[0].real, coarseness + unresolved(filtered) + excess, smoothed.noise + noise - excess)
 
@@ -96,6 +106,7 @@ class JumpCorrection:
             found = np.array([filtered[0].real, stray + unresolved(filtered), noise])
             better = found[1:].sum(axis=0) < best[1:, chosen].sum(axis=0)
             best[:, chosen[better]] = found[:, better]
+            # A narrower filter is tried only where the error is clearly above both the aim and the rounding.
             chosen = np.flatnonzero(best[1] > np.maximum(3 * wanted, 30 * best[2]))
             if not len(chosen):
                 break
@@ -105,6 +116,8 @@ class JumpCorrection:
         """Return the error from omitted terms that the probes may miss: one alone, or a comb finer than the grid."""
         omitted, grid = self.expansion.omitted, self.grid
         step = common_step(np.concatenate([arc.onsets.delays for arc in self.expansion.graph.arcs]))
+        # Spread evenly over the horizon, so much of the omitted total falls on one tooth of the comb, or within an
+        # eighth of a width, which is a little over one period at the cut-off.
         size = omitted.largest + omitted.total * min(step, grid.width / 8) / grid.horizon
         return np.where(times > omitted.earliest - grid.width, size * np.exp(grid.tilt * times), 0)
 
@@ -123,6 +136,7 @@ class JumpCorrection:
     def _inverted(self, window: Window, pairs: _Pairs, if_cheap: bool = False) -> _Inverted:
         distinct, places = np.unique(pairs.terms, return_inverse=True)
         recurrence = self.expansion.leading_to(distinct) if len(distinct) else TermRecurrence([])
+        # A generation has an overhead, which is counted as ten links.
         work = len(window.points) * (len(places) + sum(recurrence.lengths) + 10 * len(recurrence.generations))
         if not len(distinct) or (if_cheap and work > _MAX_FINER_WORK):
             return _Inverted(np.zeros((3, len(places)), complex), np.full(len(places), np.inf), np.zeros(len(places)))
@@ -135,11 +149,15 @@ class JumpCorrection:
             points = window.points[part]
             weights = window.weights[:, part] / points**network.integrations
             g = recurrence.coefficients(self.expansion.graph.at(methodcaller("transforms", window, part)))
+            # Blocks of 512 kB, which stay in the processor's cache.
             for block in chunks(len(places), 2**15 // len(points)):
                 filtered[block] += (g[places[block]] * _waves(points, pairs.elapsed[block])) @ weights.T
+            # More than a width before its delay a term is zero, so whatever shows there is an alias or an error.
             early += (g @ (weights[0] * np.exp(-1.1 * window.width * points))).real
             size += np.abs(g) @ np.abs(weights[0])
         growth = np.exp(window.periodic.damping * pairs.elapsed.clip(min=0))
+        # That is a single sample, hence the 4. With it the benchmark's true errors reach 0.2 of their estimates, and
+        # without the sample 0.5.
         return _Inverted(filtered.T, 4 * np.abs(early)[places], 2 * EPS * size[places] * growth)
 
 

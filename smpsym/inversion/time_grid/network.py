@@ -1,4 +1,9 @@
-"""An equation in floating point up to a horizon, and what can be read from it without inverting anything."""
+"""An equation in floating point up to a horizon, as a directed graph.
+
+Each unknown is a node, each entry of the kernel is an arc, and the forcing of a row is an arc to `END`. The solution
+is the sum, over all paths from the start to `END`, of the convolution of their arcs. Its transform is found by the
+GTH elimination, in which a pivot is a sum of what leaves a node and not a difference from 1.
+"""
 
 from __future__ import annotations
 
@@ -17,12 +22,18 @@ from smpsym.numerics.arrays import Floats
 
 # The forcing of a row is an arc to this, the end of every path.
 END = -1
+# Even a plain chain takes about ten products for each unknown, so more would soon exceed `_MAX_PRODUCTS`.
 MAX_UNKNOWNS = 2_000
+# A cautious range, in which the powers of time that integrations and narrow panels bring stay within floats.
 MIN_TIME, MAX_TIME = 1e-60, 1e30
-_MAX_PRODUCTS, _MAX_DEFECT = 25_000, 1e-4
-# The largest tilt times the horizon, short of overflow.
+# With more products at each frequency, the first grid alone could take all the work that `refinement` allows a grid.
+_MAX_PRODUCTS = 25_000
+# A row that has mislaid more probability has been sampled wrongly. A smaller defect is counted in the error.
+_MAX_DEFECT = 1e-4
+# The largest tilt times the last time. With the margin it gives exp(669), and floats end at exp(709).
 _MAX_TILT = 630.0
-# The kernel is sampled this far past the last time, so that no filter sees where it was cut off.
+# The kernel is sampled this far past the last time, so that no filter sees where it was cut off. A filter's width is at
+# most 96/8192 of that time, so the margin is over five widths.
 _MARGIN = 1.0625
 
 
@@ -142,7 +153,11 @@ class Network:
         return np.where(np.all([np.broadcast_to(factor, s.shape) > 0 for factor in positive], axis=0), value, np.inf)
 
     def tilt(self, time: float) -> float:
-        """Return the s for which exp(-s*t) * x(t) has its weight near `time`: the saddle point of the transform."""
+        """Return the s for which exp(-s*t) * x(t) has its weight near `time`: the saddle point of the transform.
+
+        It minimises exp(s*time) times the transform of the absolute values, as in a Chernoff bound.
+        """
+        # Three rounds of 26 points find s*time to within 0.3, and the minimum is flat on that scale.
         low, high = -_MAX_TILT / time, _MAX_TILT / time
         for _ in range(3):
             s = np.linspace(low, high, 26)

@@ -1,6 +1,8 @@
 """Laplace transforms and Fourier series by FFT, for times that lie anywhere between the points of the grid.
 
-Each point is spread over its neighbours on the grid by a Gaussian, whose spectrum is then divided out.
+This is the nonuniform FFT by Gaussian gridding (Dutt and Rokhlin; Greengard and Lee). Each point is spread over its
+neighbours on the grid by a Gaussian, whose spectrum is then divided out. `transform` is of type 1, from quadrature
+nodes and atoms to even frequencies, and `series` is of type 2, from even frequencies to any times.
 """
 
 from __future__ import annotations
@@ -15,9 +17,13 @@ from smpsym.inversion.time_grid.profiles import NODES, ORDER, Indices, Profile
 from smpsym.numerics.arrays import Complexes, Floats, chunks
 from smpsym.numerics.quadrature import chebyshev
 
-# In radians per step. Up to here the Gaussian's aliases are negligible.
+# In radians per step, so the grid is oversampled about twice. The filter of `smoothing` cuts at half of this.
 TOP_FREQUENCY = 1.5
+# The Gaussian's variance in steps squared, and the points that it reaches; beyond them it is below 2e-19. Its aliases
+# are 1e-17 at the filter's cut-off, and 2e-12 at the top frequency, where the filter is 1e-17. A wider Gaussian would
+# need more points, and dividing it out would magnify rounding by more than the present 2 at the cut-off.
 _VARIANCE, _OFFSETS = 2.6, np.arange(-ORDER, ORDER)
+# With 32 shares for each point, an array takes 2 MB.
 _POINTS_AT_ONCE = 2**13
 
 
@@ -45,6 +51,7 @@ class PeriodicGrid:
         """Return a profile's Laplace transform at damping + i * frequencies."""
         if not profile.size:
             return np.broadcast_to(np.complex128(0), self.frequencies.shape)
+        # One Gauss node for each step, which is about eight to a period at the filter's cut-off.
         cell = ORDER * self.step
         lows, widths, weights = profile.cut(cell, profile.felt(self.damping))
         weights = weights * np.exp(-self.damping * (lows[:, None] + widths[:, None] * NODES))

@@ -1,7 +1,11 @@
 """A signal as a sum of onsets, one for each break, and their transforms on a short stretch of time.
 
-The onset at a break is its atom, plus the piece after it, less the piece before it carried on. It is zero before
-the break and smooth after it, so the signal's transform is a sum of exp(-s*break) times transforms with no delay.
+The onset at a break is its atom, plus the piece after it, less the piece before it carried on. It is zero before the
+break and smooth after it, so the signal's transform is a sum of exp(-s*break) times transforms with no delay. For
+example, the uniform density on (1, 2) is a step up at 1 and a step down at 2: (exp(-s) - exp(-2*s))/s.
+
+This is the truncated power form of a spline. If the k-th derivative jumps by c, the onset's transform has the term c
+/ s**(k + 1). An onset need only be right for a few widths of the filter, since `jump_correction` looks no further.
 """
 
 from __future__ import annotations
@@ -19,17 +23,23 @@ from smpsym.inversion.time_grid.profiles import NODES, ORDER, Indices, Mesh, Pro
 from smpsym.inversion.time_grid.smoothing import CUT_OFF, STEPS_PER_WIDTH, filters
 from smpsym.numerics.arrays import Complexes, Floats, Mask
 
-# A window's period and its damping, by the length of time that it serves.
+# A window's period and its damping, in units of the time that it serves. Aliases are damped by exp(-4 * 7.5) = 1e-13,
+# and rounding grows by up to exp(7.5) = 1800. On the benchmark a damping of 5.5 makes the errors about 50 times larger
+# at the ninth decile, and one of 10 changes little.
 _PERIOD, _DAMPING = 4, 7.5
+# Each rough piece takes an FFT in each window. Any further ones are treated as polynomials, and the probes show what
+# that misses.
 _MAX_ROUGH_PIECES = 64
 _POWERS = np.arange(ORDER)
 _FACTORIALS = np.array([float(factorial(k)) for k in range(ORDER)])
 # The k-th derivative at 1 of the n-th Legendre polynomial on [0, 1].
 _AT_END = np.array([[comb(n, k) * comb(n + k, k) for k in range(ORDER)] for n in range(ORDER)]) * _FACTORIALS
 _AT_START = _AT_END * (-1.0) ** np.add.outer(_POWERS, _POWERS)
-# At s = 1/(i * INSTANT) a transform is its atom + i * INSTANT * its first value, and products keep that form.
+# At s = 1/(i * INSTANT) a transform is its atom + i * INSTANT * its first value, and products keep that form. Its
+# square is negligible and still a float.
 INSTANT = 1e-150
-# Stands for the first value of a density that has none, so that multiplying it by zero is harmless.
+# Stands for the first value of a density that has none, so that multiplying it by zero is harmless. It is far above
+# real values, and far below 1/INSTANT.
 UNBOUNDED = 1e50
 
 # Gives the transforms of some onsets of a signal, a row for each.
@@ -76,18 +86,21 @@ class Onsets:
         mesh = profile.mesh
         self.delays = mesh.breaks
         self._whole = short_pieces(profile, width) & whole
+        # The widest window needs an onset for 3 widths. The polynomial of a shorter first panel would be extrapolated.
         is_steep = (mesh.first_panels < mesh.last_panels) & (mesh.widths[mesh.first_panels] < 3 * width)
         self._rough = np.union1d(
             np.flatnonzero(self._whole), np.flatnonzero(is_steep & profile.alive)[:_MAX_ROUGH_PIECES]
         )
         starts = self._derivatives(mesh.first_panels, _AT_START)
         ends = self._derivatives(mesh.last_panels, _AT_END)
-        # A piece that ends in a singularity cannot be carried on. The probes then show its break as unresolved.
+        # A piece that ends in a singularity cannot be carried on. The probes then show its break as unresolved. A last
+        # panel a thousand times narrower than the filter is taken as the sign of one.
         ends_steeply = (mesh.first_panels < mesh.last_panels) & (mesh.widths[mesh.last_panels] < width / 1024)
         starts[self._rough] = ends[self._whole | ends_steeply] = 0
         starts[1:] -= ends[:-1]
         self._ends = {piece: ends[piece].copy() for piece in self._rough}
-        # Orders that the filter could not tell from rounding would only grow large and cancel.
+        # Orders that the filter could not tell from rounding would only grow large and cancel. Their sizes are compared
+        # at half the cut-off, where the filter begins to take something away.
         steps = _chopped(starts, np.abs(starts) / (CUT_OFF / 2) ** _POWERS, 1e-17)
         self._steps = steps[:, : 1 + np.flatnonzero(steps.any(axis=0)).max(initial=0)].copy()
         self._integrals: dict[Window, Complexes] = {}
@@ -122,7 +135,9 @@ class Onsets:
     def _derivatives(self, panels: Indices, table: Floats) -> Floats:
         """Return derivatives at one end of some panels, with the filter's width as the unit of time."""
         series = self.profile.series(panels)
+        # The 15th power of the scale must not overflow.
         scales = np.minimum(self.width / self.profile.mesh.widths[panels, None], 1e18)
+        # Coefficients below about 20 EPS are rounding, which differentiation would magnify.
         return _chopped(series, np.abs(series), 4e-15) @ table * scales**_POWERS
 
     def _stretch(self, window: Window, piece: int) -> Profile:
@@ -131,9 +146,11 @@ class Onsets:
         own = mesh.edges[mesh.first_panels[piece] : mesh.last_panels[piece] + 2] - start
         end = min((window.ratio + 1) * window.width, own[-1] if self._whole[piece] else np.inf)
         edges = np.append(own[own < end], end)
-        # The profile's own panels serve, unless the window is so short that it sees into the first of them.
+        # The profile's own panels serve, unless the window is so short that it sees into the first of them: that panel
+        # is tiny beside its piece, so it holds a singularity, but is not tiny beside the window. Both ratios are rough.
         is_magnified = end < 1e5 * own[1] and own[1] < 1e-6 * own[-1]
         if is_magnified:
+            # Panels that shrink by 3 reach 2**-100 of the end, as the profile's own do, in 64 steps.
             graded = end * 3.0 ** -np.arange(64)
             edges = np.union1d(edges, graded[graded >= min(float(narrowest(start, end)), end / 9)])
         elapsed = edges[:-1, None] + np.diff(edges)[:, None] * NODES

@@ -1,4 +1,10 @@
-"""Loops that take a nearly fixed time, and so ring at a frequency that a coarse grid would not even probe."""
+"""Loops that take a nearly fixed time, and so oscillate at a frequency that a coarse grid would not even probe.
+
+The probes look only at the filter's cut-off. A nearly periodic solution can have nothing there and a peak beyond it,
+and would then be smoothed away with no sign of an error. So the period and the lifetime of each oscillation are
+estimated from the mean and the variance of the time round a loop. This test is ours. `bromwich.resonance` does the
+same job from the transform.
+"""
 
 from __future__ import annotations
 
@@ -14,10 +20,13 @@ from smpsym.inversion.time_grid.network import END, Network, Part
 from smpsym.inversion.time_grid.profiles import Profile
 from smpsym.numerics.arrays import Floats, Mask
 
+# Each takes one search for shortest paths, by Dijkstra's algorithm.
 _MAX_LOOPS = 500
-# A grid sees a ringing of this many steps or more; and any ringing, during its first few periods.
-_VISIBLE_STEPS, _VISIBLE_PERIODS = 32, 16
-# The ringing is gone when it has fallen by exp of this.
+# The harmonics of a period of 32 steps are 19/width apart and the probes are about 24/width wide, so they show.
+_VISIBLE_STEPS = 32
+# The first few periods have a broad spectrum, which the probes do see. The number is a judgement.
+_VISIBLE_PERIODS = 16
+# An oscillation is gone when it has fallen by exp(-30) = 1e-13.
 _FADED = 30
 
 
@@ -26,14 +35,14 @@ class Oscillation(NamedTuple):
     duration: float
 
     def hidden(self, step: float, times: Floats) -> Mask:
-        """Mark the times at which a grid of this step would miss the ringing."""
+        """Mark the times at which a grid of this step would miss the oscillation."""
         return (
             (self.period < _VISIBLE_STEPS * step) & (times > _VISIBLE_PERIODS * self.period) & (times < self.duration)
         )
 
 
 def oscillations(network: Network) -> Iterator[Oscillation]:
-    """Yield the ringing of the quickest loop through each arc. Loops of atoms make jumps, which are not missed."""
+    """Yield the oscillation of the quickest loop through each arc. Loops of atoms make jumps, which are not missed."""
     moments = {(i, j): _moments(part) for i, j, part in network.arcs() if j != END}
     for loop in _quickest_loops({arc: mean for arc, (mean, _) in moments.items()}, len(network.nodes)):
         means, variances = np.array([moments[arc] for arc in loop]).T
@@ -56,6 +65,7 @@ def _moments(part: Part) -> tuple[float, float]:
 def _quickest_loops(lengths: dict[tuple[int, int], float], count: int) -> Iterator[list[tuple[int, int]]]:
     if not lengths:
         return
+    # A length of 0 could be read as a missing arc.
     graph = sparse.csr_matrix(
         (np.maximum(list(lengths.values()), 1e-300), tuple(zip(*lengths, strict=True))), (count,) * 2
     )

@@ -1,4 +1,11 @@
-"""Signals sampled once, as polynomials on panels that end at their breaks and shrink towards singularities."""
+"""Signals sampled once, as polynomials on panels that end at their breaks and shrink towards singularities.
+
+A signal is an entry of the equation: a function, or a density with atoms. Its samples are its *profile*, and a
+*piece* is the stretch between two of its breaks. The method is adaptive piecewise Legendre interpolation: a panel is
+halved until the last two coefficients of its series are down to rounding. The polynomials are evaluated by the
+barycentric formula. No polynomial fits a singularity such as t**-0.5, so the last, very narrow panel beside one is
+given the mass of the power law that its samples follow.
+"""
 
 from __future__ import annotations
 
@@ -15,13 +22,19 @@ from smpsym.numerics.signals.signal import Signal
 
 Indices = NDArray[np.int64]
 
-# Times this close, relatively, are the same time: 3 * 0.1 is on the jump at 0.3.
+# Times this close, relatively, are the same time: 3 * 0.1 is on the jump at 0.3. It allows for a few roundings.
 SAME_TIME = 8 * EPS
+# Of all profiles together: 112 MB.
 MAX_SAMPLES = 14_000_000
+# Ends the halving of a signal that never becomes smooth. What is left over shows in `Profile.noise`.
 _MAX_ADDED_PANELS = 20_000
+# Just above the subnormal floats, which have too few digits to be fitted.
 _UNDERFLOW = 1e-305
+# A panel this far below the largest is skipped. A million of them, the most that fit in memory, stay below rounding.
 _UNFELT = np.log(1e-24)
 
+# Nodes on a panel. More would need fewer panels for a smooth signal, but each of the many panels beside a singularity
+# or between the values of an empirical law would cost more.
 ORDER = 16
 _ROOTS, _GAUSS = legendre.leggauss(ORDER)
 NODES, WEIGHTS = (_ROOTS + 1) / 2, _GAUSS / 2
@@ -133,6 +146,7 @@ class Profile:
     def on_panels(self, panels: Indices, offsets: Floats) -> Floats:
         """Return each panel's polynomial at a row of distances from its start."""
         gaps = (offsets / self.mesh.widths[panels, None])[..., None] - NODES
+        # At a node itself, a tiny gap gives that node all the weight.
         gaps[gaps == 0] = 1e-100
         weights = np.divide(_BARYCENTRIC, gaps, out=gaps)
         weights /= weights @ np.ones((ORDER, 1))
@@ -141,6 +155,7 @@ class Profile:
     @cached_property
     def points(self) -> tuple[Floats, Floats]:
         """Times and weights of points that stand for the signal's absolute value."""
+        # The steepest tilt changes by exp(10) over a 64th of the horizon, which one Gauss rule can integrate.
         lows, widths, weights = self.cut(self.mesh.edges[-1] / 64, self._log_sizes > -np.inf)
         times = np.append(lows[:, None] + widths[:, None] * NODES, self.mesh.breaks)
         return times, np.abs(np.append(weights, self.atoms))
@@ -149,6 +164,7 @@ class Profile:
     def outline(self) -> tuple[Floats, Floats]:
         """The points, gathered into a few thousand."""
         (times, sizes), horizon = self.points, self.mesh.edges[-1]
+        # The steepest tilt changes by 8% across a bin, which is fine enough for choosing a tilt.
         bins = (times * (8192 / horizon)).astype(int)
         totals, moments = (np.bincount(bins, weights).astype(float) for weights in (sizes, sizes * times))
         return moments[totals > 0] / totals[totals > 0], totals[totals > 0]
@@ -188,6 +204,7 @@ def sampled(signal: Signal, origins: Floats | float, elapsed: Floats) -> tuple[F
     """Return a signal on panels, and its mean error on each. The sum of the times is not rounded."""
     origins = np.broadcast_to(origins, elapsed.shape)
     values, errors = np.empty(elapsed.shape), np.empty(len(elapsed))
+    # In parts of 1 MB, since a signal may make many temporary arrays.
     for part in chunks(len(elapsed), 2**13):
         found = signal.wide(elapsed[part].ravel(), origin=origins[part].ravel()).spread((elapsed[part].size,))
         values[part], errors[part] = found.floats().reshape(-1, ORDER), found.errors().reshape(-1, ORDER) @ WEIGHTS
@@ -205,11 +222,14 @@ def _powers(samples: Floats) -> Floats:
     """Return for each panel the a between -1 and 0 for which the samples follow c * t**a; else 0."""
     nodes = [0, ORDER // 2, ORDER - 1]
     early, late = (np.diff(np.log(np.abs(samples[:, nodes]))) / np.diff(np.log(NODES[nodes]))).T
+    # The slopes in a log-log plot, over the two halves of the panel, must agree to 5%.
     return np.where((late > -1) & (np.abs(early - late) < -0.05 * late), late, 0)
 
 
 def narrowest(start: Floats | float, horizon: float) -> Floats:
     """Return the width below which a panel is not split: its nodes would be rounded too coarsely."""
+    # 2**-40 of the start leaves 12 bits to place the nodes. At time 0 nothing is rounded, but the halving must end:
+    # below 2**-100 of the horizon, t**-0.5 has 1e-15 of its mass.
     return np.maximum(2.0**-40 * start, 2.0**-100 * horizon)
 
 
@@ -230,8 +250,13 @@ def _refined(signals: Sequence[Signal], breaks: Floats, horizon: float) -> tuple
             raise OutOfReach
         sizes, left_out = np.abs(samples).max(axis=2), np.abs(samples @ _TO_SERIES[:, -2:]).max(axis=2)
         heaviest = np.maximum(heaviest, (sizes * widths).max(axis=1, keepdims=True))
+        # What no halving removes: the rounding of the samples as the last coefficients magnify it (about 100 EPS), the
+        # signal's own error, and the rounding of the times, multiplied by the slope. The factors are safety margins.
         rounding = 2e-14 * sizes + 4 * errors + 8 * EPS * highs / widths * np.ptp(samples, axis=2) + _UNDERFLOW
-        # Noise does not fall when a panel is halved.
+        # Halving divides the last coefficients of a smooth signal by about 2**14. If they fall by less than 8 they are
+        # taken for noise, but only below 1e-9, the default tolerance: above it they may be an unresolved feature. In
+        # the first millionth of the first piece, a panel may also be left when its error is below the rounding of the
+        # mass.
         stalls, is_trivial = left_out > before / 8, left_out * widths < 1e-17 * heaviest
         is_noise = (stalls & (left_out < 1e-9 * sizes)) | (is_trivial & (highs < near_zero))
         done = ((left_out <= rounding) | is_noise).all(axis=0) | (widths <= narrowest(lows, horizon))
@@ -253,6 +278,7 @@ def _split(lows: Floats, highs: Floats, breaks: Floats, horizon: float) -> tuple
     computed costs about as much for one time as for many.
     """
     widths = highs - lows
+    # With 12 at a time, three rounds reach the narrowest panel. A wrong guess costs only 11 needless panels.
     halvings = np.where(np.isin(lows, breaks) & (widths < lows / 64), 12, 1)
     halvings = np.minimum(halvings, np.ceil(np.log2(widths / narrowest(lows, horizon)))).clip(min=1).astype(int)
     parents = np.repeat(np.arange(len(lows)), halvings + 1)

@@ -1,4 +1,9 @@
-"""Generations that repeat, as in thousands of rounds of one maintenance cycle, followed by powers of a matrix."""
+"""Generations that repeat, as in thousands of rounds of one maintenance cycle, followed by powers of a matrix.
+
+If a generation has the delays of an earlier one, all shifted alike, and no path has grown, then the links between the
+two serve for every later round. One round is a small linear map at each s, whose powers are found by repeated
+squaring.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +16,9 @@ from smpsym.inversion.time_grid.delay_expansion import DelayExpansion, Generatio
 from smpsym.inversion.time_grid.profiles import Indices
 from smpsym.numerics.arrays import Complexes
 
+# A delay and a size are stored for each term: 48 MB.
 MAX_TERMS = 3_000_000
+# Of the map. Building it takes one pass through the round for each dimension, and squaring it takes the cube.
 _MAX_DIMENSION = 32
 
 
@@ -29,6 +36,7 @@ class Stage(NamedTuple):
         shifts = self.ticks - earlier.ticks
         if len(shifts) * len(self.entries) > _MAX_DIMENSION or np.ptp(shifts):
             return 0
+        # A loop of atoms alone keeps its size but for rounding, for which the 1e-12 allows.
         is_no_larger = all(
             np.all(np.abs(now) <= np.abs(earlier.entries[i]) * (1 + 1e-12)) for i, now in self.entries.items()
         )

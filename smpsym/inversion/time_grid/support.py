@@ -1,4 +1,8 @@
-"""The times at which a solution is exactly zero, because no path can end then."""
+"""The times at which a solution is exactly zero, because no path can end then.
+
+A Fourier series would give rounding noise there. The support of a convolution lies within the sums of the supports,
+so unions of intervals are added along the paths. Where that is cut short, all later times count as possible.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +13,8 @@ from smpsym.inversion.time_grid.profiles import SAME_TIME, Profile
 from smpsym.numerics.arrays import Floats, Mask
 from smpsym.numerics.graphs import shortest_distances
 
+# Transitions followed, arcs passed, and intervals held at once. They keep this cheap beside a grid. A gap that they
+# hide is left to the grid, which gives zero to absolute accuracy.
 _MAX_JUMPS, _MAX_SUMS, _MAX_INTERVALS = 48, 1_000, 200_000
 
 # Rows of a first and a last time, in ascending order.

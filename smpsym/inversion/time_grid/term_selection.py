@@ -1,4 +1,11 @@
-"""The choice of the paths that an expansion keeps: all that are large enough, or else the largest that fit."""
+"""The choice of the paths that an expansion keeps: all that are large enough, or else the largest that fit.
+
+The method is ours: a breadth-first search with pruning. What the filter takes from a term is about as large as the
+term's transform at the cut-off, so the paths are followed at a few frequencies there. A link is kept if the size of
+the path so far, times that of the onset, times the best gain from there to the end, is above a threshold. Each
+density on a path divides its size by about the cut-off frequency, so that few generations are needed unless atoms
+form a loop. What is left out is recorded, and becomes part of the error.
+"""
 
 from __future__ import annotations
 
@@ -25,15 +32,20 @@ from smpsym.inversion.time_grid.smoothing import CUT_OFF, SLOPE, Grid
 from smpsym.inversion.time_grid.ticks import in_ticks, merged, tick_for
 from smpsym.numerics.arrays import Complexes, Floats
 
+# Limits on work, past which the terms that are left out show in the error. Each link is followed again at every
+# frequency of every window, and each generation takes a round of Python loops.
 MAX_LINKS = 400_000
 MAX_GENERATIONS = 3_000
+# Pairs of a delay and a time for which nearby onsets are looked up: 24 MB in each array.
 _MAX_SEARCHES = 3_000_000
-# Later generations are compared with the last of these, to see whether they repeat.
+# Later generations are compared with the last of these, to see whether they repeat, as in Brent's cycle detection.
+# Their growing gaps allow for a long lead-in and a long cycle, while an early repetition is still found early.
 _CHECKPOINTS = (24, 96, 384, 1536)
 
 
 def wide_window(grid: Grid) -> Window:
     """Return the window in which a term is smoothed just as the grid smooths the solution."""
+    # Terms are needed for one width after their delay, and the filter looks one width further.
     return Window(grid.width, 2, grid.damping)
 
 
@@ -45,6 +57,7 @@ def terms_above(
     If they are too many, those far from all `times` are left out first.
     """
     window = wide_window(grid)
+    # Where the filter begins to cut, its middle, and where it has cut all. A transform may vanish at one of them.
     columns = np.searchsorted(window.periodic.frequencies * window.width, CUT_OFF * np.array([0.6, 1, 1.7]))
 
     def tilted(onsets: AnyOnsets) -> Table:
@@ -59,6 +72,7 @@ def terms_above(
 
 def reach_of(sizes: Floats, threshold: float, width: float) -> Floats:
     """Return how far from its delay the filter changes a term by enough to matter. It falls off as a Gaussian."""
+    # The Gaussian is exp(-(SLOPE * distance / width / 2)**2). The 4 is a margin of exp(4) = 55, since sizes are rough.
     efolds = np.log(np.nan_to_num(sizes / threshold, nan=np.inf).clip(min=1)) + 4
     return width * np.minimum(2 / SLOPE * np.sqrt(efolds), 1)
 
@@ -134,6 +148,7 @@ class TermSelection:
                     size = sizes[0] if arc.target == END else min(sizes[0], 1)
                     best[arc.source] = max(best.get(arc.source, 0), size * gains[arc.target])
             reached = {i: float(np.abs(value).max()) for i, value in self.propagator.instant.solve(best).items()}
+            # These are rounds of the Bellman-Ford algorithm, with products for sums. A factor of 2 is close enough.
             if all(gain <= 2 * gains.get(i, 0) for i, gain in reached.items()):
                 break
             gains |= reached
@@ -151,6 +166,7 @@ class TermSelection:
             counts, chosen = self._counts(weights, sizes, self.threshold), None
             # Paths far from all times can be dropped if they end, or become far smaller before they go on.
             onward = 0.0 if arc.target == END else self.onward
+            # Far smaller means a hundred times. What they would have added later is counted as omitted.
             if counts.sum() > self._allowance and onward < 0.01 and times is not None:
                 chosen = self._near(times, width, ticks, weights * (counts > 0), ranked)
             if chosen is None:
@@ -181,6 +197,7 @@ class TermSelection:
         threshold = self.threshold
         while counts.sum() > self._allowance:
             self.omitted.over_limit = True
+            # The floors start the search from a threshold of 0, and skip the many rounds that a tiny one would take.
             threshold = max(4 * threshold, 1e-12 * weights.max() * sizes[0], 1e-300)
             counts = self._counts(weights, sizes, threshold)
         return counts

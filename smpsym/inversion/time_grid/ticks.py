@@ -10,11 +10,14 @@ import numpy as np
 from smpsym.inversion.time_grid.profiles import SAME_TIME, Indices
 from smpsym.numerics.arrays import Floats
 
+# Any number is within 1/q**2 of a fraction with some large denominator q. Beyond about 1e7 that is within rounding, so
+# that unrelated delays would seem to have a common step.
 _MAX_DIVISIONS = 10**7
 
 
 def tick_for(horizon: float) -> float:
     """Return the smallest power of 2 in which the sum of two delays up to the horizon can be counted."""
+    # A delay has at most 2**61 ticks, so a sum of two fits a signed 64-bit integer with a bit to spare.
     return 2.0 ** (math.ceil(math.log2(horizon)) - 61)
 
 
@@ -26,6 +29,8 @@ def merged(ticks: Indices) -> tuple[Indices, Indices]:
     """Return the distinct delays in ascending order, and the place of each given one among them."""
     order = np.argsort(ticks, kind="stable")
     ascending = ticks[order]
+    # Sums that are equal as decimals differ by the rounding of their delays. Merging moves a break by a quarter of
+    # SAME_TIME, so a time that was on it stays on it.
     is_new = np.diff(ascending, prepend=-1) > SAME_TIME / 4 * ascending
     places = np.empty_like(order)
     places[order] = np.cumsum(is_new) - 1
