@@ -15,10 +15,13 @@ from smpsym.numerics.arrays import Floats
 if TYPE_CHECKING:
     from smpsym.curves.curve import Curve
 
+# The first is enough for a plot, unless the curve moves very little, as an availability near 1 does.
 _ROUGH, _FINE = Tolerance(1e-5, 1e-10), Tolerance(1e-9, 1e-13)
-# Shares of the curve's whole rise and fall.
+# Shares of the curve's whole rise and fall: within which it has settled, beyond which it is still on its way, and one
+# pixel of a plot 500 high.
 _SETTLED, _FAR, _VISIBLE = 0.01, 0.05, 0.002
 _PROBES = np.append(0, (np.arange(64) + 0.618) / 64)  # off round numbers, at which a periodic curve would look flat
+# An oscillation is followed for two doublings only. Eighty leaps by 4 span 48 decades.
 _MAX_DOUBLINGS, _MAX_LEAPS = 2, 80
 
 

@@ -22,8 +22,11 @@ from smpsym.numerics.arrays import Floats
 if TYPE_CHECKING:
     from smpsym.curves.curve import Curve
 
+# A point for every two or three pixels, and up to three halvings where the line is off by one pixel in 500.
 _POINTS, _REFINEMENTS, _BEND = 241, 3, 0.002
+# More marks would crowd the plot, more jumps are finer than its pixels, and a smaller jump is about a pixel high.
 _MAX_MARKED_JUMPS, _MAX_JUMPS, _SMALLEST_JUMP, _JUST_BEFORE = 20, 1000, 0.003, 1 - 1e-9
+# How far before the end of a logarithmic axis the first change of a curve is looked for.
 _DECADES = 40
 
 

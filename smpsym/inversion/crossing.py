@@ -1,4 +1,8 @@
-"""The first times at which a monotone solution reaches given levels."""
+"""The first times at which a monotone solution reaches given levels.
+
+The function is tabulated to bracket each level, and the brackets are closed by the Illinois variant of regula falsi.
+A call for many times costs little more than a call for one, so all levels advance together.
+"""
 
 from __future__ import annotations
 
@@ -13,10 +17,16 @@ from smpsym.numerics.arrays import EPS, TINY, Floats
 
 Rising = Callable[[Floats], Estimate]
 
+# The default relative tolerance of a curve.
 _RELATIVE = 1e-9
+# A little inside the times that the Bromwich line serves.
 _RANGE = (1e-270, 1e270)
+# Clearly before a jump for every method, and yet closer to it than the tolerance.
 _JUST_BEFORE = 1 - 1e-11
+# A safeguard. Later steps mostly bisect, and a bracket from the table has under 50 bits left to find.
 _MAX_STEPS = 60
+# On a smooth function the Illinois method is done in about five steps. After those, a few open brackets are each cut
+# into 128 sections, which gains seven bits for a thousand times in one call.
 _SMOOTH_STEPS, _FEW_BRACKETS, _SECTIONS = 5, 8, 128
 
 
@@ -40,7 +50,8 @@ def first_times(solution: TimeFunction, levels: Floats, rising: bool) -> Crossin
     targets = sign * levels
     with np.errstate(all="ignore"):
         times, table = _table(solution, function, targets)
-        # A plateau exactly at a level counts from its start, whichever way it was rounded.
+        # A plateau exactly at a level counts from its start, whichever way it was rounded. An error above 1e-6 is no
+        # rounding.
         reached = np.fmax.accumulate(table.values + np.where(table.errors < 1e-6, table.errors, 0))
         places = np.searchsorted(reached, targets)
         inner = (places > 0) & (places < len(times))
@@ -60,6 +71,8 @@ def _table(solution: TimeFunction, function: Rising, targets: Floats) -> tuple[F
         times, order = np.unique(np.append(times, new), return_index=True)
         table = Estimate(*(np.append(old, more)[order] for old, more in zip(table, function(new), strict=True)))
 
+    # The strides grow, so that a heavy tail is crossed in few calls, but only to about a million, so that brackets stay
+    # useful.
     steps = 2.0 ** np.arange(1, 3)
     while table.values[-1] + min(table.errors[-1], 1e-6) < targets.max() and times[-1] * steps[-1] < _RANGE[1]:
         add(times[-1] * steps)
@@ -100,6 +113,7 @@ def _refined(function: Rising, targets: Floats, ends: Floats, values: Floats, er
         if step >= _SMOOTH_STEPS and len(active) <= _FEW_BRACKETS:
             ends[:, active], gaps[:, active] = _narrowed(function, targets[active], ends[:, active], gaps[:, active])
         (low, high), (below, above) = ends[:, active], gaps[:, active]
+        # Where the secant has failed for so long, two steps in three bisect.
         share = 0.5 if step > 8 and step % 3 else np.nan_to_num(below / (below - above), nan=0.5)
         times[active] = low + share * (high - low)
         found = function(times[active])
@@ -109,5 +123,6 @@ def _refined(function: Rising, targets: Floats, ends: Floats, values: Floats, er
         ends[side, active], gaps[side, active], moved[active] = times[active], gap, side
         misses[active] = found.errors
         is_wide = ends[1, active] - ends[0, active] > 4 * EPS * times[active]
+        # Error estimates are cautious, so the search goes on somewhat below them.
         active = active[is_wide & (np.abs(gap) > found.errors / 16)]
     return np.array([times, misses / slopes, misses])

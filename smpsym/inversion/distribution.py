@@ -16,9 +16,11 @@ from smpsym.numerics.arrays import EPS, Floats
 Side = Literal["<=", "<", ">", ">=", "density"]
 
 MIRRORED: dict[Side, Side] = {"<=": ">=", "<": ">", ">": "<", ">=": "<=", "density": "density"}
-# Levels that differ by this share are one, so that 0.1 + 0.2 meets a point mass at 0.3.
+# Levels that differ by this share are one, so that 0.1 + 0.2 meets a point mass at 0.3. It allows for thousands of
+# roundings, and is still far below the default tolerance.
 ROUNDING = 1e-12
 
+# Widening by 4 each time reaches 1e24 spreads from the centre. Sixty halvings exhaust the digits of a float.
 _MAX_WIDENINGS, _MAX_HALVINGS = 40, 60
 
 
@@ -114,6 +116,7 @@ class StandardNormal(Distribution):
             values = np.exp(-(levels**2) / 2) / np.sqrt(2 * np.pi)
         else:
             values = ndtr(levels if "<" in side else -levels)
+        # The rounding of x is magnified by x**2 in exp(-x**2/2). Beyond 40 that is 0 in floats.
         return Outcome(values, 4 * EPS * (1 + np.minimum(np.abs(levels), 40) ** 2) * values, frozenset(["formula"]))
 
 
@@ -147,6 +150,7 @@ class WaitingTime(Distribution):
         return float(self.falling.limit().values[0]) if upper else 0.0
 
     def atoms(self) -> Floats:
+        # By 30 time scales an exponential tail has fallen to about 1e-13.
         return np.append(0, self.rising.jumps(30 * self.typical[1]))
 
 

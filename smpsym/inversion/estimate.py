@@ -11,6 +11,7 @@ from smpsym.numerics.wide import Wide
 
 Method = Literal["auto", "formula", "transform", "renewal"]
 
+# An exponent well past the range of floats, which ends near exp(709) and exp(-745).
 _BEYOND_FLOATS = 1000
 
 
@@ -74,6 +75,7 @@ def limit_of(found: Wide) -> Estimate:
     """Return the limit of a function from two values, of which the second is very much closer to it."""
     (near, nearer), errors = found.floats(), found.errors()
     growth = found.logarithm[1] - found.logarithm[0]
+    # Two values with three digits each that still differ by half (exp(0.4) = 1.5) follow a power, to 0 or infinity.
     if np.all(found.error <= 1e-3 * np.abs(found.mantissa)) and abs(growth) > 0.4:
         return Estimate(np.array([np.sign(found.mantissa[1]) * np.inf if growth > 0 else 0.0]), np.zeros(1))
     return Estimate(np.array([nearer]), np.nan_to_num([abs(nearer - near) + errors[1]], nan=np.inf, posinf=np.inf))

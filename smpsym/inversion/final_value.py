@@ -1,4 +1,9 @@
-"""The limit of a renewal equation's solution as time grows, by the key renewal theorem."""
+"""The limit of a renewal equation's solution as time grows, by the key renewal theorem.
+
+The communicating classes are solved in turn, each after those that it leads to. In a transient class the limits solve
+a linear system. In a recurrent one they all equal the area of the forcing in a cycle over the cycle's mean length.
+The work is done in 30 digits, so that its own rounding does not show in a double.
+"""
 
 from __future__ import annotations
 

@@ -25,6 +25,7 @@ from smpsym.inversion.support_and_jumps import jump_times, rough_times
 from smpsym.numerics.arrays import EPS, Floats
 from smpsym.numerics.wide import Wide
 
+# Times that stand for infinity. They are so far apart that even a slow power of t shows as growth or decay.
 _LATE = np.array([1e40, 1e80])
 
 
@@ -87,6 +88,7 @@ class Solution(TimeFunction):
 
     def limit(self) -> Estimate:
         value = np.array([final_value(self.equation)])
+        # The limit is found in 30 digits, but some of its inputs are doubles, so a few roundings are allowed for.
         return Estimate(value, np.where(np.isfinite(value), 16 * EPS * np.abs(value), 0))
 
     def laplace(self, evaluator: Evaluator) -> sp.Expr:
@@ -154,6 +156,7 @@ class Quotient(TimeFunction):
         return found and Estimate(np.where(np.isfinite(found.errors), found.values, np.nan), found.errors)
 
     def _divided(self, times: Floats, tolerance: Tolerance, method: Method) -> tuple[Wide, frozenset[str]]:
+        # Each part gets half of the relative error. An absolute tolerance is met as long as the quotient is below 1000.
         relative = Tolerance(max(tolerance.rtol, 1e-3 * tolerance.atol) / 2, 0.0)
         top, above = self.numerator.solver.values(times, relative, method)
         bottom, below = self.denominator.solver.values(times, relative, method)
@@ -167,6 +170,7 @@ class Quotient(TimeFunction):
             return Estimate(value, 32 * EPS * np.abs(value))
         with np.errstate(all="ignore"):
             found = self._limit_of_vanishing()
+        # With fewer than three digits it is in doubt whether there is a limit at all.
         if not found.errors[0] <= 1e-3 * abs(found.values[0]):
             return super().limit()
         return found
@@ -176,11 +180,14 @@ class Quotient(TimeFunction):
         if top.plain is not None and bottom.plain is not None:
             found = limit_of(top.plain.wide(_LATE).spread((2,)) / bottom.plain.wide(_LATE))
             return found if found.errors[0] <= 1e-9 * abs(found.values[0]) else self._limit_of_formula()
-        # Beside a dominant pole the transforms are in the ratio that the functions tend to.
+        # Beside a dominant pole the transforms are in the ratio that the functions tend to. One step of Richardson
+        # extrapolation from a relative distance of 1e-7 leaves an error of 1e-14.
         z = bottom.line.edge * (1 - 1e-7 * np.array([1, 2, 4], complex))
         above, below = (solver.system.transformed(z).values.real for solver in (top, bottom))
         ratios = above / below
         nearest, further = 2 * ratios[:2] - ratios[1:]
+        # A pole doubles the transform at half the distance. Over a hundred jumps suggest a lattice, on which other
+        # poles lie as far to the right, and the quotient need not settle.
         has_pole = below[0] > 1.9 * below[1] and not len(self.jumps(1e3 * self.time_scale())[100:])
         error = abs(nearest - further) + 1e-14 * abs(ratios[0]) if has_pole else np.inf
         return Estimate(np.array([0.0 if abs(nearest) < error else nearest]), np.array([error]))

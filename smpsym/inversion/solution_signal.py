@@ -19,7 +19,9 @@ from smpsym.numerics.arrays import Complexes, Floats, Transform
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 
+# A digit better than the default tolerance of the curves that this signal enters.
 _TOLERANCE = 1e-10
+# Clearly before a jump for every method, and yet closer to it than the tolerance.
 _JUST_BEFORE = 1 - 1e-12
 
 

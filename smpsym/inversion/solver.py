@@ -1,4 +1,8 @@
-"""The choice among the numeric methods, and the hand-over between them."""
+"""The choice among the numeric methods, and the hand-over between them.
+
+The routes are tried from the cheapest that suits the equation. Each gets only the times at which those before it
+missed the tolerance, so the order decides the speed, while the error estimates decide what is accepted.
+"""
 
 from __future__ import annotations
 
@@ -30,12 +34,16 @@ from smpsym.numerics.wide import Wide
 # Evaluating a general formula in raised precision takes milliseconds a point.
 MAX_SLOW_POINTS = 300
 
+# Times for a limit at 0. They are so far apart that even a slow power of t shows as growth or decay.
 _JUST_AFTER_ZERO = np.array([1e-60, 1e-120])
+# In time scales. An earlier value is not in the tail, and would use up one of the few cuts that a call may make.
 _FAR_TAIL = 4
-# A law's own function that is less exact than this gives way to its integrated density.
+# A law's own function that has lost more than about three digits gives way to its integrated density.
 _NEARLY_EXACT = Tolerance(1e-13, 0)
+# The ends of the support are sums of up to some hundreds of rounded delays.
 _ROUNDING_OF_SUMS = 1e-13
-# After so many times the longest delay the breaks have mostly faded, and a grid would be long.
+# After so many times the longest delay the breaks have mostly faded, and a grid would be long. If they have not, the
+# line misses the tolerance and the grid still gets its turn.
 _SMOOTHED_OUT = 100
 
 
@@ -71,6 +79,7 @@ def widened(estimate: Estimate | None) -> Wide | None:
     """Return floats as wide numbers. A value that has underflowed has no digits left."""
     if estimate is None:
         return None
+    # TINY * 1e-15 is a few of the smallest subnormal floats.
     return Wide(estimate.values, 0.0, np.where(np.isnan(estimate.errors), np.inf, estimate.errors + TINY * 1e-15))
 
 
@@ -180,6 +189,7 @@ class Solver:
         return running_integral(self.plain, times) if self.equation.integrations else self.plain.wide(times)
 
     def _cheap_formula(self, times: Floats, tolerance: Tolerance) -> Wide | None:
+        # A formula can have a spare digit at little cost.
         return widened(formula_values(self.equation, times, tolerance.tightened(10)))
 
     def _any_formula(self, times: Floats, tolerance: Tolerance) -> Wide | None:

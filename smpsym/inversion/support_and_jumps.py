@@ -1,4 +1,8 @@
-"""What a renewal equation's graph and point masses tell without any inversion."""
+"""What a renewal equation's graph and point masses tell without any inversion.
+
+The support runs from the shortest path to the longest. Point masses are followed in the order of their times, as in a
+discrete-event simulation that takes every branch.
+"""
 
 from __future__ import annotations
 
@@ -18,9 +22,12 @@ from smpsym.numerics.arrays import Floats
 from smpsym.numerics.graphs import shortest_distances
 from smpsym.numerics.signals.signal import Signal
 
+# They are listed one by one in Python, and each becomes a break for whatever integrates them.
 MAX_POINT_MASSES = 100_000
 
+# Jumps and kinks are listed only to guide plots, searches and quadratures, which cannot use more.
 _MOST_LISTED_TIMES = 2000
+# Ends a loop whose masses fade. What is dropped is far below the rounding of any ordinary probability.
 _NEGLIGIBLE_WEIGHT = 1e-40
 _ZERO = np.zeros(1)
 
@@ -157,6 +164,8 @@ def rough_times(system: TransformSystem, horizon: float) -> Floats:
     """Return the times in (0, horizon] at which the solution is least smooth: sums of a few breaks."""
     events = system.events(horizon)
     found = np.union1d(events, jump_times(system, horizon))
+    # A break that has passed 16 densities has about as many derivatives, which is as smooth as a quadrature rule can
+    # tell.
     for _ in range(16 if system.resolvent.shape.looping else len(system.resolvent.rows) - 1):
         if not 0 < len(found) * len(events) <= _MOST_LISTED_TIMES:
             break

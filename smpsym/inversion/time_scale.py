@@ -1,11 +1,18 @@
-"""A time by which a renewal equation's solution has done most of what it will do."""
+"""A time by which a renewal equation's solution has done most of what it will do.
+
+z times the transform is an average of the solution over a time of about 1/z (its Abel mean). So the transform on the
+real axis shows on which scales the solution changes, with no inversion. The result only guides searches and plots,
+and need not be better than a factor of 2.
+"""
 
 import numpy as np
 
 from smpsym.inversion.transform_system import RateRow, TransformSystem
 from smpsym.numerics.arrays import Floats
 
+# From 1e-60 to 1e60, the range that any unit of time is taken to lie in.
 _TIMES: Floats = np.exp2(np.arange(-200.0, 201.0))
+# The scan has covered all changes if those at its two ends are below this share of the largest.
 _SETTLED = 0.05
 
 
@@ -15,6 +22,7 @@ def time_scale(system: TransformSystem) -> float:
         stays = _stays(system)
         # A law that is spread over many decades has done most of its changes long before its typical duration.
         for earliest in (2.0**-10, 2.0**-100):
+            # Rare failures can take 1e30 sojourns.
             times = _TIMES[(min(stays) * earliest <= _TIMES) & (max(stays) * 2.0**100 >= _TIMES)][::2]
             changes = _changes(system, times)
             if not changes.any() or changes[-1] > _SETTLED * changes.max():
@@ -31,6 +39,7 @@ def _changes(system: TransformSystem, times: Floats) -> Floats:
     values, errors = system.transformed(z)
     # z times the transform is an average of the solution over about 1/z.
     averages = (values * z ** max(system.integrations, 1)).real
+    # With a wide margin, since noise on hundreds of idle scales would add up.
     noise = 100 * errors * z.real ** max(system.integrations, 1)
     changes = np.abs(np.diff(averages))
     return np.where(changes > noise[1:] + noise[:-1], changes, 0)
@@ -49,6 +58,7 @@ def _stays(system: TransformSystem) -> list[float]:
 
 def _turning_point(logs: Floats) -> list[float]:
     """Return where a density, or else a heavy tail, starts to fall faster than a power of the time."""
+    # Just below 1 and just above 0, so that a level stretch, or a fall like 1/t, makes no tie.
     for power in (0.97, 0.03):
         peak = int(np.nan_to_num(logs + power * np.log(_TIMES[::4]), nan=-np.inf).argmax())
         if 0 < peak < len(logs) - 1:

@@ -1,4 +1,8 @@
-"""A measure or a function that is given by a formula for its transform, as a signal."""
+"""A measure or a function that is given by a formula for its transform, as a signal.
+
+The formula is written as a sum of exp(-delay*S) times parts with no delay. Each part is a point mass, which is its
+limit as S grows, and a smooth density, which the Bromwich line inverts.
+"""
 
 from __future__ import annotations
 
@@ -24,13 +28,17 @@ from smpsym.numerics.signals.pieces import Piece, Superposition
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 
+# Each delay takes an inversion of its own.
 MAX_DELAYS = 200
 
 # What multiplies exp(-delay*S), for each delay.
 Delayed = dict[sp.Expr, sp.Expr]
 
+# A digit better than the default tolerance of the curves that this signal enters.
 _TOLERANCE = Tolerance(1e-10, 0.0)
+# Values of S that stand for infinity. They are so far apart that even a slow power of S shows as decay.
 _FAR_OUT = np.array([1e60, 1e120], complex)
+# Stands for 0, at which a formula such as (1 - exp(-S))/S is 0/0. It cancels 400 bits, which the precision allows for.
 _BESIDE_ZERO = 1e-120
 
 

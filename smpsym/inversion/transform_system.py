@@ -1,4 +1,10 @@
-"""A renewal equation's transform on arrays of complex numbers, with its error."""
+"""A renewal equation's transform on arrays of complex numbers, with its error.
+
+At each z the linear system (I - K(z)) x = b(z) is solved by the GTH elimination (Grassmann, Taksar and Heyman), in
+which a pivot is a sum of what leaves a state and not a difference from 1. The error is found by experiment, as in
+statistical condition estimation: the system is solved again with each input moved by its own error in a random
+direction. The directions are seeded, so results repeat.
+"""
 
 from __future__ import annotations
 
@@ -21,11 +27,14 @@ from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform, chunks
 from smpsym.numerics.signals.pieces import Superposition
 from smpsym.numerics.signals.signal import Signal
 
+# At each point. A curve takes some thousands of points at least, so this allows about 1e10 operations.
 MAX_ELIMINATION_STEPS = 3_000_000
 
-# Inputs are shaken by this many times their errors, so that the response stands clear of rounding.
+# Inputs are moved by this many times their errors, so that the response stands clear of rounding and is still linear.
 _MAGNIFICATION = 256
+# The length is prime, so every offset is used before one comes again.
 _PHASES = np.exp(2j * np.pi * np.random.default_rng(0).random(8191))
+# Limits on memory: the numbers in one elimination (134 MB, with their perturbed copies) and in the cache of solutions.
 _NUMBERS_AT_ONCE = 2**22
 _NUMBERS_KEPT = 2**21
 
@@ -64,6 +73,7 @@ class _Perturbation:
         self.places, self.offset = np.arange(count), seed
 
     def __call__(self, given: Transform) -> Complexes:
+        # Any stride serves that gives each input other directions than its neighbours.
         self.offset += 1237
         phases = _PHASES[(self.places + self.offset) % len(_PHASES)]
         return np.array([given.values, given.values + _MAGNIFICATION * given.errors * phases])
@@ -162,6 +172,7 @@ def _leak(row: MeasureRow, exits: list[Transform], z: Complexes) -> Transform:
     found = Transform.rounded(np.ones(len(z), complex), 0.5)
     for exit in exits:
         found = found.plus(exit.times(-1))
+    # At most two bits are lost, which is not worth two more transforms.
     if np.all(np.abs(found.values) >= sum(np.abs(exit.values) for exit in exits) / 4):
         return found
     summed = row.survival.transformed(z).times(z, 1).plus(row.lost.transformed(z))
@@ -233,6 +244,7 @@ class TransformSystem:
     def density_transformed(self, z: Complexes) -> Transform:
         """Return the transform of the solution without its point masses."""
         whole = self.transformed(z)
+        # A later mass is damped by exp(-800), which is 0 in floats.
         horizon = 800 / z.real.min() if z.real.min() > 0 else math.inf
         atomic = None if self.integrations else self.atomic(horizon)
         return whole if atomic is None else whole.plus(atomic.transformed(z).times(-1))

@@ -1,4 +1,8 @@
-"""When a Markov chain's values are better had by uniformisation than from the transform."""
+"""When a Markov chain's values are better had by uniformisation (Jensen's method) than from the transform.
+
+Uniformisation costs the number of rates times the number of transitions up to the last time. The transform costs an
+elimination at some thousands of points, whatever the time. The constants are rough estimates of these costs.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +17,7 @@ from smpsym.numerics.arrays import Floats
 from smpsym.numerics.markov.uniformisation import Transient
 from smpsym.numerics.wide import Wide
 
+# In the units of `Transient`. No call takes more, whatever the transform would cost.
 MAX_UNIFORMISATION_WORK = 10**11
 
 # Below this many rates the transform is the cheaper route.
@@ -20,6 +25,7 @@ _FEWEST_RATES = 200
 # What the transform costs, in the units of `Transient`: at least, and once its elimination is known.
 WORK_PER_RATE = 10**5
 _WORK_PER_ELIMINATION_STEP = 5 * 10**4
+# What is spent on times that the transform has missed. It is less, since those have values already.
 _WORK_AS_LAST_RESORT = 2 * 10**9
 
 

@@ -1,8 +1,9 @@
 """Far tails that are heavier than their exponential rate, so that no pole dominates them.
 
-No single line gives such a tail its own digits. So each entry is cut smoothly in two at about the time
-wanted. The paths with short stays only have a transform with a dominant pole, and the others a transform
-that is as small as the tail itself.
+No single line gives such a tail its relative accuracy. So each entry is cut smoothly in two at about the time wanted.
+The paths with short sojourns only have a transform with a dominant pole, and the others a transform that is as small
+as the tail itself. The method is ours. It rests on the principle of a single big jump: a sum of subexponential times
+is large mostly because one of them is.
 """
 
 from __future__ import annotations
@@ -21,9 +22,13 @@ from smpsym.numerics.signals.pieces import Multiplier, Piece, Superposition
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 
+# Each cut takes two inversions with quadratures of their own.
 MAX_CUTS = 12
 
+# Every time is then within 19% of its cut.
 _CUTS_PER_OCTAVE = 2
+# The switch takes about a 16th of the cut's time. A sharper one would need more terms. A softer one would leak the bulk
+# of the distribution into the late part, where it has the weight erfc(16) = 2e-113.
 _SHARPNESS = 16
 
 
@@ -42,6 +47,8 @@ def heavy_tail_values(system: TransformSystem, times: Floats, tolerance: Toleran
 def _has_heavy_tail(system: TransformSystem, time: float) -> bool:
     if system.integrations or not any(-np.inf < signal.abscissa == system.abscissa for signal in system.signals):
         return False
+    # A pivot that has no zero at the abscissa hardly changes between these two points. One that has falls a
+    # thousandfold.
     escapes = system.resolvent.escapes(system.abscissa + np.array([1e-3, 1], complex) / time).real
     return bool(np.all((escapes[:, 0] > 0) & (escapes[:, 0] > escapes[:, 1] / 2)))
 

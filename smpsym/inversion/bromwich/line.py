@@ -1,8 +1,18 @@
 """Values from the transform: a tapered Fourier series on one Bromwich line for each window of times.
 
-The first line of a window gives about twelve digits of the function's largest values. Where smaller
-ones are wanted too, the line moves to the saddle point of transform(z) * exp(z*t), which for a far
-tail lies beside the dominant pole.
+The trapezoidal rule on the line Re z = a gives a Fourier series for f(t) + exp(-a*period) * f(t + period) + ...,
+whose later summands are the aliases. This is the Fourier-series method (Dubner and Abate; Abate and Whitt). In place
+of Euler summation the terms are tapered by an erfc function, so that one set of terms serves many times. The error
+then falls like a Gaussian in the number of terms times the distance to the nearest jump or kink. Unlike Talbot's
+contour, a vertical line bears delays.
+
+The first line of a window gives about twelve digits of the function's largest values. Where smaller ones are wanted
+too, the line moves to the saddle point of transform(z) * exp(z*t), which for a far tail lies beside the dominant
+pole.
+
+The error estimate is ours. It adds the change on dropping a quarter of the terms, oscillations beyond the last term
+(`resonance`), the aliases, and the errors of the transform. Its factors are safety margins, which
+`tests/benchmarks/accuracy_study.py` holds against independent references.
 """
 
 from __future__ import annotations
@@ -22,19 +32,29 @@ from smpsym.numerics.arrays import EPS, TINY, Complexes, Floats, Mask, Transform
 from smpsym.numerics.quadrature.point_masses import FEWEST_MASSES
 from smpsym.numerics.wide import Wide
 
+# Eight doublings. Times that need more are close to a jump or a kink, and are left to the time grid.
 MAX_TERMS = 448 * 256
 
+# With three quarters of these, the jump at time 0 leaves exp(-32) at a window's first time, as much as the aliases.
 _FIRST_TERMS = 448
+# Terms times the steps of an elimination, on one line.
 _MAX_WORK = 2e9
-# A window holds the times in (period/16, period/4], and its aliases are damped by exp(-_DAMPING).
+# A window holds the times in (period/16, period/4]. Its aliases are damped by exp(-32) = 1e-14, and its rounding grows
+# by up to exp(32/4) = 3000, which leaves twelve digits.
 _DAMPING = 32.0
+# A window is cut into so many slices in turn, each with its own saddle point, until small values have their digits.
 _SLICES = (1, 4, 32)
 # Values are taken this much beyond the tolerance, which costs little.
 _MARGIN = 10
+# An oscillation above the default relative tolerance cannot be left out of the series.
 _NOTICEABLE = 1e-9
+# The series is summed in blocks of about the square root of its length, which takes the fewest exponentials.
 _BLOCK = 16
+# A line's terms take up to 2.8 MB.
 _LINES_KEPT = 64
+# Seven decades of time, whose first terms are found in one call.
 _WINDOWS_AT_ONCE = 12
+# Within these, a period and a hundred thousand times its reciprocal are well inside the range of floats.
 _TIMES = (1e-280, 1e280)
 
 
@@ -109,6 +129,7 @@ class BromwichInversion:
     def _edge_for(self, period: float) -> float:
         """Return `edge`, or a number to its right by less than a window of this period can tell."""
         if period > self._rough_edge[0]:
+            # An error of 0.001/period changes exp(edge*t) by 0.1% in this window, and by under 2% in the next two.
             self._rough_edge = 16 * period, -decay_rate(self.system, 0.001 / period)
         return self._rough_edge[1]
 
@@ -124,12 +145,15 @@ class BromwichInversion:
             for number in np.unique(slices[wanting]):
                 chosen = wanting & (slices == number)
                 moved = self._saddle_contour(period, period / 16 * 4 ** (np.array([number, number + 1]) / count))
+                # A line that moves by under 6/period changes the size of the terms by less than a digit.
                 if moved is not None and np.abs(moved.abscissa - tried[chosen]).max() * period > 6:
                     again, converged[chosen] = self._summed(moved, times[chosen], tolerance)
                     found, tried[chosen] = better(found[chosen], again).placed(chosen, found), moved.abscissa
         return found
 
     def _first_growth(self, periods: Floats) -> Floats:
+        # A little right of all singularities, where the transform is finite and measures the function over about a
+        # period.
         return max(self.system.abscissa, 0.0) + 2 / periods
 
     def _first_contour(self, period: float) -> Contour:
@@ -138,11 +162,13 @@ class BromwichInversion:
 
     def _saddle_contour(self, period: float, ends: Floats) -> Contour | None:
         """Return the best line for the times between two ends, from the transform on the real axis."""
+        # Half-octaves from 0.5/period to 2e5/period, on both sides of 0 and from the rightmost singularity.
         steps, edge = 2.0 ** (np.arange(-2, 36) / 2) / period, self._edge_for(period)
         points = np.concatenate([steps, -steps, edge + steps] if edge < 0 else [edge + steps])
         leftmost = max(edge + 0.4 / period, edge * (1 - 256 * EPS))
         points = np.unique(points[points > leftmost])
         logs = self._log_transform(points)
+        # Floats end near exp(709), and the terms of the series need room below their largest.
         usable = np.abs(logs) < 620
         if not usable.any():
             return None
@@ -151,6 +177,7 @@ class BromwichInversion:
         bounds = logs + np.outer([*ends, *(ends + period)], points)
         now, later = np.split(bounds.min(axis=1), 2)
         saddle = points[(bounds[:2] - now[:, None]).max(axis=0).argmin()]
+        # Right of the saddle point if the aliases would not be damped there, and clear of the singularity.
         abscissa = max(saddle, (np.max(later - now) + _DAMPING) / period, points[0] + 8 / period)
         tightest = bounds[3].argmin()
         return Contour(period, float(abscissa), points[tightest], logs[tightest])
@@ -183,7 +210,8 @@ class BromwichInversion:
             missing = sums.change + unseen
             found = sums.with_error(missing).placed(active, found)
             converged[active] = missing <= 8 * sums.floor
-            # Beside a jump or a kink the error falls as a power, and it is clear early where that will end.
+            # Beside a jump or a kink the error falls as a power, and it is clear early where that will end. A gain of
+            # less than 40 from a doubling, after three doublings, is taken for a power of at most about 5.
             gain = np.minimum(sums.change / previous[active], 1)
             is_slow = (gain > 1 / 40) & is_rough & (count >= 8 * _FIRST_TERMS)
             at_best = never_seen + np.where(is_slow, sums.change * gain ** math.log2(most / count), 0)
@@ -204,6 +232,8 @@ class BromwichInversion:
     def _fewest_terms(self, period: float, times: Floats) -> Floats:
         """Return the terms that resolve a comb that needs no loop: many masses, or a long chain of states."""
         rows = self.system.resolvent.rows
+        # Each state that is not Markov may add a peak, and a chain of n exponential stages has a peak of relative width
+        # 1/sqrt(n). Each tooth gets two terms. The cap on the states and the look ahead to 1.5*t are judgements.
         teeth = min(sum(isinstance(row, MeasureRow) for row in rows), 64) + math.sqrt(len(rows))
         return 2 * period / times * (teeth + np.searchsorted(self.system.events(period), 1.5 * times))
 
@@ -249,6 +279,7 @@ def _first_count(resonances: Resonances, period: float, times: Floats, most: int
 @lru_cache(maxsize=32)
 def _taper(count: int, length: int) -> Floats:
     """Return weights that fall smoothly from 2 to 0 over `count` terms, then zeros up to `length`."""
+    # The ends are at erfc(5.8) = 2e-16, so the taper starts and stops within rounding.
     falling = map(math.erfc, (11.6 * (np.arange(1, count) / count - 0.5)).tolist())
     return np.concatenate([[1.0], np.fromiter(falling, float), np.zeros(length - count)])
 
@@ -266,6 +297,7 @@ def _series(coefficients: Transform, fractions: Floats) -> tuple[Floats, Floats,
             row[part] = np.einsum("ij,ij->j", terms.reshape(-1, block) @ low, high)
     errors = full * (coefficients.errors + EPS * np.abs(coefficients.values))
     largest = errors.max() + TINY
+    # The errors of the terms are taken as independent, and the noise as three standard deviations.
     return sums[0].real, np.abs(sums[1]), 3 * largest * float(np.linalg.norm(errors / largest))
 
 

@@ -1,4 +1,9 @@
-"""The rightmost singularity of a renewal equation's transform, which sets how fast its solution decays."""
+"""The rightmost singularity of a renewal equation's transform, which sets how fast its solution decays.
+
+The kernel is not negative, so its dominant pole is real (Perron and Frobenius), and right of it I - K is an M-matrix,
+whose pivots are all positive. The search keeps a bracket on that sign. It probes many points in each round, since an
+elimination costs about as much for twenty points as for one.
+"""
 
 import math
 
@@ -7,9 +12,13 @@ import numpy as np
 from smpsym.inversion.transform_system import Resolvent, TransformSystem
 from smpsym.numerics.arrays import EPS, Floats
 
+# Nearly the range of floats, with room for a few products.
 _SLOWEST, _FASTEST = 1e-290, 1e290
+# Probes in a round. Three rounds of geometric probes narrow the whole range of floats to a factor of 2.
 _POINTS = 23
+# For complex-step differentiation, which does not subtract. Its square is negligible and still a float.
 _STEP = 1e-150
+# Shares of the first guess. They crowd below 1, since for a rare failure the guess is nearly exact.
 _FIRST_PROBES = np.array([1e-3, 1e-2, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1 - 1e-4, 1 - 1e-8, 1 + 1e-8, 2])
 
 
@@ -37,6 +46,7 @@ def _first_pole(resolvent: Resolvent, limit: float, within: float) -> float:
 
     # The pivots are concave in the rate, so that their tangents at 0 overshoot the pole.
     at_zero = resolvent.escapes(np.array([1j * _STEP]))[:, 0]
+    # A pivot that is not clearly larger than the step's own effect is 0: the solution does not die out.
     if not np.all(at_zero.real > 1e6 * np.abs(at_zero.imag)):
         return 0.0
     guess = np.min(_STEP * at_zero.real / at_zero.imag, initial=limit, where=at_zero.imag > 0)
@@ -57,5 +67,6 @@ def _probes(low: float, high: float, at_low: float, at_high: float) -> Floats:
         return np.geomspace(low, high, _POINTS)[1:-1]
     shares = np.linspace(0, 1, _POINTS // 3)[1:-1]
     guess = at_low / (at_low - at_high) if at_high <= 0 else 1.0
+    # Seven distances that shrink by 30, so that a round gains as many digits as the secant has, up to ten.
     near = guess + np.outer([-1, 1], 30.0 ** -np.arange(1, _POINTS // 3 + 1)).ravel()
     return low + (high - low) * np.union1d(shares, near[(near > 0) & (near < 1)])

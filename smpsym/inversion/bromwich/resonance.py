@@ -1,7 +1,9 @@
-"""How long the loops of a kernel keep ringing at each frequency.
+"""How long the loops of a kernel keep oscillating ("ringing") at each frequency.
 
-A nearly periodic curve has gaps in its spectrum, where a Fourier series seems to have converged.
-Only the kernel can tell that there is more beyond the gap.
+A nearly periodic curve has gaps in its spectrum, where a Fourier series seems to have converged. Only the kernel can
+tell that there is more beyond the gap. The test is ours. Let L be the transform of one turn round a loop, at some
+frequency. The slope of its phase (the group delay) is the time of a turn, and each turn multiplies an oscillation by
+abs(L). That gives the rate at which the oscillation fades.
 """
 
 from __future__ import annotations
@@ -13,10 +15,13 @@ import numpy as np
 from smpsym.inversion.transform_system import Resolvent
 from smpsym.numerics.arrays import Floats
 
-# A weaker loop dies out within so few turns that any series resolves them.
+# A weaker loop loses over a digit in each turn, and so dies out within so few turns that any series resolves them.
 _WEAKEST_LOOP = 0.1
+# The first few turns have a broad spectrum with no gaps. The number is a judgement.
 _TURNS_ALWAYS_RESOLVED = 6
+# One block of the scan: a factor of 1024 in quarter-octaves. The scan ends when half a block shows no strong loop.
 _STEPS = 2.0 ** (np.arange(40) / 4)
+# A loop of point masses is strong at all frequencies, so the scan needs an end. This is 21 decades.
 _MAX_BLOCKS = 7
 
 
@@ -43,8 +48,11 @@ class Resonances(NamedTuple):
 def resonances_of(resolvent: Resolvent, abscissa: float, period: float) -> Resonances:
     """Scan the line Re z = abscissa + 1/period, for times below `period`. Fading is beyond exp(abscissa*t)."""
     found = [np.empty((3, 0))]
+    # 128/period is the twentieth term of a series, and every series has many more.
     frequencies = np.concatenate([_lattice_frequencies(resolvent, period), 128 / period * _STEPS])
     for block in range(1, _MAX_BLOCKS + 1 if resolvent.shape.looping else 1):
+        # The phase turns by less than a radian over this step, unless the step would be lost in the frequency's
+        # rounding.
         steps = np.maximum(1 / period, 1e-9 * frequencies)
         z = abscissa + 1 / period + 1j * np.concatenate([frequencies, frequencies + steps], dtype=complex)
         loops, moved = np.split(1 - resolvent.escapes(z), 2, axis=1)

@@ -1,4 +1,7 @@
-"""Ball arithmetic: numbers that carry a proven bound on their own rounding."""
+"""Ball arithmetic: numbers that carry a proven bound on their own rounding. The balls are Arb's, from python-flint.
+
+A calculation is repeated with twice the bits until its ball is small enough.
+"""
 
 import math
 import operator
@@ -15,6 +18,8 @@ from smpsym.algebra.expressions.computed import Computed
 from smpsym.algebra.expressions.numbers import UnevaluatedFraction
 from smpsym.algebra.expressions.short_forms import size
 
+# The first precision leaves a double's 53 bits after a loss of 22 digits. The last, of about 5,000 digits, ends the
+# search for a value that is exactly zero, whose ball never excludes 0.
 FIRST_BITS = 128
 MAX_BITS = 2**14
 
@@ -28,6 +33,7 @@ _FUNCTIONS = {
     sp.gamma: acb.gamma,
 }
 _INCOMPLETE_GAMMAS = (sp.uppergamma, sp.lowergamma)
+# Roughly how many operations on balls take as long as one function that SymPy must evaluate.
 _COST_IN_SYMPY = 200
 
 
@@ -79,7 +85,8 @@ def cost_of_ball(expression: sp.Expr) -> int:
 
 
 def _by_sympy(expression: sp.Expr) -> acb:
-    # SymPy integrates too slowly to follow every rise of the precision.
+    # A computed value is a double with about 12 right digits. SymPy integrates too slowly to follow every rise of the
+    # precision.
     bits = 40 if expression.has(Computed) else min(flint.ctx.prec, 256 if expression.has(sp.Integral) else MAX_BITS)
     parts = expression.evalf(math.ceil(bits * math.log10(2)) + 5).as_real_imag()
     if not all(part.is_Float or part.is_Rational for part in parts):
@@ -116,6 +123,7 @@ def upper_roots(coefficients: Sequence[flint.fmpz | acb]) -> list[acb]:
 def rational_roots(polynomial: flint.fmpq_poly) -> list[acb]:
     """Return all roots of a polynomial with rational coefficients and no repeated roots."""
     degree = polynomial.degree()
+    # A rough mean of the roots, whose few bits keep the shifted coefficients short.
     with flint.ctx.workprec(16):
         mantissa, exponent = arb(-polynomial[degree - 1] / (degree * polynomial[degree])).mid().man_exp()
     # Roots that crowd around a repair rate are isolated many times faster from their centre.

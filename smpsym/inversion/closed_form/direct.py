@@ -9,6 +9,7 @@ from smpsym.algebra.piecewise.calculus import cumulative
 from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.algebra.piecewise.time_shifts import stretched
 
+# Pairs of terms in one convolution. Each is a piece of the formula, which nobody could use if it had more.
 _MAX_SHIFTED_TERMS = 2000
 
 

@@ -15,12 +15,18 @@ from smpsym.inversion.closed_form.balls import as_float, ball_of, precisions
 from smpsym.inversion.closed_form.modes import Mode, Piece, value_of
 from smpsym.inversion.closed_form.pole_expansion import PoleExpansion
 
-# SymPy pulls exp(float) out of an exponential, so a larger constant stays inside as a whole number.
+# SymPy pulls exp(float) out of an exponential, so a larger constant stays inside as a whole number. Up to exp(30) the
+# weights stay readable and far from overflow.
 _LARGEST_PULLED_EXPONENT = 30
+# Far below the smallest double, 2**-1074.
 _NEGLIGIBLE = arb(2) ** -1500
+# Times in a piece at which cancellation is measured. Each costs a sum over all poles.
 _MAX_PROBES = 12
+# SymPy walks a nested form by recursion, so its depth must stay well within Python's limit.
 _MAX_NESTING = 40
+# Where the function is small it may lose five of its 15 digits, which leaves the ten that a curve promises.
 _LOCAL_LOSS = 5
+# No float gets over 50 digits for the sake of a small value, so that the formula stays readable.
 _MAX_LOCAL_DIGITS = 35
 
 UNRESOLVED = (

@@ -8,6 +8,7 @@ from smpsym.algebra.expressions.special import plain
 from smpsym.algebra.expressions.variables import TIME
 from smpsym.algebra.piecewise.terms import Terms
 
+# A longer expression is slow to rearrange, and would be no more readable for it.
 _MAX_SIZE_TO_REARRANGE = 400
 
 

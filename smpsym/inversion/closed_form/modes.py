@@ -102,6 +102,7 @@ class BallPolynomials:
         series = self.around(self._transform.denominator, pole, length, order)
         if series[0].contains(0):
             raise Imprecise
+        # Newton's iteration for the reciprocal of a series, which doubles the known terms in each step.
         inverse, known = acb_poly([1 / series[0]]), 1
         while known < length:
             known = min(2 * known, length)

@@ -1,4 +1,8 @@
-"""A numeric closed form that can be evaluated in doubles, or in balls at any precision."""
+"""A numeric closed form that can be evaluated in doubles, or in balls at any precision.
+
+The sum over poles is evaluated in doubles with a running bound on its rounding, so that the caller can turn to balls
+at just those times where the terms cancel.
+"""
 
 from __future__ import annotations
 
@@ -19,9 +23,13 @@ from smpsym.numerics.arrays import Complexes, Floats
 
 EPSILON = float(np.finfo(float).eps)
 _SMALLEST = float(np.finfo(float).smallest_subnormal)
+# Poles that need more are so close that their terms would cancel all digits of a double.
 _MAX_BITS_FOR_DOUBLES = 4096
+# A shift costs rounding, so a weight within exp(60) of 1, which is in no danger of overflow, gets none.
 _LARGEST_PLAIN_EXPONENT = 60
+# Times multiplied by terms, in one array: 4 MB.
 _TABLE_ENTRIES = 2**18
+# A value has cancelled if it has lost four digits. A second pass takes one ball itself, so it pays only for several.
 _CANCELLED, _FEW_BALLS = 1e-12, 8
 
 
@@ -112,6 +120,7 @@ class PoleExpansion:
 def _fills_doubles(piece: Piece) -> bool:
     """Say whether poles and weights have a double's digits. A weight that may be zero need only be small."""
     weights = [weight for mode in piece.modes for weight in mode.polynomial.coeffs()]
+    # A double has 53 bits.
     return all(mode.pole.rel_accuracy_bits() > 55 for mode in piece.modes) and all(
         weight.rel_accuracy_bits() > 55 or weight.rad() < 1e-30 for weight in weights
     )

@@ -22,7 +22,9 @@ from smpsym.inversion.closed_form.transform import (
     within_budget,
 )
 
+# Random points at which a discriminant's sign is tried, over up to eight decades. See `_signs` for why a miss is safe.
 _SIGN_SAMPLES = 200
+# Completing a square is tried for each symbol, and cannot make so long a polynomial readable.
 _MAX_TERMS_UNDER_A_RADICAL = 200
 
 _Parts = Iterator[tuple[Term, sp.Expr]]
@@ -186,6 +188,7 @@ def _signs(discriminant: sp.Expr) -> set[int]:
         spread = 1 + sample % 4
         point = [generator.random() if small else 10 ** generator.uniform(-spread, spread) for small in bounded]
         terms = [int(c) * math.prod(map(pow, point, map(int, powers))) for powers, c in function.numerator.terms()]
+        # A sum that has cancelled this far may owe its sign to rounding.
         if abs(sum(terms)) > 1e-9 * sum(map(abs, terms)):
             signs.add(1 if sum(terms) > 0 else -1)
     return signs or {1}

@@ -13,6 +13,8 @@ from flint import acb, acb_poly, arb
 from smpsym.algebra.expressions.rational import OverBudget, RationalField
 from smpsym.inversion.closed_form.balls import Imprecise, as_float, ball_of, isolated_roots, precisions, rational_roots
 
+# Ends the search for the digits of a sum that is exactly zero. A ball below 2**-1024, as small as any double, counts as
+# 0.
 _MAX_BITS = 2**12
 
 
@@ -112,7 +114,8 @@ def _roots(polynomial: sp.Expr, root: sp.Symbol, bits: int) -> list[acb]:
         return isolated_roots(acb_poly([ball_of(coefficient) for coefficient in coefficients]))
     rational = flint.fmpq_poly([flint.fmpq(c.p, c.q) for c in coefficients])
     if rational.gcd(rational.derivative()).degree() > 0:
-        # Substituted values made roots meet. A sum of residues is continuous there, so they are nudged apart.
+        # Substituted values made roots meet. A sum of residues is continuous there, so they are nudged apart. A third
+        # of the bits for the nudge leaves the rest for the cancellation that it causes.
         rational += min(abs(c) for c in rational.coeffs() if c) / 2 ** (bits // 3)
     return rational_roots(rational)
 
@@ -137,5 +140,6 @@ def _exact_sum(polynomial: sp.Expr, summand: sp.Expr, root: sp.Symbol) -> sp.Rat
     if common.degree() > 0:
         return None
     degree = modulus.degree()
+    # The sum of g(r) over the roots of p is the coefficient of 1/x in g * p'/p.
     trace = (top * inverse * modulus.derivative() % modulus)[degree - 1] / modulus[degree]
     return sp.Rational(int(trace.p), int(trace.q))

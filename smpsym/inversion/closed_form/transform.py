@@ -1,4 +1,12 @@
-"""An equation's transform as exact polynomials in S, one for each delay."""
+"""An equation's transform as exact polynomials in S, one for each delay.
+
+Each exp(-d*S) and each irrational constant becomes a variable, and the linear system is solved in rational functions
+of them. A Markov chain with rational rates takes a shorter way, through its characteristic polynomial.
+
+The limits bound the time and the size of a formula, and none affects a value. They count work and not seconds, so
+that the same model is refused on every machine. A caller may ask for a `share` of them, in which a limit on terms is
+scaled by its square, and one on work by its cube or its fourth power, as these grow with the number of states.
+"""
 
 from __future__ import annotations
 
@@ -25,10 +33,12 @@ from smpsym.numerics.graphs import closure
 MAX_DEGREE = 200
 MAX_UNKNOWNS = 300
 MAX_DELAYS = 100
+# Terms of one polynomial; products of terms; those products times their bits; and states**4 times bits.
 _MAX_TERMS = 20_000
 _MAX_WORK = 3 * 10**7
 _MAX_BIT_WORK = 10**10
 _MAX_CHARACTERISTIC_WORK = 2 * 10**11
+# Exponentials that would be higher powers of one variable get their own, since the degree makes each gcd slow.
 _MAX_POWER_OF_SHARED_BASE = 32
 # Solving and finding the roots within this share of each limit takes no longer than a numeric method.
 CHEAP = 0.32

@@ -25,6 +25,7 @@ from smpsym.inversion.estimate import Estimate, Tolerance
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.graphs import closure
 
+# Each takes a search of the graph. If a later delay lies in a loop, the algebra finds that out, only more slowly.
 _DELAYS_FOLLOWED = 20
 
 # A function of a time and a number of bits.
@@ -97,6 +98,7 @@ def _divided(top: Estimate, bottom: Estimate) -> Estimate:
     with np.errstate(all="ignore"):
         values = top.values / bottom.values
         errors = (top.errors + np.abs(values) * bottom.errors) / (np.abs(bottom.values) - bottom.errors)
+        # Near underflow the bounds on rounding no longer hold, and the balls take over.
         known = (np.abs(bottom.values) > np.maximum(2 * bottom.errors, 1e-250)) & (np.abs(top.values) > 1e-290)
         return Estimate(np.where(known, values, 0), np.where(known, errors + EPSILON * np.abs(values), np.inf))
 

@@ -1,4 +1,8 @@
-"""Exact values where delays lie in loops: up to any time, the process has passed only so many."""
+"""Exact values where delays lie in loops: up to any time, the process has passed only so many.
+
+This is the method of steps for delay equations, done on the transform. The series in exp(-d*S) is finite up to any
+time, and each coefficient is inverted by its residues. The terms cancel heavily, which the balls measure.
+"""
 
 import heapq
 from typing import NamedTuple
@@ -11,6 +15,7 @@ from smpsym.inversion.closed_form.balls import ball_of
 from smpsym.inversion.closed_form.modes import BallPolynomials, mode_of, value_of
 from smpsym.inversion.closed_form.transform import Polynomial, RationalTransform, multiplicity
 
+# Each takes a product of series for every pole and loop, in Python.
 MAX_DELAY_SUMS = 20_000
 # Coefficients of series, times bits, that one evaluation may multiply.
 _MAX_WORK = 4 * 10**9
@@ -57,6 +62,7 @@ class DelaySeries:
         lengths = sum(
             self._transform.degree(factor) * self._length(factor, order) for factor, order in self._transform.factors
         )
+        # Below about 512 bits the overhead of a call outweighs the arithmetic.
         return lengths * len(self._passes) * (1 + len(self._transform.loops)) * max(bits, 512) <= _MAX_WORK
 
     def value(self, bits: int) -> arb:

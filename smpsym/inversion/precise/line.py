@@ -1,4 +1,8 @@
-"""Inversion at any precision, by a tapered Fourier series on a Bromwich line."""
+"""Inversion at any precision, by a tapered Fourier series on a Bromwich line.
+
+The method is that of `bromwich.line`, for one time t and with the period 2*t, so that the series alternates. The line
+damps the first alias by 2**-bits. That magnifies rounding by 2**(bits/2), so the work is done in 1.5 times the bits.
+"""
 
 import math
 from collections.abc import Iterator
@@ -20,12 +24,16 @@ from smpsym.inversion.closed_form.linear_system import LinearRow, solved
 from smpsym.inversion.precise.quadrature import Integrand, LinePoints, Quadrature
 from smpsym.inversion.transform_system import TransformSystem
 
+# Each term is an elimination in balls, in Python. With integrals it is also a sum over nodes that grow with the terms.
 MAX_TERMS = 40_000
 MAX_TERMS_BY_QUADRATURE = 2_500
 # Terms times entries of the system.
 _MAX_WORK = 3 * 10**5
+# For the rounding of the elimination, and of a sum of up to 2**16 terms.
 _GUARD_BITS = 32
+# Enough for the size of the alias, of which no digits are needed.
 _ROUGH_BITS = 16
+# On the alias, whose size is known only roughly.
 _SAFETY = 16
 
 
@@ -50,14 +58,17 @@ class LineInversion:
     def value(self, bits: int) -> arb:
         """Return the value with an error of about 2**-bits of the function's size."""
         limit = min(MAX_TERMS_BY_QUADRATURE if self._integrals else MAX_TERMS, _MAX_WORK // self._work)
+        # The frequency w is that of term w*t/pi, which must lie in the first third, before the taper falls.
         ringing = 3 * self._ringing_frequency(bits) * float(self._time) / math.pi
+        # Three terms for each bit resolve the jump at time 0, also in the sum of three quarters of them.
         count = max(3 * bits, math.ceil(min(ringing, 2 * limit)))
         while count <= limit:
             value, change = self._sum(self._time, bits, count)
             target = arb(2) ** -bits * (1 + abs(value))
             if change < target:
                 return self._with_errors(value, change, bits)
-            # The change falls like a Gaussian in the count at best, so this many terms are needed at least.
+            # The change falls like a Gaussian in the count at best, so this many terms are needed at least. The floors
+            # keep the growth of the count between 1.4 and 3.3, so that few sums are wasted and none is far too long.
             known = max(float(-(change / (1 + abs(value))).log()) / math.log(2), bits / 9)
             count = math.ceil(count * max(1.4, 1.1 * math.sqrt(bits / known)))
         raise OutOfReach(
@@ -127,6 +138,7 @@ def _integrand(integral: sp.Integral) -> Integrand:
 
 def _tapered(terms: list[acb], bits: int) -> acb:
     """Sum under a smooth step down, which converges geometrically wherever the function is analytic."""
+    # The taper then starts and stops within 2**(-1.5*bits), the working precision, with a margin of exp(8).
     steepness = arb(1.5 * bits * math.log(2) + 8).sqrt()
     return (
         sum((term * (steepness * (2 * k - len(terms)) / len(terms)).erfc() for k, term in enumerate(terms)), acb(0)) / 2

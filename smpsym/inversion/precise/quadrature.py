@@ -1,4 +1,8 @@
-"""Transforms that are integrals, at equally spaced points on a vertical line and at any precision."""
+"""Transforms that are integrals, at equally spaced points on a vertical line and at any precision.
+
+Panels are halved until two rules agree: Gauss-Legendre rules inside a span, and at its ends the tanh-sinh rule of
+Takahasi and Mori, which bears singularities. The sums for all points are then one product of integer matrices.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -14,11 +18,13 @@ from flint import acb, arb, fmpz_mat
 from smpsym.algebra.expressions.variables import TIME
 from smpsym.inversion.closed_form.balls import Imprecise, ball_of, cost_of_ball
 
+# Operations on balls in evaluating the integrands, each of which is a call from Python.
 MAX_OPERATIONS = 2_000_000
 # Nodes times points times bits, over all integrands.
 _MAX_WORK = 4 * 10**10
 # Nodes come this many times the working bits close to an end, which suits singularities up to x**-0.9.
 _END_REACH = 10
+# Rules with ever shorter steps that are tried at an end, before the panel is halved instead.
 _MAX_END_LEVELS = 3
 
 
@@ -54,6 +60,7 @@ class Quadrature:
     def __init__(self, integrands: Sequence[Integrand], horizon: sp.Expr, line: LinePoints, bits: int) -> None:
         self._integrands, self._horizon, self._line = integrands, horizon, line
         self._tolerance, self._bits = arb(2) ** -bits, bits
+        # About one node for two bits, in multiples of 8 so that the rules can be used again.
         self._order = 8 * (bits // 16 + 3)
         self._highest = line.spacing * line.points
         self._operations = 0
@@ -72,7 +79,8 @@ class Quadrature:
     def _between(self, low: sp.Expr, high: sp.Expr) -> Iterator[_Node]:
         functions = [part.function if part.low <= low and high <= part.high else sp.S.Zero for part in self._integrands]
         length = ball_of(high - low).real
-        # A Gauss rule follows about as many radians as it has nodes; the rule for an end follows far fewer.
+        # A Gauss rule follows about as many radians as it has nodes; the rule for an end follows far fewer, and gets an
+        # eighth of a panel. Both are first guesses, which halving corrects.
         panels = math.ceil(float(length * self._highest) / (1.3 * self._order)) + 1
         edge = flint.fmpq(1, 8 * panels)
         cuts = [flint.fmpq(0), edge, *(flint.fmpq(k, panels) for k in range(1, panels))]
@@ -93,6 +101,7 @@ class Quadrature:
             )
             for coarse, fine in pairwise(self._nodes(span, first, last, rule) for rule in rules):
                 if self._agree(coarse, fine):
+                    # Even 2**16 of the nodes that are dropped stay within the tolerance.
                     nodes += [node for node in coarse if any(abs(x) > self._tolerance / 2**16 for x in node.values)]
                     break
             else:

@@ -21,9 +21,12 @@ from smpsym.inversion.precise.delay_series import DelaySeries
 from smpsym.inversion.precise.line import LineInversion, OutOfReach
 from smpsym.inversion.precise.support import at_origin, is_outside
 
+# Limits on time: the cost of the line grows at least with the square of the bits.
 MAX_DIGITS = 2000
 _MAX_LINE_BITS = 2000
+# Beyond the digits asked for, so that the last of them is right after a division and a rounding.
 _GUARD_BITS = 8
+# The line's error has a safety factor of 4 bits and is absolute. This also covers values down to about 0.01 at once.
 _SPARE_LINE_BITS = 12
 
 
