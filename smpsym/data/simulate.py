@@ -99,7 +99,7 @@ def _dynamics_of(model: Any, until: Any) -> Dynamics:
     if isinstance(model, CalendarProcess):
         return CalendarDynamics(model, stops)
     assert isinstance(model, Model)
-    return ModelDynamics(model, stops)
+    return ModelDynamics(model._declaration, model._start, stops)
 
 
 def _down(model: Any, states: Sequence[Hashable]) -> frozenset[int] | None:

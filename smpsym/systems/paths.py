@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Hashable, Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -13,16 +14,29 @@ from smpsym.engines.paths.exits import NOWHERE, Draws
 from smpsym.engines.paths.homogeneous import ModelDynamics
 from smpsym.engines.paths.paths import JUST_AFTER, Paths
 from smpsym.numerics.arrays import Floats, Indices
-from smpsym.systems.assembly import Assembly
+from smpsym.systems.component import Component
 from smpsym.systems.decision_diagram import ALWAYS
 from smpsym.systems.structure import Logic
+
+
+class _Assembly(Protocol):
+    """A system's components, and the logic that gives its level from their grades."""
+
+    @property
+    def components(self) -> Sequence[Component]: ...
+
+    @property
+    def logic(self) -> Logic: ...
 
 
 class SystemDynamics(Dynamics):
     """A `System`. Each jump of a component ends a stay, and stays at one level are joined afterwards."""
 
-    def __init__(self, assembly: Assembly, stops: frozenset[int]) -> None:
-        shared = {part: ModelDynamics(part.model, frozenset()) for part in set(assembly.components)}
+    def __init__(self, assembly: _Assembly, stops: frozenset[int]) -> None:
+        shared = {
+            part: ModelDynamics(part.model._declaration, part.model._start, frozenset())
+            for part in set(assembly.components)
+        }
         self.parts = [shared[part] for part in assembly.components]
         self.grades = [part.grades for part in assembly.components]
         self.levels, self.stops = _Levels(assembly.logic), stops

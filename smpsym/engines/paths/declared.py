@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import sympy as sp
 
-from smpsym.algebra.expressions.variables import TIME
 from smpsym.algebra.linear.equation import MarkovRow
-from smpsym.algebra.piecewise.parse import parse
+from smpsym.algebra.piecewise.calculus import tail, tidied, total_mass
 from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.algebra.piecewise.signals import signal_of
-from smpsym.declarations.clocks import ClockDeclaration
-from smpsym.declarations.jumps import JumpDeclaration
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.declarations.declaration import Declaration, DeclaredJumps
 from smpsym.engines.paths.exits import (
     NEVER,
     NOWHERE,
@@ -21,45 +21,91 @@ from smpsym.engines.paths.exits import (
     Choice,
     DurationFirst,
     Exit,
+    Firing,
     Race,
-    Ringing,
+    Renumbered,
+    SideBySide,
     TargetFirst,
 )
-from smpsym.engines.paths.tables import quick
-from smpsym.engines.renewal.times import Holding
+from smpsym.engines.paths.tables import drawable
+from smpsym.kernels.kernel import Kernel
 from smpsym.kernels.transitions import Transition, rates_of
-from smpsym.laws.formulas import distribution_functions
-from smpsym.model.model import Model
+from smpsym.laws.law import Law
+from smpsym.numerics.arrays import Indices
 
 
-class Ways(NamedTuple):
-    """How a state is left: by what starts `afresh` on entry, or by the `ringing` of a clock that keeps running."""
+class StateExits(NamedTuple):
+    """How a state is left: by what starts `afresh` on entry, or by one of the `named` clocks, which may have an age.
+
+    Most states have at most one name, and no ties to watch for. They have no `columns`, and each of the two exits
+    draws one ending. Otherwise both draw side by side, and `columns` has the transition of each column: first those
+    of `afresh`, with None for all the exponential ones together, and then those of `names`.
+    """
 
     afresh: Exit
-    clock: str | None = None
-    ringing: Exit = NEVER
+    names: tuple[str, ...] = ()
+    named: Exit = NEVER
+    columns: tuple[Transition | None, ...] = ()
+
+    def renumbered(self, numbers: Indices) -> StateExits:
+        """Return the same exits with the target j called `numbers[j]`."""
+        columns = tuple(
+            clock and clock._replace(branches={int(numbers[j]): weight for j, weight in clock.branches.items()})
+            for clock in self.columns
+        )
+        return StateExits(Renumbered(self.afresh, numbers), self.names, Renumbered(self.named, numbers), columns)
 
 
-def ways_of(model: Model) -> list[Ways]:
-    """Return the ways out of each state of a model that has no symbols."""
-    declaration, states = model._declaration, range(len(model.states))
-    if isinstance(declaration, ClockDeclaration):
-        return [_racing(race) for race in declaration.races]
-    if isinstance(declaration, JumpDeclaration):
-        return [Ways(_jumping(declaration, i)) for i in states]
-    return [Ways(_from_kernel(model, i)) for i in states]
+ABSORBING = StateExits(NEVER)
 
 
-def _racing(race: Sequence[Transition]) -> Ways:
-    rates = rates_of(racer for racer in race if racer.law._rate is not None)
-    ageing = [(name, Ringing(quick(law), Choice(branches))) for law, branches, name in race if law._rate is None]
-    names = [name for name, _ in ageing if name is not None]
-    # A model lets no clock carry on beside another that ages.
-    clock = names[0] if len(names) == 1 else None
-    exits = [_at_rates(rates)] if rates else []
-    exits += [ringing for name, ringing in ageing if clock is None or name != clock]
-    ringing = NEVER if clock is None else dict(ageing)[clock]
-    return Ways(Race(exits) if len(exits) > 1 else exits[0] if exits else NEVER, clock, ringing)
+def exits_of(declaration: Declaration, state: int, keeps_ages: bool) -> StateExits:
+    """Return the exits of a state with no symbols. `keeps_ages` says that a clock may carry on into it or from it."""
+    if (transitions := declaration.transitions(state)) is not None:
+        return _from_clocks(transitions, keeps_ages)
+    if (jumps := declaration.declared_jumps(state)) is not None:
+        return StateExits(_from_jumps(jumps))
+    return StateExits(_from_kernel(declaration.kernel, state))
+
+
+def states_keeping_ages(declaration: Declaration) -> set[int]:
+    """Return the states that some clock carries on into or from."""
+    races = [declaration.transitions(i) or () for i in range(len(declaration.states))]
+    names = {i: listed for i, race in enumerate(races) if (listed := named_clocks(race))}
+    moves = ((i, j, name) for i in names for law, branches, name in races[i] if law._rate != 0 for j in branches)
+    return {k for i, j, fired in moves if (names[i] & names.get(j, set())) - {fired} for k in (i, j)}
+
+
+def named_clocks(race: Sequence[Transition]) -> set[str]:
+    """Return the names of the clocks whose age matters, which that of an exponential one does not."""
+    return {name for law, _, name in race if name and law._rate is None}
+
+
+def has_point_masses(clock: Transition | None) -> bool:
+    """Say whether a clock's law gives some single time a positive probability, without which it cannot tie."""
+    return clock is not None and clock.law._increment.may_jump
+
+
+def _from_clocks(race: Sequence[Transition], keeps_ages: bool) -> StateExits:
+    rates = rates_of(clock for clock in race if clock.law._rate is not None)
+    exponential = [_at_rates(rates)] if rates else []
+    ageing = [clock for clock in race if clock.law._rate is None]
+    named = [clock for clock in ageing if clock.name]
+    if len(named) > 1 and not keeps_ages:
+        named = []
+    names = tuple(clock.name for clock in named if clock.name)
+    others = [clock for clock in ageing if clock.name not in names]
+    afresh = [*exponential, *map(_firing, others)]
+    # Where all clocks always start together, the declaration's own check has found any tie.
+    if keeps_ages and named and (len(named) > 1 or sum(map(has_point_masses, ageing)) > 1):
+        columns = (*[None] * len(exponential), *others, *named)
+        return StateExits(SideBySide(afresh), names, SideBySide([*map(_firing, named)]), columns)
+    first = Race(afresh) if len(afresh) > 1 else afresh[0] if afresh else NEVER
+    return StateExits(first, names, _firing(named[0]) if named else NEVER)
+
+
+def _firing(clock: Transition) -> Exit:
+    return Firing(drawable(clock.law), Choice(clock.branches))
 
 
 def _at_rates(rates: Mapping[int, sp.Expr]) -> Exit:
@@ -67,23 +113,42 @@ def _at_rates(rates: Mapping[int, sp.Expr]) -> Exit:
     return AtRates(Choice(positive)) if positive else NEVER
 
 
-def _jumping(declaration: JumpDeclaration, i: int) -> Exit:
-    entries, holding = declaration.entries[i], declaration.holding[i]
-    if not entries or not holding:
+def _from_jumps(jumps: DeclaredJumps) -> Exit:
+    probabilities, holding, in_time = jumps
+    if not probabilities:
         return NEVER
-    if any(entry.has(TIME) for entry in entries.values()):
-        functions = distribution_functions(declaration.bindings)
-        chances = {j: signal_of(parse(entry, functions)) for j, entry in entries.items()}
-        return DurationFirst(quick(holding[None]), chances)
-    if holding.keys() == {None}:
-        return Ringing(quick(holding[None]), Choice(entries))
-    return TargetFirst(Choice(entries), {j: quick(declaration._law(i, j)) for j in entries})
+    if not isinstance(holding, Law):
+        return TargetFirst(Choice(probabilities), {j: drawable(law) for j, law in holding.items()})
+    if in_time is None:
+        return Firing(drawable(holding), Choice(probabilities))
+    return DurationFirst(drawable(holding), {j: signal_of(chance) for j, chance in in_time.items()})
 
 
-def _from_kernel(model: Model, i: int) -> Exit:
-    row = model._kernel.rows[i]
+def _from_kernel(kernel: Kernel, i: int) -> Exit:
+    row = kernel.rows[i]
     if isinstance(row, MarkovRow):
         return _at_rates(row.rates)
-    chances = {j: chance for j, chance in model._kernel.jumps(i).items() if float_of(chance) > 0}
-    laws = {j: quick(Holding(model, i, j)) for j in chances}
+    chances = {j: chance for j, chance in kernel.jumps(i).items() if float_of(chance) > 0}
+    laws = {j: drawable(_KernelEntry(kernel, i, j)) for j in chances}
     return TargetFirst(Choice({**chances, NOWHERE: row.never_leaves}), laws)
+
+
+class _KernelEntry(Law):
+    """The holding time before a jump from one state to another: that entry of the kernel, scaled to a mass of 1."""
+
+    def __init__(self, kernel: Kernel, source: int, target: int) -> None:
+        self._hold(kernel, source, target)
+
+    @cached_property
+    def _increment(self) -> Terms:
+        kernel, source, target = self._arguments
+        measure = kernel.rows[source].exits[target]
+        return tidied(measure.scaled(1 / total_mass(measure)))
+
+    @cached_property
+    def _survival(self) -> Terms:
+        return tail(self._increment)
+
+    def __repr__(self) -> str:
+        kernel, source, target = self._arguments
+        return f"<holding time from {kernel.states[source]!r} to {kernel.states[target]!r}>"

@@ -80,7 +80,7 @@ class Dynamics(ABC):
             for j in successors(i):
                 sources[j].append(i)
         ending = closure(filter(may_stay, reached), sources.__getitem__)
-        self.may_end, self.endless = bool(ending), [states[i] for i in sorted(reached - ending)]
+        self.may_end, self.endless = bool(ending), list(dict.fromkeys(states[i] for i in sorted(reached - ending)))
 
 
 def too_long(mover: Mover) -> TooLargeError:

@@ -35,6 +35,7 @@ class Choice:
         self.thresholds = running[:-1] / self.total
 
     def draw(self, generator: np.random.Generator, size: int) -> Indices:
+        """Return independent choices. A certain one uses no random numbers."""
         if len(self.numbers) == 1:
             return self.numbers.repeat(size)
         return self.numbers[self.thresholds.searchsorted(generator.random(size), "right")]
@@ -69,8 +70,8 @@ class AtRates(Exit):
 
 
 @dataclass(frozen=True)
-class Ringing(Exit):
-    """The target does not depend on the duration."""
+class Firing(Exit):
+    """One clock fires, and the target does not depend on when."""
 
     law: Law
     branches: Choice
@@ -81,17 +82,43 @@ class Ringing(Exit):
 
 @dataclass(frozen=True)
 class Race(Exit):
-    """The first of several endings decides."""
+    """The first of several independent endings decides, as in competing risks."""
 
-    racers: Sequence[Exit]
+    exits: Sequence[Exit]
 
     def draw(self, generator: np.random.Generator, size: int) -> Draws:
-        targets, durations = self.racers[0].draw(generator, size)
-        for racer in self.racers[1:]:
-            rival = racer.draw(generator, size)
+        targets, durations = self.exits[0].draw(generator, size)
+        for exit in self.exits[1:]:
+            rival = exit.draw(generator, size)
             targets = np.where(rival.durations < durations, rival.targets, targets)
             durations = np.minimum(durations, rival.durations)
         return Draws(targets, durations)
+
+
+@dataclass(frozen=True)
+class SideBySide(Exit):
+    """Several independent endings, each in a column of its own, for a race that the ages of its clocks decide."""
+
+    exits: Sequence[Exit]
+
+    def draw(self, generator: np.random.Generator, size: int) -> Draws:
+        shape = (size, len(self.exits))
+        targets, durations = np.empty(shape, np.intp), np.empty(shape)
+        for column, exit in enumerate(self.exits):
+            targets[:, column], durations[:, column] = exit.draw(generator, size)
+        return Draws(targets, durations)
+
+
+@dataclass(frozen=True)
+class Renumbered(Exit):
+    """An exit whose target j is called `numbers[j]`. The last of the numbers is `NOWHERE`, which so stays itself."""
+
+    exit: Exit
+    numbers: Indices
+
+    def draw(self, generator: np.random.Generator, size: int) -> Draws:
+        targets, durations = self.exit.draw(generator, size)
+        return Draws(self.numbers[targets], durations)
 
 
 @dataclass(frozen=True)

@@ -3,55 +3,46 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from itertools import chain, pairwise
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
-from smpsym.engines.paths.declared import Ways, ways_of
+from smpsym.declarations.declaration import Declaration
+from smpsym.engines.paths.declared import ABSORBING, StateExits, exits_of, states_keeping_ages
 from smpsym.engines.paths.dynamics import Dynamics, Mover, Walk
-from smpsym.engines.paths.exits import NEVER, NOWHERE, Choice, Draws, Exit
-from smpsym.model.model import Model
+from smpsym.engines.paths.endless import move_graph
+from smpsym.engines.paths.exits import NOWHERE, Choice, Draws
+from smpsym.engines.paths.paths import JUST_AFTER
+from smpsym.engines.paths.several_clocks import SeveralClocks
+from smpsym.engines.paths.stocks import Stock, groups
 from smpsym.numerics.arrays import Floats, Indices
-
-_FIRST_STOCK = 32
-_LARGEST_STOCK = 8192
 
 
 class ModelDynamics(Dynamics):
-    """A `Model`."""
+    """A `Model`, given by its checked declaration, the probabilities of its first states, and the states to stop in."""
 
-    def __init__(self, model: Model, stops: frozenset[int]) -> None:
-        self._states, self._start = model.states, Choice(model._start)
-        self._ways = [Ways(NEVER) if i in stops else ways for i, ways in enumerate(ways_of(model))]
-        self._find_ends_in(model._kernel, model._start, stops)
+    def __init__(self, declaration: Declaration, start: Mapping[int, sp.Expr], stops: frozenset[int]) -> None:
+        self._states, self._start = declaration.states, Choice(start)
+        keeping = states_keeping_ages(declaration)
+        self._exits = [
+            ABSORBING if i in stops else exits_of(declaration, i, i in keeping) for i in range(len(self._states))
+        ]
+        self._may_tie = any(exits.columns for exits in self._exits)
+        if keeping:
+            graph = move_graph(declaration, start, stops)
+            self._find_ends(graph.labels, start, graph.successors.__getitem__, graph.may_stay.__getitem__)
+        else:
+            ending = {*stops, *declaration.resting_states()}
+            self._find_ends(
+                self._states, start, lambda i: () if i in stops else declaration.targets(i), ending.__contains__
+            )
 
     def mover(self, generator: np.random.Generator, horizon: float) -> Mover:
-        return StockedMover(self._states, self._start, self._ways.__getitem__, generator)
-
-
-class _Stock:
-    """Endings that are drawn in ever larger lots, and handed out as arrays or one by one."""
-
-    def __init__(self, exit: Exit, generator: np.random.Generator) -> None:
-        self._exit, self._generator, self._lot = exit, generator, _FIRST_STOCK
-        self._targets, self._durations = np.empty(0, np.intp), np.empty(0)
-
-    def take(self, count: int) -> Draws:
-        if count > len(self._targets):
-            self._targets, self._durations = self._exit.draw(self._generator, max(count, self._lot))
-            self._lot = min(2 * self._lot, _LARGEST_STOCK)
-        taken = Draws(self._targets[:count], self._durations[:count])
-        self._targets, self._durations = self._targets[count:], self._durations[count:]
-        return taken
-
-    def singly(self) -> Walk:
-        def lot() -> Walk:
-            targets, durations = self.take(self._lot)
-            return zip(targets.tolist(), durations.tolist(), strict=True)
-
-        return chain.from_iterable(iter(lot, None))
+        # A tie past the horizon is no error. Other models are spared the cost of watching the time.
+        horizon = horizon if self._may_tie else math.inf
+        return StockedMover(self._states, self._start, self._exits.__getitem__, generator, horizon)
 
 
 class Lazy(dict[int, Any]):
@@ -66,67 +57,98 @@ class Lazy(dict[int, Any]):
 
 
 class StockedMover(Mover):
-    """Takes each stay from its state's stock."""
+    """Takes each stay from its state's stock. It keeps one named clock itself, and leaves more to `SeveralClocks`.
+
+    A path that moves `alone` enters no state after `horizon`.
+    """
 
     def __init__(
-        self, states: Sequence[Hashable], start: Choice, ways: Callable[[int], Ways], generator: np.random.Generator
+        self,
+        states: Sequence[Hashable],
+        start: Choice,
+        exits: Callable[[int], StateExits],
+        generator: np.random.Generator,
+        horizon: float,
     ) -> None:
-        self.states, self._start, self._generator = states, start, generator
-        self._clocks = Lazy(lambda i: None if i == NOWHERE else ways(i).clock)
-        self._afresh = Lazy(lambda i: _Stock(ways(i).afresh, generator))
-        self._ringing = Lazy(lambda i: _Stock(ways(i).ringing, generator))
+        self.states, self._start, self._generator, self._horizon = states, start, generator, horizon * JUST_AFTER
+        self._exits = known = Lazy(lambda i: ABSORBING if i == NOWHERE else exits(i))
+        self._names = Lazy(lambda i: known[i].names)
+        self._afresh = Lazy(lambda i: Stock(known[i].afresh, generator))
+        self._named = Lazy(lambda i: Stock(known[i].named, generator))
         self._singly: dict[int, tuple[Walk, Walk | None]] = {}
 
     def begin(self, count: int) -> Indices:
-        # The time left on each path's clock, or NaN if none carries on into its state.
+        # The time left on each path's one named clock, or NaN if none carries on into its state.
         self._left = np.full(count, np.nan)
+        self._several = SeveralClocks(self.states, self._exits, self._generator, self._left)
         return self._start.draw(self._generator, count)
 
     def together(self, paths: Indices, states: Indices, times: Floats) -> Draws:
+        if unsettled := self._several.unsettled:
+            for path in paths[(times <= self._horizon) & np.isin(paths, list(unsettled))]:
+                raise unsettled[path]
         targets, durations = np.empty(len(states), np.intp), np.empty(len(states))
         for state, places in groups(states):
-            drawn = self._afresh[state].take(len(places))
-            if self._clocks[state]:
-                drawn = self._under_clock(state, drawn, paths[places])
+            exits = self._exits[state]
+            if exits.columns:
+                drawn = self._several.together(state, paths[places])
+            else:
+                drawn = self._afresh[state].take(len(places))
+                if exits.names:
+                    drawn = self._against_clock(state, drawn, paths[places])
             targets[places], durations[places] = drawn
         return Draws(targets, durations)
 
-    def _under_clock(self, state: int, others: Draws, paths: Indices) -> Draws:
-        ringing, left = self._ringing[state].take(len(paths)), self._left[paths]
-        left = np.where(np.isnan(left), ringing.durations, left)
-        rings = left <= others.durations
-        keeping = [j for j in np.unique(others.targets).tolist() if self._clocks[j] == self._clocks[state]]
-        carries = ~rings & np.isin(others.targets, keeping)
+    def _against_clock(self, state: int, others: Draws, paths: Indices) -> Draws:
+        """Race the other endings of some stays against their state's named clock."""
+        (name,), firing, left = self._names[state], self._named[state].take(len(paths)), self._left[paths]
+        left = np.where(np.isnan(left), firing.durations, left)
+        fires = left <= others.durations
+        keeping = [j for j in np.unique(others.targets).tolist() if name in self._names[j]]
+        carries = ~fires & np.isin(others.targets, keeping)
         self._left[paths] = left - np.where(carries, others.durations, np.nan)
-        return Draws(np.where(rings, ringing.targets, others.targets), np.minimum(left, others.durations))
+        for j in keeping:
+            if self._exits[j].columns:
+                self._several.take_over(paths[carries & (others.targets == j)], j, name)
+        return Draws(np.where(fires, firing.targets, others.targets), np.minimum(left, others.durations))
 
     def alone(self, path: int, state: int, time: float) -> Walk:
+        stays = self._walk(path, state)
+        return stays if self._horizon == math.inf else self._until_horizon(stays, time)
+
+    def _until_horizon(self, stays: Walk, time: float) -> Walk:
+        horizon = self._horizon
+        if time <= horizon:
+            for stay in stays:
+                yield stay
+                if (time := time + stay[1]) > horizon:
+                    break
+        yield NOWHERE, math.inf
+
+    def _walk(self, path: int, state: int) -> Walk:
+        if path in self._several.unsettled:
+            raise self._several.unsettled[path]
         # This loop is all the work of a long path, so it keeps to local names and a plain dict.
-        singly, clocks, infinity = self._singly, self._clocks, math.inf
-        duration, left = 0.0, float(self._left[path])
+        singly, names, infinity = self._singly, self._names, math.inf
+        duration, name, left = 0.0, None, float(self._left[path])
         while duration < infinity:
             try:
-                afresh, ringing = singly[state]
+                afresh, named = singly[state]
             except KeyError:
-                singly[state] = self._afresh[state].singly(), clocks[state] and self._ringing[state].singly()
+                if self._exits[state].columns:
+                    state, duration, left = yield from self._several.alone(path, state, name, left)
+                else:
+                    singly[state] = self._afresh[state].singly(), self._named[state].singly() if names[state] else None
                 continue
             stay = next(afresh)
-            if ringing:
+            if named:
                 target, duration = stay
-                rung, whole = next(ringing)
+                fired, whole = next(named)
                 left = left if left >= 0 else whole
                 if left <= duration:
-                    stay, left = (rung, left), math.nan
+                    stay, left = (fired, left), math.nan
                 else:
-                    left = left - duration if clocks[target] == clocks[state] else math.nan
+                    (name,) = names[state]
+                    left = left - duration if name in names[target] else math.nan
             state, duration = stay
             yield stay
-
-
-def groups(states: Indices) -> Iterator[tuple[int, Indices]]:
-    """Yield each state that occurs, with its places."""
-    # NumPy sorts 16-bit integers in linear time.
-    order = np.argsort(states.astype(np.uint16) if states.max() < 2**16 else states, kind="stable")
-    ranked = states[order]
-    edges = [0, *(np.flatnonzero(ranked[1:] != ranked[:-1]) + 1).tolist(), len(states)]
-    return ((int(ranked[first]), order[first:last]) for first, last in pairwise(edges))

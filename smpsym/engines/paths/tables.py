@@ -27,21 +27,21 @@ _RANGE = (1e-270, 1e270)
 
 
 @lru_cache(maxsize=512)
-def quick(law: Law) -> Law:
+def drawable(law: Law) -> Law:
     """Return a law that is only good for drawing, in which a table stands for each part that would be slow."""
     if type(law)._draw is Law._draw or isinstance(law, PhaseType):
         return Tabulated(law)
     if not law._held(Law):
         return law
     copy = object.__new__(type(law))
-    copy._arguments, copy._inexact = _with_quick_parts(law._arguments), law._inexact
+    copy._arguments, copy._inexact = _with_drawable_parts(law._arguments), law._inexact
     return copy
 
 
-def _with_quick_parts(argument: Any) -> Any:
+def _with_drawable_parts(argument: Any) -> Any:
     if type(argument) is tuple:
-        return tuple(map(_with_quick_parts, argument))
-    return quick(argument) if isinstance(argument, Law) else argument
+        return tuple(map(_with_drawable_parts, argument))
+    return drawable(argument) if isinstance(argument, Law) else argument
 
 
 class Tabulated(Law):

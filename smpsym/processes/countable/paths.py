@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from functools import reduce
 from itertools import chain, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -15,34 +14,47 @@ from smpsym.algebra.expressions.numbers import exact
 from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.declarations.clocks import ClockDeclaration, declare_clocks
 from smpsym.declarations.declaration import about
-from smpsym.engines.paths.declared import Ways, ways_of
-from smpsym.engines.paths.dynamics import Dynamics, Mover, Walk, require_numbers
-from smpsym.engines.paths.exits import NEVER, NOWHERE, Choice, Draws, Exit
-from smpsym.engines.paths.homogeneous import Lazy, StockedMover, groups
-from smpsym.engines.paths.paths import JUST_AFTER, Paths
-from smpsym.engines.paths.tables import quick
-from smpsym.errors import ModelError, TooLargeError, listing
+from smpsym.engines.paths.declared import ABSORBING, StateExits, exits_of
+from smpsym.engines.paths.dynamics import Dynamics, Mover
+from smpsym.engines.paths.exits import NOWHERE, Choice, Draws, Exit
+from smpsym.engines.paths.homogeneous import StockedMover
+from smpsym.engines.paths.paths import Paths
+from smpsym.engines.paths.stocks import groups
+from smpsym.engines.paths.tables import drawable
+from smpsym.errors import ModelError, TooLargeError
+from smpsym.kernels.kernel import refuse_instant_loops
+from smpsym.kernels.regenerative.ages import may_never_ring
 from smpsym.kernels.states import States, require_hashable
 from smpsym.laws.checks import FLOAT_SLACK
 from smpsym.laws.conversion import as_law
 from smpsym.laws.law import Law
-from smpsym.model.model import Model
-from smpsym.numerics.arrays import Indices
+from smpsym.laws.substitution import require_values
+from smpsym.numerics.graphs import closure
 from smpsym.processes.countable.exploration import BEYOND, Jump, Predicate
-from smpsym.processes.countable.model import CountableModel
-from smpsym.processes.countable.truncations import Among
+from smpsym.processes.countable.truncations import Among, Truncations
 
+# Each new state costs a call of the rule and exact arithmetic on its laws, so this bounds the time until a
+# process that explodes is refused.
 MAX_VISITED_STATES = 50_000
+
+
+class _Race(NamedTuple):
+    """The exits of one state, to targets that index `labels`. `instant` has the targets if it is left at once."""
+
+    labels: States
+    exits: StateExits
+    instant: list[int]
 
 
 class CountableDynamics(Dynamics):
     """A `CountableModel`, with no truncation."""
 
-    def __init__(self, model: CountableModel, is_stop: Predicate) -> None:
+    def __init__(self, model: Truncations, is_stop: Predicate) -> None:
         self.model, self.is_stop = model, is_stop
-        self._races: dict[Hashable, tuple[States, Ways]] = {}
-        first = zip(model._sample.states, model._sample._kernel.rows, strict=True)
-        has_end = any(state != BEYOND and row.never_leaves != 0 for state, row in first)
+        self._races: dict[Hashable, _Race] = {}
+        sample = model._sample._declaration
+        races = (sample.transitions(i) or () for i, state in enumerate(sample.states) if state != BEYOND)
+        has_end = any(all(may_never_ring(clock.law) for clock in race) for race in races)
         self.may_end = has_end or is_stop != Among(frozenset())
 
     def mover(self, generator: np.random.Generator, horizon: float) -> Mover:
@@ -51,40 +63,41 @@ class CountableDynamics(Dynamics):
     def finished(self, paths: Paths) -> Paths:
         return paths.among_visited()
 
-    def ways(self, state: Hashable, number: Callable[[Hashable], int]) -> Ways:
-        """Return the ways out of a state, to targets as `number` numbers them."""
+    def exits(self, state: Hashable, number: Callable[[Hashable], int]) -> tuple[StateExits, list[int]]:
+        """Return a state's exits, and their targets if it is always left at once, as `number` numbers them."""
         if self.is_stop(state):
-            return Ways(NEVER)
+            return ABSORBING, []
         if state not in self._races:
             clocks = self.model._rule(state)
             if isinstance(clocks, Iterable) and not isinstance(clocks, Mapping | str):
                 rest = iter(clocks)
                 head = list(islice(rest, 1))
                 if head and isinstance(head[0], Jump):
-                    return Ways(_Listed(self, state, chain(head, rest), number))
+                    return StateExits(_ListedJumps(self, state, chain(head, rest), number)), []
                 clocks = [*head, *islice(rest, MAX_VISITED_STATES)]
             self._races[state] = self._race(state, clocks)
-        labels, (afresh, clock, ringing) = self._races[state]
+        labels, exits, instant = self._races[state]
         numbers = np.array([*map(number, labels), NOWHERE])
-        return Ways(_Renumbered(afresh, numbers), clock, _Renumbered(ringing, numbers))
+        return exits.renumbered(numbers), numbers[instant].tolist()
 
-    def _race(self, state: Hashable, clocks: Any) -> tuple[States, Ways]:
+    def _race(self, state: Hashable, clocks: Any) -> _Race:
         declaration = reduce(ClockDeclaration.substituted, self.model._substitutions, declare_clocks({state: clocks}))  # type: ignore[arg-type]
-        model = Model._declared(declaration, None, None)
-        require_numbers(model)
-        if len(names := [name for law, _, name in declaration.races[0] if name and law._rate is None]) > 1:
-            raise ModelError(
-                f"In state {state!r}, the clocks {listing(names)} may both keep running, and a path remembers one age. "
-                "Give a plain law for each that never carries on."
-            )
-        return model.states, ways_of(model)[0]
+        require_values("A simulation", declaration.symbols, declaration.generals)
+        # The states that lead here are not known, so any named clock may have an age.
+        exits = exits_of(declaration, 0, keeps_ages=True)
+        if not exits.columns:
+            declaration.check()  # it takes the clocks to start together, and would see ties that their ages rule out
+        instant = (clock for clock in declaration.transitions(0) if clock.law._rate is None and not clock.law._survival)
+        return _Race(declaration.states, exits, [j for clock in instant for j in clock.branches])
 
     def law(self, given: Any) -> Law:
+        """Return a `Jump`'s law, with the model's values in it and ready for drawing."""
         law = reduce(lambda law, values: values.law(law), self.model._substitutions, as_law(given, "A Jump's law"))
-        require_numbers(law)
-        return quick(law)
+        law._require_numbers("A simulation")
+        return drawable(law)
 
     def chance(self, given: Any) -> float:
+        """Return a `Jump`'s probability, with the model's values in it."""
         chance = exact(given, "A Jump's probability")
         chance = reduce(lambda chance, values: values.expression(chance), self.model._substitutions, chance)
         if not (chance.is_number and chance.is_nonnegative):
@@ -98,11 +111,22 @@ class _Explorer(StockedMover):
     def __init__(self, dynamics: CountableDynamics, generator: np.random.Generator, horizon: float) -> None:
         self._labels: list[Hashable] = []
         self._numbers: dict[Hashable, int] = {}
-        self._horizon = horizon * JUST_AFTER
+        self._dynamics = dynamics
+        self._instant: dict[int, list[int]] = {}
         sample = dynamics.model._sample
         start: dict[int, sp.Expr] = {self._number(sample.states[i]): p for i, p in sample._start.items()}
-        ways = Lazy(lambda i: dynamics.ways(self._labels[i], self._number))
-        super().__init__(self._labels, Choice(start), ways.__getitem__, generator)
+        # New states are dear, so nothing is drawn past the horizon.
+        super().__init__(self._labels, Choice(start), self._explore, generator, horizon)
+
+    def _explore(self, i: int) -> StateExits:
+        """Return the exits of a new state, unless it closes a loop that takes no time."""
+        exits, targets = self._dynamics.exits(self._labels[i], self._number)
+        if targets:
+            self._instant[i] = targets
+            reached = closure([i], lambda j: self._instant.get(j, ()))
+            if reached <= self._instant.keys():
+                refuse_instant_loops(States(self._labels), reached, self._instant.__getitem__)
+        return exits
 
     def _number(self, state: Hashable) -> int:
         if require_hashable(state) not in self._numbers:
@@ -115,25 +139,8 @@ class _Explorer(StockedMover):
             self._labels.append(state)
         return self._numbers[state]
 
-    def alone(self, path: int, state: int, time: float) -> Walk:
-        # New states are dear, so this draws nothing past the horizon.
-        for target, duration in super().alone(path, state, time):
-            yield target, duration
-            if (time := time + duration) > self._horizon:
-                return
 
-
-@dataclass(frozen=True)
-class _Renumbered(Exit):
-    exit: Exit
-    numbers: Indices
-
-    def draw(self, generator: np.random.Generator, size: int) -> Draws:
-        targets, durations = self.exit.draw(generator, size)
-        return Draws(self.numbers[targets], durations)
-
-
-class _Listed(Exit):
+class _ListedJumps(Exit):
     """Jumps that are read only as far as the draws need them."""
 
     def __init__(

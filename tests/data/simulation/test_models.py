@@ -95,8 +95,8 @@ def test_a_tabulated_law_can_be_part_of_another():
 
 
 def test_a_table_is_within_a_few_millionths_of_the_law():
-    from smpsym.engines.paths.tables import quick
+    from smpsym.engines.paths.tables import drawable
 
-    reached, times, _ = quick(sm.Law.from_pdf(t * sp.exp(-t)))._arguments
+    reached, times, _ = drawable(sm.Law.from_pdf(t * sp.exp(-t)))._arguments
     probes = np.geomspace(1e-6, 30, 5000)
     assert np.abs(1 - np.interp(probes, times, reached) - (1 + probes) * np.exp(-probes)).max() < 2e-6
