@@ -25,6 +25,7 @@ from smpsym.errors import ModelError, UnboundError, listing
 from smpsym.laws.general import General
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
+from smpsym.model.parametrised import Parametrised
 from smpsym.model.pointwise import Pointwise
 from smpsym.model.requests import Measure, models_in, resolve
 
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 
 # Derivatives subtract, so programs up to this length are run in fractions even if the model has floats.
 _MAX_STEPS_IN_FRACTIONS = 6000
+# Tells rounding from a jump of the measure: far above the error of floats, and far below a difference that matters.
 _AGREEMENT = 1e-7
 _NO_DERIVATIVE = (
     "The measure is infinite or has no derivative at these values. "
@@ -160,7 +162,7 @@ def sensitivity(model: Model, measure: Measure, at: Mapping[Any, Any] | None = N
 
 def _with_laws(model: Model, at: Mapping[Any, Any]) -> tuple[Model, dict[Any, Any]]:
     """Return the model with the laws of `at` in it, and the rest of `at`."""
-    if not hasattr(model, "_evaluator"):
+    if not isinstance(model, Parametrised):
         raise ModelError(f"sensitivity takes a model and then a measure, not a {type(model).__name__}.")
     names = {general.name for general in model._generals}
     laws = {key: law for key, law in at.items() if isinstance(key, General) or getattr(key, "name", key) in names}

@@ -20,6 +20,7 @@ from smpsym.laws.law import Law
 def declare_birth_death(
     births: Any, deaths: Any, states: Iterable[Hashable] | None, variable: sp.Symbol | None
 ) -> Declaration:
+    """Read the steps up and down between neighbouring levels as competing clocks."""
     births, deaths = _listed(births, "births"), _listed(deaths, "deaths")
     if len(births) != len(deaths):
         raise ModelError(
@@ -43,6 +44,7 @@ def _listed(clocks: Any, name: str) -> list[Any]:
 
 
 def step_law(clock: Any, variable: sp.Symbol | None) -> Any:
+    """Return a step's law, given as a law, a constant rate or a hazard in the time held."""
     if is_law(clock):
         return clock
     symbols = getattr(clock, "free_symbols", ())

@@ -31,6 +31,8 @@ from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.numerics.garbage import collector_paused
 
+# Like MAX_STATES, these stop a rule that never ends before it fills the memory: one whose states have ever more
+# clocks, or ever longer labels. They allow 5 clocks and 100 items of a label for each of MAX_STATES states.
 MAX_CLOCKS = 1_000_000
 MAX_LABEL_PARTS = 20_000_000
 
@@ -184,6 +186,7 @@ class _Reader:
 
     @collector_paused()
     def declaration(self, clocks_of: Callable[[Any], Any]) -> ClockDeclaration:
+        """Read the clocks of the first states, and of all that they lead to."""
         # The list of states grows while it is read.
         races = tuple(tuple(self._race(state, clocks_of(state))) for state in self.states)
         return ClockDeclaration(States(self.states), self._has_floats, Variables(), races)
@@ -244,6 +247,7 @@ def _too_large(what: str, state: Hashable) -> TooLargeError:
 
 
 def clock_pairs(state: Hashable, clocks: Any) -> list[tuple[Any, Any]]:
+    """Return a state's clocks as (law, target) pairs, whichever way the user wrote them."""
     if clocks is None:
         return []
     if isinstance(clocks, Mapping):

@@ -17,10 +17,13 @@ from smpsym.laws.substitution import Substitution
 
 @dataclass(frozen=True, eq=False)
 class EmbeddedDeclaration(Declaration):
+    """The embedded Markov chain of `timed`."""
+
     timed: Declaration
 
     @classmethod
     def of(cls, timed: Declaration) -> EmbeddedDeclaration:
+        """Return the chain of a declaration, with the same states and symbols."""
         return cls(timed.states, timed.has_floats, timed.adopted, timed)
 
     def expressions(self) -> Iterable[sp.Expr]:

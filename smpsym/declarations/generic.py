@@ -41,6 +41,7 @@ class _Exit(Source):
 
     @property
     def distribution(self) -> sp.Expr:
+        """The placeholder Q_ij(t)."""
         return typeset_function(f"Q_{self.label}", f"Q_{{{latex_label(self.label)}}}")(TIME)
 
     def written_out(self, side: Side) -> Terms:
@@ -119,6 +120,7 @@ class _Labels:
         self._separator = "" if all(len(name) == 1 for name in self.names) else ","
 
     def pair(self, i: int, j: int) -> str:
+        """Return the subscript of the entry from i to j."""
         return self.names[i] + self._separator + self.names[j]
 
 

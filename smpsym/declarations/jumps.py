@@ -151,6 +151,7 @@ def _read_holding(holding: Any, index: StateIndex) -> Holding:
 
 
 def declare_jumps(matrix: Any, holding: Any, states: Any, variable: sp.Symbol | None) -> Declaration:
+    """Read a matrix of jump probabilities and the holding laws."""
     labels, rows, has_floats = read_matrix(matrix, "the jump matrix", states)
     laws = _read_holding(holding, StateIndex(labels))
     return JumpDeclaration(labels, has_floats, *read_in_time(rows, variable), laws)

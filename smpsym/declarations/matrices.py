@@ -262,6 +262,7 @@ class GeneratorDeclaration(MatrixDeclaration):
 
 
 def unbalanced_row(state: Hashable, total: str, is_transposed: bool) -> ModelError:
+    """Return the error for a row of a generator that does not sum to 0."""
     remedy = _TRANSPOSED if is_transposed else "Its diagonal entry must be minus the sum of the rates of leaving."
     return ModelError(f"The generator's row for state {state!r} sums to {total}, not to 0. {remedy}")
 
@@ -281,6 +282,7 @@ def read_in_time(rows: SparseRows, variable: sp.Symbol | None) -> tuple[Variable
 
 
 def declare_kernel(matrix: Any, states: Any, variable: sp.Symbol | None) -> Declaration:
+    """Read a kernel, whose entries are functions of time."""
     labels, rows, has_floats = read_matrix(matrix, "the kernel", states)
     variables, entries, bindings = read_in_time(rows, variable)
     if any(rows) and entries == rows:
@@ -292,6 +294,7 @@ def declare_kernel(matrix: Any, states: Any, variable: sp.Symbol | None) -> Decl
 
 
 def declare_transform(matrix: Any, states: Any, variable: sp.Symbol | None) -> Declaration:
+    """Read the Laplace-Stieltjes transform of a kernel."""
     labels, rows, has_floats = read_matrix(matrix, "the kernel's transform", states)
     symbol = adopt(sp.Tuple(*(entry for row in rows for entry in row.values())), variable, s)
     entries = tuple({j: entry.subs(symbol, S) for j, entry in row.items()} for row in rows)
@@ -301,5 +304,6 @@ def declare_transform(matrix: Any, states: Any, variable: sp.Symbol | None) -> D
 
 
 def declare_generator(matrix: Any, states: Any) -> Declaration:
+    """Read a generator entry by entry, as exact numbers and formulas."""
     labels, rows, has_floats = read_matrix(matrix, "the generator", states)
     return GeneratorDeclaration(labels, has_floats, Variables(), rows)

@@ -28,6 +28,7 @@ from smpsym.numerics.garbage import collector_paused
 if TYPE_CHECKING:
     from smpsym.numerics.markov.chain import Chain
 
+# Both bound the memory. Each state has a label, and each rate in a SymPy row an entry of a dict, as Python objects.
 MAX_ARRAY_STATES = 2_000_000
 MAX_WRITTEN_RATES = 2_000_000
 

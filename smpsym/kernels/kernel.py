@@ -32,8 +32,8 @@ _ARRIVED = Row({}, Terms(), lost=Terms.point(sp.S.Zero))
 class Kernel:
     """A row for each state, with no forcing. `assumed` says that some row is only assumed to sum to 1.
 
-    A row describes a period, from one regeneration to the next. Here a period is one stay in one state.
-    Where clocks keep running a period spans several states, and `RegenerativeKernel` overrides what differs.
+    A row describes a period: a regeneration cycle, from one regeneration to the next. Here it is one sojourn.
+    Where clocks keep running it spans several states, and `RegenerativeKernel` overrides what differs.
     """
 
     states: States

@@ -12,6 +12,7 @@ from smpsym.algebra.expressions.numbers import exact, is_inexact
 from smpsym.errors import ModelError, listing, suggestion
 from smpsym.laws.checks import parameter
 
+# Stops a rule that never ends. A compromise between room for large models and the wait for that error.
 MAX_STATES = 200_000
 
 
@@ -50,6 +51,7 @@ def labels_for(states: Iterable[Hashable] | None, count: int) -> States:
 
 
 def require_hashable(label: Any) -> Hashable:
+    """Return a label, or refuse it if it cannot be the key of a dict."""
     try:
         hash(label)
     except TypeError:

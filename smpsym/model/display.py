@@ -11,6 +11,7 @@ from smpsym.laws.captions import law_caption
 if TYPE_CHECKING:
     from smpsym.model.model import Model
 
+# Chosen so that the table fits on about one screen. A name is measured in characters.
 _MAX_STATES, _MAX_JUMPS, _MAX_PARAMETERS, _MAX_NAME = 20, 8, 24, 60
 
 

@@ -18,6 +18,7 @@ from smpsym.kernels.regenerative.product import multiplied_out
 if TYPE_CHECKING:
     from smpsym.model.model import Model
 
+# The matrices are dense to their users, who would print or convert 4 million entries at this size.
 MAX_MATRIX_STATES = 2000
 
 
@@ -36,6 +37,8 @@ def kernel_entry(declaration: Declaration, i: int, j: int) -> sp.Expr | None:
 
 
 def kernel_matrix(model: Model, time: sp.Symbol) -> sp.Matrix:
+    """Return Q(t), or refuse if an entry has no formula in time."""
+
     def entry(i: int, j: int) -> sp.Expr:
         if (formula := kernel_entry(model._declaration, i, j)) is None:
             raise NoClosedFormError(
@@ -47,10 +50,12 @@ def kernel_matrix(model: Model, time: sp.Symbol) -> sp.Matrix:
 
 
 def transform_matrix(model: Model, variable: sp.Symbol) -> sp.Matrix:
+    """Return the Laplace-Stieltjes transform of the kernel."""
     return _transforms(model, S).xreplace({S: variable})
 
 
 def jump_matrix(model: Model) -> sp.Matrix:
+    """Return the limit of Q(t), which is its transform at 0."""
     return _transforms(model, sp.S.Zero)
 
 

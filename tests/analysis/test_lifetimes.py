@@ -187,3 +187,9 @@ def test_the_order_of_symbolic_levels_is_checked_once_they_have_values():
     assert model.subs({c: 2, d: 2}).sojourn(1).mean() == 0
     with pytest.raises(sm.ModelError, match="levels 1 and 2"):
         model.subs({c: 3, d: 2})
+
+
+def test_a_large_generator_of_floats_is_a_load():
+    size = 60
+    load = sm.Model.from_generator(np.ones((size, size)) - size * np.eye(size))
+    assert float(sm.lifetime(load, dict.fromkeys(range(size), 0.25)).mean()) == pytest.approx(4, rel=1e-12)

@@ -160,3 +160,22 @@ def test_a_kernel_entry_shows_its_jump_probability_as_a_factor():
     a = sp.Symbol("a", positive=True)
     model = sm.Model.from_clocks({0: [(sm.Exponential(lam), {1: a, 2: 1 - a})]})
     assert model.kernel()[0, 2] == (1 - a) * (1 - exp(-lam * t))
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: Model.from_clocks({"s": {1: sm.Fixed(1), 2: sm.Fixed(1)}}),
+        lambda: Model.from_clocks({"s": {1: sm.Fixed(1), 2: sm.Law.from_moments(2)}}),
+        lambda: Model.from_kernel([[0, 1 / t], [0, 0]], states=["s", 1]),
+        lambda: Model.from_kernel([[0, exp(-t)], [0, 0]], states=["s", 1]),
+        lambda: Model.from_jumps([[0, 1], [0, 0]], [None, None], states=["s", 1]),
+        lambda: Model.from_jumps([[exp(-t), exp(-t)], [0, 0]], [sm.Exponential(1), None], states=["s", 1]),
+        lambda: sm.DecisionProcess({"s": {"go": sm.Action({1: sm.Fixed(1), 2: sm.Fixed(1)})}}),
+        lambda: sm.DecisionProcess({"s": {"go": sm.Action({1: sm.Fixed(lam)})}}).subs({lam: -1}),
+    ],
+)
+def test_an_error_names_its_state_once(build):
+    with pytest.raises(sm.ModelError) as raised:
+        build()
+    assert str(raised.value).lower().count("state 's'") == 1

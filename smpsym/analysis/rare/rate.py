@@ -235,6 +235,7 @@ class _Cycle(NamedTuple):
 
     @staticmethod
     def of(steps: Mapping[int, _Step], arithmetic: Arithmetic) -> _Cycle:
+        """Return the sums over the steps, each weighted by its stationary number of visits."""
         visits = stationary_weights({i: step.jumps for i, step in steps.items()}, arithmetic)
         time = weighted(visits, {i: step.mean for i, step in steps.items()}, arithmetic)
         failures = weighted(visits, {i: step.failing for i, step in steps.items()}, arithmetic)

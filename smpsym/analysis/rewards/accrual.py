@@ -40,6 +40,7 @@ class Accrual(Generic[Paid]):
     periods: Mapping[int, RegenerationCycle] = field(default_factory=dict)
 
     def rate(self, i: int) -> sp.Expr:
+        """Return what a state earns per unit time."""
         return self.rates.get(i, sp.S.Zero)
 
     def occupied(self, members: Iterable[int]) -> set[int]:
@@ -48,10 +49,12 @@ class Accrual(Generic[Paid]):
 
     @cached_property
     def equation(self) -> Equation:
+        """The renewal equation of the process, with no forcing."""
         return Equation(self.rows, self.start, self.states)
 
     @cached_property
     def reached(self) -> list[int]:
+        """The states in which a period can begin."""
         return sorted(closure(self.start, lambda i: self.rows[i].targets))
 
     @cached_property

@@ -63,6 +63,7 @@ class Observed:
 
 
 def is_at(durations: Floats, times: Floats | float) -> Mask:
+    """Mark the durations that equal the times, rounding aside."""
     return np.abs(durations - times) <= SAME_TIME * times
 
 
@@ -113,7 +114,7 @@ def _spelling(state: Hashable) -> str:
 
 
 def _lone_move(model: Model, stays: Stays, matches: list[list[int]]) -> list[int] | None:
-    """Plain lifetimes have no labels of their own, so they meet a model that has a single move, whatever its labels."""
+    """Match a list of failure times to a two-state model with one transition, whose state names may differ."""
     if len(model.states) != 2 or len(stays.states) != 2 or all(matches):
         return None
     moves = [(i, j) for i, row in enumerate(model._kernel.rows) for j in row.targets]

@@ -17,10 +17,12 @@ from smpsym.engines.paths.paths import CENSORED
 from smpsym.errors import DataError, ModelError, listing
 from smpsym.model.model import Model
 
+# Random values at which to look for the stay that is impossible. They only choose which stay a message names.
 _PROBES = 30
 
 
 def names_of(symbols: Iterable[sp.Symbol]) -> list[str]:
+    """Return the sorted names of some symbols, for a message."""
     return sorted(symbol.name for symbol in symbols)
 
 

@@ -30,6 +30,7 @@ from smpsym.laws.formulas import FormulaLaw
 from smpsym.model.model import Model
 from smpsym.numerics.arrays import Floats
 
+# The curvature of the likelihood has an entry for each pair of linked parameters, so the work grows with their square.
 MAX_LINKED_PARAMETERS = 40
 
 Estimates = dict[sp.Symbol, float]
@@ -42,6 +43,7 @@ class Group(NamedTuple):
     top: NewtonResult
 
     def values(self, point: Floats) -> Estimates:
+        """Return the parameters at a point of the search space."""
         return {symbol: float(value) for symbol, value in self.surface.space.values(point).items()}
 
 
@@ -63,6 +65,7 @@ class Solution:
 
     @property
     def log_likelihood(self) -> float:
+        """The sum of the groups' maxima."""
         return sum(group.top.height for group in self.groups)
 
     @property
@@ -72,6 +75,7 @@ class Solution:
 
     @property
     def values(self) -> Estimates:
+        """The estimates of all parameters."""
         return {x: value for group in self.groups for x, value in group.values(group.top.point).items()} | self.exact
 
 

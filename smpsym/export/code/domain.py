@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator
-from typing import Any
 
 import sympy as sp
 
 from smpsym.algebra.linear.equation import Row
 from smpsym.declarations.conditions import Condition, probability_conditions, row_conditions
+from smpsym.engines.protocol import Declared
 from smpsym.laws.checks import FLOAT_SLACK
 from smpsym.laws.combined import Mixture, Multiple, Residual
 from smpsym.laws.families import Erlang, Family, Uniform
@@ -16,10 +16,10 @@ from smpsym.laws.formulas import FormulaLaw
 from smpsym.laws.general import MomentLaw
 from smpsym.laws.law import Law
 from smpsym.laws.phase_type import PhaseType
-from smpsym.model.base import ModelBase
+from smpsym.model.requests import models_in
 
 
-def conditions(owner: Any, symbols: Collection[sp.Symbol]) -> list[Condition]:
+def conditions(owner: object, symbols: Collection[sp.Symbol]) -> list[Condition]:
     """Return what a model or a law asks of these symbols, without what the rest implies."""
     found: dict[sp.Expr, bool] = {}
     for margin, strict in (*_of_owner(owner), *_assumed(symbols)):
@@ -44,18 +44,15 @@ def _assumed(symbols: Iterable[sp.Symbol]) -> Iterator[Condition]:
             yield _whole(symbol)
 
 
-def _of_owner(owner: Any) -> Iterator[Condition]:
+def _of_owner(owner: object) -> Iterator[Condition]:
     if isinstance(owner, Law):
         yield from _of_law(owner)
-    elif isinstance(owner, ModelBase):
-        yield from _of_model(owner)
     elif isinstance(owner, tuple):
         for part in owner:
             yield from _of_owner(part)
-    elif isinstance(model := getattr(owner, "_model", None), ModelBase):
-        yield from _of_model(model)
-    else:  # a system has several
-        yield from (condition for model in getattr(owner, "_models", ()) for condition in _of_model(model))
+    else:
+        for model in models_in(owner):
+            yield from _of_model(model)
 
 
 def _of_law(law: Law) -> Iterator[Condition]:
@@ -85,11 +82,11 @@ def _of_law(law: Law) -> Iterator[Condition]:
         yield from row_conditions(Row({}, law._survival))
 
 
-def _of_model(model: ModelBase) -> Iterator[Condition]:
+def _of_model(model: Declared) -> Iterator[Condition]:
     declaration = model._declaration
     for law in declaration._distinct_laws:
         yield from _of_law(law)
-    yield from probability_conditions(model._given_start.values())
+    yield from probability_conditions(model._start.values())
     yield from declaration.conditions()
 
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from smpsym.model.model import Model
 
 _SHORT_LABEL = re.compile(r"\d{1,3}|[A-Za-z]\d?")
+# In characters. A generic model's symbols hold its labels, which a derivation keeps while they can be subscripts.
 _MAX_GENERIC_LABEL = 10
 # Where a letter stands in a product, as in nu*p*m*tau. The model's own symbols come before all of these.
 _PLACES = {"Lambda": -1, "nu": 0, "theta": 0, "p": 1, "q": 1, "w": 1, "a": 1, "m": 2, "H": 2}
@@ -43,6 +44,7 @@ class Typeset(sp.Symbol):
         return (*super()._hashable_content(), self.latex)
 
     def class_key(self) -> tuple[int, int, str]:
+        """Return the key by which SymPy orders the factors of a product."""
         return 2, 0, f"Typeset{self.place}" if self.place >= 0 else "Symbol"
 
     def _latex(self, printer: Any) -> str:

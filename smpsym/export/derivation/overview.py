@@ -32,9 +32,12 @@ if TYPE_CHECKING:
     from smpsym.kernels.kernel import Kernel
     from smpsym.model.model import Model
 
+# Compromises between a complete account of the kernel and one that fits a page. A larger matrix becomes a list, and a
+# longer entry is only named. The number of terms is tested first, since it spares working out a long formula.
 _MAX_MATRIX_SIDE = 8
 _MAX_LINES_OF_AN_ENTRY = 6
 _MAX_TERMS_OF_AN_ENTRY = 30
+# In ems. A name for a shorter sum would save too little to be worth its definition.
 _MIN_WIDTH_OF_A_NAMED_SUM = 5.5
 
 Place = tuple[int, int]

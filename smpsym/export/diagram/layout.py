@@ -16,13 +16,17 @@ from smpsym.export.diagram.routing import Ends, colliding, route
 from smpsym.export.diagram.shapes import Box, Diagram, Points
 from smpsym.model.model import Model
 
+# The constants of this module are set by eye, between a compact picture and a legible one. Lengths are in points.
 MAX_DIAGRAM_STATES = 40
 MAX_DIAGRAM_ARROWS = 120
+# A state's name is wrapped at about so many characters, and cut short after so many lines.
 _NAME_COLUMNS, _NAME_LINES = 14, 5
 _RADIUS = 14.0
+# A label wider than the first becomes a note. So does one that collides, if it is wider than the second.
 _MAX_LABEL_WIDTH, _NOTE_WIDTH, _ROUNDS_OF_NOTES = 135.0, 26.0, 3
+# Few states can be spread further and still fit the page. With many arrows each trial of a spread is slow.
 _PAGE_WIDTH, _FEW_STATES, _MANY_ARROWS = 560.0, 5, 60
-# Factors across and down.
+# Factors on the distances between states, across and down, in the order in which they are tried.
 _SPREADS, _FAR_SPREADS = (1 + 1j, 1.1 + 1.3j, 1.3 + 1.55j), (1.6 + 1.9j, 2 + 2.4j, 2.6 + 3.1j)
 
 

@@ -14,8 +14,10 @@ from smpsym.export.diagram.shapes import FONT, Arrow, Box, Diagram
 
 _INK, _UP_FILL, _DOWN_INK, _DOWN_FILL = "#22303c", "#eef4fa", "#a32420", "#fbe0dc"
 _MARGIN, _LINE_WIDTH, _INNER_BORDER = 8.0, 0.9, 2.2
+# The outline of an arrow's head that points to the right, with its tip at 0.
 _HEAD = np.array([0, -7 + 2.6j, -5.4, -7 - 2.6j])
 _QUARTER_CIRCLE = np.exp(0.5j * np.pi * np.linspace(0, 1, 16))
+# On roomy axes a small diagram grows only this much, so that its text stays near the size of other text.
 _MAX_ENLARGEMENT = 1.3
 
 

@@ -16,9 +16,13 @@ from scipy.sparse.csgraph import shortest_path
 from smpsym.export.diagram.shapes import Points
 from smpsym.numerics.arrays import Floats
 
+# A run costs more with more states and edges, so there are fewer runs as their product nears and passes _EFFORT.
 _MAX_RESTARTS, _EFFORT = 4, 1200
+# Cooling starts near the cost of a crossing and ends below the smallest cost of style. Two greedy sweeps follow.
 _TEMPERATURES = (*np.geomspace(4, 0.15, 22), 0, 0)
+# Costs, set by eye: a tangle outweighs any one fault in an arrow's direction.
 _CROSSING, _THROUGH_A_STATE, _SLANT, _BACKWARDS, _UPWARDS, _UPRIGHT = 5.0, 8.0, 0.6, 0.7, 0.25, 0.3
+# The weight of distances that differ from those in the graph, and a cost that forbids two states in one place.
 _STRESS, _OCCUPIED = 1.8, 1e6
 
 
@@ -62,6 +66,7 @@ class _Lattice:
         self.cells: np.ndarray = (across - 1j * down).ravel() / 2
 
     def annealed(self, generator: np.random.RandomState) -> Points:
+        """Return places found by simulated annealing. Gumbel noise draws each cell by its Boltzmann weight."""
         whole = self.cells[(self.cells.real % 1 == 0) & (self.cells.imag % 1 == 0)]
         places = np.empty(len(self.order), complex)
         places[self.order] = whole[: len(places)]

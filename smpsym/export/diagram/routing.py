@@ -13,13 +13,18 @@ from smpsym.export.diagram.shapes import Arc, Arrow, Box, Diagram, Points
 # A jump's source and target; the mark of a start has no source.
 Ends = tuple[int | None, int]
 
+# The costs and lengths of this module are set by eye. An overlap costs so much that any choice without one wins.
 _FORBIDDEN = 1000.0
+# How far a curve's control points lie beside the straight line, as shares of its length. The gentlest bend parts the
+# two arrows between a pair of states, for which a fixed number of points is enough however long they are.
 _BENDS = (0.0, 0.13, 0.22, 0.32, 0.45, 0.6, 0.8)
 _MAX_GENTLE_BEND = 16.0
+# Directions in order of preference: loops on top, and the mark of a start on the left.
 _LOOP_HEADINGS = np.exp(1j * np.radians([90, 270, 0, 180, 45, 135, 315, 225]))
 _START_HEADINGS = np.exp(1j * np.radians([180, 90, 135, 225, 270, 45, 315, 0]))
 _LOOP_REACH, _LOOP_SPREAD, _START_LENGTH = 30.0, 0.55, 22.0
 _NODE_CLEARANCE, _ARROW_CLEARANCE, _LABEL_GAP = 8.0, 6.0, 2.5
+# Places for a label along its arrow, from the middle outwards.
 _LABEL_SHARES = np.array([0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82])
 
 

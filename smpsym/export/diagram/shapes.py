@@ -18,7 +18,9 @@ Points = NDArray[np.complex128]
 
 # A fixed font, so that a layout does not depend on the user's Matplotlib style.
 FONT = FontProperties(family="DejaVu Sans", math_fontfamily="dejavusans", style="normal", weight="normal", size=10)
+# 1.25 times the size of the font.
 _LINE_HEIGHT = 12.5
+# Collisions are tested at points of a curve about this far apart, much less than the height of a label.
 _SAMPLE_SPACING = 3.0
 
 
@@ -34,6 +36,7 @@ class Box:
 
     @staticmethod
     def around(lines: list[Caption]) -> Box:
+        """Return the smallest box that holds some lines, centred at the origin."""
         sizes = [_size(line) for line in lines]
         return Box(0j, max((size.real for size in sizes), default=0), sum(size.imag for size in sizes), tuple(lines))
 
@@ -70,6 +73,7 @@ class Arc:
     controls: tuple[complex, complex, complex, complex]
 
     def at(self, share: Any) -> Any:
+        """Return the points at some values of the curve's parameter, which runs from 0 to 1."""
         return self._blossom(share, share, share)
 
     def heading(self, share: Any) -> Any:
@@ -120,6 +124,7 @@ class Diagram:
 
     @property
     def labels(self) -> list[Box]:
+        """The labels of the arrows that have one."""
         return [arrow.label for arrow in self.arrows if arrow.label.lines]
 
     @property

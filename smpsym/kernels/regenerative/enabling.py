@@ -1,4 +1,4 @@
-"""The states in which a clock carries on, and the moves that it outlives."""
+"""The states in which a clock carries on, and the moves that it outlives (enabling memory)."""
 
 from __future__ import annotations
 

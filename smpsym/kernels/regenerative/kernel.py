@@ -27,7 +27,11 @@ Cycles = Mapping[int, RegenerationCycle]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RegenerativeKernel(Kernel):
-    """`rows` are the global kernel. `single` is the kernel of one stay in each state, from a fresh start."""
+    """The kernel of a Markov regenerative process. `rows` are the global kernel.
+
+    `single` is the kernel of one sojourn in each state, from a fresh start. `stays` has the states in which a clock
+    may carry on, and `periods` the regeneration cycle from each that the clock can outlive.
+    """
 
     single: Kernel
     stays: Mapping[int, EnabledState]
