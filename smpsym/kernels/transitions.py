@@ -22,8 +22,8 @@ class Clock:
     """A named clock that keeps running across consecutive states that list it.
 
     It stands in a law's place in `Model.from_clocks` and `Model.from_rule`. It starts afresh at time 0,
-    after it rings, and after a state that does not list it. While it carries on from one state to
-    another, all other clocks of both must be exponential.
+    after it rings, and after a state that does not list it. A model has a kernel, and so formulas, if all
+    other clocks are exponential wherever one carries on. Otherwise it can be simulated.
 
     Attributes
     ----------

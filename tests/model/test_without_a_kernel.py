@@ -122,3 +122,50 @@ def test_a_race_with_too_many_terms_for_a_kernel_is_checked_without_them():
     ]
     declaration = checked({0: list(zip(clocks, itertools.repeat(0)))})
     assert list(declaration.targets(0)) == [0]
+
+
+class CheckedModel(sm.Model):
+    """A model that is checked, but whose kernel is not asked for when it is built."""
+
+    def _check(self):
+        self._declaration.check()
+
+
+def test_a_model_without_a_kernel_is_drawn_and_shown_with_its_clocks():
+    model = CheckedModel.from_clocks(standby(), down=["none"])
+    texts = [text.get_text() for text in sm.draw(model).texts]
+    assert texts[:3] == ["both", "one", "none"]
+    assert sorted(text.split(":")[0] for text in texts[3:]) == ["life", "life", "repair", "repair"]
+    assert sm.tikz(model).count("Weibull") == model._repr_markdown_().count("Weibull") == 2
+    assert repr(model) == "<Model: 3 states, 1 down>"
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda model: sm.fit(model, sm.History([sm.Stay("both", "one", 3)])),
+        lambda model: sm.lifetime(model, {"one": 1}).mean(),
+        lambda model: sm.aggregate(model, [["both", "one"]]),
+        lambda model: sm.rare_failure_rate(model),
+        lambda model: sm.rare_failure_rate(model, method="shpak"),
+        lambda model: sm.sensitivity(model, "mttf"),
+        lambda model: sm.derive(model, "mttf"),
+        lambda model: sm.codegen(model, "mttf", ["a"]),
+        lambda model: sm.Reward(model, impulses={("one", "none"): 1}).rate(),
+        sm.Model.embedded_chain,
+        sm.Model.generic,
+        sm.Model.kernel,
+        sm.Model.kernel_lst,
+        sm.Model.jump_matrix,
+    ],
+)
+def test_what_needs_a_kernel_raises_the_obstacle(ask):
+    life = sm.Clock("life", sm.Weibull(2, scale=sp.Symbol("a", positive=True)))
+    model = CheckedModel.from_clocks(standby(life), down=["none"])
+    with pytest.raises(sm.ModelError, match="two ages"):
+        ask(model)
+
+
+def test_a_decision_refuses_clocks_that_keep_running():
+    with pytest.raises(sm.ModelError, match="afresh"):
+        sm.DecisionProcess({"one": {"wait": sm.Action({"one": REPAIR, "none": LIFE})}})
