@@ -103,6 +103,11 @@ class Curve:
             self._recipe = Recipe(*recipe_from_callable(self._recipe))
 
     @property
+    def _is_rate(self) -> bool:
+        """Whether it is a hazard or a density."""
+        return self._recipe in (Recipe("hazard"), Recipe("pdf"), Recipe("side", ("density",)))
+
+    @property
     def _missing(self) -> list[str]:
         """The names of the parameters and `General` laws that have no values yet."""
         return sorted(str(item.name) for item in (*self._owner._symbols, *self._owner._generals))

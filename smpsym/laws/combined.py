@@ -57,7 +57,7 @@ class Sum(AbsorptionLaw):
         stages = range(len(rows))
         return Equation(tuple(rows), {0: sp.S.One}, tuple(stages)).restricted(stages)
 
-    def variance(self) -> sp.Expr:
+    def _variance(self) -> sp.Expr:
         return sp.Add(*(law.variance() for law in self._arguments))
 
     def _draw(self, generator: np.random.Generator, size: int) -> Floats:

@@ -185,10 +185,10 @@ class Compound(RandomRateLaw):
                 return super()._moment(order)
         return mean
 
-    def variance(self) -> sp.Expr:
+    def _variance(self) -> sp.Expr:
         second = sp.piecewise_fold(self._moment(2))
         if not isinstance(second, sp.Piecewise):
-            return super().variance()
+            return super()._variance()
         # Where the second moment diverges the mean may too, and their difference would be undefined.
         square = self._moment(1) ** 2
         pieces = ((value if value is sp.oo else value - square, condition) for value, condition in second.args)

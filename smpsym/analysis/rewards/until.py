@@ -74,7 +74,7 @@ class _Total(RewardLaw):
     def _finished_moment(self, order: int) -> sp.Expr:
         return self._by(self._evaluator.result, order)
 
-    def variance(self) -> sp.Expr:
+    def _variance(self) -> sp.Expr:
         def compute(arithmetic: Arithmetic) -> list[Value]:
             first, second = self._moments(arithmetic, 2)
             return [second - first * first]

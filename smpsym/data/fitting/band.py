@@ -96,7 +96,7 @@ class Band:
             low, high = (value / (value + (1 - value) * shift) for shift in (factor, 1 / factor))
         else:
             # Any other curve is taken to be positive by nature only if it is a hazard or a density.
-            is_inside = (value > 0) & any(word in self.curve._label.lower() for word in ("hazard", "density"))
+            is_inside = (value > 0) & self.curve._is_rate
             low, high = value * np.exp(-reach / value), value * np.exp(reach / value)
         reach = np.where(np.isinf(value), 0, reach)
         return np.where(is_inside, low, value - reach), np.where(is_inside, high, value + reach)
