@@ -46,7 +46,8 @@ class ModelBase(Process[frozenset[int]]):
         return cls._from_fields({**fields, "_start_has_floats": has_floats})
 
     def _check(self) -> None:
-        _ = self._kernel, self._start
+        self._declaration.check()
+        _ = self._start
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("_declaration", "_down", "_given_start", "_start_has_floats")}
@@ -154,8 +155,7 @@ class ModelBase(Process[frozenset[int]]):
 
     @cached_property
     def _evaluator(self) -> Evaluator:
-        assumed = self._declaration.obstacle is None and self._kernel.assumed
-        return self._recorder or Evaluator(self._inexact, len(self.states), assumed)
+        return self._recorder or Evaluator(self._inexact, len(self.states), self._declaration.assumed)
 
     def _require_restarts(self, what: str, remedy: str) -> None:
         """Refuse something that only a process has whose every jump is a regeneration."""

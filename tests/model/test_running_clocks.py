@@ -334,18 +334,29 @@ SILENT = sm.Clock("job", sm.Law.from_cdf((1 - sp.exp(-sm.t)) / 2))
             r"'job' has the law Fixed\(1\) in state 0, but Fixed\(2\)",
         ),
         ({0: {1: JOB, 2: JOB}}, "State 0 lists the clock 'job' twice"),
-        (
-            {0: {1: sm.Exponential(1), 2: JOB}, 1: {2: JOB, 0: sm.Uniform(0, 3)}},
-            r"In state 1, Clock\('job'.* and Uniform",
-        ),
         ({0: {1: JOB, 2: sm.Fixed(1)}}, "can both ring at t = 1"),
-        ({0: {1: sm.Exponential(1), 2: SILENT}, 1: {0: sm.Exponential(1), 2: SILENT}}, "'job' may never ring"),
         ({0: [(1, JOB)]}, "must be a dict"),
     ],
 )
 def test_a_bad_declaration_is_refused(clocks, message):
     with pytest.raises(sm.ModelError, match=message):
         sm.Model.from_clocks(clocks)
+
+
+@pytest.mark.parametrize(
+    ("clocks", "message"),
+    [
+        (
+            {0: {1: sm.Exponential(1), 2: JOB}, 1: {2: JOB, 0: sm.Uniform(0, 3)}},
+            r"In state 1, Clock\('job'.* and Uniform",
+        ),
+        ({0: {1: sm.Exponential(1), 2: SILENT}, 1: {0: sm.Exponential(1), 2: SILENT}}, "'job' may never ring"),
+    ],
+)
+def test_a_sound_model_with_no_kernel_is_built_and_its_measures_give_the_reason(clocks, message):
+    model = sm.Model.from_clocks(clocks, down=[2])
+    with pytest.raises(sm.ModelError, match=message):
+        model.mttf()
 
 
 @pytest.mark.parametrize(
