@@ -143,6 +143,7 @@ MOVED = {
     "numerics.vertical": "numerics.signals.vertical",
     "processes.functions": "processes.calendar.functions",
     "processes.integrals": "processes.calendar.integrals",
+    "processes.periodic.measures": "processes.periodic.scalars",
     "processes.scalars": "processes.calendar.scalars",
     "processes.stretches": "processes.calendar.stretches",
     "processes.systems": "systems",
@@ -171,6 +172,7 @@ RENAMED = {
     "model.running.period.Period": "kernels.regenerative.cycle.RegenerationCycle",
     "model.running.stays.Stay": "kernels.regenerative.enabling.EnabledState",
     "model.running.twofold.Twofold": "kernels.regenerative.stable_integral.StableIntegral",
+    "processes.periodic.measures.Wait": "processes.periodic.scalars.ExitTime",
     "numerics.memory.Memory": "numerics.quadrature.panels.SampleCache",
 }
 

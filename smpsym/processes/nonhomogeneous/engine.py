@@ -62,7 +62,7 @@ class _Occupancy(CalendarFunction):
     method = "renewal"
 
     def estimate(self, times: Floats, tolerance: Tolerance) -> Estimate:
-        return self.model._evolution(self.stops).probability(self.counted, times, tolerance)
+        return self.model._solver(self.stops).probability(self.counted, times, tolerance)
 
     def time_scale(self) -> float:
-        return self.model._evolution(self.stops).time_scale()
+        return self.model._solver(self.stops).time_scale()

@@ -47,10 +47,10 @@ class Entry:
 
 
 # By source and target. A state's survival function has the target None.
-Entries = dict[tuple[int, int | None], Entry]
+KernelEntries = dict[tuple[int, int | None], Entry]
 
 
-def entries_of(declaration: Declaration, stops: frozenset[int]) -> Entries:
+def entries_of(declaration: Declaration, stops: frozenset[int]) -> KernelEntries:
     """Return the kernel's entries and survival functions, but for the states in which it stops.
 
     A kernel takes a break at the age c - u to lie ahead. So it is derived afresh for the entries after each such c.
@@ -71,8 +71,8 @@ def _fixed_dates(age: sp.Expr) -> Iterator[sp.Expr]:
         yield -age.subs(ENTRY, 0) / slope
 
 
-def _gathered(declaration: Declaration, stops: frozenset[int], dates: list[sp.Expr]) -> Entries:
-    found: Entries = defaultdict(Entry)
+def _gathered(declaration: Declaration, stops: frozenset[int], dates: list[sp.Expr]) -> KernelEntries:
+    found: KernelEntries = defaultdict(Entry)
     for first, last in pairwise([*dates, sp.oo]):
         later = declaration.substituted(Substitution({ENTRY: first + ENTRY})) if first else declaration
         for i, row in enumerate(later.kernel.rows):

@@ -18,7 +18,7 @@ from smpsym.numerics.arrays import Floats, Indices
 from smpsym.processes.calendar.process import CalendarProcess, Jumps
 from smpsym.processes.nonhomogeneous.declaration import ENTRY, DatedDeclaration, checked_entry_time, declare_dated
 from smpsym.processes.nonhomogeneous.engine import NonhomogeneousEngine
-from smpsym.processes.nonhomogeneous.evolution import Evolution
+from smpsym.processes.nonhomogeneous.solver import RenewalSolver
 
 
 class NonhomogeneousModel(CalendarProcess):
@@ -127,25 +127,25 @@ class NonhomogeneousModel(CalendarProcess):
         return cls._declared(declare_dated(declare_jumps(P, holding, states, None), entry_time), down, start)
 
     @property
-    def _numbers(self) -> Evolution:
-        return self._evolution(self._down)
+    def _numbers(self) -> RenewalSolver:
+        return self._solver(self._down)
 
     def _check(self) -> None:
         super()._check()
         self._declaration.check_at(self._start_time)
 
     @cached_property
-    def _evolutions(self) -> dict[frozenset[int], Evolution]:
+    def _solvers(self) -> dict[frozenset[int], RenewalSolver]:
         return {}
 
-    def _evolution(self, stops: frozenset[int]) -> Evolution:
-        if stops not in self._evolutions:
-            self._evolutions[stops] = Evolution(self._declaration, stops, self._start_row, self._start_time)
-        return self._evolutions[stops]
+    def _solver(self, stops: frozenset[int]) -> RenewalSolver:
+        if stops not in self._solvers:
+            self._solvers[stops] = RenewalSolver(self._declaration, stops, self._start_row, self._start_time)
+        return self._solvers[stops]
 
     def _dated_engine(self) -> NonhomogeneousEngine:
         return NonhomogeneousEngine(self)
 
     def _next_jumps(self, states: Indices, dates: Floats, generator: np.random.Generator) -> Jumps:
         self._require_numbers("A simulation")
-        return self._evolution(frozenset()).kernel.jumps(states, dates, generator)
+        return self._solver(frozenset()).kernel.jumps(states, dates, generator)

@@ -21,7 +21,7 @@ from smpsym.processes.calendar.process import CalendarProcess, Jumps
 from smpsym.processes.periodic.curves import Occupancy
 from smpsym.processes.periodic.declaration import PeriodicDeclaration, declare_periodic
 from smpsym.processes.periodic.engine import PeriodicEngine
-from smpsym.processes.periodic.measures import Numbers, scalar
+from smpsym.processes.periodic.scalars import NumericScalars, scalar
 from smpsym.processes.periodic.thinning import Thinning
 
 
@@ -56,8 +56,8 @@ class PeriodicChain(CalendarProcess, LongRunMeasures, LongRunStateMeasures):
         vars(self).update(vars(self._declared(declare_periodic(G, period, states, variable), down, start)))
 
     @cached_property
-    def _numbers(self) -> Numbers:
-        return Numbers(self)
+    def _numbers(self) -> NumericScalars:
+        return NumericScalars(self)
 
     @cached_property
     def _thinning(self) -> Thinning:

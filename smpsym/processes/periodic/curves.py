@@ -15,17 +15,17 @@ from smpsym.errors import ModelError
 from smpsym.inversion.estimate import Estimate, Tolerance
 from smpsym.numerics.arrays import TINY, Floats
 from smpsym.processes.calendar.functions import CalendarFunction
-from smpsym.processes.periodic.course import (
+from smpsym.processes.periodic.probabilities import (
     SCALAR_TOLERANCE,
     SMALLEST_SAFE,
-    Course,
     FromStart,
     Reading,
+    StateProbabilities,
     Surviving,
     flux,
     share_of,
 )
-from smpsym.processes.periodic.measures import Formulas, Wait
+from smpsym.processes.periodic.scalars import ExactScalars, ExitTime
 
 if TYPE_CHECKING:
     from smpsym.processes.periodic.chain import PeriodicChain
@@ -48,7 +48,7 @@ class Occupancy(CalendarFunction):
         return course.values(share_of(sorted(self.counted)), times, tolerance)
 
     def exact_formula(self) -> sp.Expr:
-        formulas = Formulas(self.chain)
+        formulas = ExactScalars(self.chain)
         if self.in_the_limit:
             return formulas.two_states(self.counted).limit()
         return formulas.occupancy(self.counted, frozenset())
@@ -76,16 +76,16 @@ class Occupancy(CalendarFunction):
 
 
 @dataclass(frozen=True, eq=False)
-class Waiting(CalendarFunction):
+class ExitTimeFunction(CalendarFunction):
     """One of the curves of the law of a wait."""
 
     chain: PeriodicChain
-    wait: Wait
+    wait: ExitTime
     role: Literal["survival", "cdf", "pdf", "hazard"]
     method = "monodromy"
 
     @cached_property
-    def _course(self) -> Course:
+    def _course(self) -> StateProbabilities:
         return self.chain._numbers.waiting(self.wait)
 
     def _reading(self, role: str) -> Reading:
@@ -107,10 +107,10 @@ class Waiting(CalendarFunction):
         return Estimate(values, np.nan_to_num(errors, nan=np.inf, posinf=np.inf))
 
     def exact_formula(self) -> sp.Expr:
-        survival = Formulas(self.chain).survival(self.wait)
+        survival = ExactScalars(self.chain).survival(self.wait)
         if self.role in ("survival", "cdf"):
             return survival if self.role == "survival" else 1 - survival
-        rate = Formulas(self.chain).leaving(self.wait.inside)
+        rate = ExactScalars(self.chain).leaving(self.wait.inside)
         hazard = rate.by_stretch(lambda k, phase: rate.rates[k].xreplace({TIME: phase}), self.chain._start_time + TIME)
         return hazard if self.role == "hazard" else hazard * survival
 

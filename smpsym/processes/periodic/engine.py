@@ -11,7 +11,7 @@ from smpsym.engines.protocol import Engine
 from smpsym.inversion.function import TimeFunction
 from smpsym.laws.law import Law
 from smpsym.processes.periodic.curves import Occupancy
-from smpsym.processes.periodic.measures import Wait, scalar
+from smpsym.processes.periodic.scalars import ExitTime, scalar
 from smpsym.processes.periodic.times import PeriodicTime
 
 if TYPE_CHECKING:
@@ -27,15 +27,15 @@ class PeriodicEngine(Engine[frozenset[int]]):
     def _scalar(self, name: str, *arguments: Any) -> sp.Expr:
         return self.process._finished(scalar(self.process, name, *arguments))
 
-    def _period_on(self, up: bool) -> Wait:
+    def _period_on(self, up: bool) -> ExitTime:
         name = "up time" if up else "down time"
-        return Wait(self.process._side(up, name), "spell", name)
+        return ExitTime(self.process._side(up, name), "spell", name)
 
     def passage(self, targets: frozenset[int]) -> Law:
         chain = self.process
         names = {chain._down: "time to failure", chain._everywhere - chain._down: "time to repair"}
         name = names.get(targets, "first passage") if chain._down else "first passage"
-        return PeriodicTime(chain, Wait(chain._everywhere - targets, "passage", name))
+        return PeriodicTime(chain, ExitTime(chain._everywhere - targets, "passage", name))
 
     def occupancy(self, states: frozenset[int]) -> TimeFunction:
         return Occupancy(self.process, states)
@@ -56,4 +56,4 @@ class PeriodicEngine(Engine[frozenset[int]]):
         return self._scalar("mean_time", self._period_on(up))
 
     def cycle_time(self) -> Law:
-        return PeriodicTime(self.process, Wait(self.process._side(True, "cycle time"), "cycle", "cycle time"))
+        return PeriodicTime(self.process, ExitTime(self.process._side(True, "cycle time"), "cycle", "cycle time"))

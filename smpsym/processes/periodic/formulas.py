@@ -40,7 +40,7 @@ def shared_rates(declaration: PeriodicDeclaration, sources: Collection[int], sto
 
 
 @dataclass(frozen=True)
-class Seasonal:
+class PiecewiseRate:
     """A rate, given by a smooth formula on each stretch of the period."""
 
     declaration: PeriodicDeclaration
@@ -119,7 +119,7 @@ class TwoStates:
     def __init__(self, declaration: PeriodicDeclaration, counted: frozenset[int], stops: frozenset[int]) -> None:
         others = frozenset(range(len(declaration.states))) - counted
         pairs = list(zip(*(shared_rates(declaration, side, stops) for side in (counted, others)), strict=True))
-        self._declaration, self._total = declaration, Seasonal(declaration, [sp.Add(*pair) for pair in pairs])
+        self._declaration, self._total = declaration, PiecewiseRate(declaration, [sp.Add(*pair) for pair in pairs])
         levels = [_share(entering, leaving) for leaving, entering in pairs]
         known = [level for level in levels if level is not None]
         self._is_still = not known

@@ -23,8 +23,8 @@ from smpsym.laws.substitution import Substitution
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
-from smpsym.processes.periodic.curves import Waiting
-from smpsym.processes.periodic.measures import Formulas, Wait, scalar, transform
+from smpsym.processes.periodic.curves import ExitTimeFunction
+from smpsym.processes.periodic.scalars import ExactScalars, ExitTime, scalar, transform
 
 if TYPE_CHECKING:
     from smpsym.processes.periodic.chain import PeriodicChain
@@ -33,9 +33,9 @@ _INSIDE_ANOTHER = Tolerance(1e-10, 1e-300)
 
 
 class PeriodicTime(ModelLaw):
-    """Arguments: the chain and the `Wait`."""
+    """Arguments: the chain and the `ExitTime`."""
 
-    def __init__(self, chain: PeriodicChain, wait: Wait) -> None:
+    def __init__(self, chain: PeriodicChain, wait: ExitTime) -> None:
         self._hold(chain, wait, inexact=chain._inexact)
 
     @property
@@ -43,7 +43,7 @@ class PeriodicTime(ModelLaw):
         return self._arguments[0]
 
     @property
-    def _wait(self) -> Wait:
+    def _wait(self) -> ExitTime:
         return self._arguments[1]
 
     def _check(self) -> None:
@@ -56,7 +56,7 @@ class PeriodicTime(ModelLaw):
     @cached_property
     def _rate(self) -> sp.Expr | None:
         with suppress(NoClosedFormError):
-            return Formulas(self._chain).rate(self._wait)
+            return ExactScalars(self._chain).rate(self._wait)
         return None
 
     @cached_property
@@ -81,19 +81,23 @@ class PeriodicTime(ModelLaw):
         return transform(self._chain, self._wait, S) if self._rate is None else super()._lst()
 
     def _survival_function(self) -> TimeFunction:  # type: ignore[override]
-        return Waiting(self._chain, self._wait, "survival") if self._rate is None else super()._survival_function()
+        return (
+            ExitTimeFunction(self._chain, self._wait, "survival")
+            if self._rate is None
+            else super()._survival_function()
+        )
 
     def _cdf_function(self) -> TimeFunction:  # type: ignore[override]
-        return Waiting(self._chain, self._wait, "cdf") if self._rate is None else super()._cdf_function()
+        return ExitTimeFunction(self._chain, self._wait, "cdf") if self._rate is None else super()._cdf_function()
 
     def _pdf_function(self) -> TimeFunction:  # type: ignore[override]
-        return Waiting(self._chain, self._wait, "pdf") if self._rate is None else super()._pdf_function()
+        return ExitTimeFunction(self._chain, self._wait, "pdf") if self._rate is None else super()._pdf_function()
 
     def _hazard_function(self) -> TimeFunction:
-        return Waiting(self._chain, self._wait, "hazard") if self._rate is None else super()._hazard_function()
+        return ExitTimeFunction(self._chain, self._wait, "hazard") if self._rate is None else super()._hazard_function()
 
 
-def _moment(chain: PeriodicChain, wait: Wait, order: int) -> sp.Expr:
+def _moment(chain: PeriodicChain, wait: ExitTime, order: int) -> sp.Expr:
     return scalar(chain, "mean_time", wait) if order == 1 else scalar(chain, "moment", wait, order)
 
 
@@ -102,7 +106,7 @@ class _Ending(Source):
     """The finite values of a wait, for use inside other laws and models."""
 
     chain: PeriodicChain
-    wait: Wait
+    wait: ExitTime
 
     @cached_property
     def total(self) -> sp.Expr:
@@ -124,14 +128,14 @@ class _Ending(Source):
         return exact(_moment(self.chain, self.wait, power), "A moment") if z == 0 and self.total == 1 else None
 
     def signal(self, side: Side) -> Signal:
-        return _WaitSignal(Waiting(self.chain, self.wait, "survival" if side == "tail" else "pdf"))
+        return _WaitSignal(ExitTimeFunction(self.chain, self.wait, "survival" if side == "tail" else "pdf"))
 
 
 @dataclass(frozen=True, eq=False)
 class _WaitSignal(Signal):
     """The density of a wait, or its survival function less the chance that it never ends."""
 
-    function: Waiting
+    function: ExitTimeFunction
 
     def wide(self, elapsed: Floats, before: bool = False, origin: Floats | float = 0.0) -> Wide:
         times = np.asarray(origin + elapsed) * (1 - 1e-14 * before)

@@ -16,8 +16,8 @@ from smpsym.numerics.arrays import Floats, chunks
 from smpsym.numerics.quadrature.chebyshev import interpolation, last_coefficients, nodes
 from smpsym.numerics.quadrature.gauss import gauss
 from smpsym.processes.calendar.stretches import values_of
-from smpsym.processes.nonhomogeneous.agenda import Agenda
 from smpsym.processes.nonhomogeneous.branches import Branch
+from smpsym.processes.nonhomogeneous.events import EventQueue
 from smpsym.processes.nonhomogeneous.kernel import SAME_DATE, DatedKernel
 from smpsym.processes.nonhomogeneous.quadrature import Quadrature
 
@@ -43,7 +43,7 @@ class _Trial(NamedTuple):
     neglected: float
 
 
-class Entries:
+class RenewalMeasure:
     """The entries up to `horizon` after the start. Masses below `floor` need not be right."""
 
     def __init__(
@@ -58,7 +58,7 @@ class Entries:
         self.horizon, self.floor, self._kernel, self._resolution = horizon, floor, kernel, resolution
         self._count, self._routing = resolution.points, np.eye(kernel.size)[kernel.targets]
         self._quadrature = Quadrature(kernel, start_time, 1.01 * horizon, self._count + 8, resolution.rtol**0.75)
-        self._agenda = Agenda(self._quadrature, start)
+        self._events = EventQueue(self._quadrature, start)
         self.edges, self._densities = np.zeros(1), np.empty((0, self._count, kernel.size))
         self._atom_times, self._atom_dates, self._atoms = np.empty(0), np.empty(0), np.empty((0, kernel.size))
         # For each panel: the first one that still matters there, what those before that left in final states,
@@ -81,13 +81,13 @@ class Entries:
     def _march(self) -> None:
         time, width, total, trials = 0.0, self.horizon, 1.0, 0
         while True:
-            if self._agenda.next_time <= time + SAME_DATE * (self._quadrature.start + time):
+            if self._events.next_time <= time + SAME_DATE * (self._quadrature.start + time):
                 self._arrive(time)
                 # What a break sets off may be over before the first point of a wide panel.
                 width = min(width, 16 * self._kernel.half_lives(self._quadrature.start + time).min(initial=np.inf))
             if time >= self.horizon:
                 return
-            stop = min(self._agenda.next_time, self.horizon)
+            stop = min(self._events.next_time, self.horizon)
             end = stop if time + 1.2 * width >= stop else time + width
             trial, trials = self._trial(time, end, total), trials + 1
             self._afford(trials, time)
@@ -108,12 +108,12 @@ class Entries:
 
     def _arrive(self, time: float) -> None:
         gathered = np.zeros(self._kernel.size)
-        for branch in self._agenda.appointments(time):
+        for branch in self._events.appointments(time):
             gathered[branch.edge.target] += self._gathered(branch, time)
-        masses = self._agenda.arrive(time, gathered, self.floor / MAX_PANELS)
+        masses = self._events.arrive(time, gathered, self.floor / MAX_PANELS)
         if masses.any():
             self._atom_times = np.append(self._atom_times, time)
-            self._atom_dates = np.append(self._atom_dates, self._agenda.date(time))
+            self._atom_dates = np.append(self._atom_dates, self._events.date(time))
             self._atoms = np.vstack([self._atoms, masses])
 
     def _gathered(self, branch: Branch, time: float) -> float:

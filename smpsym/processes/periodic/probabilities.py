@@ -43,7 +43,7 @@ def flux(schedule: Schedule, sources: Sequence[int], targets: Sequence[int]) -> 
 
 
 @dataclass(frozen=True, eq=False)
-class Course(ABC):
+class StateProbabilities(ABC):
     """The probabilities of a chain's states as time goes on from some beginning."""
 
     schedule: Schedule
@@ -77,7 +77,7 @@ class Course(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class FromStart(Course):
+class FromStart(StateProbabilities):
     """The course from given probabilities of the first states, at a phase."""
 
     start: Floats
@@ -110,10 +110,10 @@ class Surviving(FromStart):
 
 
 @dataclass(frozen=True, eq=False)
-class Limit(Course):
+class PeriodicLimit(StateProbabilities):
     """The periodic law that another course tends to, in calendar time."""
 
-    course: Course
+    course: StateProbabilities
     _at_zero: dict[int, Floats] = field(default_factory=dict, init=False)
 
     def rows(self, times: Floats, resolution: int) -> Floats:
@@ -145,13 +145,13 @@ class Limit(Course):
 
 
 @dataclass(frozen=True, eq=False)
-class FromEntries(Course):
+class FromEntries(StateProbabilities):
     """The course after a jump from `sources` to `targets`, drawn evenly from all those of a long run.
 
     `kept` are the numbers, in the chain of `limit`, of this schedule's first states.
     """
 
-    limit: Limit
+    limit: PeriodicLimit
     sources: Sequence[int]
     targets: Sequence[int]
     kept: Sequence[int]
@@ -204,7 +204,7 @@ def until_jump(schedule: Schedule, kept: Sequence[int], sources: Sequence[int], 
     return schedule.changed(change, len(kept) + 1)
 
 
-def overtaken(course: Course, rate: float, stages: int) -> Estimate:
+def overtaken(course: StateProbabilities, rate: float, stages: int) -> Estimate:
     """Return the probabilities that the course's last state is reached before an Erlang time ends, and after."""
     size = course.schedule.size
     total = stages * size + 1
@@ -221,7 +221,7 @@ def overtaken(course: Course, rate: float, stages: int) -> Estimate:
     return Estimate(*(np.array([part[:-1].sum(), part[-1]]) for part in final))
 
 
-def moment(course: Course, order: int) -> Estimate:
+def moment(course: StateProbabilities, order: int) -> Estimate:
     """Return a moment of the time until the course's last state, which it must reach for sure.
 
     An Erlang time of k stages at a tiny rate r ends first with probability r**k E[T**k] / k!, to all digits.

@@ -17,7 +17,7 @@ from smpsym.processes.nonhomogeneous.quadrature import Quadrature
 _POINT_MASS, _SMOOTH_ENOUGH = -1, 5
 
 
-class Agenda:
+class EventQueue:
     def __init__(self, quadrature: Quadrature, start: Floats) -> None:
         self._kernel, self._start = quadrature.kernel, quadrature.start
         self._breaks: list[tuple[float, int, int]] = []  # time, order, state

@@ -16,18 +16,18 @@ from smpsym.errors import ModelError, NoClosedFormError
 from smpsym.inversion.estimate import Estimate
 from smpsym.numerics.arrays import Floats
 from smpsym.processes.calendar.scalars import NumericMeasure
-from smpsym.processes.periodic.course import (
-    Course,
+from smpsym.processes.periodic.formulas import PiecewiseRate, TwoStates, no_formula, shared_rates
+from smpsym.processes.periodic.probabilities import (
     FromEntries,
     FromStart,
-    Limit,
+    PeriodicLimit,
+    StateProbabilities,
     flux,
     moment,
     overtaken,
     share_of,
     until_jump,
 )
-from smpsym.processes.periodic.formulas import Seasonal, TwoStates, no_formula, shared_rates
 from smpsym.processes.periodic.schedule import Schedule
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Wait:
+class ExitTime:
     """The time until the chain leaves the states `inside`, from its start or from a typical entry to them.
 
     A cycle goes on from there until the chain is back.
@@ -47,26 +47,26 @@ class Wait:
 
 
 def scalar(chain: PeriodicChain, name: str, *arguments: Any) -> sp.Expr:
-    """Return the measure that is the method `name` of `Formulas` and of `Numbers`, with no floats if a formula."""
+    """Return the method `name` of `ExactScalars`, with no floats, or else that of `NumericScalars`."""
     if chain._symbols or not chain._inexact:
         with suppress(NoClosedFormError):
-            return getattr(Formulas(chain), name)(*arguments)
+            return getattr(ExactScalars(chain), name)(*arguments)
     return NumericMeasure(chain, name, arguments).value()
 
 
-def transform(chain: PeriodicChain, wait: Wait, z: sp.Expr) -> sp.Expr:
+def transform(chain: PeriodicChain, wait: ExitTime, z: sp.Expr) -> sp.Expr:
     """Return the transform of a wait at a real point."""
     return NumericMeasure(chain, "lst", (wait,)).value(z)
 
 
 @dataclass(frozen=True)
-class Formulas:
+class ExactScalars:
     """Each method raises `NoClosedFormError` where the rates give no formula."""
 
     chain: PeriodicChain
 
-    def leaving(self, states: frozenset[int]) -> Seasonal:
-        return Seasonal(self.chain._declaration, shared_rates(self.chain._declaration, states, ()))
+    def leaving(self, states: frozenset[int]) -> PiecewiseRate:
+        return PiecewiseRate(self.chain._declaration, shared_rates(self.chain._declaration, states, ()))
 
     def two_states(self, counted: frozenset[int], stops: frozenset[int] = frozenset()) -> TwoStates:
         return TwoStates(self.chain._declaration, counted, stops)
@@ -88,7 +88,7 @@ class Formulas:
             raise no_formula()  # with no repairs, nothing may be up in the long run
         return self.leaving(up).mean()
 
-    def rate(self, wait: Wait) -> sp.Expr:
+    def rate(self, wait: ExitTime) -> sp.Expr:
         """Return the rate of a wait that is exponential."""
         rate = self.leaving(wait.inside).constant
         if rate is None or rate == 0 or wait.kind == "cycle":
@@ -97,12 +97,12 @@ class Formulas:
             raise no_formula()
         return rate
 
-    def survival(self, wait: Wait) -> sp.Expr:
+    def survival(self, wait: ExitTime) -> sp.Expr:
         if wait.kind == "passage":
             return self.occupancy(wait.inside, self.chain._everywhere - wait.inside)
         return sp.exp(-self.rate(wait) * TIME)
 
-    def mean_time(self, wait: Wait) -> sp.Expr:
+    def mean_time(self, wait: ExitTime) -> sp.Expr:
         if wait.kind == "passage":
             inside = self.starts_in(wait.inside)
             return inside if inside == 0 else inside * self.leaving(wait.inside).mean_wait(self.chain._start_time)
@@ -114,16 +114,16 @@ class Formulas:
             raise no_formula()
         return (self.steady_probability(wait.inside) if wait.kind == "spell" else 1) / frequency
 
-    def moment(self, wait: Wait, order: int) -> sp.Expr:
+    def moment(self, wait: ExitTime, order: int) -> sp.Expr:
         return sp.factorial(order) / self.rate(wait) ** order
 
 
 @dataclass(frozen=True, eq=False)
-class Numbers:
+class NumericScalars:
     """The courses of a chain with no symbols, and its measures as estimates of one element."""
 
     chain: PeriodicChain
-    _courses: dict[tuple[frozenset[int], str], Course] = field(default_factory=dict)
+    _courses: dict[tuple[frozenset[int], str], StateProbabilities] = field(default_factory=dict)
     _frequencies: dict[frozenset[int], Estimate] = field(default_factory=dict)
 
     @cached_property
@@ -134,8 +134,8 @@ class Numbers:
         return FromStart(declaration.schedule, start, phase % declaration.schedule.period)
 
     @cached_property
-    def limit(self) -> Limit:
-        return Limit(self.course.schedule, self.course)
+    def limit(self) -> PeriodicLimit:
+        return PeriodicLimit(self.course.schedule, self.course)
 
     @cached_property
     def _steady(self) -> Estimate:
@@ -155,7 +155,7 @@ class Numbers:
         inside, outside = self._sides(states)
         return FromStart(self._leaving(states), np.append(start[inside], start[outside].sum()), phase)
 
-    def waiting(self, wait: Wait) -> Course:
+    def waiting(self, wait: ExitTime) -> StateProbabilities:
         """Return a course that is in its last state once the wait is over."""
         key = wait.inside, wait.kind
         if key not in self._courses:
@@ -165,7 +165,7 @@ class Numbers:
             )
         return self._courses[key]
 
-    def _spell(self, wait: Wait) -> Course:
+    def _spell(self, wait: ExitTime) -> StateProbabilities:
         inside, outside = self._sides(wait.inside)
         frequency = self.failure_frequency(wait.inside)
         if not frequency.values[0] or self._may_stay(wait.inside):
@@ -200,7 +200,7 @@ class Numbers:
 
         return self.limit.mean(rate)
 
-    def mean_time(self, wait: Wait) -> Estimate:
+    def mean_time(self, wait: ExitTime) -> Estimate:
         if wait.kind == "passage":
             return self.moment(wait, 1)
         if self._may_stay(wait.inside):
@@ -213,11 +213,11 @@ class Numbers:
         mean = time.values / frequency.values
         return Estimate(mean, (time.errors + mean * frequency.errors) / frequency.values)
 
-    def moment(self, wait: Wait, order: int) -> Estimate:
+    def moment(self, wait: ExitTime, order: int) -> Estimate:
         course = self.waiting(wait)
         return _exactly(np.inf) if course.final.values[:-1].any() else moment(course, order)
 
-    def lst(self, wait: Wait, z: float) -> Estimate:
+    def lst(self, wait: ExitTime, z: float) -> Estimate:
         if z < 0:
             raise ModelError(f"The transform of a periodic chain's {wait.name} is known from s = 0 up, not at {z}.")
         course = self.waiting(wait)

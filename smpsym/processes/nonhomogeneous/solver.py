@@ -14,8 +14,8 @@ from smpsym.errors import TooLargeError
 from smpsym.inversion.estimate import Estimate, Tolerance
 from smpsym.numerics.arrays import EPS, Floats
 from smpsym.numerics.quadrature.gauss import gauss
+from smpsym.processes.nonhomogeneous.collocation import RenewalMeasure, Resolution
 from smpsym.processes.nonhomogeneous.declaration import DatedDeclaration
-from smpsym.processes.nonhomogeneous.entries import Entries, Resolution
 from smpsym.processes.nonhomogeneous.kernel import DatedKernel
 
 MAX_HORIZON_GROWTH = 1e30
@@ -25,14 +25,14 @@ _HIGHEST_FLOOR, _LOWEST_FLOOR, _VISIBLE_LOSS, _TAIL_SHARE = 1e-12, 1e-40, 1e-11,
 
 
 @dataclass(frozen=True, eq=False)
-class Evolution:
+class RenewalSolver:
     """The course of a model with no symbols from its start, if it halts in `stops`."""
 
     declaration: DatedDeclaration
     stops: frozenset[int]
     start: Floats
     start_time: sp.Expr
-    _solutions: dict[Resolution, Entries] = field(default_factory=dict, init=False)
+    _solutions: dict[Resolution, RenewalMeasure] = field(default_factory=dict, init=False)
 
     @cached_property
     def kernel(self) -> DatedKernel:
@@ -100,13 +100,13 @@ class Evolution:
         # The probabilities sum to 1 only if the solution is right. A loss beyond rounding may belong to any state.
         return Estimate(values, neglected + np.where(loss > _VISIBLE_LOSS, 2 * loss, (loss + 2000 * EPS) * abs(values)))
 
-    def _solution(self, horizon: float, resolution: Resolution, floor: float) -> Entries:
+    def _solution(self, horizon: float, resolution: Resolution, floor: float) -> RenewalMeasure:
         known = self._solutions.get(resolution)
         if known is None or known.horizon < horizon or known.floor > floor:
             for share in (0.382, 0.999):
                 self.declaration.check_at(self.start_time + exact(float(f"{share * horizon:.6g}"), "A time"))
             with np.errstate(all="ignore"):
-                known = Entries(self.kernel, self.start, self.start_time, horizon, resolution, floor)
+                known = RenewalMeasure(self.kernel, self.start, self.start_time, horizon, resolution, floor)
             self._solutions[resolution] = known
         return known
 
