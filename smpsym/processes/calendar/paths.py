@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
@@ -14,14 +15,18 @@ from smpsym.engines.paths.dynamics import Dynamics, Mover, Walk, too_long
 from smpsym.engines.paths.exits import NOWHERE, Choice, Draws
 from smpsym.engines.paths.homogeneous import Lazy
 from smpsym.numerics.arrays import Floats, Indices
-from smpsym.processes.calendar.process import CalendarProcess
-from smpsym.processes.nonhomogeneous.model import NonhomogeneousModel
-from smpsym.processes.periodic import PeriodicChain
 
+if TYPE_CHECKING:
+    from smpsym.processes.calendar.process import CalendarProcess
+
+# Each stay of the longest path costs a pass over arrays, so this bounds the time that a batch takes.
 MAX_DATED_STAYS = 100_000
 
+# With fewer periods than this, the first and the last, which are drawn stay by stay or cut short, are much of a path.
 _FEW_PERIODS = 16
+# Stretches are lengthened until they hold so many stays, since joining two costs a step in Python.
 _STAYS_IN_A_STRETCH = 8
+# A compromise between the overhead of a batch and the stays that are drawn and never used.
 _STAYS_IN_A_LOT = 2**16
 
 
@@ -30,16 +35,17 @@ class CalendarDynamics(Dynamics):
 
     def __init__(self, process: CalendarProcess, stops: frozenset[int]) -> None:
         self._process, self._stops = process, stops
-        if isinstance(process, PeriodicChain):
-            rows = enumerate(process._declaration.entries)
-            onward = [set() if i in stops else row.keys() - {i} for i, row in rows]
-            self._find_ends(process.states, process._start, onward.__getitem__, lambda i: not onward[i])
-        elif isinstance(process, NonhomogeneousModel):
-            self._find_ends_in(process._declaration.inner.kernel, process._start, stops)
+        declaration = process._declaration
+        self._find_ends(
+            process.states,
+            process._start,
+            lambda i: () if i in stops else declaration.successors(i),
+            lambda i: i in stops or declaration.may_stay(i),
+        )
 
     def mover(self, generator: np.random.Generator, horizon: float) -> Mover:
-        process = self._process
-        repeats = isinstance(process, PeriodicChain) and horizon >= _FEW_PERIODS * process._declaration.period
+        process, period = self._process, self._process._declaration.markov_period
+        repeats = period is not None and horizon >= _FEW_PERIODS * period
         return (_PeriodicMover if repeats else _DatedMover)(process, self._stops, Choice(process._start), generator)
 
 
@@ -76,10 +82,9 @@ class _PeriodicMover(_DatedMover):
 
     few = 300
     longest = math.inf
-    _process: PeriodicChain
 
     def begin(self, count: int) -> Indices:
-        self._period = float_of(self._process._declaration.period)
+        self._period = float_of(self._process._declaration.markov_period)
         self._stretches = Lazy(self._stretches_from)
         return super().begin(count)
 

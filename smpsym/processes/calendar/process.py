@@ -51,6 +51,19 @@ class CalendarDeclaration(Declaration):
         """Return formulas in the parameters that must not be negative, beside those of the laws."""
         return ()
 
+    @abstractmethod
+    def successors(self, state: int) -> Iterable[int]:
+        """Return the states that may follow a state at some date."""
+
+    @abstractmethod
+    def may_stay(self, state: int) -> bool:
+        """Say whether a stay in a state may never end."""
+
+    @property
+    def markov_period(self) -> sp.Expr | None:
+        """The period, if after each whole one the future depends on the state alone, and in the same way."""
+        return None
+
     @property
     @abstractmethod
     def plain(self) -> Declaration | None:

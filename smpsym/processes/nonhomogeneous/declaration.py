@@ -48,6 +48,12 @@ class DatedDeclaration(CalendarDeclaration):
     def plain(self) -> Declaration | None:
         return None if ENTRY in self.inner.symbols else self.inner
 
+    def successors(self, state: int) -> Iterable[int]:
+        return self.inner.kernel.successors(state)
+
+    def may_stay(self, state: int) -> bool:
+        return self.inner.kernel.rows[state].never_leaves != 0
+
     def check(self) -> None:
         with suppress(ModelError):
             _ = self.inner.kernel

@@ -68,6 +68,16 @@ class PeriodicDeclaration(CalendarDeclaration, MatrixDeclaration):
             return None
         return GeneratorDeclaration(self.states, self.has_floats, self.adopted, self.entries)
 
+    def successors(self, state: int) -> Iterable[int]:
+        return self.entries[state].keys() - {state}
+
+    def may_stay(self, state: int) -> bool:
+        return not self.successors(state)
+
+    @property
+    def markov_period(self) -> sp.Expr:
+        return self.period
+
     def margins(self) -> Iterator[sp.Expr]:
         yield self.period
         with suppress(NoClosedFormError):
