@@ -124,15 +124,8 @@ def test_a_race_with_too_many_terms_for_a_kernel_is_checked_without_them():
     assert list(declaration.targets(0)) == [0]
 
 
-class CheckedModel(sm.Model):
-    """A model that is checked, but whose kernel is not asked for when it is built."""
-
-    def _check(self):
-        self._declaration.check()
-
-
 def test_a_model_without_a_kernel_is_drawn_and_shown_with_its_clocks():
-    model = CheckedModel.from_clocks(standby(), down=["none"])
+    model = sm.Model.from_clocks(standby(), down=["none"])
     texts = [text.get_text() for text in sm.draw(model).texts]
     assert texts[:3] == ["both", "one", "none"]
     assert sorted(text.split(":")[0] for text in texts[3:]) == ["life", "life", "repair", "repair"]
@@ -161,7 +154,7 @@ def test_a_model_without_a_kernel_is_drawn_and_shown_with_its_clocks():
 )
 def test_what_needs_a_kernel_raises_the_obstacle(ask):
     life = sm.Clock("life", sm.Weibull(2, scale=sp.Symbol("a", positive=True)))
-    model = CheckedModel.from_clocks(standby(life), down=["none"])
+    model = sm.Model.from_clocks(standby(life), down=["none"])
     with pytest.raises(sm.ModelError, match="two ages"):
         ask(model)
 

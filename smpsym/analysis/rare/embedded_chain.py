@@ -83,7 +83,7 @@ def chance_of(kernel: Kernel, i: int, targets: Collection[int]) -> sp.Expr:
 
 def require_fresh_clocks(kernel: Kernel, what: str) -> None:
     """Refuse a kernel in which one period can span several states."""
-    if type(kernel) is not Kernel:
+    if kernel.carried:
         raise ModelError(
             f"{what} needs clocks that restart in every state, but a Clock of this model keeps running. "
             "Use leading_order, which takes every model."

@@ -233,8 +233,8 @@ class DecisionProcess(Substitutable):
         own = [option.declaration for (option,) in self._chosen(actions)]
         races = tuple(
             tuple(
-                racer._replace(branches={self._numbers[each.states[j]]: p for j, p in racer.branches.items()})
-                for racer in each.races[0]
+                clock._replace(branches={self._numbers[each.states[j]]: p for j, p in clock.branches.items()})
+                for clock in each.races[0]
             )
             for each in own
         )
