@@ -90,8 +90,6 @@ class _SystemMover(Mover):
 
     def __init__(self, dynamics: SystemDynamics, movers: list[Mover]) -> None:
         self._dynamics, self._movers, self.states = dynamics, movers, dynamics.levels.labels
-        # A step of all paths together has array operations for each component.
-        self.few = Mover.few * len(movers)
 
     def begin(self, count: int) -> Indices:
         paths, shape = np.arange(count), (count, len(self._movers))
@@ -104,6 +102,8 @@ class _SystemMover(Mover):
         while (is_due := self._due[paths] <= times[:, None] * JUST_AFTER).any():
             for c in np.flatnonzero(is_due.any(axis=0)).tolist():
                 self._jump(c, paths[is_due[:, c]])
+        # A step of all paths together has array operations for each component.
+        self.few = sum(mover.few for mover in self._movers)
         return self._dynamics.levels.of_many(self._grades[paths])
 
     def _jump(self, c: int, paths: Indices) -> None:

@@ -19,6 +19,10 @@ from smpsym.engines.paths.several_clocks import SeveralClocks
 from smpsym.engines.paths.stocks import Stock, groups
 from smpsym.numerics.arrays import Floats, Indices
 
+# The array operations for one state with several named clocks take about as long as 20 stays drawn one by one, as
+# measured on models of 3 to 16 states.
+_PATHS_TO_A_RACE = 20
+
 
 class ModelDynamics(Dynamics):
     """A `Model`, given by its checked declaration, the probabilities of its first states, and the states to stop in."""
@@ -88,15 +92,18 @@ class StockedMover(Mover):
             for path in paths[(times <= self._horizon) & np.isin(paths, list(unsettled))]:
                 raise unsettled[path]
         targets, durations = np.empty(len(states), np.intp), np.empty(len(states))
+        races = 0
         for state, places in groups(states):
             exits = self._exits[state]
             if exits.columns:
                 drawn = self._several.together(state, paths[places])
+                races += len(exits.names) > 1
             else:
                 drawn = self._afresh[state].take(len(places))
                 if exits.names:
                     drawn = self._against_clock(state, drawn, paths[places])
             targets[places], durations[places] = drawn
+        self.few = max(Mover.few, _PATHS_TO_A_RACE * races)
         return Draws(targets, durations)
 
     def _against_clock(self, state: int, others: Draws, paths: Indices) -> Draws:
