@@ -44,6 +44,7 @@ class Stays:
         return replace(self, **arrays)
 
     def followed_by(self, other: Stays) -> Stays:
+        """Return these stays and then the other's, with the labels of both."""
         require_room(len(self) + len(other))
         states, new_states = _united(self.states, other.states)
         labels, new_subjects = _united(self.subject_labels, other.subject_labels)
@@ -79,6 +80,7 @@ class Stays:
         return self._with_states(np.argsort(firsts[:-1])[: np.count_nonzero(firsts[:-1] < len(codes))])
 
     def without_unseen_states(self) -> Stays:
+        """Return the same stays with only the states that appear, in their present order."""
         return self._with_states(np.union1d(self.sources, self.targets[self.targets != CENSORED]))
 
     def _with_states(self, kept: Codes) -> Stays:

@@ -39,7 +39,7 @@ class SystemDynamics(Dynamics):
         }
         self.parts = [shared[part] for part in assembly.components]
         self.grades = [part.grades for part in assembly.components]
-        self.levels, self.stops = _Levels(assembly.logic), stops
+        self.levels, self.stops = _LevelLookup(assembly.logic), stops
         self.overhead = len(self.parts)
         self.may_end = bool(stops) or all(part.may_end for part in self.parts)
         self.endless = [] if stops else next((part.endless for part in self.parts if part.endless), [])
@@ -51,7 +51,7 @@ class SystemDynamics(Dynamics):
         return paths.without_loops()
 
 
-class _Levels:
+class _LevelLookup:
     """Finds the rank of the system's level from its components' grades, by walking down the decision diagram."""
 
     def __init__(self, logic: Logic) -> None:
@@ -63,6 +63,7 @@ class _Levels:
         self._arrays = np.array(self._asked), np.array(self._children)
 
     def of_one(self, grades: list[int]) -> int:
+        """Return the rank of the level for one path's grades."""
         asked, children = self._asked, self._children
         for rank, node in enumerate(self._events):
             while node > ALWAYS:
@@ -72,6 +73,7 @@ class _Levels:
         return len(self._events)
 
     def of_many(self, grades: Indices) -> Indices:
+        """Return the rank of the level for each row of grades."""
         (asked, children), rows = self._arrays, np.arange(len(grades))
         ranks = np.zeros(len(grades), np.intp)
         for event in self._events:
@@ -107,6 +109,7 @@ class _SystemMover(Mover):
         return self._dynamics.levels.of_many(self._grades[paths])
 
     def _jump(self, c: int, paths: Indices) -> None:
+        """Make the next jump of the component `c` on some paths, and draw the one after it."""
         entered = self._next[paths, c]
         self._grades[paths, c] = np.take(self._dynamics.grades[c], entered)
         self._next[paths, c], durations = self._movers[c].together(paths, entered, self._due[paths, c])

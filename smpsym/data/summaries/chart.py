@@ -16,11 +16,14 @@ from smpsym.engines.paths.paths import Codes
 from smpsym.errors import DataError, TooLargeError, listing
 from smpsym.numerics.arrays import Floats
 
+# A chart is at most 8 by 7 inches, so at 100 dots to the inch more paths or stays could not be told apart.
 MAX_DRAWN_PATHS = 100
 MAX_DRAWN_STAYS = 400
 
+# So many rows can each have a label.
 _DEFAULT_PATHS = 20
 _MOST_TICKS = 20
+# Cool colours for the up states, and warm ones for the down states.
 _UP = ("#9ecae1", "#2171b5", "#74c476", "#bcbddc", "#006d2c", "#6a51a3", "#bdbdbd", "#17becf")
 _DOWN = ("#cb181d", "#fd8d3c", "#67000d", "#e377c2")
 
@@ -54,6 +57,7 @@ def plot_paths(
 
 
 def _picked(owners: Codes, labels: Sequence[Hashable], subjects: Any) -> list[int]:
+    """Return the numbers of the paths of the subjects that the user named."""
     if subjects is None:
         return list(range(min(len(owners), _DEFAULT_PATHS)))
     is_several = isinstance(subjects, Iterable) and not isinstance(subjects, str | tuple)
@@ -72,6 +76,7 @@ def _picked(owners: Codes, labels: Sequence[Hashable], subjects: Any) -> list[in
 
 
 def _cut(watched: Watched, labels: Sequence[Hashable], picked: list[int]) -> tuple[list[_Path], float]:
+    """Return the picked paths, and the time at which they are cut short, or infinity."""
     every = watched.paths
     spans = [slice(first, last + 1) for first, last in zip(every.firsts[picked], every.lasts[picked], strict=True)]
     end = min(every.starts[span][MAX_DRAWN_STAYS:][:1].min(initial=np.inf) for span in spans)
@@ -85,6 +90,7 @@ def _cut(watched: Watched, labels: Sequence[Hashable], picked: list[int]) -> tup
 
 
 def _bars(ax: Axes, paths: list[_Path], names: dict[int, str], down: frozenset[int]) -> None:
+    """Draw each path as a bar that is coloured by state."""
     failed = [i for i in names if i in down]
     working = [i for i in names if i not in down]
     colours = dict(zip(names, _UP + _DOWN, strict=False))
@@ -104,6 +110,7 @@ def _bars(ax: Axes, paths: list[_Path], names: dict[int, str], down: frozenset[i
 
 
 def _steps(ax: Axes, paths: list[_Path], labels: dict[int, Any], down: frozenset[int]) -> None:
+    """Draw each path as a step line through its states."""
     are_numbers = all(isinstance(label, int | float) for label in labels.values())
     order = sorted(labels, key=labels.__getitem__) if are_numbers else list(labels)[::-1]
     heights = {i: height for height, i in enumerate(order)}

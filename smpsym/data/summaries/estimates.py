@@ -12,8 +12,11 @@ from smpsym.engines.paths.paths import JUST_AFTER, Paths
 from smpsym.errors import DataError
 from smpsym.numerics.arrays import Floats, Mask
 
+# Fewer paths than this give too rough a spread, and are cut into slices: the method of batch means.
 _ENOUGH_PATHS = 20
+# A path is sliced only if its slices average five visits or more, since shorter ones are far from independent.
 _VISITS_TO_SLICE = 100
+# A relative spread below this is the rounding of sums of durations, as on paths that are not random.
 _ROUNDING = 1e-10
 
 
@@ -91,6 +94,7 @@ def _independent_parts(watched: Watched, inside: Mask) -> tuple[Floats, Floats]:
 
 
 def _first_entries(paths: Paths, inside: Mask) -> Floats:
+    """Return when each path is first inside, or infinity."""
     return np.minimum.reduceat(np.where(inside[paths.sources], paths.starts, np.inf), paths.firsts)
 
 
@@ -100,6 +104,7 @@ def _by(events: Floats, times: Floats) -> Floats:
 
 
 def _require_known(ends: Floats, times: Floats, count: int) -> None:
+    """Refuse times past the end of some path."""
     latest = times.max(initial=0)
     if short := np.count_nonzero(ends * JUST_AFTER < latest):
         raise DataError(
@@ -110,6 +115,7 @@ def _require_known(ends: Floats, times: Floats, count: int) -> None:
 
 
 def _student(count: int, level: float) -> float:
+    """Return the two-sided quantile of Student's t for the mean of so many values."""
     from scipy import special
 
     return -float(special.stdtrit(count - 1, (1 - level) / 2))

@@ -15,6 +15,7 @@ from smpsym.kernels.states import StateIndex, States
 from smpsym.numerics.arrays import Floats, Mask
 from smpsym.processes.countable.truncations import as_predicate
 
+# Recorded times are rounded, so a stay follows on from the last if their times agree to this relative error.
 _GAP = 1e-6
 
 
@@ -59,6 +60,7 @@ def watched(stays: Stays, origin: Origin | None) -> Watched:
 
 
 def _observed(stays: Stays) -> Watched:
+    """Return the paths of recorded stays, which are in the order of their subjects."""
     lasts = np.flatnonzero(_ends_a_path(stays))
     # A path that ends with a move is seen in its target for an instant.
     moved = lasts[stays.targets[lasts] != CENSORED]

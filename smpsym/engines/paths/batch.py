@@ -13,6 +13,8 @@ from smpsym.engines.paths.dynamics import Mover
 from smpsym.engines.paths.paths import JUST_AFTER, Codes, Paths
 from smpsym.numerics.arrays import Floats
 
+# A path by itself is drawn in runs of stays that grow between these lengths. A short first run wastes little past the
+# horizon, and a long one spreads the cost of making its arrays. The longest bounds the work between checks of the limit.
 _FIRST_RUN = 16
 _LONGEST_RUN = 2**14
 
@@ -53,6 +55,7 @@ class Batch:
             yield from self._walk(*path)
 
     def _walk(self, owner: int, state: int, time: float) -> Iterator[None]:
+        """Draw the rest of one path by itself, and pause after each run of stays."""
         stays, size = self._mover.alone(owner, state, time), _FIRST_RUN
         while time <= self._horizon:
             targets, durations = np.fromiter(chain.from_iterable(islice(stays, size)), float).reshape(-1, 2).T

@@ -16,13 +16,22 @@ from smpsym.engines.paths.paths import MAX_STAYS, Paths, joined
 from smpsym.errors import TooLargeError
 from smpsym.progress import run_jobs
 
+# A compromise: large enough for array operations on many short paths and to repay sending a job to a worker, and small
+# enough for a run of a few seconds to be shared out.
 _STAYS_IN_A_BATCH = 500_000
+# A trial has a few paths, so that it sees far along each; or many, if the mover can only draw them side by side.
 _TRIAL_PATHS, _WIDE_TRIAL_PATHS = 16, 512
+# The stays of a trial: few while its pace is within the limit, and more before a run is refused on their evidence.
 _SHORT_TRIAL, _LONG_TRIAL = 2**12, 2**18
+# A trial's pace is only an estimate, so it refuses a run only if that is this many times over the limit.
+_TRIAL_MARGIN = 1.5
+# The progress bar moves in hundredths.
 _TICKS = 100
 
 
 class _Job(NamedTuple):
+    """One batch: its number of paths, its own stream of random numbers, and its share of the limit."""
+
     paths: int
     seed: np.random.SeedSequence
     most_stays: int
@@ -51,7 +60,8 @@ def _foreseen_stays(dynamics: Dynamics, horizon: float, paths: int, seed: np.ran
     for _ in trial.run():
         if trial.stays >= (_SHORT_TRIAL if trial.stays <= most * trial.paths_done() else _LONG_TRIAL):
             break
-    if most < 1 or trial.stays > 1.5 * most * trial.paths_done(hopeful=dynamics.may_end or horizon == math.inf):
+    done = trial.paths_done(hopeful=dynamics.may_end or horizon == math.inf)
+    if most < 1 or trial.stays > _TRIAL_MARGIN * most * done:
         raise too_long(mover) if most == mover.longest else _too_many()
     return min(trial.stays * paths / max(trial.paths_done(), 1 / MAX_STAYS), MAX_STAYS)
 
@@ -76,6 +86,7 @@ def _steps(dynamics: Dynamics, horizon: float, jobs: list[_Job], found: list[Pat
 
 
 def _run_there(dynamics: Dynamics, horizon: float, job: _Job) -> Paths:
+    """Run one job on a worker."""
     found: list[Paths] = []
     for _ in _steps(dynamics, horizon, [job], found):
         pass

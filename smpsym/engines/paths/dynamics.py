@@ -16,6 +16,7 @@ from smpsym.kernels.kernel import Kernel
 from smpsym.numerics.arrays import Floats, Indices
 from smpsym.numerics.graphs import closure
 
+# The target and the duration of each stay of one path.
 Walk = Iterator[tuple[int, float]]
 
 
@@ -24,7 +25,8 @@ class Mover(ABC):
 
     # The labels of the states by number. With infinitely many states it grows as they are met.
     states: Sequence[Hashable]
-    # Up to so many paths are quicker `alone` than `together`.
+    # Up to so many paths are quicker `alone` than `together`, whose array operations cost much the same for one path
+    # as for a hundred. The best number depends on the model, and a mover may revise it after each step.
     few = 100
     # The most stays that one path may have.
     longest: float = math.inf
@@ -60,6 +62,7 @@ class Dynamics(ABC):
         return paths
 
     def _find_ends_in(self, kernel: Kernel, start: Collection[int], stops: frozenset[int]) -> None:
+        """Set `may_end` and `endless` from a kernel."""
         self._find_ends(
             kernel.states,
             start,
@@ -74,6 +77,7 @@ class Dynamics(ABC):
         successors: Callable[[int], Iterable[int]],
         may_stay: Callable[[int], bool],
     ) -> None:
+        """Set `may_end` and `endless` from a graph. `may_stay` says where a stay may never end."""
         reached = closure(start, successors)
         sources = defaultdict(list)
         for i in reached:
@@ -84,6 +88,7 @@ class Dynamics(ABC):
 
 
 def too_long(mover: Mover) -> TooLargeError:
+    """Return the error for a path that has more stays than its mover allows."""
     return TooLargeError(
         f"A path would have over {mover.longest:,} stays that depend on their dates. Take a shorter horizon."
     )

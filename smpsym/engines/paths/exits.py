@@ -15,6 +15,7 @@ from smpsym.laws.law import Law
 from smpsym.numerics.arrays import Floats, Indices
 from smpsym.numerics.signals.signal import Signal
 
+# The target of a stay that never ends.
 NOWHERE = -1
 
 

@@ -10,9 +10,12 @@ from numpy.typing import NDArray
 
 from smpsym.numerics.arrays import Floats
 
+# At about 36 bytes for each stay, the largest history takes 1.8 GB.
 MAX_STAYS = 50_000_000
+# The target of a stay whose end was not seen.
 CENSORED = -1
 
+# Numbers of states or subjects, in any width of integer.
 Codes = NDArray[np.integer]
 
 # Ten delays of 0.1 end at 1, whichever way their sum is rounded.
@@ -30,18 +33,22 @@ class Paths(NamedTuple):
 
     @property
     def lasts(self) -> Codes:
+        """The position of each path's last stay."""
         return np.cumsum(self.counts) - 1
 
     @property
     def firsts(self) -> Codes:
+        """The position of each path's first stay."""
         return np.cumsum(self.counts) - self.counts
 
     @property
     def owners(self) -> Codes:
+        """The number of each stay's path."""
         return np.repeat(np.arange(len(self.counts), dtype=np.int32), self.counts)
 
     @property
     def targets(self) -> Codes:
+        """The state that each stay leads to, which is `CENSORED` for a path's last."""
         targets = np.roll(self.sources, -1)
         targets[self.lasts] = CENSORED
         return targets

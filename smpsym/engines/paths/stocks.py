@@ -12,7 +12,7 @@ from smpsym.engines.paths.exits import Draws, Exit
 from smpsym.numerics.arrays import Indices
 
 # Lots double between these sizes. A state that is seldom visited wastes few draws, a busy one shares the cost of a
-# call among thousands, and none holds much memory. Other sizes would change the history that a seed gives.
+# call among thousands, and none holds much memory.
 _FIRST_LOT = 32
 _LARGEST_LOT = 8192
 

@@ -1,4 +1,8 @@
-"""Quick draws from laws that have no method of their own, by a table of the survival function."""
+"""Quick draws from laws that have no method of their own, by a table of the survival function.
+
+This is inverse transform sampling with linear interpolation. The table is refined by bisection until the midpoint of
+each cell lies on the straight line, within an error that shrinks towards both tails.
+"""
 
 from __future__ import annotations
 
@@ -14,15 +18,22 @@ from smpsym.laws.law import Law
 from smpsym.laws.phase_type import PhaseType
 from smpsym.numerics.arrays import Floats
 
+# A bound on the work for one law. A table that reaches it warns of the error that is left.
 MAX_TABLE_POINTS = 200_000
 
 # The largest history tells probabilities apart to about 1e-4, and sees no event much rarer than 1e-8.
+# So a cell may be off by `_LEVEL_ERROR`, and by `_TAIL_ERROR` of the nearer tail, and less mass than `_NEGLIGIBLE` is
+# not resolved.
 _LEVEL_ERROR = 1e-6
 _TAIL_ERROR = 1e-3
 _NEGLIGIBLE = 1e-10
+# The most probability in one cell. A curve that bends both ways can meet the straight line at its midpoint by chance.
 _LARGEST_CELL = 1 / 256
+# The values in the table are asked for more closely than a cell needs them.
 _TOLERANCE = Tolerance(1e-7, _NEGLIGIBLE / 4)
+# A point mass lies between its time and this multiple of it, which is well apart from it in floats.
 _JUST_BEFORE = 1 - 1e-11
+# The times that a table covers, which leave room for the factors of its search within the range of floats.
 _RANGE = (1e-270, 1e270)
 
 
@@ -74,6 +85,7 @@ class _Table:
             warnings.warn(message, AccuracyWarning, stacklevel=2)
 
     def _add(self, times: Floats) -> tuple[Floats, Floats]:
+        """Enter more times, and return the survival function there with its errors."""
         levels, errors, _ = self._function.values(times, _TOLERANCE)
         if not np.all(np.isfinite(levels + errors)):
             raise ModelError(f"{self._law!r} cannot be evaluated at all times, so it cannot be simulated.")
@@ -83,6 +95,7 @@ class _Table:
         return levels, errors
 
     def _cover(self) -> None:
+        """Enter ever later times until the mass has passed, and both sides of each discontinuity."""
         levels, errors = self._add(np.append(0, self._function.time_scale() * 2.0 ** np.arange(-8, 2)))
         growth = 2.0
         while levels[-1] - self.limit > _NEGLIGIBLE + errors[-1] and self.times[-1] * growth < _RANGE[1]:

@@ -81,6 +81,7 @@ class CountableDynamics(Dynamics):
         return exits.renumbered(numbers), numbers[instant].tolist()
 
     def _race(self, state: Hashable, clocks: Any) -> _Race:
+        """Read one state's clocks as a model of their own, in which all other states are absorbing."""
         declaration = reduce(ClockDeclaration.substituted, self.model._substitutions, declare_clocks({state: clocks}))  # type: ignore[arg-type]
         require_values("A simulation", declaration.symbols, declaration.generals)
         # The states that lead here are not known, so any named clock may have an age.
@@ -129,6 +130,7 @@ class _Explorer(StockedMover):
         return exits
 
     def _number(self, state: Hashable) -> int:
+        """Return a state's number, giving it the next one if it is new."""
         if require_hashable(state) not in self._numbers:
             if len(self._labels) >= MAX_VISITED_STATES:
                 raise TooLargeError(
@@ -163,6 +165,7 @@ class _ListedJumps(Exit):
         return Draws(targets, durations)
 
     def _read_past(self, level: float) -> None:
+        """Read jumps until their probabilities sum to more than a level."""
         while self._sums[-1] <= level and (jump := next(self._unread, None)) is not None:
             if not isinstance(jump, Jump):
                 raise ModelError("The exits mix Jump with other things. Give either jumps or clocks.")
