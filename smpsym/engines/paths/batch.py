@@ -14,7 +14,7 @@ from smpsym.engines.paths.paths import JUST_AFTER, Codes, Paths
 from smpsym.numerics.arrays import Floats
 
 # A path by itself is drawn in runs of stays that grow between these lengths. A short first run wastes little past the
-# horizon, and a long one spreads the cost of making its arrays. The longest bounds the work between checks of the limit.
+# horizon, and a long one spreads the cost of making its arrays. The limit on stays is checked after each.
 _FIRST_RUN = 16
 _LONGEST_RUN = 2**14
 

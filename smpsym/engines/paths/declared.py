@@ -90,6 +90,8 @@ def _from_clocks(race: Sequence[Transition], keeps_ages: bool) -> StateExits:
     rates = rates_of(clock for clock in race if clock.law._rate is not None)
     exponential = [_at_rates(rates)] if rates else []
     ageing = [clock for clock in race if clock.law._rate is None]
+    if not ageing:
+        return StateExits(exponential[0]) if exponential else ABSORBING
     named = [clock for clock in ageing if clock.name]
     if len(named) > 1 and not keeps_ages:
         named = []

@@ -18,6 +18,7 @@ from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.declarations.declaration import Declaration
 from smpsym.engines.paths.declared import named_clocks
 from smpsym.kernels.regenerative.ages import may_never_ring
+from smpsym.kernels.transitions import Transition
 from smpsym.laws.law import Law
 
 # A loop can lower a least time by tiny steps. After so many changes in one state its intervals are taken to begin
@@ -35,6 +36,12 @@ class MoveGraph(NamedTuple):
     labels: Sequence[Hashable]
     successors: Sequence[Sequence[int]]
     may_stay: Sequence[bool]
+
+
+def ages_limit_moves(race: Sequence[Transition]) -> bool:
+    """Say whether the age of a clock may rule out a move of its state: not if it will fire and has no ageing rival."""
+    ageing = [clock.law for clock in race if clock.law._rate is None]
+    return len(ageing) > 1 or any(map(may_never_ring, ageing))
 
 
 def move_graph(declaration: Declaration, start: Collection[int], stops: Collection[int]) -> MoveGraph:

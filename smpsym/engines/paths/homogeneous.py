@@ -12,7 +12,7 @@ import sympy as sp
 from smpsym.declarations.declaration import Declaration
 from smpsym.engines.paths.declared import ABSORBING, StateExits, exits_of, states_keeping_ages
 from smpsym.engines.paths.dynamics import Dynamics, Mover, Walk
-from smpsym.engines.paths.endless import move_graph
+from smpsym.engines.paths.endless import ages_limit_moves, move_graph
 from smpsym.engines.paths.exits import NOWHERE, Choice, Draws
 from smpsym.engines.paths.paths import JUST_AFTER
 from smpsym.engines.paths.several_clocks import SeveralClocks
@@ -34,7 +34,7 @@ class ModelDynamics(Dynamics):
             ABSORBING if i in stops else exits_of(declaration, i, i in keeping) for i in range(len(self._states))
         ]
         self._may_tie = any(exits.columns for exits in self._exits)
-        if keeping:
+        if any(ages_limit_moves(declaration.transitions(i) or ()) for i in keeping):
             graph = move_graph(declaration, start, stops)
             self._find_ends(graph.labels, start, graph.successors.__getitem__, graph.may_stay.__getitem__)
         else:
