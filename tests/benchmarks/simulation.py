@@ -16,6 +16,7 @@ JUMPS = 2_000_000
 def models():
     life, repair = sm.Exponential(1), sm.Clock("repair", sm.Fixed(1))
     wear = sm.Weibull(2, scale=2)
+    ageing = sm.Clock("life", wear)
 
     def level(k):
         return {j: sm.Exponential(1) for j in (k - 1, k + 1) if 0 <= j < 100}
@@ -27,6 +28,7 @@ def models():
             {2: {1: wear}, 1: {2: sm.Lognormal(mu=0, sigma=1), 0: wear}, 0: {1: life}}
         ),
         "running clock": sm.Model.from_clocks({2: {1: life}, 1: {2: repair, 0: life}, 0: {1: repair}}),
+        "several clocks": sm.Model.from_clocks({2: {1: ageing}, 1: {2: repair, 0: ageing}, 0: {1: repair}}),
         "kernel": sm.Model.from_kernel([[0, 1 - (1 + sm.t) * sp.exp(-sm.t)], [1 - sp.exp(-(sm.t**2)), 0]]),
     }
 
