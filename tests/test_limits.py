@@ -28,6 +28,7 @@ CONSTANTS = """
     inversion.precise.routes.MAX_DIGITS
     export.derivation.derivation.MAX_DERIVATION_STATES export.diagram.layout.MAX_DIAGRAM_STATES
     analysis.sweep.MAX_SWEEP_POINTS analysis.optimum.MAX_OPTIMISED_PARAMETERS systems.system.MAX_COMPONENTS
+    systems.joint.MAX_JOINT_STATES
     processes.periodic.declaration.MAX_PERIODIC_STATES processes.countable.growth.MAX_TRUNCATION
     engines.paths.paths.MAX_STAYS data.estimate.MAX_ESTIMATED_STATES
 """

@@ -26,7 +26,7 @@ from smpsym.processes.countable.model import CountableModel
 from smpsym.processes.countable.paths import CountableDynamics
 from smpsym.processes.countable.truncations import as_predicate
 from smpsym.progress import as_executor
-from smpsym.systems.assembly import Assembled
+from smpsym.systems.base import Assembled
 from smpsym.systems.level import Level
 from smpsym.systems.paths import SystemDynamics
 

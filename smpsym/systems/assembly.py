@@ -2,22 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Self
 
-import sympy as sp
-
-from smpsym.algebra.expressions.variables import Variables, shared_variables
-from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import ModelError
 from smpsym.inversion.function import Solution
-from smpsym.laws.general import General
 from smpsym.laws.substitution import Substitution
-from smpsym.model.model import Model
-from smpsym.model.parametrised import Parametrised
 from smpsym.systems.component import Component
 from smpsym.systems.decision_diagram import Diagram, GradeRange
 from smpsym.systems.formulas import expanded
@@ -35,6 +26,10 @@ class Assembly:
     @property
     def diagram(self) -> Diagram:
         return self.logic.diagram
+
+    def relevant(self, events: Iterable[int]) -> list[int]:
+        """Return the positions of the components that some events depend on."""
+        return sorted({band.component for band in self.diagram.bands(events)})
 
     def curve(self, band: GradeRange) -> Solution:
         return self.components[band.component].curve(band.low, band.high)
@@ -62,40 +57,3 @@ class Assembly:
             except ModelError as error:
                 raise ModelError(f"Component {name!r}: {error}") from None
         return replace(self, components=tuple(map(changed.__getitem__, self.components)))
-
-
-class Assembled(Parametrised):
-    """A system or one of its levels, as the owner of curves and of measures."""
-
-    _assembly: Assembly
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"_assembly": self._assembly}
-
-    def _substituted(self, substitution: Substitution) -> Self:
-        return self._with(_assembly=self._assembly.substituted(substitution))
-
-    @cached_property
-    def _models(self) -> tuple[Model, ...]:
-        return tuple(component.model for component in dict.fromkeys(self._assembly.components))
-
-    @cached_property
-    def _symbols(self) -> frozenset[sp.Symbol]:
-        return frozenset().union(*(model._symbols for model in self._models))
-
-    @cached_property
-    def _generals(self) -> frozenset[General]:
-        return frozenset().union(*(model._generals for model in self._models))
-
-    @property
-    def _variables(self) -> Variables:
-        return shared_variables(model._variables for model in self._models)
-
-    @cached_property
-    def _evaluator(self) -> Evaluator:
-        own = [model._evaluator for model in self._models]
-        return self._recorder or Evaluator(
-            any(each.inexact for each in own),
-            sum(each.unknowns for each in own),
-            any(each.must_subtract for each in own),
-        )

@@ -129,8 +129,6 @@ def _as_model(given: Any) -> Model:
         return given
     if is_law(given):
         return Model.from_clocks({1: {0: as_law(given, "Its life")}})
-    if hasattr(given, "_assembly"):
-        raise ModelError("A system cannot be a component. Nest its Structure, or give a level's time_to_failure().")
     if isinstance(given, Real | sp.Expr):
         chance = exact(given, "Its probability of working")
         if chance.is_negative or (chance - 1).is_positive:

@@ -14,6 +14,8 @@ from smpsym.algebra.expressions.short_forms import size
 from smpsym.algebra.expressions.variables import TIME, S
 from smpsym.algebra.linear.elimination import Value, total
 from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.algebra.piecewise.time_shifts import advanced
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.errors import NoClosedFormError, TooLargeError
 from smpsym.inversion.closed_form.layout import laid_out
@@ -153,13 +155,54 @@ class Chance(_Combination):
         return None if terms is None else laid_out(terms, inexact)
 
     def laplace(self, evaluator: Evaluator) -> sp.Expr:
+        return evaluator.expression(laplace(self.terms(), S))
+
+    def terms(self) -> Terms:
         terms = self.assembly.terms(self.event, MAX_TERM_PRODUCTS)
         if terms is None:
             raise NoClosedFormError(
                 "The transform of a product of curves needs them as a few explicit terms, which these components "
                 "do not give. Call the curve with times for its values."
             )
-        return evaluator.expression(laplace(terms, S))
+        return terms
+
+
+@dataclass(frozen=True, eq=False)
+class Advanced(TimeFunction):
+    """An event's probability at t + `lead`."""
+
+    chance: Chance
+    lead: sp.Expr
+
+    def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
+        # A sum such as 0.7 + 0.1 rounds to just below 0.8, and would miss a jump there.
+        return self.chance.values((times + float(self.lead)) * (1 + 2 * EPS), tolerance, method)
+
+    def limit(self) -> Estimate:
+        return self.chance.limit()
+
+    def precise(self, time: sp.Rational, digits: int) -> mpmath.mpf:
+        later = time + self.lead
+        return self.chance.precise(later if later.is_Rational else sp.Rational(later.evalf(2 * digits + 30)), digits)
+
+    def formula(self, inexact: bool) -> sp.Expr:
+        return self.chance.formula(inexact).xreplace({TIME: TIME + Evaluator(inexact).finished(self.lead)})
+
+    def laplace(self, evaluator: Evaluator) -> sp.Expr:
+        return evaluator.expression(laplace(advanced(self.chance.terms(), self.lead), S))
+
+    def jumps(self, horizon: float) -> Floats:
+        return self._earlier(self.chance.jumps, horizon)
+
+    def breaks(self, horizon: float) -> Floats:
+        return self._earlier(self.chance.breaks, horizon)
+
+    def _earlier(self, times_up_to: Callable[[float], Floats], horizon: float) -> Floats:
+        times = times_up_to(horizon + float(self.lead)) - float(self.lead)
+        return times[times > 0]
+
+    def time_scale(self) -> float:
+        return self.chance.time_scale()
 
 
 class Density(_Combination):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from functools import cached_property
 
 import sympy as sp
 
@@ -10,27 +10,47 @@ from smpsym.engines.protocol import Engine
 from smpsym.inversion.function import TimeFunction
 from smpsym.laws.law import Law
 from smpsym.systems import long_run
-from smpsym.systems.curves import Chance
+from smpsym.systems.base import LevelBase
+from smpsym.systems.curves import Advanced, Chance
+from smpsym.systems.joint import PASSAGE_END, JointModel
 from smpsym.systems.life import Life
-
-if TYPE_CHECKING:
-    from smpsym.systems.level import Level
 
 
 class IndependenceEngine(Engine[int]):
-    """Combines the components' own measures through the decision diagram, whose events are its sets of states."""
+    """Combines the components' own measures through the decision diagram, whose events are its sets of states.
+
+    That gives whatever depends on the components' states at one time only. Without repair a level that is up has never
+    been down, so the time to failure is such a measure too. All other questions go to the engine of the joint model.
+    """
 
     name = "The method for independent components"
-    process: Level
+    process: LevelBase
+
+    @cached_property
+    def _until_failure(self) -> Engine[frozenset[int]]:
+        return JointModel.of(self.process, until=self.process._down)._engine
+
+    @cached_property
+    def _under_repair(self) -> Engine[frozenset[int]]:
+        if not self.process._is_repaired:
+            raise long_run.no_cycles()
+        return JointModel.of(self.process)._engine
 
     def passage(self, targets: int) -> Law:
-        if targets != self.process._down:
-            raise self.refusal("the time to repair")
-        return Life(self.process)
+        level = self.process
+        if targets != level._down:
+            return JointModel.of(level, until=targets)._engine.passage(PASSAGE_END)
+        return self._until_failure.passage(PASSAGE_END) if level._is_repaired else Life(level)
 
     def occupancy(self, states: int) -> TimeFunction:
         """Return the sum, over the vectors of states in the event, of the product of the components' probabilities."""
         return Chance(self.process._assembly, states)
+
+    def interval_reliability(self, length: sp.Expr) -> TimeFunction:
+        level = self.process
+        if level._is_repaired:
+            return self._under_repair.interval_reliability(length)
+        return Advanced(Chance(level._assembly, level._up), length)
 
     def time_share(self, states: int) -> sp.Expr:
         return long_run.probabilities(self.process, [states])[0]
@@ -42,3 +62,15 @@ class IndependenceEngine(Engine[int]):
     def mean_up_or_down_time(self, up: bool) -> sp.Expr:
         level = self.process
         return long_run.mean_spell(level, level._up, level._up if up else level._down)
+
+    def up_or_down_time(self, up: bool) -> Law:
+        return self._under_repair.up_or_down_time(up)
+
+    def cycle_time(self) -> Law:
+        return self._under_repair.cycle_time()
+
+    def asymptotic_failure_rate(self) -> sp.Expr:
+        return self._until_failure.asymptotic_failure_rate()
+
+    def asymptotic_reliability_factor(self) -> sp.Expr:
+        return self._until_failure.asymptotic_reliability_factor()

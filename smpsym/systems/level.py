@@ -3,83 +3,66 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from functools import cached_property
-from typing import Any
 
 import sympy as sp
 
-from smpsym.curves.curve import Curve, Recipe
+from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, listing
-from smpsym.inversion.function import TimeFunction
 from smpsym.measure import measure
 from smpsym.model.measures import LongRunMeasures, TransientMeasures
 from smpsym.systems import long_run as steady
-from smpsym.systems.assembly import Assembled
-from smpsym.systems.curves import Chance
-from smpsym.systems.decision_diagram import ALWAYS
+from smpsym.systems.base import LevelBase
 from smpsym.systems.engine import IndependenceEngine
 from smpsym.systems.structure import position_of
 
 
-class Level(Assembled, TransientMeasures, LongRunMeasures):
-    """A system that counts as up while it is at one level or above. `System.at_level` gives it.
+class Level(LevelBase, TransientMeasures, LongRunMeasures):
+    r"""A system that counts as up while it is at one level or above. `System.at_level` gives it.
 
     It has a `Model`'s names for the same measures, and stands for a model in `lambdify`, `sweep`,
     `sensitivity`, `maximize` and `minimize`.
+
+    The availability and the long-run means follow from the components' own measures, for any laws:
+
+    .. math:: A(t) = \sum_{x:\ \varphi(x) \ge k}\ \prod_c P(X_c(t) = x_c), \qquad f = \sum_c \sum_r f_{cr} I_{cr}
+
+    Here f is the failure frequency, component c falls below its state r at the rate f_cr, and I_cr is
+    `steady_importance`. Without repair the reliability is A(t), and the MTTF its integral: a float, by
+    quadrature, where A has no short formula.
+
+    The reliability under repair, the laws of up and down times and the asymptotic failure rate come from the joint
+    model of the components. They raise an error if that is too large, or has to remember two ages at once.
 
     Examples
     --------
     >>> import smpsym as sm
     >>> sm.System([sm.Exponential(1)] * 3, sum).at_level(2)
     <Level 2 of a system of 3 components>
+    >>> unit = sm.Model.from_clocks({1: {0: sm.Exponential(1)}, 0: {1: sm.Exponential(9)}})
+    >>> pair = sm.System([unit, unit], max).at_level(1)
+    >>> pair.steady_availability(), pair.mttf()
+    (99/100, 6)
     """
-
-    _number: int
 
     def __init__(self) -> None:
         raise ModelError("Make a level with System.at_level.")
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_number": self._number}
-
     def __repr__(self) -> str:
         return f"<Level {self._number} of a system of {len(self._assembly.names)} components>"
-
-    @property
-    def _up(self) -> int:
-        return self._assembly.logic.from_level(self._number)
-
-    @property
-    def _down(self) -> int:
-        return self._assembly.diagram.without(ALWAYS, self._up)
-
-    @cached_property
-    def _repaired(self) -> list[Hashable]:
-        """The components that can regain a state that matters to this level."""
-        assembly = self._assembly
-        places = (c for c, grade in assembly.thresholds(self._up) if grade in assembly.components[c].regained)
-        return [assembly.names[place] for place in dict.fromkeys(places)]
-
-    def _require_no_repair(self, measure: str) -> None:
-        if self._repaired:
-            raise ModelError(
-                f"The {measure} does not follow from the components' curves, since {listing(self._repaired)} can be "
-                "repaired: being up at t is then not the same as never having been down. Use availability or "
-                "mean_up_time(), or declare the joint process with Model.from_rule."
-            )
 
     def _chosen_engine(self) -> IndependenceEngine:
         return IndependenceEngine(self)
 
-    def _side(self, up: bool, measure: str) -> int:
-        return self._up if up else self._down
-
-    def _require_curve(self, measure: str) -> None:
-        if measure in ("reliability", "unreliability", "hazard"):
-            self._require_no_repair(measure)
-
-    def _chance_function(self, event: int) -> TimeFunction:
-        return Chance(self._assembly, event)
+    def _require_down_start(self) -> None:
+        # The components start independently, so the level may be up if it is with each in its best start.
+        assembly = self._assembly
+        best = [max(component.grades[i] for i in component.model._start) for component in assembly.components]
+        if assembly.diagram.holds(self._up, best):
+            raise ModelError(
+                f"time_to_repair needs a start that is down, but the system may start at level {self._number} or "
+                "above. Give its components other starts with starting_in, or use down_time() for the repairs of a "
+                "long run."
+            )
 
     @measure("curve", "Birnbaum importance")
     def importance(self, component: Hashable, *, state: int | None = None) -> Curve:
@@ -94,7 +77,7 @@ class Level(Assembled, TransientMeasures, LongRunMeasures):
         >>> sm.System({"a": sm.Exponential(1), "b": sm.Exponential(2)}, max).at_level(1).importance("a").formula()
         1 - exp(-2*t)
         """
-        return chance_curve(self, self._decisive(component, state), f"Importance of {component}")
+        return self._chance_curve(self._decisive(component, state), f"Importance of {component}")
 
     @measure("scalar", "long-run Birnbaum importance")
     def steady_importance(self, component: Hashable, *, state: int | None = None) -> sp.Expr:
@@ -146,8 +129,3 @@ class Level(Assembled, TransientMeasures, LongRunMeasures):
             tuple(component.values[grade] for component, grade in zip(components, grades, strict=True))
             for grades in self._assembly.diagram.boundary(self._up, inside)
         ]
-
-
-def chance_curve(owner: Assembled, event: int, label: str) -> Curve:
-    """Return the curve of an event's probability."""
-    return Curve(owner, Recipe("chance", (event,)), label, probability=True, relative=True)

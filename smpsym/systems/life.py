@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
@@ -27,10 +26,8 @@ from smpsym.laws.substitution import Substitution
 from smpsym.numerics.arrays import TINY, Floats
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
+from smpsym.systems.base import LevelBase
 from smpsym.systems.curves import MAX_TERM_PRODUCTS, Chance, Density, Hazard
-
-if TYPE_CHECKING:
-    from smpsym.systems.level import Level
 
 # With floats a quadrature is as good as a formula, and soon quicker.
 _TERM_PRODUCTS_WITH_FLOATS = 100
@@ -43,11 +40,8 @@ _JUST_BEFORE = 1 - 1e-13
 class Life(ModelLaw):
     """Its one argument is the level."""
 
-    def _check(self) -> None:
-        self._level._require_no_repair("time to failure")
-
     @property
-    def _level(self) -> Level:
+    def _level(self) -> LevelBase:
         return self._arguments[0]
 
     @property
@@ -139,7 +133,7 @@ def _without_surds(value: sp.Expr) -> sp.Expr:
 class _Whole(Source):
     """The reliability of a level that is sure to fail, known by its values alone."""
 
-    level: Level
+    level: LevelBase
 
     @property
     def free_symbols(self) -> set[sp.Symbol]:

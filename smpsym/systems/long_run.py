@@ -12,7 +12,8 @@ from smpsym.algebra.linear.arithmetic import Arithmetic, Infinite
 from smpsym.algebra.linear.elimination import Value, total
 from smpsym.engines.renewal.long_run import failures
 from smpsym.errors import ModelError, TooLargeError, listing
-from smpsym.systems.assembly import Assembled, Assembly
+from smpsym.systems.assembly import Assembly
+from smpsym.systems.base import Assembled
 from smpsym.systems.component import Component
 from smpsym.systems.decision_diagram import GradeRange
 from smpsym.systems.formulas import factored
@@ -87,10 +88,14 @@ def mean_spell(owner: Assembled, up: int, side: int) -> sp.Expr:
     def compute(run: LongRun) -> list[Value | None]:
         frequency, (share,) = run.frequency(up), run.chances([side])
         if frequency is None:
-            raise ModelError("In the long run this level neither fails nor is restored. Without repair, use mttf().")
+            raise no_cycles()
         return [None if share is None else share / frequency]
 
     return _results(owner, compute)[0]
+
+
+def no_cycles() -> ModelError:
+    return ModelError("In the long run this level neither fails nor is restored. Without repair, use mttf().")
 
 
 def _results(owner: Assembled, compute: Callable[[LongRun], list[Value | None]]) -> list[sp.Expr]:
@@ -107,8 +112,7 @@ def _results(owner: Assembled, compute: Callable[[LongRun], list[Value | None]])
 def _those(assembly: Assembly, events: Sequence[int], test: Callable[[Component], bool]) -> list[object]:
     """Return the names of the components that matter to some events and pass a test."""
     passes = cache(test)
-    places = sorted({band.component for band in assembly.diagram.bands(events)})
-    return [assembly.names[place] for place in places if passes(assembly.components[place])]
+    return [assembly.names[place] for place in assembly.relevant(events) if passes(assembly.components[place])]
 
 
 def _refuse_lockstep(assembly: Assembly, events: Sequence[int], is_timed: Callable[[Component], bool]) -> None:

@@ -10,12 +10,11 @@ import sympy as sp
 
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, TooLargeError, listing
-from smpsym.inversion.function import TimeFunction
 from smpsym.systems import long_run as steady
-from smpsym.systems.assembly import Assembled, Assembly
+from smpsym.systems.assembly import Assembly
+from smpsym.systems.base import Assembled
 from smpsym.systems.component import Component, read_component
-from smpsym.systems.curves import Chance
-from smpsym.systems.level import Level, chance_curve
+from smpsym.systems.level import Level
 from smpsym.systems.structure import read_structure
 
 MAX_COMPONENTS = 300
@@ -52,6 +51,11 @@ class System(Assembled):
             )
         read: dict[int, Component] = {}
         for name, given in components.items():
+            if isinstance(given, Assembled):
+                raise ModelError(
+                    f"Component {name!r}: A system cannot be a component. Nest its Structure, or give a level's "
+                    "time_to_failure()."
+                )
             read[id(given)] = read.get(id(given)) or read_component(given, name)
         parts = {name: read[id(given)] for name, given in components.items()}
         logic = read_structure(structure, {name: part.values for name, part in parts.items()})
@@ -111,10 +115,7 @@ class System(Assembled):
         if unknown := [level for level in wanted if level not in self.levels]:
             raise ModelError(f"The system has no level {unknown[0]!r}. Its levels are {listing(self.levels)}.")
         logic = self._assembly.logic
-        return chance_curve(self, logic.diagram.at_least(1, list(map(logic.at_level, wanted))), "Probability")
-
-    def _chance_function(self, event: int) -> TimeFunction:
-        return Chance(self._assembly, event)
+        return self._chance_curve(logic.diagram.at_least(1, list(map(logic.at_level, wanted))), "Probability")
 
     def steady_state(self) -> dict[int, sp.Expr]:
         r"""Return the long-run fraction of time at each level, from those of the components' states.

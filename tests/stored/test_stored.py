@@ -35,9 +35,16 @@ def test_a_history_is_read_back(folder):
     assert list(sm.History.read_csv(folder / "history.csv")) == STAYS
 
 
+# The MTTFs of two repaired units and a part that works with probability 0.9, which release 0.1 refused. The units fail
+# at the rate 1/2, and a repair ends before the other unit fails with probability (3/3.5)**2 = 36/49.
+ONCE_REFUSED = {"system with repair": 0.9 * 1, "level with repair": 0.9 * (2 + 49 / 13) + 0.1 * 1}
+
+
 def stored_kinds():
     for release in RELEASES:
         given = json.loads((release / "every-kind.json").read_text())
+        for name, mttf in ONCE_REFUSED.items():
+            given[name] = [mttf if value == "ModelError" else value for value in given[name]]
         with zipfile.ZipFile(release / "every-kind.zip") as archive:
             for member in archive.namelist():
                 name = member.rpartition("/")[0]

@@ -99,18 +99,10 @@ def test_the_long_run_of_a_system_is_that_of_its_joint_chain(rates, block, k):
     assert level.availability(0.4) == pytest.approx(joint.availability(0.4), rel=2e-9)
 
 
-@pytest.mark.parametrize("measure", ["reliability", "unreliability", "hazard", "mttf", "time_to_failure"])
-def test_availability_is_not_passed_off_as_reliability(measure):
-    level = sm.System({"a": repairable(sm.Exponential(1), sm.Fixed(1)), "b": sm.Exponential(1)}, max).at_level(1)
-    with pytest.raises(sm.ModelError, match="'a' can be repaired"):
-        getattr(level, measure)()
-
-
-def test_a_repair_that_cannot_change_a_level_leaves_its_reliability_defined():
+def test_a_repair_that_cannot_change_a_level_does_not_count():
     unit = sm.Model.from_clocks({2: {1: sm.Exponential(1)}, 1: {2: sm.Exponential(5), 0: sm.Exponential(2)}}, down=[0])
     assert sm.System([unit], max).at_level(1).mttf() == unit.mttf()
-    with pytest.raises(sm.ModelError, match="repaired"):
-        sm.System([unit], max).at_level(2).mttf()
+    assert sm.System([unit], max).at_level(2).mttf() == 1
 
 
 def test_a_model_that_counts_faults_is_read_by_its_down_states():
@@ -131,6 +123,43 @@ def test_thirty_components_keep_the_digits_of_both_tails():
     assert level.reliability(4) == pytest.approx(binomial(4, range(15, 31)), rel=1e-12, abs=0)
     mean = mpmath.quad(lambda time: binomial(time, range(15, 31)), [0, 0.6, 0.9, 1.2, 3])
     assert float(level.mttf()) == pytest.approx(float(mean), rel=1e-11)
+
+
+def test_small_probabilities_keep_their_digits():
+    unit = repairable(sm.Exponential(1e-12), sm.Exponential(1))
+    assert sm.System([unit] * 2, max).at_level(1).unavailability(100) == pytest.approx(1e-24, rel=1e-9, abs=0)
+    lives = sm.System([sm.Exponential(1e-10)] * 3, max).at_level(1)
+    assert lives.unreliability(1) == pytest.approx(1e-30, rel=1e-9, abs=0)
+    assert float(sm.System([0.999] * 8, max).at_level(1).steady_unavailability()) == pytest.approx(1e-24, abs=0)
+
+
+def test_the_textbook_formulas_without_repair():
+    vote = sm.System([sm.Exponential(lam)] * 3, sum).at_level(2)
+    assert vote.mttf() == 5 / (6 * lam)
+    assert sp.expand(vote.reliability.formula()) == 3 * sp.exp(-2 * lam * sm.t) - 2 * sp.exp(-3 * lam * sm.t)
+    assert sm.System([sm.Exponential(1)] * 2, max).at_level(1).time_to_failure().variance() == sp.Rational(1, 4) + 1
+    assert sm.System([sm.Exponential(1), sm.Weibull(2, scale=1)], min).at_level(1).hazard(3) == pytest.approx(1 + 2 * 3)
+
+
+def test_the_long_run_of_a_parallel_pair_needs_only_the_means():
+    level = sm.System([repairable(sm.Uniform(0, 6), sm.Fixed(1))] * 2, max).at_level(1)
+    # Each unit is down for a quarter of the time, and fails once in four units of time.
+    unavailability, frequency = sp.Rational(1, 4) ** 2, 2 * sp.Rational(1, 4) * sp.Rational(1, 4)
+    assert level.failure_frequency() == frequency
+    assert level.mean_up_time() == (1 - unavailability) / frequency
+    assert level.mean_down_time() == unavailability / frequency
+
+
+def test_without_repair_an_interval_is_survived_if_its_end_is():
+    level = sm.System([sm.Weibull(2, scale=1)] * 30 + [sm.Fixed(0.8)], series(parallel(range(30)), 30)).at_level(1)
+    curve = level.interval_reliability(0.1)
+    assert curve([0.6, 0.7, np.inf]) == pytest.approx([1 - (1 - math.exp(-0.49)) ** 30, 0, 0], rel=1e-13)
+    assert curve._function.jumps(1) == pytest.approx([0.7])
+    x = sp.Symbol("x", positive=True)
+    curve = sm.System([sm.Exponential(1), sm.Exponential(2)], min).at_level(1).interval_reliability(x)
+    assert sp.expand(curve.formula() - sp.exp(-3 * (sm.t + x))) == 0
+    assert sp.cancel(curve.laplace() - sp.exp(-3 * x) / (sm.s + 3)) == 0
+    assert abs(sp.Float(curve.subs({x: sp.pi}).evalf(1, 30), 40) / sp.exp(-3 - 3 * sp.pi).evalf(40) - 1) < 1e-29
 
 
 def test_a_mean_by_quadrature_follows_a_heavy_tail_and_a_jump():
