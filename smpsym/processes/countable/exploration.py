@@ -1,4 +1,8 @@
-"""The first states that a rule reaches, as a finite model with one more state for all the rest."""
+"""The first states that a rule reaches, by breadth-first search, with one more state for all the rest.
+
+A state given by `Jump`s is written as clocks too. It is left at once for a `Phase`, which is a copy of the state for
+one of its holding laws, and the copy makes the real jump.
+"""
 
 from __future__ import annotations
 
@@ -18,6 +22,8 @@ from smpsym.laws.families import Exponential, Fixed
 
 BEYOND = "beyond"
 FAILED = "failed by its rate"
+# Where the reading of one state's clocks stops, so that an endless list is refused. It is over twice the states of the
+# largest truncation, to which those clocks lead.
 _MAX_CLOCKS = 10_000
 
 Predicate = Callable[[Any], bool]

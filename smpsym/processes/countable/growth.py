@@ -1,4 +1,11 @@
-"""Growing a truncation until a curve or a number has settled."""
+"""Doubling a truncation until a curve or a number has converged.
+
+A curve is found by the finite state projection of Munsky and Khammash. All states outside the truncation are one
+absorbing state, and the probability of being there at t bounds the error of every other probability at t.
+
+A mean or a long-run measure has no such bound, since it depends on how long the process stays outside. It is accepted
+when a doubling leaves it unchanged, and the weight of what is cut off is both negligible and falling.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +14,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, NoReturn
 
+import mpmath
 import numpy as np
 import sympy as sp
 
@@ -16,16 +24,26 @@ from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance
 from smpsym.inversion.function import TimeFunction
 from smpsym.numerics.arrays import TINY, Floats
 
+# A compromise between how far a process may spread and the wait for a refusal, which needs every size up to this.
 MAX_TRUNCATION = 4096
+# A smaller truncation would seldom hold: a queue at a load of 0.2 needs 16 states to leave out less than 1e-11.
 FIRST_TRUNCATION = 16
+# A tenth of a curve's default absolute tolerance, and well above the rounding of an elimination on 4,096 states.
 SCALAR_TOLERANCE = 1e-11
+# A curve's default absolute tolerance. A truncation that is left more often is not worth solving, whatever is asked.
 _LARGEST_BOUND = 1e-10
-# Past the absolute tolerance, a small value is given this many more doublings to get its own digits.
+# Past the absolute tolerance, a small value is given this many more doublings to get its own digits. Each squares a
+# geometric tail, so three take 1e-11 to 1e-88. More would be spent in vain on each value that is truly 0.
 _DOUBLINGS_FOR_SMALL_VALUES = 3
+# Curves take their jumps from a truncation of this size, to place the points of a plot. It is cheap to solve.
+_SIZE_FOR_JUMPS = 64
+
+# An upper bound, at each of some times, on the probability of the paths that a truncation gets wrong.
+Escape = Callable[[Floats], Floats]
 
 
-def sizes() -> Iterator[int]:
-    size = FIRST_TRUNCATION
+def sizes(first: int = FIRST_TRUNCATION) -> Iterator[int]:
+    size = first
     while size <= MAX_TRUNCATION:
         yield size
         size *= 2
@@ -38,106 +56,183 @@ def refuse(what: str, state: str) -> NoReturn:
     )
 
 
-class Part(NamedTuple):
-    """A function on one truncation, and the probability of having left it; None if that is all the states."""
+def upper_bound(function: TimeFunction, later_by: sp.Expr = sp.S.Zero) -> Escape:
+    """Return a bound on a probability at t + `later_by`. Two digits are enough for it, however small it is."""
+
+    def bound(times: Floats) -> Floats:
+        found = function.values(times + float(later_by), Tolerance(1e-2, TINY))
+        return np.abs(found.values) + found.errors
+
+    return bound
+
+
+class TruncatedFunction(NamedTuple):
+    """A function on one truncation. It has no `escape` if the truncation holds all states that matter."""
 
     function: TimeFunction
-    escape: TimeFunction | None
+    escape: Escape | None
 
 
 @dataclass(frozen=True, eq=False)
-class Growing(TimeFunction):
+class GrowingFunction(TimeFunction):
     """A function whose error is at most the escape probability, if `is_bounded`, as a probability's is.
 
     For a density or a hazard, the change from the last truncation is added as an estimate.
-    `final` gives the limit at infinity, where there is a way to it.
+    `whole_size` gives the size that holds all states that matter, if one does, and `final` the limit at infinity.
     """
 
-    part: Callable[[int], Part]
+    on_truncation: Callable[[int], TruncatedFunction]
+    whole_size: Callable[[], int | None]
     is_bounded: bool = True
     final: Callable[[], Estimate] | None = None
+    first_size: int = FIRST_TRUNCATION
 
     @cached_property
-    def _parts(self) -> dict[int, Part]:
+    def _by_size(self) -> dict[int, TruncatedFunction]:
         return {}
 
-    def _at(self, size: int) -> Part:
-        if size not in self._parts:
-            self._parts[size] = self.part(size)
-        return self._parts[size]
+    def _at(self, size: int) -> TruncatedFunction:
+        if size not in self._by_size:
+            self._by_size[size] = self.on_truncation(size)
+        return self._by_size[size]
 
     def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
         previous, spare = np.full(len(times), np.inf), _DOUBLINGS_FOR_SMALL_VALUES
+        aim, result = max(tolerance.atol, _LARGEST_BOUND), None
         escapes: list[float] = []
-        for size in sizes():
-            function, escape = self._at(size)
+        for size in sizes(self.first_size):
+            try:
+                function, escape = self._at(size)
+            except TooLargeError:  # as a running clock's limit on states is met first
+                if result is None:
+                    raise
+                break
             if escape is None or not len(times):
                 return function.values(times, tolerance, method)
-            # The escape probability only grows with time, so the last one decides whether to go on.
-            worst = _upper(escape, times.max(keepdims=True))[0]
-            escapes.append(worst)
-            if not worst <= max(tolerance.atol, _LARGEST_BOUND) / 2:
-                if _falls_too_slowly(escapes, size, max(tolerance.atol, _LARGEST_BOUND)):
+            escapes.append(_largest(escape, times))
+            if escapes[-1] > aim / 2:
+                if _falls_too_slowly(escapes, size, aim):
                     break
                 continue
             found = function.values(times, tolerance.tightened(2), method)
-            bound = _upper(escape, times) if self.is_bounded else np.abs(found.values - previous)
+            bound = escape(times) if self.is_bounded else np.abs(found.values - previous)
             previous, spare = found.values, spare - 1
-            result = Outcome(found.values, found.errors + bound, found.methods)
-            if spare < 0 or size == MAX_TRUNCATION or np.all(bound <= tolerance.allowed(found.values) / 2):
-                return result
-        state = f"by t = {times.max():g} the process has left the first {size:,} with probability {worst:.3g}"
-        refuse("The curve", state)
+            result = Outcome(found.values, found.errors + np.where(np.isnan(bound), np.inf, bound), found.methods)
+            if spare < 0 or np.all(bound <= tolerance.allowed(found.values) / 2):
+                break
+        if result is None:
+            left = f"by t = {times.max():g} the process has left the first {size:,} with probability {escapes[-1]:.3g}"
+            refuse("The curve", left)
+        return result
 
     def limit(self) -> Estimate:
-        return super().limit() if self.final is None else self.final()
+        if self.final is not None:
+            return self.final()
+        return super().limit() if self._whole is None else self._whole.limit()
 
     def laplace(self, evaluator: Evaluator) -> sp.Expr:
-        return self._whole().laplace(evaluator)
+        return self._with_formula().laplace(evaluator)
 
     def formula(self, inexact: bool) -> sp.Expr:
-        return self._whole().formula(inexact)
+        return self._with_formula().formula(inexact)
 
-    def _whole(self) -> TimeFunction:
-        """Return the function itself, if only a few states matter for it."""
-        function, escape = self._at(16 * FIRST_TRUNCATION)
-        if escape is not None:
+    def precise(self, time: sp.Rational, digits: int) -> mpmath.mpf:
+        return super().precise(time, digits) if self._whole is None else self._whole.precise(time, digits)
+
+    @cached_property
+    def _whole(self) -> TimeFunction | None:
+        """The function itself, if only finitely many states matter for it."""
+        size = self.whole_size()
+        return None if size is None else self._at(size).function
+
+    def _with_formula(self) -> TimeFunction:
+        if self._whole is None:
             raise NoClosedFormError("A curve over infinitely many states has no formula here. Call it with times.")
-        return function
+        return self._whole
 
     def jumps(self, horizon: float) -> Floats:
-        return self._at(4 * FIRST_TRUNCATION).function.jumps(horizon)
+        return self._at(max(self.first_size, _SIZE_FOR_JUMPS)).function.jumps(horizon)
 
     def time_scale(self) -> float:
-        return self._at(FIRST_TRUNCATION).function.time_scale()
+        return self._at(self.first_size).function.time_scale()
+
+
+def _largest(escape: Escape, times: Floats) -> float:
+    """Return the escape probability at the last time, as it only grows. Given survival it is NaN once none survive."""
+    last = escape(times.max(keepdims=True))[0]
+    return float(np.nanmax(escape(times), initial=0) if np.isnan(last) else last)
 
 
 def _falls_too_slowly(escapes: list[float], size: int, aim: float) -> bool:
-    """Say whether the escape probability falls like a power of the size, and would not reach the aim in time."""
-    if len(escapes) < 4 or not min(escapes) > 0:
+    """Say whether the escape probability falls like a power of the size, and would not reach the aim in time.
+
+    A power shows as three doublings whose ratios agree within a tenth. Ratios near 1 say nothing, as the truncation may
+    not yet have reached the bulk of the process. The forecast gives each further doubling half the best ratio so far.
+    """
+    if len(escapes) < 4 or not 0 < min(escapes) <= max(escapes) < np.inf:
         return False
     ratios = np.divide(escapes[-3:], escapes[-4:-1])
     is_steady = ratios.max() < 0.8 and ratios.min() > 0.9 * ratios.max()
     return bool(is_steady and escapes[-1] * (0.5 * ratios.min()) ** np.log2(MAX_TRUNCATION / size) > aim)
 
 
-def _upper(function: TimeFunction, times: Floats) -> Floats:
-    found = function.values(times, Tolerance(1e-2, TINY))
-    return np.abs(found.values) + found.errors
+class TruncatedValue(NamedTuple):
+    """A number on one truncation, and the weight of what that cuts off: None if the number is final.
 
-
-def settled(what: str, estimate: Callable[[int], tuple[sp.Expr, float | None]]) -> sp.Expr:
-    """Return a number once doubling the truncation leaves it as it is.
-
-    `estimate` gives its value at a size and the weight of what that size cuts off; None if nothing is.
+    `value` is None if the truncation is too small to be worth solving. `is_dwarfed` says that the value is so small
+    that the weight, though negligible beside 1, is not negligible beside it.
     """
-    values: list[sp.Expr] = []
-    for size in sizes():
-        value, cut_off = estimate(size)
-        if cut_off is None or value is sp.oo:
-            return value
-        if values and cut_off <= SCALAR_TOLERANCE and abs(value - values[-1]) <= SCALAR_TOLERANCE * abs(value):
-            return value
-        values.append(value)
-    trend = ", ".join(f"{float(value):.9g}" for value in values[-3:])
-    refuse(what, f"the last truncations give {trend}, and what they cut off weighs {cut_off:.3g}")
+
+    value: sp.Expr | None
+    cut_off: float | None
+    is_dwarfed: bool = False
+
+
+class Converged(NamedTuple):
+    value: sp.Expr
+    size: int
+
+
+def converged(
+    what: str,
+    on_truncation: Callable[[int], TruncatedValue],
+    first_size: int = FIRST_TRUNCATION,
+    is_bounded: bool = False,
+) -> Converged:
+    """Return a number once doubling the truncation leaves it as it is, and the size at which it does.
+
+    Unless the weight that is cut off bounds the error (`is_bounded`), it must at least halve too. A weight that does
+    not fall belongs to paths that may never come back, and they decide a mean or a long run however rare they are.
+    """
+    tried: list[TruncatedValue] = []
+    result, spare = None, _DOUBLINGS_FOR_SMALL_VALUES
+    for size in sizes(first_size):
+        try:
+            found = on_truncation(size)
+        except TooLargeError:  # as a running clock's limit on states is met first
+            if result is None:
+                raise
+            break
+        if found.value is not None and found.cut_off is None:
+            return Converged(found.value, size)
+        result = None
+        if found.value is not None and tried and _holds(tried[-1], found, is_bounded):
+            result, spare = Converged(found.value, size), spare - 1
+            if spare < 0 or not found.is_dwarfed:
+                break
+        tried.append(found)
+    if result is None:
+        trend = ", ".join(f"{float(each.value):.9g}" for each in tried[-3:] if each.value is not None)
+        given = f"the last truncations give {trend}, and what they cut" if trend else "what the last truncations cut"
+        refuse(what, f"{given} off weighs {found.cut_off:.3g}")
+    return result
+
+
+def _holds(before: TruncatedValue, after: TruncatedValue, is_bounded: bool) -> bool:
+    if before.value is None or after.value is None or before.cut_off is None or after.cut_off is None:
+        return False
+    if not after.cut_off <= (SCALAR_TOLERANCE if is_bounded else min(SCALAR_TOLERANCE, before.cut_off / 2)):
+        return False
+    if sp.oo in (before.value, after.value):
+        return before.value is after.value
+    return bool(abs(after.value - before.value) <= SCALAR_TOLERANCE * abs(after.value))

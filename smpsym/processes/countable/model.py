@@ -23,6 +23,9 @@ from smpsym.processes.countable.series import BirthDeathRule
 from smpsym.processes.countable.truncations import Among, Truncations
 from smpsym.storage.release_0_1 import retired_names
 
+# `truncated` solves nothing, so it may go further than the measures. This stays below the limit on a rule's states.
+_MAX_TRUNCATED = 16 * MAX_TRUNCATION
+
 
 class CountableModel(Truncations, TransientMeasures, StateMeasures, LongRunMeasures, LongRunStateMeasures):
     """The semi-Markov process on all the states that `rule` reaches from `start`, however many.
@@ -32,12 +35,27 @@ class CountableModel(Truncations, TransientMeasures, StateMeasures, LongRunMeasu
     and their number is doubled until the result holds; past 4,096 there is a `TooLargeError`.
     A curve's `evaluate` reports the truncation's bound in its errors.
 
+    Notes
+    -----
+    The measures are those of `Model`. Where only finitely many states matter, as those before a target may be,
+    results are exact and may hold symbols. All others need numbers. `parameters` are read from the first 64 states.
+
+    `steady_state`, `jump_steady_state` and `quasi_stationary` list only some states: each of the others has less
+    than 1e-11. `hitting_probability` is known only if the process is sure to end, there or elsewhere, before it goes
+    far. `asymptotic_failure_rate`, `asymptotic_reliability_factor` and `quasi_stationary` are given only if finitely
+    many states come before the failure.
+
     Examples
     --------
     >>> import smpsym as sm
     >>> poisson = sm.CountableModel(0, lambda count: {count + 1: sm.Exponential(2)})
     >>> round(poisson.probability(3)(1.5), 9)
     0.224041808
+    >>> poisson.first_passage(5).mean()  # only five states come before it
+    5/2
+    >>> queue = sm.CountableModel.from_birth_death(lambda k: 1, lambda k: 10, down=lambda k: k >= 50)
+    >>> queue.steady_unavailability().evalf(9), queue.mean_down_time().evalf(9)
+    (1.00000000e-50, 0.111111111)
     """
 
     @classmethod
@@ -46,7 +64,7 @@ class CountableModel(Truncations, TransientMeasures, StateMeasures, LongRunMeasu
     ) -> Self:
         """Return the process on 0, 1, ... in which births(k) leads from level k up and deaths(k) down.
 
-        Each gives a law, a constant rate, or a hazard in the time t since the last jump.
+        Each gives a law, a constant rate, a hazard in the time t since the last jump, or a `Clock` that keeps running.
 
         Examples
         --------
@@ -91,11 +109,9 @@ class CountableModel(Truncations, TransientMeasures, StateMeasures, LongRunMeasu
         >>> sm.CountableModel(0, lambda k: {k + 1: sm.Fixed(1)}).truncated(3).states
         [0, 1, 2, 'beyond']
         """
-        if not isinstance(size, Integral) or not 1 <= size <= 16 * MAX_TRUNCATION:
-            raise ModelError(
-                f"The size of a truncation is a whole number from 1 to {16 * MAX_TRUNCATION:,}, not {size!r}."
-            )
-        return self._cut(int(size))
+        if not isinstance(size, Integral) or not 1 <= size <= _MAX_TRUNCATED:
+            raise ModelError(f"The size of a truncation is a whole number from 1 to {_MAX_TRUNCATED:,}, not {size!r}.")
+        return self._truncations[int(size)].model
 
     @measure("scalar", "stationary series")
     def stationary_series(self) -> sp.Expr:

@@ -1,4 +1,8 @@
-"""The stationary law of an infinite birth-and-death process, as a series."""
+"""The stationary law of an infinite birth-and-death process, as a series.
+
+The jump chain crosses each step up as often as down. That detailed balance gives the visits to each level as a product,
+and the mean sojourns turn visits into time.
+"""
 
 from __future__ import annotations
 
@@ -12,11 +16,14 @@ from smpsym.algebra.expressions.numbers import exact
 from smpsym.algebra.expressions.short_forms import tidy
 from smpsym.declarations.birth_death import step_law
 from smpsym.errors import ModelError, NoClosedFormError
+from smpsym.kernels.transitions import Clock
 from smpsym.laws.checks import verdict_on_sum
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
 
+# A rule such as `5 if k == 3 else 2` accepts a symbol, so its formula is compared with the first levels.
+# Their number is a compromise between the cost of two means for each and missing a later exception.
 _LEVELS_COMPARED = 30
 
 
@@ -27,9 +34,23 @@ class BirthDeathRule:
     births: Callable[[Any], Any]
     deaths: Callable[[Any], Any]
 
-    def __call__(self, level: Any) -> dict[Any, Law]:
+    def __call__(self, level: Any) -> dict[Any, Any]:
         steps = {level + 1: self.births(level), level - 1: self.deaths(level) if level != 0 else None}
-        return {target: step_law(step, None) for target, step in steps.items() if step is not None}
+        return {
+            target: step if isinstance(step, Clock) else step_law(step, None)
+            for target, step in steps.items()
+            if step is not None
+        }
+
+    def _laws(self, level: Any) -> list[Law]:
+        """Return the birth and the death, which the series takes to start afresh at each level."""
+        steps = list(self(level).values())
+        for clock in (step for step in steps if isinstance(step, Clock)):
+            raise NoClosedFormError(
+                f"The series needs births and deaths that start afresh, but the clock {clock.name!r} keeps running. "
+                "Use steady_state() for numbers."
+            )
+        return steps
 
     def weight(self, level: sp.Expr, substitutions: tuple[Substitution, ...]) -> sp.Expr:
         """Return the mean time at a level from 1 up, between two visits to level 0."""
@@ -44,14 +65,14 @@ class BirthDeathRule:
         return tidy(mean / up).subs(k, level) * (product.doit() if is_simple else product)
 
     def first_weight(self, substitutions: tuple[Substitution, ...]) -> sp.Expr:
-        return _race([self(0)[1]], substitutions).sojourn("here").mean()
+        return _race(self._laws(0), substitutions).sojourn("here").mean()
 
     def _in_general(self, k: sp.Symbol) -> list[Law]:
         """Return the birth and the death at a symbolic level, if they agree with those at the first levels."""
         try:
-            general = list(self(k).values())
+            general = self._laws(k)
             for level in range(1, _LEVELS_COMPARED):
-                for law, own in zip(general, self(level).values(), strict=True):
+                for law, own in zip(general, self._laws(level), strict=True):
                     mean = exact(own.mean(), "A mean")
                     if not verdict_on_sum(exact(law.mean(), "A mean").subs(k, level) - mean, True, mean):
                         raise TypeError

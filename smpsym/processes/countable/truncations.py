@@ -11,15 +11,23 @@ import sympy as sp
 
 from smpsym.algebra.expressions.variables import Variables
 from smpsym.algebra.linear.evaluator import Evaluator
-from smpsym.errors import ModelError
+from smpsym.engines.protocol import Engine
+from smpsym.errors import ModelError, listing
 from smpsym.kernels.states import States, require_hashable
-from smpsym.laws.families import Fixed
 from smpsym.laws.general import General
 from smpsym.laws.substitution import Substitution, require_values
 from smpsym.model.model import Model
 from smpsym.model.process import Process
-from smpsym.processes.countable.exploration import BEYOND, FAILED, Exploration, Predicate, state_of
+from smpsym.numerics.graphs import closure
+from smpsym.processes.countable.exploration import BEYOND, Exploration, Predicate, Race, state_of
 from smpsym.processes.countable.growth import FIRST_TRUNCATION
+
+# Every model reads this many states when it is built, to check them and to find its parameters. It is a compromise
+# between a quick constructor and missing a parameter that only later states have.
+SAMPLE_SIZE = 64
+# How far a rule is followed to see if it ends, when a formula is asked for. It is a compromise between the size of a
+# finite part that may have one and the wait for a refusal.
+_MAX_STATES_IN_A_FORMULA = 1024
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,97 @@ def as_predicate(states: Any) -> Predicate:
     return Among(frozenset(states if is_several else [require_hashable(states)]))
 
 
+@dataclass(frozen=True)
+class _Leaving:
+    """The copy of a state from which a return to it starts."""
+
+    state: Hashable
+
+
+@dataclass(frozen=True, eq=False)
+class Truncation:
+    """The explored states as a finite model, in which BEYOND is absorbing."""
+
+    process: Truncations
+    explored: Exploration
+    start: Mapping[Hashable, Any]
+    is_down: Predicate | None
+
+    def labels(self, states: Predicate | None) -> list[Hashable]:
+        """Return the explored states of a set, with their phases."""
+        real = (label for label in self.explored.clocks if not isinstance(state_of(label), _Leaving))
+        return [label for label in real if states is not None and states(state_of(label))]
+
+    def numbers(self, states: Predicate) -> frozenset[int]:
+        """Return `labels` as the engine of `model` knows them."""
+        return self.model._index.several(self.labels(states), "A set of states")
+
+    def declared(self, clocks: Mapping[Hashable, Race], down: list[Hashable]) -> Model:
+        """Return a model from the same start, with the values that `subs` was given."""
+        model = Model.from_clocks(clocks, start=self.start, down=down)
+        for substitution in self.process._substitutions:
+            model = model._substituted(substitution)
+        return model
+
+    @cached_property
+    def _exact(self) -> Model:
+        return self.declared(self.explored.clocks, self.labels(self.is_down))
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether no path leaves, since the rule has ended or all ways out have the rate 0."""
+        if self.explored.is_whole:
+            return True
+        model = self._exact
+        return model._index.one(BEYOND, "") not in closure(model._start, model._declaration.targets)
+
+    @cached_property
+    def model(self) -> Model:
+        # A truncated result is approximate anyway, and in floats it is much quicker.
+        return self._exact if self.is_whole else self._exact._with(_start_has_floats=True)
+
+    @property
+    def engine(self) -> Engine[frozenset[int]]:
+        return self.model._engine
+
+    @property
+    def beyond(self) -> frozenset[int]:
+        """The number of BEYOND, as a set of states for `engine`; empty if no path leaves."""
+        return frozenset(() if self.is_whole else [self.model._index.one(BEYOND, "")])
+
+    def require_numbers(self, purpose: str) -> None:
+        """Refuse symbols, also those that only states beyond the sample have."""
+        require_values(purpose, self.model._symbols, self.model._generals)
+
+
+class TruncationSequence:
+    """The truncations of every size for one question. Each is made once."""
+
+    def __init__(self, make: Callable[[int], Truncation]) -> None:
+        self._make = make
+        self._made: dict[int, Truncation] = {}
+
+    def __getitem__(self, size: int) -> Truncation:
+        if size not in self._made:
+            self._made[size] = self._make(size)
+        return self._made[size]
+
+    def whole_size(self, largest: int = _MAX_STATES_IN_A_FORMULA) -> int | None:
+        """Return a size that holds all states that matter, if `largest` does. A refusal builds no large model."""
+        if self[SAMPLE_SIZE].is_whole:
+            return SAMPLE_SIZE
+        return largest if self[largest].explored.is_whole else None
+
+    def first_size(self, purpose: str) -> int:
+        """Return the size to grow from. With symbols there is a result only if all states fit, so none grows."""
+        process = self[FIRST_TRUNCATION].process
+        if not (process._symbols or process._generals):
+            return SAMPLE_SIZE if self[SAMPLE_SIZE].explored.is_whole else FIRST_TRUNCATION
+        if (size := self.whole_size()) is None:
+            require_values(purpose, process._symbols, process._generals)
+        return size or FIRST_TRUNCATION
+
+
 class Truncations(Process[Predicate]):
     """Keeps the rule and what `subs` was given, and applies both to each truncation."""
 
@@ -64,13 +163,14 @@ class Truncations(Process[Predicate]):
         _ = self._sample
 
     @cached_property
-    def _finite_models(self) -> dict[tuple[int, bool], Model]:
-        return {}
+    def _truncations(self) -> TruncationSequence:
+        """The first states that the process reaches."""
+        return self._explored(self._start, self._rule, self._is_down)
 
     @cached_property
     def _sample(self) -> Model:
         """A first part, from which the parameters are read."""
-        return self._cut(4 * FIRST_TRUNCATION)
+        return self._truncations[SAMPLE_SIZE].model
 
     @property
     def _symbols(self) -> frozenset[sp.Symbol]:
@@ -100,35 +200,23 @@ class Truncations(Process[Predicate]):
         _ = variant._sample
         return variant
 
-    def _cut(self, size: int, returning: bool = False) -> Model:
-        """Return a truncation. If `returning`, the process starts again whenever it leaves."""
-        if (size, returning) not in self._finite_models:
-            found = Exploration(self._start, self._rule, size, killing=self._killing)
-            back = {BEYOND: [(Fixed(0), self._start)]} if returning and not found.is_whole else {}
-            is_down = self._is_down or Among(frozenset())
-            down = _labels(found, is_down)
-            self._finite_models[size, returning] = self._finite(found, found.clocks | back, self._start, down)
-        return self._finite_models[size, returning]
+    def _explored(
+        self, start: Mapping[Hashable, Any], rule: Callable[[Any], Any], down: Predicate | None, stops: bool = False
+    ) -> TruncationSequence:
+        def make(size: int) -> Truncation:
+            return Truncation(self, Exploration(start, rule, size, down if stops else None, self._killing), start, down)
 
-    def _until(self, size: int, is_target: Predicate, counts_start: bool) -> tuple[Model, list[Any]]:
-        """Return a truncation whose targets are absorbing, and those targets."""
-        if self._killing is not None:
-            return self._cut(size), [FAILED]
-        if counts_start:
-            found = Exploration(self._start, self._rule, size, is_target)
-            return self._finite(found, found.clocks, self._start, []), _labels(found, is_target)
-        # A return starts from a copy of the state, and ends in the state itself.
+        return TruncationSequence(make)
+
+    def _until(self, targets: Predicate) -> TruncationSequence:
+        """Return the first states that the process reaches before the targets, which are absorbing and down."""
+        return self._explored(self._start, self._rule, targets, stops=True)
+
+    def _until_return(self, targets: Predicate) -> TruncationSequence:
+        """Return the same from a copy of the one starting state, so that a start in a target is no arrival."""
         (state,) = self._start
         leaving = _Leaving(state)
-        found = Exploration([leaving], lambda x: self._rule(state if x == leaving else x), size, is_target)
-        return self._finite(found, found.clocks, {leaving: 1}, []), _labels(found, is_target)
-
-    def _finite(self, found: Exploration, clocks: dict[Any, Any], start: dict[Any, Any], down: list[Any]) -> Model:
-        model = Model.from_clocks(clocks, start=start, down=down)
-        for substitution in self._substitutions:
-            model = model._substituted(substitution)
-        # A truncated result is approximate anyway, and in floats it is much quicker.
-        return model if found.is_whole else model._with(_start_has_floats=True)
+        return self._explored({leaving: 1}, lambda x: self._rule(state if x == leaving else x), targets, stops=True)
 
     def _side(self, up: bool, measure: str) -> Predicate:
         if self._is_down is None:
@@ -141,31 +229,14 @@ class Truncations(Process[Predicate]):
     def _one_state(self, state: Any, measure: str) -> Hashable:
         return require_hashable(state)
 
+    def _require_down_start(self) -> None:
+        is_up = self._side(True, "time to repair")
+        if working := list(filter(is_up, self._sample.start)):
+            raise ModelError(
+                f"time_to_repair needs a start that is down, but the model may start in {listing(working)}. Use "
+                "starting_in a down state, or down_time() for the repairs of a long run."
+            )
+
     def _require_curve(self, measure: str) -> None:
         if measure in ("availability", "unavailability"):
             self._failed_states("availability")
-
-    def _long_run(self, size: int) -> tuple[dict[Hashable, sp.Expr], float | None]:
-        """Return the shares on a truncation, and the weight of its far half and of the jumps out of it."""
-        finite = self._cut(size, returning=True)
-        is_whole = BEYOND not in finite.states
-        if not is_whole:
-            require_values("The long run of infinitely many states", self._symbols, self._generals)
-        shares: dict[Hashable, sp.Expr] = {}
-        for label, share in finite.steady_state().items():
-            if label != BEYOND:
-                shares[state_of(label)] = shares.get(state_of(label), 0) + share
-        if is_whole:
-            return shares, None
-        # The restart is an artifice, so it must matter little where the process goes after it.
-        restarts = finite.jump_steady_state()[BEYOND]
-        return shares, float(sum(list(shares.values())[size // 2 :]) + restarts)
-
-
-@dataclass(frozen=True)
-class _Leaving:
-    state: Hashable
-
-
-def _labels(found: Exploration, predicate: Predicate) -> list[Any]:
-    return [label for label in found.clocks if not isinstance(state_of(label), _Leaving) and predicate(state_of(label))]

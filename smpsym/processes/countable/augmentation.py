@@ -1,0 +1,186 @@
+"""A truncation that has a long run: whenever the process would leave it, it restarts at once in a fixed state.
+
+This is the fixed-state augmentation of a truncated Markov chain. For a positive recurrent process its stationary law
+tends to the true one as the truncation grows. One fixed state would merge the closed classes of a reducible process,
+and would give a path that escapes to infinity another try at being absorbed. So each class restarts in its own first
+state, and a path that leaves before it has reached a class counts as lost.
+
+The restarts are an artifice. A measure is accepted only where they are too rare to show in it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from smpsym.engines.protocol import Engine
+from smpsym.laws.families import Fixed
+from smpsym.model.model import Model
+from smpsym.numerics.graphs import closure, strong_components
+from smpsym.processes.countable.exploration import BEYOND, Phase, Race, state_of
+from smpsym.processes.countable.growth import SCALAR_TOLERANCE
+from smpsym.processes.countable.truncations import Truncation
+
+
+@dataclass(frozen=True)
+class Restart:
+    """The instant state through which a class, known by the number of its first state, is entered again."""
+
+    first: int | None
+
+
+# Through this one a lost path goes back to the start, so that the long run is that of the paths that are not lost.
+_LOST = Restart(None)
+
+
+@dataclass(frozen=True, eq=False)
+class AugmentedTruncation:
+    """Its states have the same numbers as in `truncation`, and the restarts come after them."""
+
+    truncation: Truncation
+
+    @cached_property
+    def model(self) -> Model:
+        truncation = self.truncation
+        if truncation.is_whole:
+            return truncation.model
+        labels, races = truncation.model.states, dict(truncation.explored.clocks)
+        down = truncation.labels(truncation.is_down)
+        for i, restart in self._restarts.items():
+            races[labels[i]] = _redirected(races[labels[i]], restart)
+        for restart in dict.fromkeys(self._restarts.values()):
+            races[restart] = [(Fixed(0), truncation.start if restart.first is None else labels[restart.first])]
+            # On the side of the state that it leads to, it adds no failure to a class that is all up or all down.
+            down += [restart] if restart.first in truncation.model._down else []
+        return truncation.declared(races, down)._with(_start_has_floats=True)
+
+    @property
+    def engine(self) -> Engine[frozenset[int]]:
+        return self.model._engine
+
+    @cached_property
+    def _far(self) -> frozenset[Hashable]:
+        """The half of the states that were found last."""
+        states = self.truncation.explored.states
+        return frozenset(states[(len(states) + 1) // 2 :])
+
+    @cached_property
+    def _restarts(self) -> dict[int, Restart]:
+        """The restart of each state with a way out of the truncation."""
+        model, beyond = self.truncation.model, self.truncation.beyond
+        arcs = [set(model._declaration.targets(i)) for i in range(len(model.states))]
+        leaving = {i for i, targets in enumerate(arcs) if targets & beyond}
+        arcs = [targets - beyond for targets in arcs]
+        restarts: dict[int, Restart] = {}
+        for first in self._open_classes(arcs, leaving):
+            for i in closure([first], arcs.__getitem__) & leaving:
+                restarts[i] = _LOST if i in restarts else Restart(first)
+        return {i: restarts.get(i, _LOST) for i in sorted(leaving)}
+
+    def _open_classes(self, arcs: list[set[int]], leaving: set[int]) -> list[int]:
+        """Return the first state of each class that may be the near part of an infinite closed class.
+
+        Such a class has a cycle, and leads to no other place where the process may stay. A cycle that lies in the far
+        half and leads out is no such place: its way back to the near states may not have been explored yet.
+        """
+        model = self.truncation.model
+        resting = set(model._declaration.resting_states())
+        leads_out: set[int] = set()
+        leads_to_a_stay: set[int] = set()
+        firsts = []
+        for members in strong_components(model._start, arcs.__getitem__):  # each after all that it leads to
+            onward = set().union(*(arcs[i] for i in members))
+            is_open = not (leaving.isdisjoint(members) and leads_out.isdisjoint(onward))
+            is_near = any(state_of(model.states[i]) not in self._far for i in members)
+            if is_open:
+                leads_out.update(members)
+            if not (is_open and resting.isdisjoint(members) and leads_to_a_stay.isdisjoint(onward)):
+                leads_to_a_stay.update(members)
+            elif is_near and members[0] in onward:
+                leads_to_a_stay.update(members)
+                firsts.append(members[0])
+        return firsts
+
+    @cached_property
+    def lost(self) -> float:
+        """The probability of leaving the truncation before a class is reached."""
+        restarts = set(self._restarts.values())
+        if _LOST not in restarts:
+            return 0.0
+        if restarts == {_LOST}:
+            return float(self.truncation.model.hitting_probability([BEYOND]))
+        return float(self.model.hitting_probability([_LOST]))
+
+    @cached_property
+    def time_shares(self) -> dict[Hashable, sp.Expr]:
+        return by_state(self.engine.time_shares())
+
+    @cached_property
+    def _entry_shares(self) -> dict[Hashable, sp.Expr]:
+        return self.engine.jump_shares()
+
+    @cached_property
+    def jump_shares(self) -> dict[Hashable, sp.Expr]:
+        """The shares among the real jumps of each closed class: an instant move to a phase or a restart is none."""
+        shares, evaluator = dict(self._entry_shares), self.model._evaluator
+        if any(isinstance(label, Phase | Restart) for label in shares):
+            for members in self.model.classify().closed_classes:
+                real = {label: shares[label] for label in members if not isinstance(label, Phase | Restart)}
+                whole, counted = sp.Add(*(shares[label] for label in members)), sp.Add(*real.values())
+                if len(real) < len(members) and not counted.is_zero:
+                    shares.update(dict.fromkeys(members, sp.S.Zero))
+                    shares.update({state: evaluator.expression(x * whole / counted) for state, x in real.items()})
+        return by_state(shares)
+
+    @cached_property
+    def detours(self) -> float:
+        """The share of the jumps that are restarts, plus the probability of being lost."""
+        return self.lost + sum(float(x) for label, x in self._entry_shares.items() if isinstance(label, Restart))
+
+    def cut_off(self, shares: Mapping[Hashable, sp.Expr]) -> float:
+        """Return the weight of the far half, by time or by jumps, and of the `detours`."""
+        return self.detours + sum(float(shares[state]) for state in self._far)
+
+    def reliable(self, shares: Mapping[Hashable, sp.Expr]) -> dict[Hashable, sp.Expr]:
+        """Return the shares without those of the states so near the edge that the restarts distort them."""
+        if self.truncation.is_whole:
+            return dict(shares)
+        least = self.detours / SCALAR_TOLERANCE
+        return {state: x for state, x in shares.items() if state not in self._far or float(x) > least}
+
+    @cached_property
+    def failure_frequency(self) -> sp.Expr:
+        return self.engine.failure_frequency()
+
+    @cached_property
+    def restarts_per_failure(self) -> float:
+        """A restart makes up at most one failure and one repair, so this bounds the share of those that are false."""
+        restarts = frozenset(i for i, label in enumerate(self.model.states) if isinstance(label, Restart))
+        frequency = self.model._with(_down=restarts)._engine.failure_frequency()
+        if frequency.is_zero:
+            return 0.0
+        return math.inf if self.failure_frequency.is_zero else float(frequency / self.failure_frequency)
+
+
+def by_state(shares: Mapping[Hashable, sp.Expr]) -> dict[Hashable, sp.Expr]:
+    """Return shares by the rule's own states, each with those of its phases."""
+    merged: dict[Hashable, sp.Expr] = {}
+    for label, share in shares.items():
+        if label is not BEYOND and not isinstance(label, Restart):
+            state = state_of(label)
+            merged[state] = merged[state] + share if state in merged else share
+    return merged
+
+
+def _redirected(race: Race, restart: Restart) -> Race:
+    def moved(target: Any) -> Any:
+        if isinstance(target, Mapping):
+            return {moved(state): weight for state, weight in target.items()}
+        return restart if target is BEYOND else target
+
+    return [(law, moved(target)) for law, target in race]
