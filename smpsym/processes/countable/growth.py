@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from enum import Flag, auto
 from functools import cached_property
 from typing import NamedTuple, NoReturn
 
@@ -66,6 +67,13 @@ def upper_bound(function: TimeFunction, later_by: sp.Expr = sp.S.Zero) -> Escape
     return bound
 
 
+class ErrorRule(Flag):
+    """What is taken as a truncation's error. With both, it is the smaller."""
+
+    ESCAPE = auto()  # the escape probability, which bounds the error of a probability
+    CHANGE = auto()  # the change from the last truncation, which is an estimate
+
+
 class TruncatedFunction(NamedTuple):
     """A function on one truncation. It has no `escape` if the truncation holds all states that matter."""
 
@@ -75,15 +83,14 @@ class TruncatedFunction(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class GrowingFunction(TimeFunction):
-    """A function whose error is at most the escape probability, if `is_bounded`, as a probability's is.
+    """A function on the first truncation that is almost never left, with the truncation's error added to its own.
 
-    For a density or a hazard, the change from the last truncation is added as an estimate.
     `whole_size` gives the size that holds all states that matter, if one does, and `final` the limit at infinity.
     """
 
     on_truncation: Callable[[int], TruncatedFunction]
     whole_size: Callable[[], int | None]
-    is_bounded: bool = True
+    error: ErrorRule = ErrorRule.ESCAPE
     final: Callable[[], Estimate] | None = None
     first_size: int = FIRST_TRUNCATION
 
@@ -115,7 +122,10 @@ class GrowingFunction(TimeFunction):
                     break
                 continue
             found = function.values(times, tolerance.tightened(2), method)
-            bound = escape(times) if self.is_bounded else np.abs(found.values - previous)
+            bound = np.minimum(
+                escape(times) if ErrorRule.ESCAPE in self.error else np.inf,
+                np.abs(found.values - previous) if ErrorRule.CHANGE in self.error else np.inf,
+            )
             previous, spare = found.values, spare - 1
             result = Outcome(found.values, found.errors + np.where(np.isnan(bound), np.inf, bound), found.methods)
             if spare < 0 or np.all(bound <= tolerance.allowed(found.values) / 2):

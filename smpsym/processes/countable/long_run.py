@@ -16,6 +16,7 @@ from smpsym.processes.countable.exploration import Predicate
 from smpsym.processes.countable.growth import (
     SCALAR_TOLERANCE,
     Converged,
+    ErrorRule,
     TruncatedFunction,
     TruncatedValue,
     converged,
@@ -124,8 +125,8 @@ def return_cut_off(state: Hashable, part: AugmentedTruncation) -> float:
 class LongRunLaw(TruncatedLaw):
     """The law of a time that recurs in the long run. A subclass says which, and where the rate of it has converged."""
 
-    # The distribution function is near 0 at first, where the change between truncations is the better estimate.
-    _bounded_curves = ("survival",)
+    # The weight that is cut off is the same at all times, so it overstates the error where the function is near 0.
+    _cdf_error = ErrorRule.ESCAPE | ErrorRule.CHANGE
 
     @property
     def _long_run(self) -> LongRun:

@@ -19,8 +19,6 @@ from smpsym.processes.countable.truncations import Truncation, Truncations, Trun
 class CountablePassage(TruncatedLaw):
     """The time until a target. Unless `counts_start`, a start in one is no arrival."""
 
-    _bounded_curves = ("survival", "cdf")
-
     def __init__(self, model: Truncations, is_target: Predicate, counts_start: bool = True) -> None:
         self._hold(model, is_target, counts_start, inexact=model._inexact)
 
@@ -53,7 +51,7 @@ class CountablePassage(TruncatedLaw):
         truncation.require_numbers("A passage among infinitely many states")
         return float(truncation.engine.passage(truncation.beyond)._probability_of_ending())
 
-    def _moment_like(self, what: str, measure: Callable[[Law], sp.Expr]) -> sp.Expr:
+    def _converged_moment(self, what: str, measure: Callable[[Law], sp.Expr]) -> sp.Expr:
         # A truncation only shortens the time, so a moment that is infinite on it is infinite.
         def on_truncation(size: int) -> TruncatedValue:
             cut_off, value = self._cut_off(size), measure(self._law(size))

@@ -20,6 +20,7 @@ from smpsym.processes.countable.growth import (
     FIRST_TRUNCATION,
     SCALAR_TOLERANCE,
     Converged,
+    ErrorRule,
     GrowingFunction,
     TruncatedFunction,
     TruncatedValue,
@@ -34,10 +35,9 @@ def function_of(law: Law, curve: CurveName) -> TimeFunction:
 
 
 class TruncatedLaw(ModelLaw):
-    """A subclass gives the next five members, and `_probability_of_ending`."""
+    """A subclass gives `_law`, `_cut_off`, `_curve`, `_whole_size`, `_first_size` and `_probability_of_ending`."""
 
-    # The curves whose error is at most the weight that a truncation cuts off.
-    _bounded_curves: tuple[CurveName, ...]
+    _cdf_error = ErrorRule.ESCAPE
 
     def _law(self, size: int) -> Law:
         """Return the law on a truncation."""
@@ -55,7 +55,7 @@ class TruncatedLaw(ModelLaw):
         raise NotImplementedError
 
     def _first_size(self) -> int:
-        return FIRST_TRUNCATION
+        raise NotImplementedError
 
     def _converged(self, what: str, measure: Callable[[Law], sp.Expr]) -> Converged:
         def on_truncation(size: int) -> TruncatedValue:
@@ -64,14 +64,14 @@ class TruncatedLaw(ModelLaw):
 
         return converged(what, on_truncation, self._first_size())
 
-    def _moment_like(self, what: str, measure: Callable[[Law], sp.Expr]) -> sp.Expr:
+    def _converged_moment(self, what: str, measure: Callable[[Law], sp.Expr]) -> sp.Expr:
         return self._converged(what, measure).value
 
     def _finished_moment(self, order: int) -> sp.Expr:
-        return self._moment_like("The mean" if order == 1 else f"Moment {order}", lambda law: law.moment(order))
+        return self._converged_moment("The mean" if order == 1 else f"Moment {order}", lambda law: law.moment(order))
 
     def _variance(self) -> sp.Expr:
-        return self._moment_like("The variance", lambda law: law.variance())
+        return self._converged_moment("The variance", lambda law: law.variance())
 
     @cached_property
     def _stand_in(self) -> Law:
@@ -91,9 +91,8 @@ class TruncatedLaw(ModelLaw):
         final = partial(self._limit, curve) if curve in ("survival", "cdf") else None
         # With symbols only a formula can be asked for, and it needs no growth.
         first = FIRST_TRUNCATION if self._symbols or self._generals else self._first_size()
-        return GrowingFunction(
-            partial(self._curve, curve), self._whole_size, curve in self._bounded_curves, final, first
-        )
+        error = {"survival": ErrorRule.ESCAPE, "cdf": self._cdf_error}.get(curve, ErrorRule.CHANGE)
+        return GrowingFunction(partial(self._curve, curve), self._whole_size, error, final, first)
 
     def _limit(self, curve: CurveName) -> Estimate:
         """Return the limit of the distribution function or the survival function."""
