@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable
 
 import mpmath
 import numpy as np
@@ -14,6 +15,21 @@ from smpsym.errors import ModelError, NoClosedFormError
 from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance
 from smpsym.inversion.function import TimeFunction
 from smpsym.numerics.arrays import EPS, Floats
+
+SMALLEST_SAFE = 1e-280  # a sum of probabilities below this may have lost some to underflow
+
+
+def quotient(
+    numerator: Callable[[Tolerance], Estimate], denominator: Callable[[Tolerance], Estimate], tolerance: Tolerance
+) -> Estimate:
+    """Return one estimate over another, each found to half the relative tolerance. It is NaN where the second is 0."""
+    # An absolute tolerance alone stands for a relative one, on a quotient of up to a thousand.
+    relative = Tolerance(max(tolerance.rtol, 1e-3 * tolerance.atol) / 2, 0.0)
+    top, bottom = numerator(relative), denominator(relative)
+    with np.errstate(all="ignore"):
+        values = np.where(bottom.values > np.maximum(bottom.errors, SMALLEST_SAFE), top.values / bottom.values, np.nan)
+        errors = (top.errors + abs(values) * bottom.errors) / (bottom.values - bottom.errors)
+    return Estimate(values, np.where(np.isinf(values), top.errors, np.nan_to_num(errors, nan=np.inf, posinf=np.inf)))
 
 
 class CalendarFunction(TimeFunction):

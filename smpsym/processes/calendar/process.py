@@ -110,6 +110,10 @@ class CalendarProcess(ModelBase, TransientMeasures, StateMeasures):
     def _everywhere(self) -> frozenset[int]:
         return frozenset(range(len(self.states)))
 
+    def _passage_name(self, targets: frozenset[int]) -> str:
+        names = {self._down: "time to failure", self._everywhere - self._down: "time to repair"} if self._down else {}
+        return names.get(targets, "first passage")
+
     def _finished(self, value: sp.Expr) -> sp.Expr:
         if value.is_Float or value is sp.oo:
             return value

@@ -26,9 +26,12 @@ from smpsym.processes.calendar.stretches import Stretch, gaps_of, stretches, val
 from smpsym.processes.periodic.probing import smooth_cuts
 from smpsym.processes.periodic.schedule import Schedule, Season
 
-MAX_PERIODIC_STATES = 500
+MAX_PERIODIC_STATES = 500  # the tables of one constant cell then fill over a quarter of MAX_TABLE_ENTRIES
 
+# The samples of a rate in a period, and in its shortest stretch: a compromise between the time that a check takes and
+# the narrowest peak that it sees.
 _PROBES, _FEWEST_PROBES = 2**14, 2**8
+# Multiples of the golden ratio, which avoid the round phases at which waves agree by chance.
 _SCATTERED = [sp.Rational(k * 6_180_339 % 10**7, 10**7) for k in range(1, 14)]
 _REPEATING = (TrigonometricFunction, sp.Mod, sp.frac, sp.floor, sp.ceiling)
 
@@ -67,6 +70,15 @@ class PeriodicDeclaration(CalendarDeclaration, MatrixDeclaration):
         if any(entry.has(TIME) for entry in self._distinct):
             return None
         return GeneratorDeclaration(self.states, self.has_floats, self.adopted, self.entries)
+
+    @cached_property
+    def moves(self) -> list[frozenset[int]]:
+        """For each state, those that it has a rate to at some phase. A symbol counts as positive."""
+        by_stretch = [self.entries_on(stretch) for stretch in self.stretches if stretch.low != stretch.high]
+        return [
+            frozenset(j for rows in by_stretch for j, rate in rows[i].items() if j != i and rate != 0)
+            for i in range(len(self.states))
+        ]
 
     def successors(self, state: int) -> Iterable[int]:
         return self.entries[state].keys() - {state}

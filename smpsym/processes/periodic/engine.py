@@ -10,8 +10,8 @@ import sympy as sp
 from smpsym.engines.protocol import Engine
 from smpsym.inversion.function import TimeFunction
 from smpsym.laws.law import Law
-from smpsym.processes.periodic.curves import Occupancy
-from smpsym.processes.periodic.scalars import ExitTime, scalar
+from smpsym.processes.periodic.curves import IntervalReliability, Occupancy, OccupancyGivenSurvival
+from smpsym.processes.periodic.scalars import ExitTime, require_up_start, scalar
 from smpsym.processes.periodic.times import PeriodicTime
 
 if TYPE_CHECKING:
@@ -33,18 +33,25 @@ class PeriodicEngine(Engine[frozenset[int]]):
 
     def passage(self, targets: frozenset[int]) -> Law:
         chain = self.process
-        names = {chain._down: "time to failure", chain._everywhere - chain._down: "time to repair"}
-        name = names.get(targets, "first passage") if chain._down else "first passage"
-        return PeriodicTime(chain, ExitTime(chain._everywhere - targets, "passage", name))
+        return PeriodicTime(chain, ExitTime(chain._everywhere - targets, "passage", chain._passage_name(targets)))
 
     def occupancy(self, states: frozenset[int]) -> TimeFunction:
         return Occupancy(self.process, states)
+
+    def occupancy_given_survival(self, states: frozenset[int]) -> TimeFunction:
+        return OccupancyGivenSurvival(self.process, self.process._side(True, "time to failure"), states)
+
+    def interval_reliability(self, length: sp.Expr) -> TimeFunction:
+        return IntervalReliability(self.process, self.process._side(True, "interval reliability"), length)
 
     def time_share(self, states: frozenset[int]) -> sp.Expr:
         return self._scalar("steady_probability", states)
 
     def time_shares(self) -> dict[Hashable, sp.Expr]:
         return {state: self.time_share(frozenset([i])) for i, state in enumerate(self.process.states)}
+
+    def jump_shares(self) -> dict[Hashable, sp.Expr]:
+        return {state: self._scalar("jump_share", i) for i, state in enumerate(self.process.states)}
 
     def failure_frequency(self) -> sp.Expr:
         return self._scalar("failure_frequency", self.process._side(True, "failure frequency"))
@@ -57,3 +64,22 @@ class PeriodicEngine(Engine[frozenset[int]]):
 
     def cycle_time(self) -> Law:
         return PeriodicTime(self.process, ExitTime(self.process._side(True, "cycle time"), "cycle", "cycle time"))
+
+    def return_time(self, state: int) -> Law:
+        name = f"return time of {self.process.states[state]!r}"
+        return PeriodicTime(self.process, ExitTime(frozenset([state]), "cycle", name))
+
+    def _late_life(self, name: str) -> frozenset[int]:
+        """Return the up states, if the chain may start in one."""
+        require_up_start(self.process)
+        return self.process._side(True, name)
+
+    def asymptotic_failure_rate(self) -> sp.Expr:
+        return self._scalar("asymptotic_failure_rate", self._late_life("asymptotic failure rate"))
+
+    def asymptotic_reliability_factor(self) -> sp.Expr:
+        return self._scalar("asymptotic_reliability_factor", self._late_life("asymptotic reliability factor"))
+
+    def quasi_stationary(self) -> dict[Hashable, sp.Expr]:
+        up = sorted(self._late_life("quasi-stationary law"))
+        return {self.process.states[i]: self._scalar("quasi_stationary_probability", i) for i in up}

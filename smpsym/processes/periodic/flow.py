@@ -60,17 +60,6 @@ class Flow:
             found[part] = self._advanced(found[part], starts[part], lengths[part])
         return found
 
-    @np.errstate(all="ignore")
-    def surviving(self, row: Floats, laps: Floats) -> Floats:
-        """Return a row after so many periods, given that the last state has not been reached."""
-        rows, power = np.tile(stochastic(row[:-1]), (len(laps), 1)), self.monodromy[:-1, :-1]
-        while laps.any():
-            laps, digits = np.divmod(laps, 2)
-            power = power / power.max(initial=0)
-            rows[digits == 1] = stochastic(rows[digits == 1] @ power)
-            power = power @ power
-        return np.pad(rows, ((0, 0), (0, 1)))
-
     def _advanced(self, rows: Floats, starts: Floats, lengths: Floats) -> Floats:
         first = self._cell_at(starts)
         room = self.edges[first + 1] - starts

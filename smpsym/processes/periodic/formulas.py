@@ -17,7 +17,7 @@ from smpsym.errors import NoClosedFormError
 from smpsym.processes.calendar.integrals import integrated
 from smpsym.processes.periodic.declaration import PeriodicDeclaration
 
-MAX_FORMULA_STRETCHES = 8
+MAX_FORMULA_STRETCHES = 8  # the length of a formula grows with the cube of their number
 
 
 def no_formula() -> NoClosedFormError:
@@ -98,6 +98,18 @@ class PiecewiseRate:
         if rate.has(TIME):
             raise no_formula()
         return left if rate == 0 else (1 - sp.exp(-rate * left)) / rate
+
+    def mean_tail_factor(self, time: sp.Expr) -> sp.Expr:
+        """Return the mean of exp(r*t) times the chance of no event in a time t from a date, with r the mean rate."""
+        if self.constant is not None:
+            return sp.S.One
+        mean = self.mean()
+        excess = PiecewiseRate(self.declaration, [rate - mean for rate in self.rates])
+        areas = (
+            sp.exp(-sp.Add(*excess.doses[:k])) * excess.exposure(k, stretch.low)
+            for k, stretch in enumerate(self.declaration.stretches)
+        )
+        return sp.exp(excess.between(sp.S.Zero, time)) * sp.Add(*areas) / self.declaration.period
 
     def mean_wait(self, time: sp.Expr) -> sp.Expr:
         """Return the mean time from a calendar time to the first event at this rate."""

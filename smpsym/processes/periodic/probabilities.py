@@ -1,4 +1,9 @@
-"""The numbers of a periodic chain: its course from a start, its periodic limit, and its spells."""
+"""The state probabilities of a periodic chain: from a start, in its periodic limit, and after a typical entry.
+
+A typical entry is drawn evenly from all those of a long run (the Palm distribution), so its phase is integrated out
+with the periodic rate of entries as the weight. Transforms and moments of a passage time are chances of absorption in a
+larger chain, in which the passage races an Erlang time. Like all else here, they then need no subtraction.
+"""
 
 from __future__ import annotations
 
@@ -17,14 +22,14 @@ from smpsym.processes.periodic.cell import applied
 from smpsym.processes.periodic.quadrature import period_means
 from smpsym.processes.periodic.schedule import Schedule, refined
 
-MAX_PERIODIC_MOMENT = 8
+MAX_PERIODIC_MOMENT = 8  # the racing chain has a copy of the states for each order
 
 # Turns rows of probabilities at some phases into columns of positive values.
 Reading = Callable[[Floats, Floats], Floats]
 
-SCALAR_TOLERANCE = Tolerance(1e-10, 0.0)
-SMALLEST_SAFE = 1e-280  # a sum of probabilities below this may have lost some to underflow
-_QUADRATURE_RTOL = 1e-11
+SCALAR_TOLERANCE = Tolerance(1e-10, 0.0)  # a tenth of what a scalar promises, since some are quotients of others
+_QUADRATURE_RTOL = 1e-11  # a tenth of that, so that the resolution of the cells decides
+_FINEST_RTOL = 1e-13  # a quadrature that is asked for more only halves its panels on rounding
 
 
 def share_of(states: Sequence[int]) -> Reading:
@@ -43,8 +48,8 @@ def flux(schedule: Schedule, sources: Sequence[int], targets: Sequence[int]) -> 
 
 
 @dataclass(frozen=True, eq=False)
-class StateProbabilities(ABC):
-    """The probabilities of a chain's states as time goes on from some beginning."""
+class StateRows(ABC):
+    """A row of probabilities of a chain's states for each time."""
 
     schedule: Schedule
 
@@ -52,18 +57,22 @@ class StateProbabilities(ABC):
     def read(self, reading: Reading, times: Floats, resolution: int, rtol: float) -> Estimate:
         """Return a reading at the times, a row for each, as one resolution has it."""
 
-    @abstractmethod
-    def first_lap(self, resolution: int) -> Estimate:
-        """Return the probabilities at the first end of a period."""
-
     def values(self, reading: Reading, times: Floats, tolerance: Tolerance) -> Estimate:
         """Return a reading of one column at the times."""
 
         def compute(resolution: int, places: Indices) -> Estimate:
-            values, errors = self.read(reading, times[places], resolution, max(tolerance.rtol / 4, 1e-13))
+            values, errors = self.read(reading, times[places], resolution, max(tolerance.rtol / 4, _FINEST_RTOL))
             return Estimate(values[:, 0], errors[:, 0])
 
         return refined(compute, len(times), tolerance)
+
+
+class StateProbabilities(StateRows):
+    """The probabilities of a chain's states as time goes on from some beginning."""
+
+    @abstractmethod
+    def first_lap(self, resolution: int) -> Estimate:
+        """Return the probabilities at the first end of a period."""
 
     @cached_property
     def final(self) -> Estimate:
@@ -78,7 +87,7 @@ class StateProbabilities(ABC):
 
 @dataclass(frozen=True, eq=False)
 class FromStart(StateProbabilities):
-    """The course from given probabilities of the first states, at a phase."""
+    """The probabilities after a `start` in the first states, at a phase."""
 
     start: Floats
     phase: float
@@ -94,26 +103,11 @@ class FromStart(StateProbabilities):
         return Estimate(values[0], errors[0])
 
 
-class Surviving(FromStart):
-    """The course given that its last state has not been reached, however unlikely that has become."""
-
-    def read(self, reading: Reading, times: Floats, resolution: int, rtol: float) -> Estimate:
-        flow = self.schedule.flow(resolution)
-        laps, phases = flow.phases(self.phase, times)
-        rows, late = np.tile(self.start, (len(times), 1)), laps > 0
-        first = flow.advanced(self.start, self.phase, np.array([self.schedule.period - self.phase]))[0]
-        rows[late] = flow.surviving(first, laps[late] - 1)
-        rows = flow.advanced(rows, np.where(late, 0, self.phase), np.where(late, phases, times))
-        left = rows[:, :-1].sum(axis=1, keepdims=True)
-        values = reading(rows, phases) / np.where(left > SMALLEST_SAFE, left, np.nan)
-        return Estimate(values, np.zeros_like(values))
-
-
 @dataclass(frozen=True, eq=False)
 class PeriodicLimit(StateProbabilities):
-    """The periodic law that another course tends to, in calendar time."""
+    """The periodic law that the probabilities `origin` tend to, in calendar time."""
 
-    course: StateProbabilities
+    origin: StateProbabilities
     _at_zero: dict[int, Floats] = field(default_factory=dict, init=False)
 
     def rows(self, times: Floats, resolution: int) -> Floats:
@@ -123,30 +117,61 @@ class PeriodicLimit(StateProbabilities):
 
     def read(self, reading: Reading, times: Floats, resolution: int, rtol: float) -> Estimate:
         values = reading(self.rows(times, resolution), self.schedule.flow(resolution).phases(0.0, times)[1])
-        return Estimate(values, np.zeros_like(values))
+        return Estimate(values, values * self.doubt(resolution))
 
     def first_lap(self, resolution: int) -> Estimate:
         if resolution not in self._at_zero:
             forever = self.schedule.flow(resolution).forever
-            self._at_zero[resolution] = self.course.first_lap(resolution).values @ forever
+            self._at_zero[resolution] = self.origin.first_lap(resolution).values @ forever
         return Estimate(self._at_zero[resolution], np.zeros(self.schedule.size))
+
+    def doubt(self, resolution: int) -> float:
+        """Return the relative error of the limit that no finer resolution would show."""
+        return 0.0
 
     def mean(self, reading: Reading, columns: int = 1) -> Estimate:
         """Return the means over a period of the columns of a reading."""
+        return self.mean_of(lambda phases, resolution: reading(self.rows(phases, resolution), phases), columns)
+
+    def mean_of(self, function: Callable[[Floats, int], Floats], columns: int = 1) -> Estimate:
+        """Return the means over a period of the columns of a function of the phases and the resolution."""
 
         def compute(resolution: int, places: Indices) -> Estimate:
             def integrand(_: Indices, phases: Floats) -> Floats:
-                return reading(self.rows(phases, resolution), phases)[:, places]
+                return function(phases, resolution)[:, places]
 
             values, errors = period_means([self.schedule], integrand, np.zeros(1), _QUADRATURE_RTOL)
-            return Estimate(values[0], errors[0])
+            return Estimate(values[0], errors[0] + values[0] * self.doubt(resolution))
 
         return refined(compute, columns, SCALAR_TOLERANCE)
 
 
 @dataclass(frozen=True, eq=False)
+class AfterMission(StateRows):
+    """At each time of `origin`, the probabilities a time `length` later of having stayed in the states `kept`.
+
+    Those are the first states of this schedule, whose last one takes all that leaves them.
+    """
+
+    origin: StateRows
+    kept: Sequence[int]
+    length: float
+
+    def _later(self, rows: Floats, phases: Floats, resolution: int) -> Floats:
+        start = np.column_stack([rows[:, list(self.kept)], np.delete(rows, self.kept, axis=1).sum(axis=1)])
+        return self.schedule.flow(resolution).advanced(start, phases, np.full(len(rows), self.length))
+
+    def read(self, reading: Reading, times: Floats, resolution: int, rtol: float) -> Estimate:
+        def later(rows: Floats, phases: Floats) -> Floats:
+            ends = self.schedule.flow(resolution).phases(phases, np.full(len(rows), self.length))[1]
+            return reading(self._later(rows, phases, resolution), ends)
+
+        return self.origin.read(later, times, resolution, rtol)
+
+
+@dataclass(frozen=True, eq=False)
 class FromEntries(StateProbabilities):
-    """The course after a jump from `sources` to `targets`, drawn evenly from all those of a long run.
+    """The probabilities after a jump from `sources` to `targets`, drawn evenly from all those of a long run.
 
     `kept` are the numbers, in the chain of `limit`, of this schedule's first states.
     """
@@ -204,9 +229,9 @@ def until_jump(schedule: Schedule, kept: Sequence[int], sources: Sequence[int], 
     return schedule.changed(change, len(kept) + 1)
 
 
-def overtaken(course: StateProbabilities, rate: float, stages: int) -> Estimate:
-    """Return the probabilities that the course's last state is reached before an Erlang time ends, and after."""
-    size = course.schedule.size
+def overtaken(probabilities: StateProbabilities, rate: float, stages: int) -> Estimate:
+    """Return the probabilities that the last state is reached before an Erlang time ends, and after."""
+    size = probabilities.schedule.size
     total = stages * size + 1
     living = np.flatnonzero(np.arange(total - 1) % size < size - 1)
 
@@ -217,19 +242,20 @@ def overtaken(course: StateProbabilities, rate: float, stages: int) -> Estimate:
         found[:, living, np.minimum(living + size, total - 1)] = rate
         return found
 
-    final = replace(course, schedule=course.schedule.changed(change, total)).final
+    final = replace(probabilities, schedule=probabilities.schedule.changed(change, total)).final
     return Estimate(*(np.array([part[:-1].sum(), part[-1]]) for part in final))
 
 
-def moment(course: StateProbabilities, order: int) -> Estimate:
-    """Return a moment of the time until the course's last state, which it must reach for sure.
+def moment(probabilities: StateProbabilities, order: int) -> Estimate:
+    """Return a moment of the time until the last state, which must be reached for sure.
 
     An Erlang time of k stages at a tiny rate r ends first with probability r**k E[T**k] / k!, to all digits.
     """
     if order > MAX_PERIODIC_MOMENT:
         raise TooLargeError(f"A periodic chain gives moments up to order {MAX_PERIODIC_MOMENT}, not {order}.")
-    scale = course.schedule.period if order == 1 else float(moment(course, 1).values[0]) or 1.0
+    scale = probabilities.schedule.period if order == 1 else float(moment(probabilities, 1).values[0]) or 1.0
+    # Its power is about 1e-200: far above underflow, and far below where the next term of the series would show.
     rarity = 10.0 ** -(200 // order)
-    values, errors = (part[1:] for part in overtaken(course, rarity / scale, order))
+    values, errors = (part[1:] for part in overtaken(probabilities, rarity / scale, order))
     factor = math.factorial(order) * np.float64(scale) ** order
     return Estimate(*(part / rarity**order * factor for part in (values, errors + values * values ** (1 / order))))

@@ -1,4 +1,8 @@
-"""The rates of a periodic chain in floats, cut into cells at ever finer resolutions."""
+"""The rates of a periodic chain in floats, cut into cells at ever finer resolutions.
+
+A cell is halved until the highest Chebyshev coefficients of its tables are negligible. The error of any result is
+estimated from its change between two resolutions.
+"""
 
 from __future__ import annotations
 
@@ -17,14 +21,18 @@ from smpsym.numerics.arrays import EPS, TINY, Floats, Indices
 from smpsym.processes.periodic.cell import Cell, Rates
 from smpsym.processes.periodic.flow import Flow
 
-MAX_TABLE_ENTRIES = 30_000_000
-MAX_CELLS = 4_000
+MAX_TABLE_ENTRIES = 30_000_000  # 240 MB
+MAX_CELLS = 4_000  # each is built and crossed in Python
 
-_NODES, _FEWER_NODES, _RESOLUTIONS = 18, 15, 6
-# The roughness at which a cell passes, and that at which it passes if halving it no longer helps.
+# The points of a cell: a compromise between the number of cells and the cost of each. The coarsest resolution has
+# fewer, which gives a first error without halving any cell.
+_NODES, _FEWER_NODES = 18, 15
+_RESOLUTIONS = 6  # up to 16 parts of each cell
+# The roughness at which a cell passes, a tenth of the scalars' aim, and that at which it passes if halving it no longer
+# helps.
 _SMOOTH, _NOISY = 1e-11, 1e-7
-_FLOOR = 1e-2  # an entry counts as no smaller than this share of its peak
-_SHORTEST = 1e-13  # the shortest cell, as a share of the period
+_FLOOR = 1e-2  # an entry counts as no smaller than this share of its peak, so that a zero of a rate needs no cells
+_SHORTEST = 1e-13  # the shortest cell, as a share of the period: some hundreds of roundings of a phase
 
 
 class Season(NamedTuple):
@@ -42,6 +50,7 @@ class Schedule:
     seasons: tuple[Season, ...]
     size: int
     excess: float
+    _cut: dict[int, list[Cell]] = field(default_factory=dict, init=False)
     _flows: dict[int, Flow] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -74,11 +83,25 @@ class Schedule:
 
         return replace(self, seasons=tuple(map(of, self.seasons)), size=size)
 
+    def cut_at(self, phases: Floats) -> Schedule:
+        """Return the same schedule with cells that also begin at these phases."""
+
+        def of(season: Season) -> Season:
+            inside = phases[(season.edges[0] < phases) & (phases < season.edges[-1])]
+            return season._replace(edges=np.union1d(season.edges, inside))
+
+        return replace(self, seasons=tuple(map(of, self.seasons)))
+
+    def cells(self, resolution: int) -> list[Cell]:
+        """Return the cells at a resolution: 0 has lower degrees than 1, and each later one halves the cells."""
+        if resolution not in self._cut:
+            self._cut[resolution] = [c for _, c in self._mesh] if resolution == 1 else list(self._cells(resolution))
+        return self._cut[resolution]
+
     def flow(self, resolution: int) -> Flow:
-        """Return the flow at a resolution: 0 has lower degrees than 1, and each later one halves the cells."""
+        """Return the transition matrices at a resolution."""
         if resolution not in self._flows:
-            cells = [cell for _, cell in self._mesh] if resolution == 1 else list(self._cells(resolution))
-            self._flows[resolution] = Flow(cells, self.period, self.excess)
+            self._flows[resolution] = Flow(self.cells(resolution), self.period, self.excess)
         return self._flows[resolution]
 
     def _cells(self, resolution: int) -> Iterator[Cell]:
@@ -93,6 +116,7 @@ class Schedule:
 
     @cached_property
     def _mesh(self) -> list[tuple[Season, Cell]]:
+        # A cell has about 32 tables or more, so a chain that is far too large is refused before any is built.
         self._afford(0, 32 * self.size**2 * sum(1 if season.is_constant else _NODES for season in self.seasons))
         mesh, entries = [], 0
         for season in self.seasons:
@@ -146,5 +170,5 @@ def refined(compute: Callable[[int, Indices], Estimate], count: int, tolerance: 
 
 
 def _rounding(values: Floats) -> Floats:
-    """A value exp(-x) has the relative error of the rates, x times over."""
+    """A value exp(-x) has the relative error of the rates, x times over. The rest allows for a few hundred products."""
     return EPS * abs(values) * (200 + 40 * abs(np.log(abs(values) + TINY)))

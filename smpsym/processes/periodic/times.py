@@ -29,6 +29,7 @@ from smpsym.processes.periodic.scalars import ExactScalars, ExitTime, scalar, tr
 if TYPE_CHECKING:
     from smpsym.processes.periodic.chain import PeriodicChain
 
+# What another law or model is given: a tenth of a curve's default, and relative down to underflow.
 _INSIDE_ANOTHER = Tolerance(1e-10, 1e-300)
 
 
@@ -71,6 +72,11 @@ class PeriodicTime(ModelLaw):
 
     def _finished_moment(self, order: int) -> sp.Expr:
         return self._chain._finished(_moment(self._chain, self._wait, order))
+
+    def _probability_of_ending(self) -> sp.Expr:
+        if self._wait.kind != "passage":
+            return self._chain._finished(sp.S.One)
+        return self._chain._finished(scalar(self._chain, "hitting_probability", self._wait))
 
     def _variance(self) -> sp.Expr:
         chain, wait = self._arguments
