@@ -26,7 +26,7 @@ from smpsym.processes.countable.model import CountableModel
 from smpsym.processes.countable.paths import CountableDynamics
 from smpsym.processes.countable.truncations import as_predicate
 from smpsym.progress import as_executor
-from smpsym.systems.base import Assembled
+from smpsym.systems.base import SystemBase
 from smpsym.systems.level import Level
 from smpsym.systems.paths import SystemDynamics
 
@@ -85,7 +85,7 @@ def simulate(
 
 
 def _dynamics_of(model: Any, until: Any) -> Dynamics:
-    if not isinstance(model, ModelBase | CountableModel | Assembled):
+    if not isinstance(model, ModelBase | CountableModel | SystemBase):
         raise ModelError(
             f"simulate takes a model or another process, not {model!r:.80}. For a law use its sample, "
             "for a decision process its model(actions), and for a catalogue entry its model.subs(values)."
@@ -93,7 +93,7 @@ def _dynamics_of(model: Any, until: Any) -> Dynamics:
     require_numbers(model)
     if isinstance(model, CountableModel):
         return CountableDynamics(model, as_predicate(until))
-    if isinstance(model, Assembled):
+    if isinstance(model, SystemBase):
         return SystemDynamics(model._assembly, chosen(until, list(model._assembly.logic.events), "until="))
     stops = chosen(until, model._declaration.states, "until=")
     if isinstance(model, CalendarProcess):

@@ -174,6 +174,15 @@ RENAMED = {
     "model.running.twofold.Twofold": "kernels.regenerative.stable_integral.StableIntegral",
     "processes.periodic.measures.Wait": "processes.periodic.scalars.ExitTime",
     "numerics.memory.Memory": "numerics.quadrature.panels.SampleCache",
+    "processes.systems.component.Component": "systems.component.GradedModel",
+    "processes.systems.curves.Chance": "systems.curves.EventProbability",
+    "processes.systems.curves.Density": "systems.curves.FailureDensity",
+    "processes.systems.diagram.Diagram": "systems.decision_diagram.DecisionDiagram",
+    "processes.systems.life.Life": "systems.life.SystemLife",
+    "processes.systems.life._Area": "systems.life._ReliabilityIntegral",
+    "processes.systems.life._Whole": "systems.life._NumericReliability",
+    "processes.systems.structure.Logic": "systems.structure.StructureFunction",
+    "processes.systems.structure._Vote": "systems.structure._KOutOfN",
 }
 
 

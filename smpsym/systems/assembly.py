@@ -9,30 +9,30 @@ from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import ModelError
 from smpsym.inversion.function import Solution
 from smpsym.laws.substitution import Substitution
-from smpsym.systems.component import Component
-from smpsym.systems.decision_diagram import Diagram, GradeRange
+from smpsym.systems.component import GradedModel
+from smpsym.systems.decision_diagram import DecisionDiagram, GradeRange
 from smpsym.systems.formulas import expanded
-from smpsym.systems.structure import Logic
+from smpsym.systems.structure import StructureFunction
 
 
 @dataclass(frozen=True, eq=False)
 class Assembly:
-    """Independent copies of one model share a `Component`, and so share the work."""
+    """Independent copies of one model share a `GradedModel`, and so share the work."""
 
     names: tuple[Hashable, ...]
-    components: tuple[Component, ...]
-    logic: Logic
+    components: tuple[GradedModel, ...]
+    logic: StructureFunction
 
     @property
-    def diagram(self) -> Diagram:
+    def diagram(self) -> DecisionDiagram:
         return self.logic.diagram
 
     def relevant(self, events: Iterable[int]) -> list[int]:
         """Return the positions of the components that some events depend on."""
-        return sorted({band.component for band in self.diagram.bands(events)})
+        return sorted({grade_range.component for grade_range in self.diagram.grade_ranges(events)})
 
-    def curve(self, band: GradeRange) -> Solution:
-        return self.components[band.component].curve(band.low, band.high)
+    def curve(self, grade_range: GradeRange) -> Solution:
+        return self.components[grade_range.component].curve(grade_range.low, grade_range.high)
 
     def from_grade(self, component: int, grade: int) -> Solution:
         """Return the curve of a component's being at a grade or better."""
@@ -43,14 +43,20 @@ class Assembly:
 
     def thresholds(self, event: int) -> list[tuple[int, int]]:
         """Return each (component, grade) such that falling below that grade can change the event."""
-        return sorted({(band.component, band.low) for band in self.diagram.bands([event]) if band.low})
+        return sorted(
+            {
+                (grade_range.component, grade_range.low)
+                for grade_range in self.diagram.grade_ranges([event])
+                if grade_range.low
+            }
+        )
 
-    def pivots(self, event: int) -> dict[tuple[int, int], int]:
+    def critical_events(self, event: int) -> dict[tuple[int, int], int]:
         """Return for each of `thresholds` the event that the other components make it decisive."""
         return {(c, grade): self.diagram.critical(event, c, grade - 1, grade) for c, grade in self.thresholds(event)}
 
     def substituted(self, substitution: Substitution) -> Assembly:
-        changed: dict[Component, Component] = {}
+        changed: dict[GradedModel, GradedModel] = {}
         for name, component in zip(self.names, self.components, strict=True):
             try:
                 changed[component] = changed.get(component) or component.substituted(substitution)

@@ -17,11 +17,11 @@ from smpsym.model.model import Model
 from smpsym.model.parametrised import Parametrised
 from smpsym.model.process import Process
 from smpsym.systems.assembly import Assembly
-from smpsym.systems.curves import Chance
+from smpsym.systems.curves import EventProbability
 from smpsym.systems.decision_diagram import ALWAYS
 
 
-class Assembled(Parametrised):
+class SystemBase(Parametrised):
     """A system or one of its levels, as the owner of curves and of measures."""
 
     _assembly: Assembly
@@ -62,10 +62,10 @@ class Assembled(Parametrised):
         return Curve(self, Recipe("chance", (event,)), label, probability=True, relative=True)
 
     def _chance_function(self, event: int) -> TimeFunction:
-        return Chance(self._assembly, event)
+        return EventProbability(self._assembly, event)
 
 
-class LevelBase(Assembled, Process[int]):
+class LevelBase(SystemBase, Process[int]):
     """A system that is up at the level `_number` or above. Its sets of states are events of the decision diagram."""
 
     _number: int

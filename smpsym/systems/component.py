@@ -27,7 +27,7 @@ _MOST_ATOMS_EXAMINED = 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class Component:
+class GradedModel:
     """`values` are the states that the structure sees, ascending. `grades` place each of the model's among them."""
 
     model: Model
@@ -36,9 +36,9 @@ class Component:
     _curves: dict[tuple[int, int], Solution] = field(default_factory=dict, init=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Component, (self.model, self.values, self.grades)
+        return GradedModel, (self.model, self.values, self.grades)
 
-    def substituted(self, substitution: Substitution) -> Component:
+    def substituted(self, substitution: Substitution) -> GradedModel:
         return replace(self, model=self.model._substituted(substitution))
 
     def between(self, low: int, high: int) -> frozenset[int]:
@@ -116,7 +116,7 @@ def _atoms(measure: Terms) -> list[sp.Expr]:
     return [] if written is None or written.parts else list(written.masses)
 
 
-def read_component(given: Any, name: Hashable) -> Component:
+def read_component(given: Any, name: Hashable) -> GradedModel:
     """Return a user's model, law of life, or fixed probabilities as a component."""
     try:
         return _graded(_as_model(given))
@@ -139,17 +139,17 @@ def _as_model(given: Any) -> Model:
     raise ModelError(f"Give a Model, the law of its life, or the probabilities of its states from 0 up, not {given!r}.")
 
 
-def _graded(model: Model) -> Component:
+def _graded(model: Model) -> GradedModel:
     states: Sequence[Any] = model.states
     if len(states) > 1 and 0 in states and all(isinstance(state, Integral) and int(state) >= 0 for state in states):
         values = sorted(states)
         # A model that calls a larger state down counts its faults, so its labels must not be read as grades.
         if set(model.down) == set(values[: len(model.down)]):
             places = {value: grade for grade, value in enumerate(values)}
-            return Component(model, tuple(map(int, values)), tuple(places[state] for state in states))
+            return GradedModel(model, tuple(map(int, values)), tuple(places[state] for state in states))
     if not model.down:
         raise ModelError(
             f"Its states are {listing(states)}. Label them 0, 1, ..., larger being better, or declare down=[...] "
             "to have it count as 1 while up and 0 while down."
         )
-    return Component(model, (0, 1), tuple(int(i not in model._down) for i in range(len(states))))
+    return GradedModel(model, (0, 1), tuple(int(i not in model._down) for i in range(len(states))))

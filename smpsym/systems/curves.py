@@ -35,23 +35,23 @@ Combiner = Callable[[Reader, Value], Value | None]
 
 
 @dataclass(frozen=True)
-class _Bounded:
+class _WithErrors:
     """Values that are not negative, with bounds on their errors."""
 
     values: Floats
     errors: Floats
 
-    def __add__(self, other: _Bounded) -> _Bounded:
+    def __add__(self, other: _WithErrors) -> _WithErrors:
         values = self.values + other.values
-        return _Bounded(values, self.errors + other.errors + EPS * values)
+        return _WithErrors(values, self.errors + other.errors + EPS * values)
 
-    def __sub__(self, other: _Bounded) -> _Bounded:
-        return _Bounded(np.maximum(self.values - other.values, 0), self.errors + other.errors + EPS * self.values)
+    def __sub__(self, other: _WithErrors) -> _WithErrors:
+        return _WithErrors(np.maximum(self.values - other.values, 0), self.errors + other.errors + EPS * self.values)
 
-    def __mul__(self, other: _Bounded) -> _Bounded:
+    def __mul__(self, other: _WithErrors) -> _WithErrors:
         values = self.values * other.values
         errors = self.errors * (other.values + other.errors) + self.values * other.errors
-        return _Bounded(values, errors + EPS * values)
+        return _WithErrors(values, errors + EPS * values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,27 +106,29 @@ class _Combination(TimeFunction):
 
 def _estimate(combine: Combiner, read: Callable[[Solution], Estimate | Outcome], count: int) -> Estimate:
     @cache
-    def bounded(function: Solution) -> _Bounded:
+    def bounded(function: Solution) -> _WithErrors:
         found = read(function)
-        return _Bounded(np.maximum(found.values, 0), found.errors)
+        return _WithErrors(np.maximum(found.values, 0), found.errors)
 
     zeros = np.zeros(count)
     with np.errstate(all="ignore"):
-        found = combine(bounded, _Bounded(zeros + 1, zeros)) or _Bounded(zeros, zeros)
+        found = combine(bounded, _WithErrors(zeros + 1, zeros)) or _WithErrors(zeros, zeros)
     return Estimate(found.values, np.nan_to_num(found.errors, nan=np.inf, posinf=np.inf))
 
 
-class Chance(_Combination):
+class EventProbability(_Combination):
     """The probability of an event."""
 
     def _combined(self, read: Reader, one: Value) -> Value | None:
-        return self.assembly.diagram.chances([self.event], lambda band: read(self.assembly.curve(band)), one)[0]
+        return self.assembly.diagram.chances(
+            [self.event], lambda grade_range: read(self.assembly.curve(grade_range)), one
+        )[0]
 
     def _by_differences(self, read: Reader, one: Value) -> Value | None:
         """Combine the curves of "this grade or better" alone, which are fewer and often explicit."""
 
-        def share(band: GradeRange) -> Value:
-            component, low, high = band
+        def share(grade_range: GradeRange) -> Value:
+            component, low, high = grade_range
             reached = read(self.assembly.from_grade(component, low)) if low else one
             is_top = high == self.assembly.diagram.sizes[component]
             return reached if is_top else reached - read(self.assembly.from_grade(component, high))
@@ -142,7 +144,9 @@ class Chance(_Combination):
     def formula(self, inexact: bool) -> sp.Expr:
         written = cache(lambda function: function.formula(inexact))
         try:
-            blocks = factored(self.assembly.diagram, self.event, lambda band: written(self.assembly.curve(band)))
+            blocks = factored(
+                self.assembly.diagram, self.event, lambda grade_range: written(self.assembly.curve(grade_range))
+            )
         except TooLargeError:
             if (terms := self._expanded(inexact, MAX_TERM_PRODUCTS)) is None:
                 raise
@@ -171,7 +175,7 @@ class Chance(_Combination):
 class Advanced(TimeFunction):
     """An event's probability at t + `lead`."""
 
-    chance: Chance
+    chance: EventProbability
     lead: sp.Expr
 
     def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
@@ -205,12 +209,12 @@ class Advanced(TimeFunction):
         return self.chance.time_scale()
 
 
-class Density(_Combination):
+class FailureDensity(_Combination):
     """The density of the time at which an event ends for good: some component falls while it is decisive."""
 
     @cached_property
-    def _pivots(self) -> dict[tuple[int, int], int]:
-        return self.assembly.pivots(self.event)
+    def _critical_events(self) -> dict[tuple[int, int], int]:
+        return self.assembly.critical_events(self.event)
 
     @cached_property
     def _falls(self) -> dict[tuple[int, int], Solution]:
@@ -219,12 +223,14 @@ class Density(_Combination):
         return {(c, g): density(self.assembly.components[c], g) for c, g in self.assembly.thresholds(self.event)}
 
     def _combined(self, read: Reader, one: Value) -> Value | None:
-        pivots = list(self._pivots.values())
-        chances = self.assembly.diagram.chances(pivots, lambda band: read(self.assembly.curve(band)), one)
+        critical_events = list(self._critical_events.values())
+        chances = self.assembly.diagram.chances(
+            critical_events, lambda grade_range: read(self.assembly.curve(grade_range)), one
+        )
         return total(read(fall) * p for fall, p in zip(self._falls.values(), chances, strict=True) if p is not None)
 
     def formula(self, inexact: bool) -> sp.Expr:
-        return -Chance(self.assembly, self.event).formula(inexact).diff(TIME)
+        return -EventProbability(self.assembly, self.event).formula(inexact).diff(TIME)
 
     def support(self) -> tuple[float, float]:
         components = self.assembly.components
@@ -246,8 +252,8 @@ class Density(_Combination):
 class Hazard(TimeFunction):
     """A density over its survival function. It is NaN where that is 0, or below the range of floats."""
 
-    density: Density
-    survival: Chance
+    density: FailureDensity
+    survival: EventProbability
 
     def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
         relative = Tolerance(max(tolerance.rtol, 1e-3 * tolerance.atol) / 2, TINY)

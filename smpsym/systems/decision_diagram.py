@@ -23,7 +23,7 @@ class GradeRange(NamedTuple):
     high: int
 
 
-class Diagram:
+class DecisionDiagram:
     """A store of events, each a node's number. A node asks for one component's grade, and has a child for each.
 
     Children have lower numbers than their parents. Components are asked for in `order`.
@@ -114,9 +114,9 @@ class Diagram:
             low = high
         return found
 
-    def bands(self, events: Iterable[int]) -> list[GradeRange]:
+    def grade_ranges(self, events: Iterable[int]) -> list[GradeRange]:
         """Return the bands that some events ask for."""
-        return sorted({band for node in self.below(events) for band, _ in self.branches(node)})
+        return sorted({grade_range for node in self.below(events) for grade_range, _ in self.branches(node)})
 
     def holds(self, event: int, grades: Sequence[int]) -> bool:
         while event > ALWAYS:
@@ -129,7 +129,9 @@ class Diagram:
         """Return the events' probabilities from those of the bands, by sums of products alone. None means zero."""
         found: dict[int, Value | None] = {NEVER: None, ALWAYS: one}
         for node in self.below(events):
-            pairs = [(share(band), child) for band, child in self.branches(node) if found[child] is not None]
+            pairs = [
+                (share(grade_range), child) for grade_range, child in self.branches(node) if found[child] is not None
+            ]
             found[node] = total(p if child == ALWAYS else p * found[child] for p, child in pairs if p is not None)
         return [found[event] for event in events]
 

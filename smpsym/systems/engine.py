@@ -11,9 +11,9 @@ from smpsym.inversion.function import TimeFunction
 from smpsym.laws.law import Law
 from smpsym.systems import long_run
 from smpsym.systems.base import LevelBase
-from smpsym.systems.curves import Advanced, Chance
+from smpsym.systems.curves import Advanced, EventProbability
 from smpsym.systems.joint import PASSAGE_END, JointModel
-from smpsym.systems.life import Life
+from smpsym.systems.life import SystemLife
 
 
 class IndependenceEngine(Engine[int]):
@@ -40,17 +40,17 @@ class IndependenceEngine(Engine[int]):
         level = self.process
         if targets != level._down:
             return JointModel.of(level, until=targets)._engine.passage(PASSAGE_END)
-        return self._until_failure.passage(PASSAGE_END) if level._is_repaired else Life(level)
+        return self._until_failure.passage(PASSAGE_END) if level._is_repaired else SystemLife(level)
 
     def occupancy(self, states: int) -> TimeFunction:
         """Return the sum, over the vectors of states in the event, of the product of the components' probabilities."""
-        return Chance(self.process._assembly, states)
+        return EventProbability(self.process._assembly, states)
 
     def interval_reliability(self, length: sp.Expr) -> TimeFunction:
         level = self.process
         if level._is_repaired:
             return self._under_repair.interval_reliability(length)
-        return Advanced(Chance(level._assembly, level._up), length)
+        return Advanced(EventProbability(level._assembly, level._up), length)
 
     def time_share(self, states: int) -> sp.Expr:
         return long_run.probabilities(self.process, [states])[0]
@@ -61,7 +61,7 @@ class IndependenceEngine(Engine[int]):
 
     def mean_up_or_down_time(self, up: bool) -> sp.Expr:
         level = self.process
-        return long_run.mean_spell(level, level._up, level._up if up else level._down)
+        return long_run.mean_up_or_down_time(level, level._up, level._up if up else level._down)
 
     def up_or_down_time(self, up: bool) -> Law:
         return self._under_repair.up_or_down_time(up)

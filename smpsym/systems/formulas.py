@@ -11,10 +11,10 @@ from smpsym.algebra.expressions.short_forms import size
 from smpsym.algebra.linear.forms import MAX_FORMULA_SIZE
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import TooLargeError
-from smpsym.systems.decision_diagram import ALWAYS, NEVER, Diagram, GradeRange
+from smpsym.systems.decision_diagram import ALWAYS, NEVER, DecisionDiagram, GradeRange
 
 
-def factored(diagram: Diagram, event: int, share: Callable[[GradeRange], sp.Expr]) -> sp.Expr:
+def factored(diagram: DecisionDiagram, event: int, share: Callable[[GradeRange], sp.Expr]) -> sp.Expr:
     """Return an event's probability from its bands', with each independent block written once."""
 
     @cache
@@ -22,11 +22,13 @@ def factored(diagram: Diagram, event: int, share: Callable[[GradeRange], sp.Expr
         """Return the probability of getting from a node to `goal`, where every path ends there or at `other`."""
         if node in (goal, other):
             return sp.S(int(node == goal))
-        for middle, end in _narrows(diagram, node, {goal, other}):
+        for middle, end in _dominators(diagram, node, {goal, other}):
             if end == other:
                 return reaching(node, middle, other) * reaching(middle, goal, other)
             return 1 - reaching(node, other, goal)
-        formula = sp.Add(*(share(band) * reaching(child, goal, other) for band, child in diagram.branches(node)))
+        formula = sp.Add(
+            *(share(grade_range) * reaching(child, goal, other) for grade_range, child in diagram.branches(node))
+        )
         if size(formula) > MAX_FORMULA_SIZE // 10:
             raise TooLargeError(
                 f"Written as one formula, a block of this system has over {MAX_FORMULA_SIZE // 10:,} operations. "
@@ -37,7 +39,7 @@ def factored(diagram: Diagram, event: int, share: Callable[[GradeRange], sp.Expr
     return reaching(event, ALWAYS, NEVER)
 
 
-def _narrows(diagram: Diagram, node: int, ends: set[int]) -> Iterator[tuple[int, int]]:
+def _dominators(diagram: DecisionDiagram, node: int, ends: set[int]) -> Iterator[tuple[int, int]]:
     """Yield each node that all paths from `node` pass, but for those that have met one of the ends, and that end."""
     frontier = {node}
     while inner := frontier - ends:
@@ -47,15 +49,17 @@ def _narrows(diagram: Diagram, node: int, ends: set[int]) -> Iterator[tuple[int,
         frontier = frontier - {first} | set(diagram.children[first])
 
 
-def expanded(diagram: Diagram, event: int, from_grade: Callable[[int, int], Terms | None], budget: int) -> Terms | None:
+def expanded(
+    diagram: DecisionDiagram, event: int, from_grade: Callable[[int, int], Terms | None], budget: int
+) -> Terms | None:
     """Return an event's probability as terms; None if a component has none, or past `budget` products of terms."""
     found = {NEVER: Terms(), ALWAYS: Terms.constant(sp.S.One)}
     from_grade = cache(from_grade)
     for node in diagram.below([event]):
         (_, worse), *better = diagram.branches(node)
         summands = [found[worse]]
-        for band, child in better:
-            reached, step = from_grade(band.component, band.low), found[child] - found[worse]
+        for grade_range, child in better:
+            reached, step = from_grade(grade_range.component, grade_range.low), found[child] - found[worse]
             if reached is None or (budget := budget - len(reached.parts) * len(step.parts)) < 0:
                 return None
             summands.append(reached * step)

@@ -27,17 +27,17 @@ from smpsym.numerics.arrays import TINY, Floats
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 from smpsym.systems.base import LevelBase
-from smpsym.systems.curves import MAX_TERM_PRODUCTS, Chance, Density, Hazard
+from smpsym.systems.curves import MAX_TERM_PRODUCTS, EventProbability, FailureDensity, Hazard
 
 # With floats a quadrature is as good as a formula, and soon quicker.
 _TERM_PRODUCTS_WITH_FLOATS = 100
 _TOLERANCE = Tolerance(1e-10, TINY)
-_MOST_TO_RATIONALISE = 300
+_LARGEST_TO_RATIONALISE = 300
 _ALLOWED_ERROR = 1e-8
 _JUST_BEFORE = 1 - 1e-13
 
 
-class Life(ModelLaw):
+class SystemLife(ModelLaw):
     """Its one argument is the level."""
 
     @property
@@ -69,28 +69,28 @@ class Life(ModelLaw):
                 "This system may never fail, and its reliability has no short formula, so its life has only "
                 "curves and moments. Use those."
             )
-        return Terms.of(self._whole, "tail")
+        return Terms.of(self._numeric, "tail")
 
     @cached_property
-    def _whole(self) -> _Whole:
+    def _numeric(self) -> _NumericReliability:
         if self._generals:
             raise NoClosedFormError(
                 f"This system's life has no formula in {listing(sorted(law.name for law in self._generals))}. "
                 "Give each general law with subs."
             )
-        return _Whole(self._level._with(_recorder=None))
+        return _NumericReliability(self._level._with(_recorder=None))
 
     def _moment(self, order: int) -> sp.Expr:
         if self._may_last:
             return sp.oo
         if self._terms is not None:
             value = order * laplace(self._terms, sp.S.Zero, order - 1)
-            if self._serves(value):
+            if self._prefers_terms(value):
                 return _without_surds(value)
-        value = order * self._whole.tail_integral(order - 1, sp.S.Zero)
+        value = order * self._numeric.tail_integral(order - 1, sp.S.Zero)
         return value if self._symbols else sp.Float(value.evalf(), 15)
 
-    def _serves(self, value: sp.Expr) -> bool:
+    def _prefers_terms(self, value: sp.Expr) -> bool:
         """Say whether a sum of the terms' integrals is better than one integral of their sum."""
         if value.has(Computed) or (self._is_in_floats and value.has(sp.Integral)):
             return False
@@ -104,14 +104,14 @@ class Life(ModelLaw):
             if math.isclose(p, ever, rel_tol=1e-13):
                 raise ModelError(f"{ever:g} is the probability that this system ever fails. Ask for a lower quantile.")
 
-    def _survival_function(self) -> Chance:  # type: ignore[override]
-        return Chance(self._level._assembly, self._level._up)
+    def _survival_function(self) -> EventProbability:  # type: ignore[override]
+        return EventProbability(self._level._assembly, self._level._up)
 
-    def _cdf_function(self) -> Chance:  # type: ignore[override]
-        return Chance(self._level._assembly, self._level._down)
+    def _cdf_function(self) -> EventProbability:  # type: ignore[override]
+        return EventProbability(self._level._assembly, self._level._down)
 
-    def _pdf_function(self) -> Density:  # type: ignore[override]
-        return Density(self._level._assembly, self._level._up)
+    def _pdf_function(self) -> FailureDensity:  # type: ignore[override]
+        return FailureDensity(self._level._assembly, self._level._up)
 
     def _hazard_function(self) -> TimeFunction:
         return Hazard(self._pdf_function(), self._survival_function())
@@ -123,14 +123,14 @@ class Life(ModelLaw):
 def _without_surds(value: sp.Expr) -> sp.Expr:
     """Cancel the square roots that conjugate poles leave in a number."""
     surds = {power for power in value.atoms(sp.Pow) if power.base.is_Rational and abs(power.exp) == sp.S.Half}
-    is_simple = value.is_number and not value.atoms(sp.Function, sp.Integral) and size(value) < _MOST_TO_RATIONALISE
+    is_simple = value.is_number and not value.atoms(sp.Function, sp.Integral) and size(value) < _LARGEST_TO_RATIONALISE
     if not (is_simple and 0 < len(surds) <= 2):
         return value
     return min(value, sp.Add(*(sp.expand(sp.radsimp(term)) for term in sp.Add.make_args(value))), key=size)
 
 
 @dataclass(frozen=True)
-class _Whole(Source):
+class _NumericReliability(Source):
     """The reliability of a level that is sure to fail, known by its values alone."""
 
     level: LevelBase
@@ -145,42 +145,42 @@ class _Whole(Source):
         lives = (assembly.components[c].life(grade) for c, grade in assembly.thresholds(self.level._up))
         return any(source.may_jump for life in lives for source in life._survival.sources)
 
-    def xreplace(self, values: Mapping[sp.Symbol, sp.Expr]) -> _Whole:
+    def xreplace(self, values: Mapping[sp.Symbol, sp.Expr]) -> _NumericReliability:
         plain = {symbol: value.replace(UnevaluatedFraction, lambda x: x) for symbol, value in values.items()}
         return replace(self, level=self.level._substituted(Substitution(plain, floats=set(plain))))
 
     def tail_integral(self, power: int, z: sp.Expr) -> sp.Expr:
         symbols = self.level.parameters
-        return Computed.by(_Area(self, symbols, power), z, *symbols)
+        return Computed.by(_ReliabilityIntegral(self, symbols, power), z, *symbols)
 
     def signal(self, side: Side) -> Signal:
-        return _LifeSignal(Life(self.level), side == "increment")
+        return _LifeSignal(SystemLife(self.level), side == "increment")
 
 
 @dataclass(frozen=True)
-class _Area:
+class _ReliabilityIntegral:
     """The integral of t**power * exp(-z*t) * R(t), as a function of z and the symbols."""
 
-    source: _Whole
+    source: _NumericReliability
     symbols: tuple[sp.Symbol, ...]
     power: int
     name = "integral_of_reliability"
 
     def __call__(self, *arguments: float) -> float:
-        return _area(self, arguments)
+        return _reliability_integral(self, arguments)
 
 
 @lru_cache(maxsize=256)
-def _area(area: _Area, arguments: tuple[float, ...]) -> float:
+def _reliability_integral(integral: _ReliabilityIntegral, arguments: tuple[float, ...]) -> float:
     z, *values = arguments
-    point = {symbol: exact(value, symbol.name) for symbol, value in zip(area.symbols, values, strict=True)}
-    source = area.source.xreplace(point) if point else area.source
+    point = {symbol: exact(value, symbol.name) for symbol, value in zip(integral.symbols, values, strict=True)}
+    source = integral.source.xreplace(point) if point else integral.source
     with np.errstate(all="ignore"):
-        found = signal_of(Terms.of(source, "tail").times_power(area.power)).transformed(np.array([z], complex))
+        found = signal_of(Terms.of(source, "tail").times_power(integral.power)).transformed(np.array([z], complex))
     value, error = float(found.values[0].real), float(found.errors[0])
     if not error < value and (value, error) != (0, 0):
         raise ModelError(
-            f"The moment of order {area.power + 1} of this system's life is infinite, or its tail is too heavy to "
+            f"The moment of order {integral.power + 1} of this system's life is infinite, or its tail is too heavy to "
             "integrate. Use a quantile of time_to_failure(), or the reliability."
         )
     if error > _ALLOWED_ERROR * value:
@@ -193,11 +193,11 @@ def _area(area: _Area, arguments: tuple[float, ...]) -> float:
 class _LifeSignal(Signal):
     """A life's survival function, or with `is_measure` its density and point masses."""
 
-    life: Life
+    life: SystemLife
     is_measure: bool
 
     @cached_property
-    def _function(self) -> Chance | Density:
+    def _function(self) -> EventProbability | FailureDensity:
         return self.life._pdf_function() if self.is_measure else self.life._survival_function()
 
     def wide(self, elapsed: Floats, before: bool = False, origin: Floats | float = 0.0) -> Wide:

@@ -13,8 +13,8 @@ from smpsym.algebra.linear.elimination import Value, total
 from smpsym.engines.renewal.long_run import failures
 from smpsym.errors import ModelError, TooLargeError, listing
 from smpsym.systems.assembly import Assembly
-from smpsym.systems.base import Assembled
-from smpsym.systems.component import Component
+from smpsym.systems.base import SystemBase
+from smpsym.systems.component import GradedModel
 from smpsym.systems.decision_diagram import GradeRange
 from smpsym.systems.formulas import factored
 
@@ -29,9 +29,9 @@ class LongRun:
         self._regimes = cache(lambda component: component.model._ergodic.regimes(arithmetic))
         self.share = cache(self._share)
 
-    def _share(self, band: GradeRange) -> Value | None:
-        component = self._assembly.components[band.component]
-        states = component.between(band.low, band.high)
+    def _share(self, grade_range: GradeRange) -> Value | None:
+        component = self._assembly.components[grade_range.component]
+        states = component.between(grade_range.low, grade_range.high)
         return total(regime.share(states) for regime in self._regimes(component))
 
     def chances(self, events: Sequence[int]) -> list[Value | None]:
@@ -39,17 +39,17 @@ class LongRun:
 
     def frequency(self, event: int) -> Value | None:
         """Return how often an event ends: the falls of each component while it is decisive."""
-        pivots = self._assembly.pivots(event)
-        falls = (self._falls(self._assembly.components[c], grade) for c, grade in pivots)
-        pairs = zip(falls, self.chances(list(pivots.values())), strict=True)
+        critical_events = self._assembly.critical_events(event)
+        falls = (self._falls(self._assembly.components[c], grade) for c, grade in critical_events)
+        pairs = zip(falls, self.chances(list(critical_events.values())), strict=True)
         return total(rate * chance for rate, chance in pairs if rate is not None and chance is not None)
 
-    def _falls(self, component: Component, grade: int) -> Value | None:
+    def _falls(self, component: GradedModel, grade: int) -> Value | None:
         below = component.between(0, grade)
         return total(regime.per_time(failures(below, regime)) for regime in self._regimes(component))
 
 
-def probabilities(owner: Assembled, events: Sequence[int]) -> list[sp.Expr]:
+def probabilities(owner: SystemBase, events: Sequence[int]) -> list[sp.Expr]:
     """Return the long-run fraction of time for which each event holds."""
     _refuse_lockstep(owner._assembly, events, lambda component: component.oscillates)
     together = partial(_results, owner, lambda run: run.chances(events))
@@ -57,8 +57,8 @@ def probabilities(owner: Assembled, events: Sequence[int]) -> list[sp.Expr]:
         return together()
 
     @cache
-    def share(band: GradeRange) -> sp.Expr:
-        return _results(owner, lambda run: [run.share(band)])[0]
+    def share(grade_range: GradeRange) -> sp.Expr:
+        return _results(owner, lambda run: [run.share(grade_range)])[0]
 
     try:
         blocks = [factored(owner._assembly.diagram, event, share) for event in events]
@@ -69,17 +69,17 @@ def probabilities(owner: Assembled, events: Sequence[int]) -> list[sp.Expr]:
     return [min(pair, key=cost) for pair in zip(together(), blocks, strict=True)]
 
 
-def failure_frequency(owner: Assembled, up: int) -> sp.Expr:
+def failure_frequency(owner: SystemBase, up: int) -> sp.Expr:
     """Return how often the event `up` ends, per unit time."""
     _refuse_lockstep(owner._assembly, [up], lambda component: bool(component.timetables))
     return _results(owner, lambda run: [run.frequency(up)])[0]
 
 
-def mean_spell(owner: Assembled, up: int, side: int) -> sp.Expr:
+def mean_up_or_down_time(owner: SystemBase, up: int, side: int) -> sp.Expr:
     """Return the time for which the event `side` holds, per end of the event `up`."""
     assembly = owner._assembly
     _refuse_lockstep(assembly, [up], lambda component: bool(component.timetables))
-    if split := _those(assembly, [up], lambda component: len(component.model._ergodic.endings) > 1):
+    if split := _components_that(assembly, [up], lambda component: len(component.model._ergodic.endings) > 1):
         raise ModelError(
             f"The components {listing(split)} can each end up in several ways, so the system has no one mean "
             "up time or down time. Use steady_availability() and failure_frequency()."
@@ -98,7 +98,7 @@ def no_cycles() -> ModelError:
     return ModelError("In the long run this level neither fails nor is restored. Without repair, use mttf().")
 
 
-def _results(owner: Assembled, compute: Callable[[LongRun], list[Value | None]]) -> list[sp.Expr]:
+def _results(owner: SystemBase, compute: Callable[[LongRun], list[Value | None]]) -> list[sp.Expr]:
     def with_zeros(arithmetic: Arithmetic) -> list[Value]:
         found = compute(LongRun(owner._assembly, arithmetic))
         return [arithmetic.lift(sp.S.Zero) if value is None else value for value in found]
@@ -109,15 +109,15 @@ def _results(owner: Assembled, compute: Callable[[LongRun], list[Value | None]])
         raise ModelError("A component's mean stay diverges. Use the availability at a late time.") from None
 
 
-def _those(assembly: Assembly, events: Sequence[int], test: Callable[[Component], bool]) -> list[object]:
+def _components_that(assembly: Assembly, events: Sequence[int], test: Callable[[GradedModel], bool]) -> list[object]:
     """Return the names of the components that matter to some events and pass a test."""
     passes = cache(test)
     return [assembly.names[place] for place in assembly.relevant(events) if passes(assembly.components[place])]
 
 
-def _refuse_lockstep(assembly: Assembly, events: Sequence[int], is_timed: Callable[[Component], bool]) -> None:
+def _refuse_lockstep(assembly: Assembly, events: Sequence[int], is_timed: Callable[[GradedModel], bool]) -> None:
     """The time average of a product is the product of the averages only if at most one factor keeps oscillating."""
-    if len(timed := _those(assembly, events, is_timed)) > 1:
+    if len(timed := _components_that(assembly, events, is_timed)) > 1:
         raise ModelError(
             f"The components {listing(timed)} keep to fixed timetables, so they can stay in step for "
             "ever, and the long run does not follow from their own. Use the availability curve, or one Model for them."

@@ -14,19 +14,19 @@ from smpsym.engines.paths.exits import NOWHERE, Draws
 from smpsym.engines.paths.homogeneous import ModelDynamics
 from smpsym.engines.paths.paths import JUST_AFTER, Paths
 from smpsym.numerics.arrays import Floats, Indices
-from smpsym.systems.component import Component
+from smpsym.systems.component import GradedModel
 from smpsym.systems.decision_diagram import ALWAYS
-from smpsym.systems.structure import Logic
+from smpsym.systems.structure import StructureFunction
 
 
 class _Assembly(Protocol):
     """A system's components, and the logic that gives its level from their grades."""
 
     @property
-    def components(self) -> Sequence[Component]: ...
+    def components(self) -> Sequence[GradedModel]: ...
 
     @property
-    def logic(self) -> Logic: ...
+    def logic(self) -> StructureFunction: ...
 
 
 class SystemDynamics(Dynamics):
@@ -54,7 +54,7 @@ class SystemDynamics(Dynamics):
 class _LevelLookup:
     """Finds the rank of the system's level from its components' grades, by walking down the decision diagram."""
 
-    def __init__(self, logic: Logic) -> None:
+    def __init__(self, logic: StructureFunction) -> None:
         diagram, widest = logic.diagram, max(logic.diagram.sizes)
         self.labels: Sequence[Hashable] = list(logic.events)
         self._events = list(logic.events.values())[1:]

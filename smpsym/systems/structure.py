@@ -13,7 +13,7 @@ import numpy as np
 
 from smpsym.errors import ModelError, TooLargeError, listing, suggestion
 from smpsym.laws.law import Immutable
-from smpsym.systems.decision_diagram import ALWAYS, NEVER, Diagram
+from smpsym.systems.decision_diagram import ALWAYS, NEVER, DecisionDiagram
 
 MAX_TABLE_SIZE = 2**20
 
@@ -47,7 +47,7 @@ class Structure(Immutable):
         >>> sm.System([sm.Exponential(1), sm.Exponential(2)], sm.Structure.series(0, 1)).at_level(1).mttf()
         1/3
         """
-        return _Vote(None, parts)
+        return _KOutOfN(None, parts)
 
     @staticmethod
     def parallel(*parts: Any) -> Structure:
@@ -59,7 +59,7 @@ class Structure(Immutable):
         >>> sm.System([sm.Exponential(1)] * 2, sm.Structure.parallel(0, 1)).at_level(1).mttf()
         3/2
         """
-        return _Vote(1, parts)
+        return _KOutOfN(1, parts)
 
     @staticmethod
     def k_out_of_n(k: int, *parts: Any) -> Structure:
@@ -71,7 +71,7 @@ class Structure(Immutable):
         >>> sm.System([sm.Exponential(1)] * 3, sm.Structure.k_out_of_n(2, 0, 1, 2)).at_level(1).mttf()
         5/6
         """
-        return _Vote(_whole(k, "The k of k_out_of_n"), parts)
+        return _KOutOfN(_whole(k, "The k of k_out_of_n"), parts)
 
     @staticmethod
     def from_paths(paths: Any) -> Structure:
@@ -102,7 +102,7 @@ class Structure(Immutable):
         raise NotImplementedError
 
 
-class _Vote(Structure):
+class _KOutOfN(Structure):
     def __init__(self, needed: int | None, parts: Sequence[Any]) -> None:
         if len(parts) == 1 and isinstance(parts[0], Iterable) and not isinstance(parts[0], str | tuple):
             parts = list(parts[0])
@@ -195,7 +195,7 @@ class _Paths(Structure):
 @dataclass
 class _Builder:
     ranges: Ranges
-    diagram: Diagram
+    diagram: DecisionDiagram
 
     def meeting(self, demand: Mapping[Hashable, int]) -> int:
         """Return the event that each of some components is in its given state or a better one."""
@@ -208,10 +208,10 @@ class _Builder:
 
 
 @dataclass(frozen=True)
-class Logic:
+class StructureFunction:
     """A structure as a diagram: for each of its levels, ascending, the event of that level or above."""
 
-    diagram: Diagram
+    diagram: DecisionDiagram
     events: dict[int, int]
 
     def from_level(self, level: int) -> int:
@@ -228,24 +228,26 @@ def position_of(name: Any, names: Sequence[Hashable]) -> int:
     return names.index(name)
 
 
-def read_structure(structure: Any, ranges: Ranges) -> Logic:
+def read_structure(structure: Any, ranges: Ranges) -> StructureFunction:
     """Return a user's structure as a diagram, or refuse it."""
     names, sizes = list(ranges), [len(values) for values in ranges.values()]
     if structure is min or structure is max:  # as blocks they need no table
-        structure = _Vote(None if structure is min else 1, list(map(_Name, names)))
+        structure = _KOutOfN(None if structure is min else 1, list(map(_Name, names)))
     if isinstance(structure, Structure):
-        diagram = Diagram(sizes, [names.index(name) for name in dict.fromkeys([*structure._named(names), *names])])
+        diagram = DecisionDiagram(
+            sizes, [names.index(name) for name in dict.fromkeys([*structure._named(names), *names])]
+        )
         builder, levels = _Builder(ranges, diagram), sorted(structure._thresholds(ranges) - {0})
         events = {0: ALWAYS} | {level: structure._event(level, builder) for level in levels}
     else:
-        diagram, table = Diagram(sizes, range(len(sizes))), _tabulated(structure, ranges)
+        diagram, table = DecisionDiagram(sizes, range(len(sizes))), _tabulated(structure, ranges)
         _require_monotone(table, ranges)
         events = {int(level): _from_table(table >= level, diagram) for level in np.unique(table)}
     above = [*list(events.values())[1:], NEVER]
     taken = {level: event for (level, event), higher in zip(events.items(), above, strict=True) if event != higher}
     if len(taken) < 2:
         raise ModelError(f"The structure gives the level {min(taken)} whatever the components' states. Check it.")
-    return Logic(diagram, taken)
+    return StructureFunction(diagram, taken)
 
 
 def _tabulated(structure: Any, ranges: Ranges) -> np.ndarray[Any, Any]:
@@ -304,7 +306,7 @@ def _require_monotone(table: np.ndarray[Any, Any], ranges: Ranges) -> None:
             )
 
 
-def _from_table(holds: np.ndarray[Any, Any], diagram: Diagram) -> int:
+def _from_table(holds: np.ndarray[Any, Any], diagram: DecisionDiagram) -> int:
     events = holds.astype(int).ravel()
     for component in reversed(diagram.order):
         rows, places = np.unique(events.reshape(-1, diagram.sizes[component]), axis=0, return_inverse=True)

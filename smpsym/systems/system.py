@@ -12,15 +12,15 @@ from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, TooLargeError, listing
 from smpsym.systems import long_run as steady
 from smpsym.systems.assembly import Assembly
-from smpsym.systems.base import Assembled
-from smpsym.systems.component import Component, read_component
+from smpsym.systems.base import SystemBase
+from smpsym.systems.component import GradedModel, read_component
 from smpsym.systems.level import Level
 from smpsym.systems.structure import read_structure
 
 MAX_COMPONENTS = 300
 
 
-class System(Assembled):
+class System(SystemBase):
     """Independent components with the states 0, 1, ..., larger being better, and the level that they give.
 
     `components` is a list, or a dict by name. Each is a `Model` with those states; any other model
@@ -49,9 +49,9 @@ class System(Assembled):
                 f"A system has up to {MAX_COMPONENTS} components, not {len(components):,}. Make a part of it a system "
                 "of its own, and use that one's time_to_failure() or steady_availability() as a component."
             )
-        read: dict[int, Component] = {}
+        read: dict[int, GradedModel] = {}
         for name, given in components.items():
-            if isinstance(given, Assembled):
+            if isinstance(given, SystemBase):
                 raise ModelError(
                     f"Component {name!r}: A system cannot be a component. Nest its Structure, or give a level's "
                     "time_to_failure()."
