@@ -23,12 +23,17 @@ from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
 from smpsym.numerics.graphs import closure
 
+# Finding a period takes SymPy arithmetic for each point mass. With more than this a component is taken to oscillate,
+# which can cause a refusal but no wrong number.
 _MOST_ATOMS_EXAMINED = 20_000
 
 
 @dataclass(frozen=True, eq=False)
 class GradedModel:
-    """`values` are the states that the structure sees, ascending. `grades` place each of the model's among them."""
+    """A component's model, with the grade of each of its states.
+
+    `values` are the states that the structure sees, ascending. A grade is a position among them.
+    """
 
     model: Model
     values: tuple[int, ...]

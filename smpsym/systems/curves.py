@@ -1,7 +1,13 @@
-"""A system's functions of time, from its components'. Small values keep their digits."""
+"""A system's functions of time, from its components' by the Shannon decomposition on the decision diagram.
+
+The components' values are only multiplied and added, so a small result keeps its relative accuracy. A running error
+analysis carries a bound on each value's error through the same operations. Without repair, the density of the time to
+failure is the sum of the densities with which components fall below a grade, each times its Birnbaum importance.
+"""
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property, reduce
@@ -26,9 +32,15 @@ from smpsym.systems.assembly import Assembly
 from smpsym.systems.decision_diagram import GradeRange
 from smpsym.systems.formulas import factored
 
+# The terms of a product can double with each component. This is a compromise between exact results and the time that
+# SymPy takes to expand them.
 MAX_TERM_PRODUCTS = 3_000
+# The relative errors of up to 300 components add up, which costs three digits. Two more are spare.
 _GUARD_DIGITS = 5
+# Each node of the diagram holds a value and an error for each time, so this many take 128 MiB. The times are taken in
+# batches of that size, but never so few that the cost of a call outweighs the work on the arrays.
 _VALUES_IN_MEMORY = 2**23
+_FEWEST_TIMES_IN_A_BATCH = 256
 
 Reader = Callable[[Solution], Value]
 Combiner = Callable[[Reader, Value], Value | None]
@@ -61,8 +73,9 @@ class _Combination(TimeFunction):
     assembly: Assembly
     event: int
 
+    @abstractmethod
     def _combined(self, read: Reader, one: Value) -> Value | None:
-        raise NotImplementedError
+        """Return the polynomial in the values that `read` gives for the functions. None means zero."""
 
     @cached_property
     def _parts(self) -> list[Solution]:
@@ -76,7 +89,9 @@ class _Combination(TimeFunction):
         # The relative errors of the factors of a product add up.
         aim, methods = tolerance.tightened(len(self.assembly.components) + 1), set[str]()
         values, errors = np.empty((2, len(times)))
-        for part in chunks(len(times), max(_VALUES_IN_MEMORY // len(self.assembly.diagram.children), 256)):
+        for part in chunks(
+            len(times), max(_VALUES_IN_MEMORY // len(self.assembly.diagram.children), _FEWEST_TIMES_IN_A_BATCH)
+        ):
 
             def read(function: Solution, times: Floats = times[part]) -> Outcome:
                 found = function.values(times, aim, method)
@@ -151,6 +166,7 @@ class EventProbability(_Combination):
             if (terms := self._expanded(inexact, MAX_TERM_PRODUCTS)) is None:
                 raise
             return terms
+        # Far more products than the factored formula has operations are unlikely to end in a shorter one.
         terms = self._expanded(inexact, min(2 * size(blocks), MAX_TERM_PRODUCTS))
         return blocks if terms is None else min(terms, blocks, key=size)
 
@@ -256,6 +272,7 @@ class Hazard(TimeFunction):
     survival: EventProbability
 
     def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
+        # Two relative errors add up in a quotient. Aiming at atol / 1000 meets atol for hazards up to 1000.
         relative = Tolerance(max(tolerance.rtol, 1e-3 * tolerance.atol) / 2, TINY)
         top, bottom = (part.values(times, relative, method) for part in (self.density, self.survival))
         with np.errstate(all="ignore"):

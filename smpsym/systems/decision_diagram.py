@@ -1,4 +1,10 @@
-"""Ordered decision diagrams: events on the states of independent components, with equal parts shared."""
+"""Events on the states of independent components, as a reduced ordered multi-valued decision diagram.
+
+This is Bryant's binary decision diagram, with a child for each grade of a component. Equal nodes are stored once, so
+equal events have one number, and every operation is a memoised if-then-else. An event's probability follows from the
+Shannon decomposition in one pass from the leaves: the sum, over a node's children, of the probability of the grades
+that lead to the child times the child's own.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +15,8 @@ from typing import NamedTuple
 from smpsym.algebra.linear.elimination import Value, total
 from smpsym.errors import TooLargeError
 
+# A diagram can grow exponentially with its components, and so can the number of its minimal paths. Each limit is a
+# compromise between the structures that are taken and the wait for a refusal.
 MAX_DIAGRAM_STEPS = 500_000
 MAX_VECTORS = 200_000
 
@@ -115,7 +123,7 @@ class DecisionDiagram:
         return found
 
     def grade_ranges(self, events: Iterable[int]) -> list[GradeRange]:
-        """Return the bands that some events ask for."""
+        """Return the ranges of grades that some events ask for."""
         return sorted({grade_range for node in self.below(events) for grade_range, _ in self.branches(node)})
 
     def holds(self, event: int, grades: Sequence[int]) -> bool:
@@ -126,7 +134,7 @@ class DecisionDiagram:
     def chances(
         self, events: Sequence[int], share: Callable[[GradeRange], Value | None], one: Value
     ) -> list[Value | None]:
-        """Return the events' probabilities from those of the bands, by sums of products alone. None means zero."""
+        """Return the events' probabilities from those of ranges of grades, with no subtraction. None means zero."""
         found: dict[int, Value | None] = {NEVER: None, ALWAYS: one}
         for node in self.below(events):
             pairs = [

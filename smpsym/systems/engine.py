@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Self
 
 import sympy as sp
 
-from smpsym.engines.protocol import Engine
+from smpsym.engines.protocol import Declined, Engine
 from smpsym.inversion.function import TimeFunction
 from smpsym.laws.law import Law
 from smpsym.systems import long_run
@@ -25,6 +26,15 @@ class IndependenceEngine(Engine[int]):
 
     name = "The method for independent components"
     process: LevelBase
+
+    @classmethod
+    def of(cls, process: LevelBase) -> Self | Declined:
+        assembly = process._assembly
+        for place, component in enumerate(assembly.components):
+            obstacle = component.model._declaration.obstacle
+            if obstacle is not None and place in assembly.relevant([process._up]):
+                return Declined(type(obstacle)(f"Component {assembly.names[place]!r}: {obstacle}"))
+        return cls(process)
 
     @cached_property
     def _until_failure(self) -> Engine[frozenset[int]]:

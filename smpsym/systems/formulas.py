@@ -1,4 +1,10 @@
-"""The probability of an event as a formula: factored by series and parallel blocks, or expanded into terms."""
+"""The probability of an event as a formula: factored by series and parallel blocks, or expanded into terms.
+
+The Shannon decomposition, written out, repeats each shared node of the diagram. `factored` avoids that where it finds
+a dominator, a node on every path to one of the two leaves. The parts above and below it ask for different components,
+so their probabilities multiply. `expanded` multiplies the components' terms out, so that each product can be
+integrated or transformed by itself.
+"""
 
 from __future__ import annotations
 
@@ -13,9 +19,12 @@ from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import TooLargeError
 from smpsym.systems.decision_diagram import ALWAYS, NEVER, DecisionDiagram, GradeRange
 
+# A formula has several blocks, so each gets only a part of its room.
+_LARGEST_BLOCK = MAX_FORMULA_SIZE // 10
+
 
 def factored(diagram: DecisionDiagram, event: int, share: Callable[[GradeRange], sp.Expr]) -> sp.Expr:
-    """Return an event's probability from its bands', with each independent block written once."""
+    """Return an event's probability from those of ranges of grades, with each independent block written once."""
 
     @cache
     def reaching(node: int, goal: int, other: int) -> sp.Expr:
@@ -29,9 +38,9 @@ def factored(diagram: DecisionDiagram, event: int, share: Callable[[GradeRange],
         formula = sp.Add(
             *(share(grade_range) * reaching(child, goal, other) for grade_range, child in diagram.branches(node))
         )
-        if size(formula) > MAX_FORMULA_SIZE // 10:
+        if size(formula) > _LARGEST_BLOCK:
             raise TooLargeError(
-                f"Written as one formula, a block of this system has over {MAX_FORMULA_SIZE // 10:,} operations. "
+                f"Written as one formula, a block of this system has over {_LARGEST_BLOCK:,} operations. "
                 "smpsym.lambdify gives it as a numeric function, and subs with floats as numbers."
             )
         return formula

@@ -33,7 +33,7 @@ from smpsym.systems.base import LevelBase
 from smpsym.systems.decision_diagram import NEVER
 
 # Ten components with two states each. Elimination fills in the matrix of a product of components, so each further
-# component multiplies the work by about eight.
+# component multiplies the work by up to eight.
 MAX_JOINT_STATES = 1_024
 
 # The one target of a joint model that ends with a passage.

@@ -7,6 +7,7 @@ from collections.abc import Hashable
 import sympy as sp
 
 from smpsym.curves.curve import Curve
+from smpsym.engines.protocol import Engine, first_to_accept
 from smpsym.errors import ModelError, listing
 from smpsym.measure import measure
 from smpsym.model.measures import LongRunMeasures, TransientMeasures
@@ -50,8 +51,8 @@ class Level(LevelBase, TransientMeasures, LongRunMeasures):
     def __repr__(self) -> str:
         return f"<Level {self._number} of a system of {len(self._assembly.names)} components>"
 
-    def _chosen_engine(self) -> IndependenceEngine:
-        return IndependenceEngine(self)
+    def _chosen_engine(self) -> Engine[int]:
+        return first_to_accept([IndependenceEngine], self)
 
     def _require_down_start(self) -> None:
         # The components start independently, so the level may be up if it is with each in its best start.

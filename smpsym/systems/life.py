@@ -1,4 +1,9 @@
-"""The law of the time until a system without repair falls below a level."""
+"""The law of the time until a system without repair falls below a level.
+
+Its survival function R is the probability of being up, and its moment of order n is the integral of n*t**(n-1)*R(t).
+Where R expands into few enough terms they are integrated one by one, which gives a formula. Otherwise R is known by its
+values alone, and is integrated by quadrature.
+"""
 
 from __future__ import annotations
 
@@ -31,9 +36,14 @@ from smpsym.systems.curves import MAX_TERM_PRODUCTS, EventProbability, FailureDe
 
 # With floats a quadrature is as good as a formula, and soon quicker.
 _TERM_PRODUCTS_WITH_FLOATS = 100
-_TOLERANCE = Tolerance(1e-10, TINY)
-_LARGEST_TO_RATIONALISE = 300
+# A moment warns if its relative error may pass the first. The values that it integrates are two digits better.
 _ALLOWED_ERROR = 1e-8
+_TOLERANCE = Tolerance(1e-10, TINY)
+# Clearing square roots from a denominator can double a number's length for each. These limits are a compromise between
+# short results and SymPy's time.
+_LARGEST_TO_RATIONALISE = 300
+_MOST_SURDS = 2
+# A limit from the left is read this much earlier: well beyond the rounding of a time, and well within the tolerance.
 _JUST_BEFORE = 1 - 1e-13
 
 
@@ -101,6 +111,7 @@ class SystemLife(ModelLaw):
     def _quantile(self, p: sp.Expr) -> None:
         if self._may_last and p.is_number and p != 0 and not (self._symbols or self._generals):
             ever = self._cdf_function().limit().values[0]
+            # The probability is only reached at infinity. The tolerance covers the rounding of that limit.
             if math.isclose(p, ever, rel_tol=1e-13):
                 raise ModelError(f"{ever:g} is the probability that this system ever fails. Ask for a lower quantile.")
 
@@ -124,7 +135,7 @@ def _without_surds(value: sp.Expr) -> sp.Expr:
     """Cancel the square roots that conjugate poles leave in a number."""
     surds = {power for power in value.atoms(sp.Pow) if power.base.is_Rational and abs(power.exp) == sp.S.Half}
     is_simple = value.is_number and not value.atoms(sp.Function, sp.Integral) and size(value) < _LARGEST_TO_RATIONALISE
-    if not (is_simple and 0 < len(surds) <= 2):
+    if not (is_simple and 0 < len(surds) <= _MOST_SURDS):
         return value
     return min(value, sp.Add(*(sp.expand(sp.radsimp(term)) for term in sp.Add.make_args(value))), key=size)
 
@@ -170,7 +181,7 @@ class _ReliabilityIntegral:
         return _reliability_integral(self, arguments)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=256)  # a formula may hold one integral in several places
 def _reliability_integral(integral: _ReliabilityIntegral, arguments: tuple[float, ...]) -> float:
     z, *values = arguments
     point = {symbol: exact(value, symbol.name) for symbol, value in zip(integral.symbols, values, strict=True)}

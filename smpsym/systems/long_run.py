@@ -1,4 +1,10 @@
-"""A system's long run, from those of its components."""
+"""A system's long run, from those of its components.
+
+The long-run probability of an event is its probability with each component in its own steady state. The failure
+frequency is the sum of the rates at which components fall below a grade, each times its Birnbaum importance. The mean
+up and down times are the probabilities of being up and down, divided by that frequency. Only the components' long-run
+shares and frequencies enter, so their laws may be of any kind.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +24,10 @@ from smpsym.systems.component import GradedModel
 from smpsym.systems.decision_diagram import GradeRange
 from smpsym.systems.formulas import factored
 
+# A formula by blocks is also worked out as one fraction, which may be shorter. That takes long and seldom pays once the
+# formula is large and has many symbols. Both limits are a compromise between short results and time.
 _LARGEST_FORMULA_TO_RIVAL = 120
+_MOST_SYMBOLS_TO_RIVAL = 4
 
 
 class LongRun:
@@ -64,7 +73,7 @@ def probabilities(owner: SystemBase, events: Sequence[int]) -> list[sp.Expr]:
         blocks = [factored(owner._assembly.diagram, event, share) for event in events]
     except TooLargeError:
         return together()
-    if max(map(size, blocks)) > _LARGEST_FORMULA_TO_RIVAL and len(owner._symbols) > 4:
+    if max(map(size, blocks)) > _LARGEST_FORMULA_TO_RIVAL and len(owner._symbols) > _MOST_SYMBOLS_TO_RIVAL:
         return blocks
     return [min(pair, key=cost) for pair in zip(together(), blocks, strict=True)]
 

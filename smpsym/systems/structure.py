@@ -15,6 +15,7 @@ from smpsym.errors import ModelError, TooLargeError, listing, suggestion
 from smpsym.laws.law import Immutable
 from smpsym.systems.decision_diagram import ALWAYS, NEVER, DecisionDiagram
 
+# Twenty components with two states each. The user's function is called once for each entry.
 MAX_TABLE_SIZE = 2**20
 
 # The states that each component can have, ascending, by its name.

@@ -17,6 +17,7 @@ from smpsym.systems.component import GradedModel, read_component
 from smpsym.systems.level import Level
 from smpsym.systems.structure import read_structure
 
+# Operations on the diagram recurse once or twice for each component, and Python allows a depth of 1,000.
 MAX_COMPONENTS = 300
 
 

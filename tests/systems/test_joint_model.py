@@ -278,3 +278,12 @@ def test_too_many_starts_are_refused_before_they_are_listed():
 def test_a_level_without_repair_has_no_cycles(measure):
     with pytest.raises(sm.ModelError, match="neither fails nor is restored"):
         getattr(System([sm.Weibull(2, scale=1)] * 30, max).at_level(1), measure)()
+
+
+def test_a_component_without_a_kernel_is_named():
+    wear, repair = sm.Clock("wear", sm.Weibull(2, scale=1)), Fixed(1)
+    unit = Model.from_clocks({2: {1: Exponential(1), 0: wear}, 1: {2: repair, 0: wear}, 0: {2: Exponential(1)}})
+    system = System({"pump": unit, "valve": PLAIN}, lambda x: x[1] * (1 + (x[0] > 0)))
+    with pytest.raises(sm.ModelError, match=r"Component 'pump'.*simulate"):
+        system.at_level(2).mttf()
+    assert system.at_level(1).mttf() == 1

@@ -172,6 +172,12 @@ def test_a_mean_by_quadrature_follows_a_heavy_tail_and_a_jump():
     assert float(sm.System(lives, sum).at_level(2).mttf()) == pytest.approx(early + late, rel=1e-9)
 
 
+def test_a_mean_that_quadrature_cannot_reach_is_refused():
+    lives = [sm.Law.from_survival((1 + sm.t) ** -(0.5 + k / 100)) for k in range(8)]
+    with pytest.raises(sm.ModelError, match="order 1 of this system's life is infinite"):
+        sm.System(lives, max).at_level(1).mttf()
+
+
 def test_a_level_that_may_last_for_ever_has_an_infinite_mean():
     level = sm.System([sm.Exponential(1), 0.25], max).at_level(1)
     assert (level.mttf(), level.reliability(np.inf)) == (sp.oo, pytest.approx(0.25))
