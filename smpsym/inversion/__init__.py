@@ -11,5 +11,5 @@ from `solver`. That tries the methods in turn, and each returns values with thei
 
 Some facts need no inversion: `final_value`, `support_and_jumps` and `time_scale`. On top of the values stand
 `crossing` and `distribution`, for quantiles, and `solution_signal` and `transform_signal`, which make an inverse the
-entry of another equation.
+entry of another equation. `size_limit` lets a notebook ask for short formulas only.
 """

@@ -20,6 +20,7 @@ from smpsym.errors import ModelError, NoClosedFormError
 from smpsym.inversion.closed_form import formula_of, formula_quotient, quotient_formula
 from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance, limit_of
 from smpsym.inversion.final_value import final_value
+from smpsym.inversion.size_limit import check_for_formula, check_for_transform
 from smpsym.inversion.solver import Route, Solver, first_to_pass, slowly, widened
 from smpsym.inversion.support_and_jumps import jump_times, rough_times
 from smpsym.numerics.arrays import EPS, Floats
@@ -92,9 +93,11 @@ class Solution(TimeFunction):
         return Estimate(value, np.where(np.isfinite(value), 16 * EPS * np.abs(value), 0))
 
     def laplace(self, evaluator: Evaluator) -> sp.Expr:
+        check_for_transform(self.equation)
         return evaluator.result(lambda arithmetic: [transform_of(self.equation, arithmetic, S)])
 
     def formula(self, inexact: bool) -> sp.Expr:
+        check_for_formula(self.equation)
         return formula_of(self.equation, inexact)
 
     def precise(self, time: sp.Rational, digits: int) -> mpmath.mpf:
@@ -201,6 +204,7 @@ class Quotient(TimeFunction):
         return Estimate(np.array([float(limit) if known else np.nan]), np.array([0.0 if known else np.inf]))
 
     def formula(self, inexact: bool) -> sp.Expr:
+        check_for_formula(self.numerator.equation, self.denominator.equation)
         return quotient_formula(self.numerator.equation, self.denominator.equation, inexact)
 
     def precise(self, time: sp.Rational, digits: int) -> mpmath.mpf:

@@ -1,11 +1,10 @@
+import cProfile
 import html
 import re
-import sys
 
 import sympy as sp
 
 import smpsym as sm
-from smpsym.curves import display
 
 lam = sp.Symbol("lambda", positive=True)
 E = sm.Exponential
@@ -51,17 +50,42 @@ def test_a_large_models_curve_computes_nothing():
     assert "_function" not in vars(curve)
 
 
-def test_endless_work_is_given_up(monkeypatch):
-    def endless(curve):
-        while True:
-            (lambda: None)()
+def test_a_long_formula_is_not_even_begun(monkeypatch):
+    begun = []
+    monkeypatch.setattr("smpsym.inversion.function.formula_of", lambda *arguments: begun.append(arguments))
+    life = sm.Erlang(30, rate=lam) + sm.Erlang(30, rate=1)
+    assert "Laplace transform" in life.pdf._repr_markdown_()
+    assert "Laplace transform" in sm.System([life, E(1)], min).at_level(1).reliability._repr_markdown_()
+    assert len(begun) <= 1  # that of the exponential component
 
-    monkeypatch.setattr(sm.Curve, "formula", endless)
-    monkeypatch.setattr(display, "_MAX_CALLS", 20_000)
-    assert "Laplace transform" in E(1).survival._repr_markdown_()
-    assert sys.getprofile() is None
+
+def test_a_long_product_of_short_curves_is_not_multiplied_out(monkeypatch):
+    expansions = []
+    monkeypatch.setattr("smpsym.systems.assembly.Assembly.terms", lambda *arguments: expansions.append(arguments))
+    units = [sm.Model.from_clocks({0: {1: E(k * lam)}, 1: {0: E(1)}}, down=[1]) for k in range(1, 11)]
+    assert "a curve in terms of 'lambda'" in sm.System(units, max).at_level(1).availability._repr_markdown_()
+    assert not expansions
+
+
+def test_the_limit_of_a_display_leaves_no_trace():
+    curve = sm.Erlang(50, rate=1).pdf
+    shown = curve._repr_markdown_()
+    assert "Laplace transform" in shown
+    assert curve.formula() == sm.t**49 * sp.exp(-sm.t) / sp.factorial(49)
+    assert curve._repr_markdown_() == shown
+
+
+def test_a_curve_looks_the_same_under_a_profiler():
+    with cProfile.Profile():
+        shown = E(lam).survival._repr_markdown_()
+    assert shown == r"**Survival**: $\displaystyle e^{-\lambda t}$"
 
 
 def test_a_failing_display_falls_back_on_the_repr(monkeypatch):
     monkeypatch.setattr(sm.Curve, "formula", lambda curve: 1 / 0)
     assert E(1).survival._repr_markdown_() is None
+
+
+def test_a_long_series_of_plain_lifetimes_shows_its_formula():
+    series = sm.System([E(k * lam) for k in range(1, 13)], min).at_level(1)
+    assert series.reliability._repr_markdown_() == r"**Reliability**: $\displaystyle e^{-78 \lambda t}$"
