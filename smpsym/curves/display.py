@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 _MAX_STATES = 8
 # Symbols and operations, and characters of LaTeX, that fill a line or two.
 _MAX_PARTS, _MAX_CHARACTERS = 110, 400
+# A system has two equations for each distinct component. Its hazard or density is a derivative of their product, which
+# takes seconds to tidy for nine components.
+_MAX_EQUATIONS, _MAX_EQUATIONS_OF_A_RATE = 40, 12
 
 
 def curve_markdown(curve: Curve) -> str:
@@ -32,7 +35,7 @@ def curve_markdown(curve: Curve) -> str:
     if len(getattr(model, "states", ())) <= _MAX_STATES:
         with suppress(TooManyEquations):
             for derive, lead in ((curve.formula, ""), (curve.laplace, ", by its Laplace transform")):
-                formula = _if_small(derive)
+                formula = _if_small(derive, _MAX_EQUATIONS_OF_A_RATE if curve._is_rate else _MAX_EQUATIONS)
                 if formula is not None and (shown := _typeset(formula)):
                     return f"{title}{lead}: {shown}"
     if not curve._missing:
@@ -48,8 +51,8 @@ def _typeset(formula: sp.Expr) -> str | None:
     return rf"$\displaystyle {latex}$" if caption.runs[0].formula else caption.markdown()
 
 
-def _if_small(derive: Callable[[], sp.Expr]) -> sp.Expr | None:
+def _if_small(derive: Callable[[], sp.Expr], equations: int) -> sp.Expr | None:
     """Return a formula, or None if there is none or its equations are too large."""
-    with suppress(EquationTooLarge, SmpsymError), small_equations_only():
+    with suppress(EquationTooLarge, SmpsymError), small_equations_only(equations):
         return derive()
     return None

@@ -8,6 +8,7 @@ equations alone, and not on any clock or cache.
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 
 from smpsym.algebra.linear.equation import Equation
 from smpsym.errors import TooLargeError
@@ -23,9 +24,6 @@ _MAX_POLYNOMIAL_TERMS = 60
 # A product of curves, multiplied out, has a term for each choice of their poles. This allows 8 curves of two.
 _MAX_PRODUCT_TERMS = 256
 
-# The product of the factors so far; None where there is no limit.
-_product: ContextVar[int | None] = ContextVar("product", default=None)
-
 
 class EquationTooLarge(Exception):
     """No `SmpsymError`, so that nothing on the way takes it for a lack of a formula and tries a slower route."""
@@ -35,31 +33,43 @@ class TooManyEquations(Exception):
     """Each equation is small, but their product is long, and so is its transform."""
 
 
+@dataclass
+class _Tally:
+    """The equations that one formula has asked for so far, how many it may, and the product of their factors."""
+
+    most: int
+    equations: set[Equation] = field(default_factory=set)
+    product: int = 1
+
+
+_TALLY: ContextVar[_Tally | None] = ContextVar("tally", default=None)
+
+
 @contextmanager
-def small_equations_only() -> Iterator[None]:
-    """Within this block, asking for a formula or a transform that would be long raises one of the two errors."""
-    token = _product.set(1)
+def small_equations_only(most: int) -> Iterator[None]:
+    """Within this block, a formula or a transform may rest on `most` small equations. Beyond that is an error."""
+    token = _TALLY.set(_Tally(most))
     try:
         yield
     finally:
-        _product.reset(token)
+        _TALLY.reset(token)
 
 
 def check_for_transform(equation: Equation) -> None:
-    if _product.get() is not None and _entry_terms(equation.trimmed()) > _MAX_ENTRY_TERMS:
+    if _TALLY.get() is not None and _entry_terms(equation.trimmed()) > _MAX_ENTRY_TERMS:
         raise EquationTooLarge
 
 
 def check_for_formula(*equations: Equation) -> None:
-    """Check the equations of one formula, such as the two sides of a quotient."""
-    if (product := _product.get()) is None:
+    """Check the equations of one function, such as the two sides of a quotient."""
+    if (tally := _TALLY.get()) is None or tally.equations.issuperset(equations):
         return
     for equation in equations:
         check_for_transform(equation)
-    product *= max(_factor(equation.trimmed()) for equation in equations)
-    if product > _MAX_PRODUCT_TERMS:
+    tally.equations.update(equations)
+    tally.product *= max(_factor(equation.trimmed()) for equation in equations)
+    if tally.product > _MAX_PRODUCT_TERMS or len(tally.equations) > tally.most:
         raise TooManyEquations
-    _product.set(product)
 
 
 def _entry_terms(equation: Equation) -> int:

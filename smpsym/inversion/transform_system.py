@@ -119,7 +119,7 @@ class Resolvent:
         return EliminationPattern(work, sum(2 + len(step.row) + len(step.column) for step in steps), looping)
 
     def visits(self, z: Complexes) -> dict[int, Complexes]:
-        """Return start * (I - K(z))**-1, and below it the same from shaken inputs."""
+        """Return start * (I - K(z))**-1, and below it the same from perturbed inputs."""
         key = z.tobytes()
         if key not in self._kept:
             if sum(map(len, self._kept)) // 8 * len(self.rows) > _NUMBERS_KEPT:

@@ -89,3 +89,11 @@ def test_a_failing_display_falls_back_on_the_repr(monkeypatch):
 def test_a_long_series_of_plain_lifetimes_shows_its_formula():
     series = sm.System([E(k * lam) for k in range(1, 13)], min).at_level(1)
     assert series.reliability._repr_markdown_() == r"**Reliability**: $\displaystyle e^{-78 \lambda t}$"
+
+
+def test_the_hazard_of_many_components_is_not_differentiated():
+    def hazard(count):
+        return sm.System([E(k * lam) for k in range(1, count + 1)], min).at_level(1).hazard._repr_markdown_()
+
+    assert hazard(4) == r"**Hazard**: $\displaystyle 10 \lambda$"
+    assert "a curve in terms of 'lambda'" in hazard(9)

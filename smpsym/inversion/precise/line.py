@@ -59,9 +59,9 @@ class LineInversion:
         """Return the value with an error of about 2**-bits of the function's size."""
         limit = min(MAX_TERMS_BY_QUADRATURE if self._integrals else MAX_TERMS, _MAX_WORK // self._work)
         # The frequency w is that of term w*t/pi, which must lie in the first third, before the taper falls.
-        ringing = 3 * self._ringing_frequency(bits) * float(self._time) / math.pi
+        fewest = 3 * self._highest_resonance(bits) * float(self._time) / math.pi
         # Three terms for each bit resolve the jump at time 0, also in the sum of three quarters of them.
-        count = max(3 * bits, math.ceil(min(ringing, 2 * limit)))
+        count = max(3 * bits, math.ceil(min(fewest, 2 * limit)))
         while count <= limit:
             value, change = self._sum(self._time, bits, count)
             target = arb(2) ** -bits * (1 + abs(value))
@@ -82,12 +82,12 @@ class LineInversion:
         with flint.ctx.workprec(2 * bits):
             return value + arb(0, error.abs_upper())
 
-    def _ringing_frequency(self, bits: int) -> float:
+    def _highest_resonance(self, bits: int) -> float:
         """Return a frequency above which no loop still rings. The series could stop in a gap before it."""
         times = np.array([float(self._time)])
         with np.errstate(all="ignore"):
-            ringing = resonances_of(TransformSystem.of(self._equation).resolvent, 0.0, times[0])
-            alive = [x for x in ringing.frequencies if ringing.beyond(x, times)[0] > 2.0**-bits]
+            resonances = resonances_of(TransformSystem.of(self._equation).resolvent, 0.0, times[0])
+            alive = [x for x in resonances.frequencies if resonances.beyond(x, times)[0] > 2.0**-bits]
         return max(alive, default=0.0)
 
     def _sum(self, time: sp.Rational, bits: int, count: int) -> tuple[arb, arb]:
