@@ -19,9 +19,9 @@ from smpsym.engines.paths.several_clocks import SeveralClocks
 from smpsym.engines.paths.stocks import Stock, groups
 from smpsym.numerics.arrays import Floats, Indices
 
-# The array operations for one state with several named clocks take about as long as 20 stays drawn one by one, as
-# measured on models of 3 to 16 states.
-_PATHS_TO_A_RACE = 20
+# The array operations for one state with several named clocks take about as long as 30 stays drawn one by one, as
+# measured on models of 5 and 16 states.
+_PATHS_TO_A_RACE = 30
 
 
 class ModelDynamics(Dynamics):
@@ -79,7 +79,7 @@ class StockedMover(Mover):
         self._names = Lazy(lambda i: known[i].names)
         self._afresh = Lazy(lambda i: Stock(known[i].afresh, generator))
         self._named = Lazy(lambda i: Stock(known[i].named, generator))
-        self._singly: dict[int, tuple[Walk, Walk | None]] = {}
+        self._singly: dict[int, tuple[Walk, tuple[Walk, str] | None]] = {}
 
     def begin(self, count: int) -> Indices:
         # The time left on each path's one named clock, or NaN if none carries on into its state.
@@ -145,17 +145,18 @@ class StockedMover(Mover):
                 if self._exits[state].columns:
                     state, duration, left = yield from self._several.alone(path, state, name, left)
                 else:
-                    singly[state] = self._afresh[state].singly(), self._named[state].singly() if names[state] else None
+                    named = (self._named[state].singly(), names[state][0]) if names[state] else None
+                    singly[state] = self._afresh[state].singly(), named
                 continue
             stay = next(afresh)
             if named:
                 target, duration = stay
-                fired, whole = next(named)
+                firings, name = named
+                fired, whole = next(firings)
                 left = left if left >= 0 else whole
                 if left <= duration:
                     stay, left = (fired, left), math.nan
                 else:
-                    (name,) = names[state]
                     left = left - duration if name in names[target] else math.nan
             state, duration = stay
             yield stay

@@ -30,12 +30,21 @@ _DRAW_ROUNDING = 4 * EPS
 
 
 class _Race(NamedTuple):
-    """A state's two stocks, the columns of its named clocks, and the columns whose laws have point masses."""
+    """A state's two stocks, the columns of its named clocks, and the columns whose laws have point masses.
+
+    `kept` has for each target met so far the column here and the column there of each clock that both list.
+    """
 
     stocks: tuple[Stock, Stock]
     singly: tuple[Iterator[tuple[Any, Any]], ...]
     named: dict[str, int]
     tying: list[int]
+    kept: dict[int, list[tuple[int, int]]]
+
+
+def _places(exits: StateExits) -> dict[str, int]:
+    """Return the column of each name. They are the last."""
+    return {name: k for k, name in enumerate(exits.names, len(exits.columns) - len(exits.names))}
 
 
 class SeveralClocks:
@@ -63,11 +72,10 @@ class SeveralClocks:
 
     def _race(self, state: int) -> _Race:
         if state not in self._races:
-            afresh, names, named, columns = self._exits[state]
+            afresh, _, named, columns = exits = self._exits[state]
             stocks = Stock(afresh, self._generator), Stock(named, self._generator)
-            places = {name: k for k, name in enumerate(names, len(columns) - len(names))}
             tying = [k for k, clock in enumerate(columns) if has_point_masses(clock)]
-            self._races[state] = _Race(stocks, tuple(stock.singly() for stock in stocks), places, tying)
+            self._races[state] = _Race(stocks, tuple(stock.singly() for stock in stocks), _places(exits), tying, {})
         return self._races[state]
 
     def _stored(self, state: int) -> Floats:
@@ -153,53 +161,58 @@ class SeveralClocks:
         The path goes on from where `together` left it, or, if `name` is given, comes with that clock's time `left`.
         Return the state reached, the last duration, and the time left on that state's named clock.
         """
-        carried, origin, bound = self._resumed(path, state, name, left)
-        exits, races, new_origins = self._exits, self._races, self._new_origins
+        carried, marks, origin, bound = self._resumed(path, state, name, left)
+        exits, new_origins, race = self._exits, self._new_origins, self._race(state)
         while True:
-            _, (afresh, named), places, tying = races.get(state) or self._race(state)
+            _, (afresh, named), _, tying, kept = race
             (targets, times), (more_targets, more_times) = next(afresh), next(named)
-            targets, times = targets + more_targets, times + more_times
-            marks = {}
-            for name, (left, mark) in carried.items():
-                times[places[name]] = left
-                if places[name] in tying:
-                    marks[places[name]] = mark
+            targets, times = targets + more_targets, [*times, *more_times]
+            for k, left in carried:
+                times[k] = left
             bound = bound if marks else 0
             for k in tying:
                 if k not in marks:
                     marks[k] = origin, bound + _DRAW_ROUNDING * times[k]
             duration = min(times)
-            winner, error = times.index(duration), None
+            winner = times.index(duration)
             origin, bound = marks.get(winner) or (next(new_origins), 0)
-            if winner in marks and len(marks) > 1:
+            target = targets[winner]
+            yield target, duration
+            if duration == math.inf:
+                return target, duration, math.nan
+            if len(marks) > 1 and winner in marks:
                 reaches = ((k, b + bound if o == origin else min(b, bound)) for k, (o, b) in marks.items())
                 tied = [k for k, reach in reaches if times[k] <= duration + reach and times[k] < math.inf]
-                error = self._tie_error(state, sorted(tied)) if len(tied) > 1 else None
-            state = targets[winner]
-            yield state, duration
-            if error:
-                raise error
-            if duration == math.inf:
-                return state, duration, math.nan
-            following, carried = exits[state], {}
-            for name in following.names:
-                if (k := places.get(name, winner)) != winner:
-                    its_origin, its_bound = marks.get(k, (0, 0))
-                    carried[name] = times[k] - duration, (its_origin, its_bound + EPS * times[k])
-            if not following.columns:
-                return state, duration, next((left for left, _ in carried.values()), math.nan)
+                if len(tied) > 1 and (error := self._tie_error(state, sorted(tied))):
+                    raise error
+            if target not in kept:
+                kept[target] = [(race.named[n], k) for n, k in _places(exits[target]).items() if n in race.named]
+            earlier, carried, marks = marks, [], {}
+            for here, there in kept[target]:
+                if here != winner:
+                    carried.append((there, times[here] - duration))
+                    if here in earlier:
+                        marks[there] = earlier[here][0], earlier[here][1] + EPS * times[here]
+            if target not in self._races and not exits[target].columns:
+                return target, duration, carried[0][1] if carried else math.nan
+            state, race = target, self._races.get(target) or self._race(target)
 
     def _resumed(
         self, path: int, state: int, name: str | None, left: float
-    ) -> tuple[dict[str, tuple[float, tuple[float, float]]], float, float]:
-        """Return a path's running clocks, each with its origin and bound, and the origin and bound of its entry."""
+    ) -> tuple[list[tuple[int, float]], dict[int, tuple[float, float]], float, float]:
+        """Return a path's running clocks by column, the origins and bounds of those that can tie, and of its entry."""
+        race = self._race(state)
+        clocks: list[tuple[int, float, float, float]]
         if name is not None and left >= 0:
-            return {name: (left, (next(self._new_origins), _DRAW_ROUNDING * left))}, next(self._new_origins), 0
-        stored = self._stored(state)[:, path]
-        clocks = zip(self._exits[state].names, *stored.tolist(), strict=True)
-        stored[0] = np.nan
-        origin, bound = self._entries[:, path].tolist()
-        return {name: (left, (o, b)) for name, left, o, b in clocks if left >= 0}, origin, bound
+            clocks = [(race.named[name], left, next(self._new_origins), _DRAW_ROUNDING * left)]
+            origin, bound = next(self._new_origins), 0
+        else:
+            stored = self._stored(state)[:, path]
+            clocks = [clock for clock in zip(race.named.values(), *stored.tolist(), strict=True) if clock[1] >= 0]
+            stored[0] = np.nan
+            origin, bound = self._entries[:, path].tolist()
+        marks = {k: (o, b) for k, _, o, b in clocks if k in race.tying}
+        return [(k, left) for k, left, _, _ in clocks], marks, origin, bound
 
     def _tie_error(self, state: int, columns: list[int]) -> ModelError | None:
         """Return the error for a tie among some columns, or None if every order gives the same history."""

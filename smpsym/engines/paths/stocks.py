@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import chain, pairwise
+from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise, repeat
 from typing import Any
 
 import numpy as np
 
 from smpsym.engines.paths.exits import Draws, Exit
-from smpsym.numerics.arrays import Indices
+from smpsym.numerics.arrays import Floats, Indices
 
 # Lots double between these sizes. A state that is seldom visited wastes few draws, a busy one shares the cost of a
 # call among thousands, and none holds much memory.
@@ -34,13 +34,20 @@ class Stock:
         return taken
 
     def singly(self) -> Iterator[tuple[Any, Any]]:
-        """Yield a target and a duration for ever, as Python numbers; or lists of them, for exits side by side."""
+        """Yield a target and a duration for ever, as Python numbers; or tuples of them, for exits side by side."""
 
         def lot() -> Iterator[tuple[Any, Any]]:
             targets, durations = self.take(self._lot)
-            return zip(targets.tolist(), durations.tolist(), strict=True)
+            return zip(_rows(targets), _rows(durations), strict=True)
 
         return chain.from_iterable(iter(lot, None))
+
+
+def _rows(values: Indices | Floats) -> Iterable[Any]:
+    """Return the rows as tuples that are made on demand, since thousands at once would wake the garbage collector."""
+    if values.ndim == 1:
+        return iter(values.tolist())
+    return zip(*values.T.tolist(), strict=True) if values.size else repeat((), len(values))
 
 
 def groups(states: Indices) -> Iterator[tuple[int, Indices]]:
