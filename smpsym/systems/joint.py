@@ -47,7 +47,7 @@ class _Phase(NamedTuple):
     target: int | None = None
 
 
-class _Clock(NamedTuple):
+class _PhaseTransition(NamedTuple):
     """A clock of a component. An exponential one needs no name, since it has no age."""
 
     law: Law
@@ -100,13 +100,15 @@ class _ComponentClocks:
             phases |= {_Phase(state, j): weight * chance for j, chance in targets.items() if chance != 0}
         return phases
 
-    def _clocks(self, phase: _Phase) -> list[_Clock]:
+    def _clocks(self, phase: _Phase) -> list[_PhaseTransition]:
         state, target = phase
         competing, own = self._competing(state), f"state {state}"
         if target is not None:
             competing = [Transition(self._holding(state, target), {target: sp.S.One})]
         return [
-            _Clock(law, self._entered(branches), None if law._rate is not None else f"clock {name}" if name else own)
+            _PhaseTransition(
+                law, self._entered(branches), None if law._rate is not None else f"clock {name}" if name else own
+            )
             for law, branches, name in competing or ()
             if law._rate != 0
         ]

@@ -54,6 +54,11 @@ class Level(LevelBase, TransientMeasures, LongRunMeasures):
     def _chosen_engine(self) -> Engine[int]:
         return first_to_accept([IndependenceEngine], self)
 
+    def _require_curve(self, measure: str) -> None:
+        # A program may ask for the reliability, and fall back on the availability if that is refused.
+        if measure in ("reliability", "unreliability", "hazard"):
+            self.time_to_failure()
+
     def _require_down_start(self) -> None:
         # The components start independently, so the level may be up if it is with each in its best start.
         assembly = self._assembly

@@ -292,3 +292,9 @@ def test_a_function_of_too_many_components_is_refused_with_the_remedy():
 def test_a_measure_asked_of_the_system_points_to_its_level():
     with pytest.raises(AttributeError, match=r"system.at_level\(1\).reliability"):
         _ = sm.System([0.9, 0.8], min).reliability
+
+
+def test_a_reliability_that_cannot_be_had_is_refused_when_it_is_asked_for():
+    unit = sm.Model.from_clocks({1: {0: sm.Weibull(2, scale=9)}, 0: {1: sm.Uniform(0, 1)}})
+    with pytest.raises(sm.ModelError, match="simulate"):
+        _ = sm.System([unit, unit], max).at_level(1).reliability
