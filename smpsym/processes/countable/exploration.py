@@ -76,7 +76,8 @@ def state_of(label: Hashable) -> Hashable:
 class Exploration:
     """The clocks of up to `size` states, breadth first. The rule is not asked about those where `stops` holds.
 
-    `killing` gives each state a further exponential clock, to FAILED.
+    `killing` gives each state a further exponential clock, to FAILED. With `only_if_whole` the search ends as soon as
+    a state does not fit, and its clocks are of no use unless `is_whole`.
     """
 
     def __init__(
@@ -86,12 +87,15 @@ class Exploration:
         size: int,
         stops: Predicate | None = None,
         killing: Callable[[Any], Any] | None = None,
+        only_if_whole: bool = False,
     ) -> None:
         self._size, self._killing = size, killing
         self.states = list(seeds)
         self.clocks: dict[Hashable, Race] = {state: [] for state in self.states}
         self.is_whole = True
         for state in self.states:
+            if only_if_whole and not self.is_whole:
+                break
             if stops is None or not stops(state):
                 self._read(state, rule(state))
 

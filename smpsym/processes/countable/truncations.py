@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
@@ -120,31 +120,39 @@ class Truncation:
         require_values(purpose, self.model._symbols, self.model._generals)
 
 
+@dataclass(frozen=True, eq=False)
 class TruncationSequence:
-    """The truncations of every size for one question. Each is made once."""
+    """The truncations of every size for one question, each made once. If `stops`, the down states are absorbing."""
 
-    def __init__(self, make: Callable[[int], Truncation]) -> None:
-        self._make = make
-        self._made: dict[int, Truncation] = {}
+    process: Truncations
+    start: Mapping[Hashable, Any]
+    rule: Callable[[Any], Any]
+    is_down: Predicate | None
+    stops: bool = False
+    _made: dict[int, Truncation] = field(default_factory=dict)
+
+    def _explored(self, size: int, only_if_whole: bool = False) -> Exploration:
+        stops = self.is_down if self.stops else None
+        return Exploration(self.start, self.rule, size, stops, self.process._killing, only_if_whole)
 
     def __getitem__(self, size: int) -> Truncation:
         if size not in self._made:
-            self._made[size] = self._make(size)
+            self._made[size] = Truncation(self.process, self._explored(size), self.start, self.is_down)
         return self._made[size]
 
     def whole_size(self, largest: int = _MAX_STATES_IN_A_FORMULA) -> int | None:
         """Return a size that holds all states that matter, if `largest` does. A refusal builds no large model."""
         if self[SAMPLE_SIZE].is_whole:
             return SAMPLE_SIZE
-        return largest if self[largest].explored.is_whole else None
+        return largest if self._explored(largest, only_if_whole=True).is_whole else None
 
     def first_size(self, purpose: str) -> int:
         """Return the size to grow from. With symbols there is a result only if all states fit, so none grows."""
-        process = self[FIRST_TRUNCATION].process
-        if not (process._symbols or process._generals):
-            return SAMPLE_SIZE if self[SAMPLE_SIZE].explored.is_whole else FIRST_TRUNCATION
+        symbols, generals = self.process._symbols, self.process._generals
+        if not (symbols or generals):
+            return SAMPLE_SIZE if self._explored(SAMPLE_SIZE, only_if_whole=True).is_whole else FIRST_TRUNCATION
         if (size := self.whole_size()) is None:
-            require_values(purpose, process._symbols, process._generals)
+            require_values(purpose, symbols, generals)
         return size or FIRST_TRUNCATION
 
 
@@ -165,7 +173,7 @@ class Truncations(Process[Predicate]):
     @cached_property
     def _truncations(self) -> TruncationSequence:
         """The first states that the process reaches."""
-        return self._explored(self._start, self._rule, self._is_down)
+        return TruncationSequence(self, self._start, self._rule, self._is_down)
 
     @cached_property
     def _sample(self) -> Model:
@@ -200,23 +208,17 @@ class Truncations(Process[Predicate]):
         _ = variant._sample
         return variant
 
-    def _explored(
-        self, start: Mapping[Hashable, Any], rule: Callable[[Any], Any], down: Predicate | None, stops: bool = False
-    ) -> TruncationSequence:
-        def make(size: int) -> Truncation:
-            return Truncation(self, Exploration(start, rule, size, down if stops else None, self._killing), start, down)
-
-        return TruncationSequence(make)
-
     def _until(self, targets: Predicate) -> TruncationSequence:
         """Return the first states that the process reaches before the targets, which are absorbing and down."""
-        return self._explored(self._start, self._rule, targets, stops=True)
+        return TruncationSequence(self, self._start, self._rule, targets, stops=True)
 
     def _until_return(self, targets: Predicate) -> TruncationSequence:
         """Return the same from a copy of the one starting state, so that a start in a target is no arrival."""
         (state,) = self._start
         leaving = _Leaving(state)
-        return self._explored({leaving: 1}, lambda x: self._rule(state if x == leaving else x), targets, stops=True)
+        return TruncationSequence(
+            self, {leaving: 1}, lambda x: self._rule(state if x == leaving else x), targets, stops=True
+        )
 
     def _side(self, up: bool, measure: str) -> Predicate:
         if self._is_down is None:
