@@ -118,7 +118,7 @@ class AugmentedTruncation:
 
     @cached_property
     def time_shares(self) -> dict[Hashable, sp.Expr]:
-        return by_state(self.engine.time_shares())
+        return by_state(self.engine.time_shares(), self.model)
 
     @cached_property
     def _entry_shares(self) -> dict[Hashable, sp.Expr]:
@@ -135,7 +135,7 @@ class AugmentedTruncation:
                 if len(real) < len(members) and not counted.is_zero:
                     shares.update(dict.fromkeys(members, sp.S.Zero))
                     shares.update({state: evaluator.expression(x * whole / counted) for state, x in real.items()})
-        return by_state(shares)
+        return by_state(shares, self.model)
 
     @cached_property
     def detours(self) -> float:
@@ -167,14 +167,15 @@ class AugmentedTruncation:
         return math.inf if self.failure_frequency.is_zero else float(frequency / self.failure_frequency)
 
 
-def by_state(shares: Mapping[Hashable, sp.Expr]) -> dict[Hashable, sp.Expr]:
+def by_state(shares: Mapping[Hashable, sp.Expr], model: Model) -> dict[Hashable, sp.Expr]:
     """Return shares by the rule's own states, each with those of its phases."""
     merged: dict[Hashable, sp.Expr] = {}
     for label, share in shares.items():
         if label is not BEYOND and not isinstance(label, Restart):
             state = state_of(label)
             merged[state] = merged[state] + share if state in merged else share
-    return merged
+    split = {label.state for label in shares if isinstance(label, Phase)} if model._symbols else set()
+    return {state: model._evaluator.expression(x) if state in split else x for state, x in merged.items()}
 
 
 def _redirected(race: Race, restart: Restart) -> Race:

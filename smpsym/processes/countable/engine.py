@@ -94,24 +94,25 @@ class TruncationEngine(Engine[Predicate]):
         """The states before the first failure."""
         return self.process._until(self.process._failed_states("time to failure"))
 
-    def _late_life(self, measure: str) -> Engine[frozenset[int]]:
-        """Return the engine of all the states before the first failure, if they are finitely many."""
+    def _late_life(self, measure: str) -> Truncation:
+        """Return all the states before the first failure, if they are finitely many."""
         if (size := self._life.whole_size(MAX_TRUNCATION)) is None:
             raise TooLargeError(
                 f"{measure} needs finitely many states before the failure, and the rule reaches over "
                 f"{MAX_TRUNCATION:,}. No truncation can stand in for them: the paths that survive longest may be those "
                 "that go furthest, however rare they are. Use hazard or probability_given_survival at a late time."
             )
-        return self._life[size].engine
+        return self._life[size]
 
     def asymptotic_failure_rate(self) -> sp.Expr:
-        return self._late_life("asymptotic_failure_rate").asymptotic_failure_rate()
+        return self._late_life("asymptotic_failure_rate").engine.asymptotic_failure_rate()
 
     def asymptotic_reliability_factor(self) -> sp.Expr:
-        return self._late_life("asymptotic_reliability_factor").asymptotic_reliability_factor()
+        return self._late_life("asymptotic_reliability_factor").engine.asymptotic_reliability_factor()
 
     def quasi_stationary(self) -> dict[Hashable, sp.Expr]:
-        return by_state(self._late_life("quasi_stationary").quasi_stationary())
+        life = self._late_life("quasi_stationary")
+        return by_state(life.engine.quasi_stationary(), life.model)
 
 
 def _probability(

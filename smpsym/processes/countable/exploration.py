@@ -25,6 +25,8 @@ FAILED = "failed by its rate"
 # Where the reading of one state's clocks stops, so that an endless list is refused. It is over twice the states of the
 # largest truncation, to which those clocks lead.
 _MAX_CLOCKS = 10_000
+# If every state has endless exits, the work grows with the square of the size. This lets 512 such states through.
+MAX_JUMPS = 300_000
 
 Predicate = Callable[[Any], bool]
 Race = list[tuple[Any, Any]]
@@ -93,6 +95,7 @@ class Exploration:
         self.states = list(seeds)
         self.clocks: dict[Hashable, Race] = {state: [] for state in self.states}
         self.is_whole = True
+        self._jumps_read = 0
         for state in self.states:
             if only_if_whole and not self.is_whole:
                 break
@@ -116,6 +119,13 @@ class Exploration:
     def _read_jumps(self, state: Hashable, jumps: list[Jump]) -> None:
         if not all(isinstance(jump, Jump) for jump in jumps):
             raise ModelError(f"The exits of state {state!r} mix Jump with other things. Give either jumps or clocks.")
+        self._jumps_read += len(jumps)
+        if self._jumps_read > MAX_JUMPS:
+            raise TooLargeError(
+                f"The first {self._size:,} states have over {MAX_JUMPS:,} jumps, and no larger truncation is made. The "
+                "process may be transient or null recurrent, or may just spread too far. Join the far jumps of each "
+                "state, or estimate the measure with smpsym.simulate."
+            )
         by_law: dict[Any, dict[Hashable, sp.Expr]] = {}
         for jump in jumps:
             branches, target = by_law.setdefault(jump.law, {}), self._kept(jump.target)

@@ -39,8 +39,9 @@ _DOUBLINGS_FOR_SMALL_VALUES = 3
 # Curves take their jumps from a truncation of this size, to place the points of a plot. It is cheap to solve.
 _SIZE_FOR_JUMPS = 64
 
-# An upper bound, at each of some times, on the probability of the paths that a truncation gets wrong.
-Escape = Callable[[Floats], Floats]
+# An upper bound, at each of some times, on the probability of the paths that a truncation gets wrong. The second
+# argument is the size below which the bound need not be sharp.
+Escape = Callable[[Floats, float], Floats]
 
 
 def sizes(first: int = FIRST_TRUNCATION) -> Iterator[int]:
@@ -58,10 +59,10 @@ def refuse(what: str, state: str) -> NoReturn:
 
 
 def upper_bound(function: TimeFunction, later_by: sp.Expr = sp.S.Zero) -> Escape:
-    """Return a bound on a probability at t + `later_by`. Two digits are enough for it, however small it is."""
+    """Return a bound on a probability at t + `later_by`. Two digits are enough for it."""
 
-    def bound(times: Floats) -> Floats:
-        found = function.values(times + float(later_by), Tolerance(1e-2, TINY))
+    def bound(times: Floats, negligible: float) -> Floats:
+        found = function.values(times + float(later_by), Tolerance(1e-2, max(1e-2 * negligible, TINY)))
         return np.abs(found.values) + found.errors
 
     return bound
@@ -110,20 +111,20 @@ class GrowingFunction(TimeFunction):
         for size in sizes(self.first_size):
             try:
                 function, escape = self._at(size)
-            except TooLargeError:  # as a running clock's limit on states is met first
+            except TooLargeError:  # the limit on jumps, or on the states under a running clock, is met first
                 if result is None:
                     raise
                 break
             if escape is None or not len(times):
                 return function.values(times, tolerance, method)
-            escapes.append(_largest(escape, times))
+            escapes.append(_largest(escape, times, aim))
             if escapes[-1] > aim / 2:
                 if _falls_too_slowly(escapes, size, aim):
                     break
                 continue
             found = function.values(times, tolerance.tightened(2), method)
             bound = np.minimum(
-                escape(times) if ErrorRule.ESCAPE in self.error else np.inf,
+                escape(times, tolerance.atol) if ErrorRule.ESCAPE in self.error else np.inf,
                 np.abs(found.values - previous) if ErrorRule.CHANGE in self.error else np.inf,
             )
             previous, spare = found.values, spare - 1
@@ -167,10 +168,10 @@ class GrowingFunction(TimeFunction):
         return self._at(self.first_size).function.time_scale()
 
 
-def _largest(escape: Escape, times: Floats) -> float:
+def _largest(escape: Escape, times: Floats, aim: float) -> float:
     """Return the escape probability at the last time, as it only grows. Given survival it is NaN once none survive."""
-    last = escape(times.max(keepdims=True))[0]
-    return float(np.nanmax(escape(times), initial=0) if np.isnan(last) else last)
+    last = escape(times.max(keepdims=True), aim)[0]
+    return float(np.nanmax(escape(times, aim), initial=0) if np.isnan(last) else last)
 
 
 def _falls_too_slowly(escapes: list[float], size: int, aim: float) -> bool:
@@ -190,12 +191,14 @@ class TruncatedValue(NamedTuple):
     """A number on one truncation, and the weight of what that cuts off: None if the number is final.
 
     `value` is None if the truncation is too small to be worth solving. `is_dwarfed` says that the value is so small
-    that the weight, though negligible beside 1, is not negligible beside it.
+    that the weight, though negligible beside 1, is not negligible beside it. `reason` goes into a refusal in place of
+    the last values.
     """
 
     value: sp.Expr | None
     cut_off: float | None
     is_dwarfed: bool = False
+    reason: str = ""
 
 
 class Converged(NamedTuple):
@@ -219,7 +222,7 @@ def converged(
     for size in sizes(first_size):
         try:
             found = on_truncation(size)
-        except TooLargeError:  # as a running clock's limit on states is met first
+        except TooLargeError:  # the limit on jumps, or on the states under a running clock, is met first
             if result is None:
                 raise
             break
@@ -234,7 +237,7 @@ def converged(
     if result is None:
         trend = ", ".join(f"{float(each.value):.9g}" for each in tried[-3:] if each.value is not None)
         given = f"the last truncations give {trend}, and what they cut" if trend else "what the last truncations cut"
-        refuse(what, f"{given} off weighs {found.cut_off:.3g}")
+        refuse(what, found.reason or f"{given} off weighs {found.cut_off:.3g}")
     return result
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Hashable
-from functools import cached_property, partial
+from functools import cached_property
 from operator import attrgetter
 
 import numpy as np
@@ -70,8 +70,10 @@ class LongRun:
             return sp.Add(*(x for state, x in part.time_shares.items() if states(state)))
 
         def judge(part: AugmentedTruncation, value: sp.Expr) -> TruncatedValue:
-            cut_off = part.cut_off(part.time_shares) if part.truncation.labels(states) else 1.0
-            return TruncatedValue(value, cut_off, is_dwarfed=part.detours > SCALAR_TOLERANCE * float(value))
+            if not part.truncation.labels(states):
+                return TruncatedValue(value, 1.0, reason="none of them is among the states asked about")
+            is_dwarfed = part.detours > SCALAR_TOLERANCE * float(value)
+            return TruncatedValue(value, part.cut_off(part.time_shares), is_dwarfed)
 
         return self._converged("The long-run share", share, judge).value
 
@@ -93,7 +95,7 @@ class LongRun:
         def judge(part: AugmentedTruncation, value: sp.Expr) -> TruncatedValue:
             truncation, cut_off = part.truncation, part.cut_off(part.time_shares)
             if not 0 < len(truncation.model._down) < len(truncation.explored.clocks):
-                return TruncatedValue(value, 1.0)  # the up states, or the down states, are all further out
+                return TruncatedValue(value, 1.0, reason="they are all up, or all down")
             if value.is_zero:
                 return TruncatedValue(value, cut_off, is_dwarfed=part.detours > 0)
             # The restarts take one more solution to count, which is wasted while the rest weighs too much.
@@ -105,7 +107,9 @@ class LongRun:
         """Return the share of the jumps that enter a state."""
 
         def judge(part: AugmentedTruncation, value: sp.Expr) -> TruncatedValue:
-            return TruncatedValue(value, return_cut_off(state, part) if state in part.jump_shares else 1.0)
+            if state not in part.jump_shares:
+                return TruncatedValue(value, 1.0, reason=f"{state!r} is not among them")
+            return TruncatedValue(value, return_cut_off(state, part))
 
         return self._converged("The share of the entries", lambda part: part.jump_shares.get(state, sp.S.Zero), judge)
 
@@ -168,7 +172,7 @@ class LongRunLaw(TruncatedLaw):
 
     def _curve(self, curve: CurveName, size: int) -> TruncatedFunction:
         cut_off = self._cut_off(size)
-        escape = None if cut_off is None else partial(np.full_like, fill_value=cut_off)
+        escape = None if cut_off is None else lambda times, _: np.full(len(times), cut_off)
         return TruncatedFunction(function_of(self._law(size), curve), escape)
 
 
