@@ -203,6 +203,11 @@ def test_a_walk_that_is_surely_absorbed_ends_there():
     assert model.mean_down_time() is sp.oo
 
 
+def test_a_far_failure_that_is_never_repaired_ends_the_long_run():
+    model = sm.CountableModel(0, lambda level: steps(1, 10, level) if level < 200 else {}, down=[200])
+    assert (model.steady_availability(), model.steady_state()[200], model.failure_frequency()) == (0, 1, 0)
+
+
 def rare_escape(level):
     return {-1: Exp(1), 1: Exp(1e-15)} if level == 0 else {0: Exp(1)} if level < 0 else {level + 1: Exp(1)}
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from functools import cached_property
 from operator import attrgetter
 
 import numpy as np
 import sympy as sp
 
+from smpsym.errors import TooLargeError
 from smpsym.laws.law import Law
 from smpsym.processes.countable.augmentation import AugmentedTruncation
 from smpsym.processes.countable.exploration import Predicate
@@ -20,6 +22,7 @@ from smpsym.processes.countable.growth import (
     TruncatedFunction,
     TruncatedValue,
     converged,
+    sizes,
 )
 from smpsym.processes.countable.truncated_law import CurveName, TruncatedLaw, function_of
 from smpsym.processes.countable.truncations import TruncationSequence
@@ -61,7 +64,18 @@ class LongRun:
             # If most paths are lost, the long run of the others is not worth finding.
             return TruncatedValue(None, part.lost) if part.lost > 0.5 else judge(part, measure(part))
 
-        return converged(what, on_truncation, self.truncations.first_size(_PURPOSE))
+        return converged(what, on_truncation, self._first_size)
+
+    @cached_property
+    def _first_size(self) -> int:
+        """The size to grow from. If a first down state is absorbing it must be inside, as it ends every long run."""
+        first, is_down = self.truncations.first_size(_PURPOSE), self.truncations.is_down
+        with suppress(TooLargeError):
+            for size in sizes(first) if is_down else ():
+                truncation = self.truncations[size]
+                if down := truncation.labels(is_down):
+                    return first if all(truncation.explored.clocks[label] for label in down) else size
+        return first
 
     def time_share(self, states: Predicate) -> sp.Expr:
         def share(part: AugmentedTruncation) -> sp.Expr:

@@ -40,10 +40,10 @@ class CountableModel(Truncations, TransientMeasures, StateMeasures, LongRunMeasu
     The measures are those of `Model`. Where only finitely many states matter, as those before a target may be,
     results are exact and may hold symbols. All others need numbers. `parameters` are read from the first 64 states.
 
-    `steady_state`, `jump_steady_state` and `quasi_stationary` list only some states: each of the others has less
+    `steady_state` and `jump_steady_state` list the first states, and each of the others has a share of less
     than 1e-11. `hitting_probability` is known only if the process is sure to end, there or elsewhere, before it goes
     far. `asymptotic_failure_rate`, `asymptotic_reliability_factor` and `quasi_stationary` are given only if finitely
-    many states come before the failure.
+    many states come before the failure, and the last lists only those.
 
     Examples
     --------
