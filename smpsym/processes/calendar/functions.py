@@ -22,10 +22,11 @@ SMALLEST_SAFE = 1e-280  # a sum of probabilities below this may have lost some t
 def quotient(
     numerator: Callable[[Tolerance], Estimate], denominator: Callable[[Tolerance], Estimate], tolerance: Tolerance
 ) -> Estimate:
-    """Return one estimate over another, each found to half the relative tolerance. It is NaN where the second is 0."""
+    """Return one estimate over another, each found to half the tolerance. It is NaN where the second is 0."""
     # An absolute tolerance alone stands for a relative one, on a quotient of up to a thousand.
     relative = Tolerance(max(tolerance.rtol, 1e-3 * tolerance.atol) / 2, 0.0)
-    top, bottom = numerator(relative), denominator(relative)
+    bottom = denominator(relative)
+    top = numerator(relative._replace(atol=tolerance.atol / 2 * abs(bottom.values).min()))
     with np.errstate(all="ignore"):
         values = np.where(bottom.values > np.maximum(bottom.errors, SMALLEST_SAFE), top.values / bottom.values, np.nan)
         errors = (top.errors + abs(values) * bottom.errors) / (bottom.values - bottom.errors)

@@ -22,7 +22,7 @@ from smpsym.processes.nonhomogeneous.formulas import in_floats
 from smpsym.processes.nonhomogeneous.kernel import DatedKernel, Edge
 
 _AGE = sp.Dummy("age")
-_HALVINGS = 56
+_HALVINGS = 56  # a few more than a float has digits
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from smpsym.engines.model_law import ModelLaw
 from smpsym.engines.protocol import Engine
-from smpsym.inversion.estimate import Estimate, Tolerance
 from smpsym.inversion.function import TimeFunction
 from smpsym.laws.law import Law
-from smpsym.numerics.arrays import Floats
-from smpsym.processes.calendar.functions import CalendarFunction
-from smpsym.processes.calendar.scalars import NumericMeasure
+from smpsym.processes.nonhomogeneous.curves import IntervalReliability, Occupancy, OccupancyGivenSurvival
+from smpsym.processes.nonhomogeneous.times import DatedPassage
 
 if TYPE_CHECKING:
     from smpsym.processes.nonhomogeneous.model import NonhomogeneousModel
@@ -27,42 +23,13 @@ class NonhomogeneousEngine(Engine[frozenset[int]]):
     process: NonhomogeneousModel
 
     def passage(self, targets: frozenset[int]) -> Law:
-        if targets != self.process._down:
-            raise self.refusal("this passage time")
         return DatedPassage(self.process, targets)
 
     def occupancy(self, states: frozenset[int]) -> TimeFunction:
-        return _Occupancy(self.process, states, frozenset())
+        return Occupancy(self.process, states)
 
+    def occupancy_given_survival(self, states: frozenset[int]) -> TimeFunction:
+        return OccupancyGivenSurvival(self.process, states)
 
-class DatedPassage(ModelLaw):
-    """Arguments: the model and the numbers of the target states."""
-
-    def _finished_moment(self, order: int) -> sp.Expr:
-        if order > 1:
-            raise self._model._engine.refusal("higher moments")
-        if self._generals:
-            self._require_numbers("The MTTF")
-        return self._model._finished(NumericMeasure(self._model, "mean_time").value())
-
-    def _survival_function(self) -> TimeFunction:  # type: ignore[override]
-        model, targets = self._arguments
-        return _Occupancy(model, model._everywhere - targets, targets)
-
-    def _cdf_function(self) -> TimeFunction:  # type: ignore[override]
-        model, targets = self._arguments
-        return _Occupancy(model, targets, targets)
-
-
-@dataclass(frozen=True, eq=False)
-class _Occupancy(CalendarFunction):
-    model: NonhomogeneousModel
-    counted: frozenset[int]
-    stops: frozenset[int]
-    method = "renewal"
-
-    def estimate(self, times: Floats, tolerance: Tolerance) -> Estimate:
-        return self.model._solver(self.stops).probability(self.counted, times, tolerance)
-
-    def time_scale(self) -> float:
-        return self.model._solver(self.stops).time_scale()
+    def interval_reliability(self, length: sp.Expr) -> TimeFunction:
+        return IntervalReliability(self.process, length)

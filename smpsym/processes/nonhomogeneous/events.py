@@ -1,9 +1,14 @@
-"""The times ahead at which the entries to a state have a point mass, or a density that is not smooth."""
+"""The times ahead at which the entries to a state have a point mass, or a density that is not smooth.
+
+As in solvers of delay equations, these breaks are tracked ahead of the solution, so that a panel can end at each. A
+point mass of the kernel passes a break on as it is, and a break in its density passes it on one order smoother.
+"""
 
 from __future__ import annotations
 
 import heapq
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -18,6 +23,8 @@ _POINT_MASS, _SMOOTH_ENOUGH = -1, 5
 
 
 class EventQueue:
+    """The breaks and point masses that are due, from the `start` probabilities on."""
+
     def __init__(self, quadrature: Quadrature, start: Floats) -> None:
         self._kernel, self._start = quadrature.kernel, quadrature.start
         self._breaks: list[tuple[float, int, int]] = []  # time, order, state
@@ -30,6 +37,22 @@ class EventQueue:
         for branch in quadrature.branches:
             self._breaks += [(time, int(not branch.edge.mass), branch.edge.target) for time in branch.ends]
         heapq.heapify(self._breaks)
+        # All that was ever queued, after the time and the state of the entries that caused it.
+        self._past_breaks: list[tuple[float, int, tuple[float, int, int]]] = []
+        self._past_masses: list[tuple[float, int, tuple[float, int, float]]] = []
+
+    def resumed(self, time: float, quadrature: Quadrature, stops: Collection[int] = ()) -> EventQueue:
+        """Return the queue as it was after a time, for the kernel of `quadrature`, in which `stops` are never left."""
+        queue, now = EventQueue(quadrature, np.zeros(self._kernel.size)), self._by(time)
+        queue.appointments(time)
+        queue._breaks = [event for event in queue._breaks if event[0] > now]
+        queue._breaks += [(time, 0, state) for state in range(self._kernel.size) if stops]  # their exits cease
+        queue._breaks += [due for at, i, due in self._past_breaks if at <= now < due[0] and i not in stops]
+        queue._masses += [due for at, i, due in self._past_masses if at <= now < due[0] and i not in stops]
+        queue._past_breaks, queue._past_masses = list(self._past_breaks), list(self._past_masses)
+        heapq.heapify(queue._breaks)
+        heapq.heapify(queue._masses)
+        return queue
 
     @property
     def next_time(self) -> float:
@@ -77,7 +100,8 @@ class EventQueue:
             ) from None
         for due, source, target, share in later:
             if masses[source] * share > negligible:
-                heapq.heappush(self._masses, (due, target, masses[source] * share))
+                heapq.heappush(self._masses, event := (due, target, masses[source] * share))
+                self._past_masses.append((time, source, event))
         return masses
 
     def _spread_breaks(self, time: float, dues: list[float]) -> None:
@@ -88,7 +112,8 @@ class EventQueue:
                 roughest[state] = order
                 for edge, due in zip(self._kernel.edges, dues, strict=True):
                     if edge.source == state and order + (edge.mass is None) < _SMOOTH_ENOUGH:
-                        heapq.heappush(self._breaks, (due, order + (edge.mass is None), edge.target))
+                        heapq.heappush(self._breaks, event := (due, order + (edge.mass is None), edge.target))
+                        self._past_breaks.append((time, state, event))
 
 
 def _due(branch: Branch) -> float:

@@ -22,9 +22,10 @@ from smpsym.numerics.arrays import Floats
 from smpsym.processes.calendar.integrals import integrated
 from smpsym.processes.nonhomogeneous.declaration import ENTRY
 
-MAX_FIXED_DATES = 30
+MAX_FIXED_DATES = 30  # each takes a kernel of its own, in SymPy
 
-# A tanh-sinh rule on [0, 1]. Where it falls short, the probabilities miss a sum of 1, which is reported.
+# The tanh-sinh rule of Takahasi and Mori on [0, 1], whose last points lie within 1e-22 of the ends.
+# Where it falls short, the probabilities miss a sum of 1, which is reported.
 _STEPS = np.arange(-42, 43) / 12
 _POINTS = 1 / (1 + np.exp(-np.pi * np.sinh(_STEPS)))
 _WEIGHTS = np.pi / 12 * np.cosh(_STEPS) * _POINTS * _POINTS[::-1]

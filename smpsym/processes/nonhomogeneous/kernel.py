@@ -15,10 +15,11 @@ from smpsym.processes.calendar.process import Jumps
 from smpsym.processes.nonhomogeneous.declaration import ENTRY, DatedDeclaration
 from smpsym.processes.nonhomogeneous.formulas import Entry, entries_of, in_floats
 
-SAME_DATE = 1e-12  # the relative gap below which two dates are one
+SAME_DATE = 1e-12  # the relative gap below which two dates are one: the rounding of a sum of thousands of delays
 
-_LONGEST_STAY = 1e100
-_SLACK = 1e-8
+_LONGEST_STAY = 1e100  # a stay that outlasts this never ends; its cube is still a float
+_SLACK = 1e-8  # rounding in a formula that cancels may take a probability this far out of its range
+_LEAST_PLATEAU = 1e-13  # a survival function that levels off below this may be the rounding of 1 - F
 _FOR_EVER = Entry({(sp.S.Zero, sp.oo): sp.S.One})
 
 
@@ -72,6 +73,8 @@ class DatedKernel:
         self.formulas = [formula for entry in entries.values() for formula in entry.formulas]
         self.edges = [edge for i, j in jumps for edge in _edges(i, j, entries[i, j])]
         stays = [_FOR_EVER if self.is_final[i] else entries[i, None] for i in range(self.size)]
+        # A quadrature over so long a stay would miss all that happens in it.
+        self._has_plain_stays = [not sp.Tuple(*entry.formulas).has(sp.Integral) for entry in stays]
         self._columns = [_pieces(entry) for entry in (*map(entries.__getitem__, jumps), *stays)]
 
     def _column(self, number: int, dates: Floats, ages: Floats, slack: Floats | float = 0.0) -> Floats:
@@ -111,6 +114,16 @@ class DatedKernel:
         ages = np.exp2(np.arange(-100.0, 100.0)).astype(float)
         staying = self.columns(np.array(date), ages)[:, len(self.sources) :]
         return ages[np.argmax(staying <= (staying[0] + staying[-1]) / 2, axis=0)][staying[0] > staying[-1]]
+
+    @np.errstate(all="ignore")
+    def never_leaving(self, dates: Floats) -> Floats:
+        """Return along a new last axis the chances, as far as known, of staying for ever in states that can be left."""
+        found = np.zeros((*dates.shape, self.size))
+        for state in np.flatnonzero(~self.is_final & self._has_plain_stays).tolist():
+            ages = (np.full(dates.shape, age) for age in (_LONGEST_STAY**0.5, _LONGEST_STAY))
+            late, later = (self._column(len(self.sources) + state, dates, age) for age in ages)
+            found[..., state] = np.where((later > _LEAST_PLATEAU) & (abs(late - later) <= 8 * EPS), later, 0)
+        return found
 
     def _refuse(self, state: int, date: float) -> None:
         self._declaration.check_at(sp.Rational(str(date)))

@@ -19,6 +19,7 @@ from smpsym.processes.calendar.process import CalendarProcess, Jumps
 from smpsym.processes.nonhomogeneous.declaration import ENTRY, DatedDeclaration, checked_entry_time, declare_dated
 from smpsym.processes.nonhomogeneous.engine import NonhomogeneousEngine
 from smpsym.processes.nonhomogeneous.solver import RenewalSolver
+from smpsym.processes.nonhomogeneous.times import NumericScalars
 
 
 class NonhomogeneousModel(CalendarProcess):
@@ -126,9 +127,9 @@ class NonhomogeneousModel(CalendarProcess):
             raise ModelError("In from_jumps, t is the time held. Give the calendar time of entry another name.")
         return cls._declared(declare_dated(declare_jumps(P, holding, states, None), entry_time), down, start)
 
-    @property
-    def _numbers(self) -> RenewalSolver:
-        return self._solver(self._down)
+    @cached_property
+    def _numbers(self) -> NumericScalars:
+        return NumericScalars(self)
 
     def _check(self) -> None:
         super()._check()
