@@ -157,6 +157,27 @@ def test_a_hazard_that_dies_out_leaves_a_chance_of_never_failing():
     assert np.isfinite(model.time_to_failure().sample(5000, seed=1)).mean() == pytest.approx(1 / np.e, abs=0.02)
 
 
+def test_a_chance_of_ending_warns_if_paths_go_on_for_ever_at_no_visible_risk():
+    model = dated({"up": {"down": sm.Law.from_hazard(sp.exp(-u - t)), "up": sm.Exponential(1)}})
+    with pytest.warns(sm.AccuracyWarning, match="may be off by 3.7e-01"):
+        assert close(model.hitting_probability("down"), 1 - 1 / np.e)
+    assert close(model.time_to_failure().quantile(0.5), -np.log1p(-np.log(2)), rel=1e-8)
+
+
+def test_a_hazard_is_drawn_while_some_paths_survive():
+    life = dated(unit(sm.Weibull(3, scale=10 / (1 + u)), sm.Fixed(1))).time_to_failure()
+    times, values = life.hazard.plot().lines[0].get_data()
+    assert 10 < times.max() <= 20 and values == pytest.approx(3 * times**2 / 1000, abs=1e-5)
+
+
+def test_a_late_mission_does_not_depend_on_what_was_asked_before():
+    clocks = unit(sm.Uniform(1, 2 + 1 / (1 + u)), sm.Fixed(0.5))
+    model, times = dated(clocks), [1.5, 4, 7.25]
+    stepwise = [model.interval_reliability(0.6)(time) for time in times]
+    assert close(stepwise, dated(clocks).interval_reliability(0.6)(times))
+    assert close(stepwise[0], 1 - 1.1 / 2)  # only the first life can cover [1.5, 2.1]
+
+
 def test_a_moment_that_a_heavy_tail_makes_infinite_is_refused():
     tail = sm.Law.from_survival((1 + t / (2 - sp.exp(-u))) ** -3)
     life = dated({"up": {"worn": sm.Exponential(1)}, "worn": {"down": tail}}).time_to_failure()

@@ -2,10 +2,11 @@
 
 import pickle
 
+import mpmath
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given, settings
+from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
@@ -69,6 +70,22 @@ def test_the_curves_solve_the_kolmogorov_equations():
     assert close(CHAIN.interval_reliability(0)(times), CHAIN.availability(times))
 
 
+def test_the_first_up_period_after_a_late_date_is_not_a_typical_one():
+    chain = unit((1 + SINE * 4 / 5) / 10, sp.S.Half)
+    down, dates = chain.periodic_probability(1), np.arange(48) / 2
+    lives = np.array([chain.starting_in(0, at=date).mttf() for date in dates], float)
+    # Repairs come at a constant rate, so a typical one is drawn from the dates by the chance of being down.
+    assert close(chain.up_time().mean(), np.average(lives, weights=down(dates)), rel=1e-9)
+    assert lives.min() < 0.8 * chain.mean_up_time() < chain.mean_up_time() < lives.max()
+
+
+def test_the_passages_of_a_chain_count_from_its_start():
+    chain = sm.catalog.day_and_night().model.subs(sm.catalog.day_and_night().values)
+    assert close([chain.first_passage(2).survival(10), *chain.hazard([5, 15])], [np.exp(-1.2), 0.12, 0.04])
+    assert close(chain.starting_in(1, at=10).time_to_failure().survival(10), np.exp(-0.4))
+    assert close(chain.starting_in(2, at=10).time_to_repair().survival(10), np.exp(-1))
+
+
 def test_the_jumps_of_a_long_run_solve_the_kolmogorov_equations():
     whole = kolmogorov(0, PERIOD)
     _, row = dominant(whole(PERIOD))
@@ -127,6 +144,28 @@ def test_constant_rates_give_the_plain_model(exponents, start):
 def test_the_late_life_of_stages_is_that_of_the_plain_model(rows, start, scale):
     chain, model = both(sp.Matrix([*rows, [0, 0, 0]]) * scale, down=[2], start=start)
     assert close(late_life(chain), late_life(model))
+
+
+@settings(max_examples=15, phases=[Phase.generate], deadline=None, derandomize=True)
+@given(st.lists(st.sampled_from([0, 0, 0, 1, 7, 310, 9001]), min_size=12, max_size=12), st.integers(0, 23))
+def test_survivors_of_two_shifts_follow_a_product_of_matrix_exponentials(hundredths, start):
+    day, night = (generator_of([sp.Rational(k, 100) for k in part]) for part in (hundredths[:6], hundredths[6:]))
+    generator = sp.Matrix(3, 3, lambda i, j: shifts(day[i, j], night[i, j]))
+    chain = sm.PeriodicChain(generator, period=24, down=[2]).starting_in(0, at=start)
+    assume(day != night)
+    with mpmath.workdps(40):
+        hours = [mpmath.expm(mpmath.matrix(part[:2, :2].tolist())) for part in (day, night)]
+        rows = [mpmath.matrix([[1, 0]])]
+        monodromy = mpmath.eye(2)
+        for hour in range(start, start + 24):
+            monodromy *= hours[hour % 24 >= 10]
+            rows.append(rows[0] * monodromy)
+        rows.append(rows[0] * monodromy**41)
+        shares = [row[1] / sum(row) for row in (rows[3], rows[17], rows[-1])]
+        late = rows[0] * monodromy ** (10**14)
+        rate = -mpmath.log(sum(late * monodromy) / sum(late)) / 24
+    assert chain.probability_given_survival(1)([3, 17, 41 * 24]) == pytest.approx(np.array(shares, float), rel=1e-9)
+    assert float(chain.asymptotic_failure_rate()) == pytest.approx(float(rate), rel=1e-9, abs=1e-25)
 
 
 def test_survivors_are_followed_where_the_reliability_underflows_within_a_period():
@@ -217,4 +256,4 @@ def test_mistakes_are_named(make, message):
 
 def test_a_chain_that_starts_down_has_no_probabilities_given_survival():
     with pytest.warns(sm.AccuracyWarning, match="NaN"):
-        assert np.isnan(CHAIN.starting_in(2).probability_given_survival(1)([0, 30])).all()
+        assert np.isnan(CHAIN.starting_in(2).probability_given_survival(2)([0, 30])).all()

@@ -1,4 +1,8 @@
-"""Antiderivatives of the rates that calendars bring: waves, trends and their products."""
+"""Antiderivatives of the rates that calendars bring: waves, trends and their products.
+
+Products of waves become sums, and each term is integrated by parts. SymPy's `integrate` is not used, since the time
+that it takes has no bound.
+"""
 
 import sympy as sp
 from sympy.simplify.fu import TR8
@@ -6,6 +10,7 @@ from sympy.simplify.fu import TR8
 from smpsym.algebra.expressions.variables import TIME
 from smpsym.errors import NoClosedFormError
 
+# Multiplying out grows fast with both. Beyond them a formula would be too long to read, and numbers serve.
 _MAX_OPERATIONS, _MAX_POWER = 60, 6
 
 

@@ -80,7 +80,7 @@ class _DatedMover(Mover):
 class _PeriodicMover(_DatedMover):
     """A chain forgets all but its state, so a long path is a string of whole periods, which are drawn side by side."""
 
-    few = 300
+    few = 300  # a pass over arrays costs more here than for a model, so more paths go alone
     longest = math.inf
 
     def begin(self, count: int) -> Indices:

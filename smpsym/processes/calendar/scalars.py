@@ -14,7 +14,7 @@ from smpsym.errors import AccuracyWarning
 from smpsym.inversion.estimate import Tolerance
 from smpsym.laws.substitution import Substitution
 
-_PROMISED = Tolerance(1e-9, 0.0)
+_PROMISED = Tolerance(1e-9, 0.0)  # the default relative tolerance of a curve
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
 """The stretches of the calendar on which some formulas are smooth.
 
 Unlike a law's formula, one in calendar time may switch again and again: by `Mod`, `floor` or the sign of a sine.
+The innermost switches are resolved first. A linear one is solved exactly; any other is sampled for changes of sign,
+which are then bisected.
 """
 
 from __future__ import annotations
@@ -21,10 +23,10 @@ from smpsym.algebra.piecewise.switches import split_at_switches
 from smpsym.errors import ModelError, NoClosedFormError, TooLargeError
 from smpsym.numerics.arrays import EPS, Floats
 
-MAX_STRETCHES = 2_000
+MAX_STRETCHES = 2_000  # each is worked out in SymPy
 
 _SWITCHES = (Relational, sp.Heaviside, sp.Min, sp.Max, sp.Abs, sp.sign, sp.floor)
-_PROBES = 2**15
+_PROBES = 2**15  # sixteen for each of the most stretches
 _OFF_CENTRE = sp.Rational(4_142_135, 10**7)  # at the very middle, a formula may touch zero without crossing
 
 
@@ -154,10 +156,11 @@ def _crossings(gap: sp.Expr, times: Floats, values: Floats) -> Iterator[sp.Expr]
     places = np.flatnonzero(positive[1:] != positive[:-1])
     _limit(len(places))
     early, late = times[places], times[places + 1]
-    for _ in range(45):
+    for _ in range(45):  # from the probes' 2**-15 to below the rounding of a time
         middle = (early + late) / 2
         is_before = (values_of(gap, middle) > 0) == positive[places]
         early, late = np.where(is_before, middle, early), np.where(is_before, late, middle)
     for time in late.tolist():
+        # A switch that is a simple fraction to within rounding is taken to be one, so that formulas stay exact.
         simple = Fraction(time).limit_denominator(10_000)
         yield sp.Rational(simple) if abs(simple - time) <= 4 * EPS else sp.Rational(time)

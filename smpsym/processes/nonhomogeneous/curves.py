@@ -18,6 +18,9 @@ from smpsym.processes.nonhomogeneous.solver import RenewalSolver
 if TYPE_CHECKING:
     from smpsym.processes.nonhomogeneous.model import NonhomogeneousModel
 
+# A curve with no known limit is drawn over so many time scales, and a quotient is known only while some paths survive.
+_SCALES_IN_A_PLOT = 8
+
 
 @dataclass(frozen=True, eq=False)
 class _DatedFunction(CalendarFunction):
@@ -56,6 +59,9 @@ class OccupancyGivenSurvival(_DatedFunction):
         up = self.model._everywhere - self.model._down
         part, whole = (partial(self._solver.probability, states, times) for states in (up & self.counted, up))
         return quotient(part, whole, tolerance)
+
+    def time_scale(self) -> float:
+        return self._solver.survival_span() / _SCALES_IN_A_PLOT
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +102,9 @@ class PassageFunction(_DatedFunction):
         if self.role in ("pdf", "hazard"):
             return super().limit()
         return self._passage.chances[self.role == "survival"]
+
+    def time_scale(self) -> float:
+        return self._solver.survival_span() / _SCALES_IN_A_PLOT if self.role == "hazard" else super().time_scale()
 
     def jumps(self, horizon: float) -> Floats:
         if self.role in ("pdf", "hazard"):

@@ -27,7 +27,8 @@ class NonhomogeneousModel(CalendarProcess):
 
     The constructors are those of `Model`, and `entry_time` names the symbol for u. The interval transition
     probability P_ij(u, v) is ``model.starting_in(i, at=u).probability(j)(v - u)``. Curves are numeric, and their
-    `evaluate` gives estimates of the errors.
+    `evaluate` gives estimates of the errors. Scalars are floats, or numeric functions of the parameters. There is no
+    long run.
 
     Examples
     --------
@@ -37,6 +38,10 @@ class NonhomogeneousModel(CalendarProcess):
     >>> model = sm.NonhomogeneousModel.from_clocks(clocks, entry_time=u, down=["down"])
     >>> round(model.starting_in("up", at=50).reliability(5), 6)  # by then a life has the scale 5
     0.367879
+    >>> clocks = {"new": {"worn": sm.Uniform(0, 2)}, "worn": {"failed": sm.Exponential(1 / (1 + u))}}
+    >>> model = sm.NonhomogeneousModel.from_clocks(clocks, entry_time=u, down="failed")
+    >>> f"{model.mttf():.6f}"  # 1 while new, and then 1 + u for a mean u of 1
+    '3.000000'
     """
 
     _declaration: DatedDeclaration

@@ -28,7 +28,8 @@ MAX_DATED_MOMENT = 8
 
 # Each horizon is solved afresh: a compromise between the solutions that fall short and the last one's excess.
 _GROWTH = 8
-_TAIL_SHARE = 1e-11  # counted ten times over in the error, it leaves most of a scalar's 1e-9 to the solution
+_TAIL_SHARE = 1e-11  # counted ten times over where the weight grows, it leaves most of a scalar's 1e-9 to the solution
+_STALLED = 1e-6  # so much left under way is no noise, whatever the floor
 _FIRST_FLOOR = 1e-14  # low enough for a mean whose horizon is up to a hundred times that mean
 _SAMPLING_TOLERANCE = 1e-7  # an error in probability of this size would take some 10**14 draws to show
 _DECAY_CUTS = np.arange(0, 750, 4.0)  # exp(-x) is close to a polynomial between these, and underflows after them
@@ -119,7 +120,8 @@ class FirstPassage:
         rough, fine = (self.solver.solution(horizon, resolution, floor) for resolution in (ROUGH, FINE))
         near, value = (self._integral(solution, weight, horizon, cuts) for solution in (rough, fine))
         progress = self._progress(fine, horizon)
-        tail = 10 * progress.under_way * float(weight(np.array(horizon)))
+        size, later = weight(np.array([horizon, 2 * horizon]))
+        tail = progress.under_way * size * (10 if later > size else 1)
         error = 2 * abs(value - near) + (abs(sum(progress) - 1) + 100 * EPS) * abs(value) + tail
         return Estimate(np.array([value]), np.array([error]))
 
@@ -157,17 +159,25 @@ class FirstPassage:
 
     @cached_property
     def _ending(self) -> Reach:
-        return self._reach("probability of ever ending", np.ones_like)
+        """It also stops where nothing has ended for two horizons, as when paths cycle for ever at a dying risk."""
+        ended: list[float] = []
+
+        def has_stalled(progress: Progress) -> bool:
+            ended.append(progress.ended)
+            is_still = len(ended) > 2 and abs(ended[-1] - ended[-3]) < _TAIL_SHARE * ended[-1]
+            return is_still and progress.under_way > _STALLED
+
+        return self._reach("probability of ever ending", np.ones_like, has_stalled)
 
     @cached_property
     def chances(self) -> tuple[Estimate, Estimate]:
         """The probabilities that the passage ends, and that it never does. The larger is 1 less the smaller."""
         ended, (horizon, floor, _) = self._estimate(np.ones_like, self._ending), self._ending
         rough, fine = (self._progress(self.solver.solution(horizon, each, floor), horizon) for each in (ROUGH, FINE))
-        if ended.values[0] < 0.5:
+        if ended.values[0] < 0.5 or fine.under_way > _STALLED:
             return ended, Estimate(1 - ended.values, ended.errors)
         endless = np.array([fine.endless])
-        errors = 2 * abs(endless - rough.endless) + 10 * fine.under_way + abs(sum(fine) - 1) * (endless > 0)
+        errors = 2 * abs(endless - rough.endless) + fine.under_way + abs(sum(fine) - 1) * (endless > 0)
         return Estimate(1 - endless, errors), Estimate(endless, errors)
 
     def _reach_of(self, level: float) -> Reach:

@@ -152,6 +152,12 @@ class RenewalSolver:
             scale *= 3
         return scale
 
+    def survival_span(self) -> float:
+        """Return a time, of up to 8 time scales, at which a hundredth or more of the paths have yet to halt."""
+        times = self.time_scale() * np.linspace(0, 8, 129)[1:]
+        rows, _ = self.solution(float(times[-1]), ROUGH, _HIGHEST_FLOOR).probabilities(times)
+        return float(times[np.delete(rows, list(self.stops), axis=1).sum(axis=1) >= 0.01].max(initial=times[0]))
+
 
 def _summed(states: Collection[int], rows: Floats, neglected: Floats) -> Estimate:
     """Return the probability of some states, with the errors that one solution can see in itself."""

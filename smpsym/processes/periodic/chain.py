@@ -32,6 +32,10 @@ class PeriodicChain(CalendarProcess, LongRunMeasures, LongRunStateMeasures):
     describes one period from 0. Scalars are formulas where there are any, as for two states with
     piecewise-constant rates; otherwise they are floats, or numeric functions of the parameters.
 
+    The long run swings with the period. `steady_state`, `quasi_stationary` and `asymptotic_reliability_factor`
+    are means over a period. `up_time`, `down_time`, `cycle_time` and `return_time` are drawn evenly from all those of
+    a long run; the first up period after a given late date has another law, which depends on that date's phase.
+
     Examples
     --------
     >>> import sympy as sp, smpsym as sm
@@ -39,6 +43,10 @@ class PeriodicChain(CalendarProcess, LongRunMeasures, LongRunStateMeasures):
     >>> chain = sm.PeriodicChain([[-rate, rate], [0.5, -0.5]], period=24, states=["up", "down"], down=["down"])
     >>> chain.availability([6, 24e6 + 6]).round(6), round(chain.steady_availability(), 6)
     (array([0.750271, 0.747827]), 0.839603)
+    >>> f"{chain.asymptotic_failure_rate():.6f}"  # the mean of the rate
+    '0.100000'
+    >>> chain.starting_in("up", at=18).hazard([0, 12]).round(6)  # at 18:00, and at 6:00 the next day
+    array([0.02, 0.18])
     """
 
     _declaration: PeriodicDeclaration

@@ -120,9 +120,12 @@ class _LogFlow:
             powers.append(powers[-1].then(powers[-1]))
         return powers[doublings]
 
+    @np.errstate(all="ignore")
     def is_late(self, times: Floats) -> Mask:
         """Mark the times by which the rounding of the rates of decay may show."""
-        return times * _decays(self._monodromy).max(initial=0) > _LATE * self.flow.edges[-1]
+        # The chain forgets its past within about as many periods as the ratio of the largest entry to the smallest.
+        laps = np.minimum(times / self.flow.edges[-1], np.exp(-self._monodromy.logs.min(initial=0)))
+        return laps * _decays(self._monodromy).max(initial=0) > _LATE
 
     @np.errstate(all="ignore")
     def after(self, times: Floats, side: int = 0) -> Floats:
@@ -236,7 +239,8 @@ class GivenSurvival(FromStart):
     def read(self, reading: Reading, times: Floats, resolution: int, rtol: float) -> Estimate:
         survivors = self.log_flow(resolution)
         phases = survivors.flow.phases(self.phase, times)[1]
-        values = reading(survivors.after(times), phases)
+        rows = survivors.after(times)
+        values = np.where(rows.sum(axis=1, keepdims=True) > 0, reading(rows, phases), np.nan)
         errors = np.zeros_like(values)
         # Where classes of states decay alike, rounding decides in the end between them, and may do so in the same way
         # at all resolutions.

@@ -1,4 +1,7 @@
-"""Random jumps of a periodic chain, by thinning a process with rates that are a little higher and stepwise."""
+"""Random jumps of a periodic chain, by thinning a process with rates that are a little higher and stepwise.
+
+This is the thinning method of Lewis and Shedler: a proposed jump is kept with the ratio of the true rate to its bound.
+"""
 
 from __future__ import annotations
 
@@ -10,9 +13,10 @@ from smpsym.numerics.arrays import Floats, Indices, chunks
 from smpsym.processes.calendar.process import Jumps
 from smpsym.processes.periodic.schedule import Schedule
 
-# A cell has so many steps. The bound on each is the largest of its samples, times a margin.
+# A cell has so many steps. The bound on each is the largest of its samples, times a margin. A rate is close to a
+# polynomial of degree 17 on a cell, so between some 130 samples it rises little, and the margin wastes few proposals.
 _STEPS, _SAMPLES, _MARGIN = 16, 9, 1.05
-_ENTRIES_AT_ONCE = 2**20
+_ENTRIES_AT_ONCE = 2**20  # 8 MB of matrices
 
 
 class Thinning:
