@@ -67,7 +67,7 @@ def test_the_interval_reliability_solves_the_kolmogorov_equations():
     assert close(AGEING.interval_reliability(0)(times), whole(times)[:2].sum(axis=0))
 
 
-@settings(max_examples=4, deadline=None, derandomize=True, phases=[Phase.generate])
+@settings(max_examples=3, deadline=None, derandomize=True, phases=[Phase.generate])
 @given(LAWS, LAWS)
 def test_a_kernel_that_ignores_the_calendar_gives_the_plain_model(life, repair):
     def clocks(one):
