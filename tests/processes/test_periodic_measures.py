@@ -224,6 +224,14 @@ def test_formulas_for_two_states_agree_with_the_numbers():
     assert close([formula.subs(t, x) for x in (0, 5, 47)], numeric.interval_reliability(17)([0, 5, 47]))
 
 
+def test_the_curves_of_an_exponential_life_become_functions():
+    chain = unit(a, 1 + SINE)
+    found = [sm.lambdify(chain, name, [a])(1.5, 2.0) for name in ("reliability", "unreliability", "hazard")]
+    assert close(found, [np.exp(-3), 1 - np.exp(-3), 2])
+    assert close(sm.lambdify(unit(1 + SINE, a), "maintainability", [a])(1.5, 2.0), 1 - np.exp(-3))
+    assert (chain.reliability.formula(), chain.reliability.laplace()) == (sp.exp(-a * t), 1 / (sm.s + a))
+
+
 def test_scalars_with_no_formula_are_functions_of_the_parameters():
     # The rates of a pair of units, at a pace whose mean is a.
     generator = a * (1 + SINE / 2) * sp.Matrix([[-2, 2, 0], [1, -2, 1], [0, 1, -1]])

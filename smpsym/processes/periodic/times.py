@@ -19,7 +19,9 @@ from smpsym.engines.model_law import ModelLaw
 from smpsym.errors import NoClosedFormError
 from smpsym.inversion.estimate import Tolerance
 from smpsym.inversion.function import TimeFunction
+from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
+from smpsym.model.model import Model
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
@@ -86,21 +88,28 @@ class PeriodicTime(ModelLaw):
     def _lst(self) -> sp.Expr:
         return transform(self._chain, self._wait, S) if self._rate is None else super()._lst()
 
+    @cached_property
+    def _exponential(self) -> Law | None:
+        """The same law as the passage of a `Model`, whose curves have transforms and generated code, if it is one."""
+        if self._rate is None:
+            return None
+        return Model.from_generator([[-self._rate, self._rate], [0, 0]]).first_passage(1)
+
     def _survival_function(self) -> TimeFunction:  # type: ignore[override]
-        return (
-            ExitTimeFunction(self._chain, self._wait, "survival")
-            if self._rate is None
-            else super()._survival_function()
-        )
+        law = self._exponential
+        return ExitTimeFunction(self._chain, self._wait, "survival") if law is None else law._survival_function()
 
     def _cdf_function(self) -> TimeFunction:  # type: ignore[override]
-        return ExitTimeFunction(self._chain, self._wait, "cdf") if self._rate is None else super()._cdf_function()
+        law = self._exponential
+        return ExitTimeFunction(self._chain, self._wait, "cdf") if law is None else law._cdf_function()
 
     def _pdf_function(self) -> TimeFunction:  # type: ignore[override]
-        return ExitTimeFunction(self._chain, self._wait, "pdf") if self._rate is None else super()._pdf_function()
+        law = self._exponential
+        return ExitTimeFunction(self._chain, self._wait, "pdf") if law is None else law._pdf_function()
 
     def _hazard_function(self) -> TimeFunction:
-        return ExitTimeFunction(self._chain, self._wait, "hazard") if self._rate is None else super()._hazard_function()
+        law = self._exponential
+        return ExitTimeFunction(self._chain, self._wait, "hazard") if law is None else law._hazard_function()
 
 
 def _moment(chain: PeriodicChain, wait: ExitTime, order: int) -> sp.Expr:
