@@ -98,6 +98,8 @@ class _SojournPhases:
     def __init__(self, row: AnyRow) -> None:
         self.is_instant = not isinstance(row, MarkovRow) and not row.survival and not row.exits
         self.at_once = row.forcing.masses.get(sp.S.Zero, sp.S.Zero)
+        if self.is_instant and (row.forcing.parts or row.forcing.masses.keys() - {sp.S.Zero}):
+            raise NotPhases  # the row is a function by itself, such as a law's curve, with no stay to divide
         measures = [] if self.is_instant else row.all_terms
         expansions = {measure: _in_phases(measure) for measure in measures}
         if not self.is_instant and not _is_positive(expansions, row.survival):

@@ -184,3 +184,19 @@ def test_a_chain_of_phases_agrees_with_the_inverted_curve(rate, speed, share, ti
     values = {lam: round(rate, 1), mu: round(speed, 1), c: round(share, 1)}
     function = sm.lambdify(model, "availability", list(values))
     assert function(time, *values.values()) == pytest.approx(model.subs(values).availability(time), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("curve", "expected"),
+    [
+        (lambda a: sm.Exponential(a).survival, np.exp(-1.5)),
+        (lambda a: sm.Erlang(2, rate=a).cdf, 1 - 2.5 * np.exp(-1.5)),
+        (lambda a: sm.Weibull(2, scale=a).pdf, 24 * np.exp(-36)),
+        (lambda a: sm.Fixed(a).cdf, 1),
+        (lambda a: sm.Model.from_clocks({0: {1: sm.Exponential(a)}}).sojourn(0).survival, np.exp(-1.5)),
+    ],
+)
+def test_the_curve_of_a_law_that_has_no_kernel_is_not_taken_for_zero(curve, expected):
+    a = sp.Symbol("a", positive=True)
+    made = curve(a)
+    assert sm.lambdify(made._owner, made._recipe.measure, [a])(3, 0.5) == pytest.approx(expected, rel=1e-9, abs=0)
