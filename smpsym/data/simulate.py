@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
 from concurrent.futures import Executor
 from numbers import Integral, Real
 from typing import Any
@@ -14,21 +13,12 @@ from smpsym.curves.times import checked_times
 from smpsym.data.history import History
 from smpsym.data.summaries.watched import Origin, chosen
 from smpsym.engines.paths.batches import run
-from smpsym.engines.paths.dynamics import Dynamics, require_numbers
-from smpsym.engines.paths.homogeneous import ModelDynamics
+from smpsym.engines.paths.dynamics import Dynamics
 from smpsym.engines.paths.paths import Paths
 from smpsym.errors import ModelError, listing
-from smpsym.model.base import ModelBase
-from smpsym.model.model import Model
-from smpsym.processes.calendar.paths import CalendarDynamics
-from smpsym.processes.calendar.process import CalendarProcess
-from smpsym.processes.countable.model import CountableModel
-from smpsym.processes.countable.paths import CountableDynamics
-from smpsym.processes.countable.truncations import as_predicate
+from smpsym.laws.substitution import require_values
+from smpsym.model.process import Simulable
 from smpsym.progress import as_executor
-from smpsym.systems.base import SystemBase
-from smpsym.systems.level import Level
-from smpsym.systems.paths import SystemDynamics
 
 
 def simulate(
@@ -79,35 +69,19 @@ def simulate(
     found = run(dynamics, end, count, seeds, executor)
     if None in found.states:
         raise ModelError("A history marks a censored stay by the target None, so no state can be None. Rename it.")
-    is_open = isinstance(model, CountableModel)
+    is_open = model._has_unlisted_states
     stops = chosen(until, found.states, "until=", is_open)
-    return _history(found, Origin(end, _down(model, found.states), stops, is_open))
+    return _history(found, Origin(end, model._down_among(found.states), stops, is_open))
 
 
-def _dynamics_of(model: Any, until: Any) -> Dynamics:
-    if not isinstance(model, ModelBase | CountableModel | SystemBase):
+def _dynamics_of(model: object, until: Any) -> Dynamics:
+    if not isinstance(model, Simulable):
         raise ModelError(
             f"simulate takes a model or another process, not {model!r:.80}. For a law use its sample, "
             "for a decision process its model(actions), and for a catalogue entry its model.subs(values)."
         )
-    require_numbers(model)
-    if isinstance(model, CountableModel):
-        return CountableDynamics(model, as_predicate(until))
-    if isinstance(model, SystemBase):
-        return SystemDynamics(model._assembly, chosen(until, list(model._assembly.logic.events), "until="))
-    stops = chosen(until, model._declaration.states, "until=")
-    if isinstance(model, CalendarProcess):
-        return CalendarDynamics(model, stops)
-    assert isinstance(model, Model)
-    return ModelDynamics(model._declaration, model._start, stops)
-
-
-def _down(model: Any, states: Sequence[Hashable]) -> frozenset[int] | None:
-    if isinstance(model, CountableModel):
-        return None if model._is_down is None else chosen(model._is_down, states, "down=")
-    if isinstance(model, Level):
-        return chosen(lambda level: level < model._number, states, "down=")
-    return model._down or None if isinstance(model, ModelBase) else None
+    require_values("A simulation", model._symbols, model._generals)
+    return model._dynamics(until)
 
 
 def _history(found: Paths, origin: Origin) -> History:

@@ -87,6 +87,12 @@ class StateIndex:
         is_collection = isinstance(states, States) or (isinstance(states, collections) and states not in self)
         return frozenset(self.one(state, what) for state in (states if is_collection else [states]))
 
+    def matching(self, given: Any, what: str) -> frozenset[int]:
+        """Return the numbers of `several` states, or of those for which a predicate holds."""
+        if callable(given) and given not in self:
+            return frozenset(number for number, state in enumerate(self.states) if given(state))
+        return self.several(given, what)
+
     def weights(self, start: Any) -> tuple[dict[int, sp.Expr], bool]:
         """Return a start, given as a state or as probabilities by state, and whether it has floats."""
         if not isinstance(start, Mapping):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -12,6 +12,8 @@ from smpsym.algebra.expressions.variables import Variables
 from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.declarations.declaration import Declaration
 from smpsym.engines.choice import ENGINES
+from smpsym.engines.paths.dynamics import Dynamics
+from smpsym.engines.paths.homogeneous import ModelDynamics
 from smpsym.engines.protocol import Engine, first_to_accept
 from smpsym.errors import ModelError, listing
 from smpsym.kernels.ergodic import ErgodicDecomposition
@@ -38,9 +40,7 @@ class ModelBase(Process[frozenset[int]]):
     def _declared(cls, declaration: Declaration, down: Any, start: Any) -> Self:
         """Return a model from a declaration and a user's `down=` and `start=`."""
         index = StateIndex(declaration.states)
-        if callable(down) and down not in index:
-            down = [state for state in declaration.states if down(state)]
-        failed = frozenset() if down is None or (down == () and () not in index) else index.several(down, "down=")
+        failed = frozenset() if down is None or (down == () and () not in index) else index.matching(down, "down=")
         weights, has_floats = index.weights(start)
         fields = {"_declaration": declaration, "_down": failed, "_given_start": weights}
         return cls._from_fields({**fields, "_start_has_floats": has_floats})
@@ -170,6 +170,12 @@ class ModelBase(Process[frozenset[int]]):
         if not self._down:
             raise ModelError(f"The model has no down states, so it has no {measure}. Declare them with down=[...].")
         return frozenset(range(len(self.states))) - self._down if up else self._down
+
+    def _dynamics(self, until: Any) -> Dynamics:
+        return ModelDynamics(self._declaration, self._start, self._index.matching(until, "until="))
+
+    def _down_among(self, states: Sequence[Hashable]) -> frozenset[int] | None:
+        return self._down or None
 
     def _several_states(self, states: Any, measure: str) -> frozenset[int]:
         return self._index.several(states, measure)

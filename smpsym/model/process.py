@@ -1,16 +1,33 @@
-"""`Process`: what the measures need of any kind of process."""
+"""What the measures and the simulation need of any kind of process."""
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import Any, Generic
 
+from smpsym.engines.paths.dynamics import Dynamics
 from smpsym.engines.protocol import Engine, StateSet
 from smpsym.errors import ModelError
 from smpsym.model.parametrised import Parametrised
 
 
-class Process(Parametrised, Generic[StateSet]):
+class Simulable(Parametrised):
+    """What `simulate` takes."""
+
+    # Whether there are states that no list holds, so that a user may name one that no path has met.
+    _has_unlisted_states = False
+
+    def _dynamics(self, until: Any) -> Dynamics:
+        """Return the process in floats, for paths that stop in the states which a user gave as `until`."""
+        raise NotImplementedError
+
+    def _down_among(self, states: Sequence[Hashable]) -> frozenset[int] | None:
+        """Return which of the states that paths have met are down; None if none were declared down."""
+        return None
+
+
+class Process(Simulable, Generic[StateSet]):
     """A subclass reads a user's states into sets of its own kind, and chooses an engine that takes such sets.
 
     It then derives from each class in `model.measures` whose measures are defined for it.

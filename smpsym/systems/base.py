@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,17 +12,18 @@ from smpsym.algebra.expressions.variables import Variables, shared_variables
 from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.curves.curve import Curve, Recipe
 from smpsym.inversion.function import TimeFunction
+from smpsym.kernels.states import StateIndex, States
 from smpsym.laws.general import General
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
-from smpsym.model.parametrised import Parametrised
-from smpsym.model.process import Process
+from smpsym.model.process import Process, Simulable
 from smpsym.systems.assembly import Assembly
 from smpsym.systems.curves import EventProbability
 from smpsym.systems.decision_diagram import ALWAYS
+from smpsym.systems.paths import SystemDynamics
 
 
-class SystemBase(Parametrised):
+class SystemBase(Simulable):
     """A system or one of its levels, as the owner of curves and of measures."""
 
     _assembly: Assembly
@@ -57,6 +59,10 @@ class SystemBase(Parametrised):
             any(each.must_subtract for each in own),
         )
 
+    def _dynamics(self, until: Any) -> SystemDynamics:
+        levels = StateIndex(States(self._assembly.logic.events))
+        return SystemDynamics(self._assembly, levels.matching(until, "until="))
+
     def _chance_curve(self, event: int, label: str) -> Curve:
         """Return the curve of an event's probability."""
         return Curve(self, Recipe("chance", (event,)), label, probability=True, relative=True)
@@ -80,6 +86,9 @@ class LevelBase(SystemBase, Process[int]):
     @property
     def _down(self) -> int:
         return self._assembly.diagram.without(ALWAYS, self._up)
+
+    def _down_among(self, states: Sequence[Any]) -> frozenset[int]:
+        return frozenset(i for i, level in enumerate(states) if level < self._number)
 
     def _side(self, up: bool, measure: str) -> int:
         return self._up if up else self._down

@@ -39,11 +39,7 @@ class Watched(NamedTuple):
 
 def chosen(given: Any, states: Sequence[Hashable], what: str, is_open: bool = False) -> frozenset[int]:
     """Return the numbers of a user's state, collection of states, or predicate on states."""
-    index = StateIndex(States(states))
-    if is_open or (callable(given) and given not in index):
-        holds = as_predicate(given)
-        return frozenset(i for i, state in enumerate(states) if holds(state))
-    return index.several(given, what)
+    return StateIndex(States(states)).matching(as_predicate(given) if is_open else given, what)
 
 
 def watched(stays: Stays, origin: Origin | None) -> Watched:

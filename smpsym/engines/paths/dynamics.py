@@ -11,8 +11,7 @@ import numpy as np
 
 from smpsym.engines.paths.exits import Draws
 from smpsym.engines.paths.paths import Paths
-from smpsym.errors import TooLargeError, UnboundError, listing
-from smpsym.kernels.kernel import Kernel
+from smpsym.errors import TooLargeError
 from smpsym.numerics.arrays import Floats, Indices
 from smpsym.numerics.graphs import closure
 
@@ -61,15 +60,6 @@ class Dynamics(ABC):
         """Return what was drawn as the history is to show it."""
         return paths
 
-    def _find_ends_in(self, kernel: Kernel, start: Collection[int], stops: frozenset[int]) -> None:
-        """Set `may_end` and `endless` from a kernel."""
-        self._find_ends(
-            kernel.states,
-            start,
-            lambda i: () if i in stops else kernel.successors(i),
-            lambda i: i in stops or kernel.rows[i].never_leaves != 0,
-        )
-
     def _find_ends(
         self,
         states: Sequence[Hashable],
@@ -92,10 +82,3 @@ def too_long(mover: Mover) -> TooLargeError:
     return TooLargeError(
         f"A path would have over {mover.longest:,} stays that depend on their dates. Take a shorter horizon."
     )
-
-
-def require_numbers(process: object) -> None:
-    """Refuse a process that has symbols or general laws left."""
-    unknowns = (*process._symbols, *process._generals)  # type: ignore[attr-defined]
-    if missing := sorted(str(item.name) for item in unknowns):
-        raise UnboundError(f"A simulation needs values for {listing(missing)}. Give them with subs.")

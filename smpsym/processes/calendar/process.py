@@ -25,6 +25,7 @@ from smpsym.model.base import ModelBase
 from smpsym.model.measures import StateMeasures, TransientMeasures
 from smpsym.model.model import Model
 from smpsym.numerics.arrays import Floats, Indices
+from smpsym.processes.calendar.paths import CalendarDynamics
 
 
 class Jumps(NamedTuple):
@@ -134,6 +135,9 @@ class CalendarProcess(ModelBase, TransientMeasures, StateMeasures):
     def _probability_curve(self, states: frozenset[int]) -> Curve:
         label = f"Probability of {listing((self.states[i] for i in sorted(states)), 4)}"
         return Curve(self, Recipe("probability", (states,)), label, probability=True, relative=states == self._down)
+
+    def _dynamics(self, until: Any) -> CalendarDynamics:
+        return CalendarDynamics(self, self._index.matching(until, "until="))
 
     def _next_jumps(self, states: Indices, dates: Floats, generator: np.random.Generator) -> Jumps:
         """Draw the next jump from each of the states, given by number, that were entered at these calendar times."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from numbers import Integral
 from typing import Any, Self
@@ -19,8 +19,9 @@ from smpsym.model.model import Model
 from smpsym.processes.countable.engine import TruncationEngine
 from smpsym.processes.countable.growth import MAX_TRUNCATION
 from smpsym.processes.countable.passage import CountablePassage
+from smpsym.processes.countable.paths import CountableDynamics
 from smpsym.processes.countable.series import BirthDeathRule
-from smpsym.processes.countable.truncations import Among, Truncations
+from smpsym.processes.countable.truncations import Among, Truncations, as_predicate
 from smpsym.storage.release_0_1 import retired_names
 
 # `truncated` solves nothing, so it may go further than the measures. This stays below the limit on a rule's states.
@@ -58,6 +59,8 @@ class CountableModel(Truncations, TransientMeasures, StateMeasures, LongRunMeasu
     (1.00000000e-50, 0.111111111)
     """
 
+    _has_unlisted_states = True
+
     @classmethod
     def from_birth_death(
         cls, births: Callable[[Any], Any], deaths: Callable[[Any], Any], *, down: Any = None, start: Any = 0
@@ -79,6 +82,13 @@ class CountableModel(Truncations, TransientMeasures, StateMeasures, LongRunMeasu
 
     def _chosen_engine(self) -> TruncationEngine:
         return TruncationEngine(self)
+
+    def _dynamics(self, until: Any) -> CountableDynamics:
+        return CountableDynamics(self, as_predicate(until))
+
+    def _down_among(self, states: Sequence[Hashable]) -> frozenset[int] | None:
+        is_down = self._is_down
+        return None if is_down is None else frozenset(i for i, state in enumerate(states) if is_down(state))
 
     def _lifetime(self, failure_rates: Any) -> Law:
         """Return the law of life under a failure rate, given by a function of the state or a dict."""
