@@ -1,9 +1,15 @@
 import os
 import sys
+from collections import Counter
+from pathlib import Path
 
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
+
+# Single cases of a test are listed, so that the quick run keeps a part of nearly every test.
+SLOW = Path(__file__).with_name("slow.txt")
+SLOW_SECONDS = 0.05
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -22,6 +28,29 @@ def _close_figures():
     yield
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--update-slow", action="store_true", help=f"write the slow tests of this run to {SLOW.name}")
+
+
+def pytest_collection_modifyitems(items):
+    slow = set(SLOW.read_text(encoding="utf-8").splitlines())
+    for item in items:
+        if item.nodeid in slow:
+            item.add_marker(pytest.mark.slow)
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if config.getoption("--update-slow"):
+        seconds = Counter()
+        for report in (report for outcome in ("", "passed") for report in terminalreporter.stats.get(outcome, ())):
+            seconds[report.nodeid] += report.duration
+        kept = (
+            set(SLOW.read_text(encoding="utf-8").splitlines()) - seconds.keys() if config.option.file_or_dir else set()
+        )
+        slow = kept | {name for name, time in seconds.items() if time > SLOW_SECONDS}
+        SLOW.write_text("".join(f"{name}\n" for name in sorted(slow)), encoding="utf-8")
 
 
 def pytest_sessionfinish(session):
