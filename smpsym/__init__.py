@@ -5,9 +5,10 @@ Public are the names in `__all__` and `smpsym.catalog`; every other module may c
 
 import lazy_loader as _lazy_loader
 
-from smpsym.storage.release_0_1 import install_stand_ins as _install_stand_ins
+from smpsym.storage.old_imports import serve_old_names as _serve_old_names
+from smpsym.storage.tags import _restore as _restore  # pickles name it here
 
 # The names are listed in __init__.pyi. Each is imported on first use, so a script pays only for what it needs.
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 
-_install_stand_ins()
+_serve_old_names()

@@ -3,7 +3,10 @@
 import difflib
 from collections.abc import Iterable
 
+from smpsym.storage.tags import stored
 
+
+@stored("SmpsymError")
 class SmpsymError(Exception):
     """The base of every error that smpsym raises.
 
@@ -15,6 +18,7 @@ class SmpsymError(Exception):
     """
 
 
+@stored("ModelError")
 class ModelError(SmpsymError, ValueError):
     """A bad declaration, or a measure that the model does not define.
 
@@ -27,14 +31,17 @@ class ModelError(SmpsymError, ValueError):
     """
 
 
+@stored("ModelError/unbound")
 class UnboundError(ModelError):
     """A number was needed, but some symbols or general laws have no values. Users catch it as a `ModelError`."""
 
 
+@stored("ModelError/unknown parameter")
 class UnknownParameterError(ModelError):
     """`subs` was given a key that is no parameter. Users catch it as a `ModelError`."""
 
 
+@stored("NoClosedFormError")
 class NoClosedFormError(SmpsymError, ArithmeticError):
     """A formula was asked for where only numbers can be had.
 
@@ -47,6 +54,7 @@ class NoClosedFormError(SmpsymError, ArithmeticError):
     """
 
 
+@stored("TooLargeError")
 class TooLargeError(SmpsymError, OverflowError):
     """The work or its result would pass one of the stated limits.
 
@@ -59,6 +67,7 @@ class TooLargeError(SmpsymError, OverflowError):
     """
 
 
+@stored("DataError")
 class DataError(SmpsymError, ValueError):
     """Observations that cannot be read, or that do not support the estimate.
 
@@ -71,6 +80,7 @@ class DataError(SmpsymError, ValueError):
     """
 
 
+@stored("AccuracyWarning")
 class AccuracyWarning(UserWarning):
     """A number missed its tolerance.
 

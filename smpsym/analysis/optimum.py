@@ -25,6 +25,7 @@ from smpsym.model.pointwise import Pointwise
 from smpsym.model.requests import Measure, Scalar, models_in, resolve
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.global_search import Axis, GlobalSearch, Maximum, Objective
+from smpsym.storage.tags import stored
 
 MAX_OPTIMISED_PARAMETERS = 8
 _MAX_LANDMARKS = 500
@@ -34,6 +35,7 @@ _BY_PROGRAM = (0.1, 2e-14)
 _BY_SOLVING = (0.7, 1e-10)
 
 
+@stored("Optimum")
 @dataclass(frozen=True)
 class Optimum:
     """The best value of a measure, as `maximize` and `minimize` return it.

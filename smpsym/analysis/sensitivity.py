@@ -28,6 +28,7 @@ from smpsym.model.model import Model
 from smpsym.model.parametrised import Parametrised
 from smpsym.model.pointwise import Pointwise
 from smpsym.model.requests import Measure, models_in, resolve
+from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,6 +43,7 @@ _NO_DERIVATIVE = (
 )
 
 
+@stored("Sensitivity")
 @dataclass(frozen=True, repr=False)
 class Sensitivity:
     """A measure f with its derivatives and elasticities, as `sensitivity` returns them.

@@ -32,6 +32,7 @@ from smpsym.model.pointwise import Pointwise
 from smpsym.model.requests import Measure
 from smpsym.numerics.arrays import Floats
 from smpsym.progress import run_jobs
+from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,6 +47,7 @@ _ONE_AT_A_TIME = threading.RLock()
 Point = dict[Any, Any]
 
 
+@stored("Sweep")
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
     """A measure's values on a grid, as `sweep` returns them.

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic
 import sympy as sp
 
 from smpsym.model.model import Model
+from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
     from typing_extensions import TypeVar
@@ -20,6 +21,7 @@ else:
     Subject = TypeVar("Subject")
 
 
+@stored("catalog/entry")
 @dataclass(frozen=True, eq=False, repr=False)
 class Entry(Generic[Subject]):
     """A model from the literature.

@@ -16,8 +16,10 @@ from smpsym.catalog.entry import OUR_NUMBERS, Entry, grabski, parameters
 from smpsym.laws.families import Erlang, Exponential, Fixed
 from smpsym.laws.law import Law
 from smpsym.processes.countable import CountableModel, Jump
+from smpsym.storage.tags import stored
 
 
+@stored("catalog/counting entry")
 @dataclass(frozen=True, eq=False, repr=False)
 class CountingEntry(Entry[CountableModel]):
     """A counting process N(t), with its closed forms in `smpsym.t`.
@@ -122,25 +124,31 @@ def null_recurrent_chain() -> Entry[CountableModel]:
     return Entry(CountableModel(1, partial(_ladder, _harmonic, Fixed(1), Fixed(1))), {}, grabski("example 1.2"))
 
 
+@stored("catalog/counting rule")
 def _counting(rate: sp.Expr, growth: sp.Expr, level: int) -> dict[int, Law]:
     return {level + 1: Exponential(rate + level * growth)}
 
 
+@stored("catalog/Poisson steps")
 def _poisson_steps(lam: sp.Expr, source: sp.Expr, steps: sp.Expr) -> sp.Expr:
     return (lam * t) ** steps * sp.exp(-lam * t) / sp.factorial(steps)
 
 
+@stored("catalog/Furry-Yule steps")
 def _furry_yule_steps(lam: sp.Expr, source: sp.Expr, steps: sp.Expr) -> sp.Expr:
     return sp.binomial(source + steps, steps) * sp.exp(-(source + 1) * lam * t) * (1 - sp.exp(-lam * t)) ** steps
 
 
+@stored("catalog/halving chances")
 def _halving(k: int) -> sp.Expr:
     return sp.Rational(1, 2**k)
 
 
+@stored("catalog/harmonic chances")
 def _harmonic(k: int) -> sp.Expr:
     return sp.Rational(1, k * (k + 1))
 
 
+@stored("catalog/ladder rule")
 def _ladder(chance: Callable[[int], sp.Expr], loop: Law, step: Law, level: int) -> dict[int, Law] | Iterator[Jump]:
     return {level - 1: step} if level > 1 else (Jump(k, chance(k), loop if k == 1 else step) for k in count(1))

@@ -13,8 +13,10 @@ from smpsym.catalog.entry import OUR_NUMBERS, Entry, grabski, merged, numbered, 
 from smpsym.laws.families import Erlang, Exponential
 from smpsym.laws.law import Law
 from smpsym.model.model import Model
+from smpsym.storage.tags import stored
 
 
+@stored("catalog/load entry")
 @dataclass(frozen=True, eq=False, repr=False)
 class LoadEntry(Entry):
     """An entry whose model is a load. `failure_rates` has the published rates, for `smpsym.lifetime`."""

@@ -24,7 +24,7 @@ from smpsym.errors import AccuracyWarning, ModelError, UnboundError, listing
 from smpsym.inversion.estimate import Method, Outcome, Tolerance
 from smpsym.inversion.function import TimeFunction
 from smpsym.numerics.arrays import TINY, Floats
-from smpsym.storage.recipes_0_1 import recipe_from_callable
+from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,6 +52,7 @@ class Owner(Protocol):
     def subs(self, values: Mapping[Any, Any]) -> Any: ...
 
 
+@stored("Curve/recipe")
 class Recipe(NamedTuple):
     """Which function of its owner a curve is. The owner's method `_<measure>_function` makes it."""
 
@@ -62,6 +63,7 @@ class Recipe(NamedTuple):
         return getattr(owner, f"_{self.measure}_function")(*self.arguments)
 
 
+@stored("Curve")
 class Curve:
     """A function of time, such as a reliability. Getting one computes nothing.
 
@@ -93,14 +95,6 @@ class Curve:
     @cached_property
     def _function(self) -> TimeFunction:
         return self._recipe.function_of(self._owner)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_function"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if not isinstance(self._recipe, Recipe):
-            self._recipe = Recipe(*recipe_from_callable(self._recipe))
 
     @property
     def _is_rate(self) -> bool:

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 from smpsym.numerics.arrays import Floats
+from smpsym.storage.tags import stored
 
 
+@stored("Evaluation")
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     """The values of a curve at some times, with estimates of their errors.

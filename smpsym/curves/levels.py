@@ -20,6 +20,7 @@ from smpsym.inversion.distribution import Distribution, Side
 from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance
 from smpsym.inversion.function import TimeFunction
 from smpsym.numerics.arrays import Floats
+from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,6 +83,7 @@ class LevelHazard(TimeFunction):
         return self.survival.time_scale() / 4
 
 
+@stored("Curve/signed argument")
 class LevelCurve(Curve):
     """A curve of a law whose values may be negative."""
 

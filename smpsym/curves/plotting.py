@@ -18,6 +18,7 @@ from smpsym.curves.times import checked_times
 from smpsym.errors import AccuracyWarning, ModelError
 from smpsym.inversion.estimate import Estimate
 from smpsym.numerics.arrays import Floats
+from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
     from smpsym.curves.curve import Curve
@@ -38,6 +39,7 @@ class _Trace(NamedTuple):
     leaps: np.ndarray
 
 
+@stored("Curve/plotted line")
 class _CurveLine(Line2D):
     """A line that knows its curve, so that it can be drawn on when another on its axes goes further."""
 

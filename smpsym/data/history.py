@@ -29,8 +29,10 @@ from smpsym.errors import DataError, listing
 from smpsym.files import write_file
 from smpsym.kernels.states import StateIndex, States
 from smpsym.numerics.arrays import Floats
+from smpsym.storage.tags import stored
 
 
+@stored("History")
 class History(PathMeasures):
     """Observed stays, in the order given. Like a list it has a length, positions and slices, and joins with ``+``.
 

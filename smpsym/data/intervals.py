@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike
 
 from smpsym.errors import ModelError
 from smpsym.numerics.arrays import Floats
+from smpsym.storage.tags import stored
 
 
+@stored("Interval")
 @dataclass(frozen=True, eq=False)
 class Interval:
     """An estimate with confidence limits. At an array of times, each number is an array of that shape.

@@ -13,8 +13,10 @@ import numpy as np
 from smpsym.data.stays import Stays, require_room
 from smpsym.engines.paths.paths import CENSORED
 from smpsym.errors import DataError
+from smpsym.storage.tags import stored
 
 
+@stored("Stay")
 @dataclass(frozen=True, slots=True)
 class Stay:
     """One stay in the state `source`, which ended after `duration` with a move to `target`.

@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 from smpsym.engines.paths.paths import CENSORED, MAX_STAYS, Codes
 from smpsym.errors import DataError, TooLargeError
 from smpsym.numerics.arrays import Floats, Indices, Mask
+from smpsym.storage.tags import stored
 
 
+@stored("History/stays")
 @dataclass(frozen=True, eq=False)
 class Stays:
     """One entry for each stay. The arrays are shared, so nothing may write to them.

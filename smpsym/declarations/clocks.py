@@ -30,6 +30,7 @@ from smpsym.laws.conversion import as_law, is_law
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.numerics.garbage import collector_paused
+from smpsym.storage.tags import stored
 
 # Like MAX_STATES, these stop a rule that never ends before it fills the memory: one whose states have ever more
 # clocks, or ever longer labels. They allow 5 clocks and 100 items of a label for each of MAX_STATES states.
@@ -37,6 +38,7 @@ MAX_CLOCKS = 1_000_000
 MAX_LABEL_PARTS = 20_000_000
 
 
+@stored("Model/clocks")
 @dataclass(frozen=True, eq=False)
 class ClockDeclaration(Declaration):
     """The clocks that compete in each state, as the user listed them."""

@@ -6,9 +6,9 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import sympy as sp
 
@@ -192,10 +192,6 @@ class Declaration(ABC):
     def floats_after(self, substitution: Substitution) -> bool:
         """Return `has_floats` for the declaration that `substituted` makes."""
         return self.has_floats or substitution.brings_floats(self.own_symbols)
-
-    def __getstate__(self) -> dict[str, Any]:
-        # Pickles hold the declaration alone, so that they outlive changes to what is derived from it.
-        return {field.name: getattr(self, field.name) for field in fields(self)}
 
 
 def about(state: Hashable) -> AbstractContextManager[None]:

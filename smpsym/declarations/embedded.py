@@ -13,8 +13,10 @@ from smpsym.declarations.declaration import Declaration
 from smpsym.kernels.kernel import ABSORBING, Kernel
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
+from smpsym.storage.tags import stored
 
 
+@stored("Model/embedded chain")
 @dataclass(frozen=True, eq=False)
 class EmbeddedDeclaration(Declaration):
     """The embedded Markov chain of `timed`."""

@@ -20,8 +20,10 @@ from smpsym.kernels.kernel import ABSORBING, Kernel
 from smpsym.laws.checks import parameter, probabilities
 from smpsym.laws.general import transform_derivative, unknown_tail
 from smpsym.laws.substitution import Substitution
+from smpsym.storage.tags import stored
 
 
+@stored("Model/generic exit source")
 @dataclass(frozen=True)
 class _Exit(Source):
     """The entry Q_ij, with its mass p_ij and the moments m_ij of the holding time."""
@@ -51,6 +53,7 @@ class _Exit(Source):
         raise ModelError("A generic model has placeholders for its kernel, and so no numbers. Use the model itself.")
 
 
+@stored("Model/generic sojourn source")
 @dataclass(frozen=True)
 class _Sojourn(Source):
     """The time in state i whatever the exit, with its moments m_i."""
@@ -71,6 +74,7 @@ class _Sojourn(Source):
         self.exits[0].signal(side)
 
 
+@stored("Model/generic")
 @dataclass(frozen=True, eq=False)
 class GenericDeclaration(Declaration):
     """`jumps` and `means` start as the symbols p_ij and m_i, and `subs` can give them values."""

@@ -25,11 +25,13 @@ from smpsym.laws.conversion import as_law, is_law
 from smpsym.laws.formulas import distribution_functions
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
+from smpsym.storage.tags import stored
 
 # A state's law for all its targets stands under None.
 Holding = tuple[dict[int | None, Law], ...]
 
 
+@stored("Model/jumps")
 @dataclass(frozen=True, eq=False)
 class JumpDeclaration(TimeMatrixDeclaration):
     """The entries are jump probabilities, which may depend on the time held."""

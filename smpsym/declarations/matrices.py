@@ -35,6 +35,7 @@ from smpsym.laws.general import General
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.laws.transforms import TransformSource, split_transform, undefined_transforms, with_transforms
+from smpsym.storage.tags import stored
 
 # A compromise between showing the formula and keeping the label of an arrow on one line.
 _MAX_PARTS_OF_A_CAPTION = 30
@@ -131,6 +132,7 @@ class TimeMatrixDeclaration(MatrixDeclaration):
         return replace(super().substituted(substitution), bindings=bindings)
 
 
+@stored("Model/kernel")
 @dataclass(frozen=True, eq=False)
 class KernelDeclaration(TimeMatrixDeclaration):
     """The entries are those of the kernel Q."""
@@ -192,6 +194,7 @@ def _whole_row(exits: dict[int, Terms], tails: list[Terms], total: sp.Expr) -> t
     return survival, total
 
 
+@stored("Model/transforms")
 @dataclass(frozen=True, eq=False)
 class TransformDeclaration(MatrixDeclaration):
     """The entries are the Laplace-Stieltjes transforms of the kernel's, in S."""
@@ -233,6 +236,7 @@ class TransformDeclaration(MatrixDeclaration):
         return row_of(exits, Terms.of(TransformSource(leaving, sp.S.One), "tail"))
 
 
+@stored("Model/generator")
 @dataclass(frozen=True, eq=False)
 class GeneratorDeclaration(MatrixDeclaration):
     """The entries are the rates of a continuous-time Markov chain, with the diagonal that makes each row sum to 0."""

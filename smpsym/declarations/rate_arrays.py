@@ -24,6 +24,7 @@ from smpsym.kernels.states import States, labels_for
 from smpsym.laws.checks import FLOAT_SLACK, parameter
 from smpsym.laws.substitution import Substitution
 from smpsym.numerics.garbage import collector_paused
+from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
     from smpsym.numerics.markov.chain import Chain
@@ -33,6 +34,7 @@ MAX_ARRAY_STATES = 2_000_000
 MAX_WRITTEN_RATES = 2_000_000
 
 
+@stored("Model/rate arrays")
 @dataclass(frozen=True, eq=False)
 class ArrayDeclaration(Declaration):
     """A generator of floats, as a SciPy matrix of its checked rates."""

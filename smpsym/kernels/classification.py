@@ -10,6 +10,7 @@ from typing import Protocol
 from smpsym.kernels.kernel import Kernel
 from smpsym.kernels.states import States
 from smpsym.numerics.graphs import Successors, strong_components
+from smpsym.storage.tags import stored
 
 
 class StateGraph(Protocol):
@@ -21,6 +22,7 @@ class StateGraph(Protocol):
     def resting_states(self) -> Collection[int]: ...
 
 
+@stored("Classification")
 @dataclass(frozen=True)
 class Classification:
     """The structure of a model's jumps, whatever its start. A symbolic rate or probability counts as positive.

@@ -11,11 +11,13 @@ import sympy as sp
 from smpsym.algebra.expressions.numbers import exact, is_inexact
 from smpsym.errors import ModelError, listing, suggestion
 from smpsym.laws.checks import parameter
+from smpsym.storage.tags import stored
 
 # Stops a rule that never ends. A compromise between room for large models and the wait for that error.
 MAX_STATES = 200_000
 
 
+@stored("Model/states")
 class States(tuple[Hashable, ...]):
     """Several states, in order. A plain tuple would be read as the label of one state."""
 

@@ -15,8 +15,10 @@ from smpsym.kernels.kernel import row_of
 from smpsym.laws.competing_risks import all_running, winning
 from smpsym.laws.conversion import as_law
 from smpsym.laws.law import Law
+from smpsym.storage.tags import stored
 
 
+@stored("Clock")
 @dataclass(frozen=True, init=False)
 class Clock:
     """A named clock that keeps running across consecutive states that list it.
@@ -54,6 +56,7 @@ class Clock:
         return f"Clock({self.name!r}, {self.law!r})"
 
 
+@stored("Model/transition")
 class Transition(NamedTuple):
     """One clock of a state, and the probabilities of the states that its ringing leads to.
 

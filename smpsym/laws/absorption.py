@@ -24,10 +24,12 @@ from smpsym.inversion.function import Solution
 from smpsym.inversion.solution_signal import SolutionSignal, tail_equation
 from smpsym.laws.law import Law
 from smpsym.numerics.signals.signal import Signal
+from smpsym.storage.tags import stored
 
 _MAX_STABLY_WRITTEN = 4
 
 
+@stored("Law/absorption source")
 @dataclass(frozen=True)
 class Absorption(Source):
     """The finite times at which the process of an equation is lost. Every unknown must be reachable."""

@@ -24,6 +24,7 @@ from smpsym.laws.conversion import as_law, is_law
 from smpsym.laws.families import Fixed
 from smpsym.laws.law import Law
 from smpsym.numerics.arrays import Floats
+from smpsym.storage.tags import stored
 
 
 def added(law: Law, other: Any) -> Law:
@@ -40,6 +41,7 @@ def _summands(law: Law) -> tuple[Law, ...]:
     return law._arguments if isinstance(law, Sum) else (law,)
 
 
+@stored("Law/sum")
 class Sum(AbsorptionLaw):
     """Independent times, one after another."""
 
@@ -100,6 +102,7 @@ class _Stretched(Law):
         return float(scale) * law._draw(generator, size) + float(delay)
 
 
+@stored("Law/delayed")
 class Delayed(_Stretched):
     """A time plus a fixed one."""
 
@@ -114,6 +117,7 @@ class Delayed(_Stretched):
         return " + ".join(map(repr, self._arguments))
 
 
+@stored("Law/multiple")
 class Multiple(_Stretched):
     """A time multiplied by a positive constant."""
 
@@ -143,6 +147,7 @@ class _Extreme(Law):
         return f"{self._name}({', '.join(map(repr, self._arguments))})"
 
 
+@stored("minimum/law")
 class Minimum(_Extreme):
     _name = "minimum"
 
@@ -159,6 +164,7 @@ class Minimum(_Extreme):
         return np.min([law._draw(generator, size) for law in self._arguments], axis=0)
 
 
+@stored("maximum/law")
 class Maximum(_Extreme):
     _name = "maximum"
 
@@ -195,6 +201,7 @@ def maximum(*laws: Any) -> Law:
     return Maximum(laws)
 
 
+@stored("Mixture")
 class Mixture(Law):
     """One of several laws, chosen at random: F = sum of weight * F_k, from (weight, law) pairs.
 
@@ -244,6 +251,7 @@ class Mixture(Law):
         return f"Mixture([{', '.join(pairs)}])"
 
 
+@stored("Law/residual")
 class Residual(Law):
     """The life left at an age."""
 
@@ -274,6 +282,7 @@ class Residual(Law):
         return f"({self._arguments[0]!r}).residual({shown(self._arguments[1], self._inexact)})"
 
 
+@stored("Law/given finite")
 class GivenFinite(Law):
     """A time, given that it ends."""
 

@@ -22,6 +22,7 @@ from smpsym.laws.law import Law
 from smpsym.numerics.arrays import Complexes, Floats, Transform
 from smpsym.numerics.quadrature.point_masses import transform_of_masses, transform_of_steps
 from smpsym.numerics.signals.signal import Signal
+from smpsym.storage.tags import stored
 
 # Up to here each value is a symbolic term; beyond, the law is one source. Terms give formulas, but multiply in number
 # when laws race. Like the next two, this is a compromise between exact results and their cost.
@@ -32,6 +33,7 @@ _MAX_VALUES_IN_A_FORMULA = 500
 _MAX_EXACT_VALUES = 5000
 
 
+@stored("Empirical")
 class Empirical(Law):
     """The law that gives each of the samples the same probability.
 
@@ -94,6 +96,7 @@ def _checked(sample: Any) -> sp.Expr:
     return time
 
 
+@stored("Empirical/source")
 @dataclass(frozen=True, eq=False)
 class PointMasses(Source):
     """Masses that sum to 1, at ascending times. `exact_points` holds the same pairs, if they are known exactly."""

@@ -25,6 +25,7 @@ from smpsym.laws.law import Law
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.signals.gamma import GammaSignal
 from smpsym.numerics.signals.signal import Signal
+from smpsym.storage.tags import stored
 
 # More stages than this are shorter as a power of one stage's transform than as a polynomial.
 _MAX_STAGES_AS_POLYNOMIAL = 3
@@ -63,6 +64,7 @@ class Family(Law):
         return f"{type(self).__name__}({', '.join(arguments)})"
 
 
+@stored("Exponential")
 class Exponential(Family):
     """The law with survival exp(-rate*t). At rate 0 the time never ends.
 
@@ -93,6 +95,7 @@ class Exponential(Family):
         return generator.exponential(1 / float(self._rate), size) if self._rate != 0 else np.full(size, np.inf)
 
 
+@stored("Gamma")
 class Gamma(Family):
     """The law with density rate**shape * t**(shape - 1) * exp(-rate*t) / gamma(shape).
 
@@ -123,6 +126,7 @@ class Gamma(Family):
         return generator.gamma(shape, 1 / rate, size)
 
 
+@stored("Erlang")
 class Erlang(Gamma):
     """The sum of `stages` exponential times, each with this `rate`, so that the mean is stages/rate.
 
@@ -145,6 +149,7 @@ class Erlang(Gamma):
             raise ModelError(f"Erlang needs a whole number of stages, not {stages}. Use Gamma for any shape.")
 
 
+@stored("Gamma/source")
 @dataclass(frozen=True)
 class GammaSource(Source):
     shape: sp.Expr
@@ -168,6 +173,7 @@ class GammaSource(Source):
         return Terms([(Term(shape=upper_gamma(shape, rate * TIME)), 1 / sp.gamma(shape))])
 
 
+@stored("Weibull")
 class Weibull(Family):
     """The law with survival exp(-(t/scale)**shape).
 
@@ -205,6 +211,7 @@ class Weibull(Family):
         return scale * generator.weibull(shape, size)
 
 
+@stored("Rayleigh")
 class Rayleigh(Family):
     """The law with survival exp(-t**2 / (2*scale**2)).
 
@@ -232,6 +239,7 @@ class Rayleigh(Family):
         return generator.rayleigh(self._floats()[0], size)
 
 
+@stored("Lognormal")
 class Lognormal(Family):
     """The law of exp(X), where X is normal with mean `mu` and standard deviation `sigma`.
 
@@ -261,6 +269,7 @@ class Lognormal(Family):
         return generator.lognormal(mu, sigma, size)
 
 
+@stored("Lognormal/source")
 @dataclass(frozen=True)
 class LognormalSource(Source):
     mu: sp.Expr
@@ -276,6 +285,7 @@ class LognormalSource(Source):
         return Terms([(Term(shape=sp.exp(-(standard**2)) / TIME), 1 / (self.sigma * sp.sqrt(2 * sp.pi)))])
 
 
+@stored("Gompertz")
 class Gompertz(Family):
     """The law with survival exp(-shape*(exp(rate*t) - 1)).
 
@@ -305,6 +315,7 @@ class Gompertz(Family):
         return np.log1p(generator.exponential(1 / shape, size)) / rate
 
 
+@stored("Uniform")
 class Uniform(Family):
     """The law with constant density between `low` and `high`.
 
@@ -347,6 +358,7 @@ class Uniform(Family):
         return generator.uniform(low, high, size)
 
 
+@stored("Fixed")
 class Fixed(Family):
     """A time of exactly `delay`. `Fixed(0)` leaves a state at once, and `Fixed(sympy.oo)` never rings.
 

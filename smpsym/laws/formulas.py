@@ -34,6 +34,7 @@ from smpsym.laws.convolution import convolution
 from smpsym.laws.families import kept_whole
 from smpsym.laws.general import General
 from smpsym.laws.law import Law
+from smpsym.storage.tags import stored
 
 Role = Literal["cdf", "pdf", "survival", "hazard"]
 # Each undefined function in a formula, and the law whose distribution function it is.
@@ -99,6 +100,7 @@ def in_private_time(expression: sp.Expr, time: sp.Symbol) -> sp.Expr:
     return expression.xreplace({**deltas, time: TIME})
 
 
+@stored("Law/formula")
 class FormulaLaw(Law):
     """A law from its distribution function, density, survival function or hazard."""
 

@@ -20,6 +20,7 @@ from smpsym.laws.law import Law
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
+from smpsym.storage.tags import stored
 
 # Each value is a term of every transform, so this bounds the cost of a curve.
 MAX_DISCRETE_VALUES = 100_000
@@ -86,6 +87,7 @@ def _point_masses(distribution: Any, low: float, high: float, what: str) -> Poin
     return PointMasses(times[weights > 0].astype(float), weights[weights > 0] / weights.sum())
 
 
+@stored("Law/of a source")
 class SourceLaw(Law):
     """A law that is known through numeric routines alone."""
 
@@ -109,6 +111,7 @@ class SourceLaw(Law):
         return f"<law of scipy.stats {getattr(getattr(distribution, 'dist', None), 'name', 'distribution')}>"
 
 
+@stored("Law/SciPy source")
 @dataclass(frozen=True)
 class ScipySource(Source):
     """A continuous SciPy distribution, frozen or of the newer kind."""

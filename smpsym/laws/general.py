@@ -17,8 +17,10 @@ from smpsym.errors import ModelError
 from smpsym.laws.checks import parameter
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
+from smpsym.storage.tags import stored
 
 
+@stored("General")
 class General(Law):
     """Any law of a finite time. Results are stated in its transform, moments and distribution function.
 
@@ -77,6 +79,7 @@ def unknown_tail(total: sp.Expr, distribution: sp.Expr, side: Side) -> Terms:
     return Terms([(Term(shape=total - distribution if side == "tail" else distribution.diff(TIME)), sp.S.One)])
 
 
+@stored("General/source")
 @dataclass(frozen=True)
 class GeneralSource(Source):
     name: str
@@ -96,6 +99,7 @@ class GeneralSource(Source):
         return unknown_tail(sp.S.One, function(TIME), side)
 
 
+@stored("Law/moments")
 class MomentLaw(Law):
     """A law known by its first moment, or its first two."""
 
@@ -120,6 +124,7 @@ class MomentLaw(Law):
         return f"Law.from_moments({', second='.join(shown(value, self._inexact) for value in self._arguments)})"
 
 
+@stored("Law/moment source")
 @dataclass(frozen=True)
 class _MomentSource(Source):
     moments: sp.Tuple

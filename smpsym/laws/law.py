@@ -25,6 +25,7 @@ from smpsym.laws.checks import parameter
 from smpsym.laws.substitution import Substitution, require_values
 from smpsym.measure import measure
 from smpsym.numerics.arrays import Floats
+from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
     from smpsym.laws.general import General
@@ -41,6 +42,7 @@ class Immutable:
         super().__setattr__(name, value)
 
 
+@stored("Law")
 class Law(Immutable):
     """The distribution of a waiting time, which may be infinite with some probability.
 

@@ -20,8 +20,10 @@ from smpsym.laws.absorption import AbsorptionLaw
 from smpsym.laws.checks import parameter, probabilities, verdict_on_sum
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.graphs import closure
+from smpsym.storage.tags import stored
 
 
+@stored("PhaseType")
 class PhaseType(AbsorptionLaw):
     """The law with survival start * exp(generator*t) * 1.
 

@@ -26,7 +26,7 @@ from smpsym.laws.checks import parameter
 from smpsym.laws.conversion import is_law
 from smpsym.laws.law import Law
 from smpsym.numerics.arrays import Floats
-from smpsym.storage.release_0_1 import retired_names
+from smpsym.storage.tags import stored
 
 _FOR_A_QUANTILE, _FOR_A_SAMPLE = Tolerance(1e-8, 1e-9), Tolerance(1e-5, 1e-5)
 
@@ -124,6 +124,7 @@ def distribution_of(law: Law) -> Distribution:
     return distribution.WaitingTime(law._cdf_function(), law._survival_function(), law._pdf_function())
 
 
+@stored("Law/standard normal")
 class StandardNormal(LevelLaw):
     def __init__(self) -> None:
         self._hold()
@@ -162,6 +163,7 @@ def affine_moment(shift: sp.Expr, scale: sp.Expr, moments: list[sp.Expr]) -> sp.
     return sp.Add(shift**order, *terms)
 
 
+@stored("Law/affine")
 class Affine(LevelLaw):
     """The law of shift + scale*X."""
 
@@ -239,6 +241,3 @@ def as_normal(value: Any) -> Law | None:
         return Affine(StandardNormal(), float(value.mean()), float(value.std()))
     normal: Any = getattr(getattr(value, "pspace", None), "distribution", None)
     return Affine(StandardNormal(), *normal.args) if type(normal).__name__ == "NormalDistribution" else None
-
-
-__getattr__ = retired_names(__name__)

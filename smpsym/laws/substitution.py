@@ -13,12 +13,14 @@ from smpsym.algebra.expressions.numbers import exact, is_inexact
 from smpsym.algebra.expressions.taylor import substituted
 from smpsym.algebra.expressions.variables import TIME, S, s, t
 from smpsym.errors import ModelError, UnboundError, UnknownParameterError, listing, suggestion
+from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
     from smpsym.laws.general import General
     from smpsym.laws.law import Law
 
 
+@stored("Law/substitution")
 @dataclass
 class Substitution:
     """Exact values for symbols, and laws for general laws. `floats` are the symbols given as floats."""
@@ -26,9 +28,7 @@ class Substitution:
     values: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
     laws: dict[General, Law] = field(default_factory=dict)
     floats: set[sp.Symbol] = field(default_factory=set)
-
-    def __post_init__(self) -> None:
-        self._done: dict[int, tuple[Law, Law]] = {}
+    _done: dict[int, tuple[Law, Law]] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @staticmethod
     def of(given: Mapping[Any, Any], symbols: Collection[sp.Symbol], generals: Collection[General]) -> Substitution:

@@ -35,6 +35,7 @@ from smpsym.laws.general import General
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.numerics.signals.signal import Signal
+from smpsym.storage.tags import stored
 
 # Values of s over twelve decades, because the unit of time is not known.
 _PROBES = [sp.Integer(10) ** power for power in range(-6, 7, 2)]
@@ -131,6 +132,7 @@ def _derivative_at_zero(transform: sp.Expr, order: int) -> sp.Expr:
 _inverse = cacheit(explicit_terms)
 
 
+@stored("Law/transform source")
 @dataclass(frozen=True)
 class TransformSource(Source):
     """A measure known by its transform, an expression in S."""
@@ -178,6 +180,7 @@ class TransformSource(Source):
         return (-1) ** power * value
 
 
+@stored("Law/transform")
 class TransformLaw(Law):
     """A law from its Laplace-Stieltjes transform."""
 

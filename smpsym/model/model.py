@@ -25,8 +25,10 @@ from smpsym.model.base import ModelBase
 from smpsym.model.display import model_markdown
 from smpsym.model.generator_lst import generator_matrix
 from smpsym.model.measures import LongRunMeasures, LongRunStateMeasures, StateMeasures, TransientMeasures
+from smpsym.storage.tags import stored
 
 
+@stored("Model")
 class Model(ModelBase, TransientMeasures, StateMeasures, LongRunMeasures, LongRunStateMeasures):
     """A semi-Markov process with finitely many states, some of which are down.
 

@@ -15,10 +15,12 @@ from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, SmpsymError, UnboundError, UnknownParameterError, listing
 from smpsym.laws.substitution import Substitution
 from smpsym.model.requests import Measure, measure_of, needs_symbols
+from smpsym.storage.tags import stored
 
 Point = Mapping[Any, Any]
 
 
+@stored("lambdify/pointwise measure")
 @dataclass(frozen=True, eq=False)
 class Pointwise:
     """Gives what the measure of the symbolic model is at a point, by solving the model with the values in it.

@@ -9,12 +9,14 @@ from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import ModelError
 from smpsym.inversion.function import Solution
 from smpsym.laws.substitution import Substitution
+from smpsym.storage.tags import stored
 from smpsym.systems.component import GradedModel
 from smpsym.systems.decision_diagram import DecisionDiagram, GradeRange
 from smpsym.systems.formulas import expanded
 from smpsym.systems.structure import StructureFunction
 
 
+@stored("System/assembly")
 @dataclass(frozen=True, eq=False)
 class Assembly:
     """Independent copies of one model share a `GradedModel`, and so share the work."""

@@ -22,12 +22,14 @@ from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
 from smpsym.numerics.graphs import closure
+from smpsym.storage.tags import stored
 
 # Finding a period takes SymPy arithmetic for each point mass. With more than this a component is taken to oscillate,
 # which can cause a refusal but no wrong number.
 _MOST_ATOMS_EXAMINED = 20_000
 
 
+@stored("System/component")
 @dataclass(frozen=True, eq=False)
 class GradedModel:
     """A component's model, with the grade of each of its states.
@@ -39,9 +41,6 @@ class GradedModel:
     values: tuple[int, ...]
     grades: tuple[int, ...]
     _curves: dict[tuple[int, int], Solution] = field(default_factory=dict, init=False)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return GradedModel, (self.model, self.values, self.grades)
 
     def substituted(self, substitution: Substitution) -> GradedModel:
         return replace(self, model=self.model._substituted(substitution))

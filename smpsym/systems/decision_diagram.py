@@ -9,11 +9,13 @@ that lead to the child times the child's own.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
 from smpsym.algebra.linear.elimination import Value, total
 from smpsym.errors import TooLargeError
+from smpsym.storage.tags import stored
 
 # A diagram can grow exponentially with its components, and so can the number of its minimal paths. Each limit is a
 # compromise between the structures that are taken and the wait for a refusal.
@@ -31,6 +33,7 @@ class GradeRange(NamedTuple):
     high: int
 
 
+@stored("System/decision diagram")
 class DecisionDiagram:
     """A store of events, each a node's number. A node asks for one component's grade, and has a child for each.
 
@@ -39,11 +42,20 @@ class DecisionDiagram:
 
     def __init__(self, sizes: Sequence[int], order: Sequence[int]) -> None:
         self.sizes, self.order = sizes, order
-        self._depth_of = {component: depth for depth, component in enumerate(order)}
         self.depths = [len(order)] * 2
         self.children: list[tuple[int, ...]] = [(), ()]
-        self._nodes: dict[tuple[int, tuple[int, ...]], int] = {}
-        self._choices: dict[tuple[int, int, int], int] = {}
+
+    @cached_property
+    def _depth_of(self) -> dict[int, int]:
+        return {component: depth for depth, component in enumerate(self.order)}
+
+    @cached_property
+    def _nodes(self) -> dict[tuple[int, tuple[int, ...]], int]:
+        return {key: node for node, key in enumerate(zip(self.depths, self.children, strict=True)) if node > ALWAYS}
+
+    @cached_property
+    def _choices(self) -> dict[tuple[int, int, int], int]:
+        return {}
 
     def node(self, component: int, children: Iterable[int]) -> int:
         """Return the event that is children[g] when the component has the grade g."""

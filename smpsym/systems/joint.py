@@ -29,6 +29,7 @@ from smpsym.laws.general import General
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
+from smpsym.storage.tags import stored
 from smpsym.systems.base import LevelBase
 from smpsym.systems.decision_diagram import NEVER
 
@@ -120,6 +121,7 @@ class _ComponentClocks:
         return self._model.holding(self._model.states[state], self._model.states[target])
 
 
+@stored("Level/joint model")
 class JointModel(Model):
     """The joint model of a level, for all time or `_until` an event holds. It has all the level's parameters."""
 
@@ -262,6 +264,7 @@ class _ProductSpace:
         return found
 
 
+@stored("Level/bound state")
 @dataclass(frozen=True)
 class _Bound:
     state: Hashable

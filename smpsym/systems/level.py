@@ -11,12 +11,14 @@ from smpsym.engines.protocol import Engine, first_to_accept
 from smpsym.errors import ModelError, listing
 from smpsym.measure import measure
 from smpsym.model.measures import LongRunMeasures, TransientMeasures
+from smpsym.storage.tags import stored
 from smpsym.systems import long_run as steady
 from smpsym.systems.base import LevelBase
 from smpsym.systems.engine import IndependenceEngine
 from smpsym.systems.structure import position_of
 
 
+@stored("Level")
 class Level(LevelBase, TransientMeasures, LongRunMeasures):
     r"""A system that counts as up while it is at one level or above. `System.at_level` gives it.
 

@@ -31,6 +31,7 @@ from smpsym.laws.substitution import Substitution
 from smpsym.numerics.arrays import TINY, Floats
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
+from smpsym.storage.tags import stored
 from smpsym.systems.base import LevelBase
 from smpsym.systems.curves import MAX_TERM_PRODUCTS, EventProbability, FailureDensity, Hazard
 
@@ -47,6 +48,7 @@ _MOST_SURDS = 2
 _JUST_BEFORE = 1 - 1e-13
 
 
+@stored("Level/life")
 class SystemLife(ModelLaw):
     """Its one argument is the level."""
 
@@ -140,6 +142,7 @@ def _without_surds(value: sp.Expr) -> sp.Expr:
     return min(value, sp.Add(*(sp.expand(sp.radsimp(term)) for term in sp.Add.make_args(value))), key=size)
 
 
+@stored("Level/life source")
 @dataclass(frozen=True)
 class _NumericReliability(Source):
     """The reliability of a level that is sure to fail, known by its values alone."""
@@ -168,6 +171,7 @@ class _NumericReliability(Source):
         return _LifeSignal(SystemLife(self.level), side == "increment")
 
 
+@stored("Level/area procedure")
 @dataclass(frozen=True)
 class _ReliabilityIntegral:
     """The integral of t**power * exp(-z*t) * R(t), as a function of z and the symbols."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from smpsym.errors import ModelError, TooLargeError, listing, suggestion
 from smpsym.laws.law import Immutable
+from smpsym.storage.tags import stored
 from smpsym.systems.decision_diagram import ALWAYS, NEVER, DecisionDiagram
 
 # Twenty components with two states each. The user's function is called once for each entry.
@@ -22,6 +23,7 @@ MAX_TABLE_SIZE = 2**20
 Ranges = Mapping[Hashable, tuple[int, ...]]
 
 
+@stored("Structure")
 class Structure(Immutable):
     """A structure built from blocks, for a `System` of any size.
 
@@ -103,6 +105,7 @@ class Structure(Immutable):
         raise NotImplementedError
 
 
+@stored("Structure/vote")
 class _KOutOfN(Structure):
     def __init__(self, needed: int | None, parts: Sequence[Any]) -> None:
         if len(parts) == 1 and isinstance(parts[0], Iterable) and not isinstance(parts[0], str | tuple):
@@ -128,6 +131,7 @@ class _KOutOfN(Structure):
         return f"Structure.{start}{', '.join(map(repr, self._parts))})"
 
 
+@stored("Structure/name")
 class _Name(Structure):
     def __init__(self, name: Any) -> None:
         self._name = name
@@ -145,6 +149,7 @@ class _Name(Structure):
         return repr(self._name)
 
 
+@stored("Structure/paths")
 class _Paths(Structure):
     def __init__(self, by_level: Mapping[Any, Any]) -> None:
         self._paths: dict[int, list[Any]] = {}
@@ -208,6 +213,7 @@ class _Builder:
         return self.diagram.at_least(len(events), sorted(events, key=self.diagram.depths.__getitem__))
 
 
+@stored("System/logic")
 @dataclass(frozen=True)
 class StructureFunction:
     """A structure as a diagram: for each of its levels, ascending, the event of that level or above."""

@@ -10,6 +10,7 @@ import sympy as sp
 
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, TooLargeError, listing
+from smpsym.storage.tags import stored
 from smpsym.systems import long_run as steady
 from smpsym.systems.assembly import Assembly
 from smpsym.systems.base import SystemBase
@@ -21,6 +22,7 @@ from smpsym.systems.structure import read_structure
 MAX_COMPONENTS = 300
 
 
+@stored("System")
 class System(SystemBase):
     """Independent components with the states 0, 1, ..., larger being better, and the level that they give.
 

@@ -6,6 +6,7 @@ import numbers
 from collections.abc import Mapping
 
 import numpy as np
+import pytest
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
@@ -97,3 +98,7 @@ def answers(thing):
     if type(thing) is list:
         return [answer for part in thing for answer in answers(part)]
     return answers(parts(thing))
+
+
+def approximately(given):
+    return [pytest.approx(value, rel=1e-8, abs=1e-10) if isinstance(value, float) else value for value in given]

@@ -3,10 +3,13 @@
 Each is pickled when new and again after use, since use may leave caches in it. What it then answers is stored too.
 """
 
+import contextlib
 import json
 import pickle
 import sys
 import zipfile
+from functools import partial
+from itertools import chain
 from operator import methodcaller
 from pathlib import Path
 
@@ -55,6 +58,17 @@ def deaths(level):
 
 def one_more(count):
     return {count + 1: sm.Erlang(2, rate=1)}
+
+
+def served(count):
+    return {count + 1: sm.Exponential(0.02)} | ({count - 1: sm.Clock("service", sm.Erlang(2, rate=4))} if count else {})
+
+
+def raised(question):
+    try:
+        question()
+    except sm.SmpsymError as error:
+        return error
 
 
 def is_full(level):
@@ -251,28 +265,70 @@ def data():
     yield "error", sm.ModelError("A message.")
 
 
+def laws_and_curves_of(name, process, state):
+    """Yield each law and curve in the table of a process's measures, unless the process refuses it."""
+    from smpsym.measure import measures_of  # here, so that release 0.1 can import this file
+
+    yield name, process
+    for measure, info in measures_of(type(process)).items():
+        if info.kind not in ("law", "curve") or measure == "holding":
+            continue
+        arguments = [1 if measure == "interval_reliability" else state] if info.needs_argument else []
+        with contextlib.suppress(sm.SmpsymError):
+            found = getattr(process, measure)
+            yield f"{name}: {measure}", found if isinstance(found, sm.Curve) else found(*arguments)
+
+
+def kinds_since_0_1():
+    yield "unit.cycle_time", unit().cycle_time()
+    life, service = (sm.Clock(name, sm.Weibull(2, scale=T)) for name in ("life", "service"))
+    ends, change = {"worn": life, "serviced": service}, sm.Exponential(lam)
+    clocks = {"dry": {"wet": change, **ends}, "wet": {"dry": change, **ends}}
+    yield "model without a kernel", sm.Model.from_clocks(clocks, down=["worn"])
+    yield "error of an unknown parameter", raised(lambda: unit().subs({"mu": 1}))
+    markov = sm.Model.from_generator([[-lam, lam], [3, -3]], down=[1])
+    yield from laws_and_curves_of("repaired level", sm.System([unit(), markov], max).at_level(1), None)
+    worn = sm.Model.from_clocks({"up": {"down": sm.Uniform(0, T)}}, down=["down"])
+    yield from laws_and_curves_of("wearing level", sm.System([worn, sm.Exponential(lam)], min).at_level(1), None)
+    race = {2: {1: sm.Erlang(2, rate=1), 0: sm.Erlang(2, rate=2)}, 1: {2: sm.Exponential(3)}}
+    yield "level of a race.time_to_failure", sm.System([sm.Model.from_clocks(race)], sum).at_level(2).time_to_failure()
+
+
+def measures_of_other_processes():
+    wave = lam * (2 + sp.sin(sm.t))
+    periodic = sm.PeriodicChain([[-wave, wave], [2, -2]], period=2 * sp.pi, down=[1])
+    yield from laws_and_curves_of("periodic", periodic, 1)
+    clocks = {"up": {"down": sm.Exponential(lam * (1 + u))}, "down": {"up": sm.Exponential(2)}}
+    dated = sm.NonhomogeneousModel.from_clocks(clocks, entry_time=u, down=["down"])
+    yield from laws_and_curves_of("nonhomogeneous", dated, "down")
+    yield from laws_and_curves_of("countable", sm.CountableModel.from_birth_death(births, deaths, down=is_full), 1)
+    yield "countable with a running clock.return_time", sm.CountableModel(0, served).return_time(2)
+
+
 GROUPS = [laws_and_their_curves, models_and_their_measures, formulas, other_processes]
-GROUPS += [decisions, systems, analyses, exports, data]
+GROUPS += [decisions, systems, analyses, exports, data, kinds_since_0_1, measures_of_other_processes]
 
 
-def store(folder):
-    given = {}
-    with zipfile.ZipFile(folder / "every-kind.zip", "x", zipfile.ZIP_DEFLATED) as archive:
-        for name, thing in (item for group in GROUPS for item in group()):
+def store(path, groups, by_other_writers=()):
+    """Write the pickles to `path`.zip and their answers to `path`.json. Neither may exist."""
+    given, write = {}, partial(pickle.dumps, protocol=4)
+    things = ((name, thing, write) for group in groups for name, thing in group())
+    with zipfile.ZipFile(path.with_suffix(".zip"), "x", zipfile.ZIP_DEFLATED) as archive:
+        for name, thing, dumps in chain(things, by_other_writers):
             try:
-                new = pickle.dumps(thing, protocol=4)
+                new = dumps(thing)
                 given[name] = answers(thing)
             except Exception as error:
                 print(f"Not stored: {name}: {error!r}")
                 continue
             archive.writestr(f"{name}/new", new)
-            if (used := pickle.dumps(thing, protocol=4)) != new:
+            if (used := dumps(thing)) != new:
                 archive.writestr(f"{name}/used", used)
     lines = ",\n".join(f"{json.dumps(name)}: {json.dumps(values)}" for name, values in given.items())
-    (folder / "every-kind.json").write_text("{\n" + lines + "\n}\n")
+    path.with_suffix(".json").write_text("{\n" + lines + "\n}\n")
 
 
 if __name__ == "__main__":
     from tests.stored import every_kind  # so that pickles name this module's rules, and not __main__'s
 
-    every_kind.store(Path(sys.argv[1]))
+    store(Path(sys.argv[1]) / "every-kind", every_kind.GROUPS)

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import sympy as sp
 
 from smpsym.algebra.expressions.numbers import as_exponent, exact
+from smpsym.storage.tags import stored
 
 
 class Procedure(Protocol):
@@ -31,6 +32,7 @@ class _Sortable:
         return hash(self) < hash(other)
 
 
+@stored("Law/procedure atom")
 class ProcedureAtom(sp.AtomicExpr):
     """A procedure as a SymPy atom."""
 
@@ -53,6 +55,7 @@ class ProcedureAtom(sp.AtomicExpr):
         return str(self.procedure.name)
 
 
+@stored("Law/slope procedure")
 @dataclass(frozen=True)
 class _Slope:
     """A procedure's derivative in one argument, by a five-point difference."""
@@ -75,6 +78,7 @@ class _Slope:
         return (8 * (moved(1) - moved(-1)) - (moved(2) - moved(-2))) / (12 * step)
 
 
+@stored("Law/computed value")
 class Computed(sp.Function):
     """Computed(procedure, *arguments): a procedure's value. It evaluates to double precision at most."""
 

@@ -10,12 +10,15 @@ from typing import Any
 import flint
 import sympy as sp
 
+from smpsym.storage.tags import stored
+
 # A compromise: SymPy cannot simplify across a wrapper, and without one its time doubles with each level.
 _MAX_EVALUATION_STEPS = 250
 # Ends the search for a constant that is zero, whose ball never gets narrow beside its middle.
 _MAX_EXTRA_BITS = 4000
 
 
+@stored("Law/deep constant")
 class DeepConstant(sp.UnevaluatedExpr):
     """A constant that is evaluated in one pass over its distinct parts. `doit` unwraps it."""
 

@@ -17,6 +17,7 @@ import sympy as sp
 
 from smpsym.algebra.expressions.variables import S
 from smpsym.errors import ModelError
+from smpsym.storage.tags import stored
 
 # The decimal digits that a double always holds, and SymPy's default.
 FLOAT_DIGITS = 15
@@ -29,6 +30,7 @@ _SMALL_WHOLE_NUMBER = 100
 _FLOAT_TYPES = (float, np.floating, Decimal, mpmath.mpf)
 
 
+@stored("Law/unevaluated fraction")
 class UnevaluatedFraction(sp.UnevaluatedExpr):
     """A fraction between 0 and 1 that SymPy must not work into the radicals of a power."""
 

@@ -14,6 +14,7 @@ from sympy.core.cache import cacheit
 from smpsym.algebra.expressions.fast_constructors import multiply
 from smpsym.algebra.expressions.rational import MAX_DISPLAYED_POWER
 from smpsym.algebra.expressions.variables import S
+from smpsym.storage.tags import stored
 
 # A longer sum is harder to read than the incomplete gamma function that it equals.
 _MAX_WRITTEN_TERMS = 30
@@ -21,6 +22,7 @@ _MAX_WRITTEN_TERMS = 30
 _FAR_OUT = 1e-3
 
 
+@stored("Law/uppergamma")
 class uppergamma(sp.uppergamma):
     """SymPy's function, except that a high whole order is not unrolled into a sum, which would overflow."""
 
@@ -31,6 +33,7 @@ class uppergamma(sp.uppergamma):
         return sp.uppergamma(order, x) if order in (sp.S.Half, sp.S.One) else None
 
 
+@stored("Law/lowergamma")
 class lowergamma(sp.lowergamma):
     """SymPy's function, never unrolled into a sum."""
 
@@ -41,6 +44,7 @@ class lowergamma(sp.lowergamma):
         return sp.lowergamma(order, x) if order in (sp.S.Half, sp.S.One) else None
 
 
+@stored("Law/erfinv")
 class erfinv(sp.erfinv):
     """SymPy's function of a fraction close to 1 or -1, which SymPy would round before taking the difference."""
 
@@ -86,6 +90,7 @@ class Special(sp.Function):
         return sp.Expr._from_mpmath(value, prec)
 
 
+@stored("Law/power integral")
 class PowerIntegral(Special):
     """PowerIntegral(a, z, length): the integral of x**a * exp(-z*x) over [0, length]."""
 
@@ -122,6 +127,7 @@ class PowerIntegral(Special):
         return sp.Integral(x**power * sp.log(x) * sp.exp(-z * x), (x, 0, length))
 
 
+@stored("Law/gamma tail integral")
 class GammaTail(Special):
     """GammaTail(k, z, shape, rate): the integral over x > 0 of x**k * exp(-z*x) * Q(shape, rate*x).
 
@@ -153,6 +159,7 @@ class GammaTail(Special):
         return GammaTail(k, z, order, rate).written().diff(order).xreplace({order: shape})
 
 
+@stored("Law/Gauss integral")
 class GaussIntegral(Special):
     """GaussIntegral(k, z, c): the integral over x > 0 of x**k * exp(-z*x - c*x**2), k a whole number."""
 

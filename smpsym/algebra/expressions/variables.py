@@ -6,6 +6,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from smpsym.errors import ModelError
+from smpsym.storage.tags import stored
 
 t = sp.Symbol("t", nonnegative=True)
 s = sp.Symbol("s")
@@ -16,6 +17,7 @@ TIME = sp.Dummy("t", positive=True, dummy_index=1)
 S = sp.Dummy("s", dummy_index=2)
 
 
+@stored("Law/variables")
 class Variables(NamedTuple):
     """The symbols in which one law or model states its results."""
 

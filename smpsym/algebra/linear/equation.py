@@ -11,8 +11,10 @@ import sympy as sp
 from smpsym.algebra.expressions.fast_constructors import add
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.numerics.graphs import closure
+from smpsym.storage.tags import stored
 
 
+@stored("Law/row")
 @dataclass(frozen=True)
 class Row:
     """One unknown's equation: x_i = forcing + sum over j of exits[j] * x_j, with * a convolution.
@@ -64,6 +66,7 @@ class Row:
         return Row(exits, *(terms.xreplace(values) for terms in (self.survival, self.lost, self.forcing)))
 
 
+@stored("Law/Markov row")
 @dataclass(frozen=True)
 class MarkovRow:
     """A row whose exits have constant rates, and whose forcing is `weight` times its survival.
@@ -139,6 +142,7 @@ class MarkovRow:
 AnyRow = Row | MarkovRow
 
 
+@stored("Law/equation")
 @dataclass(frozen=True, eq=False)
 class Equation:
     """A function of time: the sum of start[i] * x_i, integrated from 0 `integrations` times.

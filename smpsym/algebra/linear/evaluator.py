@@ -18,6 +18,7 @@ from smpsym.algebra.linear.program import Node
 from smpsym.algebra.piecewise.integral import quickly_evaluated
 from smpsym.measure import MeasureInfo
 from smpsym.numerics.garbage import collector_paused
+from smpsym.storage.tags import stored
 
 # Up to here a model with floats is solved in fractions, so that a variance keeps its digits.
 _MAX_UNKNOWNS_IN_FRACTIONS = 30
@@ -25,6 +26,7 @@ _SMALLEST_SAFE_DOUBLE = 1e-280
 _PART_DIGITS = 30
 
 
+@stored("Law/evaluator")
 @dataclass(frozen=True)
 class Evaluator:
     """Gives numbers where a calculation has no symbols, else its shortest formulas."""

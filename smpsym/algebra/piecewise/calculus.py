@@ -24,6 +24,7 @@ from smpsym.algebra.piecewise.transform import integral, laplace
 from smpsym.errors import ModelError
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.signals.tails import TailSignal
+from smpsym.storage.tags import stored
 
 # Each step removes one such term or more. Beyond this many, the integral is left to quadrature.
 _MAX_BY_PARTS_STEPS = 12
@@ -192,6 +193,7 @@ def running_integral(measure: Terms, onwards: bool = False) -> sp.Expr | None:
     return sp.Add(*summands)
 
 
+@stored("Law/tail source")
 @dataclass(frozen=True)
 class Tail(Source):
     """The tail of a measure that is given in terms. `formula` is that tail, if it is known."""

@@ -25,6 +25,7 @@ from smpsym.algebra.piecewise.switches import outside_integrals
 from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.errors import AccuracyWarning
 from smpsym.numerics.arrays import Floats
+from smpsym.storage.tags import stored
 
 # Times from 1e-52 to 1e52, a factor of 20 apart, which covers any unit of time.
 _SCANNED_LOG_TIMES = range(-120, 121, 3)
@@ -36,6 +37,7 @@ _MAX_HALVINGS = 9
 _FARTHEST_LOG_TIME = 10_000
 
 
+@stored("Law/integral")
 class Integral(sp.Integral):
     """An integral over times. SymPy's own quadrature misses mass far from 1, and does not say so."""
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import sympy as sp
 
+from smpsym.storage.tags import stored
+
 _GREEK = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau "
     "upsilon varphi chi psi omega"
@@ -112,6 +114,7 @@ def latex_label(text: str) -> str:
     return text if re.fullmatch(r"[A-Za-z]|[0-9,]+", text) else math_text(text)
 
 
+@stored("Law/subscripted symbol")
 class _Subscripted(sp.Symbol):
     """A symbol named "letter_text" or "letter_text^(order)", whatever the text."""
 
@@ -134,6 +137,7 @@ def typeset_function(name: str, latex: str) -> Any:
     return sp.Function(name, latex_name=latex, _latex=_function_latex)
 
 
+@stored("Law/function printer")
 def _function_latex(self: Any, printer: Any, exp: str | None = None) -> str:
     call = rf"{self.latex_name}\left({', '.join(map(printer._print, self.args))}\right)"
     return call if exp is None else f"{call}^{{{exp}}}"

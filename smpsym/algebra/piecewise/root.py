@@ -13,6 +13,7 @@ from sympy.core.cache import cacheit
 from sympy.core.function import AppliedUndef
 
 from smpsym.errors import ModelError
+from smpsym.storage.tags import stored
 
 # The root is sought up to 2**this above the lower end, which is far beyond the range of doubles.
 _WIDEST_EXPONENT = 4000
@@ -20,6 +21,7 @@ _WIDEST_EXPONENT = 4000
 _MAX_STEPS = 400
 
 
+@stored("Law/root")
 class Root(sp.Expr):
     """Root(f, (x, low, high)): the one x from `low` up to `high` at which f changes sign.
 

@@ -15,6 +15,7 @@ from smpsym.algebra.expressions.variables import TIME, S
 from smpsym.algebra.piecewise.signals import signal_of
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.numerics.signals.signal import Signal
+from smpsym.storage.tags import stored
 
 Side = Literal["tail", "increment"]
 
@@ -87,6 +88,7 @@ class Source:
         return ((field.name, getattr(self, field.name)) for field in dataclasses.fields(self))
 
 
+@stored("Law/tail procedure")
 @dataclass(frozen=True)
 class _TailValue:
     source: Source

@@ -21,6 +21,7 @@ from smpsym.algebra.expressions.ordering import at_most, earlier, holds_at_most,
 from smpsym.algebra.expressions.rational import is_zero
 from smpsym.algebra.expressions.variables import TIME
 from smpsym.errors import ModelError, TooLargeError
+from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
     from smpsym.algebra.piecewise.source import Source
@@ -32,6 +33,7 @@ MAX_TERM_PAIRS = 20_000
 Kind = Literal["tail", "tail_before", "increment"]
 
 
+@stored("Law/factor")
 class Factor(NamedTuple):
     """A function or measure that is known as a whole, through its `Source`."""
 
@@ -39,6 +41,7 @@ class Factor(NamedTuple):
     kind: Kind
 
 
+@stored("Law/term")
 class Term(NamedTuple):
     """(t - low)**power * exp(-rate*(t - low)) * shape(t) * factors(t) on [low, high), and 0 elsewhere.
 
@@ -82,6 +85,7 @@ class Term(NamedTuple):
             yield moved._replace(power=sp.S.Zero, shape=self.shape * (TIME - self.low) ** self.power), decay
 
 
+@stored("Law/terms")
 class Terms:
     """An immutable sum of coefficients times terms (`parts`), and of point masses by their time."""
 

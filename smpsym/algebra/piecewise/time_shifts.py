@@ -14,6 +14,7 @@ from smpsym.algebra.piecewise.terms import Factor, Term, Terms
 from smpsym.numerics.arrays import Complexes, Floats, Transform
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
+from smpsym.storage.tags import stored
 
 
 def stretched(terms: Terms, scale: sp.Expr, delay: sp.Expr, is_measure: bool) -> Terms:
@@ -45,6 +46,7 @@ def advanced(function: Terms, age: sp.Expr) -> Terms:
     return Terms(parts)
 
 
+@stored("Law/moved source")
 @dataclass(frozen=True)
 class Moved(Source):
     """A source on the time axis scale*x + delay."""
@@ -82,6 +84,7 @@ class Moved(Source):
         return None if inner is None else _MovedSignal(inner, float(self.scale), float(self.delay), side)
 
 
+@stored("Law/advanced source")
 @dataclass(frozen=True)
 class Advanced(Source):
     """What remains of a source after `age`, with the time counted from there."""

@@ -25,6 +25,7 @@ from smpsym.algebra.piecewise.smooth import positive_power, with_plain_powers
 from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.errors import AccuracyWarning
 from smpsym.numerics.arrays import TINY
+from smpsym.storage.tags import stored
 
 # A numerical integral warns if it may have lost more than one of the ten digits that results aim for.
 _TOLERANCE = 1e-9
@@ -213,6 +214,7 @@ def _diverges(integrand: sp.Expr) -> bool:
     return not undecided and all(settles) and has_endless_integral(integrand)
 
 
+@stored("Law/transform procedure")
 @dataclass(frozen=True)
 class _Transform:
     terms: Terms

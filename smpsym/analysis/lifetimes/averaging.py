@@ -29,6 +29,7 @@ from smpsym.errors import NoClosedFormError
 from smpsym.numerics.arrays import EPS, Floats, chunks
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
+from smpsym.storage.tags import stored
 
 _NOW = sp.Dummy("now", positive=True)
 # A part has 184 nodes at first and 47,104 at last. A value that has not settled by then keeps its error.
@@ -91,6 +92,7 @@ def _mean_power(measure: Terms, exponent: sp.Expr) -> sp.Expr:
     return sp.Piecewise((value, converges), (sp.oo, True))
 
 
+@stored("compound/source")
 @dataclass(frozen=True)
 class Mixed(Source):
     """The mean of a tail that holds `drawn` and has no jumps. `mass` is its value at 0."""

@@ -14,7 +14,6 @@ from smpsym.inversion.function import Solution, TimeFunction
 from smpsym.laws.law import Law
 from smpsym.measure import measure
 from smpsym.numerics.arrays import EPS, Floats
-from smpsym.storage.release_0_1 import retired_names
 
 # Past this exponent the bound underflows, so no smaller relative error in it is ever needed.
 _LARGEST_EXPONENT = 750
@@ -73,6 +72,3 @@ def _decayed(exponent: Estimate | Outcome) -> Estimate:
         values = np.exp(-exponent.values)
         errors = np.exp(exponent.errors - exponent.values) * -np.expm1(-exponent.errors) + EPS * values
     return Estimate(values, np.nan_to_num(errors, nan=np.inf, posinf=np.inf))
-
-
-__getattr__ = retired_names(__name__)

@@ -31,6 +31,7 @@ from smpsym.laws.conversion import as_law
 from smpsym.laws.families import kept_whole
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
+from smpsym.storage.tags import stored
 
 # The law is checked just inside the ends of the range, since an end itself, such as a scale of 0, may be invalid.
 _TINY = sp.Rational(1, 10**6)
@@ -66,6 +67,7 @@ def compound(law: Any, parameters: Mapping[Any, Any]) -> Compound:
     return mixed  # type: ignore[return-value]
 
 
+@stored("compound/law")
 class Compound(RandomRateLaw):
     """Arguments: a law, one of its symbols, and the law of that symbol."""
 

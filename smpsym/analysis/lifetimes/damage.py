@@ -27,6 +27,7 @@ from smpsym.laws.families import Gamma
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
+from smpsym.storage.tags import stored
 
 
 def damage_model(reliabilities: Mapping[int, Any]) -> Model:
@@ -67,6 +68,7 @@ def _life(level: int, given: Any) -> Law:
         raise ModelError(f"{what}: {error}") from None
 
 
+@stored("damage_model/declaration")
 @dataclass(frozen=True, eq=False)
 class LevelDeclaration(Declaration):
     """`lives[k - 1]` is the law of the time until the level is below k."""

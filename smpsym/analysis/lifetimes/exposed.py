@@ -24,14 +24,17 @@ from smpsym.laws.checks import parameter
 from smpsym.laws.families import Exponential
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
+from smpsym.storage.tags import stored
 
 
+@stored("lifetime/added state")
 class _Added(Enum):
     """The label of the added state, which none of a user's can equal."""
 
     FAILURE = "failure"
 
 
+@stored("lifetime/declaration")
 @dataclass(frozen=True, eq=False)
 class ExposedDeclaration(Declaration):
     """`load` with a failure rate in some states. The added state is the last."""

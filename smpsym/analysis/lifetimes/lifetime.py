@@ -23,6 +23,7 @@ from smpsym.laws.families import Exponential
 from smpsym.laws.law import Law
 from smpsym.model.model import Model
 from smpsym.processes.countable import CountableModel
+from smpsym.storage.tags import stored
 
 
 @overload
@@ -54,6 +55,7 @@ def lifetime(model: Model | CountableModel, failure_rates: Any) -> Law:
     return Lifetime(model._with(_declaration=declare_exposed(model._declaration, failure_rates)))
 
 
+@stored("lifetime/law")
 class Lifetime(ModelLaw, AbsorptionLaw, RandomRateLaw):
     """A life under a semi-Markov failure rate. Its one argument is the model with the failure added."""
 

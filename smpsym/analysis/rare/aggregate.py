@@ -32,6 +32,7 @@ from smpsym.kernels.states import States
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
+from smpsym.storage.tags import stored
 
 
 def aggregate(model: Model, classes: Any, *, small: Any = None) -> Model:
@@ -88,6 +89,7 @@ def _partition(model: Model, classes: Any) -> dict[Hashable, frozenset[int]]:
     return partition
 
 
+@stored("aggregate/declaration")
 @dataclass(frozen=True, eq=False)
 class MergedDeclaration(Declaration):
     """`fine` with each set of `members` as one state. `limits` has the jumps at small = 0, if that was asked for."""

@@ -28,12 +28,14 @@ from smpsym.analysis.rare.leading_order import Orders, small_orders
 from smpsym.analysis.rare.shpak import without_failure
 from smpsym.errors import ModelError, listing, suggestion
 from smpsym.model.model import Model
+from smpsym.storage.tags import stored
 
 Method = Literal["pavlov-ushakov", "shpak", "korolyuk-turbin"]
 
 _INSTEAD = "Use mttf, or leading_order for its rule of thumb."
 
 
+@stored("RareFailure/step")
 class _Step(NamedTuple):
     """One stay of the failure-free process, and the chance that the real one fails instead."""
 
@@ -128,6 +130,7 @@ def _mean_holding(row: AnyRow, targets: list[int]) -> sp.Expr:
     return time if time is sp.oo else time / chance
 
 
+@stored("RareFailure")
 @dataclass(frozen=True, eq=False, repr=False)
 class RareFailure:
     """The result of `rare_failure_rate`, with the `method` that gave it. Each member is computed when it is read.

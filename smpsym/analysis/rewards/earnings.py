@@ -22,6 +22,7 @@ from smpsym.laws.families import Fixed
 from smpsym.laws.law import Law
 from smpsym.laws.signed import Affine, LevelLaw, affine_moment
 from smpsym.numerics.graphs import closure
+from smpsym.storage.tags import stored
 
 
 class Impulse(Protocol):
@@ -141,5 +142,6 @@ class Earnings:
         return sp.oo * min(self.signs)
 
 
+@stored("Reward/unbounded error")
 class Unbounded(ModelError):
     """A moment that an equation needs is infinite."""

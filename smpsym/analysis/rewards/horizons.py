@@ -30,6 +30,7 @@ from smpsym.laws.checks import parameter
 from smpsym.laws.families import Fixed
 from smpsym.laws.law import Law
 from smpsym.laws.signed import Affine, LevelLaw, StandardNormal, distribution_of
+from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
     from smpsym.analysis.rewards.reward import Reward
@@ -44,14 +45,17 @@ def _checked_time(time: Any) -> sp.Expr:
     return parameter(time, "The time of a total", "nonnegative")
 
 
+@stored("Reward/make total at")
 def total_at(reward: Reward, time: Any) -> Law:
     return TotalAt(reward, total_at, _checked_time(time))
 
 
+@stored("Reward/total at")
 class TotalAt(MomentsAtAPoint, LevelLaw):
     _why_no_clock = "is known only in numbers, and may be negative if the reward may"
 
     @staticmethod
+    @stored("Reward/accrual in time")
     def _accrual_of(reward: Reward) -> Accrual[Impulse]:
         return reward._accrual()
 
@@ -68,6 +72,7 @@ class TotalAt(MomentsAtAPoint, LevelLaw):
         return f"<total at time {self._shown}>"
 
 
+@stored("Reward/make time to level")
 def time_to_level(reward: Reward, given: Any) -> Law:
     """Return the law as a passage time if the total rises only by fixed amounts, few enough to be counted."""
     level, earnings = parameter(given, "The level", "any"), reward._earnings
@@ -91,6 +96,7 @@ def time_to_level(reward: Reward, given: Any) -> Law:
     return TimeToLevel(reward, time_to_level, level)
 
 
+@stored("Reward/time to count")
 class Count(RewardLaw, AbsorptionLaw):
     """A first passage of the process that remembers its total."""
 
@@ -107,12 +113,14 @@ class Count(RewardLaw, AbsorptionLaw):
         return f"<time to reach {self._shown}>"
 
 
+@stored("Reward/time to level")
 class TimeToLevel(MomentsAtAPoint, LevelLaw):
     _before = True
     _curve = Curve
     _why_no_clock = "is known only in numbers"
 
     @staticmethod
+    @stored("Reward/accrual in reward")
     def _accrual_of(reward: Reward) -> Accrual[Impulse]:
         return in_reward_time(reward._accrual())
 
@@ -141,10 +149,12 @@ class TimeToLevel(MomentsAtAPoint, LevelLaw):
         return f"<time to reach {self._shown}>"
 
 
+@stored("Reward/make normal total at")
 def normal_at(reward: Reward, time: Any) -> Law:
     return NormalAt(reward, normal_at, _checked_time(time))
 
 
+@stored("Reward/make normal time to level")
 def normal_to_level(reward: Reward, level: Any) -> Law:
     return NormalToLevel(reward, normal_to_level, parameter(level, "The level", "any"))
 
@@ -168,6 +178,7 @@ class _NormalLimit(RewardLaw, Affine):
         raise NotImplementedError
 
 
+@stored("Reward/normal total at")
 class NormalAt(_NormalLimit):
     def _mean_and_variance(self, rate: sp.Expr, variance_rate: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         return rate * self._argument, variance_rate * self._argument
@@ -176,6 +187,7 @@ class NormalAt(_NormalLimit):
         return f"<normal limit of the total at time {self._shown}>"
 
 
+@stored("Reward/normal time to level")
 class NormalToLevel(_NormalLimit):
     def _mean_and_variance(self, rate: sp.Expr, variance_rate: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         if rate.is_zero or (self._argument / rate).is_negative:

@@ -23,7 +23,7 @@ from smpsym.inversion.distribution import ROUNDING
 from smpsym.laws.general import General
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
-from smpsym.storage.release_0_1 import retired_names
+from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
     from smpsym.analysis.rewards.reward import Reward
@@ -124,6 +124,7 @@ def _from_the_left(formula: sp.Expr) -> sp.Expr:
     return formula.xreplace({c: swaps.get(type(f), type(f))(*f.args) for c, f in facing})
 
 
+@stored("Reward/curve procedure")
 @dataclass(frozen=True)
 class _CurveValue:
     curve: Curve
@@ -141,6 +142,3 @@ class _CurveValue:
             nearer, further = curve(point * (1 - ROUNDING * np.array([10, 20])))
             return float(2 * nearer - further)
         return float(curve(point))
-
-
-__getattr__ = retired_names(__name__)

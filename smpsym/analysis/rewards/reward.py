@@ -31,10 +31,12 @@ from smpsym.laws.substitution import Substitution
 from smpsym.measure import measure
 from smpsym.model.model import Model
 from smpsym.model.parametrised import Parametrised
+from smpsym.storage.tags import stored
 
 _MAX_PARTS_SHOWN = 8
 
 
+@stored("Reward")
 class Reward(Parametrised):
     r"""What a model's process earns: `rates` per unit time in states, and `impulses` at once on jumps.
 

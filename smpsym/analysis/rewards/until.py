@@ -28,11 +28,13 @@ from smpsym.kernels.states import States
 from smpsym.laws.absorption import AbsorptionLaw
 from smpsym.laws.law import Law
 from smpsym.laws.signed import Affine, LevelLaw
+from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
     from smpsym.analysis.rewards.reward import Reward
 
 
+@stored("Reward/make total until")
 def total_until(reward: Reward, stops: frozenset[int]) -> Law:
     """Return the law as that of a time if nothing that it adds up is negative."""
     signs = _earned(reward, stops).signs
@@ -89,6 +91,7 @@ class _Total(RewardLaw):
         return f"<total until {listing(states[i] for i in sorted(self._argument))}>" if self._argument else "<total>"
 
 
+@stored("Reward/positive total until")
 class PositiveTotal(_Total, AbsorptionLaw):
     """A passage time, on the clock that the reward is."""
 
@@ -98,6 +101,7 @@ class PositiveTotal(_Total, AbsorptionLaw):
         return Kernel(States(clock.states), clock.rows).until(clock.start, {SPENT})
 
 
+@stored("Reward/signed total until")
 class SignedTotal(_Total, LevelLaw):
     def _require_an_end(self) -> Accrual[Amount]:
         accrual = self._accrual

@@ -21,8 +21,10 @@ from smpsym.laws.law import Law
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform, chunks
 from smpsym.numerics.signals.gamma import window_transform
 from smpsym.numerics.signals.signal import Signal
+from smpsym.storage.tags import stored
 
 
+@stored("estimate/cell source")
 @dataclass(frozen=True, eq=False)
 class Cells(Source):
     """The density at (first + k + u)*width is the sum of masses[p, k] * u**p / width, for u in [0, 1).
@@ -134,6 +136,7 @@ class _CellSignal(Signal):
         return exact(total, "A moment") * exact(self.end, "A time") ** power
 
 
+@stored("estimate/smoothed law")
 class Smoothed(Law):
     """Arguments: the cells, and a description."""
 

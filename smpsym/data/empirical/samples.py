@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from smpsym.errors import DataError
 from smpsym.laws.empirical import Empirical, PointMasses
 from smpsym.numerics.arrays import Floats
+from smpsym.storage.tags import stored
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,7 @@ class Sample:
             )
 
 
+@stored("estimate/observed law")
 class Observed(Empirical):
     """The law of a sample itself."""
 

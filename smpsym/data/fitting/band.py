@@ -15,6 +15,7 @@ import numpy as np
 from smpsym.curves.curve import Curve
 from smpsym.data.intervals import Interval, central_slopes, normal_quantile
 from smpsym.numerics.arrays import Floats
+from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from smpsym.data.fitting.uncertainty import Uncertainty
 
 
+@stored("Band")
 class Band:
     """A fitted curve with confidence limits at each time, as `Fit.interval` returns it.
 

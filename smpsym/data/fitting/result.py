@@ -20,6 +20,7 @@ from smpsym.errors import AccuracyWarning, DataError, ModelError, listing, sugge
 from smpsym.model.model import Model
 from smpsym.model.pointwise import Pointwise
 from smpsym.model.requests import measure_names
+from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,6 +86,7 @@ def _kept(model: Model, keep: Any) -> frozenset[sp.Symbol]:
     return frozenset(kept)
 
 
+@stored("Fit")
 class Fit:
     """A model fitted to a history by maximum likelihood, as `fit` returns it.
 
@@ -128,9 +130,6 @@ class Fit:
         from smpsym.data.fitting.uncertainty import Uncertainty
 
         return Uncertainty(solve(self._declared, self._history._stays, self._kept))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_spread"}
 
     def _model_at(self, values: Estimates) -> Model:
         try:

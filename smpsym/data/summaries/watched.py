@@ -14,11 +14,13 @@ from smpsym.errors import DataError
 from smpsym.kernels.states import StateIndex, States
 from smpsym.numerics.arrays import Floats, Mask
 from smpsym.processes.countable.truncations import as_predicate
+from smpsym.storage.tags import stored
 
 # Recorded times are rounded, so a stay follows on from the last if their times agree to this relative error.
 _GAP = 1e-6
 
 
+@stored("History/origin")
 @dataclass(frozen=True)
 class Origin:
     """What a simulation knows beyond its stays. If `is_open`, there are states that no path has visited."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import sympy as sp
 
@@ -15,8 +16,18 @@ from smpsym.errors import ModelError
 from smpsym.laws.absorption import AbsorptionLaw
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
+from smpsym.storage.tags import stored
 
 
+def _asked_again(fields: dict[str, Any]) -> Law:
+    """Return a pickled passage as the engine of its model gives it, which a later release may choose otherwise."""
+    model, targets = fields["_arguments"]
+    if any(law._rate is None for law in model._declaration.laws()):
+        return Passage(model, targets)  # only Markov chains have a choice, and choosing derives the kernel
+    return model._engine.passage(targets)
+
+
+@stored("Model/passage", rebuild=_asked_again)
 class Passage(ModelLaw, AbsorptionLaw):
     """Arguments: the model and the numbers of the target states."""
 
@@ -67,6 +78,7 @@ class FromEntry(ModelLaw):
         return [(entries.row(entry, onward), share) for entry, share in entries.shares.items()]
 
 
+@stored("Model/return time")
 class Return(FromEntry, AbsorptionLaw):
     @cached_property
     def _equation(self) -> Equation:
@@ -77,6 +89,7 @@ class Return(FromEntry, AbsorptionLaw):
         return f"<return time of {self._label(1)}>"
 
 
+@stored("Model/sojourn")
 class Sojourn(FromEntry):
     @cached_property
     def _survival(self) -> Terms:
@@ -86,6 +99,7 @@ class Sojourn(FromEntry):
         return f"<sojourn in {self._label(1)}>"
 
 
+@stored("Model/holding time")
 class Holding(FromEntry):
     """Arguments: the model and the numbers of the source and the target."""
 

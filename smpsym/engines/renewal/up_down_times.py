@@ -20,6 +20,7 @@ from smpsym.errors import ModelError, listing
 from smpsym.kernels.kernel import ABSORBING, Kernel
 from smpsym.kernels.states import States
 from smpsym.laws.absorption import AbsorptionLaw
+from smpsym.storage.tags import stored
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +98,7 @@ class Periods:
         return diverted.until(start, set(detours.values()))
 
 
+@stored("Model/up or down time")
 class UpOrDownTime(ModelLaw, AbsorptionLaw):
     """Arguments: the model, and whether the period is up."""
 
@@ -120,6 +122,7 @@ class UpOrDownTime(ModelLaw, AbsorptionLaw):
         return f"<{self._periods._side} time>"
 
 
+@stored("Model/cycle time")
 class CycleTime(ModelLaw, AbsorptionLaw):
     """Its one argument is the model."""
 

@@ -22,6 +22,7 @@ from smpsym.export.code.lowering import Lowering, TranslationUnit
 from smpsym.export.code.names import Names
 from smpsym.export.code.request import Request
 from smpsym.numerics.arrays import Floats
+from smpsym.storage.tags import stored
 
 # Points are taken in blocks whose intermediate values stay in the processor's cache.
 _POINTS_IN_BLOCK = 8192
@@ -34,6 +35,7 @@ _CANCELLATION = 1e3
 _MOST_PHASES = 60
 
 
+@stored("lambdify/program")
 class Compiled:
     """Only text is kept, so that it pickles. `edges` are the values at which a rate or a probability vanishes."""
 
@@ -59,9 +61,6 @@ class Compiled:
         self._block = max(64, min(_POINTS_IN_BLOCK, _VALUES_IN_BLOCK // (len(main.steps) + stored)))
         self._is_infinite = main.result == "inf"
         self.edges = [edge for condition in conditions if (edge := _edge(condition, request.model._symbols))]
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_functions"}
 
     @cached_property
     def _functions(self) -> tuple[Callable[..., Any], Callable[..., Any]]:

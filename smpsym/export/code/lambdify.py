@@ -20,6 +20,7 @@ from smpsym.export.code.request import Request, curve_at
 from smpsym.model.pointwise import Pointwise
 from smpsym.model.requests import Measure, needs_symbols, resolve
 from smpsym.numerics.arrays import Floats
+from smpsym.storage.tags import stored
 
 # Each such point builds and solves a model of its own, so a larger array would seem to hang.
 MAX_POINTS_SOLVED_AFRESH = 20_000
@@ -45,6 +46,7 @@ def lambdify(model: Any, measure: Measure, args: Sequence[sp.Symbol | str]) -> C
     return Lambdified(Request.of(model, measure, args))
 
 
+@stored("lambdify/function")
 class Lambdified:
     """A measure as a function of arrays: its compiled program, with the model behind it for other points."""
 
@@ -52,10 +54,13 @@ class Lambdified:
         self._model, self._measure, self._symbols = request.model, request.measure, request.symbols
         self._curve = request.resolved if isinstance(request.resolved, Curve) else None
         self._compiled = Compiled(request)
-        self._on_edges: dict[tuple[sp.Symbol, float], Lambdified] = {}
+
+    @cached_property
+    def _on_edges(self) -> dict[tuple[sp.Symbol, float], Lambdified]:
+        return {}
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {**vars(self), "_on_edges": {}}
+        state = {name: getattr(self, name) for name in ("_model", "_measure", "_symbols", "_curve", "_compiled")}
         try:
             pickle.dumps(self._measure)
         except (pickle.PicklingError, AttributeError, TypeError):  # a lambda; its program stands for it

@@ -8,6 +8,7 @@ import sympy as sp
 
 from smpsym.algebra.expressions.special import GaussIntegral, PowerIntegral
 from smpsym.export.code.cancellation import apparent_sign
+from smpsym.storage.tags import stored
 
 # Powers up to here are unlikely to overflow where their quotient does not.
 _SMALL_EXPONENT = 4
@@ -18,6 +19,7 @@ _EXTREME_BITS = 200
 _HIGH_MOMENT = 50
 
 
+@stored("lambdify/ratio")
 class Ratio(sp.Function):
     """Ratio(x) is x, kept whole so that SymPy does not spread a power or an exponential over its parts."""
 
@@ -26,10 +28,12 @@ class Ratio(sp.Function):
         return x if x.is_number else None
 
 
+@stored("lambdify/gamma P")
 class GammaP(sp.Function):
     """GammaP(a, x): the regularised lower incomplete gamma function."""
 
 
+@stored("lambdify/gamma Q")
 class GammaQ(sp.Function):
     """GammaQ(a, x): the regularised upper incomplete gamma function."""
 

@@ -20,6 +20,7 @@ from smpsym.export.code.lowering import free_symbols, leaves
 from smpsym.inversion.function import Quotient, Solution
 from smpsym.model.pointwise import Pointwise
 from smpsym.model.requests import Measure, Scalar, resolve
+from smpsym.storage.tags import stored
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Request:
         return conditions(self.model, self.symbols)
 
 
+@stored("lambdify/pointwise procedure")
 @dataclass(frozen=True, eq=False)
 class _PointByPoint:
     """A measure that works only on numbers, such as lambda m: m.reliability(100)."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from smpsym.algebra.piecewise.labels import latex_text, math_text
 from smpsym.export.derivation.widths import broken, width
+from smpsym.storage.tags import stored
 
 # In ems: room for an equation number such as (12), and the space between equations side by side.
 NUMBER_WIDTH = 2.8
@@ -19,6 +20,7 @@ _MAX_ROWS_IN_A_DISPLAY = 60
 _LONG_WORD = re.compile(r"\S{12}(?=\S{6})")
 
 
+@stored("Derivation/heading")
 @dataclass(frozen=True)
 class Heading:
     text: str
@@ -30,6 +32,7 @@ class Heading:
         return f"**{self.text}.**"
 
 
+@stored("Derivation/prose")
 @dataclass(frozen=True)
 class Prose:
     """Our own words, with formulas between dollar signs. Users' text goes in through `Legend` or a formula."""
@@ -43,6 +46,7 @@ class Prose:
         return self.text.replace("--", "–")
 
 
+@stored("Derivation/legend")
 @dataclass(frozen=True)
 class Legend:
     """The subscript of each state, with its name."""
@@ -72,6 +76,7 @@ class Line(NamedTuple):
     sides: tuple[str, ...]
 
 
+@stored("Derivation/display")
 @dataclass(frozen=True)
 class Display:
     """Aligned equations. `end` is the punctuation after the last, which alone has a number if `numbered`."""

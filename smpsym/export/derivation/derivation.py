@@ -21,6 +21,7 @@ from smpsym.export.derivation.sheet import Sheet
 from smpsym.files import write_file
 from smpsym.model.model import Model
 from smpsym.model.requests import Measure, resolve
+from smpsym.storage.tags import stored
 
 MAX_DERIVATION_STATES = 300
 _MAX_ROWS_IN_A_NOTEBOOK = 250
@@ -35,6 +36,7 @@ _DOCUMENT = r"""\documentclass{{article}}
 """
 
 
+@stored("Derivation")
 class Derivation:
     """How some measures follow from a model's kernel. `derive` makes one, and a notebook shows it typeset.
 

@@ -16,6 +16,7 @@ from smpsym.algebra.piecewise.labels import latex_label, math_text
 from smpsym.algebra.printing.typesetting import FormulaPrinter, latex_name
 from smpsym.errors import ModelError, listing, suggestion
 from smpsym.export.derivation.simplification import monic
+from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
     from smpsym.model.model import Model
@@ -27,6 +28,7 @@ _MAX_GENERIC_LABEL = 10
 _PLACES = {"Lambda": -1, "nu": 0, "theta": 0, "p": 1, "q": 1, "w": 1, "a": 1, "m": 2, "H": 2}
 
 
+@stored("Derivation/symbol")
 class Typeset(sp.Symbol):
     """A symbol that a derivation defines. It knows its LaTeX, so SymPy's own printer sets it too."""
 

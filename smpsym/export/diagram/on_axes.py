@@ -11,6 +11,7 @@ from matplotlib.patches import Circle, PathPatch, Polygon
 from matplotlib.path import Path
 
 from smpsym.export.diagram.shapes import FONT, Arrow, Box, Diagram
+from smpsym.storage.tags import stored
 
 _INK, _UP_FILL, _DOWN_INK, _DOWN_FILL = "#22303c", "#eef4fa", "#a32420", "#fbe0dc"
 _MARGIN, _LINE_WIDTH, _INNER_BORDER = 8.0, 0.9, 2.2
@@ -80,6 +81,7 @@ def _xy(point: complex) -> tuple[float, float]:
     return point.real, point.imag
 
 
+@stored("draw/rescaler")
 class _Rescaler(Artist):
     """Is drawn first, and sizes text and lines with the axes, so that the layout holds at any size."""
 

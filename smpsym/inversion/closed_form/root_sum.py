@@ -12,12 +12,14 @@ from flint import acb, acb_poly, arb
 
 from smpsym.algebra.expressions.rational import OverBudget, RationalField
 from smpsym.inversion.closed_form.balls import Imprecise, as_float, ball_of, isolated_roots, precisions, rational_roots
+from smpsym.storage.tags import stored
 
 # Ends the search for the digits of a sum that is exactly zero. A ball below 2**-1024, as small as any double, counts as
 # 0.
 _MAX_BITS = 2**12
 
 
+@stored("Curve/root sum")
 class RootSum(sp.RootSum):
     """RootSum(polynomial, Lambda(r, summand), r): the real sum of the summand over the roots r.
 

@@ -25,6 +25,7 @@ from smpsym.errors import NoClosedFormError
 from smpsym.kernels.regenerative.stable_integral import with_stable_form
 from smpsym.kernels.regenerative.subordinated_chain import Occupancy
 from smpsym.numerics.signals.signal import Signal
+from smpsym.storage.tags import stored
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ class SourceUnderClock(Source):
         return exact(value, "An integral") if math.isfinite(value) else sp.oo
 
 
+@stored("Model/quadrature procedure")
 @dataclass(frozen=True)
 class _Quadrature:
     source: SourceUnderClock
@@ -90,6 +92,7 @@ def shifted_sum(clock: Terms, modes: Terms | None, power: int, z: sp.Expr) -> sp
     return sp.oo if any(value is sp.oo for value, _ in parts) else sp.Add(*(c * value for value, c in parts))
 
 
+@stored("Model/product source")
 @dataclass(frozen=True)
 class Product(SourceUnderClock):
     """The source whose `side` is clock * occupancy."""

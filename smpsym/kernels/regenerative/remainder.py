@@ -25,8 +25,10 @@ from smpsym.kernels.regenerative.product import Product, SourceUnderClock, has_s
 from smpsym.kernels.regenerative.subordinated_chain import exponential_polynomial
 from smpsym.laws.law import Law
 from smpsym.numerics.signals.signal import Signal
+from smpsym.storage.tags import stored
 
 
+@stored("Model/remainder source")
 @dataclass(frozen=True)
 class Remainder(SourceUnderClock):
     """The integral of occupancy(u) * survival(u + t) over all u: the moves after which the clock runs beyond t."""
@@ -91,6 +93,7 @@ class Remainder(SourceUnderClock):
         return Correlation(self.occupancy.signal("tail"), signal_of(self._clock(side)))
 
 
+@stored("Model/remaining time")
 class Remaining(Law):
     """The time until a clock rings, from a move under it. Arguments: the `Remainder`, and the clock's own law."""
 

@@ -8,8 +8,10 @@ from smpsym.algebra.expressions.special import Special
 from smpsym.algebra.piecewise.integral import Integral
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.kernels.regenerative.subordinated_chain import Occupancy
+from smpsym.storage.tags import stored
 
 
+@stored("Model/stable integral")
 class StableIntegral(Special):
     """StableIntegral(short, stable): two formulas for one value. Only generated code takes the second."""
 
@@ -24,6 +26,7 @@ class StableIntegral(Special):
         return self.written().diff(symbol)
 
 
+@stored("Model/chain value")
 class ChainValue(sp.Function):
     """ChainValue(time, start, weights, moves): start * exp(Q*time) * weights.
 

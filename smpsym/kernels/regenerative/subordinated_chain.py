@@ -22,6 +22,7 @@ from smpsym.kernels.ergodic import summed
 from smpsym.kernels.regenerative.chain_signal import ChainSignal
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.markov.exponential import MatrixExponential
+from smpsym.storage.tags import stored
 
 # Beyond this, a chain of floats is not worth its formula, whose terms cancel. Both ways give the same function.
 _MAX_WRITTEN_STATES = 6
@@ -29,6 +30,7 @@ _MAX_WRITTEN_STATES = 6
 Pairs = tuple[tuple[int, sp.Expr], ...]
 
 
+@stored("Model/occupancy source")
 @dataclass(frozen=True)
 class Occupancy(Source):
     """The sum of weights[j] * P(in j at t) in a chain whose states have the weights `start` at first.

@@ -17,8 +17,10 @@ from smpsym.inversion.function import TimeFunction
 from smpsym.laws.checks import parameter
 from smpsym.laws.general import General
 from smpsym.laws.substitution import Substitution
+from smpsym.storage.tags import stored
 
 
+@stored("Model/mission")
 @dataclass(frozen=True)
 class Mission:
     """A process and the length of time for which it must stay up, which may have symbols of its own."""

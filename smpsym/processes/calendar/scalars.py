@@ -13,10 +13,12 @@ from smpsym.algebra.expressions.numbers import FLOAT_DIGITS, exact
 from smpsym.errors import AccuracyWarning
 from smpsym.inversion.estimate import Tolerance
 from smpsym.laws.substitution import Substitution
+from smpsym.storage.tags import stored
 
 _PROMISED = Tolerance(1e-9, 0.0)  # the default relative tolerance of a curve
 
 
+@stored("PeriodicChain/numeric procedure")
 @dataclass(frozen=True)
 class NumericMeasure:
     """The method `name` of a process's `_numbers`, as a function of the parameters and of any further numbers."""

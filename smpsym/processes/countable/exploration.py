@@ -19,6 +19,7 @@ from smpsym.errors import ModelError, TooLargeError
 from smpsym.kernels.states import require_hashable
 from smpsym.laws.checks import FLOAT_SLACK
 from smpsym.laws.families import Exponential, Fixed
+from smpsym.storage.tags import stored
 
 BEYOND = "beyond"
 FAILED = "failed by its rate"
@@ -32,6 +33,7 @@ Predicate = Callable[[Any], bool]
 Race = list[tuple[Any, Any]]
 
 
+@stored("Jump")
 @dataclass(frozen=True)
 class Jump:
     """One exit of a state that may have infinitely many: a `CountableModel`'s rule yields these lazily.
@@ -63,6 +65,7 @@ class Jump:
     remaining: Any = None
 
 
+@stored("CountableModel/phase")
 @dataclass(frozen=True)
 class Phase:
     """A state once its holding law has been chosen, where its jumps have different ones."""

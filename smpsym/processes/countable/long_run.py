@@ -26,6 +26,7 @@ from smpsym.processes.countable.growth import (
 )
 from smpsym.processes.countable.truncated_law import CurveName, TruncatedLaw, function_of
 from smpsym.processes.countable.truncations import TruncationSequence
+from smpsym.storage.tags import stored
 
 _PURPOSE = "The long run of infinitely many states"
 
@@ -190,6 +191,7 @@ class LongRunLaw(TruncatedLaw):
         return TruncatedFunction(function_of(self._law(size), curve), escape)
 
 
+@stored("CountableModel/up or down time")
 class CountablePeriod(LongRunLaw):
     """Arguments: the model, and whether the period is up."""
 
@@ -200,6 +202,7 @@ class CountablePeriod(LongRunLaw):
         return f"<{'up' if self._arguments[1] else 'down'} time of a countable model>"
 
 
+@stored("CountableModel/cycle time")
 class CountableCycle(LongRunLaw):
     """Its one argument is the model."""
 
@@ -210,6 +213,7 @@ class CountableCycle(LongRunLaw):
         return "<cycle time of a countable model>"
 
 
+@stored("CountableModel/return time")
 class CountableReturn(LongRunLaw):
     """The return to a state that a clock runs on into, so that its age matters. Arguments: the model and the state."""
 

@@ -22,12 +22,13 @@ from smpsym.processes.countable.passage import CountablePassage
 from smpsym.processes.countable.paths import CountableDynamics
 from smpsym.processes.countable.series import BirthDeathRule
 from smpsym.processes.countable.truncations import Among, Truncations, as_predicate
-from smpsym.storage.release_0_1 import retired_names
+from smpsym.storage.tags import stored
 
 # `truncated` solves nothing, so it may go further than the measures. This stays below the limit on a rule's states.
 _MAX_TRUNCATED = 16 * MAX_TRUNCATION
 
 
+@stored("CountableModel")
 class CountableModel(Truncations, TransientMeasures, StateMeasures, LongRunMeasures, LongRunStateMeasures):
     """The semi-Markov process on all the states that `rule` reaches from `start`, however many.
 
@@ -168,8 +169,6 @@ class CountableModel(Truncations, TransientMeasures, StateMeasures, LongRunMeasu
         return f"<CountableModel: {listing(self._sample.states[:4], most=4).replace(' and ', ', ')}, ...>"
 
 
-__getattr__ = retired_names(__name__)
-
-
+@stored("CountableModel/rate table")
 def _rate_in(rates: Mapping[Any, Any], state: Any) -> Any:
     return rates.get(state, 0)

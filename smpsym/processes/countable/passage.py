@@ -14,8 +14,10 @@ from smpsym.processes.countable.exploration import FAILED, Predicate
 from smpsym.processes.countable.growth import TruncatedFunction, TruncatedValue, converged, upper_bound
 from smpsym.processes.countable.truncated_law import CurveName, TruncatedLaw, function_of
 from smpsym.processes.countable.truncations import Truncation, Truncations, TruncationSequence
+from smpsym.storage.tags import stored
 
 
+@stored("CountableModel/passage")
 class CountablePassage(TruncatedLaw):
     """The time until a target. Unless `counts_start`, a start in one is no arrival."""
 

@@ -21,12 +21,14 @@ from smpsym.laws.checks import verdict_on_sum
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
+from smpsym.storage.tags import stored
 
 # A rule such as `5 if k == 3 else 2` accepts a symbol, so its formula is compared with the first levels.
 # Their number is a compromise between the cost of two means for each and missing a later exception.
 _LEVELS_COMPARED = 30
 
 
+@stored("CountableModel/birth and death")
 @dataclass(frozen=True)
 class BirthDeathRule:
     """births(k) leads from level k to k + 1, and deaths(k) from level k to k - 1."""

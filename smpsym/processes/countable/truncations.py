@@ -21,6 +21,7 @@ from smpsym.model.process import Process
 from smpsym.numerics.graphs import closure
 from smpsym.processes.countable.exploration import BEYOND, Exploration, Predicate, Race, state_of
 from smpsym.processes.countable.growth import FIRST_TRUNCATION
+from smpsym.storage.tags import stored
 
 # Every model reads this many states when it is built, to check them and to find its parameters. It is a compromise
 # between a quick constructor and missing a parameter that only later states have.
@@ -30,6 +31,7 @@ SAMPLE_SIZE = 64
 _MAX_STATES_IN_A_FORMULA = 1024
 
 
+@stored("CountableModel/among")
 @dataclass(frozen=True)
 class Among:
     """A predicate that, unlike a lambda, can be pickled."""
@@ -40,6 +42,7 @@ class Among:
         return state in self.states
 
 
+@stored("CountableModel/outside")
 @dataclass(frozen=True)
 class Outside:
     """The opposite of a predicate."""
@@ -57,6 +60,7 @@ def as_predicate(states: Any) -> Predicate:
     return Among(frozenset(states if is_several else [require_hashable(states)]))
 
 
+@stored("CountableModel/leaving")
 @dataclass(frozen=True)
 class _Leaving:
     """The copy of a state from which a return to it starts."""

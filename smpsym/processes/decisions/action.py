@@ -21,8 +21,10 @@ from smpsym.declarations.declaration import about
 from smpsym.errors import ModelError, listing, suggestion
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
+from smpsym.storage.tags import stored
 
 
+@stored("Action")
 @dataclass(frozen=True, eq=False)
 class Action:
     """A decision in one state: the clocks that it starts, and what the visit earns. Costs are negative.
@@ -65,6 +67,7 @@ class Visit(NamedTuple):
         return Visit(convert(self.reward), convert(self.time), {j: convert(p) for j, p in self.jumps.items()})
 
 
+@stored("Action/origin")
 @dataclass(frozen=True)
 class _Origin:
     """A decision's state, kept apart from that state as a target, since an instant loop need not be chosen.
@@ -83,6 +86,7 @@ class _Origin:
 Amounts = Mapping[int | None, sp.Expr]
 
 
+@stored("Action/option")
 @dataclass(frozen=True, eq=False)
 class Option:
     """An action as read. Its declaration has the action's state first, and then its targets."""

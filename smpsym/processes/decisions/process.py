@@ -31,11 +31,13 @@ from smpsym.processes.decisions.backward_induction import ahead, induction
 from smpsym.processes.decisions.policy_evaluation import chain_of
 from smpsym.processes.decisions.policy_iteration import Problem, iterate
 from smpsym.processes.decisions.results import Policy, Strategy
+from smpsym.storage.tags import stored
 
 # Exact inputs such as exp(-1) give formulas for up to so many values, and floats for more.
 MAX_VALUES_AS_FORMULAS = 30
 
 
+@stored("DecisionProcess")
 class DecisionProcess(Substitutable):
     """A process in which an `Action` is chosen at each entry to a state, so as to earn the most.
 

@@ -7,7 +7,10 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
+from smpsym.storage.tags import stored
 
+
+@stored("Policy")
 @dataclass(frozen=True)
 class Policy:
     r"""An action for each state, taken at every entry, and what that earns.
@@ -46,6 +49,7 @@ class Policy:
     ties: dict[Hashable, list[Hashable]] = field(repr=False)
 
 
+@stored("Strategy")
 @dataclass(frozen=True)
 class Strategy:
     """The best actions over a number of jumps. Both fields are keyed by the number of jumps that are left.

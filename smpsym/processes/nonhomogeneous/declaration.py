@@ -16,10 +16,12 @@ from smpsym.errors import ModelError
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.processes.calendar.process import CalendarDeclaration
+from smpsym.storage.tags import stored
 
 ENTRY = sp.Dummy("entry", nonnegative=True, dummy_index=3)
 
 
+@stored("NonhomogeneousModel/declaration")
 @dataclass(frozen=True, eq=False)
 class DatedDeclaration(CalendarDeclaration):
     """`inner` holds the date of entry as ENTRY, which the user calls `entry_time`."""

@@ -20,8 +20,10 @@ from smpsym.processes.nonhomogeneous.declaration import ENTRY, DatedDeclaration,
 from smpsym.processes.nonhomogeneous.engine import NonhomogeneousEngine
 from smpsym.processes.nonhomogeneous.solver import RenewalSolver
 from smpsym.processes.nonhomogeneous.times import NumericScalars
+from smpsym.storage.tags import stored
 
 
+@stored("NonhomogeneousModel")
 class NonhomogeneousModel(CalendarProcess):
     """A semi-Markov model whose kernel Q(u, t) depends on the calendar time u at which a state is entered.
 

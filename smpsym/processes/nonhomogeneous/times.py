@@ -26,6 +26,7 @@ from smpsym.numerics.graphs import closure
 from smpsym.processes.calendar.scalars import NumericMeasure
 from smpsym.processes.nonhomogeneous.curves import PassageFunction
 from smpsym.processes.nonhomogeneous.passage import FirstPassage
+from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
     from smpsym.processes.nonhomogeneous.model import NonhomogeneousModel
@@ -65,6 +66,7 @@ class NumericScalars:
         return self.passage(targets).lst(z)
 
 
+@stored("NonhomogeneousModel/passage")
 class DatedPassage(ModelLaw):
     """Arguments: the model and the numbers of the target states."""
 

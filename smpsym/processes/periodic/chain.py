@@ -23,8 +23,10 @@ from smpsym.processes.periodic.declaration import PeriodicDeclaration, declare_p
 from smpsym.processes.periodic.engine import PeriodicEngine
 from smpsym.processes.periodic.scalars import NumericScalars, scalar
 from smpsym.processes.periodic.thinning import Thinning
+from smpsym.storage.tags import stored
 
 
+@stored("PeriodicChain")
 class PeriodicChain(CalendarProcess, LongRunMeasures, LongRunStateMeasures):
     """A Markov chain whose generator G, with a row for each source state, is periodic in the calendar time t.
 

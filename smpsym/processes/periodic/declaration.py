@@ -25,6 +25,7 @@ from smpsym.processes.calendar.process import CalendarDeclaration
 from smpsym.processes.calendar.stretches import Stretch, gaps_of, stretches, values_of
 from smpsym.processes.periodic.probing import smooth_cuts
 from smpsym.processes.periodic.schedule import Schedule, Season
+from smpsym.storage.tags import stored
 
 MAX_PERIODIC_STATES = 500  # the tables of one constant cell then fill over a quarter of MAX_TABLE_ENTRIES
 
@@ -36,6 +37,7 @@ _SCATTERED = [sp.Rational(k * 6_180_339 % 10**7, 10**7) for k in range(1, 14)]
 _REPEATING = (TrigonometricFunction, sp.Mod, sp.frac, sp.floor, sp.ceiling)
 
 
+@stored("PeriodicChain/declaration")
 @dataclass(frozen=True, eq=False)
 class PeriodicDeclaration(CalendarDeclaration, MatrixDeclaration):
     """The entries are formulas in TIME, which is here the calendar time."""

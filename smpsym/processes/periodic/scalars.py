@@ -34,11 +34,13 @@ from smpsym.processes.periodic.probabilities import (
 )
 from smpsym.processes.periodic.schedule import Schedule
 from smpsym.processes.periodic.survivors import GivenSurvival, QuasiStationary
+from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
     from smpsym.processes.periodic.chain import PeriodicChain
 
 
+@stored("PeriodicChain/exit time")
 @dataclass(frozen=True)
 class ExitTime:
     """The time until the chain leaves the states `inside`, from its start or from a typical entry to them.

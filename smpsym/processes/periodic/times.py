@@ -27,6 +27,7 @@ from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 from smpsym.processes.periodic.curves import ExitTimeFunction
 from smpsym.processes.periodic.scalars import ExactScalars, ExitTime, scalar, transform
+from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
     from smpsym.processes.periodic.chain import PeriodicChain
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 _INSIDE_ANOTHER = Tolerance(1e-10, 1e-300)
 
 
+@stored("PeriodicChain/time")
 class PeriodicTime(ModelLaw):
     """Arguments: the chain and the `ExitTime`."""
 
@@ -116,6 +118,7 @@ def _moment(chain: PeriodicChain, wait: ExitTime, order: int) -> sp.Expr:
     return scalar(chain, "mean_time", wait) if order == 1 else scalar(chain, "moment", wait, order)
 
 
+@stored("PeriodicChain/time source")
 @dataclass(frozen=True)
 class _Ending(Source):
     """The finite values of a wait, for use inside other laws and models."""

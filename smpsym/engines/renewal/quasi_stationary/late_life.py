@@ -20,6 +20,7 @@ from smpsym.engines.renewal.quasi_stationary.decay import Decay, Undecided
 from smpsym.engines.renewal.quasi_stationary.yaglom_limit import YaglomLimit
 from smpsym.errors import AccuracyWarning, ModelError, NoClosedFormError, listing
 from smpsym.kernels.ergodic import in_range
+from smpsym.storage.tags import stored
 
 MAX_CASES_IN_A_FORMULA = 4
 
@@ -172,6 +173,7 @@ def _too_fast(what: str, remedy: str) -> ModelError:
     )
 
 
+@stored("Model/late life procedure")
 @dataclass(frozen=True)
 class _AtValues:
     name: Quantity
