@@ -22,6 +22,7 @@ from smpsym.curves.curve import Curve, Recipe
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.inversion.function import Quotient, Solution, TimeFunction
 from smpsym.laws.checks import parameter
+from smpsym.laws.constructors import LawConstructors
 from smpsym.laws.substitution import Substitution, require_values
 from smpsym.measure import measure
 from smpsym.numerics.arrays import Floats
@@ -43,7 +44,7 @@ class Immutable:
 
 
 @stored("Law")
-class Law(Immutable):
+class Law(Immutable, LawConstructors):
     """The distribution of a waiting time, which may be infinite with some probability.
 
     Make one from a family such as `Weibull`, from a formula (`Law.from_cdf` and its kin), or from
@@ -410,89 +411,3 @@ class Law(Immutable):
         from smpsym.laws.combined import GivenFinite
 
         return GivenFinite(self)
-
-    @staticmethod
-    def from_cdf(expression: Any, variable: sp.Symbol | None = None) -> Law:
-        """Return the law with P(T <= t) = `expression`, a function of a symbol named t or of `variable`.
-
-        Jumps are point masses, and a limit below 1 leaves a chance that the time never ends.
-
-        Examples
-        --------
-        >>> import sympy as sp, smpsym as sm
-        >>> sm.Law.from_cdf(sp.Piecewise((1 - sp.exp(-sm.t), sm.t < 2), (1, True))).mean()
-        1 - exp(-2)
-        """
-        from smpsym.laws.formulas import FormulaLaw
-
-        return FormulaLaw("cdf", expression, variable)
-
-    @staticmethod
-    def from_pdf(expression: Any, variable: sp.Symbol | None = None) -> Law:
-        """Return the law with this density on t >= 0, which must integrate to 1.
-
-        Examples
-        --------
-        >>> import sympy as sp, smpsym as sm
-        >>> sm.Law.from_pdf(sm.t * sp.exp(-sm.t)).mean()
-        2
-        """
-        from smpsym.laws.formulas import FormulaLaw
-
-        return FormulaLaw("pdf", expression, variable)
-
-    @staticmethod
-    def from_survival(expression: Any, variable: sp.Symbol | None = None) -> Law:
-        """Return the law with P(T > t) = `expression`.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> sm.Law.from_survival((1 + sm.t) ** -3).mean()
-        1/2
-        """
-        from smpsym.laws.formulas import FormulaLaw
-
-        return FormulaLaw("survival", expression, variable)
-
-    @staticmethod
-    def from_hazard(expression: Any, variable: sp.Symbol | None = None) -> Law:
-        """Return the law whose survival function is exp(-H(t)), with H the integral of `expression`.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> sm.Law.from_hazard(2 * sm.t).mean()
-        sqrt(pi)/2
-        """
-        from smpsym.laws.formulas import FormulaLaw
-
-        return FormulaLaw("hazard", expression, variable)
-
-    @staticmethod
-    def from_lst(expression: Any, variable: sp.Symbol | None = None) -> Law:
-        """Return the law with E[exp(-s*T)] = `expression`, a function of a symbol named s or of `variable`.
-
-        Examples
-        --------
-        >>> import sympy as sp, smpsym as sm
-        >>> sm.Law.from_lst((1 - sp.exp(-sm.s)) / sm.s).variance()
-        1/12
-        """
-        from smpsym.laws.transforms import TransformLaw
-
-        return TransformLaw(expression, variable)
-
-    @staticmethod
-    def from_moments(mean: Any, second: Any = None) -> Law:
-        """Return a law known only by E[T] and perhaps E[T**2]. It serves the measures that need no more.
-
-        Examples
-        --------
-        >>> import smpsym as sm
-        >>> sm.Law.from_moments(2, second=5).variance()
-        1
-        """
-        from smpsym.laws.general import MomentLaw
-
-        return MomentLaw(mean, second)
