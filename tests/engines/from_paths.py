@@ -7,6 +7,9 @@ import numpy as np
 import smpsym as sm
 
 TIME, LENGTH = 1.3, 0.7
+# Times spread over one period of the seasonal chain, by which the survivors have forgotten their start.
+PERIOD = 3
+LATE = 3 + PERIOD * np.arange(6) / 6
 
 
 class Paths:
@@ -57,7 +60,7 @@ class Observations:
 
     @cached_property
     def short(self):
-        return Paths(self.case, self.case.process, TIME + LENGTH + 0.1, 40_000)
+        return Paths(self.case, self.case.process, LATE[0] + PERIOD + 0.1, 40_000)
 
     @cached_property
     def lives(self):
@@ -155,3 +158,19 @@ class Observations:
 
     def return_time(self):
         return self._fraction_within(*self.long.gaps(self.long.is_named, self.long.is_named))
+
+    def _by_batch(self, observed):
+        return observed.reshape(40, -1).mean(axis=1)
+
+    def asymptotic_failure_rate(self):
+        return (
+            np.log(self._by_batch(self._survives(LATE[0])) / self._by_batch(self._survives(LATE[0] + PERIOD))) / PERIOD
+        )
+
+    def asymptotic_reliability_factor(self):
+        rate = float(self.case.process.asymptotic_failure_rate())
+        return np.mean([self._survives(time) * np.exp(rate * time) for time in LATE], axis=0)
+
+    def quasi_stationary(self):
+        named = [self._by_batch(self._survives(time) & self.short.at(self.short.is_named, time)) for time in LATE]
+        return np.mean(np.divide(named, [self._by_batch(self._survives(time)) for time in LATE]), axis=0)

@@ -11,17 +11,15 @@ from smpsym.engines.protocol import Declined, Engine, first_to_accept
 from smpsym.measure import measures_of
 from smpsym.model import measures
 from tests.engines.from_paths import LENGTH, TIME, Observations
-from tests.engines.processes import ONE_FAILED, OWN, SHARED
+from tests.engines.processes import ONE_FAILED, OWN, SHARED, Case
 
 MEASURES = {name: info for group in measures.__all__ for name, info in measures_of(getattr(measures, group)).items()}
-# Too few paths live long enough to show these, so they are held against the other engines alone.
-LATE_LIFE = {"asymptotic_failure_rate", "asymptotic_reliability_factor", "quasi_stationary"}
 LONG_RUN = {*measures_of(measures.LongRunMeasures), *measures_of(measures.LongRunStateMeasures)}
 OF_STATES = {*measures_of(measures.StateMeasures), *measures_of(measures.LongRunStateMeasures)}
 # A nonhomogeneous model has no long run, and a level has no states to name.
 UNDEFINED = {"NonhomogeneousEngine": LONG_RUN, "IndependenceEngine": OF_STATES}
 OFFERED = [(engine, name) for engine in OWN for name in MEASURES if name not in UNDEFINED.get(engine, ())]
-# Where a running clock spans a repair, these two are refused with the reason; `SHARED` has them.
+# Where a running clock spans a repair, these two are refused with the reason, so the shared chain stands in.
 SPANNED = {("IndependenceEngine", "cycle_time"), ("IndependenceEngine", "interval_reliability")}
 
 
@@ -31,8 +29,8 @@ def built(make):
 
 
 @cache
-def observations(engine):
-    return Observations(built(OWN[engine]))
+def observations(*parts):
+    return Observations(Case(*parts))
 
 
 def value(case, name):
@@ -78,14 +76,14 @@ def test_an_engine_agrees_with_the_exact_solution_of_a_chain_that_all_accept(eng
     assert value(built(SHARED[engine]), name) == pytest.approx(value(exact, name), rel=1e-8)
 
 
-@pytest.mark.parametrize(("engine", "name"), [pair for pair in OFFERED if pair[1] not in LATE_LIFE])
+@pytest.mark.parametrize(("engine", "name"), OFFERED)
 def test_an_engine_agrees_with_simulation(engine, name):
     case = built(OWN[engine])
     if (engine, name) in SPANNED:
         with pytest.raises(sm.ModelError, match="keeps running through the repair"):
             value(case, name)
-        return
-    observed = np.asarray(getattr(observations(engine), name)(), float)
+        case = built(SHARED[engine])
+    observed = np.asarray(getattr(observations(case.process, case.from_down, case.state), name)(), float)
     error = observed.std(ddof=1) / np.sqrt(len(observed))
     # A path's first and last stays bias a long-run mean by about one stay in its length.
     edge = 1 / Observations.LONG if name in LONG_RUN else 1e-9
