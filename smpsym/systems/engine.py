@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import sympy as sp
 
+from smpsym.algebra.expressions.numbers import exact
 from smpsym.engines.protocol import Declined, Engine
 from smpsym.inversion.function import TimeFunction
 from smpsym.laws.law import Law
 from smpsym.systems import long_run
+from smpsym.systems.assembly import Assembly
 from smpsym.systems.base import LevelBase
+from smpsym.systems.component import GradedModel
 from smpsym.systems.curves import Advanced, EventProbability
+from smpsym.systems.decision_diagram import ALWAYS, NEVER
 from smpsym.systems.joint import PASSAGE_END, JointModel
 from smpsym.systems.life import SystemLife
 
@@ -80,7 +84,34 @@ class IndependenceEngine(Engine[int]):
         return self._under_repair.cycle_time()
 
     def asymptotic_failure_rate(self) -> sp.Expr:
-        return self._until_failure.asymptotic_failure_rate()
+        level = self.process
+        if level._is_repaired:
+            return self._until_failure.asymptotic_failure_rate()
+        rate = _slowest_decay(level._assembly, level._up)
+        return rate if level._recorder is None or rate is sp.oo else level._recorder.expression(exact(rate, "A rate"))
 
     def asymptotic_reliability_factor(self) -> sp.Expr:
         return self._until_failure.asymptotic_reliability_factor()
+
+
+def _slowest_decay(assembly: Assembly, event: int) -> sp.Expr:
+    """Return the rate at which an event's probability dies out, if no component is repaired.
+
+    The rates of independent factors add up, and a sum of probabilities has the least rate among its terms.
+    """
+
+    @cache
+    def of_component(component: GradedModel, grade: int) -> sp.Expr:
+        below = component.between(0, grade)
+        if not below:
+            return sp.S.Zero
+        model = component.model
+        return sp.oo if model._start.keys() <= below else model._with(_down=below).asymptotic_failure_rate()
+
+    rates = {NEVER: sp.oo, ALWAYS: sp.S.Zero}
+    for node in assembly.diagram.below([event]):
+        branches = assembly.diagram.branches(node)
+        rates[node] = sp.Min(
+            *(of_component(assembly.components[c], low) + rates[child] for (c, low, _), child in branches)
+        )
+    return rates[event]

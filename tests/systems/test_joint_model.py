@@ -287,3 +287,18 @@ def test_a_component_without_a_kernel_is_named():
     with pytest.raises(sm.ModelError, match=r"Component 'pump'.*simulate"):
         system.at_level(2).mttf()
     assert system.at_level(1).mttf() == 1
+
+
+def test_without_repair_the_slowest_path_sets_the_asymptotic_rate():
+    def rate(components, structure, level=1):
+        return sm.System(components, structure).at_level(level).asymptotic_failure_rate()
+
+    assert rate([Exponential(1)] * 12, max) == 1
+    assert rate([sm.Erlang(2, rate=3), sm.Erlang(3, rate=2)], max) == 2
+    assert rate([Exponential(5), Exponential(1), sm.Erlang(2, rate=2)], sum, 2) == 3
+    assert rate([sm.Weibull(2, scale=1), Exponential(4)], max) == 4
+    assert rate([sm.Uniform(0, 1), Exponential(4)], min) == sp.oo
+    assert rate([0.9, Exponential(4)], min) == 4
+    assert rate([0, Exponential(4)], max) == 4
+    pair = sm.System([Exponential(lam), sm.Erlang(2, rate=mu)], max).at_level(1)
+    assert sm.lambdify(pair, "asymptotic_failure_rate", [lam, mu])([1, 5], 2) == pytest.approx([1, 2])
