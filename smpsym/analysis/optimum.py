@@ -27,7 +27,9 @@ from smpsym.numerics.arrays import Floats
 from smpsym.numerics.global_search import Axis, GlobalSearch, Maximum, Objective
 from smpsym.storage.tags import stored
 
+# The search scans the whole box, and in more dimensions its points are too sparse to find a narrow peak.
 MAX_OPTIMISED_PARAMETERS = 8
+# Each point mass of a law is a place to look for a kink. A larger sample is thinned, to bound the work of the scan.
 _MAX_LANDMARKS = 500
 # The spacing of the scan in the logarithm and the relative error of a value: of a program, and of a
 # numeric procedure, such as a curve's.

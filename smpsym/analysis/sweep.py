@@ -37,9 +37,14 @@ from smpsym.storage.tags import stored
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Ten million values take 80 MB.
 MAX_SWEEP_POINTS = 10**7
+# Enough to keep the workers evenly busy and the progress bar moving, and few enough that sending them costs little.
 _JOBS = 100
+# Compiling costs about as much as solving at several points. A compiled job is then so quick that it needs many points
+# to outweigh sending it.
 _POINTS_WORTH_COMPILING, _POINTS_IN_COMPILED_JOB = 10, 2000
+# Enough for a smooth line on a chart.
 _DEFAULT_TIMES = 201
 # Warning filters and mpmath's precision belong to the whole process, so its threads must take turns.
 _ONE_AT_A_TIME = threading.RLock()

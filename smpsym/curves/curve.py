@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 DEFAULT_TOLERANCE = Tolerance(rtol=1e-9, atol=1e-10)
 
+# A limit is found in doubles, of whose 16 digits the elimination may round off the last two.
 _DIGITS_OF_A_LIMIT = 14
 
 

@@ -25,8 +25,10 @@ from smpsym.storage.tags import stored
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Enough points for a smooth line. More steps than this merge on a chart, so their corners are not drawn.
 _POINTS, _MAX_STEPS_DRAWN = 201, 100
 _SHOWN = np.array([0.001, 0.999])
+# Shares of a chart's height: an error of under a pixel is the aim, and one that the eye would see gets a warning.
 _LEGIBLE, _VISIBLE = 1e-3, 0.02
 
 

@@ -1,4 +1,8 @@
-"""A distribution on the whole real line in floating point: its chances, its curves and its quantiles."""
+"""A distribution on the whole real line in floating point: its chances, its curves and its quantiles.
+
+A subclass gives the chances at levels. Quantiles come from them by bisection, first among the point masses and then
+between two of them.
+"""
 
 from __future__ import annotations
 

@@ -19,6 +19,7 @@ from smpsym.errors import ModelError, listing
 from smpsym.kernels.classification import communicating_classes, is_closed
 from smpsym.kernels.kernel import Counted, Kernel, Move
 
+# This leaves some 50 decades above underflow, for the products and quotients that follow.
 _SMALLEST_SAFE_DOUBLE = 1e-250
 
 Key = TypeVar("Key", bound=Hashable)

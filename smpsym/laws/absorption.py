@@ -26,6 +26,7 @@ from smpsym.laws.law import Law
 from smpsym.numerics.signals.signal import Signal
 from smpsym.storage.tags import stored
 
+# A program written out step by step keeps its digits, but its length can double with each unknown.
 _MAX_STABLY_WRITTEN = 4
 
 

@@ -31,6 +31,7 @@ from smpsym.storage.tags import stored
 if TYPE_CHECKING:
     from smpsym.laws.general import General
 
+# Each order takes one more solution, with numbers that grow like a factorial. The limit keeps a slip from running long.
 MAX_MOMENT_ORDER = 200
 
 

@@ -28,6 +28,7 @@ from smpsym.laws.law import Law
 from smpsym.numerics.arrays import Floats
 from smpsym.storage.tags import stored
 
+# The error in a sample's chances need only lie below the noise of a sample of any practical size.
 _FOR_A_QUANTILE, _FOR_A_SAMPLE = Tolerance(1e-8, 1e-9), Tolerance(1e-5, 1e-5)
 
 

@@ -30,7 +30,7 @@ _LARGEST_FORMULA_TO_RIVAL = 120
 _MOST_SYMBOLS_TO_RIVAL = 4
 
 
-class LongRun:
+class SystemLongRun:
     """The long-run probabilities and frequencies of events, in one type of number. None means zero."""
 
     def __init__(self, assembly: Assembly, arithmetic: Arithmetic) -> None:
@@ -94,7 +94,7 @@ def mean_up_or_down_time(owner: SystemBase, up: int, side: int) -> sp.Expr:
             "up time or down time. Use steady_availability() and failure_frequency()."
         )
 
-    def compute(run: LongRun) -> list[Value | None]:
+    def compute(run: SystemLongRun) -> list[Value | None]:
         frequency, (share,) = run.frequency(up), run.chances([side])
         if frequency is None:
             raise no_cycles()
@@ -107,9 +107,9 @@ def no_cycles() -> ModelError:
     return ModelError("In the long run this level neither fails nor is restored. Without repair, use mttf().")
 
 
-def _results(owner: SystemBase, compute: Callable[[LongRun], list[Value | None]]) -> list[sp.Expr]:
+def _results(owner: SystemBase, compute: Callable[[SystemLongRun], list[Value | None]]) -> list[sp.Expr]:
     def with_zeros(arithmetic: Arithmetic) -> list[Value]:
-        found = compute(LongRun(owner._assembly, arithmetic))
+        found = compute(SystemLongRun(owner._assembly, arithmetic))
         return [arithmetic.lift(sp.S.Zero) if value is None else value for value in found]
 
     try:

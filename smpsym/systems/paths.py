@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from smpsym.engines.paths.dynamics import Dynamics, Mover, Walk
+from smpsym.engines.paths.dynamics import Dynamics, SojournSampler, Walk
 from smpsym.engines.paths.exits import NOWHERE, Draws
 from smpsym.engines.paths.homogeneous import ModelDynamics
 from smpsym.engines.paths.paths import JUST_AFTER, Paths
@@ -44,8 +44,8 @@ class SystemDynamics(Dynamics):
         self.may_end = bool(stops) or all(part.may_end for part in self.parts)
         self.endless = [] if stops else next((part.endless for part in self.parts if part.endless), [])
 
-    def mover(self, generator: np.random.Generator, horizon: float) -> Mover:
-        return _SystemMover(self, [part.mover(generator, horizon) for part in self.parts])
+    def sampler(self, generator: np.random.Generator, horizon: float) -> SojournSampler:
+        return _SystemSampler(self, [part.sampler(generator, horizon) for part in self.parts])
 
     def finished(self, paths: Paths) -> Paths:
         return paths.without_loops()
@@ -84,19 +84,19 @@ class _LevelLookup:
         return ranks
 
 
-class _SystemMover(Mover):
+class _SystemSampler(SojournSampler):
     """Keeps for each path and component the grade, and the time and target of the next jump.
 
     Jumps at one instant count as one: the level is read after the last of them.
     """
 
-    def __init__(self, dynamics: SystemDynamics, movers: list[Mover]) -> None:
-        self._dynamics, self._movers, self.states = dynamics, movers, dynamics.levels.labels
+    def __init__(self, dynamics: SystemDynamics, samplers: list[SojournSampler]) -> None:
+        self._dynamics, self._samplers, self.states = dynamics, samplers, dynamics.levels.labels
 
     def begin(self, count: int) -> Indices:
-        paths, shape = np.arange(count), (count, len(self._movers))
+        paths, shape = np.arange(count), (count, len(self._samplers))
         self._grades, self._due = np.empty(shape, np.intp), np.zeros(shape)
-        self._next = np.column_stack([mover.begin(count) for mover in self._movers])
+        self._next = np.column_stack([sampler.begin(count) for sampler in self._samplers])
         return self._advance(paths, np.zeros(count))
 
     def _advance(self, paths: Indices, times: Floats) -> Indices:
@@ -105,14 +105,14 @@ class _SystemMover(Mover):
             for c in np.flatnonzero(is_due.any(axis=0)).tolist():
                 self._jump(c, paths[is_due[:, c]])
         # A step of all paths together has array operations for each component.
-        self.few = sum(mover.few for mover in self._movers)
+        self.few = sum(sampler.few for sampler in self._samplers)
         return self._dynamics.levels.of_many(self._grades[paths])
 
     def _jump(self, c: int, paths: Indices) -> None:
         """Make the next jump of the component `c` on some paths, and draw the one after it."""
         entered = self._next[paths, c]
         self._grades[paths, c] = np.take(self._dynamics.grades[c], entered)
-        self._next[paths, c], durations = self._movers[c].together(paths, entered, self._due[paths, c])
+        self._next[paths, c], durations = self._samplers[c].together(paths, entered, self._due[paths, c])
         self._due[paths, c] += durations
 
     def together(self, paths: Indices, states: Indices, times: Floats) -> Draws:
@@ -125,7 +125,7 @@ class _SystemMover(Mover):
     def alone(self, path: int, state: int, time: float) -> Walk:
         grades, coming = self._grades[path].tolist(), self._next[path].tolist()
         queue = sorted((due, c) for c, due in enumerate(self._due[path].tolist()))
-        walks = {c: self._movers[c].alone(path, coming[c], due) for due, c in queue}
+        walks = {c: self._samplers[c].alone(path, coming[c], due) for due, c in queue}
         grade_of, level_of, stops = self._dynamics.grades, self._dynamics.levels.of_one, self._dynamics.stops
         while state not in stops and (now := queue[0][0]) < math.inf:
             while queue[0][0] <= now * JUST_AFTER:

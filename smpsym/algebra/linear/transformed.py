@@ -15,7 +15,7 @@ from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.transform import laplace
 
 
-class Roles(Protocol):
+class EntryNamer(Protocol):
     """Turns the entries of one system into numbers, knowing what each is. i and j number the unknowns."""
 
     def exit(self, value: sp.Expr, i: int, j: int, power: int) -> Value: ...
@@ -31,7 +31,7 @@ class Roles(Protocol):
 class NamingArithmetic(Arithmetic):
     """An arithmetic that is told what its inputs are, so that a derivation can call them by name."""
 
-    def roles(self, equation: Equation, z: sp.Expr) -> Roles:
+    def roles(self, equation: Equation, z: sp.Expr) -> EntryNamer:
         """Note that the next system to be eliminated is this equation's."""
         raise NotImplementedError
 

@@ -1,4 +1,10 @@
-"""The moments and the variance of the total up to a time."""
+"""The moments and the variance of the total up to a time.
+
+Conditioning on the first transition, and expanding the power of the total by the binomial theorem, gives a Markov
+renewal equation for each moment whose forcing holds the lower ones (as in Howard's semi-Markov reward processes). They
+are stacked into one block-triangular equation, which the usual inversion solves. The variance is found about a linear
+trend, so that it is no difference of two large moments.
+"""
 
 from __future__ import annotations
 
@@ -30,13 +36,18 @@ from smpsym.kernels.kernel import Kernel
 from smpsym.kernels.states import States
 from smpsym.numerics.arrays import EPS, Floats
 
+# Each order adds a copy of the model's unknowns and a factor of _FAINT, and eight of those keep within a double's
+# range.
 MAX_MOMENT_IN_TIME = 8
 
 # Each moment is held this much smaller than the one before. Then its rows stay those of the kernel to every
 # digit, and the pivots lose none to the coupling between moments.
 _FAINT = sp.Rational(1, 2**90)
+# Each trend tried costs two inversions, and serves the times near the one that it was fitted at.
 _MAX_CENTRES = 4
+# As many digits as the mean is sure to have. More would only make longer fractions.
 _CENTRE_DIGITS = 13
+# Further digits, tried in turn until they cover those that the difference of the moments cancels.
 _GUARD_DIGITS = (10, 40, 160)
 
 

@@ -1,4 +1,9 @@
-"""The law of the total until the process first is in some states."""
+"""The law of the total until the process first is in some states.
+
+The moments come from first-step analysis: one linear system for each order, with the lower orders on its right side. If
+no reward is negative, the total is a first-passage time with reward in place of time, and has all the curves of one.
+Otherwise its distribution is inverted from its two-sided Laplace transform.
+"""
 
 from __future__ import annotations
 

@@ -12,7 +12,7 @@ from smpsym.algebra.printing.captions import Caption
 from smpsym.curves.axes import axes_for
 from smpsym.data.empirical.aalen_johansen import RiskTable
 from smpsym.data.fitting.densities import logarithms_at
-from smpsym.data.fitting.leaving import Leaving
+from smpsym.data.fitting.leaving import SojournLikelihood
 from smpsym.data.fitting.observed import Observed
 from smpsym.data.fitting.solution import Solution
 from smpsym.engines.paths.paths import CENSORED
@@ -60,7 +60,7 @@ def against_data(solution: Solution, labels: States, chosen: Collection[int] | N
     return ax
 
 
-def _ends(leaving: Leaving, stays: Observed) -> np.ndarray:
+def _ends(leaving: SojournLikelihood, stays: Observed) -> np.ndarray:
     return ~np.isin(stays.targets, [CENSORED, *leaving.left_out])
 
 

@@ -25,7 +25,7 @@ _REMEDY = "Fit the model with what held in the data put in by subs, and then use
 
 
 @dataclass(frozen=True, eq=False)
-class Leaving:
+class SojournLikelihood:
     """The likelihood of a stay of length t that ends in j: exits[j] at t, or else factors[j] times the survival.
 
     `factors` holds the rates of a Markov state, and the branch probabilities of clocks that are left out.
@@ -49,7 +49,7 @@ class Leaving:
         return frozenset().union(*(part.free_symbols for part in parts))
 
 
-def leaving(model: Model, i: int, kept: Symbols) -> Leaving:
+def leaving(model: Model, i: int, kept: Symbols) -> SojournLikelihood:
     """Return how stays in a state end, free of the `kept` symbols and of laws that are not spelled out."""
     row, clocks = model._kernel.rows[i], _clocks(model._declaration, i)
     if any(is_open(clock.law, kept) for clock in clocks):
@@ -58,7 +58,7 @@ def leaving(model: Model, i: int, kept: Symbols) -> Leaving:
         found, obstacles = _markov(row, kept), []
     else:
         exits = {j: _with_masses_listed(model.states[i], measure) for j, measure in row.exits.items()}
-        found = Leaving(row.survival, exits)
+        found = SojournLikelihood(row.survival, exits)
         laws = model._declaration.laws_in(i)
         obstacles = [f"the law {law!r} has no formula" for law in laws if is_open(law, frozenset())]
     if entangled := sorted(map(str, found.symbols & kept)):
@@ -67,7 +67,7 @@ def leaving(model: Model, i: int, kept: Symbols) -> Leaving:
         return found
     if fitted := sorted(map(str, found.symbols - kept)):
         raise ModelError(f"{listing(fitted)} cannot be fitted in state {model.states[i]!r}: {obstacles[0]}. {_REMEDY}")
-    return Leaving(Terms.constant(sp.S.One), {}, dict.fromkeys(row.targets, sp.S.One), frozenset(row.targets))
+    return SojournLikelihood(Terms.constant(sp.S.One), {}, dict.fromkeys(row.targets, sp.S.One), frozenset(row.targets))
 
 
 def is_open(law: Law, kept: Symbols) -> bool:
@@ -85,13 +85,15 @@ def _clocks(declaration: Declaration, i: int) -> Sequence[Transition]:
     return [Transition(laws.pop(), jumps.probabilities)] if len(laws) == 1 and jumps.in_time is None else ()
 
 
-def _markov(row: MarkovRow, kept: Symbols) -> Leaving:
+def _markov(row: MarkovRow, kept: Symbols) -> SojournLikelihood:
     left_out = frozenset(j for j, rate in row.rates.items() if rate.free_symbols and rate.free_symbols <= kept)
     rates = {j: rate for j, rate in row.rates.items() if j not in left_out}
-    return Leaving(Terms.exponential(sp.Add(*rates.values())), {}, dict.fromkeys(left_out, sp.S.One) | rates, left_out)
+    return SojournLikelihood(
+        Terms.exponential(sp.Add(*rates.values())), {}, dict.fromkeys(left_out, sp.S.One) | rates, left_out
+    )
 
 
-def _race(clocks: Sequence[Transition], kept: Symbols) -> Leaving:
+def _race(clocks: Sequence[Transition], kept: Symbols) -> SojournLikelihood:
     """Return a race in which the open clocks only censor the others."""
     running = [clock for clock in clocks if not is_open(clock.law, kept)]
     laws = [clock.law for clock in running]
@@ -100,7 +102,7 @@ def _race(clocks: Sequence[Transition], kept: Symbols) -> Leaving:
         for j, weight in clock.branches.items():
             exits[j] = exits.get(j, Terms()) + winning(laws, position).scaled(weight)
     factors = {j: weight for clock in clocks if clock not in running for j, weight in clock.branches.items()}
-    return Leaving(all_running(laws), exits, factors, frozenset(factors))
+    return SojournLikelihood(all_running(laws), exits, factors, frozenset(factors))
 
 
 def _shared_targets(model: Model, clocks: Sequence[Transition], kept: Symbols) -> list[str]:

@@ -16,12 +16,12 @@ import sympy as sp
 
 from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.data.fitting.densities import Logarithms, breakpoints, is_slow, logarithms_at
-from smpsym.data.fitting.leaving import Leaving
+from smpsym.data.fitting.leaving import SojournLikelihood
 from smpsym.data.fitting.logarithms import Values, in_logarithms
 from smpsym.data.fitting.observed import Observed
 from smpsym.numerics.arrays import Floats
 
-States = dict[int, tuple[Leaving, Observed]]
+States = dict[int, tuple[SojournLikelihood, Observed]]
 
 # Stays for each way of ending: enough to lead a search to the right maximum, which is then refined on all of them.
 # Sampling is worth that second search only if there are ten times as many.
@@ -75,7 +75,7 @@ class Likelihood:
         return Likelihood({i: (leaving, stays.thinned(_SAMPLE)) for i, (leaving, stays) in self.states.items()})
 
 
-def _summands_of(leaving: Leaving, stays: Observed) -> Iterator[_Summands]:
+def _summands_of(leaving: SojournLikelihood, stays: Observed) -> Iterator[_Summands]:
     special = {time for terms in leaving.functions for time in (*terms.masses, *breakpoints(terms))}
     stays = stays.snapped(np.array([float(time) for time in special if time.is_number]))
     for j in stays.ends:

@@ -15,7 +15,7 @@ import sympy as sp
 from smpsym.algebra.expressions.variables import TIME
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.data.fitting.densities import all_parts
-from smpsym.data.fitting.leaving import Leaving
+from smpsym.data.fitting.leaving import SojournLikelihood
 from smpsym.data.fitting.likelihood import Likelihood
 from smpsym.data.fitting.observed import Observed
 from smpsym.data.fitting.parameter_space import ParameterSpace
@@ -43,7 +43,7 @@ def units_for(space: ParameterSpace, likelihood: Likelihood) -> Floats:
     return np.exp(np.linalg.lstsq(np.array(rows), np.array(sizes), rcond=None)[0].clip(-200, 200))
 
 
-def _anchors(leaving: Leaving, stays: Observed) -> Iterator[Anchor]:
+def _anchors(leaving: SojournLikelihood, stays: Observed) -> Iterator[Anchor]:
     durations = stays.durations[stays.durations > 0]
     if not len(durations):
         return

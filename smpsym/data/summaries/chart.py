@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from smpsym.algebra.printing.captions import Caption
 from smpsym.curves.axes import axes_for
-from smpsym.data.summaries.watched import Watched
+from smpsym.data.summaries.watched import ObservedPaths
 from smpsym.engines.paths.paths import Codes
 from smpsym.errors import DataError, TooLargeError, listing
 from smpsym.numerics.arrays import Floats
@@ -37,7 +37,7 @@ class _Path(NamedTuple):
 
 
 def plot_paths(
-    watched: Watched, labels: Sequence[Hashable], subjects: Any, down: frozenset[int], ax: Axes | None
+    watched: ObservedPaths, labels: Sequence[Hashable], subjects: Any, down: frozenset[int], ax: Axes | None
 ) -> Axes:
     """Draw some of the paths, up to the time at which the busiest has had `MAX_DRAWN_STAYS` stays."""
     paths, end = _cut(watched, labels, _picked(watched.subjects, labels, subjects))
@@ -75,7 +75,7 @@ def _picked(owners: Codes, labels: Sequence[Hashable], subjects: Any) -> list[in
     return picked
 
 
-def _cut(watched: Watched, labels: Sequence[Hashable], picked: list[int]) -> tuple[list[_Path], float]:
+def _cut(watched: ObservedPaths, labels: Sequence[Hashable], picked: list[int]) -> tuple[list[_Path], float]:
     """Return the picked paths, and the time at which they are cut short, or infinity."""
     every = watched.paths
     spans = [slice(first, last + 1) for first, last in zip(every.firsts[picked], every.lasts[picked], strict=True)]

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from smpsym.data.intervals import Interval, normal_quantile
-from smpsym.data.summaries.watched import Watched
+from smpsym.data.summaries.watched import ObservedPaths
 from smpsym.engines.paths.paths import JUST_AFTER, Paths
 from smpsym.errors import DataError
 from smpsym.numerics.arrays import Floats, Mask
@@ -20,7 +20,7 @@ _VISITS_TO_SLICE = 100
 _ROUNDING = 1e-10
 
 
-def probability(watched: Watched, inside: Mask, times: Floats, level: float) -> Interval:
+def probability(watched: ObservedPaths, inside: Mask, times: Floats, level: float) -> Interval:
     """Return the share of the paths that are inside at each time."""
     _require_known(watched.ends, times, len(watched.ends))
     paths = watched.paths
@@ -31,14 +31,14 @@ def probability(watched: Watched, inside: Mask, times: Floats, level: float) -> 
     return _proportion(present / len(paths.counts), len(paths.counts), level)
 
 
-def survival(watched: Watched, inside: Mask, times: Floats, level: float) -> Interval:
+def survival(watched: ObservedPaths, inside: Mask, times: Floats, level: float) -> Interval:
     """Return the share of the paths that have not been inside by each time."""
     entries = _first_entries(watched.paths, inside)
     _require_known(watched.ends[entries == np.inf], times, len(entries))
     return _proportion(1 - _by(entries[entries < np.inf], times) / len(entries), len(entries), level)
 
 
-def mean_entry(watched: Watched, inside: Mask, level: float) -> Interval:
+def mean_entry(watched: ObservedPaths, inside: Mask, level: float) -> Interval:
     """Return the mean time until a path is first inside."""
     entries = _first_entries(watched.paths, inside)
     count, unfailed = len(entries), watched.ends[entries == np.inf]
@@ -59,7 +59,7 @@ def mean_entry(watched: Watched, inside: Mask, level: float) -> Interval:
     return Interval(mean, mean / factor, mean * factor, level, error)
 
 
-def time_share(watched: Watched, inside: Mask, level: float) -> Interval:
+def time_share(watched: ObservedPaths, inside: Mask, level: float) -> Interval:
     """Return the time inside over the time watched."""
     if np.any(watched.ends == np.inf) or not watched.ends.any():
         raise DataError("A share of time needs paths of a finite length above 0. Simulate with such a horizon.")
@@ -76,7 +76,7 @@ def time_share(watched: Watched, inside: Mask, level: float) -> Interval:
     return Interval(share, limits.low, limits.high, level, error)
 
 
-def _independent_parts(watched: Watched, inside: Mask) -> tuple[Floats, Floats]:
+def _independent_parts(watched: ObservedPaths, inside: Mask) -> tuple[Floats, Floats]:
     """Return the time inside and the length of each path; of slices, if the paths are few and often come back."""
     paths = watched.paths
     counted, firsts = inside[paths.sources], paths.firsts

@@ -10,7 +10,7 @@ from smpsym.curves.times import checked_times
 from smpsym.data.intervals import Interval, normal_quantile
 from smpsym.data.stays import Stays
 from smpsym.data.summaries import estimates
-from smpsym.data.summaries.watched import Origin, Watched, chosen, watched
+from smpsym.data.summaries.watched import ObservedPaths, Origin, chosen, watched
 from smpsym.errors import DataError
 from smpsym.numerics.arrays import Mask
 
@@ -25,7 +25,7 @@ class PathMeasures:
     _origin: Origin | None = None
 
     @property
-    def _watched(self) -> Watched:
+    def _watched(self) -> ObservedPaths:
         return watched(self._stays, self._origin)
 
     def _inside(self, states: Any, what: str) -> Mask:

@@ -31,7 +31,7 @@ class Origin:
     is_open: bool
 
 
-class Watched(NamedTuple):
+class ObservedPaths(NamedTuple):
     """Paths, the position of each one's subject, and the time up to which each is known."""
 
     paths: Paths
@@ -44,7 +44,7 @@ def chosen(given: Any, states: Sequence[Hashable], what: str, is_open: bool = Fa
     return StateIndex(States(states)).matching(as_predicate(given) if is_open else given, what)
 
 
-def watched(stays: Stays, origin: Origin | None) -> Watched:
+def watched(stays: Stays, origin: Origin | None) -> ObservedPaths:
     """Return each subject's stays as a path from when its watching began. A censored stay ends a path."""
     if not len(stays):
         raise DataError("The history has no stays, so it has no paths.")
@@ -54,10 +54,10 @@ def watched(stays: Stays, origin: Origin | None) -> Watched:
     lasts = np.flatnonzero(stays.targets == CENSORED)
     paths = Paths(stays.states, np.diff(lasts, prepend=-1), stays.sources, stays.starts, stays.durations)
     ends = np.where(np.isin(stays.sources[lasts], list(origin.stops)), stays.starts[lasts], origin.horizon)
-    return Watched(paths, stays.subjects[lasts], ends)
+    return ObservedPaths(paths, stays.subjects[lasts], ends)
 
 
-def _observed(stays: Stays) -> Watched:
+def _observed(stays: Stays) -> ObservedPaths:
     """Return the paths of recorded stays, which are in the order of their subjects."""
     lasts = np.flatnonzero(_ends_a_path(stays))
     # A path that ends with a move is seen in its target for an instant.
@@ -66,7 +66,7 @@ def _observed(stays: Stays) -> Watched:
     durations = np.insert(stays.durations - stays.entries, moved + 1, 0)
     counts = np.diff(lasts, prepend=-1) + (stays.targets[lasts] != CENSORED)
     paths = Paths(stays.states, counts, sources, _starts(durations, counts), durations)
-    return Watched(paths, stays.subjects[lasts], (paths.starts + durations)[paths.lasts])
+    return ObservedPaths(paths, stays.subjects[lasts], (paths.starts + durations)[paths.lasts])
 
 
 def _starts(durations: Floats, counts: Codes) -> Floats:

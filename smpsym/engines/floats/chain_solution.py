@@ -15,6 +15,8 @@ from smpsym.inversion.uniformised import WORK_PER_RATE, values_within
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.markov.uniformisation import Transient
 
+# The transform needs a SymPy number for each rate and an elimination at each of its points, so a larger chain is
+# refused at once in place of a long wait.
 MAX_TRANSFORMED_RATES = 250_000
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsym.engines.paths.dynamics import Mover
+from smpsym.engines.paths.dynamics import SojournSampler
 from smpsym.engines.paths.paths import JUST_AFTER, Codes, Paths
 from smpsym.numerics.arrays import Floats
 
@@ -32,8 +32,8 @@ class _Piece(NamedTuple):
 class Batch:
     """Paths that are followed until they jump past the horizon, or come to a stay that never ends."""
 
-    def __init__(self, mover: Mover, count: int, horizon: float) -> None:
-        self._mover, self._horizon = mover, min(horizon * JUST_AFTER, sys.float_info.max)
+    def __init__(self, sampler: SojournSampler, count: int, horizon: float) -> None:
+        self._sampler, self._horizon = sampler, min(horizon * JUST_AFTER, sys.float_info.max)
         self._pieces: list[_Piece] = []
         self._counts = np.zeros(count, np.intp)
         self._times = np.zeros(count)
@@ -42,9 +42,9 @@ class Batch:
     def run(self) -> Iterator[None]:
         """Draw the stays, and pause after each piece of the work."""
         count = len(self._counts)
-        owners, states, times = np.arange(count), self._mover.begin(count), np.zeros(count)
-        while len(owners) > self._mover.few:
-            targets, durations = self._mover.together(owners, states, times)
+        owners, states, times = np.arange(count), self._sampler.begin(count), np.zeros(count)
+        while len(owners) > self._sampler.few:
+            targets, durations = self._sampler.together(owners, states, times)
             self._keep(_Piece(owners, self._counts[owners], states, times, durations))
             self._counts[owners] += 1
             self._times[owners] = times = times + durations
@@ -56,7 +56,7 @@ class Batch:
 
     def _walk(self, owner: int, state: int, time: float) -> Iterator[None]:
         """Draw the rest of one path by itself, and pause after each run of stays."""
-        stays, size = self._mover.alone(owner, state, time), _FIRST_RUN
+        stays, size = self._sampler.alone(owner, state, time), _FIRST_RUN
         while time <= self._horizon:
             targets, durations = np.fromiter(chain.from_iterable(islice(stays, size)), float).reshape(-1, 2).T
             times = np.cumsum(np.append(time, durations))
@@ -88,4 +88,4 @@ class Batch:
             piece = self._pieces.pop()
             places = firsts[piece.owners] + piece.ranks
             sources[places], starts[places], durations[places] = piece.sources, piece.starts, piece.durations
-        return Paths(self._mover.states, self._counts, sources, starts, durations)
+        return Paths(self._sampler.states, self._counts, sources, starts, durations)

@@ -19,7 +19,7 @@ from smpsym.progress import run_jobs
 # A compromise: large enough for array operations on many short paths and to repay sending a job to a worker, and small
 # enough for a run of a few seconds to be shared out.
 _STAYS_IN_A_BATCH = 500_000
-# A trial has a few paths, so that it sees far along each; or many, if the mover can only draw them side by side.
+# A trial has a few paths, so that it sees far along each; or many, if the sampler can only draw them side by side.
 _TRIAL_PATHS, _WIDE_TRIAL_PATHS = 16, 512
 # The stays of a trial: few while its pace is within the limit, and more before a run is refused on their evidence.
 _SHORT_TRIAL, _LONG_TRIAL = 2**12, 2**18
@@ -54,15 +54,15 @@ def run(
 
 def _foreseen_stays(dynamics: Dynamics, horizon: float, paths: int, seed: np.random.SeedSequence) -> float:
     """Return about how many stays the paths will have, from a trial; refuse if they are clearly too many."""
-    mover = dynamics.mover(np.random.default_rng(seed), horizon)
-    trial = Batch(mover, min(paths, _TRIAL_PATHS) if mover.few else _WIDE_TRIAL_PATHS, horizon)
-    most = min(MAX_STAYS / paths, mover.longest)
+    sampler = dynamics.sampler(np.random.default_rng(seed), horizon)
+    trial = Batch(sampler, min(paths, _TRIAL_PATHS) if sampler.few else _WIDE_TRIAL_PATHS, horizon)
+    most = min(MAX_STAYS / paths, sampler.longest)
     for _ in trial.run():
         if trial.stays >= (_SHORT_TRIAL if trial.stays <= most * trial.paths_done() else _LONG_TRIAL):
             break
     done = trial.paths_done(hopeful=dynamics.may_end or horizon == math.inf)
     if most < 1 or trial.stays > _TRIAL_MARGIN * most * done:
-        raise too_long(mover) if most == mover.longest else _too_many()
+        raise too_long(sampler) if most == sampler.longest else _too_many()
     return min(trial.stays * paths / max(trial.paths_done(), 1 / MAX_STAYS), MAX_STAYS)
 
 
@@ -76,7 +76,7 @@ def _steps(dynamics: Dynamics, horizon: float, jobs: list[_Job], found: list[Pat
     """Add the paths of each job to `found`, and yield the number of stays so far after each piece of the work."""
     earlier = 0
     for job in jobs:
-        batch = Batch(dynamics.mover(np.random.default_rng(job.seed), horizon), job.paths, horizon)
+        batch = Batch(dynamics.sampler(np.random.default_rng(job.seed), horizon), job.paths, horizon)
         for _ in batch.run():
             if batch.stays > job.most_stays or earlier + batch.stays > MAX_STAYS:
                 raise _too_many()

@@ -19,13 +19,13 @@ from smpsym.numerics.graphs import closure
 Walk = Iterator[tuple[int, float]]
 
 
-class Mover(ABC):
+class SojournSampler(ABC):
     """Draws the stays of one batch of paths, numbered from 0, from that batch's own generator."""
 
     # The labels of the states by number. With infinitely many states it grows as they are met.
     states: Sequence[Hashable]
     # Up to so many paths are quicker `alone` than `together`, whose array operations cost much the same for one path
-    # as for a hundred. The best number depends on the model, and a mover may revise it after each step.
+    # as for a hundred. The best number depends on the model, and a sampler may revise it after each step.
     few = 100
     # The most stays that one path may have.
     longest: float = math.inf
@@ -53,8 +53,8 @@ class Dynamics(ABC):
     overhead = 0
 
     @abstractmethod
-    def mover(self, generator: np.random.Generator, horizon: float) -> Mover:
-        """Return the mover of one batch."""
+    def sampler(self, generator: np.random.Generator, horizon: float) -> SojournSampler:
+        """Return the sampler of one batch."""
 
     def finished(self, paths: Paths) -> Paths:
         """Return what was drawn as the history is to show it."""
@@ -77,8 +77,8 @@ class Dynamics(ABC):
         self.may_end, self.endless = bool(ending), list(dict.fromkeys(states[i] for i in sorted(reached - ending)))
 
 
-def too_long(mover: Mover) -> TooLargeError:
-    """Return the error for a path that has more stays than its mover allows."""
+def too_long(sampler: SojournSampler) -> TooLargeError:
+    """Return the error for a path that has more stays than its sampler allows."""
     return TooLargeError(
-        f"A path would have over {mover.longest:,} stays that depend on their dates. Take a shorter horizon."
+        f"A path would have over {sampler.longest:,} stays that depend on their dates. Take a shorter horizon."
     )

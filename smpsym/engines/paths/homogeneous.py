@@ -11,12 +11,12 @@ import sympy as sp
 
 from smpsym.declarations.declaration import Declaration
 from smpsym.engines.paths.declared import ABSORBING, StateExits, exits_of, states_keeping_ages
-from smpsym.engines.paths.dynamics import Dynamics, Mover, Walk
+from smpsym.engines.paths.dynamics import Dynamics, SojournSampler, Walk
 from smpsym.engines.paths.endless import ages_limit_moves, move_graph
 from smpsym.engines.paths.exits import NOWHERE, Choice, Draws
 from smpsym.engines.paths.paths import JUST_AFTER
 from smpsym.engines.paths.several_clocks import SeveralClocks
-from smpsym.engines.paths.stocks import Stock, groups
+from smpsym.engines.paths.stocks import DrawBuffer, groups
 from smpsym.numerics.arrays import Floats, Indices
 
 # The array operations for one state with several named clocks take about as long as 30 stays drawn one by one, as
@@ -43,10 +43,10 @@ class ModelDynamics(Dynamics):
                 self._states, start, lambda i: () if i in stops else declaration.targets(i), ending.__contains__
             )
 
-    def mover(self, generator: np.random.Generator, horizon: float) -> Mover:
+    def sampler(self, generator: np.random.Generator, horizon: float) -> SojournSampler:
         # A tie past the horizon is no error. Other models are spared the cost of watching the time.
         horizon = horizon if self._may_tie else math.inf
-        return StockedMover(self._states, self._start, self._exits.__getitem__, generator, horizon)
+        return BufferedSampler(self._states, self._start, self._exits.__getitem__, generator, horizon)
 
 
 class Lazy(dict[int, Any]):
@@ -60,7 +60,7 @@ class Lazy(dict[int, Any]):
         return self[key]
 
 
-class StockedMover(Mover):
+class BufferedSampler(SojournSampler):
     """Takes each stay from its state's stock. It keeps one named clock itself, and leaves more to `SeveralClocks`.
 
     A path that moves `alone` enters no state after `horizon`.
@@ -77,8 +77,8 @@ class StockedMover(Mover):
         self.states, self._start, self._generator, self._horizon = states, start, generator, horizon * JUST_AFTER
         self._exits = known = Lazy(lambda i: ABSORBING if i == NOWHERE else exits(i))
         self._names = Lazy(lambda i: known[i].names)
-        self._afresh = Lazy(lambda i: Stock(known[i].afresh, generator))
-        self._named = Lazy(lambda i: Stock(known[i].named, generator))
+        self._afresh = Lazy(lambda i: DrawBuffer(known[i].afresh, generator))
+        self._named = Lazy(lambda i: DrawBuffer(known[i].named, generator))
         self._singly: dict[int, tuple[Walk, tuple[Walk, str] | None]] = {}
 
     def begin(self, count: int) -> Indices:
@@ -103,7 +103,7 @@ class StockedMover(Mover):
                 if exits.names:
                     drawn = self._against_clock(state, drawn, paths[places])
             targets[places], durations[places] = drawn
-        self.few = max(Mover.few, _PATHS_TO_A_RACE * races)
+        self.few = max(SojournSampler.few, _PATHS_TO_A_RACE * races)
         return Draws(targets, durations)
 
     def _against_clock(self, state: int, others: Draws, paths: Indices) -> Draws:

@@ -19,7 +19,7 @@ import numpy as np
 
 from smpsym.engines.paths.declared import StateExits, has_point_masses
 from smpsym.engines.paths.exits import Draws
-from smpsym.engines.paths.stocks import Stock, groups
+from smpsym.engines.paths.stocks import DrawBuffer, groups
 from smpsym.errors import ModelError
 from smpsym.kernels.transitions import Transition
 from smpsym.numerics.arrays import EPS, Floats, Indices
@@ -35,7 +35,7 @@ class _Race(NamedTuple):
     `kept` has for each target met so far the column here and the column there of each clock that both list.
     """
 
-    stocks: tuple[Stock, Stock]
+    stocks: tuple[DrawBuffer, DrawBuffer]
     singly: tuple[Iterator[tuple[Any, Any]], ...]
     named: dict[str, int]
     tying: list[int]
@@ -73,7 +73,7 @@ class SeveralClocks:
     def _race(self, state: int) -> _Race:
         if state not in self._races:
             afresh, _, named, columns = exits = self._exits[state]
-            stocks = Stock(afresh, self._generator), Stock(named, self._generator)
+            stocks = DrawBuffer(afresh, self._generator), DrawBuffer(named, self._generator)
             tying = [k for k, clock in enumerate(columns) if has_point_masses(clock)]
             self._races[state] = _Race(stocks, tuple(stock.singly() for stock in stocks), _places(exits), tying, {})
         return self._races[state]

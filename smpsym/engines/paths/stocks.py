@@ -17,7 +17,7 @@ _FIRST_LOT = 32
 _LARGEST_LOT = 8192
 
 
-class Stock:
+class DrawBuffer:
     """Draws of one exit, which are handed out as arrays or one by one."""
 
     def __init__(self, exit: Exit, generator: np.random.Generator) -> None:

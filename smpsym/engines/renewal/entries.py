@@ -21,7 +21,7 @@ from smpsym.kernels.regenerative.kernel import RegenerativeKernel
 from smpsym.kernels.states import States
 
 
-class Entry(NamedTuple):
+class EntryKind(NamedTuple):
     """The state that a move leads to, and whether a clock runs on into it."""
 
     state: int
@@ -77,7 +77,7 @@ class Entries:
                 start[entry.state] = share
         return Kernel(States(states), tuple(rows)).until(start, targets)
 
-    def row(self, entry: Entry, targets: Collection[int]) -> AnyRow:
+    def row(self, entry: EntryKind, targets: Collection[int]) -> AnyRow:
         """Return the row of the period, or of the rest of one, that follows an entry and stops at the targets."""
         kernel = self.model._kernel
         if not (entry.is_resumed and isinstance(kernel, RegenerativeKernel)):
@@ -89,28 +89,30 @@ class Entries:
         return kernel.resumed(begun, moves, targets)
 
     @cached_property
-    def shares(self) -> dict[Entry, sp.Expr]:
+    def shares(self) -> dict[EntryKind, sp.Expr]:
         """The fraction of all entries that are of each kind."""
 
-        def counts(regime: StationaryRegime) -> dict[Entry, Value]:
+        def counts(regime: StationaryRegime) -> dict[EntryKind, Value]:
             means, lift = self._means(regime.arithmetic.in_rates), regime.arithmetic.lift
             return summed((entry, w * lift(n)) for i, w in regime.weights.items() for entry, n in means[i].items())
 
         return self._proportions(sorted(set().union(*self._means(in_rates=True).values())), counts)
 
-    def _means(self, in_rates: bool) -> dict[int, dict[Entry, sp.Expr]]:
+    def _means(self, in_rates: bool) -> dict[int, dict[EntryKind, sp.Expr]]:
         """Return the mean number of entries of each kind in each period."""
         return {i: summed(self._in_period(i, in_rates)) for i in self._periods(self.endings)}
 
-    def _in_period(self, i: int, in_rates: bool) -> Iterable[tuple[Entry, sp.Expr]]:
+    def _in_period(self, i: int, in_rates: bool) -> Iterable[tuple[EntryKind, sp.Expr]]:
         kernel = self.model._kernel
         if not (isinstance(kernel, RegenerativeKernel) and i in kernel.periods):
-            yield from ((Entry(j, False), mean) for j, mean in kernel.jumps(i, in_rates).items() if self.counted(i, j))
+            yield from (
+                (EntryKind(j, False), mean) for j, mean in kernel.jumps(i, in_rates).items() if self.counted(i, j)
+            )
             return
         for j, measure in kernel.exits(i, self.counted).items():
-            yield Entry(j, False), laplace(measure, sp.S.Zero)
+            yield EntryKind(j, False), laplace(measure, sp.S.Zero)
         for a, b in (move for move in self._moves(i) if move in kernel.carried):
-            yield Entry(b, True), kernel.stays[a].carrying[b] * laplace(kernel.local(i)[a], sp.S.Zero)
+            yield EntryKind(b, True), kernel.stays[a].carrying[b] * laplace(kernel.local(i)[a], sp.S.Zero)
 
     def _proportions(
         self, keys: Collection[Key], amounts: Callable[[StationaryRegime], Mapping[Key, Value]]

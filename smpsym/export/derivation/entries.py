@@ -50,7 +50,7 @@ class Kind(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Entry:
+class NamedEntry:
     kind: Kind
     value: sp.Expr
 
@@ -62,7 +62,7 @@ class Entries:
         self.kernel, self.notation = kernel, notation
         self.numbers = {state: number for number, state in enumerate(kernel.states)}
         self.in_time = notation.family("Q", indices=2)
-        self.known: dict[Typeset, Entry] = {}
+        self.known: dict[Typeset, NamedEntry] = {}
         self.sums: dict[sp.Expr, Typeset] = {}  # long sums of parameters that recur in the kernel
         self.displayed: set[Typeset] = set()
         self._families: dict[tuple[str, int], Family] = {}
@@ -116,7 +116,7 @@ class Entries:
         subscripts = [self.notation.subscripts[state] for state in states]
         for variant in count(0 if is_own else 1):
             symbol = self.family(letters, variant).symbol(*subscripts, order=order, at=z)
-            if self.known.setdefault(symbol, Entry(Kind(letters, z, order, variant), value)).value == value:
+            if self.known.setdefault(symbol, NamedEntry(Kind(letters, z, order, variant), value)).value == value:
                 break
         return symbol
 

@@ -30,6 +30,8 @@ from smpsym.inversion.closed_form.entries import NotRational, entry_transform, e
 from smpsym.inversion.closed_form.linear_system import LinearRow, solved
 from smpsym.numerics.graphs import closure
 
+# Poles, states and pieces. A formula has a term for each pole on each piece, so past these it is no use to a reader,
+# and the numeric routes give the values sooner than the roots can be isolated.
 MAX_DEGREE = 200
 MAX_UNKNOWNS = 300
 MAX_DELAYS = 100

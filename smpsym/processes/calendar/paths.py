@@ -11,7 +11,7 @@ import sympy as sp
 
 from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.engines.paths.batch import Batch
-from smpsym.engines.paths.dynamics import Dynamics, Mover, Walk, too_long
+from smpsym.engines.paths.dynamics import Dynamics, SojournSampler, Walk, too_long
 from smpsym.engines.paths.exits import NOWHERE, Choice, Draws
 from smpsym.engines.paths.homogeneous import Lazy
 from smpsym.numerics.arrays import Floats, Indices
@@ -43,13 +43,13 @@ class CalendarDynamics(Dynamics):
             lambda i: i in stops or declaration.may_stay(i),
         )
 
-    def mover(self, generator: np.random.Generator, horizon: float) -> Mover:
+    def sampler(self, generator: np.random.Generator, horizon: float) -> SojournSampler:
         process, period = self._process, self._process._declaration.markov_period
         repeats = period is not None and horizon >= _FEW_PERIODS * period
-        return (_PeriodicMover if repeats else _DatedMover)(process, self._stops, Choice(process._start), generator)
+        return (_PeriodicSampler if repeats else _DatedSampler)(process, self._stops, Choice(process._start), generator)
 
 
-class _DatedMover(Mover):
+class _DatedSampler(SojournSampler):
     few = 0
     longest: float = MAX_DATED_STAYS
 
@@ -77,7 +77,7 @@ class _DatedMover(Mover):
         return Draws(targets, durations)
 
 
-class _PeriodicMover(_DatedMover):
+class _PeriodicSampler(_DatedSampler):
     """A chain forgets all but its state, so a long path is a string of whole periods, which are drawn side by side."""
 
     few = 300  # a pass over arrays costs more here than for a model, so more paths go alone
@@ -108,8 +108,8 @@ class _PeriodicMover(_DatedMover):
         """Yield the states and durations of paths over whole periods. The last stay is cut short, unless endless."""
         count, length = 4, self._period
         while True:
-            mover = _DatedMover(self._process, self._stops, Choice({state: sp.S.One}), self._generator)
-            batch = Batch(mover, count, length)
+            sampler = _DatedSampler(self._process, self._stops, Choice({state: sp.S.One}), self._generator)
+            batch = Batch(sampler, count, length)
             for _ in batch.run():
                 pass
             found = batch.paths()

@@ -15,9 +15,9 @@ from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.declarations.clocks import ClockDeclaration, declare_clocks
 from smpsym.declarations.declaration import about
 from smpsym.engines.paths.declared import ABSORBING, StateExits, exits_of
-from smpsym.engines.paths.dynamics import Dynamics, Mover
+from smpsym.engines.paths.dynamics import Dynamics, SojournSampler
 from smpsym.engines.paths.exits import NOWHERE, Choice, Draws, Exit
-from smpsym.engines.paths.homogeneous import StockedMover
+from smpsym.engines.paths.homogeneous import BufferedSampler
 from smpsym.engines.paths.paths import Paths
 from smpsym.engines.paths.stocks import groups
 from smpsym.engines.paths.tables import drawable
@@ -57,7 +57,7 @@ class CountableDynamics(Dynamics):
         has_end = any(all(may_never_ring(clock.law) for clock in race) for race in races)
         self.may_end = has_end or is_stop != Among(frozenset())
 
-    def mover(self, generator: np.random.Generator, horizon: float) -> Mover:
+    def sampler(self, generator: np.random.Generator, horizon: float) -> SojournSampler:
         return _Explorer(self, generator, horizon)
 
     def finished(self, paths: Paths) -> Paths:
@@ -106,7 +106,7 @@ class CountableDynamics(Dynamics):
         return float_of(chance)
 
 
-class _Explorer(StockedMover):
+class _Explorer(BufferedSampler):
     """Numbers the states as its own paths meet them, so that no batch depends on another."""
 
     def __init__(self, dynamics: CountableDynamics, generator: np.random.Generator, horizon: float) -> None:

@@ -22,6 +22,7 @@ from smpsym.errors import AccuracyWarning, ModelError, NoClosedFormError, listin
 from smpsym.kernels.ergodic import in_range
 from smpsym.storage.tags import stored
 
+# Each case holds a whole formula and a comparison with every other rate, so more would not be read.
 MAX_CASES_IN_A_FORMULA = 4
 
 Quantity = Literal["asymptotic_failure_rate", "quasi_stationary", "asymptotic_reliability_factor"]
