@@ -22,8 +22,9 @@ from smpsym.engines.protocol import Engine
 from smpsym.laws.families import Fixed
 from smpsym.model.model import Model
 from smpsym.numerics.graphs import closure, strong_components
+from smpsym.processes.countable.drift import drift_of
 from smpsym.processes.countable.exploration import BEYOND, Phase, Race, state_of
-from smpsym.processes.countable.growth import SCALAR_TOLERANCE
+from smpsym.processes.countable.growth import SCALAR_TOLERANCE, Drift
 from smpsym.processes.countable.truncations import Truncation
 
 
@@ -40,9 +41,13 @@ _LOST = Restart(None)
 
 @dataclass(frozen=True, eq=False)
 class AugmentedTruncation:
-    """Its states have the same numbers as in `truncation`, and the restarts come after them."""
+    """Its states have the same numbers as in `truncation`, and the restarts come after them.
+
+    `loses_none` says that every path is known to reach a class in the end, even one that leaves first.
+    """
 
     truncation: Truncation
+    loses_none: bool = False
 
     @cached_property
     def model(self) -> Model:
@@ -65,9 +70,7 @@ class AugmentedTruncation:
 
     @cached_property
     def _far(self) -> frozenset[Hashable]:
-        """The half of the states that were found last."""
-        states = self.truncation.explored.states
-        return frozenset(states[(len(states) + 1) // 2 :])
+        return frozenset(self.truncation.far)
 
     @cached_property
     def _restarts(self) -> dict[int, Restart]:
@@ -110,7 +113,7 @@ class AugmentedTruncation:
     def lost(self) -> float:
         """The probability of leaving the truncation before a class is reached."""
         restarts = set(self._restarts.values())
-        if _LOST not in restarts:
+        if self.loses_none or _LOST not in restarts:
             return 0.0
         if restarts == {_LOST}:
             return float(self.truncation.model.hitting_probability([BEYOND]))
@@ -143,15 +146,16 @@ class AugmentedTruncation:
         return self.lost + sum(float(x) for label, x in self._entry_shares.items() if isinstance(label, Restart))
 
     def cut_off(self, shares: Mapping[Hashable, sp.Expr]) -> float:
-        """Return the weight of the far half, by time or by jumps, and of the `detours`."""
-        return self.detours + sum(float(shares[state]) for state in self._far)
+        """Return the weight of the far half, by time or by jumps, and of the `detours`.
 
-    def reliable(self, shares: Mapping[Hashable, sp.Expr]) -> dict[Hashable, sp.Expr]:
-        """Return the shares without those of the states so near the edge that the restarts distort them."""
-        if self.truncation.is_whole:
-            return dict(shares)
-        least = self.detours / SCALAR_TOLERANCE
-        return {state: x for state, x in shares.items() if state not in self._far or float(x) > least}
+        The restarts take one more solution to count, so they are left out while the rest weighs too much.
+        """
+        far = sum(float(shares[state]) for state in self._far)
+        return far + (self.lost if far > SCALAR_TOLERANCE else self.detours)
+
+    @cached_property
+    def drift(self) -> Drift:
+        return drift_of(self.truncation, self.time_shares, by_state(self._entry_shares, self.model))
 
     @cached_property
     def failure_frequency(self) -> sp.Expr:

@@ -4,7 +4,8 @@ A curve is found by the finite state projection of Munsky and Khammash. All stat
 absorbing state, and the probability of being there at t bounds the error of every other probability at t.
 
 A mean or a long-run measure has no such bound, since it depends on how long the process stays outside. It is accepted
-when a doubling leaves it unchanged, and the weight of what is cut off is both negligible and falling.
+when a doubling leaves it unchanged, the weight of what is cut off is both negligible and falling, and the far states
+drift inward.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import Flag, auto
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple, NoReturn
 
 import mpmath
@@ -187,18 +189,30 @@ def _falls_too_slowly(escapes: list[float], size: int, aim: float) -> bool:
     return bool(is_steady and escapes[-1] * (0.5 * ratios.min()) ** np.log2(MAX_TRUNCATION / size) > aim)
 
 
+class Drift(NamedTuple):
+    """Where the far half of a truncation takes the process. By default it is inward.
+
+    `outward` is the weight, by time and by jumps, of the branches that do not drift inward, and is empty if all do.
+    `is_turning` says that a branch drifts inward on the whole, but not in its last few states.
+    """
+
+    outward: tuple[sp.Expr, ...] = ()
+    is_turning: bool = False
+
+
 class TruncatedValue(NamedTuple):
     """A number on one truncation, and the weight of what that cuts off: None if the number is final.
 
     `value` is None if the truncation is too small to be worth solving. `is_dwarfed` says that the value is so small
     that the weight, though negligible beside 1, is not negligible beside it. `reason` goes into a refusal in place of
-    the last values.
+    the last values. `drift` is called only if all else holds.
     """
 
     value: sp.Expr | None
     cut_off: float | None
     is_dwarfed: bool = False
     reason: str = ""
+    drift: Callable[[], Drift] = Drift
 
 
 class Converged(NamedTuple):
@@ -216,9 +230,10 @@ def converged(
 
     Unless the weight that is cut off bounds the error (`is_bounded`), it must at least halve too. A weight that does
     not fall belongs to paths that may never come back, and they decide a mean or a long run however rare they are.
+    So do paths that drift away. A drift that turns at the edge gets one more doubling, whose far half it then fills.
     """
     tried: list[TruncatedValue] = []
-    result, spare = None, _DOUBLINGS_FOR_SMALL_VALUES
+    result, spare, has_turned = None, _DOUBLINGS_FOR_SMALL_VALUES, False
     for size in sizes(first_size):
         try:
             found = on_truncation(size)
@@ -230,15 +245,33 @@ def converged(
             return Converged(found.value, size)
         result = None
         if found.value is not None and tried and _holds(tried[-1], found, is_bounded):
-            result, spare = Converged(found.value, size), spare - 1
-            if spare < 0 or not found.is_dwarfed:
-                break
+            drift = Drift() if found.value is sp.oo else found.drift()  # no drift makes it finite
+            if drift.outward and not _outward_weight_falls([*tried[-2:], found]):
+                found = found._replace(reason="the far ones are seldom reached, but do not lead the process back")
+            elif drift.is_turning and not has_turned:
+                result, has_turned = Converged(found.value, size), True
+            else:
+                result, spare = Converged(found.value, size), spare - 1
+                if spare < 0 or not found.is_dwarfed:
+                    break
         tried.append(found)
     if result is None:
         trend = ", ".join(f"{float(each.value):.9g}" for each in tried[-3:] if each.value is not None)
         given = f"the last truncations give {trend}, and what they cut" if trend else "what the last truncations cut"
         refuse(what, found.reason or f"{given} off weighs {found.cut_off:.3g}")
     return result
+
+
+def _outward_weight_falls(last: list[TruncatedValue]) -> bool:
+    """Say whether the weight that drifts outward was halved by both of the last doublings.
+
+    Long paths that come back look like a way out in every truncation that cuts them. But a larger one cuts only rarer
+    paths, whereas a true way out keeps its weight.
+    """
+    weights = [each.drift().outward for each in last]
+    if len(weights) < 3 or not all(weights):
+        return False
+    return all(new <= old / 2 for pair in pairwise(weights) for old, new in zip(*pair, strict=True))
 
 
 def _holds(before: TruncatedValue, after: TruncatedValue, is_bounded: bool) -> bool:

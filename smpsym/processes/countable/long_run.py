@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import cached_property
@@ -11,13 +10,15 @@ from operator import attrgetter
 import numpy as np
 import sympy as sp
 
-from smpsym.errors import TooLargeError
+from smpsym.errors import ModelError, TooLargeError
 from smpsym.laws.law import Law
 from smpsym.processes.countable.augmentation import AugmentedTruncation
+from smpsym.processes.countable.drift import tends_to_zero
 from smpsym.processes.countable.exploration import Predicate
 from smpsym.processes.countable.growth import (
     SCALAR_TOLERANCE,
     Converged,
+    Drift,
     ErrorRule,
     TruncatedFunction,
     TruncatedValue,
@@ -29,6 +30,9 @@ from smpsym.processes.countable.truncations import TruncationSequence
 from smpsym.storage.tags import stored
 
 _PURPOSE = "The long run of infinitely many states"
+# The last doubling must cut the probability of being lost to this share, or its law cannot be told from a constant.
+# It is a little over the 1/2 of a walk with no drift.
+_SLOWEST_FALL = 0.6
 
 Shares = dict[Hashable, sp.Expr]
 
@@ -39,15 +43,15 @@ class LongRun:
     def __init__(self, truncations: TruncationSequence) -> None:
         self.truncations = truncations
         self._augmented: dict[int, AugmentedTruncation] = {}
+        self._loses_none = False
 
     def __getitem__(self, size: int) -> AugmentedTruncation:
         if size not in self._augmented:
             truncation = self.truncations[size]
-            if (obstacle := truncation.model._declaration.obstacle) is not None:
-                raise copy.copy(obstacle)
+            _ = truncation.engine  # if no engine accepts it, that is the reason to give
             if not truncation.is_whole:
                 truncation.require_numbers(_PURPOSE)
-            self._augmented[size] = AugmentedTruncation(truncation)
+            self._augmented[size] = AugmentedTruncation(truncation, self._loses_none)
         return self._augmented[size]
 
     def _converged(
@@ -55,6 +59,7 @@ class LongRun:
         what: str,
         measure: Callable[[AugmentedTruncation], sp.Expr],
         judge: Callable[[AugmentedTruncation, sp.Expr], TruncatedValue],
+        least_size: int = 0,
     ) -> Converged:
         """Grow until a measure holds. `judge` weighs its value on a truncation that can be left."""
 
@@ -62,10 +67,25 @@ class LongRun:
             part = self[size]
             if part.truncation.is_whole:
                 return TruncatedValue(measure(part), None)
-            # If most paths are lost, the long run of the others is not worth finding.
-            return TruncatedValue(None, part.lost) if part.lost > 0.5 else judge(part, measure(part))
+            if part.lost > 0.5:  # the long run of the other paths is not worth finding
+                return TruncatedValue(None, part.lost)
+            return judge(part, measure(part))._replace(drift=lambda: part.drift)
 
-        return converged(what, on_truncation, self._first_size)
+        *_, largest = sizes()
+        if not self._loses_none:
+            try:
+                return converged(what, on_truncation, max(self._first_size, least_size))
+            except TooLargeError:
+                if not self._losses_tend_to_zero(largest):
+                    raise
+            self._loses_none, self._augmented = True, {}
+        return converged(what, on_truncation, max(largest // 2, least_size))
+
+    def _losses_tend_to_zero(self, size: int) -> bool:
+        """Say whether the paths that are lost up to this size would all reach a class in a large enough truncation."""
+        if size not in self._augmented or not 0 < self[size].lost <= _SLOWEST_FALL * self[size // 2].lost:
+            return False
+        return tends_to_zero([self[size * eighths // 8].lost for eighths in range(4, 9)])
 
     @cached_property
     def _first_size(self) -> int:
@@ -87,8 +107,9 @@ class LongRun:
         def judge(part: AugmentedTruncation, value: sp.Expr) -> TruncatedValue:
             if not part.truncation.labels(states):
                 return TruncatedValue(value, 1.0, reason="none of them is among the states asked about")
-            is_dwarfed = part.detours > SCALAR_TOLERANCE * float(value)
-            return TruncatedValue(value, part.cut_off(part.time_shares), is_dwarfed)
+            cut_off = part.cut_off(part.time_shares)
+            is_dwarfed = cut_off <= SCALAR_TOLERANCE and part.detours > SCALAR_TOLERANCE * float(value)
+            return TruncatedValue(value, cut_off, is_dwarfed)
 
         return self._converged("The long-run share", share, judge).value
 
@@ -102,8 +123,27 @@ class LongRun:
         def judge(part: AugmentedTruncation, value: sp.Expr) -> TruncatedValue:
             return TruncatedValue(value, part.cut_off(read(part)))
 
-        part = self[self._converged("The largest long-run share", largest, judge).size]
-        return part.reliable(read(part))
+        size = 0
+        while True:
+            size = self._converged("The largest long-run share", largest, judge, least_size=size).size
+            part = self[size]
+            if part.truncation.is_whole:
+                return self._with_unreached(read(part), size)
+            # The restarts distort the shares near the edge, so they are read from a truncation whose edge is further.
+            wider = part
+            with suppress(TooLargeError):  # the limit on jumps, or on the states under a running clock
+                wider = self[size * 3 // 2] if part.detours else part
+            if wider.truncation.is_whole:
+                return read(wider)
+            if wider.cut_off(read(wider)) <= SCALAR_TOLERANCE:
+                return {state: read(wider)[state] for state in read(part)}
+
+    def _with_unreached(self, shares: Shares, size: int) -> Shares:
+        """Where rates of 0 end a rule, list the next states too. The rule need not be sound for them."""
+        with suppress(ModelError, TooLargeError):
+            if not self.truncations[size].explored.is_whole:
+                return dict.fromkeys(self.truncations[2 * size].explored.states, sp.S.Zero) | shares
+        return shares
 
     @cached_property
     def failure_frequency(self) -> Converged:
@@ -156,6 +196,9 @@ class LongRunLaw(TruncatedLaw):
 
     def _cut_off_on(self, part: AugmentedTruncation) -> float:
         return period_cut_off(part)
+
+    def _drift(self, size: int) -> Drift:
+        return self._long_run[size].drift
 
     def _converged_size(self) -> int:
         return self._long_run.failure_frequency.size

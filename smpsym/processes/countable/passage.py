@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
 
 from smpsym.inversion.function import Quotient
+from smpsym.laws.families import Exponential
 from smpsym.laws.law import Law
+from smpsym.processes.countable.augmentation import by_state
+from smpsym.processes.countable.drift import drift_of
 from smpsym.processes.countable.exploration import FAILED, Predicate
-from smpsym.processes.countable.growth import TruncatedFunction, TruncatedValue, converged, upper_bound
+from smpsym.processes.countable.growth import Drift, TruncatedFunction, TruncatedValue, converged, upper_bound
 from smpsym.processes.countable.truncated_law import CurveName, TruncatedLaw, function_of
 from smpsym.processes.countable.truncations import Truncation, Truncations, TruncationSequence
 from smpsym.storage.tags import stored
@@ -53,11 +56,28 @@ class CountablePassage(TruncatedLaw):
         truncation.require_numbers("A passage among infinitely many states")
         return float(truncation.engine.passage(truncation.beyond)._probability_of_ending())
 
+    @cached_property
+    def _drifts(self) -> dict[int, Drift]:
+        return {}
+
+    def _drift(self, size: int) -> Drift:
+        """Weigh the states by the long run of a model that starts the passage again whenever it ends or leaves."""
+        if size not in self._drifts:
+            truncation = self._truncations[size]
+            ends = (truncation.model.states[i] for i in self._targets(truncation) | truncation.beyond)
+            races = truncation.explored.clocks | {end: [(Exponential(1), truncation.start)] for end in ends}
+            model = truncation.declared(races, [])._with(_start_has_floats=True)
+            stays = by_state(model._engine.time_shares(), model), by_state(model._engine.jump_shares(), model)
+            # The time in a target is no part of the passage.
+            idle = dict.fromkeys((truncation.model.states[i] for i in self._targets(truncation)), sp.S.Zero)
+            self._drifts[size] = drift_of(truncation, *(weights | idle for weights in stays))
+        return self._drifts[size]
+
     def _converged_moment(self, what: str, measure: Callable[[Law], sp.Expr]) -> sp.Expr:
         # A truncation only shortens the time, so a moment that is infinite on it is infinite.
         def on_truncation(size: int) -> TruncatedValue:
             cut_off, value = self._cut_off(size), measure(self._law(size))
-            return TruncatedValue(value, None if value is sp.oo else cut_off)
+            return TruncatedValue(value, None if value is sp.oo else cut_off, drift=partial(self._drift, size))
 
         return converged(what, on_truncation, self._first_size()).value
 

@@ -20,6 +20,7 @@ from smpsym.processes.countable.growth import (
     FIRST_TRUNCATION,
     SCALAR_TOLERANCE,
     Converged,
+    Drift,
     ErrorRule,
     GrowingFunction,
     TruncatedFunction,
@@ -35,7 +36,7 @@ def function_of(law: Law, curve: CurveName) -> TimeFunction:
 
 
 class TruncatedLaw(ModelLaw):
-    """A subclass gives `_law`, `_cut_off`, `_curve`, `_whole_size`, `_first_size` and `_probability_of_ending`."""
+    """A subclass gives the methods that raise NotImplementedError here, and `_probability_of_ending`."""
 
     _cdf_error = ErrorRule.ESCAPE
 
@@ -45,6 +46,9 @@ class TruncatedLaw(ModelLaw):
 
     def _cut_off(self, size: int) -> float | None:
         """Return the probability that a truncation gets this time wrong; None if it holds all states that matter."""
+        raise NotImplementedError
+
+    def _drift(self, size: int) -> Drift:
         raise NotImplementedError
 
     def _curve(self, curve: CurveName, size: int) -> TruncatedFunction:
@@ -60,7 +64,7 @@ class TruncatedLaw(ModelLaw):
     def _converged(self, what: str, measure: Callable[[Law], sp.Expr]) -> Converged:
         def on_truncation(size: int) -> TruncatedValue:
             cut_off = self._cut_off(size)
-            return TruncatedValue(measure(self._law(size)), cut_off)
+            return TruncatedValue(measure(self._law(size)), cut_off, drift=partial(self._drift, size))
 
         return converged(what, on_truncation, self._first_size())
 
@@ -75,8 +79,18 @@ class TruncatedLaw(ModelLaw):
 
     @cached_property
     def _stand_in(self) -> Law:
-        """The law on a truncation that is almost never left, for use as a clock and for quantiles."""
+        """The law on a truncation that is almost never left, for use as a clock."""
         return self._law(self._converged("The law", lambda law: law.mean()).size)
+
+    @cached_property
+    def _bulk(self) -> Law:
+        """The same for quantiles and draws. Unlike a mean, they do not depend on where the rarest paths drift."""
+
+        def on_truncation(size: int) -> TruncatedValue:
+            cut_off = self._cut_off(size)
+            return TruncatedValue(self._law(size).mean(), cut_off)
+
+        return self._law(converged("The law", on_truncation, self._first_size()).size)
 
     @cached_property
     def _survival(self) -> Terms:
@@ -112,7 +126,7 @@ class TruncatedLaw(ModelLaw):
         return self._growing("hazard")
 
     def quantile(self, p: Any) -> sp.Expr:
-        return self._stand_in.quantile(p)
+        return self._bulk.quantile(p)
 
     def _draw(self, generator: np.random.Generator, size: int) -> Floats:
-        return self._stand_in._draw(generator, size)
+        return self._bulk._draw(generator, size)

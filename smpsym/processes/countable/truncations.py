@@ -86,6 +86,11 @@ class Truncation:
         """Return `labels` as the engine of `model` knows them."""
         return self.model._index.several(self.labels(states), "A set of states")
 
+    @property
+    def far(self) -> list[Hashable]:
+        """The half of the states that were found last, in that order."""
+        return self.explored.states[(len(self.explored.states) + 1) // 2 :]
+
     def declared(self, clocks: Mapping[Hashable, Race], down: list[Hashable]) -> Model:
         """Return a model from the same start, with the values that `subs` was given."""
         model = Model.from_clocks(clocks, start=self.start, down=down)
@@ -134,10 +139,19 @@ class TruncationSequence:
     is_down: Predicate | None
     stops: bool = False
     _made: dict[int, Truncation] = field(default_factory=dict)
+    _clocks: dict[Hashable, Mapping[Hashable, Any]] = field(default_factory=dict)
+
+    def _clocks_of(self, state: Hashable) -> Any:
+        """Ask the rule, and keep a dict of clocks for the larger truncations. Other answers may be read only once."""
+        if state in self._clocks:
+            return self._clocks[state]
+        if isinstance(clocks := self.rule(state), Mapping):
+            self._clocks[state] = dict(clocks)
+        return clocks
 
     def _explored(self, size: int, only_if_whole: bool = False) -> Exploration:
         stops = self.is_down if self.stops else None
-        return Exploration(self.start, self.rule, size, stops, self.process._killing, only_if_whole)
+        return Exploration(self.start, self._clocks_of, size, stops, self.process._killing, only_if_whole)
 
     def __getitem__(self, size: int) -> Truncation:
         if size not in self._made:
