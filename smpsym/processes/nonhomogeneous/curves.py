@@ -36,7 +36,7 @@ class _DatedFunction(CalendarFunction):
 
 
 @dataclass(frozen=True, eq=False)
-class Occupancy(_DatedFunction):
+class DatedOccupancy(_DatedFunction):
     """The probability of some states."""
 
     counted: frozenset[int]
@@ -46,7 +46,7 @@ class Occupancy(_DatedFunction):
 
 
 @dataclass(frozen=True, eq=False)
-class OccupancyGivenSurvival(_DatedFunction):
+class DatedOccupancyGivenSurvival(_DatedFunction):
     """The probability of some states, given that the model has not been down."""
 
     counted: frozenset[int]
@@ -65,7 +65,7 @@ class OccupancyGivenSurvival(_DatedFunction):
 
 
 @dataclass(frozen=True, eq=False)
-class IntervalReliability(_DatedFunction):
+class DatedIntervalReliability(_DatedFunction):
     """The probability of being up throughout [t, t + length]."""
 
     length: sp.Expr

@@ -9,7 +9,7 @@ import sympy as sp
 from smpsym.engines.protocol import Engine
 from smpsym.inversion.function import TimeFunction
 from smpsym.laws.law import Law
-from smpsym.processes.nonhomogeneous.curves import IntervalReliability, Occupancy, OccupancyGivenSurvival
+from smpsym.processes.nonhomogeneous.curves import DatedIntervalReliability, DatedOccupancy, DatedOccupancyGivenSurvival
 from smpsym.processes.nonhomogeneous.times import DatedPassage
 
 if TYPE_CHECKING:
@@ -26,10 +26,10 @@ class NonhomogeneousEngine(Engine[frozenset[int]]):
         return DatedPassage(self.process, targets)
 
     def occupancy(self, states: frozenset[int]) -> TimeFunction:
-        return Occupancy(self.process, states)
+        return DatedOccupancy(self.process, states)
 
     def occupancy_given_survival(self, states: frozenset[int]) -> TimeFunction:
-        return OccupancyGivenSurvival(self.process, states)
+        return DatedOccupancyGivenSurvival(self.process, states)
 
     def interval_reliability(self, length: sp.Expr) -> TimeFunction:
-        return IntervalReliability(self.process, length)
+        return DatedIntervalReliability(self.process, length)

@@ -32,7 +32,7 @@ _WEIGHTS = np.pi / 12 * np.cosh(_STEPS) * _POINTS * _POINTS[::-1]
 
 
 @dataclass
-class Entry:
+class KernelEntry:
     """Formulas by the range of ages on which they hold, and point masses by their age."""
 
     pieces: dict[tuple[sp.Expr, sp.Expr], sp.Expr] = field(default_factory=lambda: defaultdict(sp.Add))
@@ -48,7 +48,7 @@ class Entry:
 
 
 # By source and target. A state's survival function has the target None.
-KernelEntries = dict[tuple[int, int | None], Entry]
+KernelEntries = dict[tuple[int, int | None], KernelEntry]
 
 
 def entries_of(declaration: Declaration, stops: frozenset[int]) -> KernelEntries:
@@ -73,7 +73,7 @@ def _fixed_dates(age: sp.Expr) -> Iterator[sp.Expr]:
 
 
 def _gathered(declaration: Declaration, stops: frozenset[int], dates: list[sp.Expr]) -> KernelEntries:
-    found: KernelEntries = defaultdict(Entry)
+    found: KernelEntries = defaultdict(KernelEntry)
     for first, last in pairwise([*dates, sp.oo]):
         later = declaration.substituted(Substitution({ENTRY: first + ENTRY})) if first else declaration
         for i, row in enumerate(later.kernel.rows):
@@ -86,7 +86,7 @@ def _gathered(declaration: Declaration, stops: frozenset[int], dates: list[sp.Ex
     return dict(found)
 
 
-def _add(entry: Entry, terms: Terms, first: sp.Expr, last: sp.Expr) -> bool:
+def _add(entry: KernelEntry, terms: Terms, first: sp.Expr, last: sp.Expr) -> bool:
     """Add terms in which ENTRY counts from `first`, for the entries until `last`. Say if they have formulas."""
     if (written := terms.written_out()) is None:
         return False

@@ -13,14 +13,14 @@ from smpsym.errors import ModelError
 from smpsym.numerics.arrays import EPS, TINY, Floats, Indices
 from smpsym.processes.calendar.process import Jumps
 from smpsym.processes.nonhomogeneous.declaration import ENTRY, DatedDeclaration
-from smpsym.processes.nonhomogeneous.formulas import Entry, entries_of, in_floats
+from smpsym.processes.nonhomogeneous.formulas import KernelEntry, entries_of, in_floats
 
 SAME_DATE = 1e-12  # the relative gap below which two dates are one: the rounding of a sum of thousands of delays
 
 _LONGEST_STAY = 1e100  # a stay that outlasts this never ends; its cube is still a float
 _SLACK = 1e-8  # rounding in a formula that cancels may take a probability this far out of its range
 _LEAST_PLATEAU = 1e-13  # a survival function that levels off below this may be the rounding of 1 - F
-_FOR_EVER = Entry({(sp.S.Zero, sp.oo): sp.S.One})
+_FOR_EVER = KernelEntry({(sp.S.Zero, sp.oo): sp.S.One})
 
 
 def tidy_dates(dates: Floats) -> Floats:
@@ -51,11 +51,11 @@ def _of_date(formula: sp.Expr) -> Callable[[Floats], Floats]:
     return in_floats(formula, (ENTRY,))
 
 
-def _pieces(entry: Entry) -> list[_Piece]:
+def _pieces(entry: KernelEntry) -> list[_Piece]:
     return [_Piece(_of_date(low), _of_date(high), in_floats(formula)) for (low, high), formula in entry.pieces.items()]
 
 
-def _edges(source: int, target: int, entry: Entry) -> list[Edge]:
+def _edges(source: int, target: int, entry: KernelEntry) -> list[Edge]:
     breaks = [Edge(source, target, age, _of_date(age), None) for age in entry.breaks]
     return breaks + [Edge(source, target, age, _of_date(age), _of_date(mass)) for age, mass in entry.masses.items()]
 

@@ -18,7 +18,7 @@ from smpsym.measure import measure
 from smpsym.model.measures import LongRunMeasures, LongRunStateMeasures
 from smpsym.numerics.arrays import Floats, Indices
 from smpsym.processes.calendar.process import CalendarProcess, Jumps
-from smpsym.processes.periodic.curves import Occupancy
+from smpsym.processes.periodic.curves import PeriodicOccupancy
 from smpsym.processes.periodic.declaration import PeriodicDeclaration, declare_periodic
 from smpsym.processes.periodic.engine import PeriodicEngine
 from smpsym.processes.periodic.scalars import NumericScalars, scalar
@@ -81,7 +81,7 @@ class PeriodicChain(CalendarProcess, LongRunMeasures, LongRunStateMeasures):
         return PeriodicEngine(self)
 
     def _periodic_probability_function(self, counted: frozenset[int]) -> TimeFunction:
-        return Occupancy(self, counted, in_the_limit=True)
+        return PeriodicOccupancy(self, counted, in_the_limit=True)
 
     @property
     @measure("scalar", "period")

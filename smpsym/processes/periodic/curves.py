@@ -45,7 +45,7 @@ def _level(limit: StateRows, reading: Reading, remedy: str) -> Estimate:
 
 
 @dataclass(frozen=True, eq=False)
-class Occupancy(CalendarFunction):
+class PeriodicOccupancy(CalendarFunction):
     """The probability of some states: after the start, or with `in_the_limit` at a calendar time of the long run."""
 
     chain: PeriodicChain
@@ -80,7 +80,7 @@ class Occupancy(CalendarFunction):
 
 
 @dataclass(frozen=True, eq=False)
-class IntervalReliability(CalendarFunction):
+class PeriodicIntervalReliability(CalendarFunction):
     """The probability of being `up` throughout [t, t + length]."""
 
     chain: PeriodicChain
@@ -102,11 +102,11 @@ class IntervalReliability(CalendarFunction):
         return _level(*self._from(self.chain._numbers.limit), "late times at the phases of interest")
 
     def time_scale(self) -> float:
-        return Occupancy(self.chain, self.up).time_scale()
+        return PeriodicOccupancy(self.chain, self.up).time_scale()
 
 
 @dataclass(frozen=True, eq=False)
-class OccupancyGivenSurvival(CalendarFunction):
+class PeriodicOccupancyGivenSurvival(CalendarFunction):
     """The probability of some states, given that the chain has been `up` since its start."""
 
     chain: PeriodicChain
@@ -132,7 +132,7 @@ class OccupancyGivenSurvival(CalendarFunction):
         return _level(self.chain._numbers.survivors(self.up), self._reading, "quasi_stationary for its average")
 
     def time_scale(self) -> float:
-        return Occupancy(self.chain, self.counted).time_scale()
+        return PeriodicOccupancy(self.chain, self.counted).time_scale()
 
 
 @dataclass(frozen=True, eq=False)

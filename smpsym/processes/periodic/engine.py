@@ -10,7 +10,11 @@ import sympy as sp
 from smpsym.engines.protocol import Engine
 from smpsym.inversion.function import TimeFunction
 from smpsym.laws.law import Law
-from smpsym.processes.periodic.curves import IntervalReliability, Occupancy, OccupancyGivenSurvival
+from smpsym.processes.periodic.curves import (
+    PeriodicIntervalReliability,
+    PeriodicOccupancy,
+    PeriodicOccupancyGivenSurvival,
+)
 from smpsym.processes.periodic.scalars import ExitTime, require_up_start, scalar
 from smpsym.processes.periodic.times import PeriodicTime
 
@@ -36,13 +40,13 @@ class PeriodicEngine(Engine[frozenset[int]]):
         return PeriodicTime(chain, ExitTime(chain._everywhere - targets, "passage", chain._passage_name(targets)))
 
     def occupancy(self, states: frozenset[int]) -> TimeFunction:
-        return Occupancy(self.process, states)
+        return PeriodicOccupancy(self.process, states)
 
     def occupancy_given_survival(self, states: frozenset[int]) -> TimeFunction:
-        return OccupancyGivenSurvival(self.process, self.process._side(True, "time to failure"), states)
+        return PeriodicOccupancyGivenSurvival(self.process, self.process._side(True, "time to failure"), states)
 
     def interval_reliability(self, length: sp.Expr) -> TimeFunction:
-        return IntervalReliability(self.process, self.process._side(True, "interval reliability"), length)
+        return PeriodicIntervalReliability(self.process, self.process._side(True, "interval reliability"), length)
 
     def time_share(self, states: frozenset[int]) -> sp.Expr:
         return self._scalar("steady_probability", states)
