@@ -16,7 +16,7 @@ import sympy as sp
 from smpsym.algebra.expressions.variables import TIME
 from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.numerics.arrays import Floats
-from smpsym.processes.calendar.stretches import stretches, switches_in, values_of, with_floors
+from smpsym.processes.calendar.stretches import gaps_of, stretches, switches_in, values_of, with_floors
 from smpsym.processes.nonhomogeneous.declaration import ENTRY
 from smpsym.processes.nonhomogeneous.formulas import in_floats
 from smpsym.processes.nonhomogeneous.kernel import DatedKernel, Edge
@@ -82,6 +82,24 @@ def switch_times(kernel: DatedKernel, start: sp.Expr, horizon: sp.Expr) -> Float
         for part in stretches(sp.Tuple(switch), sp.S.Zero, horizon)
     }
     return np.array(sorted(times - {0.0}))
+
+
+@np.errstate(all="ignore")
+def last_switch(kernel: DatedKernel, start: sp.Expr, times: Floats) -> float:
+    """Return the first of some times of entry by which the kernel has made its last switch, or 0 if it has none.
+
+    A switch that goes on turning has no last turn. Its first two count, which make a whole period.
+    """
+    found = {switch for formula in kernel.formulas for switch in switches_in(_from_start(formula, start))}
+    last = 0.0
+    for switch in (switch for switch in found if not switch.has(_AGE)):
+        for gap in gaps_of(switch):
+            values = in_floats(gap, (TIME,))(times)
+            sides = np.floor(values) if isinstance(switch, sp.floor) else values > 0
+            turns = times[1:][(sides[1:] != sides[:-1]) & ~np.isnan(np.diff(values))]
+            repeats = isinstance(switch, sp.floor) or gap.has(sp.floor, sp.sin, sp.cos, sp.tan)
+            last = max(last, turns[: 2 if repeats else None].max(initial=0))
+    return float(last)
 
 
 def branches(kernel: DatedKernel, start: sp.Expr, horizon: sp.Expr) -> Iterator[Branch]:

@@ -19,7 +19,7 @@ import sympy as sp
 from numpy.polynomial import chebyshev
 
 from smpsym.errors import TooLargeError
-from smpsym.numerics.arrays import Floats, chunks
+from smpsym.numerics.arrays import Floats, Mask, chunks
 from smpsym.numerics.quadrature.chebyshev import interpolation, last_coefficients, nodes
 from smpsym.numerics.quadrature.gauss import gauss
 from smpsym.processes.calendar.stretches import values_of
@@ -35,6 +35,7 @@ MAX_KERNEL_VALUES = 100_000_000
 _NEAR_THE_END = 1 - 1e-6  # of a panel: past its last point, and clear of a break at its end
 _SHORTEST = 1e-13  # the shortest panel, as a share of its time: below it, its points are no longer distinct floats
 _VALUES_AT_ONCE = 2**21  # 16 MB
+_RESOLVED = 1e-3  # a density whose polynomial has so many digits is no noise, even below the floor
 _HALVINGS = 53  # as many as a float has digits
 
 
@@ -171,6 +172,18 @@ class RenewalMeasure:
         is_past = self.atom_times <= until + self._slack(np.array(until))
         spread = np.diff(edges) @ (self._density(entries) * weights(entries)).sum(axis=2) @ shares
         return float(spread + (self.atoms[is_past] * weights(self.atom_times[is_past])).sum())
+
+    def entries(self, until: float) -> tuple[Floats, Floats, Mask]:
+        """Return times of entry, roughly the mass that enters each state around each, and if that is resolved."""
+        widths, points, size = np.diff(self.edges), nodes(self._count), self._kernel.size
+        shares = np.pi / self._count * np.sqrt(points * (1 - points))  # the Gauss-Chebyshev rule
+        masses = abs(self._densities) * (widths[:, None] * shares)[..., None]
+        misses = abs(last_coefficients(self._count) @ self._densities).max(axis=1, keepdims=True)
+        is_resolved = misses < _RESOLVED * abs(self._densities)
+        times = np.append(self.atom_times, self.edges[:-1, None] + widths[:, None] * points)
+        is_past = times <= until
+        masses = np.vstack([self.atoms, masses.reshape(-1, size)])
+        return times[is_past], masses[is_past], np.vstack([self.atoms > 0, is_resolved.reshape(-1, size)])[is_past]
 
     def first_times(self, counted: Floats, levels: Floats) -> Floats:
         """Return the first times at which the entries to the `counted` states exceed the levels, or infinity."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,9 @@ from smpsym.processes.nonhomogeneous.formulas import KernelEntry, entries_of, in
 
 SAME_DATE = 1e-12  # the relative gap below which two dates are one: the rounding of a sum of thousands of delays
 
-_LONGEST_STAY = 1e100  # a stay that outlasts this never ends; its cube is still a float
+LONGEST_STAY = 1e100  # a stay that outlasts this never ends; its cube is still a float
 _SLACK = 1e-8  # rounding in a formula that cancels may take a probability this far out of its range
-_LEAST_PLATEAU = 1e-13  # a survival function that levels off below this may be the rounding of 1 - F
+_ROUNDING = 1e-13  # a survival function below this share of its terms may be their rounding, as in 1 - F
 _FOR_EVER = KernelEntry({(sp.S.Zero, sp.oo): sp.S.One})
 
 
@@ -55,6 +56,25 @@ def _pieces(entry: KernelEntry) -> list[_Piece]:
     return [_Piece(_of_date(low), _of_date(high), in_floats(formula)) for (low, high), formula in entry.pieces.items()]
 
 
+def _size_of_terms(formula: sp.Expr) -> sp.Expr:
+    """Return a formula as it would be if none of its terms cancelled."""
+    if isinstance(formula, sp.Piecewise):
+        return sp.Piecewise(*((_size_of_terms(part), where) for part, where in formula.args), evaluate=False)
+    if isinstance(formula, sp.Add | sp.Mul):
+        return formula.func(*map(_size_of_terms, formula.args), evaluate=False)
+    return abs(formula) if formula.is_Number else sp.Abs(formula, evaluate=False)
+
+
+def _summed(pieces: list[_Piece], dates: Floats, ages: Floats, slack: Floats | float = 0.0) -> Floats:
+    total, ahead = np.zeros(ages.shape), ages + slack
+    for low, high, values in pieces:
+        inside = (low(dates) <= ahead) & (ahead < high(dates))
+        if inside.any():
+            found = values(dates, ages)
+            np.add(total, found, out=total, where=inside & np.isfinite(found))  # inf*0, far out in a tail
+    return total
+
+
 def _edges(source: int, target: int, entry: KernelEntry) -> list[Edge]:
     breaks = [Edge(source, target, age, _of_date(age), None) for age in entry.breaks]
     return breaks + [Edge(source, target, age, _of_date(age), _of_date(mass)) for age, mass in entry.masses.items()]
@@ -74,20 +94,23 @@ class DatedKernel:
         self.edges = [edge for i, j in jumps for edge in _edges(i, j, entries[i, j])]
         stays = [_FOR_EVER if self.is_final[i] else entries[i, None] for i in range(self.size)]
         # A quadrature over so long a stay would miss all that happens in it.
-        self._has_plain_stays = [not sp.Tuple(*entry.formulas).has(sp.Integral) for entry in stays]
+        self._plain_stays = {
+            state: entry
+            for state, entry in enumerate(stays)
+            if not self.is_final[state] and not sp.Tuple(*entry.formulas).has(sp.Integral)
+        }
         self._columns = [_pieces(entry) for entry in (*map(entries.__getitem__, jumps), *stays)]
 
     def _column(self, number: int, dates: Floats, ages: Floats, slack: Floats | float = 0.0) -> Floats:
-        total = np.zeros(ages.shape)
-        for low, high, values in self._columns[number]:
-            inside = (low(dates) <= ages + slack) & (ages + slack < high(dates))
-            found = values(dates, ages)
-            total += np.where(inside & np.isfinite(found), found, 0)  # inf*0, far out in a tail
-        return total
+        return _summed(self._columns[number], dates, ages, slack)
+
+    def unchecked_columns(self, dates: Floats, ages: Floats, slack: Floats | float = 0.0) -> Floats:
+        """Return the columns, also at dates that the process need not reach and where its laws may be wrong."""
+        return np.stack([self._column(k, dates, ages, slack) for k in range(len(self.owners))], axis=-1)
 
     def columns(self, dates: Floats, ages: Floats, slack: Floats | float = 0.0) -> Floats:
         """Return the columns along a new last axis. An age within `slack` before a break counts as past it."""
-        found = np.stack([self._column(k, dates, ages, slack) for k in range(len(self.owners))], axis=-1)
+        found = self.unchecked_columns(dates, ages, slack)
         count = len(self.sources)
         is_negative = found[..., :count] * ages[..., None] < -_SLACK
         is_no_probability = abs(found[..., count:] - 0.5) > 0.5 + _SLACK
@@ -115,15 +138,28 @@ class DatedKernel:
         staying = self.columns(np.array(date), ages)[:, len(self.sources) :]
         return ages[np.argmax(staying <= (staying[0] + staying[-1]) / 2, axis=0)][staying[0] > staying[-1]]
 
+    @cached_property
+    def _term_sizes(self) -> dict[int, list[_Piece]]:
+        return {
+            state: _pieces(KernelEntry({ages: _size_of_terms(formula) for ages, formula in entry.pieces.items()}))
+            for state, entry in self._plain_stays.items()
+        }
+
     @np.errstate(all="ignore")
+    def survival(self, dates: Floats, ages: Floats) -> Floats:
+        """Return along a new last axis the chances of long stays in states that can be left, or 0 where not known."""
+        found = np.zeros((*ages.shape, self.size))
+        for state in self._plain_stays:
+            values = self._column(len(self.sources) + state, dates, ages)
+            if values.any():
+                is_clear = values > _ROUNDING * _summed(self._term_sizes[state], dates, ages)
+                found[..., state] = np.where(is_clear, values, 0)
+        return found
+
     def never_leaving(self, dates: Floats) -> Floats:
         """Return along a new last axis the chances, as far as known, of staying for ever in states that can be left."""
-        found = np.zeros((*dates.shape, self.size))
-        for state in np.flatnonzero(~self.is_final & self._has_plain_stays).tolist():
-            ages = (np.full(dates.shape, age) for age in (_LONGEST_STAY**0.5, _LONGEST_STAY))
-            late, later = (self._column(len(self.sources) + state, dates, age) for age in ages)
-            found[..., state] = np.where((later > _LEAST_PLATEAU) & (abs(late - later) <= 8 * EPS), later, 0)
-        return found
+        late, later = (self.survival(dates, np.full(dates.shape, age)) for age in (LONGEST_STAY**0.5, LONGEST_STAY))
+        return np.where(abs(late - later) <= _ROUNDING * later, later, 0)
 
     def _refuse(self, state: int, date: float) -> None:
         self._declaration.check_at(sp.Rational(str(date)))
@@ -147,7 +183,7 @@ class DatedKernel:
 
     def _stays(self, state: int, dates: Floats, levels: Floats) -> Floats:
         """Return the first ages at which the survival function is below the levels, by halving ranges of floats."""
-        longest = np.float64(_LONGEST_STAY).view(np.int64)
+        longest = np.float64(LONGEST_STAY).view(np.int64)
         early, late = np.full(len(dates), -1), np.full(len(dates), longest)
         for _ in range(int(longest).bit_length()):
             middle = early + (late - early + 1) // 2

@@ -25,7 +25,7 @@ from smpsym.processes.nonhomogeneous.kernel import SAME_DATE, DatedKernel
 ROUGH, FINE, _FINEST = Resolution(12, 1e-9), Resolution(15, 1e-10), Resolution(18, 1e-12)
 # The masses that a solution may drop. The lowest is a compromise between the smallest probability that keeps its
 # digits and the panels that following it takes.
-_HIGHEST_FLOOR, LOWEST_FLOOR = 1e-12, 1e-40
+_HIGHEST_FLOOR, _LOWEST_FLOOR = 1e-12, 1e-40
 
 _VISIBLE_LOSS = 1e-11  # well above the rounding of a sum over thousands of panels
 _SOON = 1e-11  # a share of a time, just beyond SAME_DATE, at which a density's limit from the right is read
@@ -189,4 +189,4 @@ def _refined(read: Reading, tolerance: Tolerance, mass_per_unit: float = 1.0) ->
 
 def _floor(mass: float) -> float:
     """Return a power of 100 below a mass, so that one solution serves many requests."""
-    return float(100.0 ** np.floor(np.log10(max(mass, LOWEST_FLOOR)) / 2))
+    return float(100.0 ** np.floor(np.log10(max(mass, _LOWEST_FLOOR)) / 2))
