@@ -18,7 +18,7 @@ from smpsym.algebra.piecewise.terms import Terms
 from smpsym.declarations.declaration import Declaration
 from smpsym.errors import ModelError, NoClosedFormError, TooLargeError
 from smpsym.laws.substitution import Substitution
-from smpsym.numerics.arrays import Floats
+from smpsym.numerics.arrays import Floats, Mask
 from smpsym.processes.calendar.integrals import integrated
 from smpsym.processes.nonhomogeneous.declaration import ENTRY
 
@@ -124,13 +124,21 @@ def in_floats(formula: sp.Expr, variables: tuple[sp.Symbol, ...] = (ENTRY, TIME)
     names = {part: sp.Dummy() for part in outer}
     integrals = [_by_quadrature(part, variables) for part in names]
     formula = formula.xreplace(names).replace(sp.Heaviside, lambda x, *_: sp.Piecewise((1, x >= 0), (0, True)))
-    function = sp.lambdify([*variables, *names.values()], with_floats(formula, 18), ["scipy", "numpy"])
+    modules = [{"select": _select}, "scipy", "numpy"]
+    function = sp.lambdify([*variables, *names.values()], with_floats(formula, 18), modules, cse=True)
 
     def values(*arrays: Floats) -> Floats:
         found = function(*arrays, *(integral(*arrays) for integral in integrals))
         return np.real(found) + np.zeros(np.broadcast(*arrays).shape)
 
     return values
+
+
+def _select(conditions: list[Mask], choices: list[Floats], default: Floats) -> Floats:
+    """Do as `numpy.select`, whose checks take longer than the choice itself on a panel's few points."""
+    for condition, choice in zip(conditions[::-1], choices[::-1], strict=True):
+        default = choice if condition is True else np.where(condition, choice, default)
+    return default
 
 
 def _by_quadrature(integral: sp.Integral, variables: tuple[sp.Symbol, ...]) -> Callable[..., Floats]:

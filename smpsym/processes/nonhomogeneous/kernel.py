@@ -43,8 +43,8 @@ class Edge:
 
 
 class _Piece(NamedTuple):
-    low: Callable[..., Floats]
-    high: Callable[..., Floats]
+    low: Callable[[Floats], Floats | float]
+    high: Callable[[Floats], Floats | float]
     values: Callable[..., Floats]
 
 
@@ -52,8 +52,15 @@ def _of_date(formula: sp.Expr) -> Callable[[Floats], Floats]:
     return in_floats(formula, (ENTRY,))
 
 
+def _bound(age: sp.Expr) -> Callable[[Floats], Floats | float]:
+    if not age.is_number:
+        return _of_date(age)
+    value = float(age)
+    return lambda _: value
+
+
 def _pieces(entry: KernelEntry) -> list[_Piece]:
-    return [_Piece(_of_date(low), _of_date(high), in_floats(formula)) for (low, high), formula in entry.pieces.items()]
+    return [_Piece(_bound(low), _bound(high), in_floats(formula)) for (low, high), formula in entry.pieces.items()]
 
 
 def _size_of_terms(formula: sp.Expr) -> sp.Expr:
@@ -106,7 +113,8 @@ class DatedKernel:
 
     def unchecked_columns(self, dates: Floats, ages: Floats, slack: Floats | float = 0.0) -> Floats:
         """Return the columns, also at dates that the process need not reach and where its laws may be wrong."""
-        return np.stack([self._column(k, dates, ages, slack) for k in range(len(self.owners))], axis=-1)
+        found = np.stack([self._column(k, dates, ages, slack) for k in range(len(self.owners))])
+        return np.moveaxis(found, 0, -1)  # each column stays together in memory, which makes sums over points quick
 
     def columns(self, dates: Floats, ages: Floats, slack: Floats | float = 0.0) -> Floats:
         """Return the columns along a new last axis. An age within `slack` before a break counts as past it."""
@@ -123,8 +131,8 @@ class DatedKernel:
     def check_mass(self, dates: Floats) -> None:
         """Refuse dates of entry at which the probabilities of staying on and of leaving at once miss a sum of 1."""
         # A formula may be 0/0 at age 0, and a law may have lost mass by any later age.
-        starts = (self.columns(dates, np.full(len(dates), age))[:, len(self.sources) :] for age in (0.0, TINY))
-        totals = np.maximum(*starts)
+        ages = np.broadcast_to([[0.0], [TINY]], (2, len(dates)))
+        totals = self.columns(dates, ages)[..., len(self.sources) :].max(axis=0)
         for edge in self.edges:
             if edge.mass is not None:
                 totals[:, edge.source] += np.where(edge.age(dates) == 0, edge.mass(dates), 0)
