@@ -1,4 +1,9 @@
-"""Each scalar of a periodic chain twice over: as a formula where there is one, and as a number."""
+"""Each scalar of a periodic chain twice over: as a formula where there is one, and as a number.
+
+The formulas solve the Kolmogorov forward equation of a chain that lumps into two states. The numbers follow Floquet
+theory: the monodromy matrix gives the periodic limit and the rate of decay, and long-run measures are means over one
+period, by Gauss-Legendre quadrature. Moments and transforms of a wait are chances of absorption in a larger chain.
+"""
 
 from __future__ import annotations
 
