@@ -7,6 +7,7 @@ dropped, and what its probabilities miss of a sum of 1. A third resolution is tr
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -25,7 +26,7 @@ from smpsym.processes.nonhomogeneous.kernel import SAME_DATE, DatedKernel
 ROUGH, FINE, _FINEST = Resolution(12, 1e-9), Resolution(15, 1e-10), Resolution(18, 1e-12)
 # The masses that a solution may drop. The lowest is a compromise between the smallest probability that keeps its
 # digits and the panels that following it takes.
-_HIGHEST_FLOOR, _LOWEST_FLOOR = 1e-12, 1e-40
+_HIGHEST_FLOOR, LOWEST_FLOOR = 1e-12, 1e-40
 
 _VISIBLE_LOSS = 1e-11  # well above the rounding of a sum over thousands of panels
 _SOON = 1e-11  # a share of a time, just beyond SAME_DATE, at which a density's limit from the right is read
@@ -175,18 +176,27 @@ def _refined(read: Reading, tolerance: Tolerance, mass_per_unit: float = 1.0) ->
         sizes = abs(rough.values) + rough.errors
         wanted = (mass_per_unit * tolerance.allowed(sizes)[sizes > 0]).min(initial=resolution.rtol)
         try:
-            fine = read(resolution, _floor(wanted / 1000))
+            fine = read(resolution, floor := _floor(wanted / 1000))
         except TooLargeError:
             if resolution == FINE:
                 raise
             break
-        change = np.where(fine.values == rough.values, 0, abs(fine.values - rough.values))
-        found, rough = Estimate(fine.values, np.nan_to_num(2 * change + fine.errors, nan=np.inf, posinf=np.inf)), fine
+        found = _compared(rough, fine)
+        if resolution == FINE and (~tolerance.passes(found) & ~tolerance.passes(rough) & tolerance.passes(fine)).any():
+            # The first floor may be to blame, and lowering it costs far less than the finest resolution.
+            with suppress(TooLargeError):
+                found = _compared(read(ROUGH, floor), fine)
+        rough = fine
         if tolerance.passes(found).all():
             break
     return found
 
 
+def _compared(rough: Estimate, fine: Estimate) -> Estimate:
+    change = np.where(fine.values == rough.values, 0, abs(fine.values - rough.values))
+    return Estimate(fine.values, np.nan_to_num(2 * change + fine.errors, nan=np.inf, posinf=np.inf))
+
+
 def _floor(mass: float) -> float:
     """Return a power of 100 below a mass, so that one solution serves many requests."""
-    return float(100.0 ** np.floor(np.log10(max(mass, _LOWEST_FLOOR)) / 2))
+    return float(100.0 ** np.floor(np.log10(max(mass, LOWEST_FLOOR)) / 2))
