@@ -186,6 +186,87 @@ def test_a_moment_that_a_heavy_tail_makes_infinite_is_refused():
         life.moment(3)
 
 
+def following(hazard, **others):
+    return dated({"up": {"down": sm.Law.from_hazard(hazard), **others}})
+
+
+def paused(clock):
+    return sp.Piecewise((1, clock < 1), (0, clock < 1000), (1, True))
+
+
+def slowed(first, later):
+    return sp.Piecewise((first, u + t < 1), (later, True))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: following(paused(u + t)),
+        lambda: following(paused(u + t), up=sm.Exponential(1)),
+        lambda: following(ONE * paused(t)),
+        lambda: following(sp.exp(-u - t) + 1e-18),
+        lambda: dated({"up": {"down": sm.Exponential(paused(u**2 / 1000)), "up": sm.Exponential(1)}}),
+    ],
+    ids=["by the date", "in a cycle", "by the age", "with no switch", "by a curved function of the date"],
+)
+def test_a_risk_that_pauses_still_ends_every_path(make):
+    assert close(make().hitting_probability("down"), 1)
+
+
+@pytest.mark.parametrize(("first", "digits"), [(40, 20), (25, 12)])
+def test_a_few_survivors_count_in_the_moments_if_they_last(first, digits):
+    life, left, stay = following(slowed(first, sp.S(10) ** -digits)).time_to_failure(), np.exp(-first), 10.0**digits
+    square = 2 * (1 - left * (1 + first)) / first**2 + 2 * left * (stay + stay**2)
+    assert close([life.mean(), life.moment(2)], [(1 - left) / first + left * stay, square])
+
+
+@pytest.mark.parametrize("hazard", [slowed(40, 0), slowed(500, 0), 40 * sp.exp(-u - t)])
+def test_the_least_chance_of_never_failing_makes_the_mean_infinite(hazard):
+    assert following(hazard).mttf() == sp.oo
+
+
+def test_a_slow_state_counts_if_it_is_entered_only_by_the_latest_paths():
+    rate = sp.Piecewise((40, u < 1.5), (1e-26, True))
+    model = dated({"up": {"worn": sm.Exponential(40)}, "worn": {"down": sm.Exponential(rate)}})
+    assert close(model.mttf(), 2 / 40 + np.exp(-60) * 1e26)
+
+
+def test_stays_that_grow_more_slowly_than_their_entries_thin_out_have_a_finite_mean():
+    model = dated({"up": {"worn": sm.Exponential(3)}, "worn": {"down": sm.Exponential(sp.exp(-u))}})
+    assert close(model.mttf(), 1 / 3 + 3 / 2)
+
+
+@pytest.mark.parametrize("hazard", [slowed(40, 1e-20), slowed(40, 0), 40 * sp.exp(-u - t)])
+def test_a_mean_warns_if_a_few_survivors_go_round_for_long(hazard):
+    with pytest.warns(sm.AccuracyWarning, match="mean time .* may be off"):
+        following(hazard, up=sm.Exponential(1)).mttf()
+
+
+def test_the_warning_for_a_rare_slow_cycle_covers_what_it_adds():
+    rare = {"down": sm.Exponential(ONE), "left": sm.Exponential(1e-20)}
+    cycle = {"left": {"right": sm.Exponential(1)}, "right": {"left": sm.Exponential(1), "down": sm.Exponential(1e-22)}}
+    with pytest.warns(sm.AccuracyWarning) as caught:
+        mean = dated({"up": rare, **cycle}).mttf()
+    error = float(str(caught[0].message).split()[-1].rstrip("."))
+    assert 1 + 1e-20 * 2e22 - mean <= error < 2000
+
+
+def test_a_power_tail_gives_the_moments_that_are_within_reach():
+    def life(power):  # it outlasts x with probability (1 + x/2)**-power
+        return following(power / (1 + u + t)).starting_in("up", at=1).time_to_failure()
+
+    assert close(life(2.5).moment(2), 32 / 3)
+    for refused in (life(2.1).variance, following(slowed(40, 1e-40)).mttf):
+        with pytest.raises(sm.TooLargeError, match="fall too slowly"):
+            refused()
+
+
+def test_a_tail_that_is_written_as_a_difference_has_its_mean():
+    model = dated({"up": {"worn": sm.Exponential(1)}, "worn": {"down": sm.Law.from_cdf(t**4 / (1 + u + t**4))}})
+    scale = np.e * special.gamma(1.25) * special.gammaincc(1.25, 1)  # the mean of (1 + u)**0.25
+    assert close(model.mttf(), 1 + scale * (np.pi / 4) / np.sin(np.pi / 4))
+
+
 def test_a_hazard_warns_where_the_reliability_is_below_what_is_followed():
     model = dated({"up": {"worn": sm.Exponential(ONE)}, "worn": {"down": sm.Exponential(1)}})
     assert close(model.hazard(50), 50 / 51)

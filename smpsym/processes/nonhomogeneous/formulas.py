@@ -23,6 +23,7 @@ from smpsym.processes.calendar.integrals import integrated
 from smpsym.processes.nonhomogeneous.declaration import ENTRY
 
 MAX_FIXED_DATES = 30  # each takes a kernel of its own, in SymPy
+_MAX_OPERATIONS = 60  # factoring a longer formula may take longer than the solution
 
 # The tanh-sinh rule of Takahasi and Mori on [0, 1], whose last points lie within 1e-22 of the ends.
 # Where it falls short, the probabilities miss a sum of 1, which is reported.
@@ -83,7 +84,16 @@ def _gathered(declaration: Declaration, stops: frozenset[int], dates: list[sp.Ex
                         f"In state {declaration.states[i]!r}, a law is known only by a transform or a procedure. "
                         "A NonhomogeneousModel needs formulas for its survival function and density."
                     )
+    for entry in found.values():
+        entry.pieces.update({ages: _as_one_fraction(formula) for ages, formula in entry.pieces.items()})
     return dict(found)
+
+
+def _as_one_fraction(formula: sp.Expr) -> sp.Expr:
+    """Join a short sum of fractions in the age, such as 1 - t/(1 + t), whose tail would be lost to rounding."""
+    if not formula.is_Add or formula.is_polynomial(TIME) or sp.count_ops(formula) > _MAX_OPERATIONS:
+        return formula
+    return sp.factor(formula) if formula.is_rational_function(TIME, ENTRY) else formula
 
 
 def _add(entry: KernelEntry, terms: Terms, first: sp.Expr, last: sp.Expr) -> bool:

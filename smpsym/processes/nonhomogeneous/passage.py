@@ -2,8 +2,8 @@
 
 The targets are made absorbing, so that this measure is the law of the passage time. Moments, the transform and the
 chance of ending are integrals against it. Each goes on to ever later horizons, until the probability that is still
-under way could no longer change it. For a moment that depends on how long it lasts, which `tails` judges. Samples invert the
-measure itself (inverse transform sampling).
+under way could no longer change it. In a moment, how long that probability lasts counts too, and `tails` judges
+this. Samples invert the measure itself (inverse transform sampling).
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from smpsym.inversion.estimate import Estimate
 from smpsym.numerics.arrays import EPS, Floats
 from smpsym.processes.nonhomogeneous.branches import last_switch
 from smpsym.processes.nonhomogeneous.collocation import RenewalMeasure
-from smpsym.processes.nonhomogeneous.solver import FINE, ROUGH, RenewalSolver
+from smpsym.processes.nonhomogeneous.solver import FINE, LOWEST_FLOOR, ROUGH, RenewalSolver
 from smpsym.processes.nonhomogeneous.tails import Tail, cycles, cycling, staying
 
 # Beyond this multiple of a stay in each state, a passage is taken not to settle.
@@ -34,8 +34,8 @@ _GROWTH = 8
 _TAIL_SHARE = 1e-11  # counted ten times over where the weight grows, it leaves most of a scalar's 1e-9 to the solution
 _STALLED = 1e-6  # so much left under way is no noise, whatever the floor
 _FIRST_FLOOR = 1e-14  # low enough for a mean whose horizon is up to a hundred times that mean
-_MOMENT_FLOOR = 1e-18  # the same for a second moment, so that a mean and a variance share their solutions
-_LOWEST_FLOOR = 1e-80  # low enough for a second moment at the latest horizon
+_MOMENT_FLOOR = 1e-18  # for a second moment, up to a thousand times: a mean and a variance then share their solutions
+_LOWEST_MOMENT_FLOOR = 1e-80  # low enough for a second moment at the latest horizon
 # A probability that has fallen to 1e-14 at a steady rate underflows within 23 times as long. This is two horizons more.
 _SWITCH_IN_SIGHT = _GROWTH**2
 _SAMPLING_TOLERANCE = 1e-7  # an error in probability of this size would take some 10**14 draws to show
@@ -66,7 +66,7 @@ class Reach(NamedTuple):
 
 def _lower(floor: float) -> float:
     """Return the next floor in a search for what lies under one. Three steps lead from a moment's to the lowest."""
-    return max(floor * 1e-21, _LOWEST_FLOOR)
+    return max(floor * 1e-21, _LOWEST_MOMENT_FLOOR)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +117,8 @@ class FirstPassage:
 
         `order` is the power of the time with which the weight grows.
         """
-        horizon, floor, reached = _GROWTH * self.solver.round_trip, _MOMENT_FLOOR if order else _FIRST_FLOOR, ""
+        floor, lowest = (_MOMENT_FLOOR, _LOWEST_MOMENT_FLOOR) if order else (_FIRST_FLOOR, LOWEST_FLOOR)
+        horizon, reached = _GROWTH * self.solver.round_trip, ""
         reason = "It may be infinite, or its tail may fall too slowly to follow."
         while horizon < self._latest:
             try:
@@ -138,12 +139,13 @@ class FirstPassage:
             needed = allowed / (10 * max(size, float(weight(np.array(0.0)))))
             # What has been dropped below the floor may still be under way, and what is left there may be noise.
             is_unfinished = (progress.under_way - 100 * floor) * size > allowed
-            if order and progress.under_way < _STALLED and (further := self._for_stays(solution, reach, order, allowed)):
+            is_in_tail = order > 0 and progress.under_way < _STALLED
+            if is_in_tail and (further := self._for_stays(solution, reach, order, allowed)):
                 horizon, floor = further
             elif is_unfinished:
                 horizon *= _GROWTH
-            elif floor > max(needed, _LOWEST_FLOOR):
-                floor = max(needed / 100, _LOWEST_FLOOR)
+            elif floor > max(needed, lowest):
+                floor = max(needed / 100, lowest)
             elif floor > needed and order:
                 break
             elif progress.under_way * size > allowed:
@@ -151,10 +153,10 @@ class FirstPassage:
             elif not order:
                 return reach
             elif horizon / 2 < self._last_switch < _SWITCH_IN_SIGHT * horizon and self._is_quiet(solution, horizon):
-                horizon *= _GROWTH
+                horizon *= _GROWTH  # the last survivors may meet slower laws there
             else:
                 seen, unseen = self._lasting(solution, reach, order)
-                if seen > allowed or seen + unseen <= allowed or floor <= _LOWEST_FLOOR:
+                if seen > allowed or seen + unseen <= allowed or floor <= lowest:
                     return reach._replace(beyond=seen + unseen)
                 floor = _lower(floor)
         raise TooLargeError(f"The {what} depends on times later than can be reached.{reached} {reason}")
@@ -162,11 +164,11 @@ class FirstPassage:
     def _for_stays(
         self, solution: RenewalMeasure, reach: Reach, order: int, allowed: float
     ) -> tuple[float, float] | None:
-        """Return the horizon and the floor that a moment needs for the stays under way, if they outlast the next one."""
+        """Return the horizon and the floor that a moment needs next, or None if the stays under way add nothing."""
         tail, whole = staying(self.solver.kernel, solution, reach.horizon)
         gains = tail.moments(order)
         if gains[0] <= allowed:
-            is_in_doubt = whole.moments(order)[1:].max(initial=0) > allowed and reach.floor > _LOWEST_FLOOR
+            is_in_doubt = whole.moments(order)[1:].max(initial=0) > allowed and reach.floor > _LOWEST_MOMENT_FLOOR
             return (reach.horizon, _lower(reach.floor)) if is_in_doubt else None
         # The gains are too high by up to 2**order, and a margin keeps the horizon from falling just short.
         allowed = max(allowed, _TAIL_SHARE * gains[0] / 2 ** (order + 2))
@@ -175,7 +177,7 @@ class FirstPassage:
             return np.inf, reach.floor
         if horizon <= _GROWTH * reach.horizon:
             return _GROWTH * reach.horizon, reach.floor
-        return horizon, min(reach.floor, max(allowed / (1000 * horizon**order), _LOWEST_FLOOR))
+        return horizon, min(reach.floor, max(allowed / (1000 * horizon**order), _LOWEST_MOMENT_FLOOR))
 
     @staticmethod
     def _is_quiet(solution: RenewalMeasure, horizon: float) -> bool:
