@@ -46,9 +46,8 @@ def pytest_terminal_summary(terminalreporter, config):
         seconds = Counter()
         for report in (report for outcome in ("", "passed") for report in terminalreporter.stats.get(outcome, ())):
             seconds[report.nodeid] += report.duration
-        kept = (
-            set(SLOW.read_text(encoding="utf-8").splitlines()) - seconds.keys() if config.option.file_or_dir else set()
-        )
+        is_partial = config.option.file_or_dir or config.option.markexpr or config.option.keyword
+        kept = set(SLOW.read_text(encoding="utf-8").splitlines()) - seconds.keys() if is_partial else set()
         slow = kept | {name for name, time in seconds.items() if time > SLOW_SECONDS}
         SLOW.write_text("".join(f"{name}\n" for name in sorted(slow)), encoding="utf-8")
 
