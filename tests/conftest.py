@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 
 # Single cases of a test are listed, so that the quick run keeps a part of nearly every test.
 SLOW = Path(__file__).with_name("slow.txt")
-SLOW_SECONDS = 0.05
+SLOW_SECONDS = 0.03
 
 matplotlib.use("Agg")
 settings.register_profile(
