@@ -2,11 +2,16 @@
 
 The first-order condition sets a derivative to zero. The condition for age replacement compares the sign of the
 profit's derivative at age 0 with its sign at a very great age.
+
+Those two signs are enough if the hazard h is monotone and working pays best. The profit at the age T exceeds k where
+a function with the derivative R(T) * (a - k - h(T) * constant) is positive. That derivative then changes sign at most
+once, and in the same direction for every k, so the profit cannot have both a peak and a trough. For any other life
+the best age is searched for.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 import sympy as sp
 
@@ -15,14 +20,21 @@ from smpsym.algebra.expressions.numbers import exact, is_inexact, with_floats
 from smpsym.algebra.expressions.ordering import assuming_positive
 from smpsym.algebra.expressions.rational import OverBudget, RationalField
 from smpsym.algebra.expressions.short_forms import as_fraction, collected, tidy
+from smpsym.analysis.optimum import minimize
 from smpsym.curves.curve import Curve
-from smpsym.errors import ModelError, NoClosedFormError
+from smpsym.errors import ModelError, NoClosedFormError, TooLargeError, listing
 from smpsym.laws.checks import parameter as checked
+from smpsym.laws.combined import Multiple, Sum
 from smpsym.laws.conversion import as_law
+from smpsym.laws.families import Exponential, Fixed, Gamma, Gompertz, Rayleigh, Uniform, Weibull
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
 from smpsym.model.requests import Measure, measure_of
+
+_AGE = sp.Dummy("age", positive=True)
+# A smaller share of the loss may be the error of its quadrature.
+_SMALLEST_GAIN = 1e-9
 
 
 def first_order_condition(model: Any, measure: Measure, parameter: sp.Symbol | str) -> sp.Eq:
@@ -79,8 +91,10 @@ def age_replacement_condition(
     .. math:: -B\,h(0) < C < \Bigl(1 - \frac{1}{m\,h(\infty)}\Bigr) D - \frac{B}{m},
         \quad B = (c - b)\gamma\kappa, \quad C = (a + c)\kappa, \quad D = (a + b)\gamma
 
-    This is (11.26) of Grabski (2015). It is sufficient, and also necessary if the hazard increases,
-    C < D and B <= 0. With numbers, the result is true or false.
+    This is (11.26) of Grabski (2015). It is sufficient, and also necessary if the hazard is monotone and
+    a + b and a + c are positive. Otherwise, as for a lognormal life, a best age may exist although it fails. The
+    answer then comes from `maximize`, and with symbols there is a `NoClosedFormError`. With numbers, the
+    result is true or false.
 
     Examples
     --------
@@ -93,7 +107,57 @@ def age_replacement_condition(
     gamma, kappa = checked(repair_time, "repair_time"), checked(service_time, "service_time")
     a, b, c = (checked(x, "An income or a cost", "any") for x in (income, repair_cost, service_cost))
     lower, middle, upper = replacement_bounds(life, gamma, kappa, a, b, c)
-    return sp.And(lower < middle, middle < upper)
+    condition = sp.And(lower < middle, middle < upper)
+    work_pays_best = all(assuming_positive(a + cost)[0].is_positive for cost in (b, c))
+    if condition is sp.true or (work_pays_best and _hazard_trend(life) is not None):
+        return condition
+    symbols = life._symbols.union(*(x.free_symbols for x in (gamma, kappa, a, b, c)))
+    if symbols:
+        cause = (
+            f"the hazard of {life!r} is not known to be monotone"
+            if work_pays_best
+            else "a stop may pay better than work"
+        )
+        raise NoClosedFormError(
+            f"Whether there is a best age has no formula here, since {cause}. "
+            f"Give values for {listing(sorted(map(str, symbols)))}, and it is found by a search."
+        )
+    return sp.S(_has_a_best_age(life, gamma, kappa, a, b, c))
+
+
+def _hazard_trend(life: Law) -> Literal["rises", "monotone"] | None:
+    """Say that a hazard never falls, or that it is monotone in some direction; None if neither is known."""
+    if isinstance(life, Exponential | Rayleigh | Gompertz | Uniform):
+        return "rises"
+    if isinstance(life, Gamma | Weibull):
+        return "rises" if (life._arguments[0] - 1).is_nonnegative else "monotone"
+    if isinstance(life, Multiple):
+        return _hazard_trend(life._arguments[1])
+    if isinstance(life, Sum):  # rising hazards are closed under convolution
+        return "rises" if all(_hazard_trend(part) == "rises" for part in life._arguments) else None
+    try:
+        hazard = life.hazard.formula(_AGE)
+    except (NoClosedFormError, TooLargeError):
+        return None
+    if hazard.has(sp.Piecewise, sp.Heaviside, sp.Min, sp.Max):  # a derivative does not show its jumps
+        return None
+    slope = assuming_positive(_vanishing_part(exact(hazard, "The hazard").diff(_AGE)))[0]
+    return "rises" if slope.is_nonnegative else "monotone" if slope.is_nonpositive else None
+
+
+def _has_a_best_age(life: Law, gamma: sp.Expr, kappa: sp.Expr, a: sp.Expr, b: sp.Expr, c: sp.Expr) -> bool:
+    """Say whether some age gives more profit than both limits: renewing at once, and never."""
+    stops = {"repair": {"up": Fixed(gamma)}, "service": {"up": Fixed(kappa)}}
+    model = Model.from_clocks({"up": {"repair": life, "service": Fixed(_AGE)}, **stops})
+
+    # The loss against working all the time keeps its digits where stops are rare.
+    def loss(model: Model) -> sp.Expr:
+        shares = model.steady_state()
+        return (a + b) * shares["repair"] + (a + c) * shares["service"]
+
+    least = float(minimize(model, loss, over={_AGE: (0, sp.oo)}).value)
+    at_the_limits = float(sp.Min(a + c, (a + b) * gamma / (life.mean() + gamma)))
+    return least < at_the_limits - _SMALLEST_GAIN * abs(at_the_limits)
 
 
 def replacement_bounds(life: Law, gamma: Any, kappa: Any, a: Any, b: Any, c: Any) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
