@@ -135,12 +135,12 @@ def falls_near(measure: Terms, inexact: bool = False) -> sp.Expr | None:
         active = {term: c for term, c in written.parts.items() if at_most(term.low, low) and at_most(high, term.high)}
         if active and all(term.is_elementary and c.is_nonpositive for term, c in active.items()):
             return low
-        if active and (time := _negative_sample(active, low, high)) is not None:
+        if active and (time := _negative_sample(active, low, high, inexact)) is not None:
             return time
     return None
 
 
-def _negative_sample(parts: dict[Term, sp.Expr], low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
+def _negative_sample(parts: dict[Term, sp.Expr], low: sp.Expr, high: sp.Expr, inexact: bool) -> sp.Expr | None:
     formulas = sp.Tuple(*(weight * term.formula() for term, weight in parts.items()))
     if any(term.factors for term in parts) or formulas.has(AppliedUndef, sp.Integral, Computed):
         return None
@@ -159,4 +159,9 @@ def _negative_sample(parts: dict[Term, sp.Expr], low: sp.Expr, high: sp.Expr) ->
         table = np.real(np.array(np.broadcast_arrays(times, *values)[1:]))
         # Near underflow, terms have lost the digits that would show the sign of their sum.
         negative = table.sum(axis=0) < -float(FLOAT_SLACK) * np.abs(table).sum(axis=0) - 1e-290
+        if inexact and negative.any():
+            # Where a density starts from 0, rounded coefficients leave a trace of either sign. It has next to no mass.
+            order = np.argsort(times)
+            masses = np.nan_to_num(table.sum(axis=0)[order] * np.diff(times[order], prepend=float(low)))
+            negative &= -masses[masses < 0].sum() > float(FLOAT_SLACK) * min(masses[masses > 0].sum(), 1)
     return sp.Float(times[negative].min(), 3) if negative.any() else None

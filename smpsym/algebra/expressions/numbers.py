@@ -27,6 +27,8 @@ MAX_WORKING_DIGITS = 400
 _MAX_PLAIN_ROOT = 20
 # A smaller whole number is likely to be a count or a power, and reads better as 2 than as 2.0.
 _SMALL_WHOLE_NUMBER = 100
+# A float such as 1e-384452832 would take gigabytes as a fraction. Beyond this exponent it is a fraction times exp(k).
+_MAX_BITS_OF_A_FRACTION = 100_000
 _FLOAT_TYPES = (float, np.floating, Decimal, mpmath.mpf)
 
 
@@ -73,6 +75,8 @@ def exact(value: Any, what: str) -> sp.Expr:
     if isinstance(value, _FLOAT_TYPES):
         if math.isnan(value):
             raise ModelError(f"{what} is NaN. Give a number or a SymPy symbol.")
+        if isinstance(value, mpmath.mpf) and abs(value.exp) > _MAX_BITS_OF_A_FRACTION and mpmath.isfinite(value):
+            return _float_as_decimal(sp.Float(value))
         return _decimal(str(value)) if math.isfinite(value) else sp.oo * (1 if value > 0 else -1)
     if isinstance(value, sp.Expr) and not value.is_Matrix:
         if value.is_Rational or value.is_Symbol:
@@ -96,7 +100,10 @@ def _decimal(text: str) -> sp.Rational:
     return sp.Rational.from_coprime_ints(*Decimal(text).as_integer_ratio())
 
 
-def _float_as_decimal(number: sp.Float) -> sp.Rational:
+def _float_as_decimal(number: sp.Float) -> sp.Expr:
+    if abs(number._mpf_[2]) > _MAX_BITS_OF_A_FRACTION:
+        power = sp.exp(int(sp.log(abs(number))))
+        return _float_as_decimal((number / power.evalf(MAX_WORKING_DIGITS))._eval_evalf(number._prec)) * power
     fits_a_double = number._prec <= 53 and 1e-300 < abs(number) < 1e300
     return _decimal(repr(float(number)) if fits_a_double else str(number))
 

@@ -16,7 +16,7 @@ from smpsym.algebra.linear.arithmetic import Arithmetic
 from smpsym.algebra.linear.elimination import SparseSystem, Value, total
 from smpsym.kernels.classification import communicating_classes
 from smpsym.processes.decisions.action import Visit
-from smpsym.processes.decisions.arithmetic import Doubles
+from smpsym.processes.decisions.arithmetic import rounding_of
 
 # Cycles are counted from another state if that one is entered so many times as often. A long cycle costs about one
 # digit for each factor of ten, and changing the state costs a second elimination.
@@ -86,13 +86,13 @@ class AverageReward:
         self._transient = _Passage(visits, [i for i in range(len(visits)) if i not in recurrent], arithmetic)
 
     def _cycle(self, members: list[int]) -> tuple[int, _Passage]:
-        """Return a state of a closed class and the passage to it. In doubles, a rare one would cost digits."""
+        """Return a state of a closed class and the passage to it. In floats, a rare one would cost digits."""
 
         def passage_to(state: int) -> _Passage:
             return _Passage(self._visits, [i for i in members if i != state], self._arithmetic)
 
         last = passage_to(members[-1])
-        entries = last.entries(self._visits[members[-1]]) if isinstance(self._arithmetic, Doubles) else {}
+        entries = last.entries(self._visits[members[-1]]) if rounding_of(self._arithmetic) is not None else {}
         busiest = max(entries, key=entries.__getitem__, default=members[-1])
         return (busiest, passage_to(busiest)) if entries.get(busiest, 0) > _MUCH_MORE_OFTEN else (members[-1], last)
 
