@@ -11,10 +11,15 @@ from smpsym.algebra.expressions.ordering import at_most, later
 from smpsym.algebra.expressions.variables import TIME
 from smpsym.algebra.piecewise.source import Side, Source
 from smpsym.algebra.piecewise.terms import Factor, Term, Terms
-from smpsym.numerics.arrays import Complexes, Floats, Transform
+from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 from smpsym.storage.tags import stored
+
+# The time, the delay and the scale are each rounded once, and so are their difference and quotient.
+_ROUNDINGS = 4
+# A time so near the start that rounding is over this share of it stays as it is, since a tail can be steep there.
+_LARGEST_MOVE = 1e-9
 
 
 def stretched(terms: Terms, scale: sp.Expr, delay: sp.Expr, is_measure: bool) -> Terms:
@@ -81,7 +86,7 @@ class Moved(Source):
 
     def signal(self, side: Side) -> Signal | None:
         inner = self.source.signal(side)
-        return None if inner is None else _MovedSignal(inner, float(self.scale), float(self.delay), side)
+        return None if inner is None else _MovedSignal(inner, float(self.scale), float(self.delay), side, self.may_jump)
 
 
 @stored("Law/advanced source")
@@ -113,7 +118,7 @@ class Advanced(Source):
 
     def signal(self, side: Side) -> Signal | None:
         inner = self.source.signal(side)
-        return None if inner is None else _MovedSignal(inner, 1.0, -float(self.age), side)
+        return None if inner is None else _MovedSignal(inner, 1.0, -float(self.age), side, self.may_jump)
 
 
 @dataclass(frozen=True)
@@ -124,6 +129,7 @@ class _MovedSignal(Signal):
     scale: float
     delay: float
     side: Side
+    may_jump: bool
 
     @property
     def start(self) -> float:
@@ -137,19 +143,41 @@ class _MovedSignal(Signal):
     def abscissa(self) -> float:
         return self.inner.abscissa / self.scale
 
+    def _rounding(self, times: Floats | float) -> Floats:
+        """Return how far rounding may have taken some times on the inner axis."""
+        return _ROUNDINGS * EPS * (np.abs(times) + abs(self.delay) / self.scale)
+
+    def _inner_horizon(self, horizon: float) -> float:
+        inner = (horizon - self.delay) / self.scale
+        return float(inner + self._rounding(inner))
+
+    def _moved(self, times: Floats) -> Floats:
+        """Return inner times on this axis. One within rounding of a short decimal becomes it, so 0.1 + 0.2 is 0.3."""
+        moved, rounding = self.scale * times + self.delay, self.scale * self._rounding(times)
+        if not self.may_jump:
+            return moved
+        with np.errstate(all="ignore"):
+            unit = 10.0 ** np.floor(-np.log10(10 * rounding))
+            decimals = np.round(moved * unit) / unit
+            return np.where(np.abs(decimals - moved) <= rounding, decimals, moved)
+
     def wide(self, elapsed: Floats, before: bool = False, origin: Floats | float = 0.0) -> Wide:
         times = np.asarray(((origin - self.delay) + elapsed) / self.scale)
+        if self.may_jump and self.side == "tail":
+            # In floats 0.3 - 0.1 is below 0.2, so a time that is meant to be at a jump is moved to the side asked for.
+            rounding = self._rounding(times)
+            times = np.where(rounding < _LARGEST_MOVE * times, times - rounding if before else times + rounding, times)
         found = self.inner.wide(times[times >= 0], before).placed(times >= 0)
         return found * Wide(1 / self.scale) if self.side == "increment" else found
 
     def masses(self, horizon: float) -> tuple[Floats, Floats]:
-        times, weights = self.inner.masses((horizon - self.delay) / self.scale)
-        times = self.scale * times + self.delay
-        ahead = times > 0 if self.delay < 0 else times >= 0
+        times, weights = self.inner.masses(self._inner_horizon(horizon))
+        times = self._moved(times)
+        ahead = (times > 0 if self.delay < 0 else times >= 0) & (times <= horizon)
         return times[ahead], weights[ahead]
 
     def breaks(self, horizon: float) -> Floats:
-        times = self.scale * np.append(0, self.inner.breaks((horizon - self.delay) / self.scale)) + self.delay
+        times = self._moved(np.append(0, self.inner.breaks(self._inner_horizon(horizon))))
         return times[(times > 0) & (times <= horizon)]
 
     def transformed(self, z: Complexes) -> Transform:
