@@ -52,3 +52,16 @@ def test_an_entry_in_floats_that_really_falls_is_still_refused(size):
     rises_and_falls = size * (1 - sp.exp(-sm.t) - 1.01 * sm.t * sp.exp(-sm.t))
     with pytest.raises(sm.ModelError, match="decreases"):
         sm.Model.from_kernel([[0, rises_and_falls, (1 - size) * (1 - sp.exp(-sm.t))], [0] * 3, [0] * 3])
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.5, 1.5), (0.3, 1.7), (2.5, 7.0)])
+def test_a_formula_with_floats_keeps_its_value_at_a_small_exact_rate(low, high):
+    lam, repair = sp.Symbol("lam", positive=True), sm.Clock("repair", sm.Uniform(low, high))
+    clocks = {0: {1: sm.Exponential(2 * lam)}, 1: {0: repair, 2: sm.Exponential(lam)}, 2: {1: repair}}
+    formula = sm.Model.from_clocks(clocks, down=[2]).steady_unavailability()
+    with mpmath.workdps(60):
+        rate, a, b = (mpmath.mpf(str(x)) for x in (1e-6, low, high))
+        in_time = (mpmath.exp(-rate * a) - mpmath.exp(-rate * b)) / (rate * (b - a))
+        # Each repair has its mean time down, and if it ends in time a wait for the next failure follows.
+        expected = ((a + b) / 2 - (1 - in_time) / rate) / ((a + b) / 2 + in_time / (2 * rate))
+    assert float(formula.subs(lam, sp.Rational(1, 10**6)).evalf(30)) == pytest.approx(float(expected), rel=1e-10, abs=0)

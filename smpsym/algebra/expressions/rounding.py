@@ -1,7 +1,8 @@
 """A formula's constants as floats, with more digits where its terms cancel.
 
 The rounded formula is compared with the exact one at one arbitrary point, in ball arithmetic, and the digits are
-doubled until the two agree.
+doubled until the two agree. SymPy also works at the precision of a formula's floats when values are put in, however
+exact those are. So the digits are doubled too where that would ruin the result at a small parameter, as rates are.
 """
 
 import math
@@ -10,6 +11,7 @@ import flint
 import sympy as sp
 
 from smpsym.algebra.expressions.numbers import FLOAT_DIGITS, with_floats
+from smpsym.algebra.expressions.variables import TIME, S
 
 # Three of a double's digits may be lost before longer constants are worth reading.
 _TOLERANCE = 1e-12
@@ -17,6 +19,11 @@ _TOLERANCE = 1e-12
 _MAX_DIGITS = 120
 # 180 digits, so that the comparison is finer than the longest constants.
 _BITS = 600
+# A failure rate per hour. 1 - exp(-x) loses six digits there and is left alone, but a formula that keeps fewer than
+# six gets longer constants.
+_SMALL, _RUINED = 1e-6, 1e-6
+# Beyond so many parameters, they are made small only all together.
+_MOST_TRIED_SINGLY = 6
 
 
 def safely_rounded(formula: sp.Expr) -> sp.Expr:
@@ -34,7 +41,26 @@ def safely_rounded(formula: sp.Expr) -> sp.Expr:
         while digits < _MAX_DIGITS and abs(_value(result, dict(point)) - right) > _TOLERANCE * abs(right):
             digits *= 2
             result = with_floats(formula, digits)
+    if _loss_at_small_values(result, point, digits) > _RUINED:
+        while digits < _MAX_DIGITS and _loss_at_small_values(result, point, digits) > _TOLERANCE:
+            digits *= 2
+            result = with_floats(formula, digits)
     return result
+
+
+def _loss_at_small_values(formula: sp.Expr, point: dict[sp.Expr, flint.arb], digits: int) -> float:
+    """Return the largest relative error of a formula worked out in so many digits, where parameters are small."""
+    parameters = [symbol for symbol in point if symbol not in (TIME, S)]
+    groups = [parameters, *([x] for x in parameters if 1 < len(parameters) <= _MOST_TRIED_SINGLY)]
+    worst = 0.0
+    for small in groups if parameters else ():
+        values = {symbol: (value * _SMALL if symbol in small else value).mid() for symbol, value in point.items()}
+        with flint.ctx.workprec(_BITS):
+            size = abs(_value(formula, dict(values)))
+        with flint.ctx.workdps(digits):
+            error = _value(formula, dict(values)).rad() / size
+        worst = max(worst, float(error)) if error.is_finite() else worst
+    return worst
 
 
 def _value(part: sp.Expr, known: dict[sp.Expr, flint.arb]) -> flint.arb:
