@@ -32,10 +32,18 @@ class Ratio(sp.Function):
 class GammaP(sp.Function):
     """GammaP(a, x): the regularised lower incomplete gamma function."""
 
+    @classmethod
+    def eval(cls, a: sp.Expr, x: sp.Expr) -> sp.Expr | None:
+        return sp.lowergamma(a, x) / sp.gamma(a) if a.is_number and x.is_number else None
+
 
 @stored("lambdify/gamma Q")
 class GammaQ(sp.Function):
     """GammaQ(a, x): the regularised upper incomplete gamma function."""
+
+    @classmethod
+    def eval(cls, a: sp.Expr, x: sp.Expr) -> sp.Expr | None:
+        return sp.uppergamma(a, x) / sp.gamma(a) if a.is_number and x.is_number else None
 
 
 def in_range(product: sp.Expr) -> sp.Expr:

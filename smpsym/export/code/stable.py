@@ -20,17 +20,27 @@ _COMPLEMENTS = {sp.erf: sp.erfc, sp.erfc: sp.erf, GammaP: GammaQ, GammaQ: GammaP
 
 def stabilised(expression: sp.Basic) -> sp.Basic:
     """Return an equal expression in expm1, log1p and their kin. Integrands are left for later."""
-    regularised = {
-        call: sp.gamma(call.args[0]) * (GammaP if isinstance(call, sp.lowergamma) else GammaQ)(*call.args)
-        for call in expression.atoms(sp.lowergamma, sp.uppergamma)
-        if not call.is_number
-    }
-    return _rewritten(expression.xreplace(regularised))
+    return _rewritten(_regularised(expression))
+
+
+def _is_left_whole(expression: sp.Basic) -> bool:
+    """SymPy evaluates the constants, and an integrand is rewritten when it becomes a function of its own."""
+    return bool(not expression.args or expression.is_number or getattr(expression, "bound_symbols", None))
+
+
+@cacheit
+def _regularised(expression: sp.Basic) -> sp.Basic:
+    if _is_left_whole(expression):
+        return expression
+    parts = tuple(map(_regularised, expression.args))
+    if isinstance(expression, sp.lowergamma | sp.uppergamma):
+        return sp.gamma(parts[0]) * (GammaP if isinstance(expression, sp.lowergamma) else GammaQ)(*parts)
+    return expression if parts == expression.args else expression.func(*parts)
 
 
 @cacheit
 def _rewritten(expression: sp.Basic) -> sp.Basic:
-    if not expression.args or expression.is_number or getattr(expression, "bound_symbols", None):
+    if _is_left_whole(expression):
         return expression
     if expression.is_Add:
         expression = _without_differences(expression)
