@@ -48,7 +48,7 @@ def term_size(expression: sp.Expr) -> sp.Expr | None:
             return None
         return sp.Piecewise(*((_size(value), condition) for value, condition in expression.args))
     if expression.is_Pow and expression.exp.is_number and (inner := term_size(expression.base)) is not None:
-        return _modulus(expression) * inner / _modulus(expression.base)
+        return inner * _modulus(expression.base) ** (expression.exp - 1)
     if expression.is_Add or expression.is_Mul:
         cancels = expression.is_Add and not apparent_sign(expression) and not _is_exact(expression)
         if cancels or any(term_size(part) is not None for part in expression.args):

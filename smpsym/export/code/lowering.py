@@ -19,6 +19,7 @@ from smpsym.algebra.linear.program import Node, needed
 from smpsym.algebra.piecewise.root import Root
 from smpsym.errors import NoClosedFormError
 from smpsym.export.code.cancellation import term_size
+from smpsym.export.code.cases import Fork, by_cases
 from smpsym.export.code.graph import Function, Graph
 from smpsym.export.code.names import Names
 from smpsym.export.code.overflow import GammaP, GammaQ, Ratio
@@ -98,6 +99,17 @@ class Lowering:
         The rounding of terms whose size is `negligible` does not count.
         """
         expression = stabilised(expression)
+        is_split = term_size(expression) is not None and not isinstance(expression, sp.Piecewise)
+        cases = by_cases(expression) if is_split else expression
+        return self._guarded(expression, negligible) if cases is expression else self._checked_cases(cases, negligible)
+
+    def _checked_cases(self, cases: Fork | sp.Expr, negligible: float) -> int:
+        if not isinstance(cases, Fork):
+            return self._guarded(stabilised(cases), negligible)
+        branches = (self._checked_cases(branch, negligible) for branch in (cases.if_true, cases.if_false))
+        return self.call("where", self.value(cases.condition), *branches)
+
+    def _guarded(self, expression: sp.Expr, negligible: float) -> int:
         value, size = self.value(expression), term_size(expression)
         if size is None:
             return value
