@@ -8,7 +8,9 @@ from smpsym.export.code.languages.translated import COMMON, INDENT, Definition, 
 
 _WORDS = """break case catch classdef continue do else elseif end endfor endfunction endif endswitch endwhile for
 function global if otherwise parfor persistent return spmd switch try until unwind_protect while nargin nargout varargin
-varargout res blank at_point error min max gammaln zeros size arrayfun double numel sum eye diag log2"""
+varargout res blank at_point error min max gammaln zeros size arrayfun double numel sum eye diag log2
+end_try_catch end_unwind_protect unwind_protect_cleanup endparfor endspmd endclassdef endmethods endproperties endevents
+endenumeration endarguments"""
 
 _WHERE = """\
 function res = where(condition, a, b)

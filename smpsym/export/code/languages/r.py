@@ -44,10 +44,10 @@ class R(Translated):
     own_routines: ClassVar = {"markov_chain": _MARKOV_CHAIN}
     # A comparison with NaN is NA, which `if` refuses; isTRUE makes it false, as it is elsewhere.
     forms: ClassVar = COMMON | {
-        "erf": "(sign({0}) * pgamma(({0})^2, 0.5))",
-        "erfc": "(2 * pnorm(-sqrt(2) * ({})))",
-        "gamma_p": "pgamma({1}, {0})",
-        "gamma_q": "pgamma({1}, {0}, lower.tail = FALSE)",
+        "erf": "(sign({0}) * stats::pgamma(({0})^2, 0.5))",
+        "erfc": "(2 * stats::pnorm(-sqrt(2) * ({})))",
+        "gamma_p": "stats::pgamma({1}, {0})",
+        "gamma_q": "stats::pgamma({1}, {0}, lower.tail = FALSE)",
         "minimum": "min({}, {})",
         "maximum": "max({}, {})",
         "isfinite": "is.finite({})",
@@ -77,7 +77,9 @@ class R(Translated):
         spread = f"as.numeric(mapply(at_point, {arguments}))" if arguments else "at_point()"
         front = "\n".join(self.wrapped(f"function({arguments}) {spread}"))
         inside = textwrap.indent("\n\n".join([*self.helpers(listing), self.main(listing), front]), INDENT)
-        return f"{self.header(listing)}\n\n{listing.main.name} <- local({{\n{inside}\n}})\n"
+        # The workspace is left out of the search for names, since this function or another may hide `c` or `sum` there.
+        scope = "envir = base::new.env(parent = base::baseenv())"
+        return f"{self.header(listing)}\n\n{listing.main.name} <- local({{\n{inside}\n}}, {scope})\n"
 
     def framed(self, definition: Definition) -> list[str]:
         name = "at_point" if definition.is_main else definition.name
