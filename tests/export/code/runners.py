@@ -19,6 +19,7 @@ class Job(NamedTuple):
     measure: object
     args: list
     points: list
+    name: str | None = None
 
 
 def run(language, jobs, folder):
@@ -26,8 +27,8 @@ def run(language, jobs, folder):
     if language in PROGRAMS and not shutil.which(PROGRAMS[language]):
         pytest.skip(f"{PROGRAMS[language]} is not installed")
     sources = {
-        f"job{n}": sm.codegen(job.model, job.measure, job.args, language=language, name=f"job{n}")
-        for n, job in enumerate(jobs)
+        name: sm.codegen(job.model, job.measure, job.args, language=language, name=name)
+        for name, job in ((job.name or f"job{n}", job) for n, job in enumerate(jobs))
     }
     calls = [(name, list(map(float, point))) for name, job in zip(sources, jobs, strict=True) for point in job.points]
     values = iter(map(float, RUNNERS[language](sources, calls, folder)))
@@ -68,7 +69,7 @@ def _c(sources, calls, folder):
     lines += [f"double {name}({', '.join(['double'] * len(point)) or 'void'});" for name, point in dict(calls).items()]
     lines += ["int main(void) {", *(f'printf("%.17g\\n", {name}({_listed(point)}));' for name, point in calls), "}"]
     files = _written({**sources, "main": "\n".join(lines) + "\n"}, "c", folder)
-    _output(["gcc", "-std=c99", *STRICT, *files, "-lm", "-o", "program"], folder)
+    _output(["gcc", "-std=c99", *STRICT, "-Wvla", "-Wstack-usage=16384", *files, "-lm", "-o", "program"], folder)
     return _output(["./program"], folder)
 
 

@@ -9,8 +9,17 @@ from smpsym.export.code.languages.translated import COMMON, INDENT, Definition, 
 _WORDS = """auto break case char const continue default do double else enum extern float for goto if inline int long
 register restrict return short signed sizeof static struct switch typedef union unsigned void volatile while asm bool
 true false typeof main linux unix errno signgam INFINITY HUGE_VAL HUGE_VALF HUGE_VALL FP_NAN FP_ZERO FP_NORMAL M_E M_PI
-M_LN2 M_LN10 M_SQRT2 M_PI_2 M_PI_4 M_1_PI M_2_PI pow fabs fmin fmax fmod fma tgamma ceil round trunc rint cbrt hypot
-log2 log10 exp2 atan2 remainder ldexp frexp modf j0 j1 jn y0 y1 yn isinf exit free time index printf"""
+M_LN2 M_LN10 M_SQRT2 M_PI_2 M_PI_4 M_1_PI M_2_PI j0 j1 jn y0 y1 yn isinf exit free time index printf lists
+lists_result"""
+# What the standard's <math.h> and <stdlib.h> declare besides. Each of the functions has forms that end in f and l too.
+_MATH_FUNCTIONS = """acos asin atan atan2 cos sin tan acosh asinh atanh cosh sinh tanh exp exp2 expm1 frexp ilogb ldexp
+log log10 log1p log2 logb modf scalbn scalbln cbrt fabs hypot pow sqrt erf erfc lgamma tgamma ceil floor nearbyint rint
+lrint llrint round lround llround trunc fmod remainder remquo copysign nan nextafter nexttoward fdim fmax fmin fma"""
+_DECLARED = """float_t double_t fpclassify isnormal signbit isgreater isgreaterequal isless islessequal islessgreater
+isunordered FP_INFINITE FP_SUBNORMAL FP_ILOGB0 FP_ILOGBNAN MATH_ERRNO MATH_ERREXCEPT math_errhandling M_LOG2E M_LOG10E
+M_2_SQRTPI M_SQRT1_2 size_t wchar_t div_t ldiv_t lldiv_t NULL EXIT_FAILURE EXIT_SUCCESS RAND_MAX MB_CUR_MAX atof atoi
+atol atoll strtod strtof strtold strtol strtoll strtoul strtoull rand srand random calloc malloc realloc abort atexit
+getenv system bsearch qsort labs llabs div ldiv lldiv mblen mbtowc wctomb mbstowcs wcstombs"""
 
 _MARKOV_CHAIN = """\
 // The mean weight of a Markov chain's state at t, or its integral up to t. `moves` lists source,
@@ -18,52 +27,62 @@ _MARKOV_CHAIN = """\
 static double markov_chain(double t, double integrated, const double *start, const double *weights,
     const double *moves, int n, int count)
 {
-    double a[n + 1][n + 1], power[n + 1][n + 1], next[n + 1][n + 1], leaving[n + 1];
+    const int w = n + 1;
+    double *a = calloc((size_t)w * (3 * w + 1), sizeof(double)), *power, *next, *leaving;
     double fastest = 0.0, result = 0.0;
     int squarings;
-    for (int i = 0; i <= n; i++) {
-        leaving[i] = 0.0;
-        for (int j = 0; j <= n; j++) {
-            a[i][j] = j == n && i < n ? weights[i] * t : 0.0;
-            power[i][j] = i == j;
-        }
-    }
+    if (!a) return NAN;
+    power = a + w * w;
+    next = power + w * w;
+    leaving = next + w * w;
+    for (int i = 0; i < n; i++) a[i * w + n] = weights[i] * t;
     for (int m = 0; m < count; m += 3) {
         int i = (int)moves[m] - 1;
-        a[i][(int)moves[m + 1] - 1] = moves[m + 2] * t;
+        a[i * w + (int)moves[m + 1] - 1] = moves[m + 2] * t;
         leaving[i] += moves[m + 2] * t;
         fastest = fmax(fastest, leaving[i]);
     }
-    if (!isfinite(fastest)) return NAN;
+    if (!isfinite(fastest)) {
+        free(a);
+        return NAN;
+    }
     frexp(fastest, &squarings);
     squarings = squarings < 0 ? 0 : squarings + 1;
-    for (int i = 0; i <= n; i++) a[i][i] = fastest - leaving[i];
+    for (int i = 0; i <= n; i++) {
+        a[i * w + i] = fastest - leaving[i];
+        power[i * w + i] = 1.0;
+    }
     // Steps k > 0 sum the Taylor series by Horner's rule, and the others square it.
     for (int k = n + 20; k > -squarings; k--) {
         for (int i = 0; i <= n; i++) {
-            for (int j = 0; j <= n; j++) next[i][j] = k > 0 && i == j;
+            double *row = next + i * w;
+            for (int j = 0; j <= n; j++) row[j] = k > 0 && i == j;
             for (int m = 0; m <= n; m++) {
-                double factor = k > 0 ? ldexp(a[i][m], -squarings) / k : power[i][m];
-                for (int j = 0; j <= n && factor != 0.0; j++) next[i][j] += factor * power[m][j];
+                double factor = k > 0 ? ldexp(a[i * w + m], -squarings) / k : power[i * w + m];
+                for (int j = 0; j <= n && factor != 0.0; j++) row[j] += factor * power[m * w + j];
             }
         }
         for (int i = 0; i <= n; i++) {
-            double total = i < n ? 0.0 : next[n][n];
-            for (int j = 0; j < n; j++) total += next[i][j];
-            for (int j = 0; j <= n; j++) power[i][j] = k > 1 ? next[i][j] : next[i][j] / total;
+            const double *row = next + i * w;
+            double total = i < n ? 0.0 : row[n];
+            for (int j = 0; j < n; j++) total += row[j];
+            for (int j = 0; j <= n; j++) power[i * w + j] = k > 1 ? row[j] : row[j] / total;
         }
     }
     for (int i = 0; i < n; i++) {
-        if (integrated > 0.0) result += start[i] * power[i][n];
-        else for (int j = 0; j < n; j++) result += start[i] * power[i][j] * weights[j];
+        if (integrated > 0.0) result += start[i] * power[i * w + n];
+        else for (int j = 0; j < n; j++) result += start[i] * power[i * w + j] * weights[j];
     }
+    free(a);
     return result;
 }"""
 
 
 class C(Translated):
     comment = "//"
-    words = frozenset(_WORDS.split())
+    words = frozenset([*_WORDS.split(), *_DECLARED.split()]) | {
+        name + ending for name in _MATH_FUNCTIONS.split() for ending in ("", "f", "l")
+    }
     failure = "The result is NaN for invalid arguments, and where double precision cannot give it."
     first_index = 0
     own_routines: ClassVar = {"markov_chain": _MARKOV_CHAIN}
@@ -83,6 +102,10 @@ class C(Translated):
         "!": "!({})",
         "a list": "(const double[]){{{}}}",
         "an item": "params[{}]",
+        "a stored list": "lists + {0}",
+        "a stored item": "lists[{}]",
+        "allocate": "lists = calloc({}, sizeof(double));\nif (!lists) return NAN;",
+        "free and return": "lists_result = {};\nfree(lists);\nreturn lists_result;",
         "=": "{} = {};",
         "early return": "return {};",
         "last return": "return {};",
@@ -95,9 +118,10 @@ class C(Translated):
     }
 
     def source(self, listing: Listing) -> str:
-        return (
-            "\n\n".join([self.header(listing), "#include <math.h>", *self.helpers(listing), self.main(listing)]) + "\n"
-        )
+        functions = [*self.helpers(listing), self.main(listing)]
+        uses_heap = any("calloc(" in function for function in functions)
+        includes = "#include <math.h>" + "\n#include <stdlib.h>" * uses_heap
+        return "\n\n".join([self.header(listing), includes, *functions]) + "\n"
 
     def call(self, node: ast.Call) -> str:
         text = super().call(node)
@@ -113,6 +137,7 @@ class C(Translated):
         )
         arguments = ", ".join(kinds.get(name, f"double {name}") for name in definition.arguments) or "void"
         declarations = [f"double {', '.join(definition.variables)};"] if definition.variables else []
+        declarations += ["double *lists, lists_result;"] if definition.stored else []
         declarations += [f"(void){name};" for name in definition.unused]
         opening = f"{'' if definition.is_main else 'static '}double {definition.name}({arguments})"
         return [opening, "{", *(INDENT + line for line in declarations), *definition.body, "}"]

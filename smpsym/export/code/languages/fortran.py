@@ -2,13 +2,17 @@
 
 from typing import ClassVar
 
+from smpsym.errors import TooLargeError
 from smpsym.export.code.languages.language import Listing
 from smpsym.export.code.languages.translated import COMMON, INDENT, Definition, Translated
 
 _WORDS = """dp res merge min max aint huge log_gamma ieee_value ieee_quiet_nan ieee_positive_inf ieee_is_finite
-ieee_is_nan ieee_arithmetic real_function unused real kind size sum matmul maxval nint exponent dot_product spread"""
+ieee_is_nan ieee_arithmetic real_function unused real kind size sum matmul maxval nint exponent dot_product spread
+all lists"""
+_FROM_IEEE = "ieee_value, ieee_quiet_nan, ieee_positive_inf, ieee_is_finite, ieee_is_nan"
 _NAN = "ieee_value(1.0_dp, ieee_quiet_nan)"
-# A statement may have only 255 continuation lines, so a long list of names is declared in parts.
+_CONTINUATION_LINES = 255  # the standard's limit for one statement
+# A long list of names is declared in parts, to stay within that limit.
 _NAMES_IN_DECLARATION = 8
 
 _INTERFACE = """\
@@ -26,9 +30,10 @@ _MARKOV_CHAIN = """\
 pure function markov_chain(t, integrated, start, weights, moves) result(res)
     real(dp), intent(in) :: t, integrated, start(:), weights(:), moves(:)
     real(dp) :: res, leaving(size(start) + 1)
-    real(dp), dimension(size(start) + 1, size(start) + 1) :: a, term, power
+    real(dp), allocatable :: a(:, :), term(:, :), power(:, :)
     integer :: n, k, squarings
     n = size(start)
+    allocate(a(n + 1, n + 1), term(n + 1, n + 1), power(n + 1, n + 1))
     a = 0.0_dp
     term = 0.0_dp
     do k = 1, size(moves), 3
@@ -84,6 +89,9 @@ class Fortran(Translated):
         "!": ".not. ({})",
         "a list": "[{}]",
         "an item": "params({})",
+        "a stored list": "lists({}:{})",
+        "allocate": "allocate(lists({}))",
+        "free and return": "res = {}",
         "=": "{} = {}",
         "early return": "res = {}\nreturn",
         "last return": "res = {}",
@@ -97,20 +105,40 @@ class Fortran(Translated):
 
     def source(self, listing: Listing) -> str:
         name = listing.main.name
-        opening = ["use, intrinsic :: ieee_arithmetic", "implicit none", "private", f"public :: {name}"]
+        opening = [
+            f"use, intrinsic :: ieee_arithmetic, only: {_FROM_IEEE}",
+            "implicit none",
+            "private",
+            f"public :: {name}",
+        ]
         opening += ["integer, parameter :: dp = kind(1.0d0)", *(_INTERFACE.split("\n") if listing.inner else [])]
-        module = "\n".join([f"module {name}_module", *(INDENT + line for line in opening)])
+        module = "\n".join(
+            [f"module {name}_module", *(part for line in opening for part in self.wrapped(INDENT + line))]
+        )
         functions = [self.main(listing), *self.helpers(listing)]
         return "\n\n".join([self.header(listing), module, "contains", *functions, f"end module {name}_module"]) + "\n"
 
     def number(self, value: float) -> str:
         return f"{value!r}_dp"
 
+    def filled(self, offset: int, items: list[str]) -> list[str]:
+        return [f"lists({offset + 1}:{offset + len(items)}) = [{', '.join(items)}]"]
+
+    def wrapped(self, line: str) -> list[str]:
+        lines = super().wrapped(line)
+        if len(lines) - 1 > _CONTINUATION_LINES:
+            raise TooLargeError(
+                f"The Fortran statement that begins {lines[0].strip()[:40]!r} would have {len(lines) - 1} continuation "
+                f"lines, and the language allows {_CONTINUATION_LINES}. Give some parameters values with subs."
+            )
+        return lines
+
     def framed(self, definition: Definition) -> list[str]:
         kinds = {"f": "procedure(real_function) :: f", "params": "real(dp), intent(in) :: params(:)"}
         special = [name for name in definition.arguments if name in kinds and not definition.is_main]
         lines = _declared("real(dp), intent(in)", [name for name in definition.arguments if name not in special])
         lines += [*map(kinds.__getitem__, special), *_declared("real(dp)", ["res", *definition.variables])]
+        lines += ["real(dp), allocatable :: lists(:)"] if definition.stored else []
         lines += [f"associate (unused => {name}); end associate" for name in definition.unused]
         lines += [f"res = {_NAN}"] if definition.is_main else []
         # An integrand may itself hold an integral.

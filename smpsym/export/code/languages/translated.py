@@ -17,10 +17,13 @@ _SIGNS |= {ast.And: "&", ast.BitAnd: "&", ast.Or: "|", ast.BitOr: "|"}
 _COMMON = ("sqrt", "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "floor", "abs")
 COMMON = {name: f"{name}({{}})" for name in (*_COMMON, "erf", "erfc", "gamma", "lgamma", "expm1", "log1p")}
 INDENT = "    "
+# A longer list is kept on the heap, and filled in parts of this size. Written in place, it could overflow C's stack or
+# the 255 continuation lines of a Fortran statement: a call has up to three lists, and an item may take a line.
+LONGEST_LIST = 60
 
 
 class Definition(NamedTuple):
-    """A translated function, still without its first and last lines."""
+    """A translated function, still without its first and last lines. `stored` counts the items of its long lists."""
 
     name: str
     arguments: list[str]
@@ -28,6 +31,28 @@ class Definition(NamedTuple):
     unused: list[str]
     body: list[str]
     is_main: bool
+    stored: int
+
+
+class _StoredList(ast.List):
+    """A list that lies in a function's array `lists`, after `offset` other items."""
+
+    offset: int
+
+
+class _Store(ast.NodeTransformer):
+    """Gives each long list of one function its place."""
+
+    def __init__(self) -> None:
+        self.size = 0
+
+    def visit_List(self, node: ast.List) -> ast.List:
+        self.generic_visit(node)
+        if len(node.elts) <= LONGEST_LIST:
+            return node
+        stored = _StoredList(node.elts, node.ctx)
+        stored.offset, self.size = self.size, self.size + len(node.elts)
+        return stored
 
 
 class Translated(Language):
@@ -81,10 +106,38 @@ class Translated(Language):
         names = [node for statement in statements for node in ast.walk(statement) if isinstance(node, ast.Name)]
         variables = list(dict.fromkeys(node.id for node in names if isinstance(node.ctx, ast.Store)))
         unused = sorted(set(arguments) - {node.id for node in names})
-        body = [*self._block(statements[:-1]), INDENT + self._statement("last return", statements[-1].value)]
-        lines = self.framed(Definition(tree.name, arguments, variables, unused, body, is_main))
+        store = _Store()
+        if "a stored list" in self.forms:
+            statements = [node if isinstance(node, ast.Assert) else store.visit(node) for node in statements]
+        lines = self.framed(
+            Definition(tree.name, arguments, variables, unused, self._body(statements, store.size), is_main, store.size)
+        )
         comment = [f"{self.comment} {about}"] if about else []
         return "\n".join([*comment, *(part for line in lines for part in self.wrapped(line))])
+
+    def _body(self, statements: list[Any], stored: int) -> list[str]:
+        *steps, last = statements
+        lines = [line for node in steps if isinstance(node, ast.Assert) for line in self._lines(node)]
+        lines += self.forms["allocate"].format(stored).split("\n") if stored else []
+        for node in (node for node in steps if not isinstance(node, ast.Assert)):
+            lines += [*self._filling(node), *self._lines(node)]
+        lines += self._filling(last)
+        lines += self._statement("free and return" if stored else "last return", last.value).split("\n")
+        return [INDENT + line for line in lines]
+
+    def _filling(self, node: ast.AST) -> Iterator[str]:
+        """Yield the statements that fill the stored lists within a node."""
+        for child in ast.iter_child_nodes(node):
+            yield from self._filling(child)
+        if isinstance(node, _StoredList):
+            items = [self.expression(item).text for item in node.elts]
+            for start in range(0, len(items), LONGEST_LIST):
+                yield from self.filled(node.offset + start, items[start : start + LONGEST_LIST])
+
+    def filled(self, offset: int, items: list[str]) -> list[str]:
+        """Return the statements that put items into the array `lists`, after `offset` others."""
+        places = enumerate(items, offset + self.first_index)
+        return [self.forms["="].format(self.forms["a stored item"].format(place), item) for place, item in places]
 
     def _block(self, statements: list[Any]) -> Iterator[str]:
         for node in statements:
@@ -116,6 +169,9 @@ class Translated(Language):
             return Text(self.number(float(ast.literal_eval(node))))
         if isinstance(node, ast.Call):
             return Text(self.call(node))
+        if isinstance(node, _StoredList):
+            first = node.offset + self.first_index
+            return Text(self.forms["a stored list"].format(first, first + len(node.elts) - 1))
         if isinstance(node, ast.List):
             return Text(self.forms["a list"].format(", ".join(self.expression(item).text for item in node.elts)))
         if isinstance(node, ast.Subscript):
