@@ -1,9 +1,17 @@
-"""The errors and the warning that the package raises."""
+"""The errors and the warnings that the package raises."""
 
 import difflib
-from collections.abc import Iterable
+import inspect
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from functools import wraps
+from types import FrameType
+from typing import Any, TypeVar, cast
 
 from smpsym.storage.tags import stored
+
+Constructor = TypeVar("Constructor", bound=Callable[..., None])
 
 
 @stored("SmpsymError")
@@ -93,6 +101,57 @@ class AccuracyWarning(UserWarning):
     ...     sm.Uniform(0, 4).survival(1)
     0.75
     """
+
+
+@stored("ModelWarning")
+class ModelWarning(UserWarning):
+    """A declaration that is valid, but probably not what was meant. Results are those of the declaration as it is.
+
+    Examples
+    --------
+    >>> import smpsym as sm
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=sm.ModelWarning):
+    ...     sm.Model.from_clocks({"up": {"down": sm.Fixed(9)}, "down": {"Up": sm.Fixed(1)}})  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    smpsym.errors.ModelWarning: The target 'Up' is a new state with no way out, and counts as up. Did you mean 'up'?...
+    """
+
+
+def is_ours(frame: FrameType) -> bool:
+    """Say whether a frame runs the package's code, or one of the standard decorators around it."""
+    module = str(frame.f_globals.get("__name__"))
+    return module.startswith("smpsym.") or module in ("functools", "contextlib")
+
+
+def warn_of_slip(message: str) -> None:
+    """Give a `ModelWarning` at the user's own line, however deep in the package the slip was seen."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and is_ours(frame):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ModelWarning, stacklevel=level)
+
+
+def showing_the_call(
+    advice: Callable[[Any, tuple[Any, ...], Mapping[str, Any]], str],
+) -> Callable[[Constructor], Constructor]:
+    """Return a decorator for an `__init__`. Arguments that do not fit it get `advice(class, arguments, keywords)`."""
+
+    def decorate(constructor: Constructor) -> Constructor:
+        @wraps(constructor)
+        def construct(self: Any, /, *arguments: Any, **keywords: Any) -> None:
+            try:
+                constructor(self, *arguments, **keywords)
+            except TypeError:
+                try:
+                    inspect.signature(constructor).bind(self, *arguments, **keywords)
+                except TypeError:
+                    raise TypeError(advice(type(self), arguments, keywords)) from None
+                raise
+
+        return cast("Constructor", construct)
+
+    return decorate
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numbers
 import warnings
-from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -50,7 +49,7 @@ class Owner(Protocol):
     @property
     def _evaluator(self) -> Evaluator: ...
 
-    def subs(self, values: Mapping[Any, Any]) -> Any: ...
+    def subs(self, values: Any, value: Any = None) -> Any: ...
 
 
 @stored("Curve/recipe")
@@ -254,8 +253,10 @@ class Curve:
     def _repr_markdown_(self) -> str | None:
         return for_notebook(curve_markdown, self)
 
-    def subs(self, values: Mapping[Any, Any]) -> Curve:
+    def subs(self, values: Any, value: Any = None) -> Curve:
         """Return the same curve with values for parameters or laws for `General` ones.
+
+        Give a dict, or one parameter and then its value.
 
         Examples
         --------
@@ -263,7 +264,7 @@ class Curve:
         >>> sm.Uniform(0, sp.Symbol("b")).survival.subs({"b": 4})(1)
         0.75
         """
-        owner = self._owner.subs(values)
+        owner = self._owner.subs(values, value)
         return type(self)(owner, self._recipe, self._label, probability=self._probability, relative=self._relative)
 
 

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Set
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Set
+from itertools import islice
 from typing import Any
 
 import sympy as sp
 
 from smpsym.declarations.clocks import declare_clocks
 from smpsym.declarations.declaration import Declaration, about
-from smpsym.errors import ModelError
-from smpsym.kernels.states import labels_for
+from smpsym.errors import ModelError, TooLargeError
+from smpsym.kernels.states import MAX_STATES, labels_for
 from smpsym.kernels.transitions import Clock
 from smpsym.laws.conversion import is_law
 from smpsym.laws.families import Exponential
@@ -27,6 +28,12 @@ def declare_birth_death(
             f"There are {len(births)} births but {len(deaths)} deaths. births[k] leads from level k to k + 1 and "
             "deaths[k] leads back, so give one of each for every step, or None where there is no such jump."
         )
+    if isinstance(states, Iterator):
+        states = list(islice(states, MAX_STATES + 1))
+        if len(states) > MAX_STATES:
+            raise TooLargeError(
+                f"states= lists over {MAX_STATES:,} states. Give one for each of {len(births) + 1} levels."
+            )
     labels = labels_for(states, len(births) + 1)
     clocks: dict[Hashable, dict[Hashable, Any]] = {state: {} for state in labels}
     for lower, upper, birth, death in zip(labels, labels[1:], births, deaths, strict=False):
@@ -40,7 +47,13 @@ def declare_birth_death(
 def _listed(clocks: Any, name: str) -> list[Any]:
     if is_law(clocks) or isinstance(clocks, str | Mapping | Set) or not isinstance(clocks, Iterable):
         raise ModelError(f"{name} must be a list with a law or a hazard for each step, not {clocks!r}.")
-    return list(clocks)
+    steps = list(islice(clocks, MAX_STATES))
+    if len(steps) == MAX_STATES:
+        raise TooLargeError(
+            f"With these {name} the model has over {MAX_STATES:,} states. If they never end, cut them short, or use "
+            "smpsym.CountableModel.from_birth_death."
+        )
+    return steps
 
 
 def step_law(clock: Any, variable: sp.Symbol | None) -> Any:

@@ -273,8 +273,16 @@ def declare_clocks(clocks: Any) -> ClockDeclaration:
     return _Reader(clocks).declaration(clocks.get)
 
 
-def declare_rule(start: Any, rule: Callable[[Any], Any]) -> ClockDeclaration:
-    """Read the states that can be reached from the start, breadth first."""
+def declare_rule(
+    start: Any, rule: Callable[[Any], Any], unanswered: Callable[[Hashable], None] = lambda state: None
+) -> ClockDeclaration:
+    """Read the states that can be reached from the start, breadth first. `unanswered` is told where it gives None."""
     if not callable(rule):
         raise ModelError(f"from_rule takes a start and then a function from a state to its clocks, not {rule!r}.")
-    return _Reader(start if isinstance(start, Mapping) else [start]).declaration(rule)
+
+    def clocks_of(state: Hashable) -> Any:
+        if (clocks := rule(state)) is None:
+            unanswered(state)
+        return clocks
+
+    return _Reader(start if isinstance(start, Mapping) else [start]).declaration(clocks_of)

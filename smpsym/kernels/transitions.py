@@ -10,12 +10,19 @@ import sympy as sp
 
 from smpsym.algebra.linear.equation import AnyRow, MarkovRow
 from smpsym.algebra.piecewise.terms import Terms
-from smpsym.errors import ModelError
+from smpsym.errors import ModelError, showing_the_call
 from smpsym.kernels.kernel import row_of
 from smpsym.laws.competing_risks import all_running, winning
 from smpsym.laws.conversion import as_law
 from smpsym.laws.law import Law
 from smpsym.storage.tags import stored
+
+
+def _right_call(kind: type, arguments: tuple[Any, ...], keywords: Mapping[str, Any]) -> str:
+    given = [*arguments, *keywords.values()]
+    name = next((value for value in given if isinstance(value, str)), "repair")
+    law = next((repr(value) for value in given if isinstance(value, Law)), "law")
+    return f"A clock takes a name, by which states share it, and then a law. Write {kind.__name__}({name!r}, {law})."
 
 
 @stored("Clock")
@@ -46,6 +53,7 @@ class Clock:
     name: str
     law: Law
 
+    @showing_the_call(_right_call)
     def __init__(self, name: str, law: Any) -> None:
         if not isinstance(name, str) or not name.strip():
             raise ModelError(f"Clock takes a name and then a law, as in Clock('repair', Fixed(1)), not {name!r} first.")

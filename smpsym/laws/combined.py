@@ -47,6 +47,7 @@ class Sum(AbsorptionLaw):
 
     def __init__(self, *laws: Law) -> None:
         self._hold(*laws)
+        self._warn_of_namesakes()
 
     @cached_property
     def _equation(self) -> Equation:
@@ -108,6 +109,7 @@ class Delayed(_Stretched):
 
     def __init__(self, law: Law, delay: Fixed) -> None:
         self._hold(law, delay)
+        self._warn_of_namesakes()
 
     @property
     def _parts(self) -> tuple[Law, sp.Expr, sp.Expr]:
@@ -123,6 +125,7 @@ class Multiple(_Stretched):
 
     def __init__(self, factor: Any, law: Law) -> None:
         self._hold(exact(factor, "The factor of a law"), law, given=[factor])
+        self._warn_of_namesakes()
 
     def _check(self) -> None:
         parameter(self._arguments[0], "The factor of a law")
@@ -142,6 +145,7 @@ class _Extreme(Law):
         if not laws:
             raise ModelError(f"{self._name} needs at least one law.")
         self._hold(*(as_law(law, f"An argument of {self._name}") for law in laws))
+        self._warn_of_namesakes()
 
     def __repr__(self) -> str:
         return f"{self._name}({', '.join(map(repr, self._arguments))})"
@@ -221,6 +225,7 @@ class Mixture(Law):
             raise ModelError(f"Mixture takes a list of (weight, law) pairs, not {components!r}.")
         held = ((exact(weight, "A weight of Mixture"), as_law(law, "A part of Mixture")) for weight, law in pairs)
         self._hold(*held, given=[weight for weight, _ in pairs])
+        self._warn_of_namesakes()
 
     def _check(self) -> None:
         _ = self._components
@@ -257,6 +262,7 @@ class Residual(Law):
 
     def __init__(self, law: Law, age: Any) -> None:
         self._hold(law, exact(age, "The age of a residual life"), given=[age])
+        self._warn_of_namesakes()
 
     def _check(self) -> None:
         law, age = self._arguments

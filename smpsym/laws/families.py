@@ -5,6 +5,10 @@ Samples come from NumPy's generators, and for the Gompertz law from the inverse 
 
 from __future__ import annotations
 
+import inspect
+import re
+import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -18,7 +22,7 @@ from smpsym.algebra.expressions.variables import TIME
 from smpsym.algebra.piecewise.calculus import Tail, differential
 from smpsym.algebra.piecewise.source import Side, Source
 from smpsym.algebra.piecewise.terms import Term, Terms
-from smpsym.errors import ModelError
+from smpsym.errors import ModelError, is_ours, listing, showing_the_call, warn_of_slip
 from smpsym.inversion.function import Solution
 from smpsym.laws.checks import Sign, parameter
 from smpsym.laws.law import Law
@@ -31,6 +35,30 @@ from smpsym.storage.tags import stored
 _MAX_STAGES_AS_POLYNOMIAL = 3
 # The survival function has one term for each stage. Past this many, the incomplete gamma function reads better.
 _MAX_STAGES_WRITTEN_OUT = 30
+# exp(41) is more seconds than the universe is old, so a larger mu is no logarithm of a time in any usual unit.
+_MAX_LIKELY_MU = 41
+
+
+def _right_call(family: type[Family], arguments: tuple[Any, ...], keywords: Mapping[str, Any]) -> str:
+    """Say how to write a call that does not fit a family's signature, with the user's values in it."""
+    name, parameters = family.__name__, inspect.signature(family).parameters
+    unknown = [key for key in keywords if key not in parameters]
+    texts = {key: repr(value) for key, value in keywords.items()}
+    texts |= zip((key for key in parameters if key not in keywords), map(repr, arguments), strict=False)
+    fault = f"{name} takes {listing(parameters)}" + (f", not {listing(unknown)}." if unknown else ".")
+    lead = "Write"
+    for key in unknown:
+        own, formula = family._conversions.get(key, ("", ""))
+        if own in parameters and own not in texts:
+            operands = {k: text if re.fullmatch(r"[\w.]+", text) else f"({text})" for k, text in texts.items()}
+            texts[own] = formula.format_map({**{k: k for k in parameters}, **operands})
+            lead = f"For a {key} of {texts[key]}, write"
+    by_name = [key for key, parameter in parameters.items() if parameter.kind is parameter.KEYWORD_ONLY]
+    if by_name and len(arguments) > len(parameters) - len(by_name):
+        fault += f" Give {listing(by_name)} by name, as books and libraries differ on this law's parameters."
+    named = by_name if parameters.keys() <= texts.keys() else parameters
+    call = ", ".join((f"{key}=" if key in named else "") + texts.get(key, "...") for key in parameters)
+    return f"{fault} {lead} {name}({call}).{family._caution}"
 
 
 class Family(Law):
@@ -38,10 +66,20 @@ class Family(Law):
 
     _signs: ClassVar[dict[str, Sign]] = {}
     _keywords: ClassVar[int] = 1
+    # For the message about a wrong call: how a parameter that the family lacks gives one of its own, and a common trap.
+    _conversions: ClassVar[dict[str, tuple[str, str]]] = {}
+    _caution: ClassVar[str] = ""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "__init__" in vars(cls):
+            cls.__init__ = showing_the_call(_right_call)(cls.__init__)  # type: ignore[method-assign]
 
     def _take(self, *given: Any) -> None:
         values = (exact(value, self._described(name)) for name, value in zip(self._signs, given, strict=True))
         self._hold(*values, given=given)
+        if not all(value.is_Number for value in self._arguments):
+            self._warn_of_namesakes()
 
     def _described(self, name: str) -> str:
         return f"The {name} of {type(self).__name__}"
@@ -76,6 +114,7 @@ class Exponential(Family):
     """
 
     _signs: ClassVar = {"rate": "nonnegative"}
+    _conversions: ClassVar = {"mean": ("rate", "1/{mean}"), "scale": ("rate", "1/{scale}")}
 
     def __init__(self, rate: Any) -> None:
         self._take(rate)
@@ -107,6 +146,8 @@ class Gamma(Family):
     """
 
     _signs: ClassVar = {"shape": "positive", "rate": "positive"}
+    _conversions: ClassVar = {"mean": ("rate", "{shape}/{mean}"), "scale": ("rate", "1/{scale}")}
+    _caution = " The rate is 1/scale."
 
     def __init__(self, shape: Any, *, rate: Any) -> None:
         self._take(shape, rate)
@@ -138,6 +179,7 @@ class Erlang(Gamma):
     """
 
     _signs: ClassVar = {"number of stages": "positive", "rate": "positive"}
+    _conversions: ClassVar = {"mean": ("rate", "{stages}/{mean}"), "scale": ("rate", "1/{scale}")}
 
     def __init__(self, stages: Any, *, rate: Any) -> None:
         self._take(stages, rate)
@@ -186,6 +228,8 @@ class Weibull(Family):
     """
 
     _signs: ClassVar = {"shape": "positive", "scale": "positive"}
+    _conversions: ClassVar = {"mean": ("scale", "{mean}/sympy.gamma(1 + 1/{shape})"), "rate": ("scale", "1/{rate}")}
+    _caution = " The survival function is exp(-(t/scale)**shape)."
 
     def __init__(self, shape: Any, *, scale: Any) -> None:
         self._take(shape, scale)
@@ -223,6 +267,7 @@ class Rayleigh(Family):
     """
 
     _signs: ClassVar = {"scale": "positive"}
+    _conversions: ClassVar = {"mean": ("scale", "{mean}*sympy.sqrt(2/sympy.pi)")}
     _keywords = 0
 
     def __init__(self, *, scale: Any) -> None:
@@ -251,10 +296,23 @@ class Lognormal(Family):
     """
 
     _signs: ClassVar = {"mu": "any", "sigma": "positive"}
+    _conversions: ClassVar = {
+        "mean": ("mu", "sympy.log({mean}) - {sigma}**2/2"),
+        "median": ("mu", "sympy.log({median})"),
+        "scale": ("mu", "sympy.log({scale})"),
+    }
+    _caution = " These are the mean and the standard deviation of the time's logarithm."
     _keywords = 0
 
     def __init__(self, *, mu: Any, sigma: Any) -> None:
         self._take(mu, sigma)
+        # The caller is two frames up, past `showing_the_call`. A mu that the package works out is a logarithm.
+        if self._arguments[0].is_Rational and self._arguments[0] > _MAX_LIKELY_MU and not is_ours(sys._getframe(2)):
+            given = shown(self._arguments[0], self._inexact)
+            warn_of_slip(
+                f"{self!r} has a median of exp({given}), as mu is the mean of the time's logarithm. "
+                f"For a mean time of {given}, write mu=sympy.log({given}) - sigma**2/2."
+            )
 
     @cached_property
     def _survival(self) -> Terms:
@@ -297,6 +355,7 @@ class Gompertz(Family):
     """
 
     _signs: ClassVar = {"shape": "positive", "rate": "positive"}
+    _conversions: ClassVar = {"scale": ("rate", "1/{scale}")}
 
     def __init__(self, shape: Any, *, rate: Any) -> None:
         self._take(shape, rate)
@@ -370,6 +429,7 @@ class Fixed(Family):
     """
 
     _signs: ClassVar = {"delay": "nonnegative"}
+    _conversions: ClassVar = {"mean": ("delay", "{mean}")}
 
     def __init__(self, delay: Any) -> None:
         self._take(delay)

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import cached_property
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.expressions.numbers import is_inexact
-from smpsym.algebra.expressions.variables import TIME, S, Variables, output_variable, shared_variables
+from smpsym.algebra.expressions.numbers import exact, is_inexact
+from smpsym.algebra.expressions.variables import (
+    TIME,
+    S,
+    Variables,
+    output_variable,
+    shared_variables,
+    warn_of_namesakes,
+)
 from smpsym.algebra.linear.equation import Equation
 from smpsym.algebra.linear.evaluator import Evaluator, Recorder
 from smpsym.algebra.piecewise.calculus import differential
@@ -23,7 +30,7 @@ from smpsym.errors import ModelError, TooLargeError
 from smpsym.inversion.function import Quotient, Solution, TimeFunction
 from smpsym.laws.checks import parameter
 from smpsym.laws.constructors import LawConstructors
-from smpsym.laws.substitution import Substitution, require_values
+from smpsym.laws.substitution import Substitution, as_dict, require_values
 from smpsym.measure import measure
 from smpsym.numerics.arrays import Floats
 from smpsym.storage.tags import stored
@@ -49,8 +56,8 @@ class Law(Immutable, LawConstructors):
     """The distribution of a waiting time, which may be infinite with some probability.
 
     Make one from a family such as `Weibull`, from a formula (`Law.from_cdf` and its kin), or from
-    others: ``a + b`` is the sum of independent times and ``c * a`` a multiple. ``-a`` and ``c - a`` are
-    amounts that may be negative, for the impulses of a `Reward`; they cannot be clocks.
+    others: ``a + b`` is the sum of independent times and ``c * a`` or ``a / c`` a multiple. ``-a`` and
+    ``c - a`` are amounts that may be negative, for the impulses of a `Reward`; they cannot be clocks.
 
     Examples
     --------
@@ -71,6 +78,10 @@ class Law(Immutable, LawConstructors):
         self._arguments = arguments
         self._inexact = inexact or any(map(is_inexact, given)) or any(law._inexact for law in self._held(Law))
         self._check()
+
+    def _warn_of_namesakes(self) -> None:
+        """Warn of symbols with one name that meet for the first time in this law."""
+        warn_of_namesakes(self._symbols, *(law._symbols for law in self._held(Law)))
 
     def _held(self, kind: type) -> list[Any]:
         found, waiting = [], list(reversed(self._arguments))
@@ -277,8 +288,10 @@ class Law(Immutable, LawConstructors):
         self._require_numbers("A sample")
         return self._draw(np.random.default_rng(seed), int(size))
 
-    def subs(self, values: Mapping[Any, Any]) -> Law:
+    def subs(self, values: Any, value: Any = None) -> Law:
         """Return the law with values for symbols, or laws for `General` ones, keyed by object or name.
+
+        Give a dict, or one parameter and then its value.
 
         Examples
         --------
@@ -286,7 +299,7 @@ class Law(Immutable, LawConstructors):
         >>> sm.Exponential(sp.Symbol("lam")).subs({"lam": 0.5})
         Exponential(0.5)
         """
-        return Substitution.of(values, self._symbols, self._generals).law(self)
+        return Substitution.of(as_dict(values, value), self._symbols, self._generals).law(self)
 
     @property
     @measure("curve", "survival function", "S R")
@@ -374,6 +387,24 @@ class Law(Immutable, LawConstructors):
 
     def __rmul__(self, factor: Any) -> Law:
         return self * factor
+
+    def __truediv__(self, divisor: Any) -> Law:
+        number = exact(divisor, "The divisor of a law")
+        if number.is_zero or number.is_infinite:
+            raise ModelError(f"{self!r} is divided by {number}. Give a finite divisor other than zero.")
+        # The reciprocal of a float would be rounded, so it is taken of the decimal.
+        multiple = self * (1 / number)
+        multiple._inexact = multiple._inexact or is_inexact(divisor)
+        return multiple
+
+    def __lt__(self, other: Any) -> NoReturn:
+        raise TypeError(
+            "Random times have no order, so min, max and < do not apply to laws. Write smpsym.minimum(a, b) for the "
+            "first of two independent times and smpsym.maximum(a, b) for the last, with Fixed(x) for a number x. The "
+            "chance that a time exceeds x is law.survival(x)."
+        )
+
+    __le__ = __gt__ = __ge__ = __lt__
 
     def __neg__(self) -> Law:
         from smpsym.laws.signed import Affine

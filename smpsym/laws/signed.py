@@ -171,6 +171,7 @@ class Affine(LevelLaw):
     def __init__(self, law: Law, shift: Any = 0, scale: Any = 1) -> None:
         given = [shift, scale]
         self._hold(law, *(exact(value, "A number that is combined with a law") for value in given), given=given)
+        self._warn_of_namesakes()
 
     def _check(self) -> None:
         for value in self._arguments[1:]:

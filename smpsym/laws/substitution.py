@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from smpsym.algebra.expressions.numbers import exact, is_inexact
 from smpsym.algebra.expressions.taylor import substituted
-from smpsym.algebra.expressions.variables import TIME, S, s, t
+from smpsym.algebra.expressions.variables import TIME, S, s, t, warn_of_namesakes
 from smpsym.errors import ModelError, UnboundError, UnknownParameterError, listing, suggestion
 from smpsym.storage.tags import stored
 
@@ -37,7 +37,7 @@ class Substitution:
         from smpsym.laws.law import Law
 
         if not isinstance(given, Mapping):
-            raise ModelError(f"subs takes a dict such as {{lam: 0.01}}, not {given!r}.")
+            raise ModelError(f"subs takes a dict such as {{lam: 0.01}}, or a parameter and its value, not {given!r}.")
         named: dict[str, list[Any]] = {}
         for parameter in (*symbols, *generals):
             named.setdefault(_name(parameter), []).append(parameter)
@@ -54,6 +54,10 @@ class Substitution:
                 if isinstance(key, AppliedUndef) and isinstance(value, sp.Expr) and not is_law(value):
                     value = Law.from_cdf(value, variable=key.args[0])
                 result.laws[parameter] = as_law(value, f"The value for the general law {_name(parameter)!r}")
+        brought = {symbol for value in result.values.values() for symbol in value.free_symbols}
+        brought.update(*(law._symbols for law in result.laws.values()))
+        if brought:
+            warn_of_namesakes(brought.union(set(symbols) - result.values.keys()), symbols)
         return result
 
     def expression(self, expression: sp.Expr) -> sp.Expr:
@@ -75,6 +79,18 @@ class Substitution:
         """Say whether one of these symbols or general laws gets a float."""
         laws = (law for general, law in self.laws.items() if general in parameters)
         return not self.floats.isdisjoint(parameters) or any(law._inexact for law in laws)
+
+
+def as_dict(values: Any, value: Any) -> Any:
+    """Return the arguments of `subs`, which are a dict or else one parameter and its value, as a dict."""
+    if value is None:
+        return values
+    if not isinstance(values, Hashable) or isinstance(values, tuple):
+        raise ModelError(
+            f"subs takes one parameter and its value, as in subs(lam, 0.01), or one dict of several, not {values!r} "
+            f"and {value!r}."
+        )
+    return {values: value}
 
 
 def require_values(purpose: str, *parameters: Collection[sp.Symbol | General]) -> None:

@@ -8,14 +8,14 @@ from typing import Any, Self
 
 import sympy as sp
 
-from smpsym.algebra.expressions.variables import Variables
+from smpsym.algebra.expressions.variables import Variables, warn_of_namesakes
 from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.declarations.declaration import Declaration
 from smpsym.engines.choice import ENGINES
 from smpsym.engines.paths.dynamics import Dynamics
 from smpsym.engines.paths.homogeneous import ModelDynamics
 from smpsym.engines.protocol import Engine, first_to_accept
-from smpsym.errors import ModelError, listing
+from smpsym.errors import ModelError, listing, warn_of_slip
 from smpsym.kernels.ergodic import ErgodicDecomposition
 from smpsym.kernels.kernel import Kernel
 from smpsym.kernels.states import StateIndex, States
@@ -32,6 +32,8 @@ class ModelBase(Process[frozenset[int]]):
     _down: frozenset[int]
     _given_start: Mapping[int, sp.Expr]
     _start_has_floats: bool
+    # Whether the start is down only because none was given. It changes no result, and is not stored.
+    _is_down_by_default = False
 
     def __init__(self) -> None:
         raise ModelError("Make a model with Model.from_clocks, Model.from_kernel or another from_ constructor.")
@@ -43,7 +45,14 @@ class ModelBase(Process[frozenset[int]]):
         failed = frozenset() if down is None or (down == () and () not in index) else index.matching(down, "down=")
         weights, has_floats = index.weights(start)
         fields = {"_declaration": declaration, "_down": failed, "_given_start": weights}
-        return cls._from_fields({**fields, "_start_has_floats": has_floats})
+        model = cls._from_fields({**fields, "_start_has_floats": has_floats})
+        model._is_down_by_default = start is None and None not in index and 0 in failed
+        warn_of_namesakes(model._symbols)
+        return model
+
+    def _with(self, **changes: Any) -> Self:
+        keeps_its_start = changes.keys().isdisjoint({"_given_start", "_down"})
+        return super()._with(**{"_is_down_by_default": self._is_down_by_default and keeps_its_start, **changes})
 
     def _check(self) -> None:
         self._declaration.check()
@@ -106,6 +115,7 @@ class ModelBase(Process[frozenset[int]]):
             _declaration=self._declaration.substituted(substitution),
             _given_start={i: substitution.expression(weight) for i, weight in self._given_start.items()},
             _start_has_floats=self._start_has_floats or substitution.brings_floats(self._start_symbols),
+            _is_down_by_default=self._is_down_by_default,
         )
 
     @property
@@ -182,6 +192,14 @@ class ModelBase(Process[frozenset[int]]):
 
     def _one_state(self, state: Any, measure: str) -> int:
         return self._index.one(state, measure)
+
+    def _doubt_a_failed_start(self) -> None:
+        if self._is_down_by_default and (up := self.up):
+            warn_of_slip(
+                f"No start was given, so the model starts in its first state, {self.states[0]!r}, which is down: the "
+                f"time to failure and the reliability are 0. Give an up state, as in start={up[0]!r}, or "
+                f"start={self.states[0]!r} if that is meant."
+            )
 
     def _require_down_start(self) -> None:
         if working := [self.states[i] for i in self._start if i not in self._down]:

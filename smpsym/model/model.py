@@ -16,6 +16,7 @@ from smpsym.declarations.generic import declare_generic
 from smpsym.declarations.jumps import declare_jumps
 from smpsym.declarations.matrices import declare_kernel, declare_transform
 from smpsym.declarations.rate_arrays import declare_rates
+from smpsym.declarations.slips import warn_of_misspelt_targets
 from smpsym.engines.renewal.times import Holding, Sojourn
 from smpsym.kernels.classification import Classification, classify
 from smpsym.laws.law import Law
@@ -143,7 +144,9 @@ class Model(ModelBase, TransientMeasures, StateMeasures, LongRunMeasures, LongRu
         >>> sm.Model.from_clocks(clocks, down=["down"]).mttf()
         10.0000000000000
         """
-        return cls._declared(declare_clocks(clocks), down, start)
+        model = cls._declared(declare_clocks(clocks), down, start)
+        model._doubt_targets(model.states[len(clocks) :], down)
+        return model
 
     @classmethod
     def from_rule(cls, start: Any, rule: Callable[[Any], Any], *, down: Any = None) -> Model:
@@ -157,7 +160,16 @@ class Model(ModelBase, TransientMeasures, StateMeasures, LongRunMeasures, LongRu
         >>> sm.Model.from_rule(3, units, down=lambda working: working == 0).mttf()
         11/6
         """
-        return cls._declared(declare_rule(start, rule), down, start)
+        unanswered: list[Hashable] = []
+        model = cls._declared(declare_rule(start, rule, unanswered.append), down, start)
+        model._doubt_targets(unanswered, down)
+        return model
+
+    def _doubt_targets(self, bare: Iterable[Hashable], down: Any) -> None:
+        """Warn of misspellings among states that were given no clocks. One that `down` lists was typed twice."""
+        if doubted := set(bare):
+            failed = set(self.down)
+            warn_of_misspelt_targets(self.states, doubted if callable(down) else doubted - failed, failed)
 
     @classmethod
     def from_birth_death(

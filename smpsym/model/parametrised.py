@@ -12,7 +12,7 @@ from smpsym.algebra.linear.evaluator import Evaluator, Recorder
 from smpsym.engines.protocol import Declared
 from smpsym.laws.general import General
 from smpsym.laws.law import Immutable
-from smpsym.laws.substitution import Substitution
+from smpsym.laws.substitution import Substitution, as_dict
 
 
 class Substitutable(Immutable):
@@ -41,10 +41,11 @@ class Substitutable(Immutable):
         """
         return tuple(sorted(self._symbols, key=sp.default_sort_key))
 
-    def subs(self, values: Mapping[Any, Any]) -> Self:
+    def subs(self, values: Any, value: Any = None) -> Self:
         """Return the same with values for symbols, or laws for `General` ones, keyed by object or name.
 
-        It is checked and solved afresh, so equal rates and other special values are right.
+        Give a dict, or one parameter and then its value. The result is checked and solved afresh, so equal rates and
+        other special values are right.
 
         Examples
         --------
@@ -53,7 +54,7 @@ class Substitutable(Immutable):
         >>> model.mttf(), model.subs({"B": sm.Uniform(1, 3)}).mttf()
         (m_B, 2)
         """
-        return self._substituted(Substitution.of(values, self._symbols, self._generals))
+        return self._substituted(Substitution.of(as_dict(values, value), self._symbols, self._generals))
 
 
 class Parametrised(Substitutable):

@@ -67,5 +67,8 @@ class Process(Simulable, Generic[StateSet]):
         """Refuse a time to repair if the process may start up."""
         raise NotImplementedError
 
+    def _doubt_a_failed_start(self) -> None:
+        """Warn if the time to failure is 0 only because no start was given."""
+
     def _require_curve(self, measure: str) -> None:
         """Refuse a curve when it is asked for. By default it is refused only when it is first used."""

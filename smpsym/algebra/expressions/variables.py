@@ -1,11 +1,11 @@
 """The time and transform variables: the public ones, and the private ones that all work is done in."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import sympy as sp
 
-from smpsym.errors import ModelError
+from smpsym.errors import ModelError, warn_of_slip
 from smpsym.storage.tags import stored
 
 t = sp.Symbol("t", nonnegative=True)
@@ -60,6 +60,20 @@ def output_variable(variable: sp.Symbol | None, default: sp.Symbol, parameters: 
             "Rename the parameter, or pass another symbol as variable=."
         )
     return chosen
+
+
+def warn_of_namesakes(parameters: Collection[sp.Symbol], *seen: Collection[sp.Symbol]) -> None:
+    """Warn of different symbols that print alike, unless they were together already, in one of `seen`."""
+    named: dict[str, set[sp.Symbol]] = {}
+    for symbol in parameters:
+        if not symbol.is_Dummy:  # a Dummy is made to differ from its namesakes
+            named.setdefault(symbol.name, set()).add(symbol)
+    for name, namesakes in sorted(named.items()):
+        if len(namesakes) > 1 and not any(namesakes.issubset(group) for group in seen):
+            warn_of_slip(
+                f"{' and '.join(sorted(map(sp.srepr, namesakes)))} are different parameters, though each prints as "
+                f"{name}. Make the symbol once and use it throughout, or give each its own name."
+            )
 
 
 def _require_symbol(variable: object) -> None:

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
 
 from smpsym.algebra.expressions.numbers import is_inexact
-from smpsym.algebra.expressions.variables import Variables
+from smpsym.algebra.expressions.variables import Variables, warn_of_namesakes
 from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.engines.protocol import Solvable
 from smpsym.errors import ModelError
 from smpsym.inversion.function import TimeFunction
 from smpsym.laws.checks import parameter
 from smpsym.laws.general import General
-from smpsym.laws.substitution import Substitution
+from smpsym.laws.substitution import Substitution, as_dict
 from smpsym.storage.tags import stored
 
 
@@ -34,6 +33,8 @@ class Mission:
         checked = parameter(length, "The length of the interval", "nonnegative")
         if {symbol.name for symbol in checked.free_symbols} & {model._variables.time.name}:
             raise ModelError(f"The length {length} holds the time at which the interval begins. Use another symbol.")
+        if checked.free_symbols:
+            warn_of_namesakes(model._symbols.union(checked.free_symbols), model._symbols)
         return Mission(model, checked, has_floats or is_inexact(length))
 
     @property
@@ -53,8 +54,8 @@ class Mission:
         evaluator = self.model._evaluator
         return replace(evaluator, inexact=True) if self.has_floats else evaluator
 
-    def subs(self, values: Mapping[Any, Any]) -> Mission:
-        substitution = Substitution.of(values, self._symbols, self._generals)
+    def subs(self, values: Any, value: Any = None) -> Mission:
+        substitution = Substitution.of(as_dict(values, value), self._symbols, self._generals)
         has_floats = self.has_floats or substitution.brings_floats(frozenset(self.length.free_symbols))
         return Mission.of(self.model._substituted(substitution), substitution.expression(self.length), has_floats)
 

@@ -27,6 +27,7 @@ class TransientMeasures(Process[StateSet]):
         >>> model.time_to_failure().std()
         2
         """
+        self._doubt_a_failed_start()
         return self._engine.passage(self._failed_states("time to failure"))
 
     @measure("scalar", "mean time to failure", "MTTF", unknown="tau T")
