@@ -33,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(), contextlib.redirect_stdout(sys.stderr):
             warnings.showwarning = _show_warning
             output = options.run(options)
-        print(output, end="", flush=True)
+        _write(output)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
@@ -43,6 +43,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"smpsym: error: {_explained(error)}", file=sys.stderr)
         return 1
     return 0
+
+
+def _write(output: str | bytes) -> None:
+    """Print text in the stream's encoding. Bytes are UTF-8, and reach a file or a pipe as they are."""
+    if isinstance(output, bytes) and isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.buffer.write(output)
+        sys.stdout.buffer.flush()
+    else:
+        print(output.decode() if isinstance(output, bytes) else output, end="", flush=True)
 
 
 def _parser() -> argparse.ArgumentParser:

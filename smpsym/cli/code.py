@@ -24,7 +24,7 @@ def declare(commands: Any) -> None:
     parser.set_defaults(run=run)
 
 
-def run(options: argparse.Namespace) -> str:
+def run(options: argparse.Namespace) -> bytes:
     subject = read_subject(options)
     subject.require_model("Generated code")
     subject.check_outputs(options.output)
@@ -34,6 +34,6 @@ def run(options: argparse.Namespace) -> str:
 
     source = codegen(model, options.measure, model.parameters, language=options.language, name=options.name)
     if options.output is None:
-        return source
+        return source.encode()
     write_file(options.output, source)
-    return ""
+    return b""

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 import re
+import sys
 import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -20,6 +22,7 @@ MAX_FORMULA_CHARACTERS = 6000
 MAX_EXACT_CHARACTERS = 40  # of an exact value that is shown beside its decimals
 MAX_STATES_SHOWN = 40
 _LONG_PART = 24  # characters from which a repeated part is worth a name
+_MOST_DIGITS = sys.int_info.default_max_str_digits  # Python refuses to write a longer integer
 _TIE = "\N{NO-BREAK SPACE}"
 
 
@@ -37,7 +40,7 @@ def summary_of(model: Model, values: Mapping[str, Any]) -> Summary:
     if not model.down:
         heading = "No state is down, so there is no MTTF. Long-run share of time in each state:"
         return Summary([facts, [heading, *shares(model)]], ["mttf"])
-    scalars: dict[str, Callable[[], sp.Expr]] = {"MTTF": model.mttf, "Standard deviation": model.time_to_failure().std}
+    scalars: dict[str, Callable[[], sp.Expr]] = {"MTTF": model.mttf, "Standard deviation": partial(_deviation, model)}
     if not set(model.down).issubset(model.classify().absorbing):
         scalars["Steady availability"] = model.steady_availability
     blocks = [facts, [line for name, compute in scalars.items() for line in result(name, compute)]]
@@ -50,6 +53,13 @@ def summary_of(model: Model, values: Mapping[str, Any]) -> Summary:
     return Summary([*blocks, *_reliability(model)], ["mttf", "reliability"])
 
 
+def _deviation(model: Model) -> sp.Expr:
+    """SymPy looks for the square factors of an exact variance, which takes minutes if it has thousands of digits."""
+    variance = model.time_to_failure().variance()
+    is_long = variance.is_Rational and _has_long_number(variance, 2 * MAX_EXACT_CHARACTERS)
+    return sp.sqrt(variance.evalf(2 * DIGITS)) if is_long else model.time_to_failure().std()
+
+
 def shares(model: Any) -> list[str]:
     """Return the long-run share of time in each state."""
     found = list(model.steady_state().items())
@@ -58,7 +68,7 @@ def shares(model: Any) -> list[str]:
 
 
 def _facts(model: Model, values: Mapping[str, Any]) -> list[str]:
-    start = [repr(state) + f" ({_text(weight)})" * (weight != 1) for state, weight in model.start.items()]
+    start = [repr(state) + f" ({_short_text(weight)})" * (weight != 1) for state, weight in model.start.items()]
     lists = {
         "States": [repr(state) for state in model.states],
         "Down": [repr(state) for state in model.down],
@@ -116,6 +126,8 @@ def equation(name: str, value: sp.Expr) -> list[str]:
     """Return "name = value", with the repeated parts of a long formula named below it."""
     if value.is_number:
         return [f"{name} = {_number(value)}"]
+    if _has_long_number(value):
+        return note(name, f"Its formula holds a number of over {_MOST_DIGITS:,} digits.")
     parts: list[tuple[sp.Symbol, sp.Expr]] = []
     formula = value
     if len(_text(value)) > 3 * WIDTH:
@@ -155,8 +167,16 @@ def _number(value: sp.Expr) -> str:
     decimals = _text(value.evalf(DIGITS + 10).evalf(DIGITS))
     if value.is_Integer and abs(value) < 10**DIGITS:
         return str(value)
-    exact = "" if value.has(sp.Float) else _text(value)
+    exact = "" if value.has(sp.Float) or _has_long_number(value) else _text(value)
     return f"{exact} = {decimals}" if 0 < len(exact) <= MAX_EXACT_CHARACTERS else decimals
+
+
+def _has_long_number(expression: sp.Expr, digits: int = _MOST_DIGITS) -> bool:
+    return any(max(abs(number.p), number.q) >= 10**digits for number in expression.atoms(sp.Rational))
+
+
+def _short_text(expression: sp.Expr) -> str:
+    return _text(expression.evalf(DIGITS) if _has_long_number(expression) else expression)
 
 
 def _text(expression: sp.Expr) -> str:

@@ -10,6 +10,7 @@ import sympy as sp
 
 import smpsym as sm
 from smpsym.cli import main
+from smpsym.cli.summary import equation
 
 PAIR = """
 import sympy as sp, smpsym as sm
@@ -209,3 +210,28 @@ def test_the_module_runs_on_a_terminal_that_has_only_ascii(tmp_path):
     run = subprocess.run(command, cwd=Path(__file__).parents[2], env=environment, capture_output=True, check=True)
     assert rb"'zu\u017cyty'" in run.stdout
     assert b"MTTF = 1/2 = 0.5" in run.stdout
+
+
+@pytest.mark.parametrize("state", ["läuft", "運転"])
+def test_code_that_is_sent_to_a_file_is_utf8_whatever_the_code_page(state, tmp_path):
+    declaration = f"import smpsym as sm\nm = sm.Model.from_clocks({{{state!r}: {{0: sm.Fixed(7)}}}}, down=[0])"
+    (tmp_path / "plant.py").write_text(declaration, encoding="utf-8")
+    command = [sys.executable, "-m", "smpsym", "code", str(tmp_path / "plant.py")]
+    source = subprocess.run(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, capture_output=True, check=True)
+    space = {}
+    exec(source.stdout, space)
+    assert space["mttf"]() == 7 and state.encode() in source.stdout
+
+
+def test_a_report_rounds_numbers_that_are_too_long_for_python_to_write(smpsym):
+    """With a failure rate 1 and a repair rate r, the MTTF over n steps is r**(n - 1) to many digits."""
+    Path("deep.py").write_text(
+        "import smpsym as sm\nm = sm.Model.from_birth_death([1] * 310, [10**15] * 310, down=[310])"
+    )
+    done = smpsym("report deep.py")
+    assert done.status == 0, done.err
+    assert "MTTF = 1.0e+4635" in done.out and "Standard deviation = 1.0e+4635" in done.out
+
+
+def test_a_formula_with_a_number_that_is_too_long_to_write_is_left_out():
+    assert "over 4,300 digits" in " ".join(equation("MTTF", sp.Symbol("x") / 10**4300))
