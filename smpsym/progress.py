@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, as_completed
 from typing import Any, TypeVar
@@ -21,7 +22,10 @@ def run_jobs(
     from tqdm import tqdm
 
     shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
-    with tqdm(total=len(jobs), desc=description, delay=_QUIET_SECONDS, leave=False, bar_format=shape) as bar:
+    # A program without a console, as under pythonw, has no standard error.
+    # Otherwise `disable` is left to the user's TQDM_DISABLE.
+    hidden: dict[str, Any] = {"disable": True} if sys.stderr is None or getattr(sys.stderr, "closed", False) else {}
+    with tqdm(total=len(jobs), desc=description, delay=_QUIET_SECONDS, leave=False, bar_format=shape, **hidden) as bar:
         if executor is not None:
             return _submitted(function, jobs, as_executor(executor), bar.update)
         results = []
