@@ -1,5 +1,6 @@
 """The layouts, and what is refused in each."""
 
+import csv
 import io
 
 import numpy as np
@@ -200,3 +201,30 @@ def test_a_dict_of_columns_serves_as_a_frame():
     assert list(sm.History.from_frame(columns)) == TWO
     with pytest.raises(sm.DataError, match="differ in length"):
         sm.History.from_frame(columns | {"duration": [5]})
+
+
+@pytest.mark.parametrize("note", ["x" * 140_000, "a, b " * 28_000, "word; 1.5\n" * 14_000], ids=range(3))
+def test_a_cell_may_be_longer_than_the_csv_module_allows_which_keeps_its_limit(note):
+    assert read(f'from,to,duration,note / up,down,5,"{note}" / down,,2,"{note}"') == TWO
+    assert csv.field_size_limit() == 131_072
+    with pytest.raises(sm.DataError, match="line 2: a double quote is not closed"):
+        read(f'from,to,duration,note / up,down,5,"{note} / down,,2,')
+
+
+@pytest.mark.parametrize("convert", [lambda column: column, list])
+@pytest.mark.parametrize("kind", ["f8", "i8", "m8[h]", "U1", "O"])
+def test_a_masked_duration_is_missing(kind, convert):
+    hours = np.ma.array(np.array([5, 2]).astype(kind), mask=[False, True])
+    with pytest.raises(sm.DataError, match="Row 1 of the frame, column 'duration'"):
+        sm.History.from_frame({"from": ["up", "down"], "to": ["down", None], "duration": convert(hours)})
+
+
+def test_a_masked_date_is_missing():
+    days = np.ma.array(np.array(["2024-01-01", "2024-01-02", "2024-01-05"], "M8[ns]"), mask=[False, True, False])
+    with pytest.raises(sm.DataError, match="Row 1 of the frame, column 'time'"):
+        sm.History.from_frame({"time": days, "state": ["up", "down", "up"]})
+
+
+def test_a_masked_target_is_a_censored_stay_and_an_empty_mask_changes_nothing():
+    frame = {"from": [1, 2], "to": np.ma.array([2, 1], mask=[False, True]), "duration": np.ma.array([5.0, 2.0])}
+    assert list(sm.History.from_frame(frame)) == [Stay(1, 2, 5), Stay(2, None, 2)]

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import csv
+import importlib.util
 import io
 import re
 from array import array
 from collections.abc import Iterator
 from itertools import chain, islice
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,22 @@ from smpsym.errors import DataError
 # Room for the title and notes of an export. Each such line is tried as the header, with each separator.
 MAX_LINES_ABOVE_HEADER = 100
 _SEPARATORS = ",;\t|"
-# Below the csv module's limit of 131,072 characters in a cell, which a line with another separator could pass.
+# Only so much of a line is looked at in the search for the header.
 _LONGEST_HEADER = 50_000
 _UNIT = re.compile(r"|-|[\[(]\D*[\])]|s|sec|seconds|min|minutes|h|hrs?|hours|d|days|weeks|years", re.IGNORECASE)
+
+
+def _own_parser() -> ModuleType:
+    """Return a copy of the csv module's parser with no limit on a cell's length. The shared one keeps its own."""
+    spec = importlib.util.find_spec("_csv")
+    assert spec is not None and spec.loader is not None
+    parser = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(parser)
+    parser.field_size_limit(2**31 - 1)  # the most that a C long holds everywhere
+    return parser
+
+
+_CSV = _own_parser()
 
 
 def table_of_file(file: File, encoding: str | None, options: Options) -> Table:
@@ -34,7 +48,7 @@ def table_of_file(file: File, encoding: str | None, options: Options) -> Table:
     above, separator = _header_place(name, list(islice(stream, MAX_LINES_ABOVE_HEADER + 1)), options)
     stream.seek(0)
     lines = array("q")
-    reader = csv.reader(islice(stream, above, None), delimiter=separator, skipinitialspace=True, strict=True)
+    reader = _CSV.reader(islice(stream, above, None), delimiter=separator, skipinitialspace=True, strict=True)
     rows = _filled_rows(name, reader, above, lines)
     headers = [header.strip() for header in next(rows)]
     while headers and not headers[-1]:
@@ -75,7 +89,7 @@ def _header_place(name: str, lines: list[str], options: Options) -> tuple[int, s
     candidates = []
     for above, line in enumerate(lines):
         for separator in _SEPARATORS:
-            cells = next(csv.reader([line[:_LONGEST_HEADER]], delimiter=separator, skipinitialspace=True), [])
+            cells = next(_CSV.reader([line[:_LONGEST_HEADER]], delimiter=separator, skipinitialspace=True), [])
             if filled := sum(bool(cell.strip(_SEPARATORS + " `").strip()) for cell in cells):
                 has_figures = any(cell[:1].isdigit() for cell in cells)  # then "failed" is a value, not a header
                 candidates.append(((likeness(cells, options) - 2 * has_figures, filled, -above), separator))
@@ -94,7 +108,7 @@ def _filled_rows(name: str, reader: Any, above: int, lines: array[int]) -> Itera
                 lines.append(line)
                 yield row
             line = above + reader.line_num + 1
-    except csv.Error as error:
+    except _CSV.Error as error:
         raise DataError(
             f"{name}, line {line}: a double quote is not closed, or text follows it ({error}). "
             "Inside a quoted cell, write a double quote twice."

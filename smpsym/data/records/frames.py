@@ -49,9 +49,15 @@ def _column(header: Hashable, given: Any, place: Callable[[int], str]) -> Column
         raise DataError(f"{header!r} must be one column, with a value for each row.")
     if getattr(getattr(given, "dtype", None), "tz", None) is not None:
         return Column(header, np.asarray(getattr(given, "dt", given).tz_convert(None)), place, has_zone=True)
-    if isinstance(getattr(given, "dtype", None), np.dtype) and given.dtype.kind in "biufmM":
+    has_mask = isinstance(given, np.ma.MaskedArray) and np.ma.is_masked(given)
+    if has_mask and given.dtype.kind in "mM":
+        given = given.filled(given.dtype.type("NaT"))
+    is_plain = isinstance(getattr(given, "dtype", None), np.dtype) and given.dtype.kind in "biufmM"
+    if is_plain and not has_mask:
         return Column(header, np.asarray(given), place)
-    cells = np.fromiter(given.tolist() if hasattr(given, "tolist") else given, object, len(given))
+    # A masked array's own list has None in the gaps, but a list of its items has NumPy's mark.
+    items = given.tolist() if hasattr(given, "tolist") else given
+    cells = np.fromiter((None if item is np.ma.masked else item for item in items), object, len(given))
     if hasattr(given, "isna"):
         cells[np.asarray(given.isna())] = None
     return Column(header, cells, place)
