@@ -35,14 +35,14 @@ def tornado(elasticities: Mapping[sp.Symbol, float], measure: str, ax: Axes | No
     ax = axes_for(ax, (6.0, 1.0 + 0.32 * len(shown)))
     bars = ax.barh(range(len(shown)), widths, 0.65, color=[_RISING if width > 0 else _FALLING for width in widths])
     ax.bar_label(bars, [f"{width:+.3g}".replace("-", "−") if width else "0" for width in widths], padding=3, size=9)
-    ax.set_yticks(range(len(shown)), [formula_caption(x).mathtext() for x in shown])
+    ax.set_yticks(range(len(shown)), [formula_caption(x).for_chart() for x in shown])
     ax.set_ylim(len(shown) - 0.4, -0.6)
     reach = 1.6 * (abs(widths[0]) or 1)
     ax.set_xlim(-reach, reach)
     ax.axvline(0, color="0.2", linewidth=0.8)
     ax.grid(False, axis="y")
     omitted = f" (the largest {len(shown)} of {len(elasticities)})" if len(shown) < len(elasticities) else ""
-    ax.set_xlabel((Caption() + f"Elasticity of {measure}{omitted}").mathtext())
+    ax.set_xlabel((Caption() + f"Elasticity of {measure}{omitted}").for_chart())
     return ax
 
 
@@ -71,10 +71,10 @@ class _Axis(NamedTuple):
         return formula_caption(sp.Float(value))
 
     def mark(self, ax: Axes, side: str) -> None:
-        ax.set(**{f"{side}label": ("Time " + self.name if self.is_time else self.name).mathtext()})
+        ax.set(**{f"{side}label": ("Time " + self.name if self.is_time else self.name).for_chart()})
         if self.has_laws:
             slant = {"rotation": 20, "ha": "right"} if side == "x" and len(self.values) > 3 else {}
-            labels = [self.caption(law).mathtext() for law in self.values]
+            labels = [self.caption(law).for_chart() for law in self.values]
             getattr(ax, f"set_{side}ticks")(self.places, labels, **slant)
         elif self.is_logarithmic:
             ax.set(**{f"{side}scale": "log"})
@@ -95,7 +95,7 @@ def sweep_chart(sweep: Sweep, ax: Axes | None, kind: str, log: bool | None) -> A
         # Over more than three decades, a linear axis would show the small values as 0.
         log = bool(finite.size and 0 < 1000 * finite.min() < finite.max() and not any(a.is_time for a in axes))
     title = sweep._measure.removeprefix("the ")
-    title = (Caption() + title[:1].upper() + title[1:]).mathtext()
+    title = (Caption() + title[:1].upper() + title[1:]).for_chart()
     ax = axes_for(ax)
     if len(axes) == 2:
         few = min(axes, key=lambda axis: (axis.is_time, not axis.has_laws, len(axis.values)))
@@ -129,7 +129,7 @@ def _lines(ax: Axes, axes: list[_Axis], values: Floats, title: str, log: bool) -
         family = axes[1]
         for k, value in enumerate(family.values):
             shade = None if family.has_laws else colormaps["viridis"](0.85 * k / (len(family.values) - 1))
-            label = (family.name + " = " + family.caption(value)).mathtext()
+            label = (family.name + " = " + family.caption(value)).for_chart()
             ax.plot(across.places, values[:, k], color=shade, label=label, **style)
         ax.legend(fontsize="small", ncols=1 + len(family.values) // 12)
     if across.has_laws:

@@ -125,7 +125,7 @@ class LevelCurve(Curve):
             message = f"The plot of the {self._label.lower()} may be off by {errors.max():.1e}."
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         ax = axes_for(ax)
-        ax.plot(levels, values, label=(Caption() + str(self._label if label is None else label)).mathtext())
+        ax.plot(levels, values, label=(Caption() + str(self._label if label is None else label)).for_chart())
         ax.set(xlabel=ax.get_xlabel() or "Level", ylabel=ax.get_ylabel() or self._label)
         ax.set(**({"yscale": "log"} if log else {}), **({"xscale": "log"} if log_time else {}))
         if label is not None:

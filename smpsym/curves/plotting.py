@@ -79,7 +79,7 @@ def plot_curve(curve: Curve, times: Any, ax: Axes | None, label: str | None, log
     trace = _traced(curve, span, log, log_time)
     ax = axes_for(ax)
     # A passing line takes the axes' next colour and style.
-    (styled,) = ax.plot([], [], label=(Caption() + (curve._label if label is None else str(label))).mathtext())
+    (styled,) = ax.plot([], [], label=(Caption() + (curve._label if label is None else str(label))).for_chart())
     styled.remove()
     ax.add_line(line := _CurveLine(curve, times is None, styled))
     line.show(ax, trace)
@@ -179,7 +179,7 @@ def _name(ax: Axes, has_label: bool) -> None:
     lines = _curve_lines(ax)
     curves = [line.curve for line in lines]
     if not ax.get_xlabel():
-        ax.set_xlabel(("Time " + formula_caption(curves[-1]._owner._variables.time or t)).mathtext())
+        ax.set_xlabel(("Time " + formula_caption(curves[-1]._owner._variables.time or t)).for_chart())
     if ax.get_ylabel() in ("", _quantity(curves[:-1])):
         ax.set_ylabel(_quantity(curves))
     if has_label or len({line.get_label() for line in lines}) > 1:
@@ -188,5 +188,5 @@ def _name(ax: Axes, has_label: bool) -> None:
 
 def _quantity(curves: list[Curve]) -> str:
     if len({curve._label for curve in curves}) == 1:
-        return (Caption() + curves[0]._label).mathtext()
+        return (Caption() + curves[0]._label).for_chart()
     return "Probability" if all(curve._probability for curve in curves) else "Value"

@@ -1,9 +1,13 @@
+import shutil
+import subprocess
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import sympy as sp
 
 import smpsym as sm
+from smpsym.algebra.printing.captions import formula_caption
 
 E = sm.Exponential
 
@@ -92,3 +96,34 @@ def test_a_refused_plot_leaves_no_figure(rate, times):
     with pytest.raises(sm.ModelError):
         E(rate).survival.plot(times)
     assert plt.get_fignums() == figures
+
+
+def test_a_label_may_begin_with_an_underscore():
+    ax = E(1).survival.plot(label="_spare")
+    E(2).survival.plot(ax=ax, label="_nolegend_")
+    assert [text.get_text().strip() for text in ax.get_legend().get_texts()] == ["_spare"]
+    assert [text.get_text().strip() for text in ax.legend().get_texts()] == ["_spare"]
+
+
+def test_labels_are_escaped_where_tex_sets_them():
+    with plt.rc_context({"text.usetex": True}):
+        ax = E(1).survival.plot(label="_95% of A&B #1")
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [r"\_95\% of A\&B \#1"]
+    assert ax.get_xlabel() == "Time $t$"
+
+
+@pytest.mark.skipif(shutil.which("latex") is None, reason="latex is not installed")
+def test_tex_sets_the_formulas_of_labels_without_any_package(tmp_path):
+    x, y = sp.symbols("lambda repair_rate", positive=True)
+    formulas = [(x + y + 1) / (x + 2 * y + 3), sp.erf(x), sp.binomial(x, 2), sp.Piecewise((x, x < 1), (1, True))]
+    formulas += [sp.Symbol("50%"), sp.Symbol("größe"), sp.Min(x, y), sp.Abs(x - y), sp.Heaviside(x - y), sp.Float(1e-9)]
+    with plt.rc_context({"text.usetex": True}):
+        lines = [(r"100% \input{x} ^~ " + formula_caption(formula)).for_chart() for formula in formulas]
+    assert r"\frac" in lines[0]
+    (tmp_path / "a.tex").write_text(
+        "\n\n".join([r"\documentclass{article}\begin{document}", *lines, r"\end{document}"])
+    )
+    done = subprocess.run(
+        ["latex", "-interaction=nonstopmode", "a.tex"], cwd=tmp_path, capture_output=True, check=False
+    )
+    assert done.returncode == 0, done.stdout

@@ -19,6 +19,7 @@ from smpsym.algebra.printing.typesetting import SHOWN_DIGITS, FormulaPrinter, la
 _MAX_FORMULA_PARTS, _MAX_PARTS_WITH_A_SLASH = 120, 8
 # LaTeX, MathJax and Matplotlib do not agree on escapes within a formula.
 _NEEDS_TEXT_MODE = re.compile(r"\\text|\\[$%&#]")
+_NEEDS_A_PACKAGE = re.compile(r"\\(text|begin|substack|binom|boldsymbol|mathbb|mathfrak|mathscr|ii+nt|[lr]vert)")
 
 
 class Run(NamedTuple):
@@ -51,8 +52,19 @@ class Caption:
         """Return the line for a notebook."""
         return "".join(f"${formula}$" if formula else _inert(text) for text, formula in self._merged())
 
+    def for_chart(self) -> str:
+        """Return the line for a label on Matplotlib axes, which TeX sets if the user's settings ask for that."""
+        from matplotlib import rcParams
+
+        if str(self) == "_nolegend_":  # Matplotlib's own word for a line without an entry
+            return str(self)
+        if rcParams["text.usetex"]:
+            return Caption(tuple(map(_without_packages, self.runs))).latex()
+        line = self.mathtext()
+        return " " + line if line.startswith("_") else line  # a legend leaves out what begins with an underscore
+
     def mathtext(self) -> str:
-        """Return the line for Matplotlib, with formulas that it cannot typeset as text."""
+        """Return the line for Matplotlib's own typesetting, with formulas that it cannot typeset as text."""
         if not self.suits_matplotlib:
             return str(self).replace("$", r"\$")
         pieces = [f"${formula}$" if formula else text.replace("$", r"\$") for text, formula in self._merged()]
@@ -92,6 +104,14 @@ def printable(text: str) -> str:
 
 def _spaced_latex(text: str) -> str:
     return " " * text.startswith(" ") + latex_text(text) + " " * text.endswith(" ")
+
+
+def _without_packages(run: Run) -> Run:
+    """Return a formula as LaTeX sets it without amsmath, which Matplotlib does not load, or else as text."""
+    if run.formula is None:
+        return run
+    formula = run.formula.replace(r"\dfrac", r"\displaystyle\frac").replace(r"\operatorname", r"\mathrm")
+    return Run(run.text, None if _NEEDS_A_PACKAGE.search(formula) else formula)
 
 
 def _inert(text: str) -> str:

@@ -45,7 +45,7 @@ def against_data(solution: Solution, labels: States, chosen: Collection[int] | N
         times = np.geomspace(min(longest) / 200, last, _POINTS) if is_wide else np.linspace(0, last, _POINTS)[1:]
         with np.errstate(all="ignore"):
             fitted = np.exp(logarithms_at(leaving.survival, np.append(times, first))(values))
-        (line,) = ax.plot(times, fitted[:-1], label=(Caption() + str(labels[i])).mathtext())
+        (line,) = ax.plot(times, fitted[:-1], label=(Caption() + str(labels[i])).for_chart())
         steps, survival = _kaplan_meier(stays, _ends(leaving, stays))
         # The data say nothing about the time before the first entry, so their curve starts on the fitted one.
         survival = survival * (fitted[-1] if first else 1)

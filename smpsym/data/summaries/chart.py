@@ -129,4 +129,4 @@ def _ticks(ax: Axes, labels: list[Hashable]) -> None:
 
 
 def _text(label: Hashable) -> str:
-    return (Caption() + str(label)).mathtext()
+    return (Caption() + str(label)).for_chart()
