@@ -89,7 +89,9 @@ def _header_place(name: str, lines: list[str], options: Options) -> tuple[int, s
     candidates = []
     for above, line in enumerate(lines):
         for separator in _SEPARATORS:
-            cells = next(_CSV.reader([line[:_LONGEST_HEADER]], delimiter=separator, skipinitialspace=True), [])
+            cells: list[str] = next(
+                _CSV.reader([line[:_LONGEST_HEADER]], delimiter=separator, skipinitialspace=True), []
+            )
             if filled := sum(bool(cell.strip(_SEPARATORS + " `").strip()) for cell in cells):
                 has_figures = any(cell[:1].isdigit() for cell in cells)  # then "failed" is a value, not a header
                 candidates.append(((likeness(cells, options) - 2 * has_figures, filled, -above), separator))
