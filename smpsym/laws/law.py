@@ -17,6 +17,7 @@ from smpsym.algebra.expressions.variables import (
     Variables,
     output_variable,
     shared_variables,
+    t,
     warn_of_namesakes,
 )
 from smpsym.algebra.linear.equation import Equation
@@ -28,7 +29,7 @@ from smpsym.algebra.printing.captions import for_notebook
 from smpsym.curves.curve import Curve, Recipe
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.inversion.function import Quotient, Solution, TimeFunction
-from smpsym.laws.checks import parameter
+from smpsym.laws.checks import Sign, parameter
 from smpsym.laws.constructors import LawConstructors
 from smpsym.laws.substitution import Substitution, as_dict, require_values
 from smpsym.measure import measure
@@ -40,6 +41,14 @@ if TYPE_CHECKING:
 
 # Each order takes one more solution, with numbers that grow like a factorial. The limit keeps a slip from running long.
 MAX_MOMENT_ORDER = 200
+
+
+def check_argument(value: sp.Expr, what: str, sign: Sign = "positive", may_be_infinite: bool = False) -> None:
+    """Refuse what `parameter` refuses, but for a user's own symbol named t: a law's argument is no function of time."""
+    if not value.is_Number:
+        own = (symbol for symbol in value.free_symbols if symbol.name == t.name and symbol != t)
+        value = value.xreplace({symbol: sp.Symbol(f"({t})", **symbol.assumptions0) for symbol in own})
+    parameter(value, what, sign, may_be_infinite)
 
 
 class Immutable:

@@ -22,9 +22,8 @@ from smpsym.errors import AccuracyWarning, ModelError, NoClosedFormError
 from smpsym.inversion import distribution
 from smpsym.inversion.distribution import MIRRORED, Distribution, Side
 from smpsym.inversion.estimate import Tolerance
-from smpsym.laws.checks import parameter
 from smpsym.laws.conversion import is_law
-from smpsym.laws.law import Law
+from smpsym.laws.law import Law, check_argument
 from smpsym.numerics.arrays import Floats
 from smpsym.storage.tags import stored
 
@@ -175,7 +174,7 @@ class Affine(LevelLaw):
 
     def _check(self) -> None:
         for value in self._arguments[1:]:
-            parameter(value, "A number that is combined with a law", "any")
+            check_argument(value, "A number that is combined with a law", "any")
 
     @property
     def _parts(self) -> tuple[Law, sp.Expr, sp.Expr]:

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import sympy as sp
 
-from smpsym.algebra.expressions.variables import Variables, warn_of_namesakes
+from smpsym.algebra.expressions.variables import Variables, warn_of_double_roles, warn_of_namesakes
 from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.declarations.declaration import Declaration
 from smpsym.engines.choice import ENGINES
@@ -48,6 +48,7 @@ class ModelBase(Process[frozenset[int]]):
         model = cls._from_fields({**fields, "_start_has_floats": has_floats})
         model._is_down_by_default = start is None and None not in index and 0 in failed
         warn_of_namesakes(model._symbols)
+        warn_of_double_roles(model._variables, model._symbols)
         return model
 
     def _with(self, **changes: Any) -> Self:

@@ -144,7 +144,7 @@ class Model(ModelBase, TransientMeasures, StateMeasures, LongRunMeasures, LongRu
         >>> sm.Model.from_clocks(clocks, down=["down"]).mttf()
         10.0000000000000
         """
-        model = cls._declared(declare_clocks(clocks), down, start)
+        model = cls._declared(declare_clocks(clocks, t_is_free=True), down, start)
         model._doubt_targets(model.states[len(clocks) :], down)
         return model
 

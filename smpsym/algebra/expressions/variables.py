@@ -76,6 +76,16 @@ def warn_of_namesakes(parameters: Collection[sp.Symbol], *seen: Collection[sp.Sy
             )
 
 
+def warn_of_double_roles(variables: Variables, parameters: Collection[sp.Symbol]) -> None:
+    """Warn of a user's symbol that one formula has adopted as its variable, and that is also a parameter."""
+    for variable in variables:
+        if variable in parameters and variable not in Variables():
+            warn_of_slip(
+                f"The symbol {variable} is the variable of one formula and a parameter elsewhere, so a value for it "
+                "will not reach that formula. Rename the parameter, or give the formula another symbol as variable=."
+            )
+
+
 def _require_symbol(variable: object) -> None:
     if not isinstance(variable, sp.Symbol):
         raise ModelError(f"variable= must be a SymPy symbol, such as sympy.Symbol('x'), not {variable!r}.")
