@@ -22,11 +22,13 @@ from smpsym.analysis.gradient import Gradient
 from smpsym.analysis.titles import measure_title
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, UnboundError, listing
+from smpsym.export.code.domain import conditions
 from smpsym.laws.general import General
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
 from smpsym.model.parametrised import Parametrised
 from smpsym.model.pointwise import Pointwise
+from smpsym.model.possible_jumps import Need, needs
 from smpsym.model.requests import Measure, models_in, resolve
 from smpsym.storage.tags import stored
 
@@ -147,11 +149,14 @@ def sensitivity(model: Model, measure: Measure, at: Mapping[Any, Any] | None = N
     parts = [scalar.formula, *(node.leaf for node in steps if node.leaf is not None)]
     symbols = model._symbols.union(*(part.free_symbols for part in parts)) - scalar.nodes.keys()
     point = Substitution.of(at, symbols, ())
+    unmet = [need for need in needs(model, scalar.questions) if need.fails_at(point.values)] if point.values else []
+    if unmet and not _is_on_an_edge(model, point):
+        return _without_jumps(model, measure, point, symbols, unmet[0])
     unknowns = len(steps) if len(steps) > _MAX_STEPS_IN_FRACTIONS else 0
     evaluator = Evaluator(scalar.inexact or bool(point.floats) or any(part.has(Computed) for part in parts), unknowns)
     gradient = Gradient(scalar, point.values, evaluator)
     try:
-        value = _checked_value(gradient, model, measure, point)
+        value = _checked_value(gradient, model, measure, point, unmet)
         return _differentiated(gradient, value, _varying(symbols), measure_title(measure))
     except ZeroDivisionError:
         # Inside the parameters' ranges this is the 0/0 of equal rates, which the model itself does not have.
@@ -197,18 +202,47 @@ def _probability_sums(model: Any) -> Iterator[sp.Expr]:
             yield from (sp.Add(*weights) for weights in declared)
 
 
-def _checked_value(gradient: Gradient, model: Model, measure: Measure, point: Substitution) -> sp.Expr:
+def _is_on_an_edge(model: Model, point: Substitution) -> bool:
+    """Say whether a value ends its range, as a rate of 0 does, so that differences have no room on one side."""
+    return any(margin.xreplace(point.values) == 0 for margin, _ in conditions(model, point.values.keys()))
+
+
+def _without_jumps(
+    model: Model, measure: Measure, point: Substitution, symbols: frozenset[sp.Symbol], unmet: Need
+) -> Sensitivity:
+    """Return the sensitivity at values that change the graph, where the program does not hold."""
+    if missing := sorted(str(item.name) for item in (*(symbols - point.values.keys()), *model._generals)):
+        model._substituted(point)  # which refuses invalid values
+        raise ModelError(
+            f"These values rule out {unmet.jumps}, so the derivatives are found by differences. "
+            f"Give {listing(missing)} in at= too, or put the values into the model beforehand with subs."
+        )
+    return _by_differences(model, measure, point)
+
+
+def _checked_value(
+    gradient: Gradient, model: Model, measure: Measure, point: Substitution, unmet: list[Need]
+) -> sp.Expr:
     """Return the measure, once the model itself has accepted the values and agrees with the program."""
     fixed = model._substituted(point) if point.values else None
     value = gradient.evaluator.result(lambda arithmetic: [gradient.value(arithmetic)])
     if value.has(sp.nan, sp.zoo):
         raise ZeroDivisionError
-    if fixed is not None and value.is_number and not fixed._symbols and any(x in (0, 1) for x in point.values.values()):
+    if fixed is not None and (unmet or any(x in (0, 1) for x in point.values.values())):
         # Such values can cut the graph, and then the measure need not be the limit of its neighbours.
-        own = sp.N(Pointwise(model, measure)(point.values))
-        if own.is_number and not abs(own - sp.N(value)) <= _AGREEMENT * (abs(sp.N(value)) or 1):
+        if value.is_number and not fixed._symbols:
+            own = sp.N(Pointwise(model, measure)(point.values))
+            if own.is_number and not _agree(own, sp.N(value)):
+                raise ModelError(_NO_DERIVATIVE)
+        elif unmet and sp.cancel(value - Pointwise(model, measure)(point.values)) != 0:
             raise ModelError(_NO_DERIVATIVE)
     return value
+
+
+def _agree(own: sp.Expr, value: sp.Expr) -> bool:
+    if not (own.is_finite and value.is_finite):
+        return bool(own == value)
+    return bool(abs(own - value) <= _AGREEMENT * (abs(value) or 1))
 
 
 def _differentiated(gradient: Gradient, value: sp.Expr, parameters: list[sp.Symbol], title: str) -> Sensitivity:

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 import threading
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sized
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from itertools import product
+from itertools import islice, product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -127,8 +127,7 @@ def sweep(model: Model, measure: Measure, grid: Mapping[Any, Any], executor: Exe
     if times is None and isinstance(first, Curve):
         axes[time] = list(chosen := work.fitting_times())
         work = replace(work, times=chosen)
-    if (size := math.prod(map(len, axes.values()))) > MAX_SWEEP_POINTS:
-        raise TooLargeError(f"A sweep has at most {MAX_SWEEP_POINTS:,} points, not {size:,}. Use smpsym.lambdify.")
+    _refuse_size(math.prod(map(len, axes.values())))
     values = _run(work, executor).reshape(work.shape + np.shape(work.times))  # type: ignore[arg-type]
     if time in axes:
         values = np.moveaxis(values, -1, list(axes).index(time))
@@ -138,7 +137,9 @@ def sweep(model: Model, measure: Measure, grid: Mapping[Any, Any], executor: Exe
 
 def _read_grid(pointwise: Pointwise, grid: Mapping[Any, Any]) -> tuple[dict[Any, list[Any]], Point, sp.Symbol]:
     """Return a grid's axes and fixed values, keyed by the parameters themselves, and the key of time."""
+    _refuse_size(math.prod(_stated_length(values) for values in grid.values()))
     given = {key: _as_values(key, values) for key, values in grid.items()}
+    _refuse_size(math.prod(len(values) for values in given.values() if isinstance(values, list)))
     first = {key: values[0] if isinstance(values, list) else values for key, values in given.items()}
     time = pointwise.model._variables.time or t
     keys = _parameters_for(pointwise, first, time)
@@ -154,12 +155,30 @@ def _read_grid(pointwise: Pointwise, grid: Mapping[Any, Any]) -> tuple[dict[Any,
     return axes, {key: value for key, value in read.items() if key not in axes}, time
 
 
+def _refuse_size(size: int) -> None:
+    if size > MAX_SWEEP_POINTS:
+        raise TooLargeError(f"A sweep has at most {MAX_SWEEP_POINTS:,} points, not {size:,}. Use smpsym.lambdify.")
+
+
+def _is_axis(given: Any) -> bool:
+    return isinstance(given, Iterable) and not isinstance(given, str) and getattr(given, "ndim", 1) != 0
+
+
+def _stated_length(given: Any) -> int:
+    """Return the length of an axis that tells it without being read, and else 1."""
+    if isinstance(given, range):  # len overflows on a long one
+        return max(1, -((given.start - given.stop) // given.step))
+    return max(1, len(given)) if _is_axis(given) and isinstance(given, Sized) else 1
+
+
 def _as_values(key: Any, given: Any) -> Any:
     """Return an axis as a list, and a single value as it is."""
-    if not isinstance(given, Iterable) or isinstance(given, str) or getattr(given, "ndim", 1) == 0:
+    if not _is_axis(given):
         return given.item() if isinstance(given, np.ndarray) else given
-    if not (values := list(given)):
+    if not (values := list(islice(given, MAX_SWEEP_POINTS + 1))):
         raise ModelError(f"The grid has no values for {key!r}. Give at least one.")
+    if len(values) > MAX_SWEEP_POINTS:
+        raise TooLargeError(f"A sweep has at most {MAX_SWEEP_POINTS:,} points, and {key!r} has more. Give fewer.")
     return values
 
 

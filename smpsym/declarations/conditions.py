@@ -1,17 +1,26 @@
-"""Conditions on the parameters, under which probabilities and the rows of a kernel are valid."""
+"""Conditions on the parameters, under which probabilities and the rows of a kernel are valid, and jumps possible."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
 import sympy as sp
 
+from smpsym.algebra.expressions.ordering import at_most
 from smpsym.algebra.expressions.short_forms import tidy
 from smpsym.algebra.linear.equation import AnyRow, MarkovRow, Row
 from smpsym.algebra.piecewise.calculus import total_mass
+from smpsym.algebra.piecewise.terms import Term, Terms
+from smpsym.algebra.piecewise.transform import laplace
 from smpsym.laws.checks import FLOAT_SLACK
+from smpsym.laws.families import GammaSource, LognormalSource
+
+# The ways in which something can happen. It can if all the margins of one way are positive.
+Possibility = tuple[tuple[sp.Expr, ...], ...]
+ALWAYS: Possibility = ((),)
 
 
 class Condition(NamedTuple):
@@ -53,3 +62,59 @@ def _sum_to_one(weights: list[sp.Expr]) -> Iterator[Condition]:
     excess = tidy(sp.Add(*weights) - 1)
     if weights and excess.free_symbols and excess.is_rational_function():
         yield Condition(FLOAT_SLACK - abs(excess))
+
+
+@lru_cache(maxsize=1024)
+def of_weight(weight: sp.Expr) -> Possibility:
+    """Return when a rate or a probability is not 0."""
+    return (tuple(_factors_that_may_vanish(weight)),)
+
+
+def of_measure(measure: Terms) -> Possibility:
+    """Return when a measure is not 0: from its terms where they show it, which spares an integral."""
+    if not measure.free_symbols:
+        return ALWAYS
+    intervals = {(term.low, term.high) for term in measure.parts}
+    # Unlike terms on one interval cannot cancel, but those on intervals that overlap can.
+    are_apart = all(at_most(a[1], b[0]) or at_most(b[1], a[0]) for a, b in combinations(intervals, 2))
+    if not are_apart or not all(map(_fills_its_interval, measure.parts)):
+        return of_weight(laplace(measure, sp.S.Zero))
+    ways = [(*_length_margins(term), *_factors_that_may_vanish(weight)) for term, weight in measure.parts.items()]
+    ways += [tuple(_factors_that_may_vanish(mass)) for mass in measure.masses.values()]
+    distinct = dict.fromkeys(tuple(dict.fromkeys(way)) for way in ways)
+    return tuple(way for way in distinct if not any(set(other) < set(way) for other in distinct))
+
+
+def _fills_its_interval(term: Term) -> bool:
+    """Say whether only its weight or an empty interval can make a term vanish. A source may end inside it."""
+    bounded = [source for source, _ in term.factors if not isinstance(source, GammaSource | LognormalSource)]
+    return not bounded or not any(part.free_symbols for part in (term.low, term.high, *bounded))
+
+
+def _length_margins(term: Term) -> Iterator[sp.Expr]:
+    if term.high is sp.oo:
+        return
+    high = term.high
+    if isinstance(high, sp.Max) and term.low in high.args:
+        high = sp.Max(*(end for end in high.args if end != term.low))
+    for end in high.args if isinstance(high, sp.Min) else [high]:
+        if (length := end - term.low).free_symbols or not length.is_positive:
+            yield length.as_content_primitive()[1]
+
+
+def _factors_that_may_vanish(weight: sp.Expr) -> Iterator[sp.Expr]:
+    """Yield margins that are all positive only if a weight is not 0. A symbol declared positive may be given 0."""
+    for factor in sp.Mul.make_args(weight):
+        base, exponent = factor.args if factor.is_Pow else (factor, sp.S.One)
+        if not base.free_symbols or exponent.could_extract_minus_sign() or _is_never_zero(base):
+            continue
+        base = base.as_content_primitive()[1]
+        yield base if base.is_nonnegative else sp.Abs(base, evaluate=False)
+
+
+def _is_never_zero(factor: sp.Expr) -> bool:
+    positive = factor.atoms(sp.exp, sp.erfc, sp.gamma, sp.uppergamma)
+    stand_ins = {symbol: sp.Dummy(nonnegative=symbol.is_nonnegative or None) for symbol in factor.free_symbols}
+    if factor.has(sp.Piecewise, sp.Integral):
+        return False
+    return bool(factor.xreplace(stand_ins | {part: sp.Dummy(positive=True) for part in positive}).is_positive)

@@ -14,7 +14,8 @@ from smpsym.algebra.expressions.numbers import exact
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, SmpsymError, UnboundError, UnknownParameterError, listing
 from smpsym.laws.substitution import Substitution
-from smpsym.model.requests import Measure, measure_of, needs_symbols
+from smpsym.model.possible_jumps import Need, needs
+from smpsym.model.requests import Measure, measure_of, needs_symbols, questions_of
 from smpsym.storage.tags import stored
 
 Point = Mapping[Any, Any]
@@ -69,14 +70,14 @@ class Pointwise:
         model = self._with_laws(point)
         fixed = model.subs(_among(point, model))  # which checks the values, also where it is not used
         if self._needs_symbols(fixed):
-            return self._on_symbols(model)
+            return self._on_symbols(model, point)
         try:
             return self._of(fixed)
         except UnknownParameterError as error:
             if isinstance(self.measure, str):
                 raise
             try:  # the function gives some parameter a value of its own
-                return self._on_symbols(model)
+                return self._on_symbols(model, point)
             except (SmpsymError, TypeError):
                 raise error from None
 
@@ -85,12 +86,24 @@ class Pointwise:
         laws = {key: law for key, law in point.items() if key in self.model._generals}
         return self.model.subs(laws) if laws else self.model
 
-    def _on_symbols(self, model: Any) -> sp.Expr | Curve:
-        return self._symbolic if model is self.model else self._of(model)
+    def _on_symbols(self, model: Any, point: Point) -> sp.Expr | Curve:
+        result, relied_on = self._solved_once if model is self.model else self._with_needs(model)
+        values = {x: exact(point[x], f"The value for {x.name!r}") for x in model._symbols & point.keys()}
+        for need in relied_on:
+            if need.fails_at(values):
+                raise ModelError(
+                    f"These values rule out {need.jumps}, so the formula that the measure's function looks into does "
+                    "not hold for them. Put them into the model with subs, or use smpsym.sensitivity for a derivative."
+                )
+        return result
+
+    def _with_needs(self, model: Any) -> tuple[sp.Expr | Curve, list[Need]]:
+        result = self._of(model)
+        return result, [] if isinstance(result, Curve) else needs(model, questions_of(model, self.measure))
 
     @cached_property
-    def _symbolic(self) -> sp.Expr | Curve:
-        return self._of(self.model)
+    def _solved_once(self) -> tuple[sp.Expr | Curve, list[Need]]:
+        return self._with_needs(self.model)
 
     def _of(self, model: Any) -> sp.Expr | Curve:
         result = measure_of(model, self.measure)

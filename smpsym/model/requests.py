@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from smpsym.algebra.expressions.numbers import exact, is_inexact
+from smpsym.algebra.linear.arithmetic import Computation
 from smpsym.algebra.linear.evaluator import Recorder
 from smpsym.algebra.linear.program import Node, needed
 from smpsym.curves.curve import Curve
@@ -30,13 +31,52 @@ _KNOWN_AS = {
 }
 
 
+class Question(NamedTuple):
+    """One call of a measure, by its name. Without an owner, it is a calculation named by the function that made it."""
+
+    owner: object
+    name: str
+    arguments: list[Any]
+
+
 @dataclass(frozen=True)
 class Scalar:
-    """A formula in the parameters and in symbols that stand for `nodes` of one subtraction-free program."""
+    """A formula in the parameters and in symbols that stand for `nodes` of one subtraction-free program.
+
+    `questions` are the measures that it is made of, or None if they are not known.
+    """
 
     formula: sp.Expr
     nodes: dict[sp.Symbol, Node]
     inexact: bool
+    questions: tuple[Question, ...] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _Listener(Recorder):
+    """Notes the measures that are asked for from outside, and the calculations that are part of none."""
+
+    _heard: list[Question | None] = field(default_factory=list)
+    _open: list[MeasureInfo] = field(default_factory=list)
+
+    def answer(self, owner: Any, info: MeasureInfo, arguments: list[Any], work: Callable[[], Any]) -> Any:
+        if not self._open and not isinstance(owner, Law):  # a law was itself the answer to a question
+            is_used_up = any(isinstance(argument, Iterator) for argument in arguments)
+            self._heard.append(None if is_used_up else Question(owner, info.name, arguments))
+        self._open.append(info)
+        try:
+            return work()
+        finally:
+            self._open.pop()
+
+    def results(self, compute: Computation) -> list[sp.Expr]:
+        if not self._open:
+            self._heard.append(Question(None, getattr(compute, "__qualname__", "").partition(".")[0], []))
+        return super().results(compute)
+
+    @property
+    def questions(self) -> tuple[Question, ...] | None:
+        return tuple(filter(None, self._heard)) if self._heard and None not in self._heard else None
 
 
 def models_in(owner: object) -> tuple[Declared, ...]:
@@ -119,28 +159,64 @@ def resolve(model: Any, measure: Measure, recorder: Recorder | None = None) -> S
     if not isinstance(model, Parametrised | Law):
         raise ModelError(f"A measure needs a model or a law first, not {model!r}.")
     own = model._evaluator
-    recorder = replace(recorder or Recorder(), inexact=own.inexact, unknowns=own.unknowns)
+    recorder = replace(recorder or _Listener(), inexact=own.inexact, unknowns=own.unknowns)
     # A law has no stand-in, and gives its formulas.
     if isinstance(model, Parametrised) and (isinstance(measure, str) or _only_combines(model, measure)):
         result = measure_of(model._with(_recorder=recorder), measure)
+        questions = recorder.questions if isinstance(recorder, _Listener) else None
     else:
-        result = measure_of(model, measure)
+        result, questions = measure_of(model, measure), questions_of(model, measure)
     if isinstance(result, Curve):
         return measure_of(model, measure)
-    formula = exact(result, "The value of a measure")
+    formula = exact(_without_undefined_cases(result), "The value of a measure")
     nodes = {symbol: node for symbol, node in recorder.nodes.items() if formula.has(symbol)}
-    return Scalar(formula, nodes, own.inexact or is_inexact(result))
+    return Scalar(formula, nodes, own.inexact or is_inexact(result), questions)
+
+
+def _without_undefined_cases(result: Any) -> Any:
+    """Drop the cases that divide by 0, as for a mean given what cannot happen. No case then covers those values."""
+    if not isinstance(result, sp.Expr) or not result.has(sp.nan, sp.zoo):
+        return result
+
+    def defined(*cases: Any) -> sp.Expr:
+        undefined = [condition for value, condition in cases if value.has(sp.nan, sp.zoo)]
+        kept = [
+            (value, sp.And(condition, *(~other for _, other in cases[:k] if other in undefined)))
+            for k, (value, condition) in enumerate(cases)
+            if condition not in undefined
+        ]
+        return sp.Piecewise(*kept) if kept else sp.nan
+
+    return result.replace(sp.Piecewise, defined)
+
+
+def questions_of(model: Any, measure: Measure) -> tuple[Question, ...] | None:
+    """Return the measures that a function asks a model for; None if that cannot be seen."""
+    if not isinstance(model, Parametrised):
+        return None
+    probe = _Probe(model._evaluator.inexact, model._evaluator.unknowns)
+    try:
+        measure_of(model._with(_recorder=probe), measure)
+    except (SmpsymError, TypeError):  # it needs numbers
+        return None
+    return probe.questions
 
 
 _OPAQUE = sp.Function("_result")
 
 
-class _Probe(Recorder):
-    """Gives each result as an unknown function of its parameters, on which any look inside leaves a mark."""
+@dataclass(frozen=True, eq=False)
+class _Probe(_Listener):
+    """Gives each result as an unknown function of its parameters, on which any look inside leaves a mark.
+
+    The model's `symbols` are always among them: they may decide the graph, though the program does not show them.
+    """
+
+    symbols: frozenset[sp.Symbol] = frozenset()
 
     def _symbol_for(self, node: Node) -> sp.Expr:
         leaves = [part.leaf for part in needed([node]) if part.operation is None]
-        inside = set().union(*(leaf.free_symbols | leaf.atoms(AppliedUndef) for leaf in leaves))
+        inside = self.symbols.union(*(leaf.free_symbols | leaf.atoms(AppliedUndef) for leaf in leaves))
         result = _OPAQUE(len(self.nodes), *inside)
         self.nodes[result] = node
         return result
@@ -170,7 +246,7 @@ def needs_symbols(model: Any, measure: Measure, fixed: Any = None) -> bool:
 
 
 def _leaves_a_mark(model: Any, measure: Measure) -> bool:
-    probe = _Probe(model._evaluator.inexact, model._evaluator.unknowns)
+    probe = _Probe(model._evaluator.inexact, model._evaluator.unknowns, symbols=frozenset(model._symbols))
     result = measure_of(model._with(_recorder=probe), measure)
     if not isinstance(result, sp.Basic):
         return False

@@ -13,7 +13,8 @@ from smpsym.curves.curve import Curve
 from smpsym.declarations.conditions import Condition
 from smpsym.errors import ModelError, listing, suggestion
 from smpsym.export.code.curves import lowered_curve
-from smpsym.export.code.header import description
+from smpsym.export.code.domain import guarded
+from smpsym.export.code.header import description, needed_jumps
 from smpsym.export.code.languages import LANGUAGES
 from smpsym.export.code.languages.language import Language, Listing
 from smpsym.export.code.lowering import Lowering, TranslationUnit
@@ -33,6 +34,7 @@ def codegen(
     `language` is "python" (NumPy and SciPy), "c" (C99), "fortran" (2008), "octave" (or MATLAB) or "r".
     The function is called `name`, by default after the measure. The text stands alone: it holds the
     subtraction-free program, and the special functions or quadrature that this needs.
+    Values that rule out a jump on which the program relies are refused like invalid ones.
 
     A curve with parameters needs laws made of exponential stages or a formula in time; for Python, a
     closed transform without delays will do too. Any other raises `NoClosedFormError` until all its
@@ -64,8 +66,14 @@ def codegen(
         conditions, notes = [Condition(TIME), *conditions], [method]
     else:
         result = lowering.program(request.resolved.formula, request.resolved.nodes)
+    strict = [margin for margin, is_strict in conditions if is_strict]
+    needs = request.needs(strict)
+    result, margins = guarded(lowering, result, needs)
     main = lowering.function(name, arguments, result)
+    possible = [Condition(margin, strict=True) for margin in margins]
+    conditions = [each for each in conditions if each._replace(strict=True) not in possible] + possible
     main.requirements = list(_requirements(lowering, conditions))
+    notes += needed_jumps(needs)
     notes.append(target.failure)
     return target.source(Listing(main, unit.inner, unit.calls, description(request, main, notes)))
 

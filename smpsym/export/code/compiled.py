@@ -16,6 +16,7 @@ from smpsym.algebra.expressions.variables import TIME
 from smpsym.curves.curve import Curve
 from smpsym.declarations.conditions import Condition
 from smpsym.export.code.curves import by_chains, chains_of
+from smpsym.export.code.domain import guarded, margin_of
 from smpsym.export.code.languages.language import Listing
 from smpsym.export.code.languages.python import Python
 from smpsym.export.code.lowering import Lowering, TranslationUnit
@@ -41,7 +42,8 @@ class Compiled:
 
     def __init__(self, request: Request) -> None:
         python, resolved = Python(), request.resolved
-        unit = TranslationUnit(Names({*python.reserved, "measure", "margins"}), python.known, _CANCELLATION, foreign={})
+        names = Names({*python.reserved, "measure", "margins", "jumps"})
+        unit = TranslationUnit(names, python.known, _CANCELLATION, foreign={})
         self.arguments = [unit.variable(symbol) for symbol in request.arguments]
         lowering, conditions = Lowering(unit), request.conditions
         stored, time_margins = 1, []
@@ -52,28 +54,39 @@ class Compiled:
             stored, time_margins = sum(8 * len(chain.start) ** 2 for chain in chains) + 1, [TIME + sp.Float(1e-300)]
         else:
             result = lowering.program(resolved.formula, resolved.nodes)
+        inside = _margins(conditions, request.symbols)
+        result, needed = guarded(lowering, result, request.needs(inside))
         main = lowering.function("measure", self.arguments, result)
-        margins = lowering.function(
-            "margins", self.arguments, lowering.listed([*time_margins, *_margins(conditions, request.symbols)])
-        )
-        parts = [python.support(Listing(main, unit.inner, unit.calls)), *map(python.definition, (main, margins))]
+        margins = lowering.function("margins", self.arguments, lowering.listed([*time_margins, *inside, *needed]))
+        functions = [main, margins]
+        if not isinstance(request.measure, str):  # a function may be lost in a pickle, and leave the edges to us
+            strict = [margin for margin, is_strict in conditions if is_strict]
+            on_edges = lowering.listed([sp.S.One, *map(margin_of, request.needs(strict))])
+            functions.append(lowering.function("jumps", self.arguments, on_edges))
+        parts = [python.support(Listing(main, unit.inner, unit.calls)), *map(python.definition, functions)]
         self._source, self._foreign = "\n".join(parts), unit.foreign or {}
         self._block = max(64, min(_POINTS_IN_BLOCK, _VALUES_IN_BLOCK // (len(main.steps) + stored)))
         self._is_infinite = main.result == "inf"
         self.edges = [edge for condition in conditions if (edge := _edge(condition, request.model._symbols))]
 
     @cached_property
-    def _functions(self) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    def _functions(self) -> dict[str, Callable[..., Any]]:
         namespace: dict[str, Any] = {
             name: np.vectorize(partial(_by_sympy, function), otypes=[float]) for name, function in self._foreign.items()
         }
         # The text holds only numbers and identifiers of our own making.
         exec(compile(self._source, "<smpsym.lambdify>", "exec"), namespace)
-        return namespace["measure"], namespace["margins"]
+        return namespace
+
+    def has_its_jumps(self, point: tuple[float, ...]) -> bool:
+        """Say whether the jumps that the program of a measure's function relies on are possible at a point."""
+        jumps = self._functions.get("jumps")
+        with np.errstate(all="ignore"):
+            return jumps is None or all(margin > 0 for margin in jumps(*map(np.float64, point)))
 
     def run(self, columns: list[Any], count: int) -> tuple[Floats, NDArray[np.intp]]:
         """Return the values for flat arrays or numbers, and the positions of those that are in doubt."""
-        measure, margins = self._functions
+        measure, margins = self._functions["measure"], self._functions["margins"]
         values, doubtful = np.empty(count), [np.empty(0, np.intp)]
         with np.errstate(all="ignore"):
             for start in range(0, count, self._block):
@@ -95,7 +108,8 @@ class Compiled:
         """Return the values inside the domain and on its edge. A procedure might raise an error elsewhere."""
         values, allowed = np.full(count, np.nan), _inside([margin >= 0 for margin in margins], count)
         if allowed.any():
-            values[allowed] = self._functions[0](*(column[allowed] if column.ndim else column for column in block))
+            columns = (column[allowed] if column.ndim else column for column in block)
+            values[allowed] = self._functions["measure"](*columns)
         return values
 
 

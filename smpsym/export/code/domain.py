@@ -9,6 +9,9 @@ import sympy as sp
 from smpsym.algebra.linear.equation import Row
 from smpsym.declarations.conditions import Condition, probability_conditions, row_conditions
 from smpsym.engines.protocol import Declared
+from smpsym.export.code.cancellation import term_size
+from smpsym.export.code.lowering import Lowering
+from smpsym.export.code.stable import stabilised
 from smpsym.laws.checks import FLOAT_SLACK
 from smpsym.laws.combined import Mixture, Multiple, Residual
 from smpsym.laws.families import Erlang, Family, Uniform
@@ -16,7 +19,12 @@ from smpsym.laws.formulas import FormulaLaw
 from smpsym.laws.general import MomentLaw
 from smpsym.laws.law import Law
 from smpsym.laws.phase_type import PhaseType
+from smpsym.model.possible_jumps import Need
 from smpsym.model.requests import models_in
+
+# A sum that is below this share of its terms may be 0 but for rounding, as 1 - p - q is at p = 0.7 and q = 0.3.
+_ROUNDING = sp.Float(1e-14)
+_QUICK = (sp.Abs, sp.Min, sp.Max, sp.Piecewise)
 
 
 def conditions(owner: object, symbols: Collection[sp.Symbol]) -> list[Condition]:
@@ -34,6 +42,56 @@ def conditions(owner: object, symbols: Collection[sp.Symbol]) -> list[Condition]
         return not margin.is_Symbol and all(factor.is_positive for factor in factors)
 
     return [Condition(margin, strict) for margin, strict in found.items() if not is_implied(margin)]
+
+
+def margin_of(need: Need) -> sp.Expr:
+    """Return what is positive, in floats, only where one of the jumps is possible."""
+
+    def joined(choice: type[sp.Expr], parts: list[sp.Expr]) -> sp.Expr:
+        return choice(*parts, evaluate=False) if parts[1:] else parts[0]
+
+    return joined(sp.Max, [joined(sp.Min, list(map(_beyond_rounding, way))) for way in need.possibility])
+
+
+def guarded(lowering: Lowering, result: int, needs: Iterable[Need]) -> tuple[int, list[sp.Expr]]:
+    """Return a program's result, and the margins that must be positive before it is run.
+
+    A margin with an integral or a special function is not among them. It makes the result NaN instead, since the
+    program has mostly worked it out already.
+    """
+    margins = []
+    for margin in map(margin_of, needs):
+        if margin.has(sp.Integral) or not all(isinstance(call, _QUICK) for call in margin.atoms(sp.Function)):
+            is_possible = lowering.value(sp.Gt(margin, 0, evaluate=False))
+            result = lowering.call("where", is_possible, result, lowering.value(sp.nan))
+        else:
+            margins.append(margin)
+    return result, margins
+
+
+def surely_positive(margins: Iterable[sp.Expr]) -> list[sp.Expr]:
+    """Return what is positive if some margins are so in floats, in the forms in which a `Need` has it."""
+    return [form for margin in margins if _keeps_its_sign(margin) for form in (margin, sp.Abs(margin, evaluate=False))]
+
+
+def _keeps_its_sign(margin: sp.Expr) -> bool:
+    """Say whether rounding cannot make a 0 positive: so it is with a product, and a difference of two floats."""
+    terms = sp.Add.make_args(margin)
+    if len(terms) == 2:
+        return all(term.is_Atom or (-term).is_Atom for term in terms)
+    return margin.is_Atom or (margin.is_Mul and all(map(_keeps_its_sign, margin.args)))
+
+
+def _beyond_rounding(margin: sp.Expr) -> sp.Expr:
+    inside = margin.args[0] if isinstance(margin, sp.Abs) else margin
+    if _keeps_its_sign(inside):
+        return margin
+    stable = stabilised(inside)
+    size = term_size(stable)
+    if size is None and stable.is_Add and not stable.is_nonnegative:
+        size = sp.Add(*(sp.Abs(term, evaluate=False) for term in stable.args))
+    stable = stable if inside is margin else sp.Abs(stable, evaluate=False)
+    return stable if size is None else stable - _ROUNDING * size
 
 
 def _assumed(symbols: Iterable[sp.Symbol]) -> Iterator[Condition]:

@@ -10,6 +10,7 @@ from smpsym.errors import listing
 from smpsym.export.code.graph import Function
 from smpsym.export.code.request import Request
 from smpsym.model.base import ModelBase
+from smpsym.model.possible_jumps import Need
 
 _MOST_STATES_LISTED = 20
 
@@ -23,6 +24,18 @@ def description(request: Request, function: Function, notes: list[str]) -> list[
     for name, symbol in zip(function.arguments, request.arguments, strict=True):
         lines.append(f"  {name:{width}}  {'the time' if symbol == TIME else f'the parameter {symbol.name!r}'}")
     return [*lines, *_about(request.model), "", *notes]
+
+
+def needed_jumps(needs: list[Need]) -> list[str]:
+    """Return a paragraph on the jumps that the arguments must leave possible, if there are any."""
+    if not needs:
+        return []
+    jumps = "; ".join(need.jumps for need in needs[:_MOST_STATES_LISTED])
+    more = "; and more" if len(needs) > _MOST_STATES_LISTED else ""
+    return [
+        f"Arguments are valid only if they leave these possible: {jumps}{more}. "
+        "For others, put the values into the model with subs."
+    ]
 
 
 def _about(model: Any) -> Iterator[str]:

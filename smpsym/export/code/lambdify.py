@@ -31,8 +31,9 @@ def lambdify(model: Any, measure: Measure, args: Sequence[sp.Symbol | str]) -> C
 
     `measure` is a name such as "mttf", or a function of the model. `args` lists symbols or their
     names. The function broadcasts, and runs the model's subtraction-free program, so it keeps its
-    digits at stiff rates. A point that the program does not cover, such as a rate of zero, is solved
-    through `subs`, which raises `ModelError` for values that the model does not allow.
+    digits at stiff rates. A point that the program does not cover, such as a rate of zero or a time
+    at which a needed clock can never win, is solved through `subs`, which raises `ModelError` for values
+    that the model does not allow.
 
     Examples
     --------
@@ -139,6 +140,11 @@ class Lambdified:
                 return curve_at(self._curve, own)(times)
             if self._measure is None:
                 self._model.subs(own)  # which refuses invalid values
+                if not self._compiled.has_its_jumps(point):
+                    raise ModelError(
+                        "These values rule out a jump, so the measure must be solved afresh, but its function was "
+                        "lost in pickling. Define it with def at the top of a module, not as a lambda."
+                    )
                 return _finished(sp.S(rough))
             return _finished(Pointwise(self._model, self._measure)(given))
         except ModelError as error:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
@@ -15,10 +16,11 @@ from smpsym.curves.curve import Curve
 from smpsym.declarations.conditions import Condition
 from smpsym.errors import ModelError, UnboundError, listing
 from smpsym.export.code.arguments import as_list, read_arguments, refuse_placeholders
-from smpsym.export.code.domain import conditions
+from smpsym.export.code.domain import conditions, surely_positive
 from smpsym.export.code.lowering import free_symbols, leaves
 from smpsym.inversion.function import Quotient, Solution
 from smpsym.model.pointwise import Pointwise
+from smpsym.model.possible_jumps import Need, needs
 from smpsym.model.requests import Measure, Scalar, resolve
 from smpsym.storage.tags import stored
 
@@ -40,9 +42,8 @@ class Request:
             if model._generals:
                 raise
             symbols = tuple(read_arguments(args, [*model._symbols, *_others(model, args)], model._symbols))
-            resolved = Scalar(
-                Computed.by(_PointByPoint(Pointwise(model, measure), symbols), *symbols), {}, inexact=True
-            )
+            value = Computed.by(_PointByPoint(Pointwise(model, measure), symbols), *symbols)
+            resolved = Scalar(value, {}, inexact=True, questions=())
         if isinstance(resolved, Curve):
             needed = _curve_symbols(resolved)
         else:
@@ -58,6 +59,18 @@ class Request:
     @property
     def conditions(self) -> list[Condition]:
         return conditions(self.model, self.symbols)
+
+    def needs(self, positive: Collection[sp.Expr]) -> list[Need]:
+        """Return the jumps that the program relies on, as far as the arguments decide whether they are possible."""
+        if isinstance(self.resolved, Curve):  # values at finite times do not depend on the closed classes
+            return []
+        found, given = [], set(self.symbols)
+        for need in needs(self.model, self.resolved.questions, surely_positive(positive)):
+            # A parameter that is no argument has no value that could rule a jump out.
+            ways = tuple(tuple(margin for margin in way if margin.free_symbols <= given) for way in need.possibility)
+            if all(ways):
+                found.append(need._replace(possibility=ways))
+        return found
 
 
 @stored("lambdify/pointwise procedure")
