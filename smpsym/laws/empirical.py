@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from smpsym.algebra.expressions.matrices import refuse_masked
 from smpsym.algebra.expressions.numbers import exact, is_inexact
 from smpsym.algebra.piecewise.source import Side, Source
 from smpsym.algebra.piecewise.terms import Term, Terms
@@ -47,6 +48,7 @@ class Empirical(Law):
     def __init__(self, samples: Iterable[Any]) -> None:
         if not isinstance(samples, Iterable) or isinstance(samples, str):
             raise ModelError(f"Empirical takes a list or an array of times, not {samples!r}.")
+        refuse_masked(samples, "The list of samples of Empirical")
         counts = Counter(np.ravel(samples).tolist() if isinstance(samples, np.ndarray) else samples)
         if not counts:
             raise ModelError("Empirical has no samples. Give at least one time.")

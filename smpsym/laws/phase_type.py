@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.expressions.matrices import order_of, sparse_rows
+from smpsym.algebra.expressions.matrices import order_of, refuse_masked, sparse_rows
 from smpsym.algebra.expressions.numbers import exact, shown
 from smpsym.algebra.expressions.short_forms import tidy
 from smpsym.algebra.linear.equation import Equation, MarkovRow
@@ -40,7 +40,8 @@ class PhaseType(AbsorptionLaw):
     def __init__(self, start: Any, generator: Any) -> None:
         phases = tuple(range(order_of(generator, "The generator of PhaseType")))
         rows, inexact = sparse_rows(generator, "the generator of PhaseType", phases)
-        weights = list(np.ravel(np.array(start, dtype=object)))
+        refuse_masked(start, "The start of PhaseType")
+        weights = list(np.ravel(np.array(start.toarray() if hasattr(start, "toarray") else start, dtype=object)))
         if len(weights) != len(phases):
             raise ModelError(f"PhaseType has {len(phases)} phases, so its start needs as many probabilities.")
         exact_weights = tuple(exact(weight, "A start probability of PhaseType") for weight in weights)

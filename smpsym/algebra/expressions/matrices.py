@@ -17,6 +17,7 @@ SparseRows = tuple[dict[int, sp.Expr], ...]
 
 def order_of(matrix: Any, what: str) -> int:
     """Return the number of rows of a square matrix."""
+    refuse_masked(matrix, what)
     try:
         is_nested = not hasattr(matrix, "shape") and not isinstance(matrix, Mapping | str)
         shape = (len(matrix), *{len(row) for row in matrix}) if is_nested else tuple(matrix.shape)
@@ -26,6 +27,13 @@ def order_of(matrix: Any, what: str) -> int:
         found = f"its shape is {shape}" if len(shape) <= 2 else "its rows differ in length"
         raise ModelError(f"{what} must be square, with a row and a column for each state, but {found}.")
     return int(shape[0])
+
+
+def refuse_masked(values: Any, what: str) -> None:
+    """Refuse an array, or a list of arrays, with a masked entry. NumPy's conversions read what lies under a mask."""
+    parts = values if isinstance(values, list | tuple) else [values]
+    if any(isinstance(part, np.ma.MaskedArray) and np.ma.is_masked(part) for part in parts):
+        raise ModelError(f"{what} has masked entries. Give them values with .filled(...), or drop them.")
 
 
 def sparse_rows(matrix: Any, what: str, labels: tuple[Any, ...]) -> tuple[SparseRows, bool]:
@@ -42,9 +50,12 @@ def sparse_rows(matrix: Any, what: str, labels: tuple[Any, ...]) -> tuple[Sparse
             entry = exact(value, "")
         except ModelError as error:
             raise ModelError(f"In {what}, the entry from {labels[i]!r} to {labels[j]!r}{error}") from None
+        inexact = inexact or (entry is not sp.S.Zero and is_inexact(value))
+        # A sparse array may store a place several times, and then means the sum.
+        if j in rows[i]:
+            entry += rows[i].pop(j)
         if entry is not sp.S.Zero:
             rows[i][j] = entry
-            inexact = inexact or is_inexact(value)
     return rows, inexact
 
 
@@ -62,8 +73,9 @@ def _entries(matrix: Any) -> Iterator[tuple[int, int, Any]]:
     if isinstance(matrix, sp.MatrixBase):
         return ((i, j, value) for (i, j), value in sorted(matrix.todok().items()))
     if hasattr(matrix, "tocoo"):
-        sparse = matrix.tocsr().tocoo()
-        return zip(sparse.row.tolist(), sparse.col.tolist(), sparse.data.tolist(), strict=True)
+        sparse = matrix.tocoo()
+        order = np.lexsort((sparse.col, sparse.row))
+        return zip(sparse.row[order].tolist(), sparse.col[order].tolist(), sparse.data[order].tolist(), strict=True)
     if hasattr(matrix, "shape"):
         array = np.asarray(matrix)
         return ((int(i), int(j), array[i, j]) for i, j in np.argwhere(array != 0))
