@@ -81,7 +81,7 @@ def _from_random_symbol(variable: Any, what: str) -> Law:
         raise ModelError(
             f"{what} is a conditioned variable, or one with a random parameter. Give its density to Law.from_pdf."
         )
-    if type(distribution).__name__ in _SYMPY_FAMILIES:
+    if type(distribution).__name__ in _SYMPY_FAMILIES and type(distribution).__module__.startswith("sympy."):
         return _SYMPY_FAMILIES[type(distribution).__name__](*distribution.args)
     if variable.pspace.is_Finite:
         return Mixture([(weight, Fixed(value)) for value, weight in distribution.dict.items()])

@@ -1,9 +1,16 @@
-"""Laws from `scipy.stats`: one of our families where there is one, else its own numeric routines."""
+"""Laws from `scipy.stats`: one of our families where there is one, else its own numeric routines.
+
+SciPy checks neither a user's subclass nor the outcome of its own quadratures. So the masses or the density must sum
+to 1, the survival function is used only if it agrees with the integral of the density, and each moment is found twice.
+"""
 
 from __future__ import annotations
 
 import math
+import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -13,17 +20,18 @@ import sympy as sp
 from smpsym.algebra.expressions.numbers import exact
 from smpsym.algebra.piecewise.source import Side, Source
 from smpsym.algebra.piecewise.terms import Terms
-from smpsym.errors import ModelError, TooLargeError
+from smpsym.errors import ModelError
 from smpsym.laws.empirical import PointMasses
 from smpsym.laws.families import Exponential, Fixed, Gamma, Gompertz, Lognormal, Rayleigh, Uniform, Weibull
 from smpsym.laws.law import Law
+from smpsym.laws.second_routes.agreement import AGREEMENT, ERROR_MARGIN, MASS_SLACK, Measured, confirmed
+from smpsym.laws.second_routes.integrals import bulk_times, integral, integrated_tail
+from smpsym.laws.second_routes.masses import likely_values
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 from smpsym.storage.tags import stored
 
-# Each value is a term of every transform, so this bounds the cost of a curve.
-MAX_DISCRETE_VALUES = 100_000
 # Times this far beyond the median show the power at which a density falls. Three points give two slopes of log(density)
 # against log(t). For a power these agree, and for a lognormal or a lighter tail they do not.
 _FAR = np.array([1e20, 1e25, 1e30])
@@ -48,8 +56,10 @@ def is_scipy(value: Any) -> bool:
 
 def from_scipy(distribution: Any, what: str) -> Law:
     """Return a SciPy distribution as a law. `what` names it in errors."""
+    from scipy import stats
+
     try:
-        low, high = map(float, distribution.support())
+        low, _ = map(float, distribution.support())
     except TypeError:
         raise ModelError(f"{what} needs one value for each parameter, as in scipy.stats.gamma(2, scale=3).") from None
     if math.isnan(low):
@@ -57,13 +67,21 @@ def from_scipy(distribution: Any, what: str) -> Law:
     if low < 0:
         raise ModelError(f"{what} can be negative (from {low}), and a waiting time cannot. Truncate it at 0.")
     family = getattr(distribution, "dist", None)
-    if family is not None and family.name in _SCIPY_FAMILIES:
-        *shapes, location, scale = _arguments_of(distribution)
-        law: Law = _SCIPY_FAMILIES[family.name](*(exact(value, what) for value in (*shapes, scale)))
-        law._inexact = True
-        return law + Fixed(location) if location else law
-    is_discrete = not hasattr(distribution, "pdf") or any("Discrete" in c.__name__ for c in type(distribution).__mro__)
-    return SourceLaw(_point_masses(distribution, low, high, what) if is_discrete else ScipySource(distribution))
+    for name, make in _SCIPY_FAMILIES.items():
+        # A subclass can take any name, and an instance any support.
+        known = getattr(stats, name)
+        if family is not None and type(family) is type(known) and (family.a, family.b) == (known.a, known.b):
+            *shapes, location, scale = _arguments_of(distribution)
+            law: Law = make(*(exact(value, what) for value in (*shapes, scale)))
+            law._inexact = True
+            return law + Fixed(location) if location else law
+    # SciPy does not export the base of its newer discrete laws.
+    bases = (base.__name__ for base in type(distribution).__mro__ if base.__module__.startswith("scipy."))
+    if not hasattr(distribution, "pdf") or "DiscreteDistribution" in bases:
+        return SourceLaw(_point_masses(distribution, what))
+    source = ScipySource(distribution)
+    source.check(what)
+    return SourceLaw(source)
 
 
 def _arguments_of(frozen: Any) -> list[Any]:
@@ -73,18 +91,46 @@ def _arguments_of(frozen: Any) -> list[Any]:
     return [given[name] for name in names]
 
 
-def _point_masses(distribution: Any, low: float, high: float, what: str) -> PointMasses:
-    listed = getattr(getattr(distribution, "dist", distribution), "xk", None)
-    survival = getattr(distribution, "sf", None) or distribution.ccdf
-    count = 16
-    # The tail that is dropped is far below the rounding of the weights that are kept.
-    while listed is None and low + count <= high and survival(low + count - 1) > 1e-30:
-        count *= 2
-        if count > MAX_DISCRETE_VALUES:
-            raise TooLargeError(f"{what} has over {MAX_DISCRETE_VALUES:,} likely values. Use a continuous law.")
-    times = low + (np.arange(count) if listed is None else listed - listed[0])
-    weights = distribution.pmf(times)
-    return PointMasses(times[weights > 0].astype(float), weights[weights > 0] / weights.sum())
+def _has_own(distribution: Any, *methods: str) -> bool:
+    """Say whether a distribution of the older kind has one of these methods, in place of SciPy's numeric default."""
+    from scipy.stats import rv_continuous
+
+    family = getattr(distribution, "dist", distribution)
+    return isinstance(family, rv_continuous) and any(
+        getattr(type(family), method) is not getattr(rv_continuous, method) for method in methods
+    )
+
+
+def _has_formula_for_tail(distribution: Any) -> bool:
+    """Say whether the tail is more than SciPy's default, a quadrature that overlooks the bulk from far away."""
+    from scipy.stats import rv_continuous
+
+    if hasattr(distribution, "sf"):
+        is_scipys = isinstance(getattr(distribution, "dist", distribution), rv_continuous)
+        return not is_scipys or _has_own(distribution, "_cdf", "_sf")
+    try:
+        distribution.ccdf(distribution.support()[0] + np.exp2(np.arange(-100.0, 100, 10)), method="formula")
+    except NotImplementedError:
+        return False
+    return True
+
+
+def _point_masses(distribution: Any, what: str) -> PointMasses:
+    # SciPy finds a mass by exact equality, which a shift in floats spoils. So the shift is made last, in decimals.
+    family, location = getattr(distribution, "dist", distribution), 0.0
+    if family is not distribution:
+        *shapes, location, _ = _arguments_of(distribution)
+        distribution = family(*shapes)
+    if hasattr(family, "xk"):
+        # SciPy has checked the sum of listed masses.
+        times, weights = np.asarray(family.xk, float), np.asarray(family.pk, float)
+    else:
+        times, weights = likely_values(distribution, what)
+    times, weights = times[weights > 0], weights[weights > 0]
+    if location:
+        shift = Decimal(str(float(location)))
+        times = np.array([float(Decimal(str(time)) + shift) for time in times.tolist()])
+    return PointMasses(times, weights / weights.sum())
 
 
 @stored("Law/of a source")
@@ -102,9 +148,10 @@ class SourceLaw(Law):
         source = self._arguments[0]
         if isinstance(source, PointMasses):
             return generator.choice(source.times, size, p=source.weights)
-        if hasattr(source.distribution, "rvs"):
+        # Without a formula SciPy searches its own distribution function, which may be wrong or never return.
+        if _has_own(source.distribution, "_rvs", "_ppf"):
             return np.asarray(source.distribution.rvs(size=size, random_state=generator), float)
-        return np.asarray(source.distribution.sample(size, rng=generator), float)
+        return super()._draw(generator, size)
 
     def __repr__(self) -> str:
         distribution = getattr(self._arguments[0], "distribution", None)
@@ -118,31 +165,156 @@ class ScipySource(Source):
 
     distribution: Any
 
-    def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr | None:
-        if z != 0 or power > 2:
-            return None
-        # For a moment that is infinite, SciPy may give NaN, a negative number or even a positive one.
-        if power and self._tail_exponent <= power:
-            return sp.oo
-        mean = float(self.distribution.mean())
-        spread = getattr(self.distribution, "var", None) or self.distribution.variance
-        moment = [1.0, mean, float(spread()) + mean**2][power]
-        return exact(moment, "A moment") if 0 < moment < math.inf else sp.oo
+    def __getstate__(self) -> dict[str, Any]:
+        return {"distribution": self.distribution}
+
+    def check(self, what: str) -> None:
+        """Refuse a law whose total is not 1."""
+        if self._lacks_density:
+            total = float(self._own_tail.values(self._probes[:1])[0] - self._own_tail.values(self._probes[-1:])[0])
+            # Part of a heavy tail, or of a steep start, may lie beyond the probes.
+            if not 0.5 < total <= 1 + MASS_SLACK:
+                raise ModelError(f"{what} has a distribution function that rises by {total:.9g}, not by 1. Correct it.")
+            return
+        total, error = self._total
+        if math.isnan(total) or abs(total - 1) > MASS_SLACK + ERROR_MARGIN * error:
+            raise ModelError(
+                f"{what} has a density whose integral comes to {total:.9g}, not 1. SciPy does not check this. Correct "
+                "its pdf. If that is right, a narrow peak was missed: narrow its support, or use a Mixture."
+            )
+
+    def signal(self, side: Side) -> Signal:
+        return self._tail if side == "tail" else self._density
+
+    @cached_property
+    def _density(self) -> Signal:
+        return _ScipySignal(self.distribution, "increment")
+
+    @cached_property
+    def _own_tail(self) -> Signal:
+        return _ScipySignal(self.distribution, "tail")
+
+    @property
+    def _lacks_density(self) -> bool:
+        """Whether SciPy's density is a difference quotient of the distribution function."""
+        return _has_own(self.distribution, "_cdf") and not _has_own(self.distribution, "_pdf", "_logpdf")
+
+    @cached_property
+    def _probes(self) -> Floats:
+        """Ascending times at every scale from the start of the support on, and throughout the bulk."""
+        start, end = self._density.start, self._density.end
+        if end < math.inf:
+            offsets = (end - start) * np.append(np.exp2(np.arange(-40.0, -4)), np.arange(1, 17) / 16)
+        else:
+            offsets = np.exp2(np.arange(-100.0, 100))
+        return np.union1d(start + offsets, [] if self._lacks_density else self._bulk)
+
+    @cached_property
+    def _total(self) -> Measured:
+        return integral(self._density)
+
+    @cached_property
+    def _bulk(self) -> Floats:
+        return bulk_times(self._density)
+
+    @cached_property
+    def _integrated_tail(self) -> Signal:
+        return integrated_tail(self._density, self._bulk[-1])
+
+    @cached_property
+    def _probed_tail(self) -> Wide:
+        with np.errstate(all="ignore"):
+            if self._lacks_density:
+                return self._own_tail.wide(self._probes)
+            return self._integrated_tail.wide(self._probes)
+
+    @cached_property
+    def _tail(self) -> Signal:
+        """SciPy's survival function if it can be relied on, and else the integral of the density."""
+        if self._lacks_density:
+            return self._own_tail
+        if _has_formula_for_tail(self.distribution):
+            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+                wanted, errors = self._probed_tail.floats(), self._probed_tail.errors()
+                gaps = np.abs(self._own_tail.values(self._probes) - wanted)
+            # A density that misses the total of 1 is the less exact of the two.
+            slack = AGREEMENT if abs(self._total.value - 1) <= AGREEMENT / ERROR_MARGIN else MASS_SLACK
+            if np.all(gaps <= slack * wanted + ERROR_MARGIN * (errors + EPS)):
+                return self._own_tail
+        return self._integrated_tail
+
+    @cached_property
+    def _far_times(self) -> Floats:
+        with np.errstate(all="ignore"):
+            return self._probes[np.argmax(self._probed_tail.floats() <= 0.5)] * _FAR
 
     @cached_property
     def _tail_exponent(self) -> float:
         """The a of a tail that falls like t**-a, to nine places; infinite if it falls like no power."""
-        if self.distribution.support()[1] < math.inf:
+        if self._density.end < math.inf:
             return math.inf
-        times = self.distribution.median() * _FAR
         with np.errstate(all="ignore"):
-            near, far = -np.diff(self.distribution.logpdf(times)) / np.diff(np.log(times)) - 1
+            near, far = -np.diff(self.distribution.logpdf(self._far_times)) / np.diff(np.log(self._far_times)) - 1
         # Rounding lets an exponent of exactly 2 compare equal to the order of a moment. The 5% allows for a slowly
         # varying factor.
-        return round(float(far), 9) if math.isclose(near, far, rel_tol=0.05) else math.inf
+        return round(float(far), 9) if math.isclose(near, far, rel_tol=0.05) and far > 0 else math.inf
 
-    def signal(self, side: Side) -> Signal:
-        return _ScipySignal(self.distribution, side)
+    def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr | None:
+        if z != 0:
+            return None
+        if power == 0:
+            return sp.S.One
+        # For a moment that is infinite, SciPy may give NaN, a negative number or even a positive one.
+        if self._tail_exponent <= power:
+            return sp.oo
+        if power not in self._moments:
+            what = f"The moment of order {power} of a SciPy distribution"
+            self._moments[power] = confirmed(self._moment_routes(power), what)
+        return exact(self._moments[power], "A moment")
+
+    @cached_property
+    def _moments(self) -> dict[int, float]:
+        return {}
+
+    def _moment_routes(self, order: int) -> Iterator[Measured]:
+        """Yield values of a moment: by SciPy's formula if it has one, by the density, and by the tail."""
+        law = self.distribution
+        if _has_own(law, "_munp") or (order <= 2 and _has_own(law, "_stats")):
+            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+                stated = float(law.moment(order))
+            yield Measured(stated, 0.0)
+        if self._lacks_density:
+            yield self._stieltjes_sum(order)
+        else:
+            value, error = self._weighted_integral(self._density, order, order)
+            yield Measured(value, error + value * abs(self._total.value - 1))
+        for tail in [self._tail] if self._lacks_density else dict.fromkeys([self._tail, self._integrated_tail]):
+            value, error = self._weighted_integral(tail, order - 1, order)
+            yield Measured(order * value, order * error)
+
+    def _stieltjes_sum(self, order: int) -> Measured:
+        """Return a rough moment from the falls of the tail, half way between the lower and the upper sum."""
+        count = len(self._probes)
+        times = np.append(self._density.start, np.interp(np.arange(0, count, 1 / 128), range(count), self._probes))
+        falls = -np.diff(self._tail.values(times))
+        lower, upper = (float(falls[falls != 0] @ ends[falls != 0] ** order) for ends in (times[:-1], times[1:]))
+        return Measured((lower + upper) / 2, abs(upper - lower) / 2)
+
+    def _weighted_integral(self, signal: Signal, power: int, order: int) -> Measured:
+        if self._tail_exponent == math.inf:
+            return integral(signal, power)
+        # A power tail may count beyond the range of floats, so its far part is integrated by formula.
+        far, excess = self._far_times[1:2], self._tail_exponent - order
+        value, error = integral(signal, power, float(far[0]))
+        with np.errstate(all="ignore"):
+            rest = float((signal.wide(far) * Wide(far) ** (power + 1)).floats()[0]) / excess
+        # The exponent is known to nine places.
+        return Measured(value + rest, error + rest * 1e-9 / excess)
+
+
+def _without_nan(values: Any) -> Floats:
+    """Far out a formula comes to inf * 0, which stands for 0. Anywhere else a 0 fails the checks of the total."""
+    return np.where(np.isnan(values), 0.0, values)
 
 
 @dataclass(frozen=True)
@@ -170,16 +342,17 @@ class _ScipySignal(Signal):
         if not lost.any():
             return found
         logarithm = law.logpdf if self.side == "increment" else getattr(law, "logsf", None) or law.logccdf
-        return Wide(1.0, logarithm(times[lost])).placed(lost, found)
+        with np.errstate(all="ignore"):
+            return Wide(1.0, np.fmax(logarithm(times[lost]), -np.inf)).placed(lost, found)
 
     def values(self, times: Floats, before: bool = False) -> Floats:
         law = self.distribution
         with np.errstate(all="ignore"):
             if self.side == "tail":
-                return np.asarray((getattr(law, "sf", None) or law.ccdf)(times), float)
+                return _without_nan((getattr(law, "sf", None) or law.ccdf)(times))
             low, high = law.support()
             inside = (times > low) & (times <= high) if before else (times >= low) & (times < high)
-            return np.where(inside, law.pdf(times), 0.0)
+            return np.where(inside, _without_nan(law.pdf(times)), 0.0)
 
     def transformed(self, z: Complexes) -> Transform:
         direct = super().transformed(z)
