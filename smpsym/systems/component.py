@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any
 
@@ -12,11 +15,13 @@ import numpy as np
 import sympy as sp
 
 from smpsym.algebra.expressions.numbers import exact, is_inexact
+from smpsym.algebra.piecewise.signals import signal_of
 from smpsym.algebra.piecewise.terms import Terms
-from smpsym.errors import ModelError, listing
+from smpsym.errors import ModelError, TooLargeError, listing
 from smpsym.inversion.closed_form import explicit_terms
 from smpsym.inversion.closed_form.direct import direct_terms
 from smpsym.inversion.function import Solution
+from smpsym.inversion.steps import only_jumps
 from smpsym.laws.conversion import as_law, is_law
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
@@ -27,6 +32,9 @@ from smpsym.storage.tags import stored
 # Finding a period takes SymPy arithmetic for each point mass. With more than this a component is taken to oscillate,
 # which can cause a refusal but no wrong number.
 _MOST_ATOMS_EXAMINED = 20_000
+# Of masses that are not written out, so many are read. Fewer could show a longer period than there is, and so cause a
+# refusal, and more take long for a sum of laws.
+_ATOMS_SAMPLED = 32
 
 
 @stored("System/component")
@@ -115,9 +123,49 @@ class GradedModel:
 
 
 def _atoms(measure: Terms) -> list[sp.Expr]:
-    """Return the times of a measure that has point masses only; else none."""
+    """Return the times of a measure that has point masses only; else none. Of a long list, only the first."""
     written = measure.written_out() if all(source.may_jump for source in measure.sources) else None
-    return [] if written is None or written.parts else list(written.masses)
+    if written is not None:
+        return [] if written.parts else list(written.masses)
+    if not only_jumps(measure):
+        return []
+    times = _first_atoms(measure)
+    if times is None:
+        return [sp.Dummy("time", positive=True)]
+    return [] if _are_scattered(times) else times
+
+
+def _first_atoms(measure: Terms) -> list[sp.Expr] | None:
+    """Return the earliest times of a measure's point masses; None if they depend on symbols or are too many.
+
+    They are enough to rule out an oscillation: a further time only shortens the period to a divisor of itself.
+    """
+    timing = set().union(*(part.free_symbols for part in (*measure.breakpoints, *measure.sources)))
+    if timing:
+        return None
+    # The other symbols only weigh the masses, so any ordinary value serves.
+    signal = signal_of(measure.xreplace(dict.fromkeys(measure.free_symbols, sp.Rational(1, 101))))
+    try:
+        for horizon in signal.start + np.exp2(np.arange(-30.0, 100)):
+            times = signal.masses(horizon)[0]
+            if len(times) >= _ATOMS_SAMPLED or horizon >= signal.end:
+                break
+    except TooLargeError:
+        return None
+    return [_as_fraction(time) for time in times[:_ATOMS_SAMPLED].tolist()] or None
+
+
+def _as_fraction(time: float) -> sp.Expr:
+    """Undo the rounding of a time such as 1/3, or 3 * 0.1."""
+    simple = Fraction(time).limit_denominator(10_000)
+    return exact(simple if math.isclose(simple, time, rel_tol=1e-14) else time, "A time")
+
+
+def _are_scattered(times: list[sp.Expr]) -> bool:
+    """Say whether times are like samples of a density, whose sums meet only by the rounding of floats."""
+    gaps = [later - earlier for earlier, later in pairwise(times)]
+    distinct = {f"{float(gap):.9g}" for gap in gaps}
+    return len(distinct) == _ATOMS_SAMPLED - 1 and bool(sp.gcd_list(gaps) < 1e-12 * times[-1])
 
 
 def read_component(given: Any, name: Hashable) -> GradedModel:
