@@ -11,23 +11,27 @@ import numpy as np
 import sympy as sp
 
 from smpsym.algebra.expressions.limits import value_at
-from smpsym.algebra.expressions.variables import S
+from smpsym.algebra.expressions.numbers import with_floats
+from smpsym.algebra.expressions.variables import TIME, S
 from smpsym.algebra.linear.equation import Equation
 from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.algebra.linear.transformed import transform_of
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import ModelError, NoClosedFormError
-from smpsym.inversion.closed_form import formula_of, formula_quotient, quotient_formula
+from smpsym.inversion.closed_form import explicit_terms, formula_of, formula_quotient, quotient_formula
 from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance, limit_of
 from smpsym.inversion.final_value import final_value
 from smpsym.inversion.size_limit import check_for_formula, check_for_transform
 from smpsym.inversion.solver import Route, Solver, first_to_pass, slowly, widened
-from smpsym.inversion.support_and_jumps import jump_times, rough_times
+from smpsym.inversion.steps import solution_only_jumps
+from smpsym.inversion.support_and_jumps import jump_times, point_masses, rough_times
 from smpsym.numerics.arrays import EPS, Floats
 from smpsym.numerics.wide import Wide
 
 # Times that stand for infinity. They are so far apart that even a slow power of t shows as growth or decay.
 _LATE = np.array([1e40, 1e80])
+# Times within this ratio are one, since a sum or a multiple of times may have been rounded either way.
+_SAME_TIME = 1 + 4 * EPS
 
 
 class TimeFunction(ABC):
@@ -120,12 +124,23 @@ class Solution(TimeFunction):
 
 @dataclass(frozen=True, eq=False)
 class Quotient(TimeFunction):
-    """One solution over another, such as a hazard or a conditional probability. It is NaN where both are 0."""
+    """One solution over another, such as a hazard or a conditional probability. It is NaN where both are 0.
+
+    A numerator with point masses only has no density to divide. The quotient is then the discrete hazard: the mass at
+    a time over the denominator just before it.
+    """
 
     numerator: Solution
     denominator: Solution
 
+    @cached_property
+    def _is_discrete(self) -> bool:
+        return solution_only_jumps(self.numerator.equation)
+
     def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
+        if self._is_discrete:
+            with np.errstate(all="ignore"):
+                return _outcome(*self._discrete_hazard(times, tolerance, method))
         used: set[str] = set()
 
         def divided(times: Floats, tolerance: Tolerance) -> Wide:
@@ -159,18 +174,32 @@ class Quotient(TimeFunction):
         return found and Estimate(np.where(np.isfinite(found.errors), found.values, np.nan), found.errors)
 
     def _divided(self, times: Floats, tolerance: Tolerance, method: Method) -> tuple[Wide, frozenset[str]]:
-        # Each part gets half of the relative error. An absolute tolerance is met as long as the quotient is below 1000.
-        relative = Tolerance(max(tolerance.rtol, 1e-3 * tolerance.atol) / 2, 0.0)
+        relative = _for_a_part(tolerance)
         top, above = self.numerator.solver.values(times, relative, method)
         bottom, below = self.denominator.solver.values(times, relative, method)
-        found = top / bottom
-        return Wide(np.where(found.error < np.inf, found.mantissa, np.nan), found.exponent, found.error), above | below
+        return _ratio(top, bottom), above | below
+
+    def _discrete_hazard(self, times: Floats, tolerance: Tolerance, method: Method) -> tuple[Wide, frozenset[str]]:
+        masses, steps = self._masses_at(times)
+        left, methods = self.denominator.solver.values(steps, _for_a_part(tolerance), method)
+        return _ratio(Wide(masses), Wide.total([Wide(masses), left])), methods
+
+    def _masses_at(self, times: Floats) -> tuple[Floats, Floats]:
+        """Return the numerator's mass at each time, and the times moved onto their masses."""
+        solver, horizon = self.numerator.solver, times.max(initial=0) * _SAME_TIME
+        at, masses = point_masses(solver.system, horizon) if solver.plain is None else solver.plain.masses(horizon)
+        places = np.searchsorted(at, times / _SAME_TIME)
+        at, masses = np.append(at, np.inf)[places], np.append(masses, 0)[places]
+        is_hit = at <= times * _SAME_TIME
+        return np.where(is_hit, masses, 0), np.where(is_hit, at, times)
 
     def limit(self) -> Estimate:
         bottom = self.denominator.limit().values
         if bottom[0] != 0:
             value = self.numerator.limit().values / bottom
             return Estimate(value, 32 * EPS * np.abs(value))
+        if self._is_discrete:
+            return super().limit()
         with np.errstate(all="ignore"):
             found = self._limit_of_vanishing()
         # With fewer than three digits it is in doubt whether there is a limit at all.
@@ -205,11 +234,26 @@ class Quotient(TimeFunction):
 
     def formula(self, inexact: bool) -> sp.Expr:
         check_for_formula(self.numerator.equation, self.denominator.equation)
-        return quotient_formula(self.numerator.equation, self.denominator.equation, inexact)
+        between = quotient_formula(self.numerator.equation, self.denominator.equation, inexact)
+        if not self._is_discrete:
+            return between
+        steps = [
+            (with_floats(value) if inexact else value, sp.Eq(TIME, time, evaluate=False))
+            for time, value in self._steps.items()
+        ]
+        return sp.Piecewise(*steps, (between, True), evaluate=False)
+
+    @cached_property
+    def _steps(self) -> dict[sp.Expr, sp.Expr]:
+        """The discrete hazard at each time that has a mass."""
+        measure, tail = (_written_out(part.equation) for part in (self.numerator, self.denominator))
+        return {time: mass / (mass + tail.at(time)) for time, mass in measure.masses.items()}
 
     def precise(self, time: sp.Rational, digits: int) -> mpmath.mpf:
         from smpsym.inversion.precise import precise_quotient
 
+        if self._is_discrete and self._masses_at(np.array([float(time)]))[0].any() and time in self._steps:
+            return mpmath.mp.make_mpf(self._steps[time].evalf(digits)._mpf_)
         return precise_quotient(self.numerator.equation, self.denominator.equation, time, digits)
 
     def jumps(self, horizon: float) -> Floats:
@@ -217,6 +261,27 @@ class Quotient(TimeFunction):
 
     def time_scale(self) -> float:
         return self.denominator.time_scale()
+
+
+def _written_out(equation: Equation) -> Terms:
+    rows = equation.rows
+    if any(row.targets for row in rows):
+        terms = explicit_terms(equation)
+    else:
+        terms = Terms.total([rows[i].forcing.scaled(weight) for i, weight in equation.start.items()]).written_out()
+    if terms is None:
+        raise NoClosedFormError("This hazard has too many steps for a formula. Call it with times for its values.")
+    return terms
+
+
+def _for_a_part(tolerance: Tolerance) -> Tolerance:
+    # Each part gets half of the relative error. An absolute tolerance is met as long as the quotient is below 1000.
+    return Tolerance(max(tolerance.rtol, 1e-3 * tolerance.atol) / 2, 0.0)
+
+
+def _ratio(top: Wide, bottom: Wide) -> Wide:
+    found = top / bottom
+    return Wide(np.where(found.error < np.inf, found.mantissa, np.nan), found.exponent, found.error)
 
 
 def _outcome(found: Wide, methods: frozenset[str]) -> Outcome:

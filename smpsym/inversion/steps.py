@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from smpsym.algebra.linear.equation import Equation
+from smpsym.algebra.linear.equation import Equation, Row
 from smpsym.algebra.piecewise.source import Source
 from smpsym.algebra.piecewise.terms import Terms
 
@@ -18,10 +18,11 @@ def only_jumps(measure: Terms) -> bool:
 
 
 def solution_only_jumps(equation: Equation) -> bool:
-    """Say whether an equation's solution is a measure that is known to have no density."""
-    return not equation.integrations and all(
-        only_jumps(measure) for row in equation.trimmed().rows for measure in (row.forcing, *row.exits.values())
-    )
+    """Say whether an equation's solution is a measure that has point masses, and is known to have no density."""
+    if equation.integrations or not any(isinstance(row, Row) and row.forcing.may_jump for row in equation.rows):
+        return False
+    rows = equation.trimmed().rows
+    return bool(rows) and all(only_jumps(measure) for row in rows for measure in (row.forcing, *row.exits.values()))
 
 
 def _source_only_jumps(source: Source) -> bool:
