@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -254,7 +254,9 @@ class ScipySource(Source):
         if self._density.end < math.inf:
             return math.inf
         with np.errstate(all="ignore"):
-            near, far = -np.diff(self.distribution.logpdf(self._far_times)) / np.diff(np.log(self._far_times)) - 1
+            near, far = (
+                -np.diff(_at_each(self.distribution.logpdf, self._far_times)) / np.diff(np.log(self._far_times)) - 1
+            )
         # Rounding lets an exponent of exactly 2 compare equal to the order of a moment. The 5% allows for a slowly
         # varying factor.
         return round(float(far), 9) if math.isclose(near, far, rel_tol=0.05) and far > 0 else math.inf
@@ -312,6 +314,14 @@ class ScipySource(Source):
         return Measured(value + rest, error + rest * 1e-9 / excess)
 
 
+def _at_each(function: Callable[[Any], Any], times: Floats) -> Floats:
+    """Call a user's function on an array, or time by time if it cannot take one, as when it has an `if`."""
+    try:
+        return np.asarray(function(times), float)
+    except (TypeError, ValueError):
+        return np.vectorize(function, otypes=[float])(times)
+
+
 def _without_nan(values: Any) -> Floats:
     """Far out a formula comes to inf * 0, which stands for 0. Anywhere else a 0 fails the checks of the total."""
     return np.where(np.isnan(values), 0.0, values)
@@ -343,7 +353,7 @@ class _ScipySignal(Signal):
             return found
         logarithm = law.logpdf if self.side == "increment" else getattr(law, "logsf", None) or law.logccdf
         with np.errstate(all="ignore"):
-            return Wide(1.0, np.fmax(logarithm(times[lost]), -np.inf)).placed(lost, found)
+            return Wide(1.0, np.fmax(_at_each(logarithm, times[lost]), -np.inf)).placed(lost, found)
 
     def values(self, times: Floats, before: bool = False) -> Floats:
         law = self.distribution
@@ -352,7 +362,7 @@ class _ScipySignal(Signal):
                 return _without_nan((getattr(law, "sf", None) or law.ccdf)(times))
             low, high = law.support()
             inside = (times > low) & (times <= high) if before else (times >= low) & (times < high)
-            return np.where(inside, _without_nan(law.pdf(times)), 0.0)
+            return np.where(inside, _without_nan(_at_each(law.pdf, times)), 0.0)
 
     def transformed(self, z: Complexes) -> Transform:
         direct = super().transformed(z)

@@ -117,6 +117,17 @@ def test_a_tail_that_scipy_integrates_stays_at_0_and_can_race():
     assert one(law).reliability(1e8) == 0
 
 
+def test_a_narrow_density_that_underflows_around_its_peak():
+    life = sm.minimum(continuous(_pdf=lambda x: np.exp(-((x - 8760) ** 2) / 200) / math.sqrt(200 * math.pi)))
+    assert float(life.mean()) == pytest.approx(8760, rel=1e-12)
+    assert life.survival([1, 8790]) == pytest.approx([1, special.ndtr(-3)], rel=1e-10)
+
+
+def test_a_density_that_takes_one_time_at_a_call():
+    life = sm.minimum(continuous(_pdf=lambda x: np.exp(-x) if x > 0 else 0.0))
+    assert life.survival([1, 2]) == pytest.approx(np.exp([-1, -2]), rel=1e-10)
+
+
 def test_a_wrong_formula_for_a_moment_or_a_tail_is_outvoted():
     law = continuous(_pdf=lambda x: x * np.exp(-x), _sf=lambda x: np.exp(-x), _stats=lambda: (1, 1, None, None))
     assert float(one(law).mttf()) == pytest.approx(2, rel=1e-12)

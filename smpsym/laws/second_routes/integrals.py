@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,7 +30,7 @@ _UNDERFLOW = -690.0
 
 def integral(signal: Signal, power: int = 0, end: float = math.inf) -> Measured:
     """Return the integral of t**power times a signal, up to `end`."""
-    weighted, is_whole = _TimesPower(signal, power) if power else signal, end == math.inf
+    weighted, is_whole = _Part(signal, power, signal.end) if power else signal, end == math.inf
     with np.errstate(all="ignore"):
         found = running_integral(weighted, np.array([0.0 if is_whole else end]), onwards=is_whole)
         return Measured(float(found.floats()[0]), float(found.errors()[0]))
@@ -71,15 +72,23 @@ class _IntegratedTail(TailSignal):
         vanished = Wide(np.zeros(times.shape))
         early = times < self.last
         with np.errstate(all="ignore"):
-            return super().wide(times[early]).placed(early, vanished) if early.any() else vanished
+            if not early.any():
+                return vanished
+            return running_integral(self._cut, times[early], onwards=True).placed(early, vanished)
+
+    @cached_property
+    def _cut(self) -> Signal:
+        # A known end spares the search for one, which runs through all floats if it meets only zeros.
+        return _Part(self.measure, 0, self.last)
 
 
 @dataclass(frozen=True)
-class _TimesPower(Signal):
-    """A signal times t**power."""
+class _Part(Signal):
+    """A signal times t**power, up to the time `last`."""
 
     signal: Signal
     power: int
+    last: float
 
     @property
     def start(self) -> float:
@@ -87,10 +96,11 @@ class _TimesPower(Signal):
 
     @property
     def end(self) -> float:
-        return self.signal.end
+        return self.last
 
     def wide(self, elapsed: Floats, before: bool = False, origin: Floats | float = 0.0) -> Wide:
-        return self.signal.wide(elapsed, before, origin) * Wide(origin + elapsed) ** self.power
+        found = self.signal.wide(elapsed, before, origin)
+        return found * Wide(origin + elapsed) ** self.power if self.power else found
 
     def breaks(self, horizon: float) -> Floats:
         return self.signal.breaks(horizon)
