@@ -11,15 +11,17 @@ register restrict return short signed sizeof static struct switch typedef union 
 true false typeof main linux unix errno signgam INFINITY HUGE_VAL HUGE_VALF HUGE_VALL FP_NAN FP_ZERO FP_NORMAL M_E M_PI
 M_LN2 M_LN10 M_SQRT2 M_PI_2 M_PI_4 M_1_PI M_2_PI j0 j1 jn y0 y1 yn isinf exit free time index printf lists
 lists_result"""
-# What the standard's <math.h> and <stdlib.h> declare besides. Each of the functions has forms that end in f and l too.
+# What the standard's <math.h> and <stddef.h> declare, or compilers build in.
+# Each of the mathematical functions has forms that end in f and l too.
 _MATH_FUNCTIONS = """acos asin atan atan2 cos sin tan acosh asinh atanh cosh sinh tanh exp exp2 expm1 frexp ilogb ldexp
 log log10 log1p log2 logb modf scalbn scalbln cbrt fabs hypot pow sqrt erf erfc lgamma tgamma ceil floor nearbyint rint
 lrint llrint round lround llround trunc fmod remainder remquo copysign nan nextafter nexttoward fdim fmax fmin fma"""
 _DECLARED = """float_t double_t fpclassify isnormal signbit isgreater isgreaterequal isless islessequal islessgreater
 isunordered FP_INFINITE FP_SUBNORMAL FP_ILOGB0 FP_ILOGBNAN MATH_ERRNO MATH_ERREXCEPT math_errhandling M_LOG2E M_LOG10E
-M_2_SQRTPI M_SQRT1_2 size_t wchar_t div_t ldiv_t lldiv_t NULL EXIT_FAILURE EXIT_SUCCESS RAND_MAX MB_CUR_MAX atof atoi
-atol atoll strtod strtof strtold strtol strtoll strtoul strtoull rand srand random calloc malloc realloc abort atexit
-getenv system bsearch qsort labs llabs div ldiv lldiv mblen mbtowc wctomb mbstowcs wcstombs"""
+M_2_SQRTPI M_SQRT1_2 size_t wchar_t ptrdiff_t offsetof NULL calloc malloc realloc abort labs llabs"""
+
+# <stdlib.h> would also declare `system`, which is a likely name for a user's function.
+_HEAP = "\n#include <stddef.h>\n\nvoid *calloc(size_t, size_t);\nvoid free(void *);"
 
 _MARKOV_CHAIN = """\
 // The mean weight of a Markov chain's state at t, or its integral up to t. `moves` lists source,
@@ -120,7 +122,7 @@ class C(Translated):
     def source(self, listing: Listing) -> str:
         functions = [*self.helpers(listing), self.main(listing)]
         uses_heap = any("calloc(" in function for function in functions)
-        includes = "#include <math.h>" + "\n#include <stdlib.h>" * uses_heap
+        includes = "#include <math.h>" + _HEAP * uses_heap
         return "\n\n".join([self.header(listing), includes, *functions]) + "\n"
 
     def call(self, node: ast.Call) -> str:
