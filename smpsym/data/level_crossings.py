@@ -51,6 +51,9 @@ def stays_of_signal(
 
 
 def _numbers(given: Any, name: str) -> Floats:
+    if np.ma.is_masked(given):
+        position = np.flatnonzero(np.ma.getmaskarray(given))[0]
+        raise DataError(f"The {name} are masked at position {position}. Cut the signal at its gaps.")
     try:
         found = None if np.asarray(given).dtype.kind in "mM" else np.atleast_1d(np.asarray(given, float))
     except (TypeError, ValueError):

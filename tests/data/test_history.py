@@ -136,3 +136,8 @@ def test_a_step_over_several_levels_passes_through_them_unless_values_are_held(i
 def test_a_bad_signal_is_refused(arguments, message):
     with pytest.raises(sm.DataError, match=message):
         sm.History.from_signal(*arguments)
+
+
+def test_a_masked_value_of_a_signal_is_not_read():
+    with pytest.raises(sm.DataError, match="masked at position 1"):
+        sm.History.from_signal([0, 4, 8], np.ma.array([0, 100, 50], mask=[0, 1, 0]), [75])
