@@ -1,8 +1,11 @@
 """A curve is continuous from the right, also where its jump lies at a sum or a product that floats round."""
 
 import itertools
+import math
 
 import pytest
+import sympy as sp
+from scipy import stats
 
 import smpsym as sm
 
@@ -35,3 +38,17 @@ def test_the_value_at_a_jump_is_the_one_after_it(name):
     value, expected = CURVES[name]
     pairs = list(itertools.product([1, 2, 7], [1, 2, 4, 7]))
     assert [value(a, b) for a, b in pairs] == pytest.approx([expected] * len(pairs), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("law", "cdf"),
+    [
+        (sm.Gamma(2.5, rate=0.01), stats.gamma(2.5, scale=100).cdf),
+        (sm.Lognormal(mu=5, sigma=1), stats.lognorm(1, scale=math.exp(5)).cdf),
+    ],
+)
+def test_a_delayed_clock_cannot_win_before_its_delay_is_over(law, cdf):
+    T = sp.Symbol("T", positive=True)
+    model = sm.Model.from_clocks({"up": {"failed": law + sm.Fixed(500), "service": sm.Fixed(T)}})
+    formula = model.hitting_probability("failed")
+    assert [float(formula.subs(T, age)) for age in (100, 500, 700)] == pytest.approx([0, 0, cdf(200)], abs=1e-12)

@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 
 from smpsym.algebra.expressions.computed import Computed, values_by_symbol
+from smpsym.algebra.expressions.ordering import holds_at_most
 from smpsym.algebra.expressions.variables import TIME, S
 from smpsym.algebra.piecewise.signals import signal_of
 from smpsym.algebra.piecewise.terms import Terms
@@ -70,10 +71,16 @@ class Source:
         if before and time == self.origin:
             return self.total
         written = self.written_out("tail")
-        if written is not None:
-            return written.at(time, before)
         symbols = tuple(sorted(self.free_symbols, key=str))
-        return Computed.by(_TailValue(self, symbols, before), time, *symbols)
+        value = (
+            written.at(time, before)
+            if written is not None
+            else Computed.by(_TailValue(self, symbols, before), time, *symbols)
+        )
+        if not before or self.origin == 0:
+            return value
+        # A time such as Max(origin, T) is the origin for some values, and the written tail begins only there.
+        return sp.Piecewise((self.total, holds_at_most(time, self.origin)), (value, True))
 
     @property
     def free_symbols(self) -> set[sp.Symbol]:
