@@ -125,7 +125,10 @@ def test_down_states_are_marked_and_the_source_is_reproducible():
 
 
 def test_states_that_print_alike_are_told_apart():
-    assert [text.get_text() for text in sm.draw(sm.Model.from_clocks({1: {"1": E(2)}})).texts][:2] == ["1", "'1'"]
+    assert [text.get_text() for text in sm.draw(sm.Model.from_clocks({1: {"1": E(2)}, "1": {}})).texts][:2] == [
+        "1",
+        "'1'",
+    ]
 
 
 @pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs TeX and pdftotext")
