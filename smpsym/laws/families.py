@@ -18,7 +18,7 @@ import sympy as sp
 
 from smpsym.algebra.expressions.numbers import as_exponent, exact, shown
 from smpsym.algebra.expressions.special import GammaTail, gamma_transform, probit, upper_gamma
-from smpsym.algebra.expressions.variables import TIME
+from smpsym.algebra.expressions.variables import TIME, Variables
 from smpsym.algebra.piecewise.calculus import Tail, differential
 from smpsym.algebra.piecewise.source import Side, Source
 from smpsym.algebra.piecewise.terms import Term, Terms
@@ -37,6 +37,9 @@ _MAX_STAGES_AS_POLYNOMIAL = 3
 _MAX_STAGES_WRITTEN_OUT = 30
 # exp(41) is more seconds than the universe is old, so a larger mu is no logarithm of a time in any usual unit.
 _MAX_LIKELY_MU = 41
+
+# A large model asks each of its laws for these, and searching every one would take as long as building it.
+_WITHOUT_SYMBOLS = {"_symbols": frozenset[sp.Symbol](), "_variables": Variables()}
 
 
 def _right_call(family: type[Family], arguments: tuple[Any, ...], keywords: Mapping[str, Any]) -> str:
@@ -78,7 +81,9 @@ class Family(Law):
     def _take(self, *given: Any) -> None:
         values = (exact(value, self._described(name)) for name, value in zip(self._signs, given, strict=True))
         self._hold(*values, given=given)
-        if not all(value.is_Number for value in self._arguments):
+        if all(value.is_Number for value in self._arguments):
+            vars(self).update(_WITHOUT_SYMBOLS)
+        else:
             self._warn_of_namesakes()
 
     def _described(self, name: str) -> str:
