@@ -19,6 +19,7 @@ from smpsym.algebra.piecewise.source import Side, Source
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.laws.law import Law
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform, chunks
+from smpsym.numerics.quadrature.gauss import gauss
 from smpsym.numerics.signals.gamma import window_transform
 from smpsym.numerics.signals.signal import Signal
 from smpsym.storage.tags import stored
@@ -126,13 +127,12 @@ class _CellSignal(Signal):
         # Each further node covers two more powers of t.
         if not (z.is_number and z.is_real and abs(z) * self.cells.width <= 10 and abs(z) * self._edges[0] <= 10):
             return None
-        nodes, weights = np.polynomial.legendre.leggauss(32 + power // 2)
-        nodes = (nodes + 1) / 2
+        nodes, weights = gauss(32 + power // 2)
         lows, lengths = np.append(0, self._edges[:-1]), np.diff(self._edges, prepend=0)
         # Times are counted in the last, so that no power overflows.
         times = (lows[:, None] + lengths[:, None] * nodes) / self.end
         values = np.vstack([np.full(len(nodes), self.earlier), polyval(nodes, self.coefficients)])
-        total = math.fsum(lengths * ((values * times**power * np.exp(-float(z) * self.end * times)) @ weights)) / 2
+        total = math.fsum(lengths * ((values * times**power * np.exp(-float(z) * self.end * times)) @ weights))
         return exact(total, "A moment") * exact(self.end, "A time") ** power
 
 

@@ -14,10 +14,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
 from smpsym.numerics.arrays import EPS, Floats, Mask, chunks
+from smpsym.numerics.quadrature.gauss import gauss, to_legendre_series
 from smpsym.numerics.signals.signal import Signal
 
 Indices = NDArray[np.int64]
@@ -36,10 +36,9 @@ _UNFELT = np.log(1e-24)
 # Nodes on a panel. More would need fewer panels for a smooth signal, but each of the many panels beside a singularity
 # or between the values of an empirical law would cost more.
 ORDER = 16
-_ROOTS, _GAUSS = legendre.leggauss(ORDER)
-NODES, WEIGHTS = (_ROOTS + 1) / 2, _GAUSS / 2
+NODES, WEIGHTS = gauss(ORDER)
 _BARYCENTRIC = 1 / np.prod(NODES[:, None] - NODES + np.eye(ORDER), axis=1)
-_TO_SERIES = np.linalg.inv(legendre.legvander(_ROOTS, ORDER - 1)).T
+_TO_SERIES = to_legendre_series(ORDER)
 
 
 class OutOfReach(Exception):

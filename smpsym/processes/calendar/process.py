@@ -77,10 +77,6 @@ class CalendarProcess(ModelBase, TransientMeasures, StateMeasures):
     _declaration: CalendarDeclaration
     _start_time: sp.Expr = sp.S.Zero
 
-    def _check(self) -> None:
-        self._declaration.check()
-        _ = self._start
-
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_start_time": self._start_time}
 
