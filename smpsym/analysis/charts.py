@@ -32,11 +32,13 @@ def tornado(elasticities: Mapping[sp.Symbol, float], measure: str, ax: Axes | No
     """Draw the largest elasticities as bars."""
     shown = sorted(elasticities, key=lambda x: -abs(elasticities[x]))[:MAX_TORNADO_BARS]
     widths = [elasticities[x] for x in shown]
+    # Chosen by eye: the figure in inches, the labels in points, and the bars and margins in rows.
     ax = axes_for(ax, (6.0, 1.0 + 0.32 * len(shown)))
     bars = ax.barh(range(len(shown)), widths, 0.65, color=[_RISING if width > 0 else _FALLING for width in widths])
     ax.bar_label(bars, [f"{width:+.3g}".replace("-", "−") if width else "0" for width in widths], padding=3, size=9)
     ax.set_yticks(range(len(shown)), [formula_caption(x).for_chart() for x in shown])
     ax.set_ylim(len(shown) - 0.4, -0.6)
+    # Leaves room for the label beyond the longest bar.
     reach = 1.6 * (abs(widths[0]) or 1)
     ax.set_xlim(-reach, reach)
     ax.axvline(0, color="0.2", linewidth=0.8)
@@ -73,6 +75,7 @@ class _Axis(NamedTuple):
     def mark(self, ax: Axes, side: str) -> None:
         ax.set(**{f"{side}label": ("Time " + self.name if self.is_time else self.name).for_chart()})
         if self.has_laws:
+            # Degrees, chosen by eye. The names of several laws would run into each other if they were level.
             slant = {"rotation": 20, "ha": "right"} if side == "x" and len(self.values) > 3 else {}
             labels = [self.caption(law).for_chart() for law in self.values]
             getattr(ax, f"set_{side}ticks")(self.places, labels, **slant)
@@ -128,9 +131,11 @@ def _lines(ax: Axes, axes: list[_Axis], values: Floats, title: str, log: bool) -
     else:
         family = axes[1]
         for k, value in enumerate(family.values):
+            # The last part of the colour map is a yellow that is hard to see on white.
             shade = None if family.has_laws else colormaps["viridis"](0.85 * k / (len(family.values) - 1))
             label = (family.name + " = " + family.caption(value)).for_chart()
             ax.plot(across.places, values[:, k], color=shade, label=label, **style)
+        # A dozen entries about fill the height of the chart.
         ax.legend(fontsize="small", ncols=1 + len(family.values) // 12)
     if across.has_laws:
         ax.set_xlim(-0.5, len(across.values) - 0.5)

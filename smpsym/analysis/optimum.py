@@ -208,6 +208,7 @@ def _axis(model: Any, symbol: sp.Symbol, ends: Any) -> Axis:
 
 def _laws(model: Any) -> list[Law]:
     """Return the declared laws, and those that they are made of."""
+    # The laws only guide the search, so a large model is sampled. The count is a compromise with the time it takes.
     laws = [law for part in models_in(model) for law in part._declaration._distinct_laws][:200]
     for law in laws:
         laws += law._held(Law)
@@ -216,6 +217,7 @@ def _laws(model: Any) -> list[Law]:
 
 def _magnitudes(model: Any) -> Iterator[float]:
     parts = [part for law in _laws(model) for part in law._held(sp.Expr)]
+    # As with the laws, a sample serves: only the orders of magnitude matter.
     parts += islice((value for part in models_in(model) for value in part._declaration.expressions()), 2000)
     return chain((abs(float(number)) for part in parts for number in part.atoms(sp.Rational)), _landmarks(model))
 
@@ -234,6 +236,7 @@ def _is_attained(best: Maximum, symbols: list[sp.Symbol], axes: list[Axis], func
         if end and (math.isinf(x) or (x == 0 and (symbol.is_nonzero or axis.high == math.inf))):
             return False
     try:
+        # A value that differs at the end itself was only approached. The slack is ten times a curve's default rtol.
         return not any(best.ends) or math.isclose(abs(float(function(*best.point))), abs(best.value), rel_tol=1e-8)
     except ModelError:
         return False

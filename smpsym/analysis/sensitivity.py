@@ -265,6 +265,7 @@ def _require_parameters(parameters: list[sp.Symbol]) -> None:
 
 
 def _in_floats(values: Mapping[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+    # 17 digits fix a double.
     return {x: value if x.is_integer else value.evalf(17) for x, value in values.items()}
 
 

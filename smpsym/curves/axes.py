@@ -17,6 +17,7 @@ def axes_for(ax: Axes | None, size: tuple[float, float] = (6.0, 3.8)) -> Axes:
             raise ModelError(f"ax= takes one Matplotlib Axes, as from plt.subplots(), not {ax!r}.")
         return ax
     _, made = plt.subplots(figsize=size, layout="constrained")
+    # The size, in inches, and the grid are chosen by eye. Ticks of over five digits share a power of ten.
     made.grid(alpha=0.3)
     made.set_axisbelow(True)
     made.spines[["top", "right"]].set_visible(False)
@@ -27,6 +28,7 @@ def axes_for(ax: Axes | None, size: tuple[float, float] = (6.0, 3.8)) -> Axes:
 def is_geometric(points: Floats) -> bool:
     """Say whether points span a wide range and are more evenly spaced on a log scale."""
     points = np.unique(points[np.isfinite(points)])
+    # Over much less than a factor of 20, a logarithmic axis has too few labelled ticks. The factor is chosen by eye.
     if len(points) < 3 or points[0] <= 0 or points[-1] < 20 * points[0]:
         return False
     linear, logarithmic = (gaps.max() / gaps.sum() for gaps in (np.diff(points), np.diff(np.log(points))))

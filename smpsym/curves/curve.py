@@ -28,6 +28,7 @@ from smpsym.storage.tags import stored
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# A compromise with speed, some digits short of the twelve that an inversion in doubles gives at first try.
 DEFAULT_TOLERANCE = Tolerance(rtol=1e-9, atol=1e-10)
 
 # A limit is found in doubles, of whose 16 digits the elimination may round off the last two.
@@ -195,6 +196,7 @@ class Curve:
             if digits > _DIGITS_OF_A_LIMIT:
                 raise ModelError(f"At t = inf evalf gives up to {_DIGITS_OF_A_LIMIT} digits. Use a long-run measure.")
             return mpmath.mpf(self(time))
+        # An irrational time is rounded. The spare digits are a generous margin for a curve that magnifies that error.
         rational = moment if moment.is_Rational else sp.Rational(moment.evalf(2 * int(digits) + 30))
         return self._numeric.precise(rational, int(digits))
 

@@ -23,6 +23,8 @@ _SETTLED, _FAR, _VISIBLE = 0.01, 0.05, 0.002
 _PROBES = np.append(0, (np.arange(64) + 0.618) / 64)  # off round numbers, at which a periodic curve would look flat
 # An oscillation is followed for two doublings only. Eighty leaps by 4 span 48 decades.
 _MAX_DOUBLINGS, _MAX_LEAPS = 2, 80
+# A positive floor near the smallest double. As an absolute tolerance, it leaves only the relative one.
+_NEAR_ZERO = 1e-300
 
 
 def horizon(curve: Curve) -> float:
@@ -38,20 +40,22 @@ def horizon(curve: Curve) -> float:
 def _while_defined(quotient: Quotient) -> float:
     """A hazard may grow without bound, and is of interest while something survives."""
     end = _rounded_up(_trimmed(quotient, _settling_time(quotient.denominator), None))
+    # Steps of half a percent of the axis are fine enough to place its end.
     left = legible_values(quotient.denominator, times := end * np.linspace(0, 1, 201)).values
     return end if left[-1] > 0 else float(times[left >= _SETTLED * left.max()][-1]) or end
 
 
 def _rounded_up(time: float) -> float:
     unit = 10.0 ** math.floor(math.log10(time))
+    # Ends that read well on an axis. The slack keeps rounding from pushing a round time to the next one.
     return unit * next(step for step in (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10) if step * unit >= time * (1 - 1e-9))
 
 
 def legible_values(function: TimeFunction, times: Floats, relative: bool = False) -> Estimate:
     """Return values whose errors cannot be seen in a plot, as far as they can be had."""
-    values, errors, _ = function.values(times, Tolerance(_ROUGH.rtol, 1e-300) if relative else _ROUGH)
+    values, errors, _ = function.values(times, Tolerance(_ROUGH.rtol, _NEAR_ZERO) if relative else _ROUGH)
     if shows_errors(Estimate(values, errors)):
-        values, errors, _ = function.values(times, Tolerance(_FINE.rtol, 1e-300) if relative else _FINE)
+        values, errors, _ = function.values(times, Tolerance(_FINE.rtol, _NEAR_ZERO) if relative else _FINE)
     return Estimate(values, errors)
 
 
@@ -63,7 +67,8 @@ def shows_errors(found: Estimate) -> bool:
 def spread_of(values: Floats) -> float:
     """Return the range of the finite values; for a constant, a small share of it."""
     finite = values[np.isfinite(values)]
-    return max(float(np.ptp(finite)), 1e-9 * float(abs(finite).max()), 1e-300) if finite.size else 1.0
+    # The floors keep rounding noise from passing for a change, and a spread from being zero.
+    return max(float(np.ptp(finite)), 1e-9 * float(abs(finite).max()), _NEAR_ZERO) if finite.size else 1.0
 
 
 def _settling_time(function: TimeFunction) -> float:
@@ -100,6 +105,7 @@ def _trimmed(function: TimeFunction, end: float, limit: float | None) -> float:
         away = np.flatnonzero(abs(values - level) > _SETTLED * spread_of(np.append(values, level)))
         if not away.size:
             return end
+        # A tenth more, chosen by eye, shows that the curve has levelled off.
         shorter = min(end, 1.1 * times[min(away[-1] + 1, len(times) - 1)])
         if shorter > end / 4:
             return float(shorter)

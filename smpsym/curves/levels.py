@@ -75,6 +75,7 @@ class LevelHazard(TimeFunction):
     survival: LevelFunction
 
     def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
+        # Dividing by a small survival magnifies absolute errors. Two more digits are a compromise with the work.
         top, bottom = (part.values(times, tolerance.tightened(100), method) for part in (self.density, self.survival))
         with np.errstate(all="ignore"):
             values = top.values / bottom.values
@@ -136,6 +137,7 @@ class LevelCurve(Curve):
         distribution = self._distribution
         if given is None:
             first, last = distribution.infinite(upper=False), 1 - distribution.infinite(upper=True)
+            # The ends of an axis need few digits. Each gets a margin of 5%, as Matplotlib gives by default.
             ends = distribution.quantiles(first + _SHOWN * (last - first), Tolerance(_LEGIBLE, 1e-4)).values
             levels = ends + 0.05 * (np.ptp(ends) or distribution.typical[1]) * np.array([-1, 1])
         else:
@@ -145,5 +147,6 @@ class LevelCurve(Curve):
             raise ModelError(f"A plot needs a finite span of levels, not {given!r}. Give two ends, or an array.")
         atoms = distribution.atoms()
         atoms = atoms[(atoms > levels[0]) & (atoms <= levels[-1])]
+        # A point far less than a pixel before each atom makes its step upright.
         steps = np.append(atoms, atoms - 1e-9 * np.ptp(levels)) if len(atoms) <= _MAX_STEPS_DRAWN else atoms[:0]
         return np.union1d(np.linspace(levels[0], levels[1], _POINTS) if len(levels) == 2 else levels, steps)

@@ -60,6 +60,7 @@ class _CurveLine(Line2D):
             return
         self.set_data(np.insert(times, leaps, times[leaps]), np.insert(values, leaps, np.nan))
         before, after = values[leaps - 1], values[leaps]
+        # In points, chosen by eye.
         style: dict[str, Any] = {"color": self.get_color(), "markersize": 4.5, "linewidth": 1}
         risers = np.column_stack([before, after, np.full(len(leaps), np.nan)]).ravel()
         self._marks += ax.plot(times[leaps].repeat(3), risers, ":", **style)
@@ -111,11 +112,13 @@ def _onset(curve: Curve, end: float, share: float) -> float:
     times = np.append(0, end * 10.0 ** np.arange(-_DECADES, 1))
     values = legible_values(curve._numeric, times).values
     moved = abs(values - values[0]) > share * spread_of(values)
+    # A curve that shows no onset has no scale of its own, and two decades are as good as any.
     return float(times[moved.argmax()]) if np.isfinite(values[0]) and moved.any() else end / 100
 
 
 def _has_two_scales(curve: Curve, end: float) -> bool:
     """Say whether much of the curve's change would be squeezed against the axis."""
+    # The second time is about a pixel from the axis, and the rest find the range. The share is chosen by eye.
     values = legible_values(curve._numeric, end * np.array([0, 0.002, 0.01, 0.03, 0.1, 0.3, 1])).values
     return bool(np.isfinite(values[0]) and abs(values[1] - values[0]) > 0.3 * spread_of(values))
 
@@ -156,6 +159,7 @@ def _where_it_bends(times: Floats, values: Floats) -> Floats:
     steps, values = np.diff(times), np.where(np.isfinite(values), values, np.nan)
     chord = (values[:-2] * steps[1:] + values[2:] * steps[:-1]) / (steps[1:] + steps[:-1])
     is_off = abs(values[1:-1] - chord) > _BEND * spread_of(values)
+    # A step under a millionth of its time, as across a jump, cannot be seen and is not halved.
     chosen = (np.append(is_off, False) | np.append(False, is_off)) & (steps > 1e-6 * times[1:])
     return (times[:-1] + steps / 2)[chosen]
 

@@ -44,6 +44,7 @@ def warn_of_misspelt_targets(
 
 def _spelling(label: Hashable) -> Spelling | None:
     """Return the words, numbers and signs of a label that is typed as text, a small number or a tuple of them."""
+    # No one types a longer number, and Python refuses to print a huge one.
     if isinstance(label, str) or (isinstance(label, int) and label.bit_length() < 64):
         return tuple(_PART.findall(str(label)))
     if isinstance(label, tuple) and all(items := [_spelling(item) for item in label]):

@@ -76,6 +76,7 @@ class _QuantileSearch:
         before = self.distribution.values(high, "<", self.tolerance)
         errors, active = before.errors.copy(), before.values >= chances
         for _ in range(_MAX_HALVINGS):
+            # The bracket closes to a hundredth of the tolerance, so that it adds next to nothing to the error.
             active &= high - low > self.tolerance.rtol / 100 * np.minimum(np.abs(high), self.distribution.typical[1])
             if not active.any():
                 break

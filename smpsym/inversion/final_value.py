@@ -25,11 +25,13 @@ Vector = dict[int, mpmath.mpf]
 
 # Sums of terms that are each right to about this share are taken for zero below it.
 _CANCELLED = 1e-13
+# About twice a double's digits, so that the elimination's own rounding stays far below that share.
+_WORKING_DIGITS = 30
 
 
 def final_value(equation: Equation) -> float:
     """Return the limit at infinity, which may be infinite. Where there is none, say why."""
-    with mpmath.workdps(30):
+    with mpmath.workdps(_WORKING_DIGITS):
         limits, areas = _limits_and_areas(replace(equation, integrations=0), equation.integrations > 0)
         wanted = areas if equation.integrations else limits
         value = _sum(number_of(weight) * wanted[i] for i, weight in equation.start.items())
@@ -40,7 +42,7 @@ def final_value(equation: Equation) -> float:
 
 def areas_of(equation: Equation) -> Vector:
     """Return the integral of each unknown over all time."""
-    with mpmath.workdps(30):
+    with mpmath.workdps(_WORKING_DIGITS):
         return _limits_and_areas(equation, averaged=True)[1]
 
 

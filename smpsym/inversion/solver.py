@@ -174,6 +174,7 @@ class Solver:
         value = initial_value(self.system)
         if math.isinf(value) or not starts_singular(self.system):
             return Wide(value)
+        # A digit better than a curve's default tolerance, and relative, because the values may be of any size.
         values, errors = limit_of(self.line.values(_JUST_AFTER_ZERO, Tolerance(1e-10, 0)))
         return Wide(values, 0.0, errors)
 

@@ -89,6 +89,7 @@ class _Undelayed(Signal):
         found = self._line.values(times[times > 0], _TOLERANCE, retry=False).placed(times > 0)
         if np.all(times > 0):
             return found
+        # Times so far apart that even a slow power of t shows as growth or decay.
         values, errors = limit_of(self._line.values(np.array([1e-60, 1e-120]), _TOLERANCE, retry=False))
         return Wide(values, 0.0, errors).placed(times <= 0, found)
 
@@ -103,6 +104,7 @@ def _evaluated(transform: sp.Expr, z: Complexes) -> Transform:
     """Evaluate in as many digits as the formula's cancellation takes."""
     values, errors = np.zeros(len(z), complex), np.full(len(z), np.inf)
     for place in np.flatnonzero(z.real >= 0):
+        # From a double's 53 bits with some to spare, up to 1536, which bears a third-order cancellation beside zero.
         for bits in precisions(96, 2048):
             with flint.ctx.workprec(bits):
                 try:

@@ -122,6 +122,7 @@ class Resolvent:
         """Return start * (I - K(z))**-1, and below it the same from perturbed inputs."""
         key = z.tobytes()
         if key not in self._kept:
+            # A point takes 16 bytes of a key, and has two numbers in each row.
             if sum(map(len, self._kept)) // 8 * len(self.rows) > _NUMBERS_KEPT:
                 self._kept.clear()
             self._kept[key] = self._factorised(z, _Perturbation(len(z), 0))[0].solve_left(self.start)
@@ -141,6 +142,7 @@ class Resolvent:
         return found
 
     def portions(self, count: int) -> list[slice]:
+        # With very few points at once, the time would go into Python's loop over the steps of the elimination.
         return list(chunks(count, max(16, _NUMBERS_AT_ONCE // self.shape.numbers)))
 
     def _factorised(self, z: Complexes, perturbed: _Perturbation | None) -> tuple[Factorisation, list[Complexes]]:
@@ -227,6 +229,7 @@ class TransformSystem:
         """Return the transform of the solution, point masses and all."""
         values, errors = np.zeros(len(z), complex), np.zeros(len(z))
         for part in self.resolvent.portions(len(z)):
+            # Any seed serves that gives the forcing other directions than the kernel, whose seed is 0.
             visits, perturbed = self.resolvent.visits(z[part]), _Perturbation(len(z[part]), 17)
             total = np.zeros((2, len(z[part])), complex)
             for i in self.forcing.keys() & visits.keys():

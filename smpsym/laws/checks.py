@@ -53,6 +53,7 @@ def parameter(value: Any, what: str, sign: Sign = "positive", may_be_infinite: b
 
 
 def _shown(given: Any, number: sp.Expr) -> str:
+    # A fraction that ends within 30 decimal places is shown as a decimal, as it was probably typed.
     return shown(number, isinstance(given, float) or bool(number.is_Rational and 10**30 % number.q == 0))
 
 
@@ -64,6 +65,7 @@ def verdict_on_sum(total: sp.Expr, inexact: bool, scale: sp.Expr = sp.S.One) -> 
     if total.is_number:
         slack = FLOAT_SLACK if inexact or total.has(Computed) else 0 if total.is_Rational else _QUADRATURE_SLACK
         size = abs(scale) if scale.is_number else 1
+        # 20 digits are more than a double holds, so the evaluation does not decide the verdict.
         return bool(abs(total if total.is_Rational else total.evalf(20)) <= slack * size)
     if inexact and _is_rounding(total):
         return True

@@ -109,6 +109,7 @@ def _has_formula_for_tail(distribution: Any) -> bool:
         is_scipys = isinstance(getattr(distribution, "dist", distribution), rv_continuous)
         return not is_scipys or _has_own(distribution, "_cdf", "_sf")
     try:
+        # Offsets from 1e-30 to 1e27, because the unit of time is not known.
         distribution.ccdf(distribution.support()[0] + np.exp2(np.arange(-100.0, 100, 10)), method="formula")
     except NotImplementedError:
         return False
@@ -204,8 +205,10 @@ class ScipySource(Source):
         """Ascending times at every scale from the start of the support on, and throughout the bulk."""
         start, end = self._density.start, self._density.end
         if end < math.inf:
+            # Doublings from 1e-12 of the width, for a law that crowds at its start, and then even steps.
             offsets = (end - start) * np.append(np.exp2(np.arange(-40.0, -4)), np.arange(1, 17) / 16)
         else:
+            # Doublings from 1e-30 to 1e30, because the unit of time is not known.
             offsets = np.exp2(np.arange(-100.0, 100))
         return np.union1d(start + offsets, [] if self._lacks_density else self._bulk)
 
@@ -297,6 +300,7 @@ class ScipySource(Source):
     def _stieltjes_sum(self, order: int) -> Measured:
         """Return a rough moment from the falls of the tail, half way between the lower and the upper sum."""
         count = len(self._probes)
+        # With 128 steps between probes a factor of 2 apart, the two sums for a mean differ by under 1%.
         times = np.append(self._density.start, np.interp(np.arange(0, count, 1 / 128), range(count), self._probes))
         falls = -np.diff(self._tail.values(times))
         lower, upper = (float(falls[falls != 0] @ ends[falls != 0] ** order) for ends in (times[:-1], times[1:]))

@@ -70,6 +70,7 @@ class LevelLaw(Law):
     def _levels(self, chances: Floats, tolerance: Tolerance, what: str) -> Floats:
         levels, errors = self._distribution.quantiles(chances, tolerance)
         tail = np.minimum(chances, 1 - chances).max(initial=0)
+        # The tolerance is an aim. A warning waits for two digits more error, or for 1% of the widest tail asked for.
         if not (error := errors.max(initial=0)) <= min(100 * tolerance.atol, tail / 100):
             message = f"The {what} comes from a distribution function that may be off by {error:.1e}."
             warnings.warn(message, AccuracyWarning, stacklevel=4)

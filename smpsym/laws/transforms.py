@@ -52,6 +52,7 @@ def split_transform(transform: sp.Expr, what: str) -> tuple[sp.Expr, Terms]:
             "which is s times the Laplace transform of the distribution function."
         )
     points = _probed(transform)
+    # The mass gets as many digits as the probes that it is compared with.
     if mass.is_nonpositive or (points and _rises([mass.evalf(30), *(value for _, value in points)])):
         raise ModelError(
             f"{what} is negative or rises with s, which the transform of a law cannot. "
@@ -95,6 +96,7 @@ def _probed(transform: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
     """Return some points, ascending, and the transform at each; none if it is not a number there."""
     if transform.free_symbols - {S} or transform.has(AppliedUndef, sp.Integral):
         return []
+    # With 30 digits, the rounding here is far below the slack of the checks on these values.
     points = ((probe, transform.evalf(30, subs={S: probe})) for probe in _PROBES)
     return [(probe, value) for probe, value in points if value.is_real]
 

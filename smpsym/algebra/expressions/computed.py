@@ -95,6 +95,7 @@ class Computed(sp.Function):
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if not self.is_number:
             return None
+        # The procedure works in doubles, so more than their 53 bits would be made up.
         return sp.Float(self.procedure(*map(float, self.args[1:])), precision=53)
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:

@@ -25,6 +25,7 @@ class DeepConstant(sp.UnevaluatedExpr):
     is_commutative = True
 
     def _eval_evalf(self, prec: int) -> sp.Expr:
+        # Spare bits for rounding and cancellation. A first guess that is too small costs only another pass.
         extra = 40
         while True:
             with flint.ctx.workprec(prec + extra):

@@ -90,6 +90,7 @@ def has_endless_integral(function: sp.Expr) -> bool:
 
 def _probed(expression: sp.Expr, point: sp.Expr) -> sp.Expr:
     """Recognise a limit that is infinite or a simple fraction, the same for two sets of parameters."""
+    # Far beyond the time scales that parameters near 1 give. The second time is the square of the first.
     times = [mpmath.mpf(10) ** (power if point is sp.oo else -power) for power in (40, 80)]
     found = {_recognised(*values) for values in _samples(expression, times)}
     return found.pop() if len(found) == 1 else sp.nan

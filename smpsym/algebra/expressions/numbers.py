@@ -104,6 +104,7 @@ def _float_as_decimal(number: sp.Float) -> sp.Expr:
     if abs(number._mpf_[2]) > _MAX_BITS_OF_A_FRACTION:
         power = sp.exp(int(sp.log(abs(number))))
         return _float_as_decimal((number / power.evalf(MAX_WORKING_DIGITS))._eval_evalf(number._prec)) * power
+    # A double has 53 bits, and these bounds keep clear of its underflow and overflow.
     fits_a_double = number._prec <= 53 and 1e-300 < abs(number) < 1e300
     return _decimal(repr(float(number)) if fits_a_double else str(number))
 

@@ -41,6 +41,8 @@ class RationalField:
     def __init__(
         self,
         expressions: Iterable[sp.Expr],
+        # Terms in one operand, and products of terms in all. Both are compromises between the formulas that can be
+        # expanded and the time spent before giving up.
         max_terms: int = 2000,
         max_work: int = 10**7,
         split_exponentials: bool = False,

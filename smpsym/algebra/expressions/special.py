@@ -20,6 +20,8 @@ from smpsym.storage.tags import stored
 _MAX_WRITTEN_TERMS = 30
 # Nearer to 0 or 1, SymPy's own function would lose over three digits of the distance.
 _FAR_OUT = 1e-3
+# Six spare digits, so that the rounding of arguments and of the steps between stays out of the result.
+_GUARD_BITS = 20
 
 
 @stored("Law/uppergamma")
@@ -50,7 +52,8 @@ class erfinv(sp.erfinv):
 
     def _eval_evalf(self, prec: int) -> sp.Expr:
         (x,) = self.args
-        with mpmath.workprec(prec + 20 + 2 * int(1 / (1 - abs(x))).bit_length()):
+        # The distance from 1 or -1 needs bits of its own. They are doubled for safety.
+        with mpmath.workprec(prec + _GUARD_BITS + 2 * int(1 / (1 - abs(x))).bit_length()):
             return sp.Float(mpmath.erfinv(mpmath.mpf(x.p) / x.q), precision=prec)
 
 
@@ -85,8 +88,8 @@ class Special(sp.Function):
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if not self.is_number:
             return None
-        with mpmath.workprec(prec + 20):
-            value = self.numeric(*(argument._to_mpmath(prec + 20, allow_ints=False) for argument in self.args))
+        with mpmath.workprec(prec + _GUARD_BITS):
+            value = self.numeric(*(argument._to_mpmath(prec + _GUARD_BITS, allow_ints=False) for argument in self.args))
         return sp.Expr._from_mpmath(value, prec)
 
 

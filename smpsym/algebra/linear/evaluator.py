@@ -83,6 +83,7 @@ class Evaluator:
                 return [sp.Float(value, digits) for value in values]
         except (Unsuitable, ZeroDivisionError):
             pass
+        # 70 bits are 20 digits, a few more than the outer conversion keeps by default.
         return [sp.Float(sp.Float._new(value._mpf_, 70), digits) for value in compute(ArrayWideFloats())]
 
 

@@ -174,6 +174,7 @@ def _measured(results: list[Node]) -> list[_NestedResult]:
             length += its_length
             depth = max(depth, its_depth + ((operand.operation in _SUMS) != (node.operation in _SUMS)))
             subtracts |= it_subtracts
+        # Shared parts count at every use, so a length can grow exponentially. The cap is far past every limit.
         measures[node] = min(length, 10**15), depth, subtracts
     return [_NestedResult(result, *measures[result]) for result in results]
 
@@ -184,6 +185,7 @@ def _finalists(candidates: tuple[_NestedResult, ...]) -> list[_NestedResult]:
     fitting.sort(key=lambda item: item.size * item.penalty)
     if not fitting or fitting[0].size > _SIZE_WORTH_COMPARING_IN_SYMPY:
         return fitting[:1]
+    # The count and the factor are compromises between missing the shortest form and the time to write each out.
     return [item for item in fitting[:3] if item.size <= 1.6 * fitting[0].size]
 
 
@@ -191,6 +193,8 @@ def _expanded(results: list[Node], budget: int) -> list[RationalFunction | None]
     leaves = [node.leaf for node in needed(results) if node.operation is None]
     if len({symbol for leaf in leaves for symbol in leaf.free_symbols}) > _MAX_SYMBOLS_TO_EXPAND:
         return [None] * len(results)
+    # A term costs two operations or more, so beyond half the budget a fraction seldom wins. Small ones get room to
+    # cancel or factor. The caps on terms and work are compromises between finding a short fraction and time.
     terms = min(budget // 2 + 60, MAX_FORMULA_SIZE // 8)
     try:
         field = RationalField(leaves, max_terms=terms, max_work=min(2000 * terms, 10**7), max_power=MAX_DISPLAYED_POWER)

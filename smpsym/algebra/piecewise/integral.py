@@ -164,6 +164,7 @@ def _trapezoid(function: Callable[[Any], Any], tolerance: Any) -> tuple[Any, Any
 def _hump(function: Callable[[Any], Any]) -> tuple[Any, Any]:
     """Return where |function| is largest, and about how wide it is there."""
     peak, step = max(map(mpmath.mpf, _SCANNED_LOG_TIMES), key=lambda u: abs(function(u))), mpmath.mpf(3)
+    # A function that jumps at its peak never looks flat. Forty halvings end at a step of 3e-12.
     for _ in range(40):
         step /= 2
         heights = {u: abs(function(u)) for u in (peak - step, peak, peak + step)}

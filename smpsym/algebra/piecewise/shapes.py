@@ -29,6 +29,7 @@ from smpsym.numerics.wide import Wide
 
 def number_of(constant: sp.Expr) -> mpmath.mpf:
     """Return a real constant of any size, with digits to spare."""
+    # Well past a double's 16 digits, so that callers can subtract before they round. 100 bits are 30 digits.
     with mpmath.workdps(30):
         if constant.is_Rational:
             return mpmath.mpf(constant.p) / constant.q
@@ -67,6 +68,7 @@ def shape_of(expression: sp.Expr) -> Shape:
     if type(expression) in _STABLE:
         return _composed(_STABLE[type(expression)], expression.args[0])
     if isinstance(expression, sp.uppergamma) and not expression.args[0].has(TIME) and expression.args[0] > 0:
+        # The gamma function magnifies the rounding of a large order, so the order gets more digits than a double.
         order, whole = float_of(expression.args[0]), Wide.of(number_of(sp.gamma(expression.args[0].evalf(30))))
         return _composed(lambda x: whole * gamma_tail(order, np.asarray(x.floats())), expression.args[1])
     if isinstance(expression, sp.Integral) and (running := _running(expression)) is not None:
@@ -91,6 +93,7 @@ def _composed(outer: Callable[[Wide], Wide], argument: sp.Expr) -> Shape:
 def _excess_error(x: Wide) -> Floats:
     """Return the absolute error of an argument beyond what any float has."""
     errors = Wide(x.error + EPS * np.abs(x.exponent * x.mantissa), x.exponent).floats()
+    # The cap still says that no digit is known, and keeps products of errors from overflowing.
     return np.where(np.isfinite(x.floats()), np.minimum(errors, 1e30), 0)
 
 
@@ -145,12 +148,14 @@ def _by_library(expression: sp.Expr) -> Shape:
         return lambda x: Wide(procedure(*(argument(x).floats() for argument in arguments)))
 
     def slowly(x: Any) -> float:
+        # 17 digits fix a double, and the time gets a few more.
         return float(sp.re(expression.xreplace({TIME: sp.Float(x, 20)}).evalf(17)))
 
     function: Callable[[Floats], Any] = np.vectorize(slowly, otypes=[float])
     if not expression.has(sp.Integral, Computed):
         try:
             quickly = sp.lambdify(TIME, expression, ["scipy", "numpy"])
+            # Any times serve: a function that SciPy lacks fails only when it is called.
             quickly(np.array([0.5, 1.5]))
             function = quickly
         except (NameError, TypeError, ValueError, NotImplementedError):

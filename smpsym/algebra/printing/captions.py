@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.printing.precedence import PRECEDENCE
 
 from smpsym.algebra.expressions.numbers import with_floats
 from smpsym.algebra.piecewise.labels import latex_text
@@ -155,11 +156,11 @@ class _LinePrinter(FormulaPrinter):
         top, bottom = sp.fraction(expr)
         if bottom == 1 or not is_short(expr, _MAX_PARTS_WITH_A_SLASH):
             return super()._print_Mul(expr)
-        return f"{self.parenthesize(top, 40)}/{self.parenthesize(bottom, 50)}"
+        return f"{self.parenthesize(top, PRECEDENCE['Add'])}/{self.parenthesize(bottom, PRECEDENCE['Mul'])}"
 
     def _print_Pow(self, expr: sp.Pow) -> str:
         if expr.exp.is_Number and expr.exp < 0:
-            return f"1/{self.parenthesize(1 / expr, 50)}"
+            return f"1/{self.parenthesize(1 / expr, PRECEDENCE['Mul'])}"
         return super()._print_Pow(expr)
 
     def _print_Rational(self, expr: sp.Rational) -> str:

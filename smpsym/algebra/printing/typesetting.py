@@ -37,6 +37,7 @@ def latex_name(name: str) -> str:
 
     What is not a letter or a word with plain scripts is set as text.
     """
+    # The pattern may backtrack on a long name, and so long a name is text anyway.
     match = _NAME.fullmatch(name) if len(name) < 100 else None
     if match is None:
         return math_text(name) or r"\text{?}"

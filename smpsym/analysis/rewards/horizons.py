@@ -131,6 +131,7 @@ class TimeToLevel(MomentsAtAPoint, LevelLaw):
             return 0.0
         self._require_numbers("The earnings may end, so whether they reach the level")
         whole = distribution_of(total_until(self._reward, frozenset()))
+        # A digit better than a curve's default tolerance, and relative, because the chance may be tiny.
         return float(whole.values(np.array([float_of(self._argument)]), "<", Tolerance(1e-10, 1e-300)).values[0])
 
     def _read(self, recipe: Recipe, label: str) -> sp.Expr:

@@ -175,6 +175,8 @@ class Variance(TimeFunction):
     ) -> tuple[Outcome, np.ndarray]:
         """Return the variance by one centre, and where no other centre would do much better."""
         first, second = self._moments(centre)
+        # The square may use 1/8 of its allowed error, and the squared mean 2/32, as squaring doubles an error. That is
+        # well within the tolerance of a variance that is at least half the square.
         square = second.values(times, tolerance.tightened(8), method)
         size = np.sqrt(np.abs(square.values))
         least = float(np.min(tolerance.allowed(square.values)[size > 0] / (32 * size[size > 0]), initial=np.inf))

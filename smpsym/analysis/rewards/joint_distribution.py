@@ -180,6 +180,7 @@ class TimeWindow:
         values, errors, methods = atoms.whole(times, levels, side, tolerance.tightened(2))
         for other in self.atoms:
             if other is not atoms and (other.base > atoms.base) == (side in ("<=", ">")):
+                # The other half of the tolerance is shared among these terms, with room for two such pairs.
                 closed, open_ = (other.chances(times, levels, each, tolerance.tightened(8)) for each in ("<=", "<"))
                 at_level = closed.values - open_.values
                 values = values + (at_level if "=" in side else -at_level)

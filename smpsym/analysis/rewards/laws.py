@@ -139,6 +139,7 @@ class _CurveValue:
         point, *values = arguments
         curve = self.curve.subs(values_by_symbol(self.symbols, values)) if values else self.curve
         if self.before and np.any(curve._numeric.jumps(point * (1 + ROUNDING)) > point * (1 - ROUNDING)):
+            # Both points lie clear of what is taken for the jump itself, and a line through them leads up to it.
             nearer, further = curve(point * (1 - ROUNDING * np.array([10, 20])))
             return float(2 * nearer - further)
         return float(curve(point))

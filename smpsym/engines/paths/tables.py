@@ -96,10 +96,12 @@ class _Table:
 
     def _cover(self) -> None:
         """Enter ever later times until the mass has passed, and both sides of each discontinuity."""
+        # The first times lie around the law's own scale, mostly below it, as the loop only goes on to later ones.
         levels, errors = self._add(np.append(0, self._function.time_scale() * 2.0 ** np.arange(-8, 2)))
         growth = 2.0
         while levels[-1] - self.limit > _NEGLIGIBLE + errors[-1] and self.times[-1] * growth < _RANGE[1]:
             levels, errors = self._add(self.times[-1:] * growth)
+            # Leaps lengthen, so that a heavy tail takes few of them. The cap keeps the next time within floats.
             growth = min(growth**1.2, 1e10)
         breaks = self._function.breaks(self.times[-1])
         self._add(np.append(breaks, breaks * _JUST_BEFORE))
@@ -116,6 +118,7 @@ class _Table:
             (low, high), (above, below) = self.times[ends], self.levels[ends]
             is_open = (above - below > _NEGLIGIBLE) & (low < high * _JUST_BEFORE**2) & (high > _RANGE[0])
             low, high, above, below = (values[is_open] for values in (low, high, above, below))
+            # A wide cell is split on a log scale. One that starts at or near 0 is split three decades below its end.
             middles = np.where(high > 4 * low, np.sqrt(np.maximum(low, high / 1e6)) * np.sqrt(high), (low + high) / 2)
             levels, errors = self._add(middles)
             misses = np.abs(above + (below - above) * (middles - low) / (high - low) - levels)

@@ -88,6 +88,7 @@ class _Sums(NamedTuple):
         period, abscissa, growth, level = contour
         values, change, noise = _series(coefficients, times / period)
         bound = np.exp(level + (growth - abscissa) * times)
+        # The first alias, by the bound and by the value itself. The factors 8, 30 and 4 are safety margins.
         aliases = 8 * bound * np.exp((growth - abscissa) * period) + 30 * np.exp(-_DAMPING) * np.abs(values)
         parts = np.array([values, 4 * change, noise + aliases, np.abs(values) + bound]) / period
         return _Sums(parts[0], abscissa * times, *parts[1:])
@@ -225,6 +226,7 @@ class BromwichInversion:
         """Return how the kernel rings against the function's own decay. A scan for longer times serves too."""
         base, period = min(contour.growth, 0.0), contour.period
         for (scanned_base, scanned_period), resonances in self._scans.items():
+            # A scan starts at a frequency of 128/period and has a limited reach, so it serves only six decades.
             if scanned_base == base and period <= scanned_period <= 2**20 * period:
                 return resonances
         return self._scans.setdefault((base, period), resonances_of(self.system.resolvent, base, period))

@@ -75,6 +75,7 @@ class RootSum(sp.RootSum):
             return None
         digits = math.ceil(prec * math.log10(2)) + 2
         value: arb = arb("nan")
+        # Over 64 spare bits, rounded to a multiple of 64 so that nearby precisions share their cached roots.
         for bits in precisions(64 * (prec // 64 + 2), _MAX_BITS + 4 * prec):
             with flint.ctx.workprec(bits):
                 try:

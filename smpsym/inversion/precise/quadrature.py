@@ -157,6 +157,8 @@ def _gauss_rule(order: int, precision: int) -> _Rule:
 @lru_cache(maxsize=16)
 def _end_rule(bits: int, level: int, precision: int) -> _Rule:
     """Return the tanh-sinh rule, which bears a singularity at either end."""
+    # The error falls like exp(-c/step), so the step goes with 1/bits. The 4 is a first guess, which levels refine by
+    # 1.5: a compromise between a clear gain in accuracy and the number of nodes.
     step, rule = arb(4) / (bits * 1.5**level), []
     for k in range(math.ceil(math.asinh(_END_REACH * bits * math.log(2) / math.pi) / float(step))):
         x = (k + 0.5) * step

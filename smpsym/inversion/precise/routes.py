@@ -93,6 +93,7 @@ def _of_expression(value: sp.Expr, bits: int) -> Iterator[arb]:
         yield arb(0)
     if value is sp.oo:
         raise OutOfReach("the value is infinite")
+    # The spare bits are a first guess at what rounding takes. Too few cost only another pass.
     for working in precisions(bits + 32, 4 * bits + MAX_BITS):
         with flint.ctx.workprec(working):
             try:
@@ -104,6 +105,7 @@ def _of_expression(value: sp.Expr, bits: int) -> Iterator[arb]:
 
 def _of_transform(transform: RationalTransform, time: sp.Rational, bits: int) -> Iterator[arb]:
     series = DelaySeries.until(transform, time)
+    # A sum over poles and delays tends to cancel, so it starts with more spare bits than an expression.
     for working in precisions(bits + 64, 4 * bits + MAX_BITS):
         if series is None or not series.is_affordable(working):
             return

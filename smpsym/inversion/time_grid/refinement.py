@@ -91,6 +91,7 @@ class Refinement:
         outside = self.open & ~begins & ((self.times < first) | in_gaps(network, self.times))
         self.values[outside] = self.errors[outside] = 0
         if begins.any() and not np.isnan(value := value_at_first_time(network, first)):
+            # This value is a sum of products with no grid behind it, so its error is a rough allowance for rounding.
             self.values[begins], self.errors[begins] = value, 0 if np.isinf(value) else 64 * EPS * abs(value)
         self.open &= ~(begins | outside)
 

@@ -28,5 +28,6 @@ class ChainSignal(Signal):
     def wide(self, elapsed: Floats, before: bool = False, origin: Floats | float = 0.0) -> Wide:
         times = np.asarray(origin + elapsed, float)
         rows, scales = self.exponential.applied(self.first, times.ravel())
+        # The error is a rough allowance of a few roundings in each term.
         parts = rows @ self.weights, scales, 8 * EPS * (rows @ np.abs(self.weights))
         return Wide(*(part.reshape(times.shape) for part in parts))

@@ -127,4 +127,5 @@ class Correlation(Signal):
         for part in chunks(times.size, _TIMES_AT_ONCE):
             found[part] = self._at(times.ravel()[part], before)
         values, errors = found.T.reshape(2, *times.shape)
+        # The errors so far are those of the rule and the clock. A rough allowance for the rounding of sums is added.
         return Wide(values, 0.0, errors + 32 * EPS * values)

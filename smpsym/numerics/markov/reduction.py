@@ -96,6 +96,7 @@ def _fronts(sweep: EliminationOrder) -> Fronts | None:
     """Return the fronts in the narrowest floats that hold them, or None if none do."""
     _require_room(sweep)
     for kind, slowness in _KINDS:
+        # The limit on numbers counts doubles, of 8 bytes.
         if sweep.work * slowness <= MAX_FRONT_WORK and sweep.numbers * kind().itemsize <= 8 * MAX_FRONT_NUMBERS:
             with suppress(OutOfRange):
                 return Fronts(sweep, kind)

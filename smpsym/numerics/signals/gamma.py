@@ -64,6 +64,8 @@ def gamma_head(shape: float, x: Floats) -> Wide:
 
     plain = gammainc(shape, x)
     logarithms = shape * (1 + np.abs(np.log(x)) + abs(math.log(shape))) + np.minimum(x, 2 * shape)
+    # The value is an exponential, whose relative error is the rounding of the logarithms in it. The 8 and the 2 are
+    # safety margins.
     return Wide(plain, 0.0, np.where(plain > _SMALLEST_PLAIN_TAIL, EPS * plain * (8 + 2 * logarithms), np.inf))
 
 

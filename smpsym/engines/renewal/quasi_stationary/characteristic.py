@@ -51,6 +51,7 @@ def closed_root(loop: IrreducibleClass, stable: bool) -> sp.Expr | None:
     if any(power.exp.is_Integer and abs(power.exp) > _MAX_POWER_TO_SOLVE for power in escape.atoms(sp.Pow)):
         return None
     try:
+        # An equation that can be solved is small, so a hundredth of the usual work is allowed for finding it.
         reduced = RationalField([escape], max_terms=_MAX_SIZE_TO_SOLVE, max_work=10**5).lift(escape)
     except OverBudget:
         return None
