@@ -105,6 +105,7 @@ def _sojourns(states: Sequence[Hashable], rows: dict[int, EstimatedRow], unit: s
     table = [["state", "stays", "censored", "mean", "std", "median", "longest"]]
     for i, row in rows.items():
         sample, count = row.sample(None), len(row.table.durations)
+        # The slack keeps weights that sum to just a half from falling short by rounding.
         median = sample.times[np.searchsorted(np.cumsum(sample.weights), 0.5 - 1e-12)]
         cut = row.table.survival[-1]  # the share of stays that outlast the data
         mean, deviation = (f"{'>' * bool(cut)}{value:.6g}" for value in (sample.mean, math.sqrt(sample.variance)))

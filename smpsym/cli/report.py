@@ -57,5 +57,6 @@ def _picture(model: Model, path: Path) -> bytes:
         raise SmpsymError(f"{path} has no picture's ending. The endings for --plot are {listing(_PICTURE_FORMATS)}.")
     figure, picture = Figure(layout="constrained"), io.BytesIO()
     model.reliability.plot(ax=figure.add_subplot())
+    # 150 dots an inch are sharp on a screen or in a report, and keep the file small.
     figure.savefig(picture, format=path.suffix[1:].lower(), dpi=150)
     return picture.getvalue()

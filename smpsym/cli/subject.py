@@ -171,6 +171,7 @@ def _check_names(settings: dict[str, Any], model: Any) -> None:
     for name in settings:
         if name in {law.name for law in model._generals}:
             raise ModelError(f"{name!r} is a law, and --set gives only numbers. Give it with subs in a .py file.")
+        # The list is longer than in most messages, since the user must pick a name from it.
         if name not in known:
             raise ModelError(
                 f"--set names {name!r}, which is not a parameter. The parameters are {listing(known, most=40)}."

@@ -17,8 +17,8 @@ from smpsym.errors import NoClosedFormError, SmpsymError, TooLargeError
 from smpsym.model.model import Model
 
 DIGITS = 10
-WIDTH = 100
-MAX_FORMULA_CHARACTERS = 6000
+WIDTH = 100  # characters in a line: a wide terminal's, so that fewer formulas wrap
+MAX_FORMULA_CHARACTERS = 6000  # about a screenful, beyond which nobody reads a formula
 MAX_EXACT_CHARACTERS = 40  # of an exact value that is shown beside its decimals
 MAX_STATES_SHOWN = 40
 _LONG_PART = 24  # characters from which a repeated part is worth a name

@@ -55,6 +55,7 @@ class Interval:
 
 
 def _shown(part: Any) -> str:
+    # NumPy shows only the ends of an array of over 12 values, which keeps a repr short.
     return np.array2string(np.asarray(part, float), formatter={"float_kind": "{:.6g}".format}, threshold=12)
 
 

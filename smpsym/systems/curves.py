@@ -203,6 +203,7 @@ class Advanced(TimeFunction):
 
     def precise(self, time: sp.Rational, digits: int) -> mpmath.mpf:
         later = time + self.lead
+        # A steep curve magnifies the rounding of an irrational time, so that gets digits to spare. They cost little.
         return self.chance.precise(later if later.is_Rational else sp.Rational(later.evalf(2 * digits + 30)), digits)
 
     def formula(self, inexact: bool) -> sp.Expr:

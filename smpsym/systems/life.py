@@ -100,7 +100,7 @@ class SystemLife(ModelLaw):
             if self._prefers_terms(value):
                 return _without_surds(value)
         value = order * self._numeric.tail_integral(order - 1, sp.S.Zero)
-        return value if self._symbols else sp.Float(value.evalf(), 15)
+        return value if self._symbols else sp.Float(value.evalf(), 15)  # the digits that a double is sure to hold
 
     def _prefers_terms(self, value: sp.Expr) -> bool:
         """Say whether a sum of the terms' integrals is better than one integral of their sum."""

@@ -38,6 +38,7 @@ def matched(family: type[Law], sample: Sample) -> Law:
 def _root(function: Callable[[float], float], low: float, high: float) -> float | None:
     from scipy.optimize import brentq
 
+    # The unknown is a logarithm, so this absolute tolerance is a relative one on the parameter, near its rounding.
     return float(brentq(function, low, high, xtol=1e-14)) if function(low) * function(high) < 0 else None
 
 

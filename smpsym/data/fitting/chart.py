@@ -42,6 +42,7 @@ def against_data(solution: Solution, labels: States, chosen: Collection[int] | N
     for i in sorted(chosen):
         leaving, stays = ended[i]
         first, last = stays.entries.min(), stays.durations.max()
+        # The start of a logarithmic axis, like the margins and line styles below, is set by eye.
         times = np.geomspace(min(longest) / 200, last, _POINTS) if is_wide else np.linspace(0, last, _POINTS)[1:]
         with np.errstate(all="ignore"):
             fitted = np.exp(logarithms_at(leaving.survival, np.append(times, first))(values))

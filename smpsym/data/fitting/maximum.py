@@ -190,6 +190,7 @@ def _crossing(room: Callable[[float], float], path: Floats) -> float:
     inside = path[0]
     for value in path[1:]:
         if (left := room(value)) < 0:
+            # Each step is a whole search, and a confidence limit needs no more digits than these.
             found = brentq(room, inside, value, xtol=1e-8)
             return float(found if left > _CLIFF or room(found) > -1 else inside)
         inside = value

@@ -74,6 +74,7 @@ def newton_search(height: Objective, point: Floats, free: Mask, *, precise: bool
         distance = float(moves**2 @ sizes)
         if is_near and distance < _THERE:
             return NewtonResult(point + axes @ moves, level, free, True, curvatures, axes)
+        # Within a thousandth of a standard error Newton's step is right, so a longer one is not tried.
         point, gained = _along(height, point, level, axes @ moves.clip(-_STRIDE, _STRIDE), distance > 0.01 * _NEAR)
         is_stuck, level = gained == level, gained
         if (is_stuck and (is_near or not precise)) or (distance < _NEAR and not precise):

@@ -213,6 +213,7 @@ class Fit:
         for symbol, value in self.values.items():
             limits, error = self.interval(symbol), self.standard_errors[symbol]
             shown = "on a boundary" if math.isnan(error) else f"{error:.4g}"
+            # Four digits would hardly tell apart the ends of an interval that is under 1% wide.
             digits = 4 if limits.high - limits.low > 0.01 * abs(value) else 7
             cells = (f"{value:.6g}", shown, f"{limits.low:.{digits}g} to {limits.high:.{digits}g}")
             rows.append([formula_caption(symbol), *(Caption() + cell for cell in cells)])

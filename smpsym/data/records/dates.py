@@ -137,6 +137,7 @@ def _day(text: str, order: str | None) -> int | None:
 
 
 def _with_month_name(text: str) -> list[str | int] | None:
+    # No date is 80 characters long, and the cut keeps the patterns quick on a cell of free text.
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", text[:80].casefold()))
     words, figures = re.findall(r"[^\W\d_]+", text), re.findall(r"\d+", text)
     if len(words) != 1 or len(figures) != 2 or (month := _month(words[0])) is None:
@@ -157,7 +158,7 @@ def _clock(match: re.Match[str]) -> int | None:
     hour, minute, second, half, _, sign, *lead = match.groups("0")
     hours, seconds = int(hour), float(second.replace(",", "."))
     if half != "0":
-        hours = hours % 12 + 12 * (half in "pP") if 1 <= hours <= 12 else 99
+        hours = hours % 12 + 12 * (half in "pP") if 1 <= hours <= 12 else 99  # 99 is refused below
     elapsed = 3600 * hours + 60 * int(minute) + seconds
     # A leap second and 24:00 are allowed.
     if int(minute) >= 60 or seconds >= 61 or elapsed > 86400:

@@ -63,6 +63,7 @@ def _plain(header: Hashable) -> str:
 def _key(header: Hashable) -> str:
     """Return the same without a unit, as in "Duration (h)" or "duration_hours"."""
     unit = r"[(\[].*[)\]]|(?<=\w)[ _/](in[ _])?(s|sec|seconds|min|minutes|h|hrs?|hours|d|days|years|utc)\s*$"
+    # The pattern can take quadratic time, so it sees only 200 characters, far more than a known header has.
     return _plain(re.sub(unit, "", str(header)[:200], flags=re.IGNORECASE))
 
 

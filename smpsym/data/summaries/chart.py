@@ -43,6 +43,7 @@ def plot_paths(
     paths, end = _cut(watched, labels, _picked(watched.subjects, labels, subjects))
     visited = np.unique(np.concatenate([path.states for path in paths])).tolist()
     states = watched.paths.states
+    # Sizes are in inches. They, and the margins, line widths and opacities of this module, are set by eye.
     if len(paths) > 1 and len(visited) <= len(_UP) + len(_DOWN):
         ax = axes_for(ax, (7.0, min(1.6 + 0.2 * len(paths), 8)))
         _bars(ax, paths, {i: _text(states[i]) for i in visited}, down)

@@ -65,6 +65,7 @@ class Compiled:
             functions.append(lowering.function("jumps", self.arguments, on_edges))
         parts = [python.support(Listing(main, unit.inner, unit.calls)), *map(python.definition, functions)]
         self._source, self._foreign = "\n".join(parts), unit.foreign or {}
+        # However long the formula, a block has enough points to share the cost of each call to NumPy.
         self._block = max(64, min(_POINTS_IN_BLOCK, _VALUES_IN_BLOCK // (len(main.steps) + stored)))
         self._is_infinite = main.result == "inf"
         self.edges = [edge for condition in conditions if (edge := _edge(condition, request.model._symbols))]
@@ -136,5 +137,6 @@ def _edge(condition: Condition, parameters: frozenset[sp.Symbol]) -> tuple[sp.Sy
 def _by_sympy(function: sp.Lambda, *arguments: float) -> float:
     if not all(map(math.isfinite, arguments)):
         return math.nan
+    # 17 digits determine a double.
     value = function(*(exact(argument, "An argument") for argument in arguments)).evalf(17)
     return float(value) if value.is_Number else math.nan

@@ -12,7 +12,7 @@ from smpsym.export.code.request import Request
 from smpsym.model.base import ModelBase
 from smpsym.model.possible_jumps import Need
 
-_MOST_STATES_LISTED = 20
+_MOST_STATES_LISTED = 20  # keeps the opening comment of a large model's code to about a page
 
 
 def description(request: Request, function: Function, notes: list[str]) -> list[str]:

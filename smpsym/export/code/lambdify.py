@@ -171,7 +171,7 @@ def _check_signs(values: dict[sp.Symbol, float]) -> None:
 
 
 def _finished(value: sp.Expr) -> float:
-    value = value.evalf(17)
+    value = value.evalf(17)  # the digits that determine a double
     if not value.is_Number or value is sp.nan:
         raise ModelError("The measure has no real value there. Choose other values.")
     return float(value)

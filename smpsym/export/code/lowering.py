@@ -185,6 +185,7 @@ class Lowering:
         return self._applied(e)
 
     def _number(self, number: sp.Expr) -> int:
+        # A few digits beyond a double's, and up to 400 working digits where terms cancel: more than a double's range.
         value = complex(number if number.is_Number else number.evalf(20, maxn=400))
         if abs(value.imag) > 0:
             raise NoClosedFormError(f"This measure's formula holds the complex number {number}; code needs real ones.")
@@ -227,6 +228,7 @@ class Lowering:
             return self.value(base)
         if exponent == sp.S.Half:
             return self.call("sqrt", self.value(base))
+        # The bound is a round number well within every language's integers. A larger exponent is written as a double.
         is_whole = exponent.is_Integer and abs(exponent) < 1000
         return self._graph.add(
             "**", self.value(base), self._graph.add(str(exponent)) if is_whole else self.value(exponent)

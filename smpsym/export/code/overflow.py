@@ -110,6 +110,7 @@ def _through_logarithms(product: sp.Expr) -> sp.Expr:
     for factor in factors:
         base, exponent = factor.as_base_exp()
         if factor.is_Rational:
+            # 20 digits are a few beyond a double's, as these logarithms are large and largely cancel.
             logarithms.append(sp.log(abs(factor), evaluate=False).evalf(20))
             others.append(sp.sign(factor))
         elif isinstance(base, sp.gamma):

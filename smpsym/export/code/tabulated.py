@@ -80,6 +80,7 @@ def _limit(curve: Curve) -> float:
 
 def _height(curve: Curve) -> float:
     """Return a typical size of a curve that has a unit, such as a hazard."""
+    # Only the order of size matters, so ten times will do. They avoid 0, where a hazard may be infinite.
     return float(np.median(np.abs(curve(horizon(curve) * np.linspace(0.1, 1, 10))))) or 1.0
 
 
@@ -168,6 +169,7 @@ def _chosen(lowering: Lowering, pieces: list[_Piece]) -> int:
     if len(pieces) == 1:
         return _polynomial(lowering, pieces[0])
     half = len(pieces) // 2
+    # 17 digits, here and in the coefficients, give back the same double.
     is_early = lowering.operation("<", lowering.value(TIME), lowering.value(sp.Float(pieces[half].low, 17)))
     return lowering.call("where", is_early, _chosen(lowering, pieces[:half]), _chosen(lowering, pieces[half:]))
 

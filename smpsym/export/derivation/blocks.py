@@ -97,6 +97,7 @@ class Display:
         displays = [_environment("align*", rows) for rows in first]
         if self.numbered:
             rows = [rf"{row} \notag" for row in last[:-1]] + last[-1:]
+            # A display of a few rows stays on one page. A longer one may break, or it would leave a large gap.
             return "\n".join([*displays, _environment("align", rows, is_unbroken=len(rows) < 8)])
         return "\n".join([*displays, _environment("align*", last)])
 

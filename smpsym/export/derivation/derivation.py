@@ -23,10 +23,12 @@ from smpsym.model.model import Model
 from smpsym.model.requests import Measure, resolve
 from smpsym.storage.tags import stored
 
+# Round limits, set by judgement. Beyond the first a derivation is too slow to write and too long to read. The next two
+# keep a notebook responsive and a repr to about a screenful.
 MAX_DERIVATION_STATES = 300
 _MAX_ROWS_IN_A_NOTEBOOK = 250
 _MAX_STEPS_IN_A_REPR = 40
-_MIN_WIDTH, _MAX_WIDTH = 20, 100
+_MIN_WIDTH, _MAX_WIDTH = 20, 100  # in ems, from a narrow column to more than a landscape page
 _DOCUMENT = r"""\documentclass{{article}}
 \usepackage{{amsmath}}
 \setlength{{\textwidth}}{{{width:g}em}}

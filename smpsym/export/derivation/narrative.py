@@ -27,7 +27,9 @@ from smpsym.model.requests import Measure, resolve
 if TYPE_CHECKING:
     from smpsym.model.model import Model
 
+# A symbolic solution swells with the states, so beyond so many it is slow to find and unlikely to be short.
 _MAX_STATES_FOR_EXPLICIT_FORMULAS = 30
+# Set by eye: a longer explicit formula reads better as steps, and a longer closed form is not worth its space.
 _MAX_LINES_OF_AN_EXPLICIT_FORMULA = 4
 _MAX_LINES_OF_A_CLOSED_FORM = 14
 

@@ -30,7 +30,7 @@ from smpsym.measure import MeasureInfo
 if TYPE_CHECKING:
     from smpsym.model.model import Model
 
-_MAX_STATES_IN_A_TITLE = 6
+_MAX_STATES_IN_A_TITLE = 6  # more would crowd a heading, so they are counted instead
 
 
 @dataclass(frozen=True, eq=False)

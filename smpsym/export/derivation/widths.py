@@ -203,6 +203,7 @@ def broken(latex: str, room: float) -> list[str]:
     if width(latex) <= room:
         return [latex]
     room -= INDENT
+    # A piece leaves 1.5 ems for the multiplication sign that may begin its line.
     pieces, lines = _pieces(latex, room - 1.5, 0), []
     while pieces:
         cut = _cut(pieces, room)

@@ -14,7 +14,7 @@ from smpsym.export.diagram.shapes import FONT, Arrow, Box, Diagram
 from smpsym.storage.tags import stored
 
 _INK, _UP_FILL, _DOWN_INK, _DOWN_FILL = "#22303c", "#eef4fa", "#a32420", "#fbe0dc"
-_MARGIN, _LINE_WIDTH, _INNER_BORDER = 8.0, 0.9, 2.2
+_MARGIN, _LINE_WIDTH, _INNER_BORDER = 8.0, 0.9, 2.2  # in points, 72 to the inch, and set by eye
 # The outline of an arrow's head that points to the right, with its tip at 0.
 _HEAD = np.array([0, -7 + 2.6j, -5.4, -7 - 2.6j])
 _QUARTER_CIRCLE = np.exp(0.5j * np.pi * np.linspace(0, 1, 16))
@@ -63,6 +63,7 @@ def _paint_arrow(ax: Axes, arrow: Arrow) -> None:
     heading = tip - arrow.arc.points[-3]
     heading /= abs(heading)
     # The line stops inside the head, so that the tip is sharp.
+    # Lengths are in points, and set by eye.
     shaft = Path([_xy(point) for point in (*controls, tip - 2 * heading)], [Path.MOVETO, *[Path.CURVE4] * 3])
     ax.add_patch(PathPatch(shaft, fill=False, ec=_INK, zorder=1))
     ax.add_patch(Polygon([_xy(point) for point in tip + heading * _HEAD], fc=_INK, ec="none", zorder=3))

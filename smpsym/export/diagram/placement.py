@@ -61,6 +61,7 @@ class _Lattice:
         depth = np.minimum(shortest_path(leads, unweighted=True)[list(starts)].min(axis=0), count)
         self.order = np.argsort(depth, kind="stable")
         self.later = np.sign(depth[:, None] - depth[None, :])
+        # About two cells for each state, set by eye, leave room to move without making a sweep slow.
         rows = min(count, max(math.isqrt(count) + 2, math.ceil(2.2 * count / columns)))
         across, down = np.meshgrid(np.arange(2 * min(count + 1, columns) - 1), np.arange(2 * rows - 1))
         self.cells: np.ndarray = (across - 1j * down).ravel() / 2
@@ -72,6 +73,7 @@ class _Lattice:
         places[self.order] = whole[: len(places)]
         for temperature in _TEMPERATURES:
             for state in self.order:
+                # Costs and places are rounded, here and below, so that a machine's last bits do not break ties.
                 costs = self.costs(state, self.cells, places).round(6)
                 places[state] = self.cells[np.argmin(costs - temperature * generator.gumbel(size=len(costs)))]
             places += self._towards_the_middle(places)
@@ -101,6 +103,7 @@ class _Lattice:
         for rim in (everyone, np.delete(everyone, self.linked.sum(axis=1).argmax())):
             order, places = self.walk(rim), np.zeros(len(everyone), complex)
             turns = (np.arange(len(rim)) - order.index(next(i for i in self.order if i in rim))) / len(rim)
+            # Neighbours on the ring are at least 0.9 apart, and 1.2 from a state in the middle. Both are set by eye.
             places[order] = -np.exp(-2j * np.pi * turns) * max(1.2, 0.45 / np.sin(np.pi / max(len(rim), 2)))
             yield places.round(6)
 
@@ -139,10 +142,12 @@ class _Lattice:
 def _separates(a: Points, b: Points, p: Points, q: Points) -> np.ndarray:
     """Say whether p and q lie on opposite sides of the line through a and b."""
     turned = (b - a).conj()
+    # The margin keeps a point on the line from being put to one side by rounding.
     return (turned * (p - a)).imag * (turned * (q - a)).imag < -1e-9
 
 
 def _passes(a: Points, b: Points, p: Points) -> np.ndarray:
     """Say whether the segment from a to b comes near p between its ends."""
     seen, squared = (b - a).conj() * (p - a), (b - a).real ** 2 + (b - a).imag ** 2
+    # Near means within sqrt(0.13) = 0.36, which just takes in a state that is half a step beside a diagonal.
     return (seen.real > 1e-9) & (seen.real < squared - 1e-9) & (seen.imag**2 < 0.13 * squared)

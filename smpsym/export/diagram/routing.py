@@ -99,6 +99,8 @@ def _across(source: Box, target: Box, is_two_way: bool) -> Iterator[tuple[float,
         for side in (1, -1) if bend else (1,):
             is_gentle = bend == _BENDS[1]
             aside = 1j * side * way * (min(bend, _MAX_GENTLE_BEND / abs(way)) if is_gentle else bend)
+            # Costs set by eye: less bend is better, but a two-way arrow pays for being straight or bending to its
+            # right.
             cost = 22 * bend + (12 * (side * bend <= 0) if is_two_way else 2 * (bend > 0))
             yield cost, Arc((a, a + way / 4 + aside, a + 3 * way / 4 + aside, a + way))
 

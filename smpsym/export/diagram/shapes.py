@@ -83,6 +83,8 @@ class Arc:
 
     def between(self, source: Box | None, target: Box) -> Arc:
         """Return the part from where the curve leaves one box to where it enters another."""
+        # Set by eye: the cuts are sought on a grid 8 times as fine as the curve's, and the tip stops half a point
+        # short.
         shares = np.linspace(0, 1, 8 * len(self.points))
         points = self.at(shares)
         low = 0.0 if source is None else shares[np.argmax(source.distance(points) > 0)]

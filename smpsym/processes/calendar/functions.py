@@ -48,6 +48,7 @@ class CalendarFunction(TimeFunction):
 
     def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
         if method == "formula":
+            # 17 digits determine a double.
             values = np.array([float(self.precise(exact(time, "The time"), 17)) for time in times])
             return Outcome(values, EPS * abs(values), frozenset([method]))
         if method not in ("auto", self.method):
@@ -60,6 +61,7 @@ class CalendarFunction(TimeFunction):
 
     def precise(self, time: sp.Rational, digits: int) -> mpmath.mpf:
         try:
+            # Five guard digits. Cancellation may take about 1000 more, a bound that keeps an exact 0 from hanging.
             value = self.exact_formula().xreplace({TIME: time}).evalf(digits + 5, maxn=digits + 1000, strict=True)
         except sp.PrecisionExhausted:
             raise NoClosedFormError(f"The formula cancels too far at t = {time} for digits. Use evaluate.") from None

@@ -119,5 +119,6 @@ class _PeriodicSampler(_DatedSampler):
             sources, durations = found.sources.tolist(), found.durations.tolist()
             for first, end in zip(found.firsts.tolist(), (lasts + 1).tolist(), strict=True):
                 yield sources[first:end], durations[first:end]
+            # Stretches and lots grow until they hold enough stays. The length stops short of overflow.
             length *= 4 if batch.stays < _STAYS_IN_A_STRETCH * count and length < 1e300 else 1
             count *= 2 if batch.stays < _STAYS_IN_A_LOT else 1

@@ -151,6 +151,7 @@ def _zeros(gap: sp.Expr, whole_values: bool) -> Iterator[sp.Expr]:
 
 def _crossings(gap: sp.Expr, times: Floats, values: Floats) -> Iterator[sp.Expr]:
     finite = np.isfinite(values)
+    # A value within a few roundings of 0 has no sign to trust.
     clear = finite & (abs(values) > 16 * EPS * abs(values[finite]).max())
     times, positive = times[clear], values[clear] > 0
     places = np.flatnonzero(positive[1:] != positive[:-1])

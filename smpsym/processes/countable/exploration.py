@@ -140,6 +140,7 @@ class Exploration:
         for number, (law, branches) in enumerate(by_law.items()):
             if shares[law] != 0:
                 phase, share = Phase(state, number), shares[law]
+                # A float marks the model as inexact, and 17 digits lose nothing of a double.
                 choice[phase] = sp.Float(share, 17) if has_floats and share.is_number else share
                 race = [(law, {target: weight / share for target, weight in branches.items()})]
                 self.clocks[phase] = race + self._killed(state)

@@ -85,6 +85,7 @@ class LongRun:
         """Say whether the paths that are lost up to this size would all reach a class in a large enough truncation."""
         if size not in self._augmented or not 0 < self[size].lost <= _SLOWEST_FALL * self[size // 2].lost:
             return False
+        # The five evenly spaced sizes that the test needs, from half this size to all of it.
         return tends_to_zero([self[size * eighths // 8].lost for eighths in range(4, 9)])
 
     @cached_property

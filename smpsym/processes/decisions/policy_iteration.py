@@ -207,7 +207,7 @@ def iterate(problem: Problem, first: Sequence[int], inexact: bool) -> Optimal:
             pass
     if is_large and found:
         return found
-    digits = 50
+    digits = 50  # about three times a double's, and yet cheap; a failure quadruples them
     while digits <= MAX_DIGITS:
         longer = PolicyIteration(problem, Digits(digits), policy)
         if found := _attempt(longer):

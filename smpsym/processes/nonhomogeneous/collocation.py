@@ -215,6 +215,7 @@ class RenewalMeasure:
                 self._width = width
                 return
             stop = min(self._events.next_time, self.horizon)
+            # A panel stretches by up to a fifth rather than leave a sliver before the stop.
             end = stop if time + 1.2 * width >= stop else time + width
             trial = self._trial(time, end, self._total)
             self._afford(time)
@@ -225,7 +226,7 @@ class RenewalMeasure:
                 width = max((end - time) * factor, width if end == stop else _SHORTEST * end / 2)
                 time, self._total = end, trial.total
             else:
-                width = (end - time) * min(factor, 0.6)
+                width = (end - time) * min(factor, 0.6)  # a near miss shrinks well too, or it may fail again
 
     def _afford(self, time: float) -> None:
         self._trials += 1
@@ -250,6 +251,7 @@ class RenewalMeasure:
         low, high = min(branch.low, time), min(branch.high, time)
         if low >= high:
             return 0.0
+        # The density is smooth between the panels' edges. 16 even parts, a compromise with cost, follow the shares.
         cuts = np.union1d(np.linspace(low, high, 17), self.edges[(low < self.edges) & (self.edges < high)])
         points, weights = gauss(2 * self._count)
         entries = cuts[:-1, None] + np.diff(cuts)[:, None] * points
@@ -328,6 +330,7 @@ class RenewalMeasure:
             densities = (high - low) * self._density(entries[None])[0]
             staying = self._kernel.columns(self.start + entries, end - entries)[:, -len(is_final) :]
             left = (abs(densities).max(axis=0) * staying.max(axis=0))[~is_final].sum()
+            # What is left adds up over the retired panels, so each may drop only a small part of the floor.
             if left > self.floor / 1000:
                 break
             oldest, settled, neglected = oldest + 1, settled + is_final * (weights @ densities[1:-1]), neglected + left

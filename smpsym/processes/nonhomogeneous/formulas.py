@@ -135,6 +135,7 @@ def in_floats(formula: sp.Expr, variables: tuple[sp.Symbol, ...] = (ENTRY, TIME)
     integrals = [_by_quadrature(part, variables) for part in names]
     formula = formula.xreplace(names).replace(sp.Heaviside, lambda x, *_: sp.Piecewise((1, x >= 0), (0, True)))
     modules = [{"select": _select}, "scipy", "numpy"]
+    # Constants are printed into the function's source, so they get a digit more than the 17 that determine a double.
     function = sp.lambdify([*variables, *names.values()], with_floats(formula, 18), modules, cse=True)
 
     def values(*arrays: Floats) -> Floats:

@@ -26,6 +26,7 @@ _FOR_EVER = KernelEntry({(sp.S.Zero, sp.oo): sp.S.One})
 
 def tidy_dates(dates: Floats) -> Floats:
     """Return dates without the rounding that would put a sum such as 0.1 + 0.7 just before a switch at 0.8."""
+    # A date moves to one of 12 digits if that is within the rounding of a few sums. 1e22 is the last exact power of 10.
     unit = 10.0 ** np.clip(11 - np.floor(np.log10(np.maximum(dates, 1e-11))), 0, 22)
     near = np.round(dates * unit) / unit
     return np.where(abs(near - dates) <= 8 * EPS * dates, near, dates)
@@ -142,6 +143,7 @@ class DatedKernel:
     @np.errstate(all="ignore")
     def half_lives(self, date: float) -> Floats:
         """Return about the ages by which half of those who leave a state have left, for the states that are left."""
+        # A factor of 2 is near enough, and 1e-30 to 1e30 covers any usual unit of time.
         ages = np.exp2(np.arange(-100.0, 100.0)).astype(float)
         staying = self.columns(np.array(date), ages)[:, len(self.sources) :]
         return ages[np.argmax(staying <= (staying[0] + staying[-1]) / 2, axis=0)][staying[0] > staying[-1]]
@@ -207,5 +209,6 @@ class DatedKernel:
                 masses[:, edge.target] += np.where(abs(edge.age(dates) - ages) <= SAME_DATE * ages, edge.mass(dates), 0)
         columns = self.columns(dates, ages)
         for k in np.flatnonzero(self.sources == state):
+            # The weights stay positive where every density underflows, so that a target can still be drawn.
             densities[:, self.targets[k]] = np.maximum(columns[:, k], 1e-300)
         return np.where(masses.any(axis=1, keepdims=True), masses, densities)

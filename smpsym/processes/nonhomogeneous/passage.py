@@ -102,6 +102,7 @@ class FirstPassage:
 
     @cached_property
     def _last_switch(self) -> float:
+        # The count trades cost against how late a switch is placed. Two turns between neighbours are not seen.
         times = np.append(0, np.geomspace(self.solver.round_trip, self._latest, 1000))
         return last_switch(self.solver.kernel, self.solver.start_time, times)
 
@@ -145,7 +146,7 @@ class FirstPassage:
             elif is_unfinished:
                 horizon *= _GROWTH
             elif floor > max(needed, lowest):
-                floor = max(needed / 100, lowest)
+                floor = max(needed / 100, lowest)  # with room to spare, as each new floor costs a solution
             elif floor > needed and order:
                 break
             elif progress.under_way * size > allowed:
@@ -177,6 +178,7 @@ class FirstPassage:
             return np.inf, reach.floor
         if horizon <= _GROWTH * reach.horizon:
             return _GROWTH * reach.horizon, reach.floor
+        # A mass at the floor adds up to horizon**order times itself. The margin allows for many such masses.
         return horizon, min(reach.floor, max(allowed / (1000 * horizon**order), _LOWEST_MOMENT_FLOOR))
 
     @staticmethod
@@ -196,6 +198,7 @@ class FirstPassage:
         tails = cycling(self.solver.kernel, self._cycles, solution.start, reach.horizon)
         gains = [Tail(times[1:], left[1:]).moments(order).max(initial=0) for times, left in tails]
         masses = (row[members].sum() for members in self._cycles)
+        # Errors of the floor's size add up, so a mass counts as seen only if it is well above it, by a margin of 100.
         seen = sum(mass * gain for mass, gain in zip(masses, gains, strict=True) if mass > 100 * reach.floor)
         return seen, 100 * reach.floor * max(gains)
 
@@ -206,6 +209,7 @@ class FirstPassage:
         near, value = (self._integral(solution, weight, horizon, cuts) for solution in (rough, fine))
         progress = self._progress(fine, horizon)
         size, later = weight(np.array([horizon, 2 * horizon]))
+        # Margins, not bounds: 10 for a weight that still grows, 2 on the resolutions' gap, and 100 roundings for sums.
         tail = progress.under_way * size * (10 if later > size else 1)
         error = 2 * abs(value - near) + (abs(sum(progress) - 1) + 100 * EPS) * abs(value) + tail + beyond
         return Estimate(np.array([value]), np.array([error]))

@@ -93,7 +93,7 @@ class RenewalSolver:
         steps = _SOON * np.where(times > 0, times + float(self.start_time), brief)
 
         def read(resolution: Resolution, floor: float) -> Estimate:
-            solution = self.solution(float((times + 2000 * steps).max()), resolution, floor)
+            solution = self.solution(float((times + 2000 * steps).max()), resolution, floor)  # twice the furthest probe
 
             def at(times: Floats) -> Floats:
                 return solution.densities(times)[:, sorted(states)].sum(axis=1)
@@ -106,6 +106,8 @@ class RenewalSolver:
             slack = 2 * SAME_DATE * (solution.start + times) * (times > 0)
             here = np.flatnonzero(times - breaks[np.searchsorted(breaks, times + slack, side="right") - 1] <= slack)
             if len(here):
+                # Two probes, far apart in ratio, tell a pole from a level value. Changes under 1% count as level. The
+                # near probe is off by about a thousandth of their gap, and ten times that is reported.
                 soon, later = (at(times[here] + count * steps[here]) for count in (1, 1000))
                 is_missed = (soon > 1.01 * values[here]) & (soon > 0.99 * later)
                 is_pole = (soon > 1.01 * later)[is_missed]
@@ -113,11 +115,11 @@ class RenewalSolver:
                 errors[here[is_missed]] = np.where(is_pole, 0, abs(soon - later)[is_missed] / 100)
             return Estimate(values, errors)
 
-        return _refined(read, tolerance, mass_per_unit=brief / 100)
+        return _refined(read, tolerance, mass_per_unit=brief / 100)  # the factor of 100 in the errors above
 
     def avoiding(self, halting: RenewalSolver, length: float, times: Floats, tolerance: Tolerance) -> Estimate:
         """Return the probability of being in none of the stops of another solver, from each time for so long."""
-        horizon = max(float(times.max()) + length, 1e-100)
+        horizon = max(float(times.max()) + length, 1e-100)  # the quadrature needs a range, even if all times are 0
         self._check_until(horizon)
 
         @np.errstate(all="ignore")
@@ -155,6 +157,7 @@ class RenewalSolver:
 
     def survival_span(self) -> float:
         """Return a time, of up to 8 time scales, at which a hundredth or more of the paths have yet to halt."""
+        # A rough answer serves, so 16 times in each time scale are enough.
         times = self.time_scale() * np.linspace(0, 8, 129)[1:]
         rows, _ = self.solution(float(times[-1]), ROUGH, _HIGHEST_FLOOR).probabilities(times)
         return float(times[np.delete(rows, list(self.stops), axis=1).sum(axis=1) >= 0.01].max(initial=times[0]))

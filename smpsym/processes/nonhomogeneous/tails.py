@@ -87,6 +87,7 @@ def _frozen(kernel: DatedKernel, dates: Floats, ages: Floats) -> tuple[Floats, F
     """Return roughly the jump probabilities and the mean stays of the entries at each date."""
     breaks = [np.nan_to_num(edge.age(dates)).clip(0, ages[-1]) for edge in kernel.edges]
     cuts = np.sort(np.column_stack([np.tile(np.append(0, ages), (len(dates), 1)), *breaks]))
+    # A short rule, as the result may be rough and the kernel is evaluated for every date, cut and point.
     (points, weights), widths, count = gauss(6), np.diff(cuts), len(kernel.sources)
     columns = kernel.unchecked_columns(dates[:, None, None], cuts[:, :-1, None] + widths[..., None] * points)
     totals = np.einsum("da,p,dapc->dc", widths, weights, columns)

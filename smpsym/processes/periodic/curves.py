@@ -187,6 +187,7 @@ class ExitTimeFunction(CalendarFunction):
 
     def support(self) -> tuple[float, float]:
         times = np.append(0, self.breaks(self._probabilities.schedule.size * self._probabilities.schedule.period))
+        # Only whether a value is 0 matters, so the tolerance is loose.
         ended = self._probabilities.read(self._reading("cdf"), times, 1, 1e-3).values[:, 0]
         return float(times[ended == 0].max(initial=0)), math.inf
 

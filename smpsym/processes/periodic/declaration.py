@@ -175,7 +175,7 @@ def _at(formula: sp.Expr, time: sp.Expr) -> sp.Expr:
     value = formula.xreplace({TIME: time})
     if value.is_Rational or not value.is_number:
         return value
-    near = value.n(20)
+    near = value.n(20)  # a few digits beyond a double's, so that this rounding does not show
     return sp.Rational(str(near)) if near.is_Float else value
 
 

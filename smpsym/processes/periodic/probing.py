@@ -53,6 +53,7 @@ def _check(rate: sp.Expr, name: str, times: Floats, values: Floats, step: float)
     first, last, highest = times[0] - step / 2, times[-1] + step / 2, values.max()
     for _ in range(_ZOOMS):
         middle = times[values.argmax()]
+        # 201 inner points across two steps include the middle, and make the next step about a hundredth of this one.
         times = np.linspace(max(middle - step, first), min(middle + step, last), 203)[1:-1]
         values, step = values_of(rate, times), step / 100
         if values.max() > _POLE * highest:

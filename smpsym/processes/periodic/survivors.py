@@ -193,6 +193,7 @@ class _LogFlow:
 def _changes(before: Floats, now: Floats) -> Floats:
     """Return the changes of some logarithms beyond their rounding. Those below the range of floats may fall freely."""
     changes = np.where(np.isinf(now), 0, now - before)
+    # 64 roundings are a margin for the sums and products behind a logarithm.
     changes = np.where(abs(changes) <= 64 * EPS * abs(now), 0, changes)
     changes[:-1][(now[:-1] < _UNDERFLOW) & (changes[:-1] < 0)] = 0
     return changes

@@ -26,6 +26,7 @@ class Thinning:
         for season in schedule.seasons:
             for cell in pairwise(season.edges):
                 for low, high in pairwise(np.linspace(*cell, 2 if season.is_constant else _STEPS + 1)):
+                    # The samples keep just inside the ends, where a rate may jump to its neighbour's value.
                     totals = season.rates(low + (high - low) * np.linspace(1e-9, 1 - 1e-9, _SAMPLES)).sum(axis=2)
                     lows.append(low)
                     bounds.append(totals.max(axis=0) * (1 if season.is_constant else _MARGIN))

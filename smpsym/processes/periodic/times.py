@@ -156,6 +156,7 @@ class _WaitSignal(Signal):
     function: ExitTimeFunction
 
     def wide(self, elapsed: Floats, before: bool = False, origin: Floats | float = 0.0) -> Wide:
+        # A limit from the left steps back by some 45 roundings, to clear a jump. The clip keeps times finite.
         times = np.asarray(origin + elapsed) * (1 - 1e-14 * before)
         values, errors = self.function.estimate(np.clip(times, 0, 1e300).ravel(), _INSIDE_ANOTHER)
         never, doubt = self.function.limit()

@@ -64,6 +64,7 @@ def _entry(function: Function) -> list[str]:
 
 
 def _statement(opening: str, text: str) -> list[str]:
+    # A body is indented by up to 8 columns. A continued line takes 4 more, and leaves 4 to spare.
     if len(opening + text) <= WIDTH - 8:
         return [opening + text]
     inside = [f"    {line}" for line in broken(text, WIDTH - 16)]

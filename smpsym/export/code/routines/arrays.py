@@ -4,7 +4,8 @@ The package's docstring gives the methods, but for `invert`. That is the Fourier
 with a period of 8*t and an erfc taper that falls from 1 to 1e-17. The damping exp(-4.5) or exp(-5) at t leaves an
 aliasing error of at most exp(-36), and magnifies rounding about 100 times. It aims at ten digits, warns below nine,
 and stops at 2**17 terms. At t = 0 it uses the initial value theorem, at two large values of s whose difference is
-the error.
+the error. A value that falls a thousandfold between them is taken to tend to 0. The first sum has 1024 terms, a
+compromise between wasted terms and further doublings.
 """
 
 import warnings
