@@ -8,7 +8,10 @@ from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import sympy as sp
 
+from smpsym.algebra.expressions.numbers import exact
 from smpsym.algebra.expressions.variables import Variables
+from smpsym.algebra.linear.arithmetic import Arithmetic
+from smpsym.algebra.linear.elimination import Value
 from smpsym.algebra.linear.evaluator import Evaluator, Recorder
 from smpsym.declarations.declaration import Declaration
 from smpsym.errors import ModelError, SmpsymError
@@ -139,6 +142,10 @@ class Engine(ABC, Generic[StateSet]):
         """Return the long-run number of jumps from up to down per unit time."""
         raise self.refusal("the failure frequency")
 
+    def long_run_in(self, arithmetic: Arithmetic) -> LongRunParts[StateSet]:
+        """Return the long run as inputs to another calculation, such as that of a system with this as a component."""
+        return LongRunParts(self, arithmetic)
+
     def up_or_down_time(self, up: bool) -> Law:
         """Return the law of an up period, or of a down period, drawn evenly from all those of a long run."""
         raise self.refusal("the laws of up and down times")
@@ -169,6 +176,24 @@ class Engine(ABC, Generic[StateSet]):
 
     def refusal(self, what: str) -> ModelError:
         return ModelError(f"{self.name} does not give {what}. Estimate it from paths, with smpsym.simulate.")
+
+
+class LongRunParts(Generic[StateSet]):
+    """An engine's long-run results in one type of number. None means zero."""
+
+    def __init__(self, engine: Engine[StateSet], arithmetic: Arithmetic) -> None:
+        self._engine, self._arithmetic = engine, arithmetic
+
+    def share(self, states: StateSet) -> Value | None:
+        """Return the fraction of time in the states."""
+        return self._lifted(self._engine.time_share(states))
+
+    def entries(self, states: StateSet) -> Value | None:
+        """Return the number of jumps into the states from outside them, per unit time."""
+        return self._lifted(self._engine.process._with(_down=states)._engine.failure_frequency())
+
+    def _lifted(self, result: sp.Expr) -> Value | None:
+        return None if result.is_zero else self._arithmetic.lift(exact(result, "A long-run result"))
 
 
 def first_to_accept(engines: Iterable[type[Engine[StateSet]]], process: Solvable) -> Engine[StateSet]:

@@ -44,6 +44,11 @@ class TimeFunction(ABC):
     def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
         """Return the values at a flat array of finite times from 0 up, in any order."""
 
+    @property
+    def renewal_equation(self) -> Equation | None:
+        """The equation that the function solves, if it has one."""
+        return None
+
     def limit(self) -> Estimate:
         """Return the limit at infinity, as arrays of one element."""
         raise ModelError("The limit of this curve at t = inf is not known. Evaluate it at a late finite time.")
@@ -83,6 +88,10 @@ class Solution(TimeFunction):
 
     equation: Equation
     complement: Terms | None = None
+
+    @property
+    def renewal_equation(self) -> Equation:
+        return self.equation
 
     @cached_property
     def solver(self) -> Solver:

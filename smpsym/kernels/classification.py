@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from math import gcd
 from typing import Protocol
@@ -79,6 +79,16 @@ def classify(declaration: StateGraph) -> Classification:
         labelled(set(everything).difference(*closed)),
         {declaration.states[i]: periods[i] for i in sorted(periods)},
     )
+
+
+def ending_classes(declaration: StateGraph, start: Iterable[int]) -> Iterator[list[int]]:
+    """Yield the closed classes that can be reached from a start, and each state that may never be left."""
+    resting = declaration.resting_states()
+    for members in communicating_classes(start, declaration.targets):
+        if _is_closed(members, declaration.targets, resting.__contains__):
+            yield members
+        else:
+            yield from ([i] for i in members if i in resting)
 
 
 def is_closed(kernel: Kernel, members: list[int], successors: Successors) -> bool:

@@ -24,8 +24,8 @@ from smpsym.model.model import Model
 from smpsym.model.requests import Question, models_in
 from smpsym.numerics.graphs import closure, strong_components
 
-# These average over the closed classes. A reward that a measure's function makes is heard only by its `mean_rate`.
-_LONG_RUN = {"steady_availability", "steady_unavailability", "steady_state", "failure_frequency", "rate", "mean_rate"}
+# These average over the closed classes.
+_LONG_RUN = {"steady_availability", "steady_unavailability", "steady_state", "failure_frequency", "rate"}
 # These read no classes: they are about one stay, or discounting makes every equation solvable.
 _BLIND_TO_CLASSES = {"sojourn", "discounted"}
 # Each set of jumps that is tried costs a search of the graph. Past this many visits of a jump, or this many searches of
@@ -101,8 +101,7 @@ class _Graph:
         if name in _BLIND_TO_CLASSES or not self._open:
             return []
         if name in _LONG_RUN and not self._has_endless_stay:
-            # Without an owner, the question may be about a variant with another start.
-            return self._keeping_classes((), all_reached=False, any_start=owner is None)
+            return self._keeping_classes((), all_reached=False)
         if isinstance(owner, Model) and not self._has_endless_stay:
             if name in ("mttf", "time_to_failure") and owner._down:
                 found = self._keeping_classes(owner._down, all_reached=True)
@@ -118,12 +117,12 @@ class _Graph:
     def each_jump(self) -> list[Need]:
         return [self._need([possibility]) for possibility in self._open]
 
-    def _keeping_classes(self, targets: Collection[int], all_reached: bool, any_start: bool = False) -> list[Need]:
+    def _keeping_classes(self, targets: Collection[int], all_reached: bool) -> list[Need]:
         """Return what keeps one closed class inside each of the model's, and none elsewhere, until the targets.
 
         With `all_reached`, a passage that may never end must stay so: its infinite mean is no limit of a program.
         """
-        jumps = self._jumps if any_start else self._until(targets)
+        jumps = self._until(targets)
         classes = _closed_classes(jumps, ())
         home = {i: k for k, members in enumerate(classes) for i in members}
 

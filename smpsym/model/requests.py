@@ -32,7 +32,7 @@ _KNOWN_AS = {
 
 
 class Question(NamedTuple):
-    """One call of a measure, by its name. Without an owner, it is a calculation named by the function that made it."""
+    """One call of a measure, by its name. Without an owner, it is a calculation that is part of no measure."""
 
     owner: object
     name: str
@@ -71,7 +71,7 @@ class _Listener(Recorder):
 
     def results(self, compute: Computation) -> list[sp.Expr]:
         if not self._open:
-            self._heard.append(Question(None, getattr(compute, "__qualname__", "").partition(".")[0], []))
+            self._heard.append(Question(None, "", []))
         return super().results(compute)
 
     @property

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import ModelError
-from smpsym.inversion.function import Solution
+from smpsym.inversion.function import TimeFunction
 from smpsym.laws.substitution import Substitution
 from smpsym.storage.tags import stored
 from smpsym.systems.component import GradedModel
@@ -33,10 +33,10 @@ class Assembly:
         """Return the positions of the components that some events depend on."""
         return sorted({grade_range.component for grade_range in self.diagram.grade_ranges(events)})
 
-    def curve(self, grade_range: GradeRange) -> Solution:
+    def curve(self, grade_range: GradeRange) -> TimeFunction:
         return self.components[grade_range.component].curve(grade_range.low, grade_range.high)
 
-    def from_grade(self, component: int, grade: int) -> Solution:
+    def from_grade(self, component: int, grade: int) -> TimeFunction:
         """Return the curve of a component's being at a grade or better."""
         return self.curve(GradeRange(component, grade, self.diagram.sizes[component]))
 

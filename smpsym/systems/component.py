@@ -20,8 +20,9 @@ from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import ModelError, TooLargeError, listing
 from smpsym.inversion.closed_form import explicit_terms
 from smpsym.inversion.closed_form.direct import direct_terms
-from smpsym.inversion.function import Solution
+from smpsym.inversion.function import TimeFunction
 from smpsym.inversion.steps import only_jumps
+from smpsym.kernels.classification import ending_classes
 from smpsym.laws.conversion import as_law, is_law
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
@@ -48,7 +49,7 @@ class GradedModel:
     model: Model
     values: tuple[int, ...]
     grades: tuple[int, ...]
-    _curves: dict[tuple[int, int], Solution] = field(default_factory=dict, init=False)
+    _curves: dict[tuple[int, int], TimeFunction] = field(default_factory=dict, init=False)
 
     def substituted(self, substitution: Substitution) -> GradedModel:
         return replace(self, model=self.model._substituted(substitution))
@@ -60,35 +61,48 @@ class GradedModel:
     @cached_property
     def regained(self) -> frozenset[int]:
         """The grades that the component can fall below and then reach again."""
-        successors, grades = self.model._kernel.successors, self.grades
+        successors, grades = self.model._declaration.targets, self.grades
         moves = ((i, j) for i in closure(self.model._start, successors) for j in successors(i))
         return frozenset(grade for i, j in moves for grade in range(grades[i] + 1, grades[j] + 1))
 
     @property
+    def _has_kernel(self) -> bool:
+        return self.model._declaration.obstacle is None
+
+    @cached_property
+    def endings(self) -> list[Sequence[int]]:
+        """The sets of states in which the component may end up. Without a kernel they are read from the graph."""
+        if self._has_kernel:
+            return [ending.members for ending in self.model._ergodic.endings]
+        return list(ending_classes(self.model._declaration, self.model._start))
+
+    @property
     def lasting(self) -> int:
         """The best grade that the component may have in the long run."""
-        return max(self.grades[i] for ending in self.model._ergodic.endings for i in ending.members)
+        return max(self.grades[i] for members in self.endings for i in members)
 
     def life(self, grade: int) -> Law:
         """Return the law of the time until the component is first below a grade."""
         return self.model._engine.passage(self.between(0, grade))
 
-    def curve(self, low: int, high: int) -> Solution:
-        """Return the probability of a grade in range(low, high), from an equation of its own."""
+    def curve(self, low: int, high: int) -> TimeFunction:
+        """Return the probability of a grade in range(low, high), never as a difference of two others."""
         if (low, high) not in self._curves:
+            found: TimeFunction
             if high == len(self.values) and low not in self.regained:
                 found = self.life(low)._survival_function()
             elif low == 0 and high not in self.regained:
                 found = self.life(high)._cdf_function()
             else:
-                inside = dict.fromkeys(self.between(low, high), sp.S.One)
-                found = Solution(self.model._kernel.presence(self.model._start, inside))
+                found = self.model._engine.occupancy(self.between(low, high))
             self._curves[low, high] = found
         return self._curves[low, high]
 
     def terms(self, grade: int) -> Terms | None:
         """Return the probability of a grade or better as terms, if it has any."""
-        equation = self.curve(grade, len(self.values)).equation.trimmed()
+        if (own := self.curve(grade, len(self.values)).renewal_equation) is None:
+            return None
+        equation = own.trimmed()
         if not equation.rows:
             return Terms()
         if len(equation.rows) == 1 and not equation.rows[0].exits and not equation.integrations:
@@ -96,8 +110,17 @@ class GradedModel:
         found = explicit_terms(equation)
         return direct_terms(equation) if found is None else found
 
+    @property
+    def is_timed(self) -> bool:
+        """Whether the component may come to jump only at the times of a timetable."""
+        if self._has_kernel:
+            return bool(self._timetables)
+        # Without a kernel this is not known, and any clock that can ring at a set time is taken for one.
+        laws = (law for members in self.endings for i in members for law in self.model._declaration.laws_in(i))
+        return any(law._increment.masses or any(part.may_jump for part in law._increment.sources) for law in laws)
+
     @cached_property
-    def timetables(self) -> list[list[tuple[int, int, sp.Expr]]]:
+    def _timetables(self) -> list[list[tuple[int, int, sp.Expr]]]:
         """The jumps (source, target, duration) of each closed class in which all durations are point masses."""
         rows, found = self.model._kernel.rows, []
         for ending in self.model._ergodic.endings:
@@ -109,7 +132,9 @@ class GradedModel:
     @property
     def oscillates(self) -> bool:
         """Whether the component may keep to a period for ever, so that its probabilities have no limit."""
-        for jumps in self.timetables:
+        if not self._has_kernel:
+            return self.is_timed
+        for jumps in self._timetables:
             if len(jumps) > _MOST_ATOMS_EXAMINED or not all(time.is_Rational for _, _, time in jumps):
                 return True
             phases = {jumps[0][0]: sp.S.Zero}

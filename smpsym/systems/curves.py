@@ -26,7 +26,7 @@ from smpsym.algebra.piecewise.transform import laplace
 from smpsym.errors import NoClosedFormError, TooLargeError
 from smpsym.inversion.closed_form.layout import laid_out
 from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance
-from smpsym.inversion.function import Solution, TimeFunction
+from smpsym.inversion.function import TimeFunction
 from smpsym.numerics.arrays import EPS, TINY, Floats, chunks
 from smpsym.systems.assembly import Assembly
 from smpsym.systems.decision_diagram import GradeRange
@@ -42,7 +42,7 @@ _GUARD_DIGITS = 5
 _VALUES_IN_MEMORY = 2**23
 _FEWEST_TIMES_IN_A_BATCH = 256
 
-Reader = Callable[[Solution], Value]
+Reader = Callable[[TimeFunction], Value]
 Combiner = Callable[[Reader, Value], Value | None]
 
 
@@ -78,7 +78,7 @@ class _Combination(TimeFunction):
         """Return the polynomial in the values that `read` gives for the functions. None means zero."""
 
     @cached_property
-    def _parts(self) -> list[Solution]:
+    def _parts(self) -> list[TimeFunction]:
         """The curves of the components' grades that the event depends on."""
         return list(dict.fromkeys(self.assembly.from_grade(*pair) for pair in self.assembly.thresholds(self.event)))
 
@@ -93,7 +93,7 @@ class _Combination(TimeFunction):
             len(times), max(_VALUES_IN_MEMORY // len(self.assembly.diagram.children), _FEWEST_TIMES_IN_A_BATCH)
         ):
 
-            def read(function: Solution, times: Floats = times[part]) -> Outcome:
+            def read(function: TimeFunction, times: Floats = times[part]) -> Outcome:
                 found = function.values(times, aim, method)
                 methods.update(found.methods)
                 return found
@@ -102,7 +102,7 @@ class _Combination(TimeFunction):
         return Outcome(values, errors, frozenset(methods))
 
     def limit(self) -> Estimate:
-        return _estimate(self._combined, Solution.limit, 1)
+        return _estimate(self._combined, lambda function: function.limit(), 1)
 
     def precise(self, time: sp.Rational, digits: int) -> mpmath.mpf:
         with mpmath.workdps(digits + 2 * _GUARD_DIGITS):
@@ -119,9 +119,9 @@ class _Combination(TimeFunction):
         return float(np.median([part.time_scale() for part in self._parts] or [1.0]))
 
 
-def _estimate(combine: Combiner, read: Callable[[Solution], Estimate | Outcome], count: int) -> Estimate:
+def _estimate(combine: Combiner, read: Callable[[TimeFunction], Estimate | Outcome], count: int) -> Estimate:
     @cache
-    def bounded(function: Solution) -> _WithErrors:
+    def bounded(function: TimeFunction) -> _WithErrors:
         found = read(function)
         return _WithErrors(np.maximum(found.values, 0), found.errors)
 
@@ -234,7 +234,7 @@ class FailureDensity(_Combination):
         return self.assembly.critical_events(self.event)
 
     @cached_property
-    def _falls(self) -> dict[tuple[int, int], Solution]:
+    def _falls(self) -> dict[tuple[int, int], TimeFunction]:
         """The density of the time at which each component falls below each grade that matters."""
         density = cache(lambda component, grade: component.life(grade)._pdf_function())
         return {(c, g): density(self.assembly.components[c], g) for c, g in self.assembly.thresholds(self.event)}
@@ -251,7 +251,8 @@ class FailureDensity(_Combination):
 
     def support(self) -> tuple[float, float]:
         components = self.assembly.components
-        first = {key: fall.support()[0] if fall.equation.rows else np.inf for key, fall in self._falls.items()}
+        never = {key for key, fall in self._falls.items() if (own := fall.renewal_equation) and not own.rows}
+        first = {key: np.inf if key in never else fall.support()[0] for key, fall in self._falls.items()}
         last = {(c, g): np.inf if components[c].lasting >= g else f.support()[1] for (c, g), f in self._falls.items()}
         return self._end(first), self._end(last)
 

@@ -9,6 +9,7 @@ import sympy as sp
 
 from smpsym.algebra.expressions.numbers import exact
 from smpsym.engines.protocol import Declined, Engine
+from smpsym.errors import SmpsymError
 from smpsym.inversion.function import TimeFunction
 from smpsym.laws.law import Law
 from smpsym.systems import long_run
@@ -34,10 +35,11 @@ class IndependenceEngine(Engine[int]):
     @classmethod
     def of(cls, process: LevelBase) -> Self | Declined:
         assembly = process._assembly
-        for place, component in enumerate(assembly.components):
-            obstacle = component.model._declaration.obstacle
-            if obstacle is not None and place in assembly.relevant([process._up]):
-                return Declined(type(obstacle)(f"Component {assembly.names[place]!r}: {obstacle}"))
+        for place in assembly.relevant([process._up]):
+            try:
+                _ = assembly.components[place].model._engine
+            except SmpsymError as error:
+                return Declined(type(error)(f"Component {assembly.names[place]!r}: {error}"))
         return cls(process)
 
     @cached_property

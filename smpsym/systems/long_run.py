@@ -16,7 +16,6 @@ import sympy as sp
 from smpsym.algebra.expressions.short_forms import cost, size
 from smpsym.algebra.linear.arithmetic import Arithmetic, Infinite
 from smpsym.algebra.linear.elimination import Value, total
-from smpsym.engines.renewal.long_run import failures
 from smpsym.errors import ModelError, TooLargeError, listing
 from smpsym.systems.assembly import Assembly
 from smpsym.systems.base import SystemBase
@@ -35,13 +34,12 @@ class SystemLongRun:
 
     def __init__(self, assembly: Assembly, arithmetic: Arithmetic) -> None:
         self._assembly, self._arithmetic = assembly, arithmetic
-        self._regimes = cache(lambda component: component.model._ergodic.regimes(arithmetic))
+        self._parts = cache(lambda component: component.model._engine.long_run_in(arithmetic))
         self.share = cache(self._share)
 
     def _share(self, grade_range: GradeRange) -> Value | None:
         component = self._assembly.components[grade_range.component]
-        states = component.between(grade_range.low, grade_range.high)
-        return total(regime.share(states) for regime in self._regimes(component))
+        return self._parts(component).share(component.between(grade_range.low, grade_range.high))
 
     def chances(self, events: Sequence[int]) -> list[Value | None]:
         return self._assembly.diagram.chances(events, self.share, self._arithmetic.lift(sp.S.One))
@@ -54,8 +52,7 @@ class SystemLongRun:
         return total(rate * chance for rate, chance in pairs if rate is not None and chance is not None)
 
     def _falls(self, component: GradedModel, grade: int) -> Value | None:
-        below = component.between(0, grade)
-        return total(regime.per_time(failures(below, regime)) for regime in self._regimes(component))
+        return self._parts(component).entries(component.between(0, grade))
 
 
 def probabilities(owner: SystemBase, events: Sequence[int]) -> list[sp.Expr]:
@@ -80,15 +77,15 @@ def probabilities(owner: SystemBase, events: Sequence[int]) -> list[sp.Expr]:
 
 def failure_frequency(owner: SystemBase, up: int) -> sp.Expr:
     """Return how often the event `up` ends, per unit time."""
-    _refuse_lockstep(owner._assembly, [up], lambda component: bool(component.timetables))
+    _refuse_lockstep(owner._assembly, [up], lambda component: component.is_timed)
     return _results(owner, lambda run: [run.frequency(up)])[0]
 
 
 def mean_up_or_down_time(owner: SystemBase, up: int, side: int) -> sp.Expr:
     """Return the time for which the event `side` holds, per end of the event `up`."""
     assembly = owner._assembly
-    _refuse_lockstep(assembly, [up], lambda component: bool(component.timetables))
-    if split := _components_that(assembly, [up], lambda component: len(component.model._ergodic.endings) > 1):
+    _refuse_lockstep(assembly, [up], lambda component: component.is_timed)
+    if split := _components_that(assembly, [up], lambda component: len(component.endings) > 1):
         raise ModelError(
             f"The components {listing(split)} can each end up in several ways, so the system has no one mean "
             "up time or down time. Use steady_availability() and failure_frequency()."

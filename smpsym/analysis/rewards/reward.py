@@ -112,6 +112,10 @@ class Reward(Parametrised):
         return (self._model,)
 
     @property
+    def _recorder(self) -> Recorder | None:  # type: ignore[override]
+        return self._model._recorder
+
+    @property
     def _variables(self) -> Variables:
         return self._model._variables
 
@@ -255,6 +259,7 @@ class Reward(Parametrised):
     def _accrued_variance_function(self, accrual_of: Callable[[Reward], Accrual[Impulse]]) -> TimeFunction:
         return Variance(accrual_of(self))
 
+    @measure("law", "total until {}")
     def until(self, states: Any) -> Law:
         """Return the law of the total until the process first is in one of `states`, that jump's impulse included.
 
@@ -271,6 +276,7 @@ class Reward(Parametrised):
         """
         return total_until(self, self._model._index.several(states, "until"))
 
+    @measure("law", "total at a time")
     def at(self, time: Any, *, method: Literal["exact", "normal"] = "exact") -> Law:
         """Return the law of Y(time), with its point masses.
 
@@ -286,6 +292,7 @@ class Reward(Parametrised):
         """
         return (normal_at if _is_normal(method) else total_at)(self._given(time), time)
 
+    @measure("law", "time until the total reaches a level")
     def time_to_reach(self, level: Any, *, method: Literal["exact", "normal"] = "exact") -> Law:
         """Return the law of the first time at which the total is at `level` or beyond it.
 

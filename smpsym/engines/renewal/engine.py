@@ -8,6 +8,7 @@ from typing import Self
 
 import sympy as sp
 
+from smpsym.algebra.linear.arithmetic import Arithmetic
 from smpsym.engines.protocol import Declared, Declined, Engine
 from smpsym.engines.renewal import long_run
 from smpsym.engines.renewal.interval_reliability import IntervalReliability
@@ -58,6 +59,9 @@ class RenewalEngine(Engine[frozenset[int]]):
     def failure_frequency(self) -> sp.Expr:
         down = self.process._down
         return long_run.averaged(self.process, lambda regime: regime.per_time(long_run.failures(down, regime)))
+
+    def long_run_in(self, arithmetic: Arithmetic) -> long_run.RegimeParts:
+        return long_run.RegimeParts(self, arithmetic)
 
     def up_or_down_time(self, up: bool) -> Law:
         return UpOrDownTime(self.process, up)

@@ -8,7 +8,7 @@ import sympy as sp
 
 from smpsym.algebra.linear.arithmetic import Arithmetic, Infinite
 from smpsym.algebra.linear.elimination import Value, total
-from smpsym.engines.protocol import Declared
+from smpsym.engines.protocol import Declared, Engine, LongRunParts
 from smpsym.errors import ModelError
 from smpsym.kernels.ergodic import StationaryRegime, summed
 
@@ -56,3 +56,17 @@ def jump_shares(regime: StationaryRegime) -> dict[int, Value]:
 def failures(down: frozenset[int], regime: StationaryRegime) -> Value | None:
     """Return the number of moves from up to down in a cycle."""
     return total(regime.moves(lambda a, b: b in down and a not in down).values())
+
+
+class RegimeParts(LongRunParts[frozenset[int]]):
+    """Works in the caller's own type of number, so that the caller's program stays free of subtraction."""
+
+    def __init__(self, engine: Engine[frozenset[int]], arithmetic: Arithmetic) -> None:
+        super().__init__(engine, arithmetic)
+        self._regimes: list[StationaryRegime] = engine.process._ergodic.regimes(arithmetic)
+
+    def share(self, states: frozenset[int]) -> Value | None:
+        return total(regime.share(states) for regime in self._regimes)
+
+    def entries(self, states: frozenset[int]) -> Value | None:
+        return total(regime.per_time(failures(states, regime)) for regime in self._regimes)

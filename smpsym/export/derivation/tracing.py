@@ -26,6 +26,7 @@ from smpsym.export.derivation.systems import Matrix, Solve
 from smpsym.export.derivation.topics import Topic, topic_of
 from smpsym.laws.law import Law
 from smpsym.measure import MeasureInfo
+from smpsym.model.process import Process
 
 if TYPE_CHECKING:
     from smpsym.model.model import Model
@@ -134,7 +135,8 @@ class Tracer(ProgramArithmetic, NamingArithmetic):
 
     def answer(self, owner: Any, info: MeasureInfo, arguments: list[Any], work: Callable[[], Any]) -> Any:
         """Return a measure with symbols in the place of its scalars, unless it is only a step of another."""
-        if self.topic is not None or info.kind == "curve":
+        # A reward has no name of its own, so its results are shown as those of the function that made it.
+        if self.topic is not None or info.kind == "curve" or not isinstance(owner, Process | Law):
             return work()
         topic = topic_of(info)
         if not isinstance(owner, Law):
