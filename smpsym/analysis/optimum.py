@@ -199,6 +199,7 @@ def _axis(model: Any, symbol: sp.Symbol, ends: Any) -> Axis:
         raise ModelError(f"{what} starts at {ends[0]}, but the symbol is declared not to be negative. Start at 0.")
     if symbol.is_integer:
         low = max(low, 1.0) if symbol.is_positive else low
+        # A count has no unit, so the search is densest over the usual counts, up to a million.
         return Axis(low, high, 0.1, 1e6, is_whole=True)
     # A parameter may be a time or a rate, so the model's numbers count both ways.
     extent = max((abs(math.log(x)) for x in _magnitudes(model) if 0 < x < math.inf), default=0.0)

@@ -76,6 +76,7 @@ def _table(solution: TimeFunction, function: Rising, targets: Floats) -> tuple[F
     steps = 2.0 ** np.arange(1, 3)
     while table.values[-1] + min(table.errors[-1], 1e-6) < targets.max() and times[-1] * steps[-1] < _RANGE[1]:
         add(times[-1] * steps)
+        # The steps grow, so that a far crossing takes few rounds, but only up to some six decades each.
         steps = steps**1.5 if steps[-1] < 1e6 else steps
     lowest, steps = targets.min(initial=np.inf, where=targets > table.values[0]), 4.0 ** np.arange(1, 3)
     while table.values[1] >= lowest and times[1] / steps[-1] > _RANGE[0]:
@@ -85,6 +86,7 @@ def _table(solution: TimeFunction, function: Rising, targets: Floats) -> tuple[F
     surely_before = times[table.values + table.errors < lowest].max(initial=0)
     breaks = solution.breaks(times[places[-1]])
     breaks = breaks[breaks >= surely_before]
+    # 32 points in each bracket cost one call, and save five rounds of bisection.
     fine = np.geomspace(times[places - 1], times[places], 34)[1:-1].ravel()
     add(np.concatenate([fine, breaks, breaks * _JUST_BEFORE]))
     return times, table

@@ -108,6 +108,7 @@ def _warn_if_off(integral: Integral, error: Any, allowed: Any) -> None:
 def _value(integral: Integral, bits: int) -> sp.Expr:
     variable, low, high = integral.limits[0]
     function = in_mpmath([variable], integral.function)
+    # Twelve spare digits cover the rounding of the integrand and of its sum over the nodes.
     with mpmath.workprec(bits + 40):
         start = low._to_mpmath(bits + 40)
         length = None if high is sp.oo else (high - low)._to_mpmath(bits + 40)

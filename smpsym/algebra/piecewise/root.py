@@ -84,6 +84,7 @@ class Root(sp.Expr):
     @cacheit
     def _value(self, prec: int) -> sp.Expr:
         variable, low, high = self.args[1]
+        # Six spare digits cover the rounding of the function near its root.
         bits = prec + 20
 
         def height(offset: Any) -> Any:
@@ -120,6 +121,7 @@ def _crossing(height: Any, length: Any, bits: int) -> Any:
     for _ in range(_MAX_STEPS + bits):
         if low == 0 or high > factor * low:
             middle = low * factor if low else min(high, 1) / factor
+            # The cap keeps a step from landing very far past the root.
             factor = min(factor**2, mpmath.ldexp(1, 64))
         elif high > 2 * low or mpmath.isnan(at_high):
             middle = mpmath.sqrt(low * high)

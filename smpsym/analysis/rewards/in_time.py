@@ -163,6 +163,7 @@ class Variance(TimeFunction):
         return best
 
     def _centre_at(self, time: float, method: Method) -> sp.Expr:
+        # Any centre gives the same variance. It only has to be near the mean, so that little cancels.
         mean = self.mean.values(np.array([time]), Tolerance(1e-9, 1e-300), method).values[0]
         if time == 0 or not np.isfinite(mean / time):
             return sp.S.Zero

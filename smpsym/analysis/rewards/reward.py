@@ -33,6 +33,7 @@ from smpsym.model.model import Model
 from smpsym.model.parametrised import Parametrised
 from smpsym.storage.tags import stored
 
+# About two lines of text.
 _MAX_PARTS_SHOWN = 8
 
 

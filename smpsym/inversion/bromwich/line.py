@@ -142,6 +142,7 @@ class BromwichInversion:
             wanting = ~tolerance.tightened(_MARGIN if count == 1 else 1).accepts(found) & converged
             if not wanting.any():
                 break
+            # The times lie between period/16 and period/4, which is cut evenly in the logarithm.
             slices = np.minimum(np.floor(count * np.log2(16 * times / period) / 2), count - 1)
             for number in np.unique(slices[wanting]):
                 chosen = wanting & (slices == number)
@@ -210,6 +211,7 @@ class BromwichInversion:
             )
             missing = sums.change + unseen
             found = sums.with_error(missing).placed(active, found)
+            # Within a few times the rounding of the sum, more terms gain nothing.
             converged[active] = missing <= 8 * sums.floor
             # Beside a jump or a kink the error falls as a power, and it is clear early where that will end. A gain of
             # less than 40 from a doubling, after three doublings, is taken for a power of at most about 5.
@@ -293,6 +295,7 @@ def _series(coefficients: Transform, fractions: Floats) -> tuple[Floats, Floats,
     block = _BLOCK * 2 ** (int(math.log2(count / _FIRST_TERMS)) // 2)
     weighted = coefficients.values * np.array([full, full - _taper(3 * count // 4, count)])
     sums = np.empty((2, len(fractions)), complex)
+    # This keeps an array of partial sums to about 2**19 complex numbers, or 8 MiB.
     for part in chunks(len(fractions), 2**19 * block // count):
         low, high = _waves(fractions[part], 1, block), _waves(fractions[part], block, count // block)
         for row, terms in zip(sums, weighted, strict=True):

@@ -52,6 +52,7 @@ def _first_pole(resolvent: Resolvent, limit: float, within: float) -> float:
     guess = np.min(_STEP * at_zero.real / at_zero.imag, initial=limit, where=at_zero.imag > 0)
     low, high, at_low, at_high = _SLOWEST, limit, math.nan, math.nan
     rates = guess * _FIRST_PROBES[guess * _FIRST_PROBES < limit]
+    # Closer than some tens of roundings, the sign of a margin is noise.
     while high - low > max(64 * EPS * high, within):
         found = np.concatenate([[at_low], margins(rates), [at_high]])
         count = int(np.logical_and.accumulate(found[1:-1] > 0).sum())

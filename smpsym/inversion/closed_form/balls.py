@@ -91,6 +91,7 @@ def _by_sympy(expression: sp.Expr) -> acb:
     parts = expression.evalf(math.ceil(bits * math.log10(2)) + 5).as_real_imag()
     if not all(part.is_Float or part.is_Rational for part in parts):
         raise Imprecise
+    # The last 8 bits that SymPy claims are not trusted.
     bits = min([bits, *(part._prec - 8 for part in parts if part.is_Float)])
     return acb(*(ball_of(part).real for part in parts)) * arb(1, arb(2) ** -bits)
 

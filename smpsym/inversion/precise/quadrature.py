@@ -94,6 +94,7 @@ class Quadrature:
         while waiting:
             first, last = waiting.pop()
             is_end = first == 0 or (last == 1 and span.high != self._horizon)
+            # The second Gauss rule has enough more nodes for the difference to be the error of the first.
             rules = (
                 [_end_rule(self._bits, level, flint.ctx.prec) for level in range(_MAX_END_LEVELS)]
                 if is_end

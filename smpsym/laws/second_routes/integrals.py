@@ -52,6 +52,7 @@ def bulk_times(density: Signal) -> Floats:
 def integrated_tail(density: Signal, bulk_end: float) -> Signal:
     """Return the survival function of a density that has next to no mass after `bulk_end`."""
     with np.errstate(all="ignore"):
+        # Octaves from one rounding of a double up to near the largest one.
         times = np.minimum(bulk_end * (1 + np.append(0, np.exp2(np.arange(-52.0, 900)))), LONGEST)
         # The first round finds the octave in which the tail underflows, and the others narrow it down.
         for _ in range(3):

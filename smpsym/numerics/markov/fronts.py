@@ -137,6 +137,7 @@ class Fronts:
         if chances.min() < self._floor:
             raise OutOfRange
         rows, columns = sweep.places[flows.sources], sweep.places[flows.targets]
+        # A wide panel makes better use of matrix products but widens the front. A sixth is a compromise.
         step = int(np.clip(sweep.widths.mean() / 6, *_PANEL_SIZES))
         # A chance joins the front with the panel of the earlier of its two states.
         panels = np.minimum(rows, columns) // step

@@ -162,6 +162,7 @@ def octaves(shortest: float, length: float) -> Floats:
 def resolved(signal: Integrand, spans: Spans, tilts: Floats, reference: Callable[[Panels], Floats]) -> Panels:
     """Refine panels until each is exact to rounding, or negligible beside exp(`reference`)."""
     panels = _sampled(signal, spans, tilts)
+    # Many spans must not use up the budget, so each may be halved three times on top of it.
     budget = _MAX_NEW_PANELS + 8 * len(spans.lows)
     for _ in range(_MAX_ROUNDS):
         least = reference(panels) + NEGLIGIBLE
