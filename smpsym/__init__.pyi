@@ -35,7 +35,7 @@ from .export.code.lambdify import lambdify
 from .export.derivation import Derivation, derive
 from .export.diagram import draw, tikz
 from .kernels.classification import Classification
-from .kernels.transitions import Clock
+from .kernels.transitions import Clock, Restart
 from .laws.combined import Mixture, maximum, minimum
 from .laws.empirical import Empirical
 from .laws.families import (
@@ -101,6 +101,7 @@ __all__ = [
     "Policy",
     "RareFailure",
     "Rayleigh",
+    "Restart",
     "Reward",
     "Sensitivity",
     "SmpsymError",

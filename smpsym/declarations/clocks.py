@@ -17,15 +17,17 @@ from smpsym.algebra.expressions.variables import Variables, t
 from smpsym.algebra.linear.equation import AnyRow, MarkovRow
 from smpsym.declarations.captions import Exits
 from smpsym.declarations.declaration import Declaration, about
-from smpsym.errors import ModelError, SmpsymError, TooLargeError
+from smpsym.errors import ModelError, SmpsymError, TooLargeError, suggestion
+from smpsym.kernels.clock_graph import ClockGraph
 from smpsym.kernels.kernel import Kernel, refuse_instant_loops
 from smpsym.kernels.regenerative.ages import Ages, may_never_ring
 from smpsym.kernels.regenerative.enabling import enabled_states, second_age
 from smpsym.kernels.regenerative.kernel import Cycles, cycles_of, is_only_numeric, obstacle_in, regenerative_kernel
 from smpsym.kernels.states import MAX_STATES, States, require_hashable
-from smpsym.kernels.transitions import Clock, Transition, race_row, rates_of
+from smpsym.kernels.transitions import Clock, Outcome, Restart, Transition, race_row, rates_of
 from smpsym.laws.checks import parameter, probabilities
-from smpsym.laws.competing_risks import first_tie
+from smpsym.laws.combined import minimum
+from smpsym.laws.competing_risks import ties_among
 from smpsym.laws.conversion import as_law, is_law
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
@@ -46,7 +48,12 @@ class ClockDeclaration(Declaration):
     races: tuple[tuple[Transition, ...], ...]
 
     def expressions(self) -> Iterable[sp.Expr]:
-        return (weight for race in self.races for clock in race for weight in clock.branches.values())
+        return (
+            weight
+            for race in self.races
+            for clock in race
+            for weight in ([each.weight for each in clock.restarting] or clock.branches.values())
+        )
 
     def laws(self) -> Iterable[Law]:
         return (clock.law for race in self.races for clock in race)
@@ -59,7 +66,7 @@ class ClockDeclaration(Declaration):
         return replace(self, has_floats=self.floats_after(substitution), races=tuple(races))
 
     def transitions(self, state: int) -> Sequence[Transition]:
-        return self._checked[0][state]
+        return self._pooled[state]
 
     def declared_targets(self, state: int) -> Collection[int]:
         return [j for clock in self.races[state] for j in clock.branches]
@@ -73,15 +80,34 @@ class ClockDeclaration(Declaration):
         races, assumed = [], False
         for state, race in zip(self.states, self.races, strict=True):
             checked = []
-            for law, branches, name in race:
-                if len(branches) > 1 or sp.S.One not in branches.values():
-                    what = f"In state {state!r}, the branch probabilities of {law!r}"
-                    weights, open_sum = probabilities(list(branches.values()), self.has_floats, what)
-                    branches = {j: weight for j, weight in zip(branches, weights, strict=True) if weight != 0}
+            for clock in race:
+                if len(clock.branches) > 1 or sp.S.One not in clock.branches.values() or clock.restarting:
+                    what, outcomes = f"In state {state!r}, the branch probabilities of {clock.law!r}", clock.outcomes
+                    weights, open_sum = probabilities([each.weight for each in outcomes], self.has_floats, what)
+                    pairs = zip(outcomes, weights, strict=True)
+                    clock = clock.leading_to(each._replace(weight=weight) for each, weight in pairs if weight != 0)
                     assumed = assumed or open_sum
-                checked.append(Transition(law, branches, name))
+                checked.append(clock if clock.copies == 1 or clock.law._rate is None else clock.pooled())
             races.append(checked)
         return races, assumed
+
+    @cached_property
+    @collector_paused()
+    def graph(self) -> ClockGraph:
+        """Which clocks keep their ages across each move."""
+        return ClockGraph(self.states, self._checked[0])
+
+    @cached_property
+    def _pooled(self) -> list[list[Transition]]:
+        """The races with one clock for any copies that start and stop together, so that their readers need not know."""
+        races = self._checked[0]
+        if all(clock.copies == 1 for race in races for clock in race):
+            return races
+        nodes, moves = self.graph.nodes, self.graph.carrying_moves()
+        aged = {(nodes[k].state, name) for i, (_, _, (j, kept)) in moves for k in (i, j) for name, _ in kept}
+        return [
+            [clock if (i, clock.name) in aged else clock.pooled() for clock in race] for i, race in enumerate(races)
+        ]
 
     @collector_paused()
     def check(self) -> None:
@@ -132,19 +158,19 @@ class ClockDeclaration(Declaration):
 
     @cached_property
     def _second_age(self) -> ModelError | None:
-        return second_age(self.states, self._checked[0]) if self._has_names else None
+        return second_age(self.graph) if self._has_names else None
 
     @cached_property
     def _has_names(self) -> bool:
-        return any(clock.name for race in self.races for clock in race)
+        return any(clock.name and clock.law._rate is None for race in self.races for clock in race)
 
     @cached_property
     def _ages(self) -> Ages:
-        return Ages(self._checked[0])
+        return Ages(self.graph)
 
     @cached_property
     def _cycles(self) -> Cycles:
-        return cycles_of(self.states, enabled_states(self._checked[0]), self._holds_floats) if self._has_names else {}
+        return cycles_of(self.states, enabled_states(self.graph), self._holds_floats) if self._has_names else {}
 
     @cached_property
     @collector_paused()
@@ -155,23 +181,30 @@ class ClockDeclaration(Declaration):
     def _row(self, state: Hashable, race: list[Transition]) -> AnyRow:
         if all(clock.law._rate is not None for clock in race):
             return MarkovRow(rates_of(race))
+        race = [clock.pooled() for clock in race]
         with about(state):
-            if (tie := first_tie([clock.law for clock in race])) is None:
+            if (tie := next(ties_among([clock.law for clock in race]), None)) is None:
                 return race_row(race)
-        raise self._tie_error(state, race[tie[0]], race[tie[1]], tie[2])
+        one, other = race[tie[0]], race[tie[1]]
+        if one.branches != other.branches:
+            raise self._tie_error(state, one, other, tie[2])
+        # Whichever rings first, the jump is the same.
+        either = Transition(minimum(one.law, other.law), one.branches)
+        return self._row(state, [either, *(clock for k, clock in enumerate(race) if k not in tie[:2])])
 
     def _tie_error(self, state: Hashable, one: Transition, other: Transition, time: sp.Expr) -> ModelError:
         a, b = (self.states[next(iter(clock.branches))] for clock in (one, other))
+        first, second = (f"{clock.name!r} " if clock.name else "" for clock in (one, other))
         return ModelError(
-            f"In state {state!r}, the clocks to {a!r} and to {b!r} can both ring at t = "
+            f"In state {state!r}, the clocks {first}to {a!r} and {second}to {b!r} can both ring at t = "
             f"{shown(time, self.inexact)}, and nothing says which wins. State the tie as one clock with a "
             f"branch: [({one.law!r}, {{{a!r}: 0.5, {b!r}: 0.5}})]."
         )
 
 
 def _substituted(clock: Transition, substitution: Substitution) -> Transition:
-    branches = {j: substitution.expression(weight) for j, weight in clock.branches.items()}
-    return Transition(substitution.law(clock.law), branches, clock.name)
+    outcomes = (each._replace(weight=substitution.expression(each.weight)) for each in clock.outcomes)
+    return clock._replace(law=substitution.law(clock.law)).leading_to(outcomes)
 
 
 class _Reader:
@@ -182,7 +215,8 @@ class _Reader:
         self._numbers: dict[Hashable, int] = {}
         self._has_floats = False
         self._branches = self._label_parts = 0
-        self._clocks: dict[str, tuple[Law, Hashable]] = {}
+        self._clocks: dict[str, tuple[Clock, Hashable]] = {}
+        self._restarts: dict[Restart, Hashable] = {}
         for state in first:
             self._number(state)
 
@@ -191,6 +225,7 @@ class _Reader:
         """Read the clocks of the first states, and of all that they lead to."""
         # The list of states grows while it is read.
         races = tuple(tuple(self._race(state, clocks_of(state))) for state in self.states)
+        self._check_restarts()
         return ClockDeclaration(States(self.states), self._has_floats, Variables(), races)
 
     def _number(self, state: Any) -> int:
@@ -207,37 +242,61 @@ class _Reader:
     def _race(self, state: Hashable, clocks: Any) -> Iterator[Transition]:
         names: set[str] = set()
         for law, target in clock_pairs(state, clocks):
-            name = None
+            name, copies, resume = None, 1, False
             if isinstance(law, Clock):
                 self._check_clock(state, law, names)
-                name, law = law.name, law.law
+                name, copies, resume = law.name, law.copies, law.resume
+                law = law.law
             elif not isinstance(law, Law):
                 law = as_law(law, f"In state {state!r}, the clock to {target!r}")
+            if not copies:
+                continue
             is_branched = isinstance(target, Mapping)
             self._branches += len(target) if is_branched else 1
             if self._branches > MAX_CLOCKS:
                 raise _too_large(f"{MAX_CLOCKS:,} clocks and branches", state)
-            if not is_branched:
-                yield Transition(law, {self._number(target): sp.S.One}, name)
-                continue
-            self._has_floats = self._has_floats or any(map(is_inexact, target.values()))
-            what = f"In state {state!r}, a branch probability of {law!r}"
-            yield Transition(
-                law, {self._number(j): parameter(weight, what, "any") for j, weight in target.items()}, name
-            )
+            if is_branched or isinstance(target, Restart):
+                outcomes = self._outcomes(state, law, target if is_branched else {target: sp.S.One})
+                yield Transition(law, {}, name, copies, resume).leading_to(outcomes)
+            else:
+                yield Transition(law, {self._number(target): sp.S.One}, name, copies, resume)
+
+    def _outcomes(self, state: Hashable, law: Law, branches: Mapping[Any, Any]) -> Iterator[Outcome]:
+        self._has_floats = self._has_floats or any(map(is_inexact, branches.values()))
+        what = f"In state {state!r}, a branch probability of {law!r}"
+        for target, weight in branches.items():
+            if isinstance(target, Restart):
+                self._restarts.setdefault(target, state)
+                yield Outcome(self._number(target.target), parameter(weight, what, "any"), target.names)
+            else:
+                yield Outcome(self._number(target), parameter(weight, what, "any"))
+
+    def _check_restarts(self) -> None:
+        for restart, state in self._restarts.items():
+            for name in (name for name in restart.names if name not in self._clocks):
+                raise ModelError(
+                    f"In state {state!r}, {restart!r} names the clock {name!r}, which no state lists."
+                    f"{suggestion(name, self._clocks)} Only a Clock has a name; a plain law restarts at every jump."
+                )
 
     def _check_clock(self, state: Hashable, clock: Clock, listed: set[str]) -> None:
-        if clock.name in listed:
+        if clock.copies and clock.name in listed:
             raise ModelError(
                 f"State {state!r} lists the clock {clock.name!r} twice. Give two clocks two names, or give one "
-                "clock a branch: [(clock, {target: probability})]."
+                "clock a branch: [(clock, {target: probability})]. For like clocks with one target, use copies=."
             )
-        listed.add(clock.name)
-        law, first = self._clocks.setdefault(clock.name, (clock.law, state))
-        if (type(law), law._arguments) != (type(clock.law), clock.law._arguments):
+        listed.update([clock.name] if clock.copies else [])
+        known, first = self._clocks.setdefault(clock.name, (clock, state))
+        if (type(known.law), known.law._arguments) != (type(clock.law), clock.law._arguments):
             raise ModelError(
-                f"The clock {clock.name!r} has the law {law!r} in state {first!r}, but {clock.law!r} in state "
+                f"The clock {clock.name!r} has the law {known.law!r} in state {first!r}, but {clock.law!r} in state "
                 f"{state!r}. A clock keeps its law while it runs: use one law, or two names."
+            )
+        if known.resume != clock.resume:
+            raise ModelError(
+                f"The clock {clock.name!r} has resume={known.resume} in state {first!r}, but resume={clock.resume} in "
+                f"state {state!r}. Give resume=True in all states, and Restart(target, {clock.name!r}) on the jumps "
+                "that lose its age."
             )
 
 

@@ -1,12 +1,12 @@
 """Competing risks: independent clocks, of which the first to fire decides.
 
 None has fired by t with the product of their survival functions. Clock k fires first at t with its own density or
-point mass, times the survival functions of the others. That leaves out ties, so `first_tie` looks for point masses
+point mass, times the survival functions of the others. That leaves out ties, so `ties_among` looks for point masses
 that two clocks share.
 """
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from itertools import combinations
 
@@ -30,15 +30,15 @@ def winning(laws: Sequence[Law], winner: int) -> Terms:
     return laws[winner]._increment * all_running([*laws[:winner], *laws[winner + 1 :]])
 
 
-def first_tie(laws: Sequence[Law]) -> tuple[int, int, sp.Expr] | None:
-    """Return two clocks and a time at which they may both be the first to ring, if there is one."""
+def ties_among(laws: Sequence[Law]) -> Iterator[tuple[int, int, sp.Expr]]:
+    """Yield each two clocks that may both be the first to ring, with a time at which they may."""
     jumping = [k for k, law in enumerate(laws) if law._rate is None and law._increment.may_jump]
     for a, b in combinations(jumping, 2):
         others = all_running([law for k, law in enumerate(laws) if k not in (a, b)])
         for time in _shared_jumps(laws[a], laws[b]):
             if time == 0 or others.at(time, before=True) != 0:
-                return a, b, time
-    return None
+                yield a, b, time
+                break
 
 
 def _shared_jumps(a: Law, b: Law) -> list[sp.Expr]:

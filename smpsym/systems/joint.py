@@ -110,7 +110,7 @@ class _ComponentClocks:
             _PhaseTransition(
                 law, self._entered(branches), None if law._rate is not None else f"clock {name}" if name else own
             )
-            for law, branches, name in competing or ()
+            for law, branches, name, *_ in competing or ()
             if law._rate != 0
         ]
 

@@ -67,7 +67,10 @@ def test_values_go_into_a_declaration_without_a_kernel_and_can_give_it_one():
         ({"x": [(RATE, {"both": 0.5, "one": 0.2})]}, "In state 'x'.*sum to 0.7"),
         ({"x": {"both": sm.Fixed(1), "one": sm.Fixed(1)}}, "In state 'x'.*can both ring at t = 1"),
         ({"x": {"y": sm.Fixed(0), "both": LIFE}, "y": {"x": sm.Fixed(0), "both": LIFE}}, "'x' and 'y' for ever"),
-        (standby(sm.Clock("life", sm.Fixed(2)), sm.Clock("repair", sm.Fixed(2))), "In state 'one'.*both ring at t = 2"),
+        (
+            standby(sm.Clock("life", sm.Fixed(2)), sm.Clock("repair", sm.Fixed(2))) | {"none": {}},
+            "In state 'one'.*both ring at t = 2",
+        ),
     ],
 )
 def test_a_fault_is_refused_beside_an_obstacle(more, message):

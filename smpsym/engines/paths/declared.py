@@ -28,6 +28,7 @@ from smpsym.engines.paths.exits import (
     TargetFirst,
 )
 from smpsym.engines.paths.tables import drawable
+from smpsym.errors import ModelError
 from smpsym.kernels.kernel import Kernel
 from smpsym.kernels.transitions import Transition, rates_of
 from smpsym.laws.law import Law
@@ -72,13 +73,13 @@ def states_keeping_ages(declaration: Declaration) -> set[int]:
     """Return the states that some clock carries on into or from."""
     races = [declaration.transitions(i) or () for i in range(len(declaration.states))]
     names = {i: listed for i, race in enumerate(races) if (listed := named_clocks(race))}
-    moves = ((i, j, name) for i in names for law, branches, name in races[i] if law._rate != 0 for j in branches)
+    moves = ((i, j, name) for i in names for law, branches, name, *_ in races[i] if law._rate != 0 for j in branches)
     return {k for i, j, fired in moves if (names[i] & names.get(j, set())) - {fired} for k in (i, j)}
 
 
 def named_clocks(race: Sequence[Transition]) -> set[str]:
     """Return the names of the clocks whose age matters, which that of an exponential one does not."""
-    return {name for law, _, name in race if name and law._rate is None}
+    return {name for law, _, name, *_ in race if name and law._rate is None}
 
 
 def has_point_masses(clock: Transition | None) -> bool:
@@ -87,6 +88,8 @@ def has_point_masses(clock: Transition | None) -> bool:
 
 
 def _from_clocks(race: Sequence[Transition], keeps_ages: bool) -> StateExits:
+    if any(clock.copies > 1 or clock.resume or clock.restarting for clock in race):
+        raise ModelError("Paths cannot be drawn with copies=, resume= or Restart.")
     rates = rates_of(clock for clock in race if clock.law._rate is not None)
     exponential = [_at_rates(rates)] if rates else []
     ageing = [clock for clock in race if clock.law._rate is None]

@@ -75,14 +75,14 @@ def _possible_moves(declaration: Declaration, start: Collection[int], stops: Col
 
     def enter(j: int, carried: dict[str, Span]) -> None:
         race = declaration.transitions(j) or ()
-        new = [carried[name] if name in carried else support(law) for law, _, name in race]
+        new = [carried[name] if name in carried else support(law) for law, _, name, *_ in race]
         new = [(min(a, c), max(b, d)) for (a, b), (c, d) in zip(new, spans.get(j, new), strict=True)]
         if j not in stops and new != spans.get(j):
             widenings[j] += 1
             if widenings[j] > _MOST_WIDENINGS:
                 new = [
                     (0, support(law)[1]) if name and support(law)[0] < math.inf else span
-                    for (law, _, name), span in zip(race, new, strict=True)
+                    for (law, _, name, *_), span in zip(race, new, strict=True)
                 ]
             spans[j], waiting[j] = new, None
 
@@ -99,7 +99,7 @@ def _possible_moves(declaration: Declaration, start: Collection[int], stops: Col
                 continue
             carried = {
                 name: (low if low == math.inf else max(low - longest, 0), high - shortest)
-                for (_, _, name), (low, high) in clocks
+                for (_, _, name, *_), (low, high) in clocks
                 if name in names and name != winner.name
             }
             for j in targets.intersection(winner.branches):

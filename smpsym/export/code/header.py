@@ -55,7 +55,7 @@ def _about(model: Any) -> Iterator[str]:
 def _moves(model: ModelBase, i: int) -> Iterator[str]:
     row, states = model._kernel.rows[i], model._declaration.states
     if (race := model._declaration.transitions(i)) is not None:
-        for law, branches, _ in race:
+        for law, branches, *_ in race:
             chances = {j: "" if p == 1 else f" ({shown(p, model._inexact)})" for j, p in branches.items()}
             yield f"{' or '.join(f'{states[j]!r}{chance}' for j, chance in chances.items())} after {law!r}"
     elif isinstance(row, MarkovRow):

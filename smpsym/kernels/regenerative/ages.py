@@ -6,47 +6,43 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from smpsym.kernels.regenerative.enabling import Races
+from smpsym.kernels.clock_graph import ClockGraph, rings_at_once
 from smpsym.kernels.transitions import Transition
-from smpsym.laws.competing_risks import first_tie
+from smpsym.laws.competing_risks import ties_among
 from smpsym.laws.law import Law
 
 
 class Ages:
     """For each state, the sets of clocks that the moves into it may find running. Their ages are not followed."""
 
-    def __init__(self, races: Races) -> None:
-        self._races = races
-        names = [
-            frozenset(name for law, _, name in race if name and law._rate is None and law._survival) for race in races
-        ]
-        self._carried: list[dict[frozenset[str], None]] = [{} for _ in races]
-        for i, race in enumerate(races):
-            for clock in (clock for clock in race if clock.law._rate != 0):
-                for j in clock.branches:
-                    self._carried[j][(names[i] & names[j]) - {clock.name}] = None
+    def __init__(self, graph: ClockGraph) -> None:
+        self._graph, self._races = graph, graph.races
+        self._carried = [[dict(kept) for kept in entries] for entries in graph.carried]
 
     def ties(self, state: int) -> Iterator[tuple[Transition, Transition, sp.Expr]]:
-        """Yield two clocks that start together on some way into a state, and a time at which both may ring first."""
-        for carried in self._carried[state] or [frozenset()]:
-            fresh = [clock for clock in self._races[state] if clock.name not in carried]
-            if (tie := first_tie([clock.law for clock in fresh])) is not None:
-                a, b, time = tie
-                aged = (clock.law for clock in self._races[state] if clock.name in carried)
-                if time == 0 or all(law._survival.at(time, before=True) != 0 for law in aged):
-                    yield fresh[a], fresh[b], time
+        """Yield two clocks that start together in a state and whose order matters, and when both may ring."""
+        race = self._races[state]
+        for carried in self._carried[state] or [{}]:
+            new = [clock.copies - carried.get(clock.name or "", 0) for clock in race]
+            fresh = [k for k, count in enumerate(new) for _ in range(min(count, 2))]
+            aged = [clock.law for clock in race if clock.name in carried]
+            for a, b, time in ties_among([race[k].law for k in fresh]):
+                is_reached = time == 0 or all(law._survival.at(time, before=True) != 0 for law in aged)
+                due = [k for k in {fresh[a], fresh[b]} for _ in range(new[k])]
+                if is_reached and self._graph.together(state, due) is None:
+                    yield race[fresh[a]], race[fresh[b]], time
 
     def is_instant(self, state: int) -> bool:
         """Say whether some clock of a state always rings at once."""
-        return any(law._rate is None and not law._survival for law, _, _ in self._races[state])
+        return any(map(rings_at_once, self._races[state]))
 
     def targets(self, state: int) -> list[int]:
         """Return the targets of the clocks that can win. One that may have an age is assumed able to ring at once."""
         race, is_instant = self._races[state], self.is_instant(state)
-        aged = frozenset().union(*self._carried[state])
+        aged = frozenset[str]().union(*self._carried[state])
 
         def can_win(position: int) -> bool:
-            law, _, name = race[position]
+            law, name = race[position].law, race[position].name
             if law._rate is not None:
                 return law._rate != 0 and not is_instant
             if name in aged:

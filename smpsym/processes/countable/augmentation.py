@@ -29,14 +29,14 @@ from smpsym.processes.countable.truncations import Truncation
 
 
 @dataclass(frozen=True)
-class Restart:
+class Reentry:
     """The instant state through which a class, known by the number of its first state, is entered again."""
 
     first: int | None
 
 
 # Through this one a lost path goes back to the start, so that the long run is that of the paths that are not lost.
-_LOST = Restart(None)
+_LOST = Reentry(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,16 +73,16 @@ class AugmentedTruncation:
         return frozenset(self.truncation.far)
 
     @cached_property
-    def _restarts(self) -> dict[int, Restart]:
+    def _restarts(self) -> dict[int, Reentry]:
         """The restart of each state with a way out of the truncation."""
         model, beyond = self.truncation.model, self.truncation.beyond
         arcs = [set(model._declaration.targets(i)) for i in range(len(model.states))]
         leaving = {i for i, targets in enumerate(arcs) if targets & beyond}
         arcs = [targets - beyond for targets in arcs]
-        restarts: dict[int, Restart] = {}
+        restarts: dict[int, Reentry] = {}
         for first in self._open_classes(arcs, leaving):
             for i in closure([first], arcs.__getitem__) & leaving:
-                restarts[i] = _LOST if i in restarts else Restart(first)
+                restarts[i] = _LOST if i in restarts else Reentry(first)
         return {i: restarts.get(i, _LOST) for i in sorted(leaving)}
 
     def _open_classes(self, arcs: list[set[int]], leaving: set[int]) -> list[int]:
@@ -131,9 +131,9 @@ class AugmentedTruncation:
     def jump_shares(self) -> dict[Hashable, sp.Expr]:
         """The shares among the real jumps of each closed class: an instant move to a phase or a restart is none."""
         shares, evaluator = dict(self._entry_shares), self.model._evaluator
-        if any(isinstance(label, Phase | Restart) for label in shares):
+        if any(isinstance(label, Phase | Reentry) for label in shares):
             for members in self.model.classify().closed_classes:
-                real = {label: shares[label] for label in members if not isinstance(label, Phase | Restart)}
+                real = {label: shares[label] for label in members if not isinstance(label, Phase | Reentry)}
                 whole, counted = sp.Add(*(shares[label] for label in members)), sp.Add(*real.values())
                 if len(real) < len(members) and not counted.is_zero:
                     shares.update(dict.fromkeys(members, sp.S.Zero))
@@ -143,7 +143,7 @@ class AugmentedTruncation:
     @cached_property
     def detours(self) -> float:
         """The share of the jumps that are restarts, plus the probability of being lost."""
-        return self.lost + sum(float(x) for label, x in self._entry_shares.items() if isinstance(label, Restart))
+        return self.lost + sum(float(x) for label, x in self._entry_shares.items() if isinstance(label, Reentry))
 
     def cut_off(self, shares: Mapping[Hashable, sp.Expr]) -> float:
         """Return the weight of the far half, by time or by jumps, and of the `detours`.
@@ -164,7 +164,7 @@ class AugmentedTruncation:
     @cached_property
     def restarts_per_failure(self) -> float:
         """A restart makes up at most one failure and one repair, so this bounds the share of those that are false."""
-        restarts = frozenset(i for i, label in enumerate(self.model.states) if isinstance(label, Restart))
+        restarts = frozenset(i for i, label in enumerate(self.model.states) if isinstance(label, Reentry))
         frequency = self.model._with(_down=restarts)._engine.failure_frequency()
         if frequency.is_zero:
             return 0.0
@@ -175,14 +175,14 @@ def by_state(shares: Mapping[Hashable, sp.Expr], model: Model) -> dict[Hashable,
     """Return shares by the rule's own states, each with those of its phases."""
     merged: dict[Hashable, sp.Expr] = {}
     for label, share in shares.items():
-        if label is not BEYOND and not isinstance(label, Restart):
+        if label is not BEYOND and not isinstance(label, Reentry):
             state = state_of(label)
             merged[state] = merged[state] + share if state in merged else share
     split = {label.state for label in shares if isinstance(label, Phase)} if model._symbols else set()
     return {state: model._evaluator.expression(x) if state in split else x for state, x in merged.items()}
 
 
-def _redirected(race: Race, restart: Restart) -> Race:
+def _redirected(race: Race, restart: Reentry) -> Race:
     def moved(target: Any) -> Any:
         if isinstance(target, Mapping):
             return {moved(state): weight for state, weight in target.items()}

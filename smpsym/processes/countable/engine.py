@@ -11,6 +11,7 @@ import sympy as sp
 from smpsym.engines.protocol import Engine
 from smpsym.errors import TooLargeError
 from smpsym.inversion.function import TimeFunction
+from smpsym.kernels.clock_graph import ClockGraph
 from smpsym.kernels.regenerative.enabling import enabled_states
 from smpsym.laws.law import Law
 from smpsym.processes.countable.augmentation import by_state
@@ -133,5 +134,7 @@ def _is_entered_with_a_running_clock(process: CountableModel) -> bool:
     declaration = process._sample._declaration
     if declaration.obstacle is not None:
         return True  # the ages may matter, and the long run refuses with the reason
-    enabled = enabled_states([declaration.transitions(i) or () for i in range(len(declaration.states))])
+    enabled = enabled_states(
+        ClockGraph(declaration.states, [declaration.transitions(i) or () for i in range(len(declaration.states))])
+    )
     return any(not process._sample._start.keys().isdisjoint(state.carrying) for state in enabled.values())

@@ -1,0 +1,1 @@
+"""Measures as numbers with errors, from a method that needs no kernel."""
