@@ -125,11 +125,19 @@ def is_ours(frame: FrameType) -> bool:
 
 
 def warn_of_slip(message: str) -> None:
-    """Give a `ModelWarning` at the user's own line, however deep in the package the slip was seen."""
+    _warn(message, ModelWarning)
+
+
+def warn_of_inaccuracy(message: str) -> None:
+    _warn(message, AccuracyWarning)
+
+
+def _warn(message: str, category: type[Warning]) -> None:
+    """Warn at the user's own line, however deep in the package, or in SymPy's evaluation, the cause was seen."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and is_ours(frame):
+    while frame.f_back and (is_ours(frame) or str(frame.f_globals.get("__name__")).startswith("sympy.")):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, ModelWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def showing_the_call(

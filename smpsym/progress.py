@@ -8,6 +8,7 @@ from concurrent.futures import Executor, as_completed
 from typing import Any, TypeVar
 
 from smpsym.errors import ModelError
+from smpsym.threads import in_turn, out_of_turn
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -65,15 +66,17 @@ def _submitted(
     try:
         for job in jobs:
             futures.append(executor.submit(_unpacked_call, packed, cloudpickle.dumps(job)))
-        for future in as_completed(futures):
-            future.result()
-            advance()
+        with out_of_turn():
+            for future in as_completed(futures):
+                future.result()
+                advance()
         return [future.result() for future in futures]
     finally:
         for future in futures:
             future.cancel()
 
 
+@in_turn
 def _unpacked_call(function: bytes, job: bytes) -> Any:
     import pickle
 

@@ -14,8 +14,8 @@ import smpsym as sm
 
 ROOT = Path(__file__).parents[1]
 LAYERS = """
-    storage errors files progress measure numerics algebra inversion curves laws kernels declarations engines model
-    processes systems export analysis data catalog __init__ cli __main__
+    threads storage errors files progress measure numerics algebra inversion curves laws kernels declarations engines
+    model processes systems export analysis data catalog __init__ cli __main__
 """
 # In these folders a part imports only from those before it. In all others the order is free, but has no circle.
 ORDERS = {

@@ -7,12 +7,11 @@ range the differences are one-sided.
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 
 import sympy as sp
 
-from smpsym.errors import AccuracyWarning, ModelError
+from smpsym.errors import ModelError, warn_of_inaccuracy
 
 # The steps run from 1/64 to 1/4096 of the parameter's value. A larger one is more likely to cross a kink, and a smaller
 # one magnifies the measure's own error, which for a curve is about 1e-9.
@@ -57,9 +56,7 @@ def _extrapolated(
             best, least = row[-1], error
         if least <= max(_RELATIVE_TOLERANCE * abs(best), _ELASTICITY_TOLERANCE * abs(value / float(here))):
             return best
-    warnings.warn(
-        f"The derivative in {name!r} is uncertain by about {least:.1e}. The measure may have a jump or a corner here.",
-        AccuracyWarning,
-        stacklevel=5,
+    warn_of_inaccuracy(
+        f"The derivative in {name!r} is uncertain by about {least:.1e}. The measure may have a jump or a corner here."
     )
     return best

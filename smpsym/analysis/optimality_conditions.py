@@ -31,12 +31,14 @@ from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
 from smpsym.model.requests import Measure, measure_of
+from smpsym.threads import in_turn
 
 _AGE = sp.Dummy("age", positive=True)
 # A smaller share of the loss may be the error of its quadrature.
 _SMALLEST_GAIN = 1e-9
 
 
+@in_turn
 def first_order_condition(model: Any, measure: Measure, parameter: sp.Symbol | str) -> sp.Eq:
     r"""Return the equation that a parameter satisfies at an interior optimum of a scalar measure.
 
@@ -78,6 +80,7 @@ def _vanishing_part(slope: sp.Expr) -> sp.Expr:
     return collected(sp.Mul(*kept))
 
 
+@in_turn
 def age_replacement_condition(
     life: Any, *, repair_time: Any, service_time: Any, income: Any = 1, repair_cost: Any = 0, service_cost: Any = 0
 ) -> sp.Basic:

@@ -26,6 +26,7 @@ from smpsym.model.requests import Measure, Scalar, models_in, resolve
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.global_search import Axis, GlobalSearch, Maximum, Objective
 from smpsym.storage.tags import stored
+from smpsym.threads import in_turn
 
 # The search scans the whole box, and in more dimensions its points are too sparse to find a narrow peak.
 MAX_OPTIMISED_PARAMETERS = 8
@@ -65,6 +66,7 @@ class Optimum:
     attained: bool
 
 
+@in_turn
 def maximize(model: Any, measure: Measure, over: Mapping[Any, tuple[Any, Any]]) -> Optimum:
     """Return the largest value of a scalar measure over ranges of parameters, and where it is taken.
 
@@ -84,6 +86,7 @@ def maximize(model: Any, measure: Measure, over: Mapping[Any, tuple[Any, Any]]) 
     return _optimum(model, measure, over, 1)
 
 
+@in_turn
 def minimize(model: Any, measure: Measure, over: Mapping[Any, tuple[Any, Any]]) -> Optimum:
     """Return the smallest value of a scalar measure over ranges of parameters; see `maximize`.
 

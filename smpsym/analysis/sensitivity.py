@@ -31,6 +31,7 @@ from smpsym.model.pointwise import Pointwise
 from smpsym.model.possible_jumps import Need, needs
 from smpsym.model.requests import Measure, models_in, resolve
 from smpsym.storage.tags import stored
+from smpsym.threads import TakesTurns, in_turn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,7 +48,7 @@ _NO_DERIVATIVE = (
 
 @stored("Sensitivity")
 @dataclass(frozen=True, repr=False)
-class Sensitivity:
+class Sensitivity(TakesTurns):
     """A measure f with its derivatives and elasticities, as `sensitivity` returns them.
 
     Attributes
@@ -110,6 +111,7 @@ class Sensitivity:
         return f"{title.markdown()}\n\n{table(self._rows())}"
 
 
+@in_turn
 def sensitivity(model: Model, measure: Measure, at: Mapping[Any, Any] | None = None) -> Sensitivity:
     r"""Return the derivative and the elasticity of a scalar measure in each parameter.
 

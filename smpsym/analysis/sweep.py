@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sized
 from concurrent.futures import Executor
@@ -21,7 +20,15 @@ from smpsym.algebra.expressions.variables import t
 from smpsym.analysis.titles import measure_title
 from smpsym.curves.curve import Curve
 from smpsym.curves.horizon import horizon
-from smpsym.errors import AccuracyWarning, ModelError, SmpsymError, TooLargeError, UnboundError, listing
+from smpsym.errors import (
+    AccuracyWarning,
+    ModelError,
+    SmpsymError,
+    TooLargeError,
+    UnboundError,
+    listing,
+    warn_of_inaccuracy,
+)
 from smpsym.export.code.lambdify import lambdify
 from smpsym.laws.conversion import is_law
 from smpsym.laws.law import Law
@@ -33,6 +40,7 @@ from smpsym.model.requests import Measure
 from smpsym.numerics.arrays import Floats
 from smpsym.progress import run_jobs
 from smpsym.storage.tags import stored
+from smpsym.threads import TakesTurns, in_turn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,15 +54,13 @@ _JOBS = 100
 _POINTS_WORTH_COMPILING, _POINTS_IN_COMPILED_JOB = 10, 2000
 # Enough for a smooth line on a chart.
 _DEFAULT_TIMES = 201
-# Warning filters and mpmath's precision belong to the whole process, so its threads must take turns.
-_ONE_AT_A_TIME = threading.RLock()
 
 Point = dict[Any, Any]
 
 
 @stored("Sweep")
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
+class Sweep(TakesTurns):
     """A measure's values on a grid, as `sweep` returns them.
 
     Attributes
@@ -99,6 +105,7 @@ class Sweep:
         return f"<Sweep of {self._measure}: {axes or 'one point'}>"
 
 
+@in_turn
 def sweep(model: Model, measure: Measure, grid: Mapping[Any, Any], executor: Executor | None = None) -> Sweep:
     """Return a measure at every combination of the values in `grid`.
 
@@ -274,7 +281,7 @@ class _Work:
 @contextmanager
 def _noting(point: Point, doubts: list[str]) -> Iterator[None]:
     """Add the warnings about accuracy to `doubts`, instead of showing them."""
-    with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
         yield
     doubts += [f"{_place(point)}{item.message}" for item in caught if item.category is AccuracyWarning]
@@ -302,5 +309,5 @@ def _run(work: _Work, executor: Executor | None) -> Floats:
     doubts = [doubt for _, found in results for doubt in found]
     if doubts:
         others = f" There are {len(doubts) - 1} more warnings from this sweep." if doubts[1:] else ""
-        warnings.warn(doubts[0] + others, AccuracyWarning, stacklevel=3)
+        warn_of_inaccuracy(doubts[0] + others)
     return np.concatenate([values for values, _ in results])

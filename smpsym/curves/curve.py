@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-import warnings
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -19,11 +18,12 @@ from smpsym.algebra.printing.captions import for_notebook
 from smpsym.curves.display import curve_markdown
 from smpsym.curves.evaluation import Evaluation
 from smpsym.curves.times import check_method, checked_times, checked_tolerance
-from smpsym.errors import AccuracyWarning, ModelError, UnboundError, listing
+from smpsym.errors import ModelError, UnboundError, listing, warn_of_inaccuracy
 from smpsym.inversion.estimate import Method, Outcome, Tolerance
 from smpsym.inversion.function import TimeFunction
 from smpsym.numerics.arrays import TINY, Floats
 from smpsym.storage.tags import stored
+from smpsym.threads import TakesTurns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,7 +65,7 @@ class Recipe(NamedTuple):
 
 
 @stored("Curve")
-class Curve:
+class Curve(TakesTurns):
     """A function of time, such as a reliability. Getting one computes nothing.
 
     Call it for numbers, or ask for its `formula` or its `laplace` transform. It is continuous from the right.
@@ -280,9 +280,7 @@ def _warn_of_misses(label: str, times: Floats, found: Outcome, tolerance: Tolera
         fault = "is undefined or cannot be found, and is given as NaN"
     else:
         fault = f"may be off by {error:.1e}" if error < np.inf else "may be off by any amount"
-    warnings.warn(
+    warn_of_inaccuracy(
         f"The {label.lower()} misses its tolerance at {len(missed)} of {len(times)} times. At t = {times[worst]:g} "
-        f"it {fault}. evaluate() gives each value's error, and takes a wider tolerance.",
-        AccuracyWarning,
-        stacklevel=4,
+        f"it {fault}. evaluate() gives each value's error, and takes a wider tolerance."
     )

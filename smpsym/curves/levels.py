@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +14,7 @@ from smpsym.algebra.expressions.numbers import with_floats
 from smpsym.algebra.printing.captions import Caption
 from smpsym.curves.curve import DEFAULT_TOLERANCE, Curve
 from smpsym.curves.times import checked_times
-from smpsym.errors import AccuracyWarning, ModelError, NoClosedFormError
+from smpsym.errors import ModelError, NoClosedFormError, warn_of_inaccuracy
 from smpsym.inversion.distribution import Distribution, Side
 from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance
 from smpsym.inversion.function import TimeFunction
@@ -124,7 +123,7 @@ class LevelCurve(Curve):
         # Beside a jump of a density a few points are always in doubt.
         if np.quantile(errors, 0.9) > _VISIBLE * np.nanmax(values):
             message = f"The plot of the {self._label.lower()} may be off by {errors.max():.1e}."
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
+            warn_of_inaccuracy(message)
         ax = axes_for(ax)
         ax.plot(levels, values, label=(Caption() + str(self._label if label is None else label)).for_chart())
         ax.set(xlabel=ax.get_xlabel() or "Level", ylabel=ax.get_ylabel() or self._label)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from smpsym.algebra.printing.captions import Caption, formula_caption
 from smpsym.curves.axes import axes_for, is_geometric
 from smpsym.curves.horizon import horizon, legible_values, shows_errors, spread_of
 from smpsym.curves.times import checked_times
-from smpsym.errors import AccuracyWarning, ModelError
+from smpsym.errors import ModelError, warn_of_inaccuracy
 from smpsym.inversion.estimate import Estimate
 from smpsym.numerics.arrays import Floats
 from smpsym.storage.tags import stored
@@ -145,9 +144,7 @@ def _traced(curve: Curve, times: Floats, log: bool, log_time: bool) -> _Trace:
             found = Estimate(*(np.append(old, new)[order] for old, new in zip(found, more, strict=True)))
     if shows_errors(found):
         worst = found.errors[np.isfinite(found.values)].max()
-        warnings.warn(
-            f"The plot of the {curve._label.lower()} may be off by {worst:.1e}.", AccuracyWarning, stacklevel=4
-        )
+        warn_of_inaccuracy(f"The plot of the {curve._label.lower()} may be off by {worst:.1e}.")
     values = np.where(np.isfinite(found.values), found.values, np.nan)
     leaps = np.searchsorted(times, jumps)
     leaps = leaps[abs(values[leaps] - values[leaps - 1]) > _SMALLEST_JUMP * spread_of(values)]

@@ -21,6 +21,7 @@ from smpsym.errors import DataError, TooLargeError, listing, suggestion
 from smpsym.kernels.states import StateIndex, States
 from smpsym.laws.law import Law
 from smpsym.model.model import Model
+from smpsym.threads import in_turn
 
 # The model has a dense matrix of probabilities and a law for each kind of move. Far more states than this usually means
 # that the wrong column was read as the state.
@@ -30,6 +31,7 @@ MAX_ESTIMATED_MOVES = 5000
 _NAMES = ("empirical", *METHODS, "moments")
 
 
+@in_turn
 def estimate(
     history: History,
     *,

@@ -14,11 +14,12 @@ from numpy.typing import ArrayLike
 from smpsym.errors import ModelError
 from smpsym.numerics.arrays import Floats
 from smpsym.storage.tags import stored
+from smpsym.threads import TakesTurns
 
 
 @stored("Interval")
 @dataclass(frozen=True, eq=False)
-class Interval:
+class Interval(TakesTurns):
     """An estimate with confidence limits. At an array of times, each number is an array of that shape.
 
     Attributes

@@ -19,8 +19,10 @@ from smpsym.errors import ModelError, listing
 from smpsym.laws.substitution import require_values
 from smpsym.model.process import Simulable
 from smpsym.progress import as_executor
+from smpsym.threads import in_turn
 
 
+@in_turn
 def simulate(
     model: Any,
     horizon: Any,

@@ -21,6 +21,7 @@ from smpsym.laws.conversion import as_law
 from smpsym.laws.families import Exponential
 from smpsym.laws.law import Law
 from smpsym.storage.tags import stored
+from smpsym.threads import TakesTurns
 
 # Each copy is a factor in a survival function, or a column in a simulation.
 MAX_COPIES = 1_000
@@ -35,7 +36,7 @@ def _right_call(kind: type, arguments: tuple[Any, ...], keywords: Mapping[str, A
 
 @stored("Clock", upgrades=[lambda fields: {"copies": 1, "resume": False, **fields}])
 @dataclass(frozen=True, init=False)
-class Clock:
+class Clock(TakesTurns):
     """A named clock that keeps running across consecutive states that list it.
 
     It stands in a law's place in `Model.from_clocks` and `Model.from_rule`. It starts afresh at time 0,

@@ -25,6 +25,7 @@ from smpsym.laws.families import Fixed
 from smpsym.laws.law import Law, check_argument
 from smpsym.numerics.arrays import Floats
 from smpsym.storage.tags import stored
+from smpsym.threads import in_turn
 
 
 def added(law: Law, other: Any) -> Law:
@@ -181,6 +182,7 @@ class Maximum(_Extreme):
         return np.max([law._draw(generator, size) for law in self._arguments], axis=0)
 
 
+@in_turn
 def minimum(*laws: Any) -> Law:
     """Return the law of the first of independent times: the product of their survival functions.
 
@@ -193,6 +195,7 @@ def minimum(*laws: Any) -> Law:
     return Minimum(laws)
 
 
+@in_turn
 def maximum(*laws: Any) -> Law:
     """Return the law of the last of independent times: the product of their distribution functions.
 

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
+from smpsym.threads import TakesTurns
+
 if TYPE_CHECKING:
     from smpsym.laws.law import Law
 
 
-class LawConstructors:
+class LawConstructors(TakesTurns):
     @staticmethod
     def from_cdf(expression: Any, variable: sp.Symbol | None = None) -> Law:
         """Return the law with P(T <= t) = `expression`, a function of a symbol named t or of `variable`.

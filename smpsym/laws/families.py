@@ -311,8 +311,8 @@ class Lognormal(Family):
 
     def __init__(self, *, mu: Any, sigma: Any) -> None:
         self._take(mu, sigma)
-        # The caller is two frames up, past `showing_the_call`. A mu that the package works out is a logarithm.
-        if self._arguments[0].is_Rational and self._arguments[0] > _MAX_LIKELY_MU and not is_ours(sys._getframe(2)):
+        # The caller is three frames up, past two wrappers. A mu that the package works out is a logarithm.
+        if self._arguments[0].is_Rational and self._arguments[0] > _MAX_LIKELY_MU and not is_ours(sys._getframe(3)):
             given = shown(self._arguments[0], self._inexact)
             warn_of_slip(
                 f"{self!r} has a median of exp({given}), as mu is the mean of the time's logarithm. "

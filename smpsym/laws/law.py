@@ -35,6 +35,7 @@ from smpsym.laws.substitution import Substitution, as_dict, require_values
 from smpsym.measure import measure
 from smpsym.numerics.arrays import Floats
 from smpsym.storage.tags import stored
+from smpsym.threads import TakesTurns
 
 if TYPE_CHECKING:
     from smpsym.laws.general import General
@@ -51,7 +52,7 @@ def check_argument(value: sp.Expr, what: str, sign: Sign = "positive", may_be_in
     parameter(value, what, sign, may_be_infinite)
 
 
-class Immutable:
+class Immutable(TakesTurns):
     """Refuses to have public attributes set."""
 
     def __setattr__(self, name: str, value: object) -> None:

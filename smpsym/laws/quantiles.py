@@ -6,7 +6,6 @@ The search is `inversion.crossing.first_times`. It also gives samples of any law
 from __future__ import annotations
 
 import math
-import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +13,7 @@ import sympy as sp
 
 from smpsym.algebra.expressions.numbers import FLOAT_DIGITS, with_floats
 from smpsym.algebra.piecewise.shapes import float_of
-from smpsym.errors import AccuracyWarning, ModelError
+from smpsym.errors import ModelError, warn_of_inaccuracy
 from smpsym.inversion.crossing import first_times
 from smpsym.numerics.arrays import Floats
 
@@ -58,7 +57,7 @@ def _searched(law: Law, level: sp.Expr) -> float:
     time, error = float(found.times[0]), float(found.time_errors[0])
     if not error <= _QUANTILE_TOLERANCE * time:
         message = f"The quantile {time:g} may be off by {error:.1e}: the distribution function is too flat there."
-        warnings.warn(message, AccuracyWarning, stacklevel=4)
+        warn_of_inaccuracy(message)
     return time
 
 
@@ -71,5 +70,5 @@ def times_with_survival(law: Law, levels: Floats) -> Floats:
         times[ending], error = found.times, found.level_errors.max()
         if not error <= _SAMPLING_TOLERANCE:
             message = f"The sample comes from a distribution function that may be off by {error:.1e}."
-            warnings.warn(message, AccuracyWarning, stacklevel=4)
+            warn_of_inaccuracy(message)
     return times

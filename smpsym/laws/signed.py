@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from functools import cached_property, partial
 from math import comb
 from typing import Any
@@ -18,7 +17,7 @@ from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.curves.curve import Curve, Recipe
 from smpsym.curves.levels import LevelCurve, LevelFunction, LevelHazard
-from smpsym.errors import AccuracyWarning, ModelError, NoClosedFormError
+from smpsym.errors import ModelError, NoClosedFormError, warn_of_inaccuracy
 from smpsym.inversion import distribution
 from smpsym.inversion.distribution import MIRRORED, Distribution, Side
 from smpsym.inversion.estimate import Tolerance
@@ -73,7 +72,7 @@ class LevelLaw(Law):
         # The tolerance is an aim. A warning waits for two digits more error, or for 1% of the widest tail asked for.
         if not (error := errors.max(initial=0)) <= min(100 * tolerance.atol, tail / 100):
             message = f"The {what} comes from a distribution function that may be off by {error:.1e}."
-            warnings.warn(message, AccuracyWarning, stacklevel=4)
+            warn_of_inaccuracy(message)
         return levels
 
     def _function(self, side: Side) -> LevelFunction:

@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 
 from smpsym.storage.layouts import Fields, Layout, layout_of
 from smpsym.storage.states_0_1 import as_version_1
+from smpsym.threads import in_turn
 
 Thing = TypeVar("Thing", bound=Callable[..., Any])
 Upgrade = Callable[[Fields], Fields]
@@ -90,6 +91,7 @@ def kind_of(cls: type) -> Kind:
     return next(_BY_CLASS[base] for base in cls.__mro__ if base in _BY_CLASS)
 
 
+@in_turn
 def _reduce(self: Any, protocol: int) -> Any:
     kind = _BY_CLASS.get(type(self))
     if kind is None:
@@ -102,6 +104,7 @@ def _reduce(self: Any, protocol: int) -> Any:
     return _restore, (kind.tag, kind.version, fields)
 
 
+@in_turn
 def _restore(tag: str, version: int, fields: Fields) -> Any:
     """Return the object that a pickle describes. Every pickle names this function, as `smpsym._restore`."""
     kind = KINDS.get(tag) or find_kind(tag)

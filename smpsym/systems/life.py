@@ -8,7 +8,6 @@ values alone, and is integrated by quadrature.
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -24,7 +23,7 @@ from smpsym.algebra.piecewise.source import Side, Source
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.engines.model_law import ModelLaw
-from smpsym.errors import AccuracyWarning, ModelError, NoClosedFormError, listing
+from smpsym.errors import ModelError, NoClosedFormError, listing, warn_of_inaccuracy
 from smpsym.inversion.estimate import Tolerance
 from smpsym.inversion.function import TimeFunction
 from smpsym.laws.substitution import Substitution
@@ -200,7 +199,7 @@ def _reliability_integral(integral: _ReliabilityIntegral, arguments: tuple[float
         )
     if error > _ALLOWED_ERROR * value:
         message = f"A moment of this system's life may be off by {error / value:.1e} of its value."
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
+        warn_of_inaccuracy(message)
     return value
 
 

@@ -10,6 +10,7 @@ import sympy as sp
 
 from smpsym.algebra.expressions.numbers import as_exponent, exact
 from smpsym.storage.tags import stored
+from smpsym.threads import in_turn
 
 
 class Procedure(Protocol):
@@ -92,6 +93,7 @@ class Computed(sp.Function):
     def procedure(self) -> Procedure:
         return self.args[0].procedure
 
+    @in_turn
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if not self.is_number:
             return None

@@ -11,6 +11,7 @@ import flint
 import sympy as sp
 
 from smpsym.storage.tags import stored
+from smpsym.threads import in_turn
 
 # A compromise: SymPy cannot simplify across a wrapper, and without one its time doubles with each level.
 _MAX_EVALUATION_STEPS = 250
@@ -24,6 +25,7 @@ class DeepConstant(sp.UnevaluatedExpr):
 
     is_commutative = True
 
+    @in_turn
     def _eval_evalf(self, prec: int) -> sp.Expr:
         # Spare bits for rounding and cancellation. A first guess that is too small costs only another pass.
         extra = 40

@@ -18,6 +18,7 @@ import sympy as sp
 from smpsym.algebra.expressions.variables import S
 from smpsym.errors import ModelError
 from smpsym.storage.tags import stored
+from smpsym.threads import in_turn
 
 # The decimal digits that a double always holds, and SymPy's default.
 FLOAT_DIGITS = 15
@@ -39,6 +40,7 @@ class UnevaluatedFraction(sp.UnevaluatedExpr):
     is_commutative = is_positive = True
     is_integer = False
 
+    @in_turn
     def _eval_evalf(self, prec: int) -> sp.Expr:
         return self.args[0]._eval_evalf(prec)
 

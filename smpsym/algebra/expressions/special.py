@@ -15,6 +15,7 @@ from smpsym.algebra.expressions.fast_constructors import multiply
 from smpsym.algebra.expressions.rational import MAX_DISPLAYED_POWER
 from smpsym.algebra.expressions.variables import S
 from smpsym.storage.tags import stored
+from smpsym.threads import in_turn
 
 # A longer sum is harder to read than the incomplete gamma function that it equals.
 _MAX_WRITTEN_TERMS = 30
@@ -50,6 +51,7 @@ class lowergamma(sp.lowergamma):
 class erfinv(sp.erfinv):
     """SymPy's function of a fraction close to 1 or -1, which SymPy would round before taking the difference."""
 
+    @in_turn
     def _eval_evalf(self, prec: int) -> sp.Expr:
         (x,) = self.args
         # The distance from 1 or -1 needs bits of its own. They are doubled for safety.
@@ -85,6 +87,7 @@ class Special(sp.Function):
         """Return the value at mpmath arguments, to the working precision."""
         raise NotImplementedError
 
+    @in_turn
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if not self.is_number:
             return None

@@ -5,7 +5,6 @@ variable becomes the logarithm of the time (its logit, on a finite interval), th
 double-exponential rule of Takahasi and Mori is centred on it.
 """
 
-import warnings
 from collections.abc import Callable
 from itertools import count
 from typing import Any
@@ -23,9 +22,10 @@ from smpsym.algebra.piecewise.signals import signal_of
 from smpsym.algebra.piecewise.smooth import smooth_terms
 from smpsym.algebra.piecewise.switches import outside_integrals
 from smpsym.algebra.piecewise.terms import Term, Terms
-from smpsym.errors import AccuracyWarning
+from smpsym.errors import warn_of_inaccuracy
 from smpsym.numerics.arrays import Floats
 from smpsym.storage.tags import stored
+from smpsym.threads import in_turn
 
 # Times from 1e-52 to 1e52, a factor of 20 apart, which covers any unit of time.
 _SCANNED_LOG_TIMES = range(-120, 121, 3)
@@ -47,6 +47,7 @@ class Integral(sp.Integral):
     def is_number(self) -> bool:
         return not self.free_symbols and not self.has(AppliedUndef)
 
+    @in_turn
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if not self.is_number:
             return None
@@ -101,7 +102,7 @@ def _double(integral: Integral) -> sp.Expr:
 def _warn_if_off(integral: Integral, error: Any, allowed: Any) -> None:
     if not error <= allowed:
         message = f"The value of {integral} may be off by {float(error):.1e}; it may not converge."
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warn_of_inaccuracy(message)
 
 
 @cacheit

@@ -14,6 +14,7 @@ from sympy.core.function import AppliedUndef
 
 from smpsym.errors import ModelError
 from smpsym.storage.tags import stored
+from smpsym.threads import in_turn
 
 # The root is sought up to 2**this above the lower end, which is far beyond the range of doubles.
 _WIDEST_EXPONENT = 4000
@@ -75,6 +76,7 @@ class Root(sp.Expr):
         variable = self.args[1][0]
         return (-self.function.diff(symbol) / self.function.diff(variable)).subs(variable, self)
 
+    @in_turn
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if not self.is_number:
             return None

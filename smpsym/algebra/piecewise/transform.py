@@ -7,7 +7,6 @@ The rules are the table integrals of a power times an exponential, a gamma tail,
 and a damped wave, with the shift theorems for delays and exponential factors.
 """
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +22,7 @@ from smpsym.algebra.piecewise.integral import Integral
 from smpsym.algebra.piecewise.signals import signal_of
 from smpsym.algebra.piecewise.smooth import positive_power, with_plain_powers
 from smpsym.algebra.piecewise.terms import Term, Terms
-from smpsym.errors import AccuracyWarning
+from smpsym.errors import warn_of_inaccuracy
 from smpsym.numerics.arrays import TINY
 from smpsym.storage.tags import stored
 
@@ -229,5 +228,5 @@ class _Transform:
         value, error = float(found.values[0].real), float(found.errors[0])
         if _TOLERANCE * abs(value) + TINY < error < np.inf:
             message = f"An integral over a law that has no formula came to {value:.10g}, and may be off by {error:.1e}."
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
+            warn_of_inaccuracy(message)
         return value if error < np.inf else np.nan

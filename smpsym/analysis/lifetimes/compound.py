@@ -32,11 +32,13 @@ from smpsym.laws.families import kept_whole
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.storage.tags import stored
+from smpsym.threads import in_turn
 
 # The law is checked just inside the ends of the range, since an end itself, such as a scale of 0, may be invalid.
 _TINY = sp.Rational(1, 10**6)
 
 
+@in_turn
 def compound(law: Any, parameters: Mapping[Any, Any]) -> Compound:
     r"""Return the law of a time whose `parameters`, {symbol or name: law}, are first drawn independently.
 

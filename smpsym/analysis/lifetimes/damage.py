@@ -28,8 +28,10 @@ from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
 from smpsym.storage.tags import stored
+from smpsym.threads import in_turn
 
 
+@in_turn
 def damage_model(reliabilities: Mapping[int, Any]) -> Model:
     r"""Return the model that falls one level at a time, from n to 0, and has the given reliabilities.
 

@@ -24,12 +24,16 @@ from smpsym.laws.law import Law
 from smpsym.model.model import Model
 from smpsym.processes.countable import CountableModel
 from smpsym.storage.tags import stored
+from smpsym.threads import in_turn
 
 
 @overload
+@in_turn
 def lifetime(model: Model, failure_rates: Mapping[Hashable, Any]) -> Lifetime: ...
 @overload
+@in_turn
 def lifetime(model: CountableModel, failure_rates: Mapping[Hashable, Any] | Callable[[Any], Any]) -> Law: ...
+@in_turn
 def lifetime(model: Model | CountableModel, failure_rates: Any) -> Law:
     r"""Return the law of a life whose failure rate is `failure_rates[i]` while the model is in state i.
 

@@ -33,8 +33,10 @@ from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
 from smpsym.storage.tags import stored
+from smpsym.threads import in_turn
 
 
+@in_turn
 def aggregate(model: Model, classes: Any, *, small: Any = None) -> Model:
     r"""Return the Markov chain among classes of states, for a model that rarely moves from one class to another.
 

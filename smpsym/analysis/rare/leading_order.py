@@ -24,6 +24,7 @@ from smpsym.analysis.rare.power_series import PowerSeries, Unresolved
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, NoClosedFormError, TooLargeError
 from smpsym.model.requests import Measure, resolve
+from smpsym.threads import in_turn
 
 # A measure that is exactly 0 cancels at every depth, so the doubling must end. A whole program is costly to run again
 # and gets fewer orders than a single formula.
@@ -35,6 +36,7 @@ MAX_COEFFICIENT_TERMS = 5000
 Orders = Mapping[sp.Symbol, Fraction]
 
 
+@in_turn
 def leading_order(model: Any, measure: Measure, *, small: Any) -> sp.Expr:
     r"""Return the first term of a scalar measure M as the `small` parameters x shrink together.
 

@@ -29,6 +29,7 @@ from smpsym.analysis.rare.shpak import without_failure
 from smpsym.errors import ModelError, listing, suggestion
 from smpsym.model.model import Model
 from smpsym.storage.tags import stored
+from smpsym.threads import TakesTurns, in_turn
 
 Method = Literal["pavlov-ushakov", "shpak", "korolyuk-turbin"]
 
@@ -44,6 +45,7 @@ class _Step(NamedTuple):
     failing: sp.Expr
 
 
+@in_turn
 def rare_failure_rate(model: Model, *, method: Method = "pavlov-ushakov", small: Any = None) -> RareFailure:
     r"""Return the approximation R(t) = exp(-rate*t) for a model that fails rarely.
 
@@ -132,7 +134,7 @@ def _mean_holding(row: AnyRow, targets: list[int]) -> sp.Expr:
 
 @stored("RareFailure")
 @dataclass(frozen=True, eq=False, repr=False)
-class RareFailure:
+class RareFailure(TakesTurns):
     """The result of `rare_failure_rate`, with the `method` that gave it. Each member is computed when it is read.
 
     Examples

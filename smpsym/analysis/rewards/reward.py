@@ -32,6 +32,7 @@ from smpsym.measure import measure
 from smpsym.model.model import Model
 from smpsym.model.parametrised import Parametrised
 from smpsym.storage.tags import stored
+from smpsym.threads import in_turn
 
 # About two lines of text.
 _MAX_PARTS_SHOWN = 8
@@ -322,6 +323,7 @@ def _is_normal(method: Any) -> bool:
     return method == "normal"
 
 
+@in_turn
 def visits(model: Model, state: Any) -> Reward:
     """Return the reward that counts the jumps into `state`, those from itself included. The start is no jump.
 
@@ -342,6 +344,7 @@ def visits(model: Model, state: Any) -> Reward:
     return Reward(model, impulses={(source, state): 1 for source in sources})
 
 
+@in_turn
 def occupation(model: Model, states: Any) -> Reward:
     """Return the reward that adds up the time spent in `states`.
 

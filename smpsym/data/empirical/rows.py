@@ -11,9 +11,8 @@ import numpy as np
 from smpsym.data.empirical.aalen_johansen import RiskTable
 from smpsym.data.empirical.samples import Sample
 from smpsym.data.intervals import Interval, normal_quantile
-from smpsym.data.messages import warn
 from smpsym.data.stays import Stays
-from smpsym.errors import DataError
+from smpsym.errors import DataError, warn_of_inaccuracy
 from smpsym.numerics.arrays import Floats
 
 
@@ -36,19 +35,19 @@ class EstimatedRow:
     def warn_of_doubts(self, *, of_the_tail: bool = True) -> None:
         table = self.table
         if gap := table.first_gap():
-            warn(
+            warn_of_inaccuracy(
                 f"No stay in {self.label!r} was watched at ages from {gap[0]:g} to {gap[1]:g}, "
                 "so the estimate takes none to end there. sm.fit bridges such a gap with a family of laws."
             )
         emptied = table.times[table.survival[1:] == 0]
         if len(emptied) and emptied[0] < table.longest:
-            warn(
+            warn_of_inaccuracy(
                 f"Every stay in {self.label!r} that was watched at age {emptied[0]:g} ended then, so the estimate "
                 f"gives no weight to the {np.count_nonzero(table.durations > emptied[0]):,} longer stays, "
                 "whose watching began later. Use sm.fit, or keep only the stays that outlast that age."
             )
         if table.survival[-1] > 0 and of_the_tail:
-            warn(
+            warn_of_inaccuracy(
                 f"The longest stay in {self.label!r}, of {table.longest:g}, is censored. The "
                 f"{100 * table.survival[-1]:.3g}% of stays estimated to last longer are taken to end there, "
                 "so means are too short and later values are not from the data. sm.fit extrapolates with a family."

@@ -16,6 +16,7 @@ from smpsym.curves.curve import Curve
 from smpsym.data.intervals import Interval, central_slopes, normal_quantile
 from smpsym.numerics.arrays import Floats
 from smpsym.storage.tags import stored
+from smpsym.threads import TakesTurns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @stored("Band")
-class Band:
+class Band(TakesTurns):
     """A fitted curve with confidence limits at each time, as `Fit.interval` returns it.
 
     The limits are those of the delta method: on the logit scale for a probability, and on the log

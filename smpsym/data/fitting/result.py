@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterable
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -16,11 +15,12 @@ from smpsym.curves.curve import Curve
 from smpsym.data.fitting.band import Band
 from smpsym.data.history import History
 from smpsym.data.intervals import normal_quantile
-from smpsym.errors import AccuracyWarning, DataError, ModelError, listing, suggestion
+from smpsym.errors import DataError, ModelError, listing, suggestion, warn_of_inaccuracy
 from smpsym.model.model import Model
 from smpsym.model.pointwise import Pointwise
 from smpsym.model.requests import measure_names
 from smpsym.storage.tags import stored
+from smpsym.threads import TakesTurns, in_turn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from smpsym.data.fitting.uncertainty import Uncertainty
 
 
+@in_turn
 def fit(model: Model, history: History, *, keep: Iterable[sp.Symbol | str] = ()) -> Fit:
     r"""Return the values of a model's symbols under which a history is most likely.
 
@@ -64,11 +65,9 @@ def fit(model: Model, history: History, *, keep: Iterable[sp.Symbol | str] = ())
         raise DataError("The history has no stays, so nothing can be estimated.")
     result = Fit(model, history, _kept(model, keep))
     if names := [f"{symbol.name} = {result.values[symbol]:.6g}" for symbol in result._spread.on_edges]:
-        warnings.warn(
+        warn_of_inaccuracy(
             f"The fit lies on a boundary, at {', '.join(names)}: the end of a range, or a corner of the likelihood. "
-            "There is no standard error there, and intervals use the profile likelihood.",
-            AccuracyWarning,
-            stacklevel=2,
+            "There is no standard error there, and intervals use the profile likelihood."
         )
     return result
 
@@ -87,7 +86,7 @@ def _kept(model: Model, keep: Any) -> frozenset[sp.Symbol]:
 
 
 @stored("Fit")
-class Fit:
+class Fit(TakesTurns):
     """A model fitted to a history by maximum likelihood, as `fit` returns it.
 
     Attributes

@@ -10,7 +10,6 @@ Wald limits fail for a parameter on a boundary, so there the profile likelihood 
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -21,7 +20,7 @@ import sympy as sp
 
 from smpsym.data.fitting.solution import Estimates, Solution
 from smpsym.data.intervals import Interval, central_slopes, normal_quantile
-from smpsym.errors import AccuracyWarning, ModelError
+from smpsym.errors import ModelError, warn_of_inaccuracy
 from smpsym.numerics.arrays import Floats
 
 # Slopes are central differences over this much of a coordinate, or over half a standard error if that is less. It
@@ -73,10 +72,8 @@ class Uncertainty:
         steepest = normal_quantile(level) * slopes / (error or 1)
         low, high = (function(self.at(side * steepest)) if error else value for side in (-1, 1))
         if max(low - value, value - high) > _ROUNDING * abs(value):
-            warnings.warn(
-                "The measure turns within the uncertainty of the parameters, so this interval is only rough.",
-                AccuracyWarning,
-                stacklevel=3,
+            warn_of_inaccuracy(
+                "The measure turns within the uncertainty of the parameters, so this interval is only rough."
             )
         reached = [value, low, high, *map(function, self.limits(level))]
         has_error = math.isfinite(value) and (error > 0 or min(reached) == max(reached))

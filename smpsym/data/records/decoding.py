@@ -8,8 +8,8 @@ import re
 from pathlib import Path
 from typing import IO, Any
 
-from smpsym.data.messages import option, warn
-from smpsym.errors import DataError, TooLargeError
+from smpsym.data.messages import option
+from smpsym.errors import DataError, TooLargeError, warn_of_inaccuracy
 
 # A file is held in memory whole, and more than once while it is decoded.
 MAX_FILE_BYTES = 2**31
@@ -85,7 +85,7 @@ def _as_western(place: str, content: bytes) -> str:
         )
     first = next(re.finditer(_STRAY, text)).start()
     word = re.findall(rf"\w*{_STRAY}(?:\w|{_STRAY})*", text[max(first - 20, 0) : first + 20])[0]
-    warn(
+    warn_of_inaccuracy(
         f"{place} is not UTF-8, and was read as Western European, which gives {word.translate(_WESTERN)!r}. "
         f"Give {option('encoding', 'cp1252')} to confirm that, or another code page."
     )

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from smpsym.data.messages import option, warn
+from smpsym.data.messages import option
 from smpsym.data.records.table import Column
-from smpsym.errors import DataError
+from smpsym.errors import DataError, warn_of_inaccuracy
 from smpsym.numerics.arrays import Indices
 
 MISSING = -1
@@ -96,7 +96,9 @@ def _usual_spellings(counts: Counter[Hashable]) -> dict[Hashable, Hashable]:
             usual[label] = commonest[_loosely(label)]
     if usual:
         pairs = ", ".join(f"{slip!r} as {label!r}" for slip, label in list(usual.items())[:5])
-        warn(f"Read {pairs}{', ...' * (len(usual) > 5)}. If they differ on purpose, give {option('labels', 'exact')}.")
+        warn_of_inaccuracy(
+            f"Read {pairs}{', ...' * (len(usual) > 5)}. If they differ on purpose, give {option('labels', 'exact')}."
+        )
     return usual
 
 

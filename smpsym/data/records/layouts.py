@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from smpsym.data.messages import column_option, option, warn
+from smpsym.data.messages import column_option, option
 from smpsym.data.records.at_risk import rows_of_stays
 from smpsym.data.records.labels import MISSING, labels_of
 from smpsym.data.records.numerals import endings, numbers
@@ -18,7 +18,7 @@ from smpsym.data.records.table import Table
 from smpsym.data.records.timing import Timing
 from smpsym.data.stays import Stays, require_room
 from smpsym.engines.paths.paths import CENSORED
-from smpsym.errors import DataError, listing
+from smpsym.errors import DataError, listing, warn_of_inaccuracy
 from smpsym.numerics.arrays import Floats, Indices, Mask
 
 # The states of a table of lifetimes, which names none.
@@ -67,7 +67,7 @@ def _subjects(table: Table, options: Options, needed: bool) -> tuple[tuple[Hasha
 
 def _doubt_unused(table: Table, options: Options, role: str, consequence: str) -> None:
     if table.unused and role not in options.columns:
-        warn(
+        warn_of_inaccuracy(
             f"{table.name} has no column known to hold the {role}, so {consequence}. If it is among "
             f"{listing(table.unused)}, give {column_option(role)}; if not, {column_option(role, None)}."
         )
@@ -195,7 +195,7 @@ def _with_targets(
     elif options.layout == "at-risk":
         raise DataError(f"{table.name} needs a column that says which move happened: {column_option('event')}.")
     elif named.all() and same.any() and options.same_state is None:
-        warn(
+        warn_of_inaccuracy(
             f"{table.place(int(np.argmax(same)))} has a target equal to its source, which is read as a move that "
             f"restarts the state. If it marks a censored stay, give {option('same_state', 'censored')}; "
             f"if not, {option('same_state', 'move')}."

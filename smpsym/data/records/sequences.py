@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from smpsym.data.messages import column_option, option, warn
+from smpsym.data.messages import column_option, option
 from smpsym.data.records.labels import MISSING
 from smpsym.data.records.table import Table
 from smpsym.data.records.timing import Timing
 from smpsym.data.stays import Stays, changes
 from smpsym.engines.paths.paths import CENSORED, Codes
-from smpsym.errors import DataError
+from smpsym.errors import DataError, warn_of_inaccuracy
 from smpsym.numerics.arrays import Indices, Mask
 
 
@@ -54,7 +54,7 @@ def stays_of_log(timing: Timing, states: Indices, previous: Indices | None, subj
         )
     idle = np.flatnonzero(~np.isin(subjects, stays.subjects))
     if len(idle):
-        warn(
+        warn_of_inaccuracy(
             f"{table.place(int(order[idle].min()))} gives no stay, as its subject has no row at another time "
             f"(rows like this: {len(idle):,}). Check its name, or say with until= (--until) when watching ended."
         )

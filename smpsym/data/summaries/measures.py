@@ -13,12 +13,13 @@ from smpsym.data.summaries import estimates
 from smpsym.data.summaries.watched import ObservedPaths, Origin, chosen, watched
 from smpsym.errors import DataError
 from smpsym.numerics.arrays import Mask
+from smpsym.threads import TakesTurns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class PathMeasures:
+class PathMeasures(TakesTurns):
     """Each subject's stays are one path, whose time counts from when its watching began."""
 
     _stays: Stays

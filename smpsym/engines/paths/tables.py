@@ -6,13 +6,12 @@ each cell lies on the straight line, within an error that shrinks towards both t
 
 from __future__ import annotations
 
-import warnings
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from smpsym.errors import AccuracyWarning, ModelError
+from smpsym.errors import ModelError, warn_of_inaccuracy
 from smpsym.inversion.estimate import Tolerance
 from smpsym.laws.law import Law
 from smpsym.laws.phase_type import PhaseType
@@ -82,7 +81,7 @@ class _Table:
         self._refine()
         if self._error > 10 * _LEVEL_ERROR:
             message = f"Draws from {law!r} follow a distribution function that may be off by {self._error:.1e}."
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
+            warn_of_inaccuracy(message)
 
     def _add(self, times: Floats) -> tuple[Floats, Floats]:
         """Enter more times, and return the survival function there with its errors."""

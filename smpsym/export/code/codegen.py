@@ -21,11 +21,13 @@ from smpsym.export.code.lowering import Lowering, TranslationUnit
 from smpsym.export.code.names import Names
 from smpsym.export.code.request import Request
 from smpsym.model.requests import Measure
+from smpsym.threads import in_turn
 
 # Generated code has no other route, so it gives up only where fewer than nine digits would be left.
 _CANCELLATION = 1e6
 
 
+@in_turn
 def codegen(
     model: Any, measure: Measure, args: Sequence[sp.Symbol | str], *, language: str = "python", name: str | None = None
 ) -> str:

@@ -21,11 +21,13 @@ from smpsym.model.pointwise import Pointwise
 from smpsym.model.requests import Measure, needs_symbols, resolve
 from smpsym.numerics.arrays import Floats
 from smpsym.storage.tags import stored
+from smpsym.threads import TakesTurns, in_turn
 
 # Each such point builds and solves a model of its own, so a larger array would seem to hang.
 MAX_POINTS_SOLVED_AFRESH = 20_000
 
 
+@in_turn
 def lambdify(model: Any, measure: Measure, args: Sequence[sp.Symbol | str]) -> Callable[..., Any]:
     """Return a measure as a picklable NumPy function of `args`; for a curve, time comes first.
 
@@ -48,7 +50,7 @@ def lambdify(model: Any, measure: Measure, args: Sequence[sp.Symbol | str]) -> C
 
 
 @stored("lambdify/function")
-class Lambdified:
+class Lambdified(TakesTurns):
     """A measure as a function of arrays: its compiled program, with the model behind it for other points."""
 
     def __init__(self, request: Request) -> None:

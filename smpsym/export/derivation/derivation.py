@@ -22,6 +22,7 @@ from smpsym.files import write_file
 from smpsym.model.model import Model
 from smpsym.model.requests import Measure, resolve
 from smpsym.storage.tags import stored
+from smpsym.threads import TakesTurns, in_turn
 
 # Round limits, set by judgement. Beyond the first a derivation is too slow to write and too long to read. The next two
 # keep a notebook responsive and a repr to about a screenful.
@@ -39,7 +40,7 @@ _DOCUMENT = r"""\documentclass{{article}}
 
 
 @stored("Derivation")
-class Derivation:
+class Derivation(TakesTurns):
     """How some measures follow from a model's kernel. `derive` makes one, and a notebook shows it typeset.
 
     Examples
@@ -117,6 +118,7 @@ class Derivation:
         return "\n".join([f"... {hidden:,} earlier steps"] * bool(hidden) + shown)
 
 
+@in_turn
 def derive(model: Model, *measures: Measure, names: Mapping[Any, Any] | None = None, width: float = 33) -> Derivation:
     r"""Return the derivation of measures: the states, the kernel, its transform, the linear system and its solution.
 

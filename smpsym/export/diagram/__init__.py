@@ -5,11 +5,13 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from smpsym.model.model import Model
+from smpsym.threads import in_turn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@in_turn
 def draw(model: Model, ax: Axes | None = None) -> Axes:
     """Draw a model's state diagram on `ax`, or on a new figure of the right size, and return the axes.
 
@@ -29,6 +31,7 @@ def draw(model: Model, ax: Axes | None = None) -> Axes:
     return paint(lay_out(model), ax)
 
 
+@in_turn
 def tikz(model: Model) -> str:
     r"""Return the diagram of `draw` as a ``tikzpicture``, which needs only the packages tikz and amsmath.
 

@@ -13,6 +13,7 @@ from flint import acb, acb_poly, arb
 from smpsym.algebra.expressions.rational import OverBudget, RationalField
 from smpsym.inversion.closed_form.balls import Imprecise, as_float, ball_of, isolated_roots, precisions, rational_roots
 from smpsym.storage.tags import stored
+from smpsym.threads import in_turn
 
 # Ends the search for the digits of a sum that is exactly zero. A ball below 2**-1024, as small as any double, counts as
 # 0.
@@ -70,6 +71,7 @@ class RootSum(sp.RootSum):
         drift = -polynomial.diff(variable) / polynomial.diff(root)
         return sum_over_roots(polynomial, function.expr.diff(variable) + drift * function.expr.diff(root), root)
 
+    @in_turn
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if not self.is_number:
             return None

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from smpsym.errors import AccuracyWarning, ModelError
+from smpsym.errors import ModelError, warn_of_inaccuracy
 
 # How far from 1 a total may be. It lets pass a constant typed to eight digits, and the rounding in SciPy's own laws.
 MASS_SLACK = 1e-7
@@ -44,5 +43,5 @@ def confirmed(routes: Iterable[Measured], what: str) -> float:
             "Give the law as a formula, with Law.from_pdf."
         )
     listed = ", ".join(f"{value:.12g}" for value, _ in found)
-    warnings.warn(f"{what} is in doubt. The routes to it gave {listed}.", AccuracyWarning, stacklevel=2)
+    warn_of_inaccuracy(f"{what} is in doubt. The routes to it gave {listed}.")
     return min(found, key=lambda route: route.error).value

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +9,7 @@ import sympy as sp
 
 from smpsym.algebra.expressions.computed import Computed
 from smpsym.algebra.expressions.numbers import FLOAT_DIGITS, exact
-from smpsym.errors import AccuracyWarning
+from smpsym.errors import warn_of_inaccuracy
 from smpsym.inversion.estimate import Tolerance
 from smpsym.laws.substitution import Substitution
 from smpsym.storage.tags import stored
@@ -34,7 +33,7 @@ class NumericMeasure:
         found = getattr(process._numbers, self.name)(*self.arguments, *values[len(given) :])
         if not _PROMISED.passes(found).all():
             message = f"The {self.name.replace('_', ' ')} {found.values[0]:.9g} may be off by {found.errors[0]:.1e}."
-            warnings.warn(message, AccuracyWarning, stacklevel=5)
+            warn_of_inaccuracy(message)
         return float(found.values[0])
 
     def value(self, *further: sp.Expr) -> sp.Expr:

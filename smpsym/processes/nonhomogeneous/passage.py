@@ -8,7 +8,6 @@ this. Samples invert the measure itself (inverse transform sampling).
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smpsym.errors import AccuracyWarning, ModelError, TooLargeError
+from smpsym.errors import ModelError, TooLargeError, warn_of_inaccuracy
 from smpsym.inversion.estimate import Estimate
 from smpsym.numerics.arrays import EPS, Floats
 from smpsym.processes.nonhomogeneous.branches import last_switch
@@ -302,7 +301,7 @@ class FirstPassage:
         near, progress = (self._progress(solution, horizon) for solution in (rough, fine))
         if not (error := 2 * abs(progress.ended - near.ended) + abs(sum(progress) - 1)) <= _SAMPLING_TOLERANCE:
             message = f"The sample comes from a distribution function that may be off by {error:.1e}."
-            warnings.warn(message, AccuracyWarning, stacklevel=4)
+            warn_of_inaccuracy(message)
         return fine.first_times(self._is_target, levels)
 
     def support(self) -> tuple[float, float]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -15,7 +14,7 @@ from smpsym.algebra.expressions.variables import S
 from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.engines.model_law import ModelLaw
-from smpsym.errors import AccuracyWarning, ModelError, listing
+from smpsym.errors import ModelError, listing, warn_of_inaccuracy
 from smpsym.inversion.crossing import first_times
 from smpsym.inversion.estimate import Estimate
 from smpsym.inversion.function import TimeFunction
@@ -124,7 +123,7 @@ class DatedPassage(ModelLaw):
         (time,), (error,), _ = first_times(function, np.array([float_of(p if rising else 1 - p)]), rising)
         if not error <= _QUANTILE_TOLERANCE * time:
             message = f"The quantile {time:g} may be off by {error:.1e}: the distribution function is too flat there."
-            warnings.warn(message, AccuracyWarning, stacklevel=4)
+            warn_of_inaccuracy(message)
         return sp.Float(time, FLOAT_DIGITS) if time else sp.S.Zero
 
     def _draw(self, generator: np.random.Generator, size: int) -> Floats:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -18,7 +17,7 @@ from smpsym.algebra.piecewise.root import Root
 from smpsym.engines.protocol import Declared
 from smpsym.engines.renewal.quasi_stationary.decay import Decay, Undecided
 from smpsym.engines.renewal.quasi_stationary.yaglom_limit import YaglomLimit
-from smpsym.errors import AccuracyWarning, ModelError, NoClosedFormError, listing
+from smpsym.errors import ModelError, NoClosedFormError, listing, warn_of_inaccuracy
 from smpsym.kernels.ergodic import in_range
 from smpsym.storage.tags import stored
 
@@ -140,7 +139,7 @@ class LateLife:
                     f"Every cycle through {states} takes fixed times, so the {what} may oscillate for ever. "
                     "This is its average over a period."
                 )
-                warnings.warn(message, AccuracyWarning, stacklevel=6)
+                warn_of_inaccuracy(message)
 
     def _numerically(self, quantity: Quantity) -> list[sp.Expr]:
         """Return functions of the parameters that work the quantity out once those have values."""
