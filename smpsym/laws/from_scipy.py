@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -68,9 +68,7 @@ def from_scipy(distribution: Any, what: str) -> Law:
         raise ModelError(f"{what} can be negative (from {low}), and a waiting time cannot. Truncate it at 0.")
     family = getattr(distribution, "dist", None)
     for name, make in _SCIPY_FAMILIES.items():
-        # A subclass can take any name, and an instance any support.
-        known = getattr(stats, name)
-        if family is not None and type(family) is type(known) and (family.a, family.b) == (known.a, known.b):
+        if _is_family(family, getattr(stats, name)):
             *shapes, location, scale = _arguments_of(distribution)
             law: Law = make(*(exact(value, what) for value in (*shapes, scale)))
             law._inexact = True
@@ -82,6 +80,11 @@ def from_scipy(distribution: Any, what: str) -> Law:
     source = ScipySource(distribution)
     source.check(what)
     return SourceLaw(source)
+
+
+def _is_family(family: Any, known: Any) -> bool:
+    """A subclass can take any name, and an instance any support."""
+    return type(family) is type(known) and (family.a, family.b) == (known.a, known.b)
 
 
 def _arguments_of(frozen: Any) -> list[Any]:
@@ -160,7 +163,7 @@ class SourceLaw(Law):
 
 
 @stored("Law/SciPy source")
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ScipySource(Source):
     """A continuous SciPy distribution, frozen or of the newer kind."""
 
@@ -168,6 +171,23 @@ class ScipySource(Source):
 
     def __getstate__(self) -> dict[str, Any]:
         return {"distribution": self.distribution}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ScipySource) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    @cached_property
+    def _identity(self) -> Hashable:
+        """SciPy compares objects, but one of its own families is the same law whenever its arguments are."""
+        from scipy import stats
+
+        family = getattr(self.distribution, "dist", None)
+        known = getattr(stats, str(getattr(family, "name", None)), None)
+        if family is not None and known is not None and _is_family(family, known):
+            return family.name, *map(float, _arguments_of(self.distribution))
+        return id(self.distribution)
 
     def check(self, what: str) -> None:
         """Refuse a law whose total is not 1."""

@@ -184,3 +184,19 @@ def test_a_masked_entry_is_not_read():
     ):
         with pytest.raises(sm.ModelError, match="masked"):
             declare()
+
+
+def test_a_law_that_is_stated_twice_is_one_clock():
+    def pair(first, second):
+        clocks = {0: {1: sm.Exponential(1)}, 1: {0: sm.Clock("r", first), 2: sm.Exponential(1)}}
+        return sm.Model.from_clocks(clocks | {2: {1: sm.Clock("r", second)}}, down=[2])
+
+    # Each repair takes 1 on average, and is followed by a wait of the mean 1 if nothing failed during it.
+    spared = (1 - math.exp(-1)) ** 2
+    model = pair(stats.triang(0.5, scale=2), stats.triang(c=0.5, loc=0, scale=2.0))
+    assert float(model.steady_state()[0]) == pytest.approx(spared / (1 + spared), rel=1e-10)
+    with pytest.raises(sm.ModelError, match="keeps its law"):
+        pair(stats.triang(0.5, scale=2), stats.triang(0.5, scale=3))
+    impostors = [continuous("triang", _pdf=weibull_density(shape, 1)) for shape in (2, 3)]
+    with pytest.raises(sm.ModelError, match="keeps its law"):
+        pair(*impostors)
