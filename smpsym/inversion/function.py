@@ -130,6 +130,15 @@ class Solution(TimeFunction):
     def time_scale(self) -> float:
         return self.solver.time_scale
 
+    def masses_at(self, times: Floats) -> tuple[Floats, Floats]:
+        """Return the point mass at each time, and the times moved onto their masses."""
+        solver, horizon = self.solver, times.max(initial=0) * _SAME_TIME
+        at, masses = point_masses(solver.system, horizon) if solver.plain is None else solver.plain.masses(horizon)
+        places = np.searchsorted(at, times / _SAME_TIME)
+        at, masses = np.append(at, np.inf)[places], np.append(masses, 0)[places]
+        is_hit = at <= times * _SAME_TIME
+        return np.where(is_hit, masses, 0), np.where(is_hit, at, times)
+
 
 @dataclass(frozen=True, eq=False)
 class Quotient(TimeFunction):
@@ -189,18 +198,9 @@ class Quotient(TimeFunction):
         return _ratio(top, bottom), above | below
 
     def _discrete_hazard(self, times: Floats, tolerance: Tolerance, method: Method) -> tuple[Wide, frozenset[str]]:
-        masses, steps = self._masses_at(times)
+        masses, steps = self.numerator.masses_at(times)
         left, methods = self.denominator.solver.values(steps, _for_a_part(tolerance), method)
         return _ratio(Wide(masses), Wide.total([Wide(masses), left])), methods
-
-    def _masses_at(self, times: Floats) -> tuple[Floats, Floats]:
-        """Return the numerator's mass at each time, and the times moved onto their masses."""
-        solver, horizon = self.numerator.solver, times.max(initial=0) * _SAME_TIME
-        at, masses = point_masses(solver.system, horizon) if solver.plain is None else solver.plain.masses(horizon)
-        places = np.searchsorted(at, times / _SAME_TIME)
-        at, masses = np.append(at, np.inf)[places], np.append(masses, 0)[places]
-        is_hit = at <= times * _SAME_TIME
-        return np.where(is_hit, masses, 0), np.where(is_hit, at, times)
 
     def limit(self) -> Estimate:
         bottom = self.denominator.limit().values
@@ -261,7 +261,7 @@ class Quotient(TimeFunction):
     def precise(self, time: sp.Rational, digits: int) -> mpmath.mpf:
         from smpsym.inversion.precise import precise_quotient
 
-        if self._is_discrete and self._masses_at(np.array([float(time)]))[0].any() and time in self._steps:
+        if self._is_discrete and self.numerator.masses_at(np.array([float(time)]))[0].any() and time in self._steps:
             return mpmath.mp.make_mpf(self._steps[time].evalf(digits)._mpf_)
         return precise_quotient(self.numerator.equation, self.denominator.equation, time, digits)
 

@@ -355,6 +355,8 @@ class Law(Immutable, LawConstructors):
     def hazard(self) -> Curve:
         """The curve `pdf` / `survival`.
 
+        For a law with point masses only it is P(T = t) / P(T >= t), which is 0 between them.
+
         Examples
         --------
         >>> import smpsym as sm

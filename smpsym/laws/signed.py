@@ -98,7 +98,7 @@ class LevelLaw(Law):
 
     @property
     def hazard(self) -> Curve:
-        """The curve `pdf` / `survival`."""
+        """The curve `pdf` / `survival`. Point masses are not in it, so it is 0 for a discrete amount."""
         return self._curve(self, Recipe("hazard"), "Hazard")
 
     def __add__(self, other: Any) -> Law:

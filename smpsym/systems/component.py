@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from functools import cached_property
-from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,13 +12,11 @@ import numpy as np
 import sympy as sp
 
 from smpsym.algebra.expressions.numbers import exact, is_inexact
-from smpsym.algebra.piecewise.signals import signal_of
 from smpsym.algebra.piecewise.terms import Terms
-from smpsym.errors import ModelError, TooLargeError, listing
+from smpsym.errors import ModelError, listing
 from smpsym.inversion.closed_form import explicit_terms
 from smpsym.inversion.closed_form.direct import direct_terms
 from smpsym.inversion.function import TimeFunction
-from smpsym.inversion.steps import only_jumps
 from smpsym.kernels.classification import ending_classes
 from smpsym.laws.conversion import as_law, is_law
 from smpsym.laws.law import Law
@@ -29,13 +24,7 @@ from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
 from smpsym.numerics.graphs import closure
 from smpsym.storage.tags import stored
-
-# Finding a period takes SymPy arithmetic for each point mass. With more than this a component is taken to oscillate,
-# which can cause a refusal but no wrong number.
-_MOST_ATOMS_EXAMINED = 20_000
-# Of masses that are not written out, so many are read. Fewer could show a longer period than there is, and so cause a
-# refusal, and more take long for a sum of laws.
-_ATOMS_SAMPLED = 32
+from smpsym.systems.timetables import Timetable, timetables_of
 
 
 @stored("System/component")
@@ -110,87 +99,14 @@ class GradedModel:
         found = explicit_terms(equation)
         return direct_terms(equation) if found is None else found
 
-    @property
-    def is_timed(self) -> bool:
-        """Whether the component may come to jump only at the times of a timetable."""
-        if self._has_kernel:
-            return bool(self._timetables)
-        # Without a kernel this is not known, and any clock that can ring at a set time is taken for one.
-        laws = (law for members in self.endings for i in members for law in self.model._declaration.laws_in(i))
-        return any(law._increment.masses or any(part.may_jump for part in law._increment.sources) for law in laws)
-
     @cached_property
-    def _timetables(self) -> list[list[tuple[int, int, sp.Expr]]]:
-        """The jumps (source, target, duration) of each closed class in which all durations are point masses."""
-        rows, found = self.model._kernel.rows, []
-        for ending in self.model._ergodic.endings:
-            exits = {(i, j): _atoms(measure) for i in ending.members for j, measure in rows[i].exits.items()}
-            if not ending.at_rest and all(exits.values()):
-                found.append([(*move, time) for move, times in exits.items() for time in times])
-        return found
-
-    @property
-    def oscillates(self) -> bool:
-        """Whether the component may keep to a period for ever, so that its probabilities have no limit."""
-        if not self._has_kernel:
-            return self.is_timed
-        for jumps in self._timetables:
-            if len(jumps) > _MOST_ATOMS_EXAMINED or not all(time.is_Rational for _, _, time in jumps):
-                return True
-            phases = {jumps[0][0]: sp.S.Zero}
-            while new := {j: phases[i] + time for i, j, time in jumps if i in phases and j not in phases}:
-                phases |= new
-            period = sp.gcd_list([phases[i] + time - phases[j] for i, j, time in jumps])
-            # Under a clock that keeps running, the state also changes between the listed jumps.
-            if self.model._kernel.carried or any(time % period for _, _, time in jumps):
-                return True
-        return False
-
-
-def _atoms(measure: Terms) -> list[sp.Expr]:
-    """Return the times of a measure that has point masses only; else none. Of a long list, only the first."""
-    written = measure.written_out() if all(source.may_jump for source in measure.sources) else None
-    if written is not None:
-        return [] if written.parts else list(written.masses)
-    if not only_jumps(measure):
-        return []
-    times = _first_atoms(measure)
-    if times is None:
-        return [sp.Dummy("time", positive=True)]
-    return [] if _are_scattered(times) else times
-
-
-def _first_atoms(measure: Terms) -> list[sp.Expr] | None:
-    """Return the earliest times of a measure's point masses; None if they depend on symbols or are too many.
-
-    They are enough to rule out an oscillation: a further time only shortens the period to a divisor of itself.
-    """
-    timing = set().union(*(part.free_symbols for part in (*measure.breakpoints, *measure.sources)))
-    if timing:
-        return None
-    # The other symbols only weigh the masses, so any ordinary value serves.
-    signal = signal_of(measure.xreplace(dict.fromkeys(measure.free_symbols, sp.Rational(1, 101))))
-    try:
-        for horizon in signal.start + np.exp2(np.arange(-30.0, 100)):
-            times = signal.masses(horizon)[0]
-            if len(times) >= _ATOMS_SAMPLED or horizon >= signal.end:
-                break
-    except TooLargeError:
-        return None
-    return [_as_fraction(time) for time in times[:_ATOMS_SAMPLED].tolist()] or None
-
-
-def _as_fraction(time: float) -> sp.Expr:
-    """Undo the rounding of a time such as 1/3, or 3 * 0.1."""
-    simple = Fraction(time).limit_denominator(10_000)
-    return exact(simple if math.isclose(simple, time, rel_tol=1e-14) else time, "A time")
-
-
-def _are_scattered(times: list[sp.Expr]) -> bool:
-    """Say whether times are like samples of a density, whose sums meet only by the rounding of floats."""
-    gaps = [later - earlier for earlier, later in pairwise(times)]
-    distinct = {f"{float(gap):.9g}" for gap in gaps}
-    return len(distinct) == _ATOMS_SAMPLED - 1 and bool(sp.gcd_list(gaps) < 1e-12 * times[-1])
+    def timetables(self) -> list[Timetable]:
+        """Those of the closed classes in which the component jumps only at set times."""
+        if self._has_kernel:
+            return list(timetables_of(self.model._ergodic))
+        # Without a kernel this is not known, and any clock that can ring at a set time is taken to make one.
+        laws = (law for members in self.endings for i in members for law in self.model._declaration.laws_in(i))
+        return [Timetable()] if any(law._increment.may_jump for law in laws) else []
 
 
 def read_component(given: Any, name: Hashable) -> GradedModel:

@@ -10,7 +10,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property, reduce
+from functools import cache, cached_property, partial, reduce
 
 import mpmath
 import numpy as np
@@ -19,14 +19,17 @@ import sympy as sp
 from smpsym.algebra.expressions.short_forms import size
 from smpsym.algebra.expressions.variables import TIME, S
 from smpsym.algebra.linear.elimination import Value, total
+from smpsym.algebra.linear.equation import Equation
 from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.algebra.piecewise.calculus import differential
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.time_shifts import advanced
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.errors import NoClosedFormError, TooLargeError
 from smpsym.inversion.closed_form.layout import laid_out
 from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance
-from smpsym.inversion.function import TimeFunction
+from smpsym.inversion.function import Quotient, Solution, TimeFunction
+from smpsym.inversion.steps import solution_only_jumps
 from smpsym.numerics.arrays import EPS, TINY, Floats, chunks
 from smpsym.systems.assembly import Assembly
 from smpsym.systems.decision_diagram import GradeRange
@@ -41,6 +44,8 @@ _GUARD_DIGITS = 5
 # batches of that size, but never so few that the cost of a call outweighs the work on the arrays.
 _VALUES_IN_MEMORY = 2**23
 _FEWEST_TIMES_IN_A_BATCH = 256
+# Clearly before a jump for every method, and yet closer to it than the tolerance.
+_JUST_BEFORE = 1 - 1e-12
 
 Reader = Callable[[TimeFunction], Value]
 Combiner = Callable[[Reader, Value], Value | None]
@@ -246,6 +251,53 @@ class FailureDensity(_Combination):
         )
         return total(read(fall) * p for fall, p in zip(self._falls.values(), chances, strict=True) if p is not None)
 
+    @cached_property
+    def _steps(self) -> dict[tuple[int, int], Solution]:
+        """Those of the falls that have point masses only."""
+        solutions = {key: fall for key, fall in self._falls.items() if isinstance(fall, Solution)}
+        return {key: fall for key, fall in solutions.items() if solution_only_jumps(fall.equation)}
+
+    @property
+    def only_jumps(self) -> bool:
+        """Whether the time has point masses, and no density."""
+        others = (fall.renewal_equation for key, fall in self._falls.items() if key not in self._steps)
+        return bool(self._steps) and all(own is not None and not own.trimmed().rows for own in others)
+
+    def masses_at(self, times: Floats, tolerance: Tolerance, method: Method) -> tuple[Outcome, Floats]:
+        """Return the point mass at each time, and the times moved onto their masses.
+
+        Components that fall at one instant are taken in the order of their places. So each fall is weighed by its
+        being decisive with the earlier components at their new grades, and the later ones still at their old.
+        """
+        found = {fall: fall.masses_at(times) for fall in self._steps.values()}
+        steps = np.max([np.where(masses > 0, moved, 0) for masses, moved in found.values()], axis=0)
+        is_hit = np.any([masses > 0 for masses, _ in found.values()], axis=0)
+        hit, aim, methods = steps[is_hit], tolerance.tightened(len(self.assembly.components) + 1), set[str]()
+        zeros = np.zeros(len(hit))
+
+        @cache
+        def read(function: TimeFunction, before: bool) -> _WithErrors:
+            values, errors, used = function.values(hit * _JUST_BEFORE if before else hit, aim, method)
+            methods.update(used)
+            return _WithErrors(np.maximum(values, 0), errors)
+
+        def share(falling: int, grade_range: GradeRange) -> _WithErrors:
+            chance = read(self.assembly.curve(grade_range), grade_range.component > falling)
+            if grade_range.component < falling:
+                return chance
+            # Before time 0 a component is at its best.
+            is_top = grade_range.high == self.assembly.diagram.sizes[grade_range.component]
+            return _WithErrors(np.where(hit > 0, chance.values, is_top), chance.errors)
+
+        summed = _WithErrors(zeros, zeros)
+        for (c, grade), fall in self._steps.items() if len(hit) else ():
+            events, one = [self._critical_events[c, grade]], _WithErrors(zeros + 1, zeros)
+            if (decisive := self.assembly.diagram.chances(events, partial(share, c), one)[0]) is not None:
+                summed += _WithErrors(found[fall][0][is_hit], zeros) * decisive
+        values, errors = np.zeros((2, len(times)))
+        values[is_hit], errors[is_hit] = summed.values, summed.errors
+        return Outcome(values, errors, frozenset(methods)), np.where(is_hit, steps, times)
+
     def formula(self, inexact: bool) -> sp.Expr:
         return -EventProbability(self.assembly, self.event).formula(inexact).diff(TIME)
 
@@ -276,12 +328,15 @@ class Hazard(TimeFunction):
     def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
         # Two relative errors add up in a quotient. Aiming at atol / 1000 meets atol for hazards up to 1000.
         relative = Tolerance(max(tolerance.rtol, 1e-3 * tolerance.atol) / 2, TINY)
-        top, bottom = (part.values(times, relative, method) for part in (self.density, self.survival))
+        top, bottom = self._fraction(times, relative, method)
         with np.errstate(all="ignore"):
             room = bottom.values - bottom.errors - TINY
             values = np.where(room > 0, top.values / bottom.values, np.nan)
             errors = np.where(room > 0, (top.errors + values * bottom.errors) / room + EPS * values, np.inf)
         return Outcome(values, errors, top.methods | bottom.methods)
+
+    def _fraction(self, times: Floats, tolerance: Tolerance, method: Method) -> tuple[Outcome, Outcome]:
+        return self.density.values(times, tolerance, method), self.survival.values(times, tolerance, method)
 
     def formula(self, inexact: bool) -> sp.Expr:
         return sp.powsimp(sp.factor_terms(self.density.formula(inexact)) / self.survival.formula(inexact))
@@ -296,3 +351,26 @@ class Hazard(TimeFunction):
 
     def time_scale(self) -> float:
         return self.survival.time_scale()
+
+
+class DiscreteHazard(Hazard):
+    """A point mass over the survival function just before it. Exact values are those of a law with the same steps."""
+
+    def _fraction(self, times: Floats, tolerance: Tolerance, method: Method) -> tuple[Outcome, Outcome]:
+        masses, steps = self.density.masses_at(times, tolerance, method)
+        left = self.survival.values(steps, tolerance, method)
+        return masses, Outcome(masses.values + left.values, masses.errors + left.errors, left.methods)
+
+    @cached_property
+    def _of_terms(self) -> Quotient:
+        survival = self.survival.assembly.terms(self.survival.event, MAX_TERM_PRODUCTS)
+        if survival is None:
+            raise NoClosedFormError("This hazard has too many steps for a formula. Call it with times for its values.")
+        increment = Terms.point(sp.S.Zero) - differential(survival)
+        return Quotient(Solution(Equation.of(increment)), Solution(Equation.of(survival)))
+
+    def formula(self, inexact: bool) -> sp.Expr:
+        return self._of_terms.formula(inexact)
+
+    def precise(self, time: sp.Rational, digits: int) -> mpmath.mpf:
+        return self._of_terms.precise(time, digits)

@@ -32,7 +32,7 @@ from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
 from smpsym.storage.tags import stored
 from smpsym.systems.base import LevelBase
-from smpsym.systems.curves import MAX_TERM_PRODUCTS, EventProbability, FailureDensity, Hazard
+from smpsym.systems.curves import MAX_TERM_PRODUCTS, DiscreteHazard, EventProbability, FailureDensity, Hazard
 
 # With floats a quadrature is as good as a formula, and soon quicker.
 _TERM_PRODUCTS_WITH_FLOATS = 100
@@ -126,7 +126,8 @@ class SystemLife(ModelLaw):
         return FailureDensity(self._level._assembly, self._level._up)
 
     def _hazard_function(self) -> TimeFunction:
-        return Hazard(self._pdf_function(), self._survival_function())
+        density = self._pdf_function()
+        return (DiscreteHazard if density.only_jumps else Hazard)(density, self._survival_function())
 
     def __repr__(self) -> str:
         return f"<time until a system is below level {self._level._number}>"

@@ -102,6 +102,8 @@ class TransientMeasures(Process[StateSet]):
     def hazard(self) -> Curve:
         """The curve -R'(t)/R(t): the rate of failure at t, given none before.
 
+        If R falls only in steps, it is the chance of failing at t given no failure before, and 0 between the steps.
+
         Examples
         --------
         >>> import smpsym as sm
