@@ -9,9 +9,10 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from smpsym.laws.families import Exponential, Fixed, Gamma, Gompertz, Lognormal,
 from smpsym.laws.law import Law
 from smpsym.laws.second_routes.agreement import AGREEMENT, ERROR_MARGIN, MASS_SLACK, Measured, confirmed
 from smpsym.laws.second_routes.integrals import bulk_times, integral, integrated_tail
-from smpsym.laws.second_routes.masses import likely_values
+from smpsym.laws.second_routes.masses import likely_values, log_masses, moment_of_masses
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
@@ -119,6 +120,19 @@ def _has_formula_for_tail(distribution: Any) -> bool:
     return True
 
 
+def _samples_by_formula(distribution: Any) -> bool:
+    """Say whether a distribution of the newer kind draws its samples with no search."""
+    if hasattr(distribution, "components"):
+        return all(map(_samples_by_formula, distribution.components))
+    if not hasattr(distribution, "icdf"):
+        return False
+    for attempt in partial(distribution.sample, rng=0), partial(distribution.icdf, 0.5):
+        with suppress(NotImplementedError):
+            attempt(method="formula")
+            return True
+    return False
+
+
 def _point_masses(distribution: Any, what: str) -> PointMasses:
     # SciPy finds a mass by exact equality, which a shift in floats spoils. So the shift is made last, in decimals.
     family, location = getattr(distribution, "dist", distribution), 0.0
@@ -127,14 +141,36 @@ def _point_masses(distribution: Any, what: str) -> PointMasses:
         distribution = family(*shapes)
     if hasattr(family, "xk"):
         # SciPy has checked the sum of listed masses.
-        times, weights = np.asarray(family.xk, float), np.asarray(family.pk, float)
+        times, weights, logs = np.asarray(family.xk, float), np.asarray(family.pk, float), None
     else:
-        times, weights = likely_values(distribution, what)
+        times, weights, scanned = likely_values(distribution, what)
+        logs = log_masses(distribution, scanned)
     times, weights = times[weights > 0], weights[weights > 0]
     if location:
         shift = Decimal(str(float(location)))
         times = np.array([float(Decimal(str(time)) + shift) for time in times.tolist()])
-    return PointMasses(times, weights / weights.sum())
+    if logs is None:
+        return PointMasses(times, weights / weights.sum())
+    return EndlessMasses(times, weights / weights.sum(), (), float(distribution.support()[0] + location), logs)
+
+
+@stored("Law/endless masses")
+@dataclass(frozen=True, eq=False)
+class EndlessMasses(PointMasses):
+    """The likely masses of a law that has further ones. A high moment may owe much to those, or be infinite.
+
+    `logs` has the logarithms of the masses at `first`, `first` + 1, and so on, beyond the likely ones.
+    """
+
+    first: float = 0.0
+    logs: Floats = field(default_factory=lambda: np.empty(0))
+
+    def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr | None:
+        # The list is long enough for the first two moments.
+        if z != 0 or power <= 2:
+            return super().increment_integral(power, z)
+        moment = moment_of_masses(self.first, self.logs, power)
+        return moment if moment is sp.oo else exact(moment, "A moment")
 
 
 @stored("Law/of a source")
@@ -155,6 +191,8 @@ class SourceLaw(Law):
         # Without a formula SciPy searches its own distribution function, which may be wrong or never return.
         if _has_own(source.distribution, "_rvs", "_ppf"):
             return np.asarray(source.distribution.rvs(size=size, random_state=generator), float)
+        if _samples_by_formula(source.distribution):
+            return np.asarray(source.distribution.sample(size, rng=generator), float)
         return super()._draw(generator, size)
 
     def __repr__(self) -> str:

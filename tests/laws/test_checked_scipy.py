@@ -200,3 +200,28 @@ def test_a_law_that_is_stated_twice_is_one_clock():
     impostors = [continuous("triang", _pdf=weibull_density(shape, 1)) for shape in (2, 3)]
     with pytest.raises(sm.ModelError, match="keeps its law"):
         pair(*impostors)
+
+
+@pytest.mark.parametrize("power", [6.5, 7.05, 8, 60])
+def test_high_moments_of_a_power_tail_take_in_the_masses_beyond_the_list(power):
+    law, highest = pickle.loads(pickle.dumps(sm.minimum(stats.zipf(power)))), math.ceil(power) - 2
+    for order in 3, highest - 1, highest:
+        assert float(law.moment(order)) == pytest.approx(special.zeta(power - order) / special.zeta(power), rel=1e-12)
+    assert law.moment(highest + 1) == (2 * law).moment(highest + 3) == sp.oo
+
+
+def test_high_moments_of_other_endless_lists():
+    assert sm.minimum(stats.yulesimon(7)).moment(7) == sp.oo
+    # The moments of a fair geometric law are twice the ordered Bell numbers.
+    right = 2 * sum(math.factorial(k) * sp.functions.combinatorial.numbers.stirling(150, k) for k in range(151))
+    assert abs(sm.minimum(stats.geom(0.5)).moment(150) / right - 1) < 1e-12
+    assert float(sm.minimum(stats.poisson(4, loc=0.5)).moment(3)) == pytest.approx(116 + 30 + 3 + 1 / 8, rel=1e-13)
+    with pytest.warns(sm.AccuracyWarning, match="owes much to values beyond"):
+        sm.minimum(stats.geom(0.01)).moment(200)
+
+
+@newer
+def test_seeded_samples_of_newer_laws_are_scipys_own():
+    uniform = stats.Uniform(a=1, b=2)
+    for law in stats.exp(stats.Normal()), stats.Mixture([uniform, uniform + 3]), stats.truncate(stats.Normal(), lb=0):
+        assert sm.minimum(law).sample(5, seed=1).tolist() == law.sample(5, rng=np.random.default_rng(1)).tolist()

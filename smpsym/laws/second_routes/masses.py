@@ -1,11 +1,14 @@
 """The masses of a discrete SciPy distribution, read one by one and summed."""
 
+import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
-from smpsym.errors import ModelError, TooLargeError
-from smpsym.laws.second_routes.agreement import AGREEMENT, MASS_SLACK
+from smpsym.errors import ModelError, TooLargeError, warn_of_inaccuracy
+from smpsym.laws.second_routes.agreement import AGREEMENT, ERROR_MARGIN, MASS_SLACK
 from smpsym.numerics.arrays import EPS, Floats
 
 # Each value is a term of every transform, so this bounds the cost of a curve.
@@ -14,10 +17,23 @@ MAX_DISCRETE_VALUES = 100_000
 _MOST_VALUES_SCANNED = 2**22
 # The tail that is dropped is far below the rounding of the masses that are kept.
 _NEGLIGIBLE_TAIL = 1e-30
+# A power tail is extrapolated from at least this many masses. More would be slower for every law, and fewer too coarse.
+_MASSES_FOR_MOMENTS = 2**13
+# The last doublings of the index that are used. Each removes a power of 1/index from the error, and adds rounding.
+_DOUBLINGS = 8
+# A tail counts as a power if its ratio from one doubling to the next is known to this share.
+_SETTLED_RATIO = 1e-4
+# Masses that are differences of log-gammas have only about nine digits this far out.
+_NOISE_IN_A_RATIO = 1e-8
+# Masses below 1e-300 are about to underflow.
+_LEAST_LOG = -690
 
 
-def likely_values(distribution: Any, what: str) -> tuple[Floats, Floats]:
-    """Return values in steps of 1, and their masses. SciPy's `sf` is often 1 - cdf, too coarse to show their end."""
+def likely_values(distribution: Any, what: str) -> tuple[Floats, Floats, int]:
+    """Return values in steps of 1, their masses, and how many were read.
+
+    SciPy's `sf` is often 1 - cdf, too coarse to show their end.
+    """
     low, high = map(float, distribution.support())
     too_many = TooLargeError(f"{what} has over {MAX_DISCRETE_VALUES:,} likely values. Use a continuous law.")
     weights = np.empty(0)
@@ -45,4 +61,68 @@ def likely_values(distribution: Any, what: str) -> tuple[Floats, Floats]:
     squares = weights * times**2
     if weights[lightest].sum() > EPS or squares[lightest].sum() > AGREEMENT * squares.sum():
         raise too_many
-    return np.delete(times, lightest), np.delete(weights, lightest)
+    return np.delete(times, lightest), np.delete(weights, lightest), len(weights)
+
+
+def log_masses(distribution: Any, scanned: int) -> Floats | None:
+    """Return the logarithms of the masses from the lowest value on, as far as can be; None if all were scanned."""
+    low, high = map(float, distribution.support())
+    if low + scanned > high:
+        return None
+    with np.errstate(all="ignore"):
+        try:
+            logs = np.asarray(distribution.logpmf(low + np.arange(max(scanned, _MASSES_FOR_MOMENTS))), float)
+        except ArithmeticError:  # a user's formula that overflows far out
+            logs = np.asarray(distribution.logpmf(low + np.arange(scanned)), float)
+    logs = logs[: np.argmin(np.append(logs < np.inf, False))]
+    last = np.flatnonzero(logs > -np.inf)[-1]
+    if last + 1 < len(logs) and logs[last] < _LEAST_LOG:
+        # These zeros are underflow, and not the end of the law.
+        return logs[: np.flatnonzero(logs > _LEAST_LOG)[-1] + 1]
+    return logs
+
+
+def moment_of_masses(first: float, logs: Floats, order: int) -> sp.Expr:
+    """Return a moment of masses in steps of 1, whose list goes on beyond `logs` in the manner of its end."""
+    with np.errstate(all="ignore"):
+        exponents = logs + order * np.log(first + np.arange(len(logs)))
+        scale = exponents.max()
+        terms = np.exp(exponents - scale)
+        value, error = _sum_of_series(terms)
+    if not error <= AGREEMENT * value:
+        warn_of_inaccuracy(
+            f"The moment of order {order} of a discrete SciPy distribution owes much to values beyond "
+            f"{first + len(logs):g}, and may be off by {error / value:.1e} of its value, or infinite."
+        )
+    return sp.oo if value == math.inf else sp.Float(value) * sp.exp(sp.Float(scale))
+
+
+def _sum_of_series(terms: Floats) -> tuple[float, float]:
+    """Return the sum of an endless series, and its error.
+
+    If the terms fall like a power, their sums over doublings of the index tend to a fixed ratio. Both that ratio and
+    the partial sums then err by series in 1/index, which Richardson extrapolation removes.
+    """
+    listed = math.fsum(terms)
+    # A tail this light at the end of the list leaves nothing beyond it.
+    if terms[-max(len(terms) // 16, 2) :].sum() <= EPS * listed:
+        return listed, 0.0
+    ends = 2 ** np.arange(len(terms).bit_length())[-_DOUBLINGS:]
+    sums = np.array([math.fsum(terms[:end]) for end in ends])
+    blocks = np.array([math.fsum(terms[start:end]) for start, end in pairwise(ends)])
+    ratio, doubt = _extrapolated(blocks[1:] / blocks[:-1], 1 / 2)
+    if not doubt < _SETTLED_RATIO * ratio:
+        return listed, math.inf
+    if ratio >= 1 - ERROR_MARGIN * doubt - _NOISE_IN_A_RATIO:
+        return math.inf, 0.0
+    value, error = _extrapolated(sums, ratio)
+    return value, error + (value - listed) * doubt / (1 - ratio)
+
+
+def _extrapolated(values: Floats, ratio: float) -> tuple[float, float]:
+    """Return the limit of values whose errors shrink by `ratio`, by half of it, and so on; and the last change."""
+    change = math.inf
+    while len(values) > 1:
+        better = values[1:] + np.diff(values) * ratio / (1 - ratio)
+        values, ratio, change = better, ratio / 2, abs(better[-1] - values[-1])
+    return float(values[-1]), float(change)
