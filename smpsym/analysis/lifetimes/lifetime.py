@@ -112,4 +112,4 @@ class Lifetime(ModelLaw, AbsorptionLaw, RandomRateLaw):
         return laws[0] if len(laws) == 1 else Mixture(zip(found[::2], laws, strict=True))
 
     def __repr__(self) -> str:
-        return f"<lifetime with a failure rate in {[self._model.states[i] for i in self._declaration.rates][:12]}>"
+        return f"<lifetime with a failure rate in {listing(self._model.states[i] for i in self._declaration.rates)}>"

@@ -12,7 +12,7 @@ from smpsym.algebra.piecewise.calculus import tail, tidied, total_mass
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.engines.model_law import ModelLaw
 from smpsym.engines.renewal.entries import Entries
-from smpsym.errors import ModelError
+from smpsym.errors import ModelError, listing
 from smpsym.laws.absorption import AbsorptionLaw
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
@@ -40,7 +40,7 @@ class Passage(ModelLaw, AbsorptionLaw):
         return self._model._substituted(substitution)._engine.passage(self._arguments[1])
 
     def __repr__(self) -> str:
-        return f"<first passage to {[self._model.states[i] for i in sorted(self._arguments[1])[:12]]}>"
+        return f"<first passage to {listing(self._model.states[i] for i in sorted(self._arguments[1]))}>"
 
 
 class FromEntry(ModelLaw):
