@@ -18,6 +18,7 @@ from smpsym.algebra.piecewise.terms import Terms
 from smpsym.declarations.captions import CaptionWriter, Exits
 from smpsym.declarations.conditions import Condition, mass_conditions, probability_conditions, row_conditions
 from smpsym.errors import ModelError, SmpsymError
+from smpsym.kernels.clock_graph import ClockGraph
 from smpsym.kernels.kernel import Kernel
 from smpsym.kernels.states import States
 from smpsym.kernels.transitions import Transition
@@ -110,6 +111,11 @@ class Declaration(ABC):
         return (clock.law for clock in self.transitions(state) or ())
 
     # What follows from that, or else from the kernel.
+
+    @cached_property
+    def graph(self) -> ClockGraph:
+        """Which clocks keep their ages across each move. A state that was not declared by clocks has no moves in it."""
+        return ClockGraph(self.states, [self.transitions(i) or () for i in range(len(self.states))])
 
     def targets(self, state: int) -> Iterable[int]:
         """Return the states that one transition can lead to, each once."""

@@ -28,7 +28,7 @@ from smpsym.engines.paths.exits import (
     TargetFirst,
 )
 from smpsym.engines.paths.tables import drawable
-from smpsym.errors import ModelError
+from smpsym.kernels.clock_graph import ClockGraph
 from smpsym.kernels.kernel import Kernel
 from smpsym.kernels.transitions import Transition, rates_of
 from smpsym.laws.law import Law
@@ -61,7 +61,7 @@ ABSORBING = StateExits(NEVER)
 
 
 def exits_of(declaration: Declaration, state: int, keeps_ages: bool) -> StateExits:
-    """Return the exits of a state with no symbols. `keeps_ages` says that a clock may carry on into it or from it."""
+    """Return the exits of a state with no symbols. `keeps_ages` says that its clocks may have different ages."""
     if (transitions := declaration.transitions(state)) is not None:
         return _from_clocks(transitions, keeps_ages)
     if (jumps := declaration.declared_jumps(state)) is not None:
@@ -69,17 +69,16 @@ def exits_of(declaration: Declaration, state: int, keeps_ages: bool) -> StateExi
     return StateExits(_from_kernel(declaration.kernel, state))
 
 
-def states_keeping_ages(declaration: Declaration) -> set[int]:
+def keeping_ages(graph: ClockGraph) -> set[int]:
     """Return the states that some clock carries on into or from."""
-    races = [declaration.transitions(i) or () for i in range(len(declaration.states))]
-    names = {i: listed for i, race in enumerate(races) if (listed := named_clocks(race))}
-    moves = ((i, j, name) for i in names for law, branches, name, *_ in races[i] if law._rate != 0 for j in branches)
-    return {k for i, j, fired in moves if (names[i] & names.get(j, set())) - {fired} for k in (i, j)}
+    return {graph.nodes[k].state for source, move in graph.carrying_moves() for k in (source, move.arrival.node)}
 
 
-def named_clocks(race: Sequence[Transition]) -> set[str]:
-    """Return the names of the clocks whose age matters, which that of an exponential one does not."""
-    return {name for law, _, name, *_ in race if name and law._rate is None}
+def has_several_ages(graph: ClockGraph) -> bool:
+    """Say whether paths need more than the time left on one clock, which carries on wherever it is listed."""
+    if len(graph.nodes) > len(graph.races) or any(clock.restarting for race in graph.races for clock in race):
+        return True
+    return any(sum(c.copies for c in graph.races[i] if c.law._rate is None) > 1 for i in keeping_ages(graph))
 
 
 def has_point_masses(clock: Transition | None) -> bool:
@@ -88,8 +87,6 @@ def has_point_masses(clock: Transition | None) -> bool:
 
 
 def _from_clocks(race: Sequence[Transition], keeps_ages: bool) -> StateExits:
-    if any(clock.copies > 1 or clock.resume or clock.restarting for clock in race):
-        raise ModelError("Paths cannot be drawn with copies=, resume= or Restart.")
     rates = rates_of(clock for clock in race if clock.law._rate is not None)
     exponential = [_at_rates(rates)] if rates else []
     ageing = [clock for clock in race if clock.law._rate is None]

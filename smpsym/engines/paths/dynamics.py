@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, 
 
 import numpy as np
 
-from smpsym.engines.paths.exits import Draws
+from smpsym.engines.paths.exits import NOWHERE, Draws
 from smpsym.engines.paths.paths import Paths
 from smpsym.errors import TooLargeError
 from smpsym.numerics.arrays import Floats, Indices
@@ -75,6 +75,16 @@ class Dynamics(ABC):
                 sources[j].append(i)
         ending = closure(filter(may_stay, reached), sources.__getitem__)
         self.may_end, self.endless = bool(ending), list(dict.fromkeys(states[i] for i in sorted(reached - ending)))
+
+
+def until_horizon(stays: Walk, time: float, horizon: float) -> Walk:
+    """Yield the stays of a path from a time on, without asking for any that would begin after the horizon."""
+    if time <= horizon:
+        for stay in stays:
+            yield stay
+            if (time := time + stay[1]) > horizon:
+                break
+    yield NOWHERE, math.inf
 
 
 def too_long(sampler: SojournSampler) -> TooLargeError:

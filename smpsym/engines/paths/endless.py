@@ -16,9 +16,8 @@ from typing import NamedTuple
 
 from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.declarations.declaration import Declaration
-from smpsym.engines.paths.declared import named_clocks
+from smpsym.kernels.clock_graph import ClockGraph, ClockMove, Counts, has_age
 from smpsym.kernels.regenerative.ages import may_never_ring
-from smpsym.kernels.transitions import Transition
 from smpsym.laws.law import Law
 
 # A loop can lower a least time by tiny steps. After so many changes in one state its intervals are taken to begin
@@ -26,8 +25,6 @@ from smpsym.laws.law import Law
 _MOST_WIDENINGS = 20
 
 Span = tuple[float, float]
-# The name of the clock that fires, if it has one, and the target.
-Move = tuple[str | None, int]
 
 
 class MoveGraph(NamedTuple):
@@ -38,74 +35,88 @@ class MoveGraph(NamedTuple):
     may_stay: Sequence[bool]
 
 
-def ages_limit_moves(race: Sequence[Transition]) -> bool:
-    """Say whether the age of a clock may rule out a move of its state: not if it will fire and has no ageing rival."""
-    ageing = [clock.law for clock in race if clock.law._rate is None]
-    return len(ageing) > 1 or any(map(may_never_ring, ageing))
+def move_graph(
+    declaration: Declaration, graph: ClockGraph, start: Collection[int], stops: Collection[int]
+) -> MoveGraph:
+    """Return where the paths of a declaration that has clocks can go. The first nodes are those of its `graph`.
 
-
-def move_graph(declaration: Declaration, start: Collection[int], stops: Collection[int]) -> MoveGraph:
-    """Return the graph of a declaration that has clocks. The first nodes are the states.
-
-    A clock that never fires can keep a path circling among states that list it. So each state with such clocks leads
-    to a further node, in which they are known to be silent for as long as they are listed.
+    A clock that never fires can keep a path circling among states that keep it. So each node with such clocks leads
+    to a further one, in which they are known to be silent until a copy starts anew.
     """
-    moves = _possible_moves(declaration, start, stops)
-    races = [declaration.transitions(i) or () for i in range(len(declaration.states))]
-    is_defective = cache(may_never_ring)
-    nodes: list[tuple[int, frozenset[str]]] = [(i, frozenset()) for i in range(len(races))]
+    moves, is_defective = possible_moves(declaration, graph, start, stops), cache(may_never_ring)
+    nodes: list[tuple[int, frozenset[str]]] = [(k, frozenset()) for k in range(len(graph.nodes))]
     numbers, successors = {node: k for k, node in enumerate(nodes)}, []
-    for i, silent in nodes:  # the list grows while it is read
-        onward = [(j, silent & named_clocks(races[j])) for name, j in moves.get(i, ()) if name not in silent]
-        if onward and not silent:
-            onward.append((i, frozenset(named_clocks([clock for clock in races[i] if is_defective(clock.law)]))))
+    for k, silent in nodes:  # the list grows while it is read
+        race, onward = graph.race(k), []
+        for position, _, (j, kept) in moves.get(k, ()):
+            if race[position].name not in silent:
+                whole = silent and {name for name, count in kept if count == graph.copies(graph.nodes[j])[name]}
+                onward.append((j, silent & whole))
+        if onward:
+            onward.append((k, silent | {c.name for c in race if c.name and has_age(c) and is_defective(c.law)}))
         for node in onward:
             if numbers.setdefault(node, len(nodes)) == len(nodes):
                 nodes.append(node)
         successors.append([numbers[node] for node in onward])
-    may_stay = [i in stops or all(is_defective(clock.law) for clock in races[i]) for i, _ in nodes]
-    return MoveGraph([declaration.states[i] for i, _ in nodes], successors, may_stay)
+    states = [graph.nodes[k].state for k, _ in nodes]
+    may_stay = [i in stops or all(is_defective(clock.law) for clock in graph.races[i]) for i in states]
+    return MoveGraph([graph.states[i] for i in states], successors, may_stay)
 
 
-def _possible_moves(declaration: Declaration, start: Collection[int], stops: Collection[int]) -> dict[int, list[Move]]:
-    """Return the moves out of each state that a path can reach and that does not stop it."""
+def possible_moves(
+    declaration: Declaration, graph: ClockGraph, start: Collection[int], stops: Collection[int]
+) -> dict[int, list[ClockMove]]:
+    """Return the moves out of each node that a path can reach and whose state does not stop it."""
     support = cache(_support)
-    spans: dict[int, list[Span]] = {}
+    # A clock that can ring at any age has the same interval everywhere, so only the others are followed.
+    followed = {
+        clock.name: support(clock.law)
+        for race in graph.races
+        for clock in race
+        if clock.name and has_age(clock) and support(clock.law) != (0, math.inf)
+    }
+    spans: dict[int, dict[str, Span]] = {}
     widenings, waiting = Counter[int](), dict[int, None]()
 
-    def enter(j: int, carried: dict[str, Span]) -> None:
-        race = declaration.transitions(j) or ()
-        new = [carried[name] if name in carried else support(law) for law, _, name, *_ in race]
-        new = [(min(a, c), max(b, d)) for (a, b), (c, d) in zip(new, spans.get(j, new), strict=True)]
-        if j not in stops and new != spans.get(j):
+    def enter(j: int, kept: Counts, carried: dict[str, Span]) -> None:
+        """Widen a node's intervals, each of which holds all the copies of one name."""
+        if graph.nodes[j].state in stops:
+            return
+        new, old = {}, spans.get(j, {})
+        for name, count in graph.copies(graph.nodes[j]).items() if followed else ():
+            if name in followed:
+                aged = dict(kept).get(name, 0)
+                span = carried[name] if aged else followed[name]
+                new[name] = _hull(span, followed[name] if aged < count else span, old.get(name, span))
+        if new != spans.get(j):
             widenings[j] += 1
             if widenings[j] > _MOST_WIDENINGS:
-                new = [
-                    (0, support(law)[1]) if name and support(law)[0] < math.inf else span
-                    for (law, _, name, *_), span in zip(race, new, strict=True)
-                ]
+                new = {name: (0, followed[name][1]) if span[0] < math.inf else span for name, span in new.items()}
             spans[j], waiting[j] = new, None
 
     for i in start:
-        enter(i, {})
-    moves: dict[int, list[Move]] = {}
+        enter(i, (), {})
+    moves: dict[int, list[ClockMove]] = {}
     while waiting:
-        del waiting[i := next(iter(waiting))]
-        race, targets = declaration.transitions(i) or (), set(declaration.targets(i))
-        names, clocks = named_clocks(race), list(zip(race, spans[i], strict=True))
-        longest, moves[i] = min((high for _, (_, high) in clocks), default=math.inf), []
-        for winner, (shortest, _) in clocks:
-            if shortest > longest or shortest == math.inf:
-                continue
-            carried = {
-                name: (low if low == math.inf else max(low - longest, 0), high - shortest)
-                for (_, _, name, *_), (low, high) in clocks
-                if name in names and name != winner.name
-            }
-            for j in targets.intersection(winner.branches):
-                moves[i].append((winner.name, j))
-                enter(j, carried)
+        del waiting[k := next(iter(waiting))]
+        (i, paused), own = graph.nodes[k], spans[k]
+        running = [own.get(clock.name or "") or support(clock.law) for clock in graph.races[i]]
+        longest, targets = min((high for _, high in running), default=math.inf), set(declaration.targets(i))
+        moves[k] = []
+        for move in graph.moves[k]:
+            shortest, (j, kept) = running[move.clock][0], move.arrival
+            if shortest <= longest and shortest < math.inf and graph.nodes[j].state in targets:
+                moves[k].append(move)
+                carried = {
+                    name: (low if low == math.inf else max(low - longest, 0), high - shortest)
+                    for name, (low, high) in own.items()
+                }
+                enter(j, kept, carried | {name: own[name] for name, _ in paused if name in own})
     return moves
+
+
+def _hull(*spans: Span) -> Span:
+    return min(low for low, _ in spans), max(high for _, high in spans)
 
 
 def _support(law: Law) -> Span:

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from smpsym.declarations.declaration import Declaration
-from smpsym.engines.paths.declared import ABSORBING, StateExits, exits_of, states_keeping_ages
-from smpsym.engines.paths.dynamics import Dynamics, SojournSampler, Walk
-from smpsym.engines.paths.endless import ages_limit_moves, move_graph
+from smpsym.engines.paths.clock_sampler import ClockSampler
+from smpsym.engines.paths.clock_table import ClockTable
+from smpsym.engines.paths.declared import ABSORBING, StateExits, exits_of, has_several_ages, keeping_ages
+from smpsym.engines.paths.dynamics import Dynamics, SojournSampler, Walk, until_horizon
+from smpsym.engines.paths.endless import move_graph
 from smpsym.engines.paths.exits import NOWHERE, Choice, Draws
 from smpsym.engines.paths.paths import JUST_AFTER
 from smpsym.engines.paths.several_clocks import SeveralClocks
-from smpsym.engines.paths.stocks import DrawBuffer, groups
+from smpsym.engines.paths.stocks import DrawBuffer, Lazy, groups
+from smpsym.kernels.regenerative.ages import may_never_ring
 from smpsym.numerics.arrays import Floats, Indices
 
 # The array operations for one state with several named clocks take about as long as 30 stays drawn one by one, as
@@ -28,14 +30,18 @@ class ModelDynamics(Dynamics):
     """A `Model`, given by its checked declaration, the probabilities of its first states, and the states to stop in."""
 
     def __init__(self, declaration: Declaration, start: Mapping[int, sp.Expr], stops: frozenset[int]) -> None:
-        self._states, self._start = declaration.states, Choice(start)
-        keeping = states_keeping_ages(declaration)
+        self._states, self._start, self._stops = declaration.states, Choice(start), stops
+        races = [declaration.transitions(i) or () for i in range(len(self._states))]
+        has_names = any(clock.name and clock.law._rate is None for race in races for clock in race)
+        clocks = declaration.graph if has_names else None
+        self._table = ClockTable(clocks) if clocks and has_several_ages(clocks) else None
         self._exits = [
-            ABSORBING if i in stops else exits_of(declaration, i, i in keeping) for i in range(len(self._states))
+            ABSORBING if self._table or i in stops else exits_of(declaration, i, keeps_ages=False)
+            for i in range(len(races))
         ]
-        self._may_tie = any(exits.columns for exits in self._exits)
-        if any(ages_limit_moves(declaration.transitions(i) or ()) for i in keeping):
-            graph = move_graph(declaration, start, stops)
+        # The age of a lone clock rules out no move, unless the clock may never ring.
+        if clocks and (self._table or any(may_never_ring(c.law) for i in keeping_ages(clocks) for c in races[i])):
+            graph = move_graph(declaration, clocks, start, stops)
             self._find_ends(graph.labels, start, graph.successors.__getitem__, graph.may_stay.__getitem__)
         else:
             ending = {*stops, *declaration.resting_states()}
@@ -44,20 +50,10 @@ class ModelDynamics(Dynamics):
             )
 
     def sampler(self, generator: np.random.Generator, horizon: float) -> SojournSampler:
-        # A tie past the horizon is no error. Other models are spared the cost of watching the time.
-        horizon = horizon if self._may_tie else math.inf
-        return BufferedSampler(self._states, self._start, self._exits.__getitem__, generator, horizon)
-
-
-class Lazy(dict[int, Any]):
-    """Values that are made when they are first asked for, since a path may meet few of many states."""
-
-    def __init__(self, make: Callable[[int], Any]) -> None:
-        self._make = make
-
-    def __missing__(self, key: int) -> Any:
-        self[key] = self._make(key)
-        return self[key]
+        if self._table:
+            return ClockSampler(self._table, self._start, self._stops, generator, horizon)
+        # No tie can be met, so the paths are spared the cost of watching the time.
+        return BufferedSampler(self._states, self._start, self._exits.__getitem__, generator, math.inf)
 
 
 class BufferedSampler(SojournSampler):
@@ -121,16 +117,7 @@ class BufferedSampler(SojournSampler):
 
     def alone(self, path: int, state: int, time: float) -> Walk:
         stays = self._walk(path, state)
-        return stays if self._horizon == math.inf else self._until_horizon(stays, time)
-
-    def _until_horizon(self, stays: Walk, time: float) -> Walk:
-        horizon = self._horizon
-        if time <= horizon:
-            for stay in stays:
-                yield stay
-                if (time := time + stay[1]) > horizon:
-                    break
-        yield NOWHERE, math.inf
+        return stays if self._horizon == math.inf else until_horizon(stays, time, self._horizon)
 
     def _walk(self, path: int, state: int) -> Walk:
         if path in self._several.unsettled:

@@ -1,11 +1,7 @@
-"""States in which clocks of different ages race, as in a generalised semi-Markov process.
+"""States in which clocks of different ages race, for a process whose states are read one at a time.
 
-A path keeps the time left on each named clock. The least time decides a stay, and is taken off the others.
-
-Two clocks tie if they are due at one instant. That has a positive probability only if both laws have point masses and
-both due times are sums of point masses from one earlier instant, here called their origin. So each such clock keeps its
-origin and a bound on the rounding of its time left, and two with one origin tie if they agree within their bounds.
-A fixed tolerance would miss the tie of Fixed(1000) with a million Fixed(0.001), or see chance ties in a long run.
+A path keeps the time left on each named clock. The least time decides a stay, and is taken off the others. With no
+graph of all the states, there are no copies, pauses or restarts, and tied clocks ring one after another.
 """
 
 from __future__ import annotations
@@ -20,13 +16,10 @@ import numpy as np
 from smpsym.engines.paths.declared import StateExits, has_point_masses
 from smpsym.engines.paths.exits import Draws
 from smpsym.engines.paths.stocks import DrawBuffer, groups
+from smpsym.engines.paths.ties import DRAW_ROUNDING, due_on_one_path, due_with, tie_error
 from smpsym.errors import ModelError
 from smpsym.kernels.transitions import Transition
 from smpsym.numerics.arrays import EPS, Floats, Indices
-
-# The relative error of a point mass in floats. One rounding is EPS / 2, and this allows for a sum or multiple of laws,
-# or a user's own 0.1 + 0.2, that took eight.
-_DRAW_ROUNDING = 4 * EPS
 
 
 class _Race(NamedTuple):
@@ -88,7 +81,7 @@ class SeveralClocks:
     def take_over(self, paths: Indices, state: int, name: str) -> None:
         """Take paths whose clock in `single` carries on into a state. Nothing else that runs shares its origin."""
         clocks, left = self._stored(state)[:, :, self._exits[state].names.index(name)], self._single[paths]
-        clocks[:, paths] = left, np.full(len(paths), next(self._new_origins)), _DRAW_ROUNDING * left
+        clocks[:, paths] = left, np.full(len(paths), next(self._new_origins)), DRAW_ROUNDING * left
         self._entries[:, paths] = [[next(self._new_origins)], [0]]
         self._single[paths] = np.nan
 
@@ -129,7 +122,7 @@ class SeveralClocks:
         shares = carried[:, [k - first for k in race.tying if k >= first]].any(axis=1)
         clocks = np.empty((3, *drawn.shape))
         clocks[0], clocks[1] = drawn, self._entries[0, paths, None]
-        clocks[2] = np.where(shares, self._entries[1, paths], 0)[:, None] + _DRAW_ROUNDING * drawn
+        clocks[2] = np.where(shares, self._entries[1, paths], 0)[:, None] + DRAW_ROUNDING * drawn
         np.copyto(clocks[:, :, first:], kept, where=carried)
         return clocks
 
@@ -144,10 +137,7 @@ class SeveralClocks:
 
     def _find_ties(self, state: int, paths: Indices, clocks: Floats, winners: Indices) -> None:
         tying = np.array(self._race(state).tying)
-        left, origins, bounds = clocks[:, :, tying]
-        least, origin, bound = clocks[:, np.arange(len(paths)), winners, None]
-        reach = least + np.where(origins == origin, bounds + bound, np.minimum(bounds, bound))
-        tied = (left <= reach) & (left < np.inf)
+        tied = due_with(winners, *clocks)[:, tying]
         rows = np.flatnonzero(tied.sum(axis=1) > 1)
         for pattern in np.unique(tied[rows], axis=0):
             if error := self._tie_error(state, tying[pattern].tolist()):
@@ -172,7 +162,7 @@ class SeveralClocks:
             bound = bound if marks else 0
             for k in tying:
                 if k not in marks:
-                    marks[k] = origin, bound + _DRAW_ROUNDING * times[k]
+                    marks[k] = origin, bound + DRAW_ROUNDING * times[k]
             duration = min(times)
             winner = times.index(duration)
             origin, bound = marks.get(winner) or (next(new_origins), 0)
@@ -181,8 +171,7 @@ class SeveralClocks:
             if duration == math.inf:
                 return target, duration, math.nan
             if len(marks) > 1 and winner in marks:
-                reaches = ((k, b + bound if o == origin else min(b, bound)) for k, (o, b) in marks.items())
-                tied = [k for k, reach in reaches if times[k] <= duration + reach and times[k] < math.inf]
+                tied = due_on_one_path(winner, times, marks)
                 if len(tied) > 1 and (error := self._tie_error(state, sorted(tied))):
                     raise error
             if target not in kept:
@@ -204,7 +193,7 @@ class SeveralClocks:
         race = self._race(state)
         clocks: list[tuple[int, float, float, float]]
         if name is not None and left >= 0:
-            clocks = [(race.named[name], left, next(self._new_origins), _DRAW_ROUNDING * left)]
+            clocks = [(race.named[name], left, next(self._new_origins), DRAW_ROUNDING * left)]
             origin, bound = next(self._new_origins), 0
         else:
             stored = self._stored(state)[:, path]
@@ -219,12 +208,8 @@ class SeveralClocks:
         clocks = [clock for k in columns if (clock := self._exits[state].columns[k])]
         if self._are_interchangeable(clocks, len(clocks)):
             return None
-        described = (f"{clock.declared} to {self._states[next(iter(clock.branches))]!r}" for clock in clocks)
-        return ModelError(
-            f"In state {self._states[state]!r}, the clocks {' and '.join(described)} came due at the same instant. "
-            "The path depends on which fires first, and nothing says which does. Make one of the times slightly "
-            "longer, so that it fires second, or declare the joint event as one clock with a branch for each outcome."
-        )
+        described = [f"{clock.declared} to {self._states[next(iter(clock.branches))]!r}" for clock in clocks]
+        return tie_error(self._states[state], described)
 
     def _are_interchangeable(self, clocks: Sequence[Transition], waiting: int) -> bool:
         """Say whether clocks lead to the same targets, and those list none of them or all, as interchangeable again.

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from itertools import chain, pairwise, repeat
+from collections.abc import Callable, Iterable, Iterator
+from itertools import accumulate, chain, pairwise, repeat
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,17 @@ from smpsym.numerics.arrays import Floats, Indices
 # call among thousands, and none holds much memory.
 _FIRST_LOT = 32
 _LARGEST_LOT = 8192
+
+
+class Lazy(dict[int, Any]):
+    """Values that are made when they are first asked for, since a path may meet few of many states."""
+
+    def __init__(self, make: Callable[[int], Any]) -> None:
+        self._make = make
+
+    def __missing__(self, key: int) -> Any:
+        self[key] = self._make(key)
+        return self[key]
 
 
 class DrawBuffer:
@@ -41,6 +52,12 @@ class DrawBuffer:
             return zip(_rows(targets), _rows(durations), strict=True)
 
         return chain.from_iterable(iter(lot, None))
+
+
+def one_by_one(draw: Callable[[int], Floats]) -> Iterator[float]:
+    """Yield for ever the numbers that a function draws, given how many."""
+    sizes = accumulate(repeat(2), lambda size, factor: min(factor * size, _LARGEST_LOT), initial=_FIRST_LOT)
+    return chain.from_iterable(draw(size).tolist() for size in sizes)
 
 
 def _rows(values: Indices | Floats) -> Iterable[Any]:

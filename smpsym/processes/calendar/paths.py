@@ -13,7 +13,7 @@ from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.engines.paths.batch import Batch
 from smpsym.engines.paths.dynamics import Dynamics, SojournSampler, Walk, too_long
 from smpsym.engines.paths.exits import NOWHERE, Choice, Draws
-from smpsym.engines.paths.homogeneous import Lazy
+from smpsym.engines.paths.stocks import Lazy
 from smpsym.numerics.arrays import Floats, Indices
 
 if TYPE_CHECKING:

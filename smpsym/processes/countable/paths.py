@@ -12,7 +12,7 @@ import sympy as sp
 
 from smpsym.algebra.expressions.numbers import exact
 from smpsym.algebra.piecewise.shapes import float_of
-from smpsym.declarations.clocks import ClockDeclaration, declare_clocks
+from smpsym.declarations.clocks import ClockDeclaration, clock_pairs, declare_clocks
 from smpsym.declarations.declaration import about
 from smpsym.engines.paths.declared import ABSORBING, StateExits, exits_of
 from smpsym.engines.paths.dynamics import Dynamics, SojournSampler
@@ -25,6 +25,7 @@ from smpsym.errors import ModelError, TooLargeError
 from smpsym.kernels.kernel import refuse_instant_loops
 from smpsym.kernels.regenerative.ages import may_never_ring
 from smpsym.kernels.states import States, require_hashable
+from smpsym.kernels.transitions import Clock, Restart
 from smpsym.laws.checks import FLOAT_SLACK
 from smpsym.laws.conversion import as_law
 from smpsym.laws.law import Law
@@ -82,6 +83,7 @@ class CountableDynamics(Dynamics):
 
     def _race(self, state: Hashable, clocks: Any) -> _Race:
         """Read one state's clocks as a model of their own, in which all other states are absorbing."""
+        _refuse_unlisted_ages(state, clocks)
         declaration = reduce(ClockDeclaration.substituted, self.model._substitutions, declare_clocks({state: clocks}))  # type: ignore[arg-type]
         require_values("A simulation", declaration.symbols, declaration.generals)
         # The states that lead here are not known, so any named clock may have an age.
@@ -104,6 +106,21 @@ class CountableDynamics(Dynamics):
         if not (chance.is_number and chance.is_nonnegative):
             raise ModelError(f"A Jump's probability is {chance}. A simulation needs a number from 0 up.")
         return float_of(chance)
+
+
+def _refuse_unlisted_ages(state: Hashable, clocks: Any) -> None:
+    """Refuse the options of clocks that need the graph of all the states. An exponential clock has no age to keep."""
+    for clock, target in clock_pairs(state, clocks):
+        used: list[Restart | Clock] = [
+            each for each in (target if isinstance(target, Mapping) else [target]) if isinstance(each, Restart)
+        ]
+        if isinstance(clock, Clock) and clock.law._rate is None and (clock.copies > 1 or clock.resume):
+            used = [clock]
+        if used:
+            raise ModelError(
+                f"State {state!r} has {used[0]!r}, but the paths of a CountableModel cannot follow copies=, resume= "
+                "or Restart. Bound the states, and declare the model with Model.from_rule."
+            )
 
 
 class _Explorer(BufferedSampler):

@@ -133,7 +133,8 @@ def test_a_slightly_longer_time_settles_a_tie(whole, target, paths):
 
 @pytest.mark.parametrize(("steps", "paths"), [(200_000, 1), (1000, 101)])
 def test_a_tie_is_seen_through_the_rounding_of_many_steps(steps, paths):
-    model = Model.from_clocks({0: [(Fixed(0.1), 0), (Clock("deadline", Fixed(steps // 10)), 1)]})
+    tick = Clock("tick", Fixed(0.1))
+    model = Model.from_clocks({0: [(tick, 0), (Clock("deadline", Fixed(steps // 10)), 1)], 1: {2: tick}})
     with pytest.raises(sm.ModelError, match="same instant"):
         sm.simulate(model, math.inf, paths=paths)
 
@@ -141,7 +142,7 @@ def test_a_tie_is_seen_through_the_rounding_of_many_steps(steps, paths):
 @BOTH_WAYS
 def test_a_tie_is_seen_after_a_random_start_and_across_random_transitions(paths):
     two, one = Clock("two", Fixed(0.3)), Clock("one", Fixed(0.1))
-    clocks = {"wait": {0: Exponential(1e-6)}, 0: [(Exponential(50), 0), (one, 0), (two, "late")]}
+    clocks = {"wait": {0: Exponential(1e-6)}, 0: [(Exponential(50), 0), (one, 0), (two, "late")], "late": {"end": one}}
     with pytest.raises(sm.ModelError, match="same instant"):
         sm.simulate(Model.from_clocks(clocks), math.inf, paths=paths, seed=1)
 
