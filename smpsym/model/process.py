@@ -8,7 +8,7 @@ from typing import Any, Generic
 
 from smpsym.engines.paths.dynamics import Dynamics
 from smpsym.engines.protocol import Engine, StateSet
-from smpsym.errors import ModelError
+from smpsym.errors import ModelError, SmpsymError
 from smpsym.model.parametrised import Parametrised
 
 
@@ -39,6 +39,10 @@ class Process(Simulable, Generic[StateSet]):
 
     def _chosen_engine(self) -> Engine[StateSet]:
         raise NotImplementedError
+
+    def _explained(self, refusal: SmpsymError) -> SmpsymError:
+        """Return the engines' refusal of a question, in the terms in which the user asked it."""
+        return refusal
 
     def _side(self, up: bool, measure: str) -> StateSet:
         """Return the up states or the down states. Refuse `measure` if none were declared down."""

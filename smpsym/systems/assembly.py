@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from smpsym.algebra.piecewise.terms import Terms
-from smpsym.errors import ModelError
+from smpsym.errors import ModelError, SmpsymError
 from smpsym.inversion.function import TimeFunction
+from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.storage.tags import stored
 from smpsym.systems.component import GradedModel
@@ -33,15 +35,34 @@ class Assembly:
         """Return the positions of the components that some events depend on."""
         return sorted({grade_range.component for grade_range in self.diagram.grade_ranges(events)})
 
+    @contextmanager
+    def naming(self, place: int) -> Iterator[None]:
+        """Put a component's name into any refusal, if it has no kernel and so may answer only some questions."""
+        try:
+            yield
+        except SmpsymError as error:
+            if self.components[place].model._declaration.obstacle is None:
+                raise
+            raise type(error)(f"Component {self.names[place]!r}: {error}") from None
+
+    def life(self, place: int, grade: int) -> Law:
+        with self.naming(place):
+            return self.components[place].life(grade)
+
     def curve(self, grade_range: GradeRange) -> TimeFunction:
-        return self.components[grade_range.component].curve(grade_range.low, grade_range.high)
+        with self.naming(grade_range.component):
+            return self.components[grade_range.component].curve(grade_range.low, grade_range.high)
 
     def from_grade(self, component: int, grade: int) -> TimeFunction:
         """Return the curve of a component's being at a grade or better."""
         return self.curve(GradeRange(component, grade, self.diagram.sizes[component]))
 
     def terms(self, event: int, budget: int) -> Terms | None:
-        return expanded(self.diagram, event, lambda place, grade: self.components[place].terms(grade), budget)
+        def of_component(place: int, grade: int) -> Terms | None:
+            with self.naming(place):
+                return self.components[place].terms(grade)
+
+        return expanded(self.diagram, event, of_component, budget)
 
     def thresholds(self, event: int) -> list[tuple[int, int]]:
         """Return each (component, grade) such that falling below that grade can change the event."""

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from functools import cache, cached_property
-from typing import Self
 
 import sympy as sp
 
 from smpsym.algebra.expressions.numbers import exact
-from smpsym.engines.protocol import Declined, Engine
-from smpsym.errors import SmpsymError
+from smpsym.engines.protocol import Engine
 from smpsym.inversion.function import TimeFunction
 from smpsym.laws.law import Law
 from smpsym.systems import long_run
@@ -31,16 +29,6 @@ class IndependenceEngine(Engine[int]):
 
     name = "The method for independent components"
     process: LevelBase
-
-    @classmethod
-    def of(cls, process: LevelBase) -> Self | Declined:
-        assembly = process._assembly
-        for place in assembly.relevant([process._up]):
-            try:
-                _ = assembly.components[place].model._engine
-            except SmpsymError as error:
-                return Declined(type(error)(f"Component {assembly.names[place]!r}: {error}"))
-        return cls(process)
 
     @cached_property
     def _until_failure(self) -> Engine[frozenset[int]]:

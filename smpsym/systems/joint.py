@@ -2,7 +2,7 @@
 
 It is the product of the components' processes. In each of its states all their clocks compete, and the one that fires
 moves its own component alone. A clock that is not exponential is named after its component, so it keeps its age
-while the others move. The model has a kernel as long as no such clock carries on beside another.
+while the others move. It is then solved as any model with such clocks is.
 
 A first passage does not depend on what follows it. So for one, the targets become a single absorbing state, and
 neither the states behind them nor the clocks that run there count.
@@ -11,7 +11,7 @@ neither the states behind them nor the clocks that run there count.
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import product
@@ -21,9 +21,10 @@ import sympy as sp
 
 from smpsym.algebra.linear.equation import MarkovRow
 from smpsym.declarations.clocks import ClockDeclaration
-from smpsym.errors import ModelError, TooLargeError, listing
+from smpsym.errors import ModelError, SmpsymError, TooLargeError, listing
+from smpsym.kernels.ergodic import summed
 from smpsym.kernels.states import States
-from smpsym.kernels.transitions import Transition
+from smpsym.kernels.transitions import Outcome, Transition
 from smpsym.laws.families import Exponential
 from smpsym.laws.general import General
 from smpsym.laws.law import Law
@@ -49,35 +50,34 @@ class _Phase(NamedTuple):
 
 
 class _PhaseTransition(NamedTuple):
-    """A clock of a component. An exponential one needs no name, since it has no age."""
+    """A clock of a component, and its outcomes, each with the names of the clocks that it restarts."""
 
-    law: Law
-    branches: Mapping[_Phase, sp.Expr]
-    name: str | None
+    clock: Transition
+    outcomes: list[tuple[_Phase, sp.Expr, tuple[str, ...]]]
 
 
 class _ComponentClocks:
     """A component's process as clocks that keep their ages until the component itself restarts them.
 
-    A state has at most one clock that is not exponential. Where it was declared with several, or by a kernel, its
-    target is drawn on entry, and one clock runs for the holding time to that target. The same serves a state that an
-    exponential clock can enter anew, where a name would keep the other clock from restarting.
+    A state in which a clock may carry on or be paused keeps its clocks as declared. Any other has at most one that is
+    not exponential. Where it was declared with several, or by a kernel, its target is drawn on entry, and one clock
+    runs for the holding time to that target. The same serves a state that an exponential clock can enter anew.
     """
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._carrying = {state for move in model._kernel.carried for state in move}
+        self._as_declared = _states_with_ages(model)
         self._competing = cache(self._competing_in)
         self.clocks = cache(self._clocks)
         self.start = self._entered(model._start)
 
     def _competing_in(self, state: int) -> list[Transition] | None:
         """Return the clocks of a state, with only the names that carry on; None if its target is drawn on entry."""
-        declaration, row = self._model._declaration, self._model._kernel.rows[state]
+        declaration = self._model._declaration
         declared = declaration.transitions(state)
-        if declared is not None and state in self._carrying:
+        if declared is not None and state in self._as_declared:
             return list(declared)
-        if isinstance(row, MarkovRow):
+        if isinstance(row := declaration.kernel.rows[state], MarkovRow):
             return [Transition(Exponential(rate), {j: sp.S.One}) for j, rate in row.rates.items() if j != state]
         if declared is None:
             jumps = declaration.declared_jumps(state)
@@ -87,15 +87,15 @@ class _ComponentClocks:
         ageing = [clock for clock in declared if clock.law._rate is None]
         if len(ageing) > 1 or any(state in clock.branches for clock in declared if clock.law._rate is not None):
             return None
-        return [clock._replace(name=None) for clock in declared]
+        return [Transition(clock.law, clock.branches) for clock in declared]
 
     def _entered(self, states: Mapping[int, sp.Expr]) -> dict[_Phase, sp.Expr]:
         """Return the probability of each phase, given those of the states that are entered."""
-        kernel = self._model._kernel
         phases: dict[_Phase, sp.Expr] = {}
         for state, weight in states.items():
             targets: dict[int | None, sp.Expr] = {None: sp.S.One}
             if self._competing(state) is None:
+                kernel = self._model._kernel
                 chances = kernel.jumps(state).items()
                 targets = {None: kernel.rows[state].never_leaves} | dict(chances)
             phases |= {_Phase(state, j): weight * chance for j, chance in targets.items() if chance != 0}
@@ -103,22 +103,38 @@ class _ComponentClocks:
 
     def _clocks(self, phase: _Phase) -> list[_PhaseTransition]:
         state, target = phase
-        competing, own = self._competing(state), f"state {state}"
+        competing = self._competing(state)
         if target is not None:
             competing = [Transition(self._holding(state, target), {target: sp.S.One})]
-        return [
-            _PhaseTransition(
-                law, self._entered(branches), None if law._rate is not None else f"clock {name}" if name else own
-            )
-            for law, branches, name, *_ in competing or ()
-            if law._rate != 0
-        ]
+        race = [clock for clock in competing or () if clock.law._rate != 0]
+        # An exponential clock needs no name, since it has no age.
+        plain = {k: f"state {state}, {k}" for k, clock in enumerate(race) if clock.law._rate is None and not clock.name}
+
+        def named(k: int, clock: Transition) -> Transition:
+            return clock._replace(name=plain.get(k, f"clock {clock.name}") if clock.law._rate is None else None)
+
+        def outcomes(k: int, clock: Transition) -> Iterator[tuple[_Phase, sp.Expr, tuple[str, ...]]]:
+            for j, weight, restarted in clock.outcomes:
+                again = [name for other, name in plain.items() if j == state and other != k]
+                names = (*(f"clock {name}" for name in restarted), *again)
+                yield from ((entered, chance, names) for entered, chance in self._entered({j: weight}).items())
+
+        return [_PhaseTransition(named(k, clock), list(outcomes(k, clock))) for k, clock in enumerate(race)]
 
     def _holding(self, state: int, target: int) -> Law:
         jumps = self._model._declaration.declared_jumps(state)
         if jumps is not None and isinstance(jumps.holding, Mapping):
             return jumps.holding[target]
         return self._model.holding(self._model.states[state], self._model.states[target])
+
+
+def _states_with_ages(model: Model) -> set[int]:
+    """Return the states into or out of which some clock keeps its age; all states if there is no kernel."""
+    declaration = model._declaration
+    if declaration.obstacle is not None:
+        return set(range(len(model.states)))
+    graph = declaration.graph
+    return {graph.nodes[k].state for node, move in graph.carrying_moves() for k in (node, move.arrival.node)}
 
 
 @stored("Level/joint model")
@@ -130,7 +146,7 @@ class JointModel(Model):
 
     @classmethod
     def of(cls, level: LevelBase, until: int = NEVER) -> Self:
-        """Return the model, or refuse it in the components' names if no engine can solve it."""
+        """Return the model, or refuse it in the components' names if its clocks make no sound model."""
         space = _ProductSpace(level, until)
         fields = {
             "_declaration": ClockDeclaration(space.labels(), level._inexact, level._variables, space.races),
@@ -139,15 +155,16 @@ class JointModel(Model):
             "_start_has_floats": level._inexact,
         }
         try:
-            model = cls._from_fields({**fields, "_level": level, "_until": until, "_recorder": level._recorder})
-            _ = model._engine
+            return cls._from_fields({**fields, "_level": level, "_until": until, "_recorder": level._recorder})
         except (ModelError, TooLargeError) as error:
-            raise type(error)(
-                f"This measure needs the joint model of the components, and {space.names(space.ageing)} can have "
-                "times that are not exponential. Estimate it with smpsym.simulate, which takes the level. The joint "
-                f"model, whose states list those of {space.names(space.places)}, cannot be solved. {error}"
-            ) from None
-        return model
+            raise space.explained(error) from None
+
+    def _explained(self, refusal: SmpsymError) -> SmpsymError:
+        return (
+            refusal
+            if self._declaration.obstacle is None
+            else _ProductSpace(self._level, self._until).explained(refusal)
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_level": self._level, "_until": self._until}
@@ -191,10 +208,14 @@ class _ProductSpace:
         # The list of states grows while it is read.
         self.races = tuple(tuple(self._race(state)) for state in self._states)
 
-    @property
-    def ageing(self) -> set[int]:
-        """The positions of the components that have a clock which is not exponential."""
-        return {place for place, _ in self._clock_names}
+    def explained(self, error: SmpsymError) -> SmpsymError:
+        """Return an error about the joint model with the components' names in it."""
+        ageing = {place for place, _ in self._clock_names}
+        return type(error)(
+            f"This measure needs the joint model of the components, and {self.names(ageing)} can have "
+            "times that are not exponential. Estimate it with smpsym.simulate, which takes the level. The joint "
+            f"model, whose states list those of {self.names(self.places)}, cannot be solved. {error}"
+        )
 
     def names(self, places: Iterable[int]) -> str:
         return listing(self._assembly.names[place] for place in sorted(places))
@@ -241,27 +262,27 @@ class _ProductSpace:
     def _read_start(self) -> dict[int, sp.Expr]:
         self._require_room(math.prod(len(part.start) for part in self._parts))
         starts = product(*(part.start.items() for part in self._parts))
-        return self._numbered((tuple(phase for phase, _ in each), sp.Mul(*(p for _, p in each))) for each in starts)
+        return summed((self._number(tuple(x for x, _ in each)), sp.Mul(*(p for _, p in each))) for each in starts)
 
     def _race(self, state: _Joint) -> Iterable[Transition]:
         if state is None:
             return
         for k, (place, part) in enumerate(zip(self.places, self._parts, strict=True)):
-            for law, branches, name in part.clocks(state[k]):
-                targets = self._numbered(((*state[:k], to, *state[k + 1 :]), p) for to, p in branches.items())
-                yield Transition(law, targets, name and self._clock_name(place, name))
+            for clock, outcomes in part.clocks(state[k]):
+                name = clock.name and self._clock_name(place, clock.name)
+                yield clock._replace(name=name).leading_to(
+                    Outcome(
+                        self._number((*state[:k], to, *state[k + 1 :])),
+                        weight,
+                        tuple(sorted(self._clock_name(place, own) for own in restarted)),
+                    )
+                    for to, weight, restarted in outcomes
+                )
 
     def _clock_name(self, place: int, own_name: str) -> str:
         """Return the component's name with a number, so that the clocks of two copies differ."""
         name = f"{self._assembly.names[place]} #{len(self._clock_names) + 1}"
         return self._clock_names.setdefault((place, own_name), name)
-
-    def _numbered(self, weighted: Iterable[tuple[tuple[_Phase, ...], sp.Expr]]) -> dict[int, sp.Expr]:
-        found: dict[int, sp.Expr] = {}
-        for phases, weight in weighted:
-            number = self._number(phases)
-            found[number] = found[number] + weight if number in found else weight
-        return found
 
 
 @stored("Level/bound state")

@@ -156,7 +156,7 @@ class _NumericReliability(Source):
     @cached_property
     def may_jump(self) -> bool:
         assembly = self.level._assembly
-        lives = (assembly.components[c].life(grade) for c, grade in assembly.thresholds(self.level._up))
+        lives = (assembly.life(c, grade) for c, grade in assembly.thresholds(self.level._up))
         return any(source.may_jump for life in lives for source in life._survival.sources)
 
     def xreplace(self, values: Mapping[sp.Symbol, sp.Expr]) -> _NumericReliability:

@@ -50,7 +50,8 @@ class SystemLongRun:
 
     def _share(self, grade_range: GradeRange) -> Value | None:
         component = self._assembly.components[grade_range.component]
-        return self._parts(component).share(component.between(grade_range.low, grade_range.high))
+        with self._assembly.naming(grade_range.component):
+            return self._parts(component).share(component.between(grade_range.low, grade_range.high))
 
     def chances(self, events: Sequence[int]) -> list[Value | None]:
         return self._assembly.diagram.chances(events, self.share, self._arithmetic.lift(sp.S.One))
@@ -58,17 +59,19 @@ class SystemLongRun:
     def frequency(self, event: int, in_step: InStep) -> Value | None:
         """Return how often an event ends: the falls of each component while it is decisive, and the joint jumps."""
         critical_events = self._assembly.critical_events(event)
-        falls = (self._lone_falls(self._assembly.components[c], grade, in_step) for c, grade in critical_events)
+        falls = (self._lone_falls(c, grade, in_step) for c, grade in critical_events)
         pairs = zip(falls, self.chances(list(critical_events.values())), strict=True)
         alone = total(rate * chance for rate, chance in pairs if rate is not None and chance is not None)
         kinds = kinds_of_instant([grid for grids in in_step.values() for grid in grids.values()])
         ends = ((rate, self._chance_of_ending(event, in_step, kind)) for kind, rate in kinds.items())
         return total([alone, *(self._arithmetic.lift(rate) * chance for rate, chance in ends if chance is not None)])
 
-    def _lone_falls(self, component: GradedModel, grade: int, in_step: InStep) -> Value | None:
+    def _lone_falls(self, place: int, grade: int, in_step: InStep) -> Value | None:
+        component = self._assembly.components[place]
         below = component.between(0, grade)
         if component not in in_step:
-            return self._parts(component).entries(below)
+            with self._assembly.naming(place):
+                return self._parts(component).entries(below)
         regimes = (regime for regime in self._regimes(component) if regime.ending not in in_step[component])
         return total(regime.per_time(failures(below, regime)) for regime in regimes)
 

@@ -96,9 +96,21 @@ def markov_units():
     return [unit(sm.Exponential(a), sm.Exponential(b)) for a, b in zip(FAILURES, REPAIRS, strict=True)]
 
 
+def shared_in_stages():
+    """Each life is an exponential time in disguise: a first phase that ends as fast as the second."""
+
+    def clocks(state):
+        for k, (target, rate) in enumerate(rates_from(state).items()):
+            life = sm.Clock(f"life {k}", sm.PhaseType([1, 0], [[-rate - 1, 1], [0, -rate]]))
+            yield life if state[k] else sm.Exponential(rate), target
+
+    return case(sm.Model.from_rule(STATES[0], clocks, down=is_down), TWO_FAILED, ONE_FAILED)
+
+
 SHARED = {
     "RenewalEngine": lambda: case(shared_as_model(), TWO_FAILED, ONE_FAILED),
     "FloatEngine": lambda: case(on_arrays(shared_as_model(1.0)), TWO_FAILED, ONE_FAILED),
+    "RefinementEngine": shared_in_stages,
     "PeriodicEngine": shared_as_periodic,
     "NonhomogeneousEngine": shared_as_nonhomogeneous,
     "TruncationEngine": shared_as_countable,
@@ -114,6 +126,18 @@ def standby_with_a_running_repair():
 
 def queue_on_arrays():
     return case(on_arrays(sm.Model.from_birth_death([1.0, 1.5, 0.7, 0.4], [2.0, 1.0, 2.5, 1.0], down=[3, 4])), 3, 1)
+
+
+def ageing_pair():
+    first, second = sm.Clock("first", sm.Erlang(2, rate=1)), sm.Clock("second", sm.Erlang(2, rate=1.5))
+    repair = sm.Clock("repair", sm.Mixture([(0.3, sm.Exponential(0.8)), (0.7, sm.Exponential(3))]))
+    clocks = {
+        "none": {"first": first, "second": second},
+        "first": {"none": repair, "both": second},
+        "second": {"none": repair, "both": first},
+        "both": {"second": repair},
+    }
+    return case(sm.Model.from_clocks(clocks, down=["both"]), "both", "second")
 
 
 def seasonal_pair():
@@ -141,6 +165,7 @@ def units_with_one_uniform_repair():
 OWN = {
     "RenewalEngine": standby_with_a_running_repair,
     "FloatEngine": queue_on_arrays,
+    "RefinementEngine": ageing_pair,
     "PeriodicEngine": seasonal_pair,
     "NonhomogeneousEngine": wearing_unit,
     "TruncationEngine": endless_queue,

@@ -46,7 +46,10 @@ def test_a_history_is_read_back(folder):
 
 # The MTTFs of two repaired units and a part that works with probability 0.9, which release 0.1 refused. The units fail
 # at the rate 1/2, and a repair ends before the other unit fails with probability (3/3.5)**2 = 36/49.
-ONCE_REFUSED = {"system with repair": 0.9 * 1, "level with repair": 0.9 * (2 + 49 / 13) + 0.1 * 1}
+ONCE_REFUSED = {"system with repair": [0.9 * 1], "level with repair": [0.9 * (2 + 49 / 13) + 0.1 * 1]}
+# These have Erlang clocks that run at once. The values are from the Kronecker sums of their stages' generators.
+ONCE_REFUSED["catalogue multistate_renewable"] = [73.20532707585988]
+ONCE_REFUSED["repaired level: interval_reliability"] = [0.8523169610248731, 0.8269141234637359]
 
 
 def stored_kinds():
@@ -54,7 +57,9 @@ def stored_kinds():
     for path in sorted(HERE.glob("*/*.zip")):
         given = json.loads(path.with_suffix(".json").read_text())
         for name in ONCE_REFUSED.keys() & given.keys():
-            given[name] = [ONCE_REFUSED[name] if value == "ModelError" else value for value in given[name]]
+            given[name] = [
+                x for value in given[name] for x in (ONCE_REFUSED[name] if value == "ModelError" else [value])
+            ]
         with zipfile.ZipFile(path) as archive:
             for member in archive.namelist():
                 if member.startswith(python) or not member.startswith("Python"):

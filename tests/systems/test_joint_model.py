@@ -284,8 +284,13 @@ def test_a_component_without_a_kernel_is_named():
     wear, repair = sm.Clock("wear", sm.Weibull(2, scale=1)), Fixed(1)
     unit = Model.from_clocks({2: {1: Exponential(1), 0: wear}, 1: {2: repair, 0: wear}, 0: {2: Exponential(1)}})
     system = System({"pump": unit, "valve": PLAIN}, lambda x: x[1] * (1 + (x[0] > 0)))
-    with pytest.raises(sm.ModelError, match=r"Component 'pump'.*simulate"):
+    with pytest.raises(sm.ModelError, match=r"'pump' can have times that are not exponential.*simulate"):
         system.at_level(2).mttf()
+    for ask in ["steady_availability", "failure_frequency"]:
+        with pytest.raises(sm.ModelError, match=r"Component 'pump'.*simulate"):
+            getattr(system.at_level(2), ask)()
+    with pytest.raises(sm.ModelError, match=r"Component 'pump'.*simulate"):
+        system.at_level(2).availability(1)
     assert system.at_level(1).mttf() == 1
 
 

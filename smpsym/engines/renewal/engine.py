@@ -13,6 +13,7 @@ from smpsym.engines.protocol import Declared, Declined, Engine
 from smpsym.engines.renewal import long_run
 from smpsym.engines.renewal.interval_reliability import IntervalReliability
 from smpsym.engines.renewal.quasi_stationary.late_life import LateLife
+from smpsym.engines.renewal.repairs import spanned_repair
 from smpsym.engines.renewal.times import Passage, Return
 from smpsym.engines.renewal.up_down_times import CycleTime, Periods, UpOrDownTime
 from smpsym.inversion.function import Quotient, Solution, TimeFunction
@@ -45,7 +46,9 @@ class RenewalEngine(Engine[frozenset[int]]):
         return Quotient(self._presence(states, avoiding=down), self.passage(down)._survival_function())
 
     def interval_reliability(self, length: sp.Expr) -> TimeFunction:
-        return IntervalReliability(self.process, length).function()
+        mission = IntervalReliability(self.process, length)
+        refusal = mission.refusal()
+        return mission.function() if refusal is None else self.handed_on("interval_reliability", [length], [refusal])
 
     def time_share(self, states: frozenset[int]) -> sp.Expr:
         return long_run.averaged(self.process, lambda regime: regime.share(states))
@@ -70,7 +73,9 @@ class RenewalEngine(Engine[frozenset[int]]):
         return Periods(self.process, up).mean()
 
     def cycle_time(self) -> Law:
-        return CycleTime(self.process)
+        law = CycleTime(self.process)
+        refusal = spanned_repair(self.process._kernel, self.process._down, "cycle time")
+        return law if refusal is None else self.handed_on("cycle_time", (), [refusal])
 
     def return_time(self, state: int) -> Law:
         return Return(self.process, state)

@@ -13,7 +13,8 @@ from smpsym.algebra.linear.equation import Equation, MarkovRow, Row
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.time_shifts import advanced
 from smpsym.engines.protocol import Declared
-from smpsym.engines.renewal.repairs import with_repairs_diverted
+from smpsym.engines.renewal.repairs import spanned_repair, with_repairs_diverted
+from smpsym.errors import ModelError
 from smpsym.inversion.function import Solution, TimeFunction
 from smpsym.numerics.markov.exponential import survival_probabilities
 
@@ -28,11 +29,22 @@ class IntervalReliability:
     model: Declared
     length: sp.Expr
 
+    @property
+    def _up(self) -> list[int]:
+        return sorted(self.model._side(True, "interval reliability"))
+
+    @property
+    def _is_markov_while_up(self) -> bool:
+        return all(isinstance(self.model._kernel.rows[i], MarkovRow) for i in self._up)
+
+    def refusal(self) -> ModelError | None:
+        """Return the reason why there is no `function`, if there is one."""
+        kernel = self.model._kernel
+        return None if self._is_markov_while_up else spanned_repair(kernel, self.model._down, "interval reliability")
+
     def function(self) -> TimeFunction:
-        model, kernel = self.model, self.model._kernel
-        up = sorted(model._side(True, "interval reliability"))
-        if all(isinstance(kernel.rows[i], MarkovRow) for i in up):
-            return Solution(kernel.presence(model._start, self._missions(up)))
+        if self._is_markov_while_up:
+            return Solution(self.model._kernel.presence(self.model._start, self._missions(self._up)))
         return Solution(self._since_the_last_repair())
 
     def _reliability(self, start: Mapping[int, sp.Expr]) -> Terms:

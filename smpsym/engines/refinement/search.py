@@ -1,0 +1,161 @@
+"""The refinements of a model that have a kernel."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+from weakref import WeakKeyDictionary
+
+import sympy as sp
+
+from smpsym.declarations.declaration import Declaration
+from smpsym.engines.protocol import Declared
+from smpsym.engines.refinement.cuts import Cut, Scope, cuts
+from smpsym.engines.refinement.phases import RUNG, Phases, phases_of
+from smpsym.engines.refinement.stages import Expansion, Part
+from smpsym.errors import ModelError, listing
+from smpsym.kernels.ergodic import ErgodicDecomposition
+from smpsym.laws.families import Gamma
+from smpsym.laws.law import Law
+
+# The most states of a refinement: as a Markov chain in floats, which is solved on arrays, and otherwise.
+MAX_STATES_IN_FLOATS = 20_000
+MAX_STATES_OTHERWISE = 1_000
+
+# Stands for any expanded clock, to see at little cost whether the other clocks leave a kernel.
+_ANY_STAGES = Phases({0: sp.S.One}, [{0: sp.S.One, RUNG: sp.S.One}])
+
+Process = TypeVar("Process", bound=Declared)
+
+
+@dataclass(frozen=True, eq=False)
+class Refinement(Generic[Process]):
+    """A `model` that has a kernel, and answers a question about the `original`.
+
+    Each of its states is one of the original's, with the stages of the `expanded` clocks. A change of stage is no jump
+    of the original.
+    """
+
+    original: Process
+    cut: Cut
+    expanded: Mapping[str, Law]
+    expansion: Expansion
+
+    @cached_property
+    def model(self) -> Process:
+        start = self.original._start if self.cut.entry is None else {self.cut.entry: sp.S.One}
+        entries = self.expansion.entries
+        weights = {k: weight * chance for i, weight in start.items() for k, chance in entries[i].items()}
+        down = self.inside(self.original._down)
+        return self.original._with(_declaration=self.expansion.declaration, _down=down, _given_start=weights)
+
+    def origin(self, state: int) -> int:
+        """Return the original's state."""
+        return self.expansion.places[state].state
+
+    def inside(self, states: Collection[int]) -> frozenset[int]:
+        """Return the states that stand for some of the original's."""
+        return frozenset(k for k, place in enumerate(self.expansion.places) if place.state in states)
+
+    def is_jump(self, source: int, target: int) -> bool:
+        """Say whether a move is a jump of the original."""
+        return (source, target) not in self.expansion.hidden
+
+
+@dataclass
+class _Search:
+    """What has been tried for one cut. It holds no reference to the declaration, under which it is kept."""
+
+    part: Part
+    choices: list[dict[str, Phases]]
+    built: dict[Any, Expansion | None] = field(default_factory=dict)
+
+
+# A model's stand-ins and variants share its declaration, and so the kernels of its refinements.
+_SEARCHES: WeakKeyDictionary[Declaration, dict[Cut, _Search]] = WeakKeyDictionary()
+
+
+class Refinements(Generic[Process]):
+    """The refinements for one question, in the order in which to try them. Each is built when it is reached."""
+
+    def __init__(self, process: Process, scope: Scope) -> None:
+        self._process, self._declaration, self._scope = process, process._declaration, scope
+        self.too_large: ModelError | None = None
+
+    def __iter__(self) -> Iterator[Refinement[Process]]:
+        if not has_clocks(self._declaration):
+            return
+        for cut in cuts(self._declaration.graph, self._process._start, self._scope):
+            searches = _SEARCHES.setdefault(self._declaration, {})
+            if cut not in searches:
+                part = Part(self._declaration, cut)
+                searches[cut] = _Search(part, self._choices(part, cut))
+            search = searches[cut]
+            for phases in search.choices:
+                if (expansion := self._built(search, cut, phases)) is not None:
+                    yield Refinement(self._process, cut, {name: search.part.laws[name] for name in phases}, expansion)
+
+    def _choices(self, part: Part, cut: Cut) -> list[dict[str, Phases]]:
+        """Return the sets of clocks to expand: the fewest that leave a kernel, and all that can be."""
+        found = {name: phases_of(law, MAX_STATES_IN_FLOATS) for name, law in part.laws.items()}
+        every = {name: phases for name, phases in found.items() if phases is not None}
+
+        def is_enough(names: Collection[str]) -> bool:
+            return _has_kernel(part.expanded(dict.fromkeys(names, _ANY_STAGES), cut.states).declaration)
+
+        if not every or is_enough(()):
+            return [{}, every] if every else [{}]
+        fewest = dict(every)
+        for name in sorted(every, key=lambda name: -part.size({name: every[name]})):
+            if is_enough(fewest.keys() - {name}):
+                del fewest[name]
+        # A Markov chain is the quickest in numbers. Under a clock that runs on, only an Erlang law has sure formulas.
+        carried = {name for entries in part.graph.carried for kept in entries for name, _ in kept}
+        has_formulas = all(isinstance(part.laws[name], Gamma) for name in carried & every.keys() - fewest.keys())
+        is_symbolic = bool(self._declaration.symbols or self._declaration.generals)
+        if fewest == every:
+            return [every]
+        return [every, fewest] if every == found and not (is_symbolic and has_formulas) else [fewest, every]
+
+    def _built(self, search: _Search, cut: Cut, phases: dict[str, Phases]) -> Expansion | None:
+        process, part = self._process, search.part
+        is_on_arrays = process._inexact and not process._symbols and phases.keys() == part.laws.keys()
+        limit = MAX_STATES_IN_FLOATS if is_on_arrays else MAX_STATES_OTHERWISE
+        if phases and (size := part.size(phases)) > limit:
+            self.too_large = ModelError(
+                f"In stages, the clocks {listing(phases)} would give up to {size:,} states. The limit is "
+                f"{MAX_STATES_IN_FLOATS:,} for a Markov chain in floats, and else {MAX_STATES_OTHERWISE:,}."
+            )
+            return None
+        first = sorted(process._start) if cut.entry is None else [cut.entry]
+        # A model that has no down state refuses the measures of failures.
+        idle = [] if process._down & cut.states else sorted(process._down)[:1]
+        key = (frozenset(phases), tuple(first), self._scope.marked, tuple(idle))
+        if key not in search.built:
+            expansion = part.expanded(phases, first, self._scope.marked, idle)
+            is_sound = _has_kernel(expansion.declaration) and (cut.entry is None or _forgets_its_start(expansion, cut))
+            search.built[key] = expansion if is_sound else None
+        return search.built[key]
+
+
+def has_clocks(declaration: Declaration) -> bool:
+    """Say whether every state is declared by clocks, so that the graph has all the moves."""
+    return all(declaration.transitions(i) is not None for i in range(len(declaration.states)))
+
+
+def _has_kernel(declaration: Declaration) -> bool:
+    try:
+        if declaration.obstacle is not None:
+            return False
+        declaration.check()
+    except ModelError:  # a tie that only the states which were cut off would settle
+        return False
+    return True
+
+
+def _forgets_its_start(expansion: Expansion, cut: Cut) -> bool:
+    """Say whether the long run is the same from every state, as it need not be where some clocks can never win."""
+    everywhere = {k: sp.S.One for k, place in enumerate(expansion.places) if place.state in cut.states}
+    return len(ErgodicDecomposition(expansion.declaration.kernel, everywhere).endings) == 1
