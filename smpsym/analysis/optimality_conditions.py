@@ -151,7 +151,7 @@ def _hazard_trend(life: Law) -> Literal["rises", "monotone"] | None:
 def _has_a_best_age(life: Law, gamma: sp.Expr, kappa: sp.Expr, a: sp.Expr, b: sp.Expr, c: sp.Expr) -> bool:
     """Say whether some age gives more profit than both limits: renewing at once, and never."""
     stops = {"repair": {"up": Fixed(gamma)}, "service": {"up": Fixed(kappa)}}
-    model = Model.from_clocks({"up": {"repair": life, "service": Fixed(_AGE)}, **stops})
+    model = Model.from_clocks({"up": {"repair": life, "service": Fixed(_AGE)}, **stops}, restart=True)
 
     # The loss against working all the time keeps its digits where stops are rare.
     def loss(model: Model) -> sp.Expr:

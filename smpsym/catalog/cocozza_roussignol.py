@@ -40,4 +40,4 @@ def sequential_maintenance() -> Entry:
         8: {6: service},
         9: {6: a_repaired, 5: b_repaired},
     }
-    return Entry(Model.from_clocks(clocks, down=[7, 8, 9]), values, _CITATION)
+    return Entry(Model.from_clocks(clocks, down=[7, 8, 9], restart=True), values, _CITATION)

@@ -82,7 +82,7 @@ def series_parallel(
         )
     states = _RACES if maintenance else (1, 4, 5, 9)
     races = {i: {j: clocks[name] for j, name in _RACES[i].items() if name in clocks} for i in states}
-    return Entry(Model.from_clocks(races, down=[9]), values, _CITATION)
+    return Entry(Model.from_clocks(races, down=[9], restart=True), values, _CITATION)
 
 
 def _copies(clock: str, n1: Any, n2: Any) -> Any:

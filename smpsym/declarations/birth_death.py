@@ -8,8 +8,8 @@ from typing import Any
 
 import sympy as sp
 
-from smpsym.declarations.clocks import declare_clocks
-from smpsym.declarations.declaration import Declaration, about
+from smpsym.declarations.clocks import ClockDeclaration, declare_clocks
+from smpsym.declarations.declaration import about
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.kernels.states import MAX_STATES, labels_for
 from smpsym.kernels.transitions import Clock
@@ -20,7 +20,7 @@ from smpsym.laws.law import Law
 
 def declare_birth_death(
     births: Any, deaths: Any, states: Iterable[Hashable] | None, variable: sp.Symbol | None
-) -> Declaration:
+) -> ClockDeclaration:
     """Read the steps up and down between neighbouring levels as competing clocks."""
     births, deaths = _listed(births, "births"), _listed(deaths, "deaths")
     if len(births) != len(deaths):

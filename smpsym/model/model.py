@@ -16,6 +16,7 @@ from smpsym.declarations.generic import declare_generic
 from smpsym.declarations.jumps import declare_jumps
 from smpsym.declarations.matrices import declare_kernel, declare_transform
 from smpsym.declarations.rate_arrays import declare_rates
+from smpsym.declarations.restarted_laws import warn_of_restarted_law
 from smpsym.declarations.slips import warn_of_misspelt_targets
 from smpsym.engines.renewal.times import Holding, Sojourn
 from smpsym.kernels.classification import Classification, classify
@@ -130,12 +131,17 @@ class Model(ModelBase, TransientMeasures, StateMeasures, LongRunMeasures, LongRu
         return cls._declared(declare_jumps(P, holding, states, variable), down, start)
 
     @classmethod
-    def from_clocks(cls, clocks: Mapping[Any, Any], *, down: Any = None, start: Any = None) -> Model:
+    def from_clocks(
+        cls, clocks: Mapping[Any, Any], *, down: Any = None, start: Any = None, restart: bool = False
+    ) -> Model:
         """Return the model in which independent clocks start on entry to a state, and the first decides.
 
         `clocks` maps each state to {target: law}, or to a list of (law, target) where a target may
         be {target: probability}. So dQ[i, j] is dF_j times the survival functions of the other clocks.
         A `Clock` in a law's place is not restarted: it keeps running across consecutive states that list it.
+
+        If a jump restarts a plain law that is not exponential, has not rung, and is listed again in the next state,
+        a `ModelWarning` asks whether a `Clock` was meant. `restart=True` says that it is meant to restart.
 
         Examples
         --------
@@ -144,13 +150,17 @@ class Model(ModelBase, TransientMeasures, StateMeasures, LongRunMeasures, LongRu
         >>> sm.Model.from_clocks(clocks, down=["down"]).mttf()
         10.0000000000000
         """
-        model = cls._declared(declare_clocks(clocks, t_is_free=True), down, start)
+        declaration = declare_clocks(clocks, t_is_free=True)
+        model = cls._declared(declaration, down, start)
         model._doubt_targets(model.states[len(clocks) :], down)
+        warn_of_restarted_law(declaration, restart)
         return model
 
     @classmethod
-    def from_rule(cls, start: Any, rule: Callable[[Any], Any], *, down: Any = None) -> Model:
+    def from_rule(cls, start: Any, rule: Callable[[Any], Any], *, down: Any = None, restart: bool = False) -> Model:
         """Return the model of the states reached from `start`, where `rule(state)` gives a state's clocks.
+
+        The clocks and `restart` are as in `from_clocks`.
 
         Examples
         --------
@@ -161,8 +171,10 @@ class Model(ModelBase, TransientMeasures, StateMeasures, LongRunMeasures, LongRu
         11/6
         """
         unanswered: list[Hashable] = []
-        model = cls._declared(declare_rule(start, rule, unanswered.append), down, start)
+        declaration = declare_rule(start, rule, unanswered.append)
+        model = cls._declared(declaration, down, start)
         model._doubt_targets(unanswered, down)
+        warn_of_restarted_law(declaration, restart)
         return model
 
     def _doubt_targets(self, bare: Iterable[Hashable], down: Any) -> None:
@@ -181,11 +193,13 @@ class Model(ModelBase, TransientMeasures, StateMeasures, LongRunMeasures, LongRu
         down: Any = None,
         start: Any = None,
         variable: sp.Symbol | None = None,
+        restart: bool = False,
     ) -> Model:
         """Return the model in which births[k] leads from level k to k + 1, and deaths[k] leads back.
 
         Each is a law, a constant rate, a hazard in the time t since the last jump, or None for no
         such jump. In every state the birth and the death race, and start afresh unless one is a `Clock`.
+        `restart=True` says that this is meant, as in `from_clocks`.
 
         Examples
         --------
@@ -193,7 +207,10 @@ class Model(ModelBase, TransientMeasures, StateMeasures, LongRunMeasures, LongRu
         >>> sm.Model.from_birth_death([2 * sm.t, 1], [sm.Fixed(1), None], down=[2]).mttf().round(6)
         2.401990
         """
-        return cls._declared(declare_birth_death(births, deaths, states, variable), down, start)
+        declaration = declare_birth_death(births, deaths, states, variable)
+        model = cls._declared(declaration, down, start)
+        warn_of_restarted_law(declaration, restart)
+        return model
 
     def kernel(self, variable: sp.Symbol | None = None) -> sp.Matrix:
         """Return Q(t): the probability that a stay in the row's state ends in the column's within t.

@@ -214,7 +214,7 @@ def models(draw):
         targets = [draw(st.lists(states, min_size=1, max_size=2, unique=True)) for _ in chosen]
         branches = [dict(zip(each, (p, 1 - p), strict=True)) if each[1:] else each[0] for each in targets]
         clocks[state] = list(zip(chosen, branches, strict=True))
-    return M(clocks, down=["lost"])
+    return M(clocks, down=["lost"], restart=True)
 
 
 @settings(max_examples=25, derandomize=True, deadline=None, database=None)

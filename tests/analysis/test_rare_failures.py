@@ -21,7 +21,9 @@ laws = st.one_of(
 
 
 def pair(repair, life=None):
-    return sm.Model.from_clocks({2: {1: E(2 * lam)}, 1: {2: repair, 0: life or E(lam)}, 0: {1: repair}}, down=[0])
+    return sm.Model.from_clocks(
+        {2: {1: E(2 * lam)}, 1: {2: repair, 0: life or E(lam)}, 0: {1: repair}}, down=[0], restart=True
+    )
 
 
 @st.composite

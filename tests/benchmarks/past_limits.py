@@ -25,7 +25,7 @@ def dense_symbolic(size=40):
 
 
 def chain(size, birth, death):
-    return sm.Model.from_birth_death(map(birth, range(size)), map(death, range(size)), down=[size])
+    return sm.Model.from_birth_death(map(birth, range(size)), map(death, range(size)), down=[size], restart=True)
 
 
 def symbolic_chain():

@@ -25,7 +25,7 @@ def models():
         "Markov chain": sm.Model.from_generator([[-3, 1, 2], [4, -4, 0], [0, 1, -1]]),
         "100 states": sm.Model.from_rule(50, level),
         "racing clocks": sm.Model.from_clocks(
-            {2: {1: wear}, 1: {2: sm.Lognormal(mu=0, sigma=1), 0: wear}, 0: {1: life}}
+            {2: {1: wear}, 1: {2: sm.Lognormal(mu=0, sigma=1), 0: wear}, 0: {1: life}}, restart=True
         ),
         "running clock": sm.Model.from_clocks({2: {1: life}, 1: {2: repair, 0: life}, 0: {1: repair}}),
         "several clocks": sm.Model.from_clocks({2: {1: ageing}, 1: {2: repair, 0: ageing}, 0: {1: repair}}),

@@ -39,7 +39,7 @@ def test_a_service_that_carries_on_through_the_other_units_failure(case):
 )
 def test_two_active_units_whose_repair_carries_on_or_restarts(repair, unavailability):
     clocks = {0: {1: sm.Exponential(1)}, 1: {0: repair, 2: sm.Exponential(0.5)}, 2: {1: repair}}
-    found = sm.Model.from_clocks(clocks, down=[2]).steady_unavailability()
+    found = sm.Model.from_clocks(clocks, down=[2], restart=True).steady_unavailability()
     assert math.isclose(found, unavailability, rel_tol=1e-11)
 
 

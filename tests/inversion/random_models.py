@@ -58,7 +58,8 @@ def phase_type(random):
             count = int(random.choice([1, 1, 2, 3] if place else [1, 2, 5, 12, 50]))
             stages[i][j] = count, rounded(count * spread(random, 1e-5 if place and count == 1 else 0.2, 3))
     clocks = {i: {j: sm.Erlang(k, rate=rate) for j, (k, rate) in row.items()} for i, row in stages.items()}
-    curve, counted, ending = chosen_curve(random, sm.Model.from_clocks(clocks, down=[size - 1]), size - 1)
+    model = sm.Model.from_clocks(clocks, down=[size - 1], restart=True)
+    curve, counted, ending = chosen_curve(random, model, size - 1)
     phases = [(i, *done) for i in stages for done in product(*(range(k) for k, _ in stages[i].values()))]
     index = {phase: number for number, phase in enumerate(phases)}
     rates = sparse.dok_array((len(phases), len(phases)))
@@ -139,7 +140,8 @@ def weibull_series(random):
     size, shape = int(random.integers(2, 4)), float(random.choice([0.5, 0.7, 1.3, 2, 3.5]))
     scales = {i: {j: spread(random, 1, 4) for j in others(random, i, size, most=3)} for i in range(size)}
     clocks = {i: {j: sm.Weibull(shape, scale=scale) for j, scale in row.items()} for i, row in scales.items()}
-    curve, counted, ending = chosen_curve(random, sm.Model.from_clocks(clocks, down=[size - 1]), size - 1)
+    model = sm.Model.from_clocks(clocks, down=[size - 1], restart=True)
+    curve, counted, ending = chosen_curve(random, model, size - 1)
     times = (np.geomspace(0.002, 2, 10) * random.uniform(0.7, 1)) ** (1 / shape)
     with mpmath.workdps(40):
         k, orders = mpmath.mpf(str(shape)), range(90)

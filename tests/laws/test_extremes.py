@@ -64,7 +64,7 @@ def test_a_hazard_is_undefined_once_nothing_survives():
 
 
 def test_a_singular_hazard_is_infinite_at_each_renewal():
-    model = sm.Model.from_clocks({0: {1: sm.Weibull(0.7, scale=1), 0: sm.Fixed(1)}}, down=[1])
+    model = sm.Model.from_clocks({0: {1: sm.Weibull(0.7, scale=1), 0: sm.Fixed(1)}}, down=[1], restart=True)
     assert model.hazard([0, 1, 1.5, 2]) == pytest.approx([np.inf, np.inf, 0.7 * 0.5**-0.3, np.inf], rel=1e-9)
 
 

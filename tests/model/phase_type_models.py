@@ -40,7 +40,7 @@ class Expanded:
             return sm.PhaseType([1] + [0] * (len(rates) - 1), (np.diag(rates[:-1], 1) - np.diag(rates)).astype(int))
 
         clocks = {i: {j: law(rates) for j, rates in race.items()} for i, race in self.clocks.items()}
-        return sm.Model.from_clocks(clocks, down=self.down)
+        return sm.Model.from_clocks(clocks, down=self.down, restart=True)
 
     @property
     def limit(self):

@@ -16,7 +16,7 @@ LOGNORMAL = sm.Lognormal(mu=0, sigma=1)
 
 
 def failing(clocks, start=None):
-    return sm.Model.from_clocks(clocks, down=["F"], start=start)
+    return sm.Model.from_clocks(clocks, down=["F"], start=start, restart=True)
 
 
 def limits(model):

@@ -174,7 +174,7 @@ def test_embedded_chain_follows_subs_and_pickling():
 
 
 def test_generator_lst_gives_the_transforms_of_the_state_probabilities():
-    model = sm.Model.from_clocks({0: {1: sm.Fixed(2), 0: E(1)}, 1: {0: sm.Erlang(2, rate=mu), 2: E(nu)}})
+    model = sm.Model.from_clocks({0: {1: sm.Fixed(2), 0: E(1)}, 1: {0: sm.Erlang(2, rate=mu), 2: E(nu)}}, restart=True)
     point = {sm.s: R(1, 3), mu: 2, nu: 5}
     resolvent = (point[sm.s] * sp.eye(3) - model.generator_lst().subs(point).evalf(30)).inv()
     wanted = [model.probability(j).laplace().subs(point) for j in range(3)]

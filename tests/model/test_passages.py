@@ -117,7 +117,7 @@ def test_symbolic_moments_and_transforms_agree_with_the_expanded_chain(races, or
 def test_a_deeply_nested_exact_result_can_be_evaluated_and_printed():
     def ladder(rate):
         return Model.from_clocks(
-            {i: {i + 1: Fixed(i + 1), max(i - 1, 0): Exponential(rate)} for i in range(16)}, down=[16]
+            {i: {i + 1: Fixed(i + 1), max(i - 1, 0): Exponential(rate)} for i in range(16)}, down=[16], restart=True
         )
 
     step = total = 0

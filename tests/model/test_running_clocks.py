@@ -212,7 +212,7 @@ def test_the_mean_return_is_the_inverse_of_the_rate_of_entries():
 
 def test_a_clock_outlives_a_jump_to_the_same_state():
     def life(law):
-        return sm.Model.from_clocks({0: {0: sm.Exponential(1), 1: law}}, down=[1]).mttf()
+        return sm.Model.from_clocks({0: {0: sm.Exponential(1), 1: law}}, down=[1], restart=True).mttf()
 
     assert life(sm.Clock("end", sm.Fixed(2))) == 2
     assert sp.expand(life(sm.Fixed(2))) == sp.exp(2) - 1

@@ -76,7 +76,7 @@ def clocks_of(description):
 
 def model_of(description):
     start = {state: built(description, chance) for state, chance in description.start}
-    return sm.Model.from_clocks(clocks_of(description), down=list(description.down), start=start)
+    return sm.Model.from_clocks(clocks_of(description), down=list(description.down), start=start, restart=True)
 
 
 class Measure(NamedTuple):

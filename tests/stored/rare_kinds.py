@@ -21,7 +21,7 @@ from tests.stored.make import STAYS, T, lam
 
 def special_formulas():
     ladder = {i: {i + 1: sm.Fixed(i + 1), max(i - 1, 0): sm.Exponential(sp.Rational(1, 8))} for i in range(16)}
-    yield "deep constant", sm.Model.from_clocks(ladder, down=[16]).mttf()
+    yield "deep constant", sm.Model.from_clocks(ladder, down=[16], restart=True).mttf()
     yield "kept fraction", sm.Law.from_cdf(1 - sp.exp(-((sm.t / 3) ** 1.2345)))
     yield "inverse error function", sm.Lognormal(mu=0, sigma=T).quantile(sp.Rational(1, 10**30))
     yield "root", sm.Model.from_birth_death([lam] * 5, [T] * 5, down=[5]).asymptotic_failure_rate()

@@ -126,10 +126,12 @@ AGEING = {
     "a life that ages": repairable(sm.Uniform(0, 2), Exponential(2)),
     "one law in two states": repairable(sm.Uniform(0, 2), sm.Uniform(0, 2)),
     "a random start": repairable(Exponential(1), Fixed(1), start={0: half, 1: half}),
-    "a timer that a jump restarts": Model.from_clocks({1: {0: Fixed(1), 1: Exponential(1)}, 0: {1: Exponential(1)}}),
+    "a timer that a jump restarts": Model.from_clocks(
+        {1: {0: Fixed(1), 1: Exponential(1)}, 0: {1: Exponential(1)}}, restart=True
+    ),
     "a timer that restarts itself": Model.from_clocks({1: [(Fixed(1), {0: half, 1: half})], 0: {1: Exponential(1)}}),
     "two clocks that age": Model.from_clocks(
-        {"new": {"out": sm.Uniform(0, 2), "new": Fixed(1)}, "out": {"new": Exponential(1)}}, down=["out"]
+        {"new": {"out": sm.Uniform(0, 2), "new": Fixed(1)}, "out": {"new": Exponential(1)}}, down=["out"], restart=True
     ),
     "a clock that carries on": Model.from_clocks(
         {"new": {"worn": Exponential(2), "new": SERVICE}, "worn": {"out": Exponential(2), "new": SERVICE}}
@@ -203,8 +205,10 @@ def test_an_interval_under_a_fixed_repair():
 def test_values_in_a_law_are_put_into_the_components():
     # The probability that the first of these clocks wins has a formula that divides by lam - mu.
     life = Exponential(lam) + Exponential(mu)
-    unit = Model.from_clocks({1: {0: life, 1: sm.Erlang(2, rate=1)}, 0: {1: Exponential(1)}})
-    stages = Model.from_clocks({1: {0: sm.Erlang(2, rate=1), 1: sm.Erlang(2, rate=1)}, 0: {1: Exponential(1)}})
+    unit = Model.from_clocks({1: {0: life, 1: sm.Erlang(2, rate=1)}, 0: {1: Exponential(1)}}, restart=True)
+    stages = Model.from_clocks(
+        {1: {0: sm.Erlang(2, rate=1), 1: sm.Erlang(2, rate=1)}, 0: {1: Exponential(1)}}, restart=True
+    )
     found = System([unit, PLAIN], min).at_level(1).time_to_failure().subs({lam: 1, mu: 1})
     assert found.mean() == 1 - stages.first_passage(0).lst().subs(sm.s, 1)
 

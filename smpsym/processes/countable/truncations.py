@@ -93,7 +93,7 @@ class Truncation:
 
     def declared(self, clocks: Mapping[Hashable, Race], down: list[Hashable]) -> Model:
         """Return a model from the same start, with the values that `subs` was given."""
-        model = Model.from_clocks(clocks, start=self.start, down=down)
+        model = Model.from_clocks(clocks, start=self.start, down=down, restart=True)
         for substitution in self.process._substitutions:
             model = model._substituted(substitution)
         return model

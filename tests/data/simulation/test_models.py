@@ -67,7 +67,7 @@ LAWS = st.sampled_from([Exponential(1), Exponential(3), sm.Erlang(2, rate=3), sm
 @settings(max_examples=5)
 @given(st.lists(st.tuples(LAWS, LAWS), min_size=3, max_size=3))
 def test_one_long_path_spends_its_time_as_the_steady_state_says(races):
-    model = Model.from_clocks({i: {(i + 1) % 3: a, (i + 2) % 3: b} for i, (a, b) in enumerate(races)})
+    model = Model.from_clocks({i: {(i + 1) % 3: a, (i + 2) % 3: b} for i, (a, b) in enumerate(races)}, restart=True)
     history = sm.simulate(model, 20_000, seed=1)
     for state, share in model.steady_state().items():
         assert share in history.time_share(state, level=SURE)

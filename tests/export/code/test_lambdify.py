@@ -180,7 +180,7 @@ def test_the_program_agrees_with_the_model_solved_at_each_point(rate, speed, lim
 def test_a_chain_of_phases_agrees_with_the_inverted_curve(rate, speed, share, time):
     repair = sm.Mixture([(c, sm.Erlang(4, rate=mu)), (1 - c, sm.Exponential(mu) + sm.Exponential(lam))])
     clocks = {0: {1: sm.Erlang(2, rate=lam)}, 1: {0: repair, 2: sm.Erlang(4, rate=mu)}, 2: {0: repair}}
-    model = sm.Model.from_clocks(clocks, down=[2])
+    model = sm.Model.from_clocks(clocks, down=[2], restart=True)
     values = {lam: round(rate, 1), mu: round(speed, 1), c: round(share, 1)}
     function = sm.lambdify(model, "availability", list(values))
     assert function(time, *values.values()) == pytest.approx(model.subs(values).availability(time), rel=1e-9)
