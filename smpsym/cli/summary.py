@@ -9,11 +9,13 @@ import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import sympy as sp
 
 from smpsym.errors import NoClosedFormError, SmpsymError, TooLargeError
+from smpsym.kernels.clock_graph import has_age
 from smpsym.model.model import Model
 
 DIGITS = 10
@@ -73,10 +75,19 @@ def _facts(model: Model, values: Mapping[str, Any]) -> list[str]:
         "States": [repr(state) for state in model.states],
         "Down": [repr(state) for state in model.down],
         "Start": start,
+        "Clocks": _clocks(model),
         "Values": [f"{name}={value}" for name, value in values.items()],
         "Symbols": model.reliability._missing,
     }
     return labelled(lists)
+
+
+def _clocks(model: Model) -> list[str]:
+    """Return each clock that has a name and an age, as it is declared where it has most copies."""
+    races = (model._declaration.transitions(i) or () for i in range(len(model.states)))
+    aged = [clock for race in races for clock in race if clock.name and has_age(clock)]
+    fullest = {clock.name: clock for clock in sorted(aged, key=attrgetter("copies"))}
+    return [clock.declared for clock in fullest.values()]
 
 
 def labelled(lists: Mapping[str, Any]) -> list[str]:

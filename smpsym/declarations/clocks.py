@@ -15,7 +15,7 @@ import sympy as sp
 from smpsym.algebra.expressions.numbers import is_inexact, shown
 from smpsym.algebra.expressions.variables import Variables, t
 from smpsym.algebra.linear.equation import AnyRow, MarkovRow
-from smpsym.declarations.captions import Exits
+from smpsym.declarations.captions import Exits, remarks_on_ages
 from smpsym.declarations.declaration import Declaration, about
 from smpsym.errors import ModelError, SmpsymError, TooLargeError, suggestion
 from smpsym.kernels.clock_graph import ClockGraph
@@ -72,6 +72,8 @@ class ClockDeclaration(Declaration):
         return [j for clock in self.races[state] for j in clock.branches]
 
     def captions(self, state: int) -> Exits:
+        if self._has_names:
+            return self._writer.race(self.races[state], remarks_on_ages(self.graph, state))
         return super().captions(state) if self._is_markov else self._writer.race(self.races[state])
 
     @cached_property

@@ -235,3 +235,15 @@ def test_a_report_rounds_numbers_that_are_too_long_for_python_to_write(smpsym):
 
 def test_a_formula_with_a_number_that_is_too_long_to_write_is_left_out():
     assert "over 4,300 digits" in " ".join(equation("MTTF", sp.Symbol("x") / 10**4300))
+
+
+def test_a_report_lists_the_clocks_that_keep_their_ages(smpsym):
+    Path("job.py").write_text(
+        "import smpsym as sm\n"
+        "job, shock = sm.Clock('job', sm.Erlang(2, rate=1), resume=True), sm.Exponential(1)\n"
+        "two = sm.Clock('job', job.law, copies=2, resume=True)\n"
+        "model = sm.Model.from_clocks({0: {1: two}, 1: {3: job, 2: shock}, 2: {1: shock}}, down=[3])\n"
+    )
+    report = smpsym("report job.py:model")
+    assert (report.status, report.err) == (0, "")
+    assert "Clocks:  Clock('job', Erlang(2, rate=1), copies=2, resume=True)\n" in report.out

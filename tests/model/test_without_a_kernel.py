@@ -131,8 +131,9 @@ def test_a_model_without_a_kernel_is_drawn_and_shown_with_its_clocks():
     model = sm.Model.from_clocks(standby(), down=["none"])
     texts = [text.get_text() for text in sm.draw(model).texts]
     assert texts[:3] == ["both", "one", "none"]
-    assert sorted(text.split(":")[0] for text in texts[3:]) == ["life", "life", "repair", "repair"]
-    assert sm.tikz(model).count("Weibull") == model._repr_markdown_().count("Weibull") == 2
+    assert sorted(texts[3:9]) == ["keeps life", "keeps repair", "life", "life", "repair", "repair"]
+    assert [text.split(":")[0] for text in texts[9:11]] == ["life", "repair"]
+    assert sm.tikz(model).count("Weibull") == model._repr_markdown_().count("Weibull") == 1
     assert repr(model) == "<Model: 3 states, 1 down>"
 
 

@@ -90,6 +90,10 @@ class Caption:
             yield Run("".join(run.text for run in runs), formula)
 
 
+class Remark(Caption):
+    """A line that comments on what precedes it. Pictures set it in italics."""
+
+
 def for_notebook(describe: Callable[[Any], str], subject: object) -> str | None:
     """Return a description, or None if it fails: a notebook then shows the repr, and no traceback."""
     try:

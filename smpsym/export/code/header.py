@@ -9,6 +9,8 @@ from smpsym.algebra.linear.equation import MarkovRow
 from smpsym.errors import listing
 from smpsym.export.code.graph import Function
 from smpsym.export.code.request import Request
+from smpsym.kernels.clock_graph import has_age
+from smpsym.kernels.transitions import Outcome, Restart
 from smpsym.model.base import ModelBase
 from smpsym.model.possible_jumps import Need
 
@@ -50,15 +52,24 @@ def _about(model: Any) -> Iterator[str]:
         yield from (f"  {state!r} -> {move}" for move in _moves(model, i))
     if len(states) > _MOST_STATES_LISTED:
         yield f"  and the moves of {len(states) - _MOST_STATES_LISTED} more states"
+    races = (model._declaration.transitions(i) or () for i in range(len(states[:_MOST_STATES_LISTED])))
+    if aged := [clock for race in races for clock in race if clock.name and has_age(clock)]:
+        pausing = " With resume=True, other states pause it." * any(clock.resume for clock in aged)
+        yield f"A Clock keeps its age across the states that list it, until it rings or is restarted.{pausing}"
 
 
 def _moves(model: ModelBase, i: int) -> Iterator[str]:
-    row, states = model._kernel.rows[i], model._declaration.states
+    states = model._declaration.states
     if (race := model._declaration.transitions(i)) is not None:
-        for law, branches, *_ in race:
-            chances = {j: "" if p == 1 else f" ({shown(p, model._inexact)})" for j, p in branches.items()}
-            yield f"{' or '.join(f'{states[j]!r}{chance}' for j, chance in chances.items())} after {law!r}"
-    elif isinstance(row, MarkovRow):
+        for clock in race:
+            yield f"{' or '.join(_branch(model, outcome) for outcome in clock.outcomes)} after {clock.declared}"
+    elif isinstance(row := model._kernel.rows[i], MarkovRow):
         yield from (f"{states[j]!r} at rate {shown(rate, model._inexact)}" for j, rate in row.rates.items())
     elif row.exits:
         yield listing(states[j] for j in row.exits)
+
+
+def _branch(model: ModelBase, outcome: Outcome) -> str:
+    state = model._declaration.states[outcome.target]
+    target = Restart(state, *outcome.restarted) if outcome.restarted else state
+    return repr(target) + ("" if outcome.weight == 1 else f" ({shown(outcome.weight, model._inexact)})")

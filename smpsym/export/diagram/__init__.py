@@ -16,7 +16,9 @@ def draw(model: Model, ax: Axes | None = None) -> Axes:
     """Draw a model's state diagram on `ax`, or on a new figure of the right size, and return the axes.
 
     Down states are shaded and have a double border, and an arrow from a dot marks the start. Arrows
-    carry the rates, laws or probabilities that were declared. The limits are 40 states and 120 arrows.
+    carry the rates, laws or probabilities that were declared. A `Clock` is shown by its name and its copies, with
+    its law in a legend, and each arrow says which clocks it keeps, pauses, resumes or restarts. The limits are
+    40 states and 120 arrows.
 
     Examples
     --------

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from smpsym.algebra.printing.captions import Remark
 from smpsym.export.diagram.shapes import Arrow, Box, Diagram
 
 _TEXT_WIDTH = 340.0  # that of the article class
@@ -44,5 +45,5 @@ def _point(point: complex) -> str:
 
 def _text(box: Box) -> str:
     # Braces keep a line that opens with [ or * from being read as an option of the line break.
-    lines = [line.latex() for line in box.lines]
+    lines = [rf"\textit{{{line.latex()}}}" if isinstance(line, Remark) else line.latex() for line in box.lines]
     return "{" + r"\\".join(f"{{{line}}}" if len(lines) > 1 else line for line in lines) + "}"

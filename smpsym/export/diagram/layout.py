@@ -9,7 +9,8 @@ from dataclasses import replace
 from itertools import combinations
 from operator import itemgetter
 
-from smpsym.algebra.printing.captions import Caption, formula_caption, joined, printable
+from smpsym.algebra.printing.captions import Caption, formula_caption, printable
+from smpsym.declarations.captions import in_one_line, legend
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.export.diagram.placement import positions
 from smpsym.export.diagram.routing import Ends, colliding, route
@@ -42,7 +43,10 @@ def lay_out(model: Model) -> Diagram:
     widest = max((box.width for box in jumps.values() if box.width <= _MAX_LABEL_WIDTH), default=0)
     fitting = 1 + int(_PAGE_WIDTH / (max(node.width for node in nodes) + widest + 30))
     places = positions(len(nodes), jumps, model._start, max(min(fitting, 7), math.isqrt(len(nodes)) + 1, 3))
-    return _fitted(Diagram(nodes, model._down, [], []), places, labels)
+    laws, rule = legend(exits)
+    diagram = _fitted(Diagram(nodes, model._down, [], []), places, labels)
+    diagram = _annotated(diagram, [Box.around([law]) for law in laws])
+    return _annotated(diagram, [Box.around([rule])] if rule else [])
 
 
 def _fitted(bare: Diagram, places: Points, labels: Mapping[Ends, Box]) -> Diagram:
@@ -72,7 +76,8 @@ def _spaced(bare: Diagram, places: Points, labels: Mapping[Ends, Box], spreads: 
         centres = spread.real * pitch.real * places.real + 1j * spread.imag * pitch.imag * places.imag
         placed = [replace(node, centre=centre) for node, centre in zip(bare.nodes, centres, strict=True)]
         diagram = replace(bare, nodes=placed, arrows=route(placed, labels))
-        covering = sum(arrow.label.distance(arrow.arc.points).min() < 0 for arrow in diagram.arrows)
+        on_arrows = (arrow.label for arrow in diagram.arrows if arrow.label.distance(arrow.arc.points).min() < 0)
+        covering = sum(len(label.lines) for label in on_arrows)
         attempts.append((len(colliding(diagram)), covering + 2 * spread.real * spread.imag, diagram))
         if not attempts[-1][0] and covering <= 1:
             break
@@ -118,7 +123,7 @@ def _with_notes(labels: Mapping[Ends, Box], noted: set[tuple[Caption, ...]]) -> 
     long = dict.fromkeys(box.lines for box in labels.values() if box.lines in noted)
     keys = {lines: Caption() + f"[{number}]" for number, lines in enumerate(long, start=1)}
     short = {ends: Box.around([keys[box.lines]]) if box.lines in keys else box for ends, box in labels.items()}
-    return short, [Box.around([key + " " + joined("; ", lines)]) for lines, key in keys.items()]
+    return short, [Box.around([key + " " + in_one_line(lines, "; ")]) for lines, key in keys.items()]
 
 
 def _pitch(nodes: list[Box], places: Points, labels: Mapping[Ends, Box]) -> complex:
@@ -136,13 +141,13 @@ def _pitch(nodes: list[Box], places: Points, labels: Mapping[Ends, Box]) -> comp
 
 
 def _annotated(diagram: Diagram, notes: list[Box]) -> Diagram:
-    """Return the diagram with its notes under it, in as many columns as fit."""
+    """Return the diagram with more notes under it, in as many columns as fit."""
     if not notes:
         return diagram
     frame = diagram.frame
     width, height = max(note.width for note in notes) + 18, max(note.height for note in notes) + 3
     rows = math.ceil(len(notes) / max(1, int(frame.width / width)))
-    first = frame.centre - frame.corner - 20j
+    first = frame.centre - frame.corner - 1j * (height / 2 + (3 if diagram.notes else 12))
     starts = (first + complex(width * (k // rows), -height * (k % rows)) for k in range(len(notes)))
     placed = [replace(note, centre=start + note.width / 2) for note, start in zip(notes, starts, strict=True)]
-    return replace(diagram, notes=placed)
+    return replace(diagram, notes=[*diagram.notes, *placed])

@@ -10,10 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle, PathPatch, Polygon
 from matplotlib.path import Path
 
+from smpsym.algebra.printing.captions import Remark
 from smpsym.export.diagram.shapes import FONT, Arrow, Box, Diagram
 from smpsym.storage.tags import stored
 
 _INK, _UP_FILL, _DOWN_INK, _DOWN_FILL = "#22303c", "#eef4fa", "#a32420", "#fbe0dc"
+_REMARK_INK = "#1f5c99"
 _MARGIN, _LINE_WIDTH, _INNER_BORDER = 8.0, 0.9, 2.2  # in points, 72 to the inch, and set by eye
 # The outline of an arrow's head that points to the right, with its tip at 0.
 _HEAD = np.array([0, -7 + 2.6j, -5.4, -7 - 2.6j])
@@ -75,7 +77,9 @@ def _paint_arrow(ax: Axes, arrow: Arrow) -> None:
 def _write(ax: Axes, box: Box, backing: dict[str, str] | None = None) -> None:
     style: dict[str, Any] = {"ha": "center", "va": "center", "color": _INK, "usetex": False, "parse_math": True}
     for place, line in box.placed_lines():
-        ax.text(*_xy(place), line.mathtext(), fontproperties=FONT, bbox=backing, zorder=4, **style)
+        text = ax.text(*_xy(place), line.mathtext(), fontproperties=FONT, bbox=backing, zorder=4, **style)
+        if isinstance(line, Remark):
+            text.set(fontstyle="italic", color=_REMARK_INK)
 
 
 def _xy(point: complex) -> tuple[float, float]:

@@ -117,7 +117,7 @@ class Arrow:
 
 @dataclass(frozen=True)
 class Diagram:
-    """All that is drawn. `notes` spell out the labels that were too long for their arrows."""
+    """All that is drawn. `notes` spell out the labels that were too long for their arrows, and the named clocks."""
 
     nodes: list[Box]
     down: frozenset[int]
