@@ -16,6 +16,8 @@ from smpsym.storage.tags import stored
 # Stops a rule that never ends. A compromise between room for large models and the wait for that error.
 MAX_STATES = 200_000
 
+_ONLY_A_TARGET = " A Restart stands only where a clock leads. Elsewhere, give its target alone."
+
 
 @stored("Model/states")
 class States(tuple[Hashable, ...]):
@@ -52,8 +54,14 @@ def labels_for(states: Iterable[Hashable] | None, count: int) -> States:
     return labels
 
 
+class OnlyATarget:
+    """Stands in the place of a clock's target, and so is never a state's label."""
+
+
 def require_hashable(label: Any) -> Hashable:
-    """Return a label, or refuse it if it cannot be the key of a dict."""
+    """Return a label, or refuse it if it cannot be the key of a dict, or is a `Restart`."""
+    if isinstance(label, OnlyATarget):
+        raise ModelError(f"{label!r} is not a state.{_ONLY_A_TARGET}")
     try:
         hash(label)
     except TypeError:
@@ -78,7 +86,7 @@ class StateIndex:
         """Return the number of one state. `what` is the argument that named it, such as "down="."""
         if state in self:
             return self._numbers[state]
-        hint = suggestion(state, self.states)
+        hint = _ONLY_A_TARGET if isinstance(state, OnlyATarget) else suggestion(state, self.states)
         if isinstance(state, tuple) and state and all(part in self for part in state):
             hint = f" A tuple is the label of one state; for several, write {list(state)!r}."
         raise ModelError(f"{what} names {state!r}, which is not a state. The states are {listing(self.states)}.{hint}")

@@ -14,7 +14,7 @@ from smpsym.algebra.linear.equation import AnyRow, MarkovRow
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import ModelError, TooLargeError, showing_the_call
 from smpsym.kernels.kernel import row_of
-from smpsym.kernels.states import require_hashable
+from smpsym.kernels.states import OnlyATarget, require_hashable
 from smpsym.laws.combined import minimum
 from smpsym.laws.competing_risks import all_running, winning
 from smpsym.laws.conversion import as_law
@@ -91,7 +91,7 @@ class Clock(TakesTurns):
 
 @stored("Restart")
 @dataclass(frozen=True, init=False)
-class Restart:
+class Restart(OnlyATarget):
     """Stands in a target's place: on this jump the named clocks lose their ages, in all copies, paused ones too.
 
     Attributes

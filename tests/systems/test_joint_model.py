@@ -138,6 +138,9 @@ AGEING = {
         | {"out": {"new": SERVICE}},
         down=["out"],
     ),
+    "copies that start together": Model.from_clocks(
+        {1: {0: sm.Clock("life", sm.Uniform(0, 2), copies=2)}, 0: {1: Exponential(1)}}, down=[0]
+    ),
     "a holding law for a state": Model.from_jumps([[0, 1], [half, half]], [Exponential(1), Fixed(1)], start=1),
     "a holding law for a jump": Model.from_jumps(
         [[0, 1], [half, half]], {0: Exponential(1), (1, 0): Fixed(1), (1, 1): Exponential(2)}, start=1

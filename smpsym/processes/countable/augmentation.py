@@ -14,7 +14,6 @@ import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import sympy as sp
 
@@ -23,7 +22,7 @@ from smpsym.laws.families import Fixed
 from smpsym.model.model import Model
 from smpsym.numerics.graphs import closure, strong_components
 from smpsym.processes.countable.drift import drift_of
-from smpsym.processes.countable.exploration import BEYOND, Phase, Race, state_of
+from smpsym.processes.countable.exploration import BEYOND, Phase, Race, retargeted, state_of
 from smpsym.processes.countable.growth import SCALAR_TOLERANCE, Drift
 from smpsym.processes.countable.truncations import Truncation
 
@@ -57,7 +56,7 @@ class AugmentedTruncation:
         labels, races = truncation.model.states, dict(truncation.explored.clocks)
         down = truncation.labels(truncation.is_down)
         for i, restart in self._restarts.items():
-            races[labels[i]] = _redirected(races[labels[i]], restart)
+            races[labels[i]] = _redirected(races[labels[i]], truncation.anew(restart))
         for restart in dict.fromkeys(self._restarts.values()):
             races[restart] = [(Fixed(0), truncation.start if restart.first is None else labels[restart.first])]
             # On the side of the state that it leads to, it adds no failure to a class that is all up or all down.
@@ -182,10 +181,5 @@ def by_state(shares: Mapping[Hashable, sp.Expr], model: Model) -> dict[Hashable,
     return {state: model._evaluator.expression(x) if state in split else x for state, x in merged.items()}
 
 
-def _redirected(race: Race, restart: Reentry) -> Race:
-    def moved(target: Any) -> Any:
-        if isinstance(target, Mapping):
-            return {moved(state): weight for state, weight in target.items()}
-        return restart if target is BEYOND else target
-
-    return [(law, moved(target)) for law, target in race]
+def _redirected(race: Race, restart: Hashable) -> Race:
+    return retargeted(race, lambda target: restart if target is BEYOND else target)

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import sympy as sp
 
+from smpsym.declarations.clocks import ClockDeclaration
 from smpsym.engines.protocol import Engine
 from smpsym.errors import TooLargeError
 from smpsym.inversion.function import TimeFunction
-from smpsym.kernels.clock_graph import ClockGraph
-from smpsym.kernels.regenerative.enabling import enabled_states
 from smpsym.laws.law import Law
 from smpsym.processes.countable.augmentation import by_state
 from smpsym.processes.countable.exploration import Predicate
@@ -131,10 +130,5 @@ def _probability(
 
 def _is_entered_with_a_running_clock(process: CountableModel) -> bool:
     """Say whether a clock may carry on into the one starting state, from the states of the sample."""
-    declaration = process._sample._declaration
-    if declaration.obstacle is not None:
-        return True  # the ages may matter, and the long run refuses with the reason
-    enabled = enabled_states(
-        ClockGraph(declaration.states, [declaration.transitions(i) or () for i in range(len(declaration.states))])
-    )
-    return any(not process._sample._start.keys().isdisjoint(state.carrying) for state in enabled.values())
+    declaration = cast(ClockDeclaration, process._sample._declaration)
+    return any(kept for state in process._sample._start for kept in declaration.graph.carried[state])

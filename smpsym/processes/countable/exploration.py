@@ -17,6 +17,7 @@ from smpsym.algebra.expressions.numbers import exact, is_inexact
 from smpsym.declarations.clocks import clock_pairs
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.kernels.states import require_hashable
+from smpsym.kernels.transitions import Clock, Restart
 from smpsym.laws.checks import FLOAT_SLACK
 from smpsym.laws.families import Exponential, Fixed
 from smpsym.storage.tags import stored
@@ -64,6 +65,13 @@ class Jump:
     law: Any
     remaining: Any = None
 
+    def __post_init__(self) -> None:
+        if isinstance(self.law, Clock) or isinstance(self.target, Restart):
+            raise ModelError(
+                f"A Jump to {self.target!r} after {self.law!r} is chosen on entry, so it takes a plain law and a plain "
+                "target. For a Clock or a Restart, let the rule give this state's clocks: {target: clock}."
+            )
+
 
 @stored("CountableModel/phase")
 @dataclass(frozen=True)
@@ -76,6 +84,21 @@ class Phase:
 
 def state_of(label: Hashable) -> Hashable:
     return label.state if isinstance(label, Phase) else label
+
+
+def retargeted(race: Race, change: Callable[[Hashable], Hashable]) -> Race:
+    """Return clocks with each target changed. Branches that come to share a target are added."""
+    return [(law, _changed(target, change)) for law, target in race]
+
+
+def _changed(target: Any, change: Callable[[Any], Hashable]) -> Any:
+    if not isinstance(target, Mapping):
+        return change(target)
+    merged: dict[Hashable, Any] = {}
+    for state, weight in target.items():
+        new = change(state)
+        merged[new] = merged[new] + weight if new in merged else weight
+    return merged
 
 
 class Exploration:
@@ -98,6 +121,9 @@ class Exploration:
         self.states = list(seeds)
         self.clocks: dict[Hashable, Race] = {state: [] for state in self.states}
         self.is_whole = True
+        # The names of the clocks that the states list, and of those that their jumps restart.
+        self.names: set[str] = set()
+        self.restarted: set[str] = set()
         self._jumps_read = 0
         for state in self.states:
             if only_if_whole and not self.is_whole:
@@ -116,8 +142,9 @@ class Exploration:
             clocks = head + list(islice(rest, _MAX_CLOCKS))
             if len(clocks) > _MAX_CLOCKS:
                 raise TooLargeError(f"State {state!r} has over {_MAX_CLOCKS:,} clocks. Give endless exits as sm.Jump.")
-        race = [(law, self._targets(target)) for law, target in clock_pairs(state, clocks)]
-        self.clocks[state] = race + self._killed(state)
+        race = [(law, target) for law, target in clock_pairs(state, clocks) if not isinstance(law, Clock) or law.copies]
+        self.names.update(law.name for law, _ in race if isinstance(law, Clock))
+        self.clocks[state] = retargeted(race, self._kept) + self._killed(state)
 
     def _read_jumps(self, state: Hashable, jumps: list[Jump]) -> None:
         if not all(isinstance(jump, Jump) for jump in jumps):
@@ -158,17 +185,11 @@ class Exploration:
     def _killed(self, state: Hashable) -> Race:
         return [] if self._killing is None else [(Exponential(self._killing(state)), FAILED)]
 
-    def _targets(self, target: Any) -> Any:
-        if not isinstance(target, Mapping):
-            return self._kept(target)
-        merged: dict[Hashable, Any] = {}
-        for state, weight in target.items():
-            kept = self._kept(state)
-            merged[kept] = merged[kept] + weight if kept in merged else weight
-        return merged
-
     def _kept(self, state: Any, is_rest: bool = False) -> Hashable:
         """Return the state, taking it in if there is room, or BEYOND."""
+        if isinstance(state, Restart):
+            self.restarted.update(state.names)
+            return BEYOND if (target := self._kept(state.target)) is BEYOND else Restart(target, *state.names)
         if not is_rest and require_hashable(state) in (BEYOND, FAILED):
             raise ModelError(f"The label {state!r} is kept for the truncation. Give that state another name.")
         if state not in self.clocks and (is_rest or len(self.states) >= self._size):

@@ -65,7 +65,8 @@ class CountablePassage(TruncatedLaw):
         if size not in self._drifts:
             truncation = self._truncations[size]
             ends = (truncation.model.states[i] for i in self._targets(truncation) | truncation.beyond)
-            races = truncation.explored.clocks | {end: [(Exponential(1), truncation.start)] for end in ends}
+            start = {truncation.anew(state): chance for state, chance in truncation.start.items()}
+            races = truncation.explored.clocks | {end: [(Exponential(1), start)] for end in ends}
             model = truncation.declared(races, [])._with(_start_has_floats=True)
             stays = by_state(model._engine.time_shares(), model), by_state(model._engine.jump_shares(), model)
             # The time in a target is no part of the passage.

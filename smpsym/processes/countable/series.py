@@ -71,6 +71,7 @@ class BirthDeathRule:
 
     def _in_general(self, k: sp.Symbol) -> list[Law]:
         """Return the birth and the death at a symbolic level, if they agree with those at the first levels."""
+        self._laws(1)  # refuses a Clock before its copies can be given a symbol
         try:
             general = self._laws(k)
             for level in range(1, _LEVELS_COMPARED):

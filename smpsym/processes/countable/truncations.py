@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import sympy as sp
@@ -14,13 +14,14 @@ from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.engines.protocol import Engine
 from smpsym.errors import ModelError, listing
 from smpsym.kernels.states import States, require_hashable
+from smpsym.kernels.transitions import Restart
 from smpsym.laws.general import General
 from smpsym.laws.substitution import Substitution, require_values
 from smpsym.model.model import Model
 from smpsym.model.process import Process
 from smpsym.numerics.graphs import closure
-from smpsym.processes.countable.exploration import BEYOND, Exploration, Predicate, Race, state_of
-from smpsym.processes.countable.growth import FIRST_TRUNCATION
+from smpsym.processes.countable.exploration import BEYOND, Exploration, Predicate, Race, retargeted, state_of
+from smpsym.processes.countable.growth import FIRST_TRUNCATION, MAX_TRUNCATION
 from smpsym.storage.tags import stored
 
 # Every model reads this many states when it is built, to check them and to find its parameters. It is a compromise
@@ -57,7 +58,7 @@ def as_predicate(states: Any) -> Predicate:
     if callable(states):
         return states
     is_several = isinstance(states, States | list | set | frozenset | range | type({}.keys()))
-    return Among(frozenset(states if is_several else [require_hashable(states)]))
+    return Among(frozenset(map(require_hashable, states if is_several else [states])))
 
 
 @stored("CountableModel/leaving")
@@ -91,8 +92,16 @@ class Truncation:
         """The half of the states that were found last, in that order."""
         return self.explored.states[(len(self.explored.states) + 1) // 2 :]
 
+    def anew(self, state: Hashable) -> Hashable:
+        """Return the target of an artificial jump back to a state. It loses the ages of paused clocks too."""
+        return Restart(state, *self.explored.names) if self.explored.names else state
+
     def declared(self, clocks: Mapping[Hashable, Race], down: list[Hashable]) -> Model:
         """Return a model from the same start, with the values that `subs` was given."""
+        if unlisted := self.explored.restarted - self.explored.names:
+            # A name that no later state lists either is left in, and is refused as misspelt.
+            without = partial(_without, unlisted & self.process._clock_names)
+            clocks = {state: retargeted(race, without) for state, race in clocks.items()}
         model = Model.from_clocks(clocks, start=self.start, down=down, restart=True)
         for substitution in self.process._substitutions:
             model = model._substituted(substitution)
@@ -127,6 +136,14 @@ class Truncation:
     def require_numbers(self, purpose: str) -> None:
         """Refuse symbols, also those that only states beyond the sample have."""
         require_values(purpose, self.model._symbols, self.model._generals)
+
+
+def _without(names: set[str], target: Hashable) -> Hashable:
+    """Return a target that does not restart these clocks."""
+    if not isinstance(target, Restart):
+        return target
+    others = set(target.names) - names
+    return Restart(target.target, *others) if others else target.target
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,6 +214,11 @@ class Truncations(Process[Predicate]):
     def _sample(self) -> Model:
         """A first part, from which the parameters are read."""
         return self._truncations[SAMPLE_SIZE].model
+
+    @cached_property
+    def _clock_names(self) -> set[str]:
+        """The clocks of the largest truncation and of as many states again, which its jumps may restart."""
+        return Exploration(self._start, self._rule, 2 * MAX_TRUNCATION).names
 
     @property
     def _symbols(self) -> frozenset[sp.Symbol]:
