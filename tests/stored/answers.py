@@ -79,6 +79,8 @@ def parts(thing):
         return [[str(key), value] for key, value in thing.items()]
     if hasattr(thing, "citation"):
         return [thing.citation, thing.model.subs(thing.values)]
+    if isinstance(thing, sm.Clock) and (thing.copies, thing.resume) == (1, False):
+        return [thing.name, thing.law]  # all that a clock of release 0.1 has
     if dataclasses.is_dataclass(thing):
         return [getattr(thing, field.name) for field in dataclasses.fields(thing) if not field.name.startswith("_")]
     if callable(thing):
