@@ -4,7 +4,7 @@ The laws have two exponential stages, so each model is also written out as a Mar
 """
 
 import math
-from contextlib import suppress
+from contextlib import nullcontext
 
 import pytest
 import sympy as sp
@@ -93,28 +93,24 @@ def test_what_needs_fresh_clocks_refuses_ages(make):
 
 
 @pytest.mark.parametrize("make", [restarted, paused, copied])
-def test_what_reads_the_kernel_agrees_with_the_stages_or_refuses(make):
-    model, stages, loaded = make()
+def test_leading_terms_and_systems_agree_with_the_stages(make):
+    model, stages, _ = make()
+    assert sm.leading_order(model, "mttf", small=lam) * lam**2 == sp.limit(stages.mttf() * lam**2, lam, 0)
     other = chain({1: {0: 1}, 0: {1: 2}}, [0])
+    found, expected = (sm.System([part.subs({lam: 1}), other], max).at_level(1).mttf() for part in (model, stages))
+    assert float(found) == pytest.approx(float(expected))
 
-    def in_parallel(part):
-        return sm.System([part.subs({lam: 1}), other], max).at_level(1).mttf()
 
-    readers = [
-        lambda: sm.lifetime(model.subs({lam: 1}), {"b": 5, "out": 1}).mean(),
-        lambda: sm.leading_order(model, "mttf", small=lam) * lam**2,
-        lambda: 1 / sm.rare_failure_rate(model.subs({lam: 1e-9})).rate / stages.subs({lam: 1e-9}).mttf(),
-        lambda: in_parallel(model),
-    ]
-    expected = [
-        sm.lifetime(stages.subs({lam: 1}), dict.fromkeys(loaded, 5) | {"out": 1}).mean(),
-        sp.limit(stages.mttf() * lam**2, lam, 0),
-        1,
-        in_parallel(stages),
-    ]
-    for read, value in zip(readers, expected, strict=True):
-        with suppress(*[] if make is restarted else [sm.ModelError]):
-            assert float(read()) == pytest.approx(float(value), rel=1e-6)
+@pytest.mark.parametrize("make", [restarted, paused, copied])
+def test_what_reads_the_kernel_agrees_with_the_stages_unless_there_is_none(make):
+    model, stages, loaded = make()
+    has_kernel = model._declaration.obstacle is None
+    with nullcontext() if has_kernel else pytest.raises(sm.ModelError, match="'work'"):
+        expected = sm.lifetime(stages.subs({lam: 1}), dict.fromkeys(loaded, 5) | {"out": 1}).mean()
+        assert float(sm.lifetime(model.subs({lam: 1}), {"b": 5, "out": 1}).mean()) == pytest.approx(float(expected))
+    with nullcontext() if has_kernel else pytest.raises(sm.ModelError, match="'work'"):
+        rate = sm.rare_failure_rate(model.subs({lam: 1e-9})).rate
+        assert float(rate * stages.subs({lam: 1e-9}).mttf()) == pytest.approx(1)
 
 
 def test_copies_that_start_and_stop_together_are_one_clock_to_every_reader():
@@ -161,14 +157,28 @@ def test_a_countable_model_refuses_to_restart_an_unknown_clock():
         sm.CountableModel(0, lambda k: {Restart(k + 1, "wrok"): WORK})
 
 
-def test_a_countable_model_pauses_a_clock_or_refuses():
-    stages = paused()[1]
-    work = Clock("work", STAGES, resume=True)
-    clocks = {"up": {"a": Exponential(1)}, "a": {"up": work, "b": Exponential(1)}}
-    clocks["b"] = {"a": Exponential(3), 0: Exponential(1)}
-    endless = sm.CountableModel("up", lambda state: clocks.get(state) or {state + 1: Exponential(1)})
-    with suppress(sm.ModelError):
-        assert float(endless.first_passage(2).mean()) == pytest.approx(float(stages.subs({lam: 1}).mttf()) + 2)
+def test_a_countable_model_pauses_a_clock():
+    """The server breaks down at any time, and is up for 8/9 of it. It must be up and at work for 1/8, its load."""
+
+    def rule(state):
+        k, is_up = state
+        work = Clock("work", STAGES, copies=k > 0 and is_up, resume=True)
+        return {
+            (k + 1, is_up): Exponential(0.125),
+            (k, not is_up): Exponential(0.5 if is_up else 4),
+            (k - 1, True): work,
+        }
+
+    assert float(sm.CountableModel((0, True), rule).steady_state()[0, True]) == pytest.approx(8 / 9 - 1 / 8)
+
+
+def test_a_countable_model_keeps_the_ages_of_copies():
+    """By Little's law the mean number of busy servers is the load, which it would not be if work were lost."""
+    servers = sm.CountableModel(
+        0, lambda k: {k + 1: Exponential(0.125), k - 1: Clock("work", STAGES, copies=min(k, 2))}
+    )
+    shares = servers.steady_state()
+    assert float(sum(min(k, 2) * share for k, share in shares.items())) == pytest.approx(0.125, rel=1e-9)
 
 
 @pytest.mark.parametrize(
