@@ -75,7 +75,7 @@ class TotalAt(MomentsAtAPoint, LevelLaw):
 @stored("Reward/make time to level")
 def time_to_level(reward: Reward, given: Any) -> Law:
     """Return the law as a passage time if the total rises only by fixed amounts, few enough to be counted."""
-    level, earnings = parameter(given, "The level", "any"), reward._earnings
+    level, earnings = parameter(given, "The level", "any"), reward._posed().earned
     if level == 0:
         return Fixed(0)
     if len(earnings.signs) > 1:

@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import sympy as sp
 
 from smpsym.algebra.expressions.numbers import is_inexact, shown
 from smpsym.algebra.expressions.variables import Variables
-from smpsym.algebra.linear.equation import Equation
 from smpsym.algebra.linear.evaluator import Evaluator, Recorder
 from smpsym.algebra.linear.transformed import transform_of
-from smpsym.analysis.rewards.accrual import Accrual, accrual_of
+from smpsym.analysis.rewards.accrual import Accrual
 from smpsym.analysis.rewards.earnings import Amount, Earnings, Impulse, Unbounded
 from smpsym.analysis.rewards.horizons import normal_at, normal_to_level, time_to_level, total_at
 from smpsym.analysis.rewards.in_time import Variance, moment_function
 from smpsym.analysis.rewards.long_run import mean_rate, variance_rate
-from smpsym.analysis.rewards.reading import Impulses, Rates, amount, read_impulses, read_rates
+from smpsym.analysis.rewards.posed import Posed, posings
+from smpsym.analysis.rewards.reading import Impulses, Rates, amount, jump_targets, read_impulses, read_rates
 from smpsym.analysis.rewards.until import total_until
 from smpsym.curves.curve import Curve, Recipe
-from smpsym.errors import ModelError
+from smpsym.errors import ModelError, SmpsymError
 from smpsym.inversion.function import Solution, TimeFunction
 from smpsym.laws.checks import parameter
 from smpsym.laws.general import General
@@ -123,7 +124,11 @@ class Reward(Parametrised):
 
     @cached_property
     def _evaluator(self) -> Evaluator:
-        evaluator = self._model._evaluator
+        return self._evaluator_on(self._model)
+
+    def _evaluator_on(self, model: Model) -> Evaluator:
+        """Return the evaluator for a calculation on the model, or on a refinement of it."""
+        evaluator = model._evaluator
         has_floats = self._has_floats or any(law._inexact for law in self._laws)
         return replace(evaluator, inexact=True) if has_floats else evaluator
 
@@ -137,18 +142,22 @@ class Reward(Parametrised):
 
     @cached_property
     def _earnings(self) -> Earnings:
+        """The amounts that are not zero, by the model's own states."""
         impulses = {move: b for move, impulse in self._impulses.items() if (b := Amount.of(impulse)).signs}
-        earnings = Earnings({i: rate for i, rate in self._rates.items() if rate != 0}, impulses)
-        return earnings.within(self._model._kernel, self._model._start)
+        return Earnings({i: rate for i, rate in self._rates.items() if rate != 0}, impulses)
 
-    def _flow(self, stops: Collection[int] = ()) -> Equation:
-        return self._earnings.flow(self._model._kernel, self._model._start, stops)
+    def _posed(self, stops: Collection[int] = (), *, long_run: bool = False) -> Posed:
+        """Return what to solve for the earnings until the stops. Raise the model's obstacle if nothing has a kernel."""
+        found = next(posings(self._model, self._earnings, stops, long_run), None)
+        if found is None:
+            raise copy.copy(cast("SmpsymError", self._model._declaration.obstacle))
+        return found
 
     def _accrual(self, stops: Collection[int] = ()) -> Accrual[Amount]:
-        return self._for_moments(stops).of_single_stays()
-
-    def _for_moments(self, stops: Collection[int] = ()) -> Accrual[Amount]:
-        return accrual_of(self._model._kernel, self._model._start, self._earnings, stops)
+        """Return the accrual for higher moments and laws, which need that no clock carries on."""
+        accruals = (posed.accrual() for posed in posings(self._model, self._earnings, stops, long_run=False))
+        found = next((accrual for accrual in accruals if accrual.periods.keys().isdisjoint(accrual.reached)), None)
+        return found or self._posed(stops).accrual().of_single_stays()
 
     def _substituted(self, substitution: Substitution) -> Reward:
         def changed(value: sp.Expr | Law) -> Any:
@@ -179,7 +188,8 @@ class Reward(Parametrised):
         >>> sm.Reward(model, rates={0: 8}, impulses={(0, 1): -2}).rate()
         9/2
         """
-        return mean_rate(self._model._ergodic, self._earnings, self._evaluator)
+        posed = self._posed(long_run=True)
+        return mean_rate(posed.model._ergodic, posed.earned, self._evaluator_on(posed.model))
 
     @measure("scalar", "variance rate of the reward")
     def variance_rate(self) -> sp.Expr:
@@ -196,7 +206,9 @@ class Reward(Parametrised):
         >>> sm.occupation(sm.Model.from_generator([[-lam, lam], [mu, -mu]]), 0).variance_rate()
         2*lam*mu/(lam + mu)**3
         """
-        return variance_rate(self._model._ergodic, self._for_moments(), self._evaluator)
+        # The way into the closed class counts too: an infinite mean stay on it can decide the variance.
+        posed = self._posed()
+        return variance_rate(posed.model._ergodic, posed.accrual(), self._evaluator_on(posed.model))
 
     @measure("scalar", "discounted total")
     def discounted(self, rate: Any) -> sp.Expr:
@@ -216,11 +228,13 @@ class Reward(Parametrised):
         if parameter(rate, "The discount rate", "nonnegative") == 0:
             raise ModelError("The discount rate is zero. For the plain total over all time, use until([]).mean().")
         z = parameter(rate, "The discount rate")
+        posed = self._posed()
         try:
-            flow = self._flow()
+            flow = posed.flow()
         except Unbounded:
-            return self._earnings.unbounded_mean("The discounted total")
-        return self._given(rate)._evaluator.result(lambda arithmetic: [transform_of(flow, arithmetic, z)])
+            return posed.earned.unbounded_mean("The discounted total")
+        evaluator = self._given(rate)._evaluator_on(posed.model)
+        return evaluator.result(lambda arithmetic: [transform_of(flow, arithmetic, z)])
 
     @property
     @measure("curve", "expected total")
@@ -236,7 +250,7 @@ class Reward(Parametrised):
         return Curve(self, Recipe("mean"), "Expected total")
 
     def _mean_function(self) -> TimeFunction:
-        return Solution(replace(self._flow(), integrations=1))
+        return Solution(replace(self._posed().flow(), integrations=1))
 
     @property
     @measure("curve", "variance of the total")
@@ -339,8 +353,8 @@ def visits(model: Model, state: Any) -> Reward:
             f"visits takes one state, not {state!r}. To count the entries into several, such as failures, name the "
             "jumps that count: smpsym.Reward(model, impulses={(source, target): 1, ...})."
         )
-    target, kernel = model._index.one(state, "visits"), model._kernel
-    sources = (source for i, source in enumerate(model.states) if target in kernel.successors(i))
+    target = model._index.one(state, "visits")
+    sources = (source for i, source in enumerate(model.states) if target in jump_targets(model, i))
     return Reward(model, impulses={(source, state): 1 for source in sources})
 
 

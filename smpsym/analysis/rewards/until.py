@@ -18,13 +18,15 @@ from smpsym.algebra.expressions.variables import S
 from smpsym.algebra.linear.arithmetic import Arithmetic, Infinite
 from smpsym.algebra.linear.elimination import SparseSystem, Value, total
 from smpsym.algebra.linear.equation import Equation, MarkovRow
+from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.algebra.linear.transformed import transform_of
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.analysis.rewards.accrual import Accrual, has_closed_class
 from smpsym.analysis.rewards.distributions import TotalDistribution
-from smpsym.analysis.rewards.earnings import Amount, Earnings, Unbounded
+from smpsym.analysis.rewards.earnings import Amount, Unbounded
 from smpsym.analysis.rewards.joint_distribution import JointDistribution, TimeWindow
 from smpsym.analysis.rewards.laws import RewardLaw
+from smpsym.analysis.rewards.posed import Posed
 from smpsym.analysis.rewards.reward_time import SPENT, in_reward_time
 from smpsym.errors import ModelError, listing
 from smpsym.inversion.distribution import Distribution
@@ -42,18 +44,22 @@ if TYPE_CHECKING:
 @stored("Reward/make total until")
 def total_until(reward: Reward, stops: frozenset[int]) -> Law:
     """Return the law as that of a time if nothing that it adds up is negative."""
-    signs = _earned(reward, stops).signs
+    signs = reward._posed(stops).earned.signs
     if signs == {-1}:
         return Affine(total_until(reward._negated(), stops), scale=-1)
     return (SignedTotal if -1 in signs else PositiveTotal)(reward, total_until, stops)
 
 
-def _earned(reward: Reward, stops: frozenset[int]) -> Earnings:
-    return reward._earnings.within(reward._model._kernel, reward._model._start, stops)
-
-
 class _Total(RewardLaw):
     """Its moments come from the kernel's own, whatever the signs."""
+
+    @cached_property
+    def _posed(self) -> Posed:
+        return self._reward._posed(self._argument)
+
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        return self._reward._evaluator_on(self._posed.model)
 
     @cached_property
     def _accrual(self) -> Accrual[Amount]:
@@ -61,9 +67,10 @@ class _Total(RewardLaw):
 
     def _moments(self, arithmetic: Arithmetic, highest: int) -> list[Value]:
         if highest > 1:
-            return self._reward._for_moments(self._argument).moments(arithmetic, highest)
+            accrual = self._posed.accrual() if highest == 2 else self._reward._accrual(self._argument)
+            return accrual.moments(arithmetic, highest)
         # The mean needs no more than the flow, which every kind of model has.
-        flow = self._reward._flow(self._argument)
+        flow = self._posed.flow()
         if has_closed_class(flow):
             raise Infinite
         return [transform_of(flow, arithmetic, sp.S.Zero)]
@@ -72,8 +79,7 @@ class _Total(RewardLaw):
         try:
             return finish(lambda arithmetic: self._moments(arithmetic, order)[-1:])
         except (Infinite, Unbounded):
-            earned = _earned(self._reward, self._argument)
-            return earned.unbounded_mean("This total") if order % 2 else sp.oo
+            return self._posed.earned.unbounded_mean("This total") if order % 2 else sp.oo
 
     def _moment(self, order: int) -> sp.Expr:
         return self._by(self._evaluator.part, order)

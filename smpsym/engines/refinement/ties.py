@@ -14,22 +14,28 @@ from smpsym.laws.competing_risks import ties_among
 from smpsym.numerics.graphs import closure
 
 
-def due_with(graph: ClockGraph, node: int, move: ClockMove) -> Counts:
-    """Return the copies that outlive a move, and may be due at its instant."""
+def due_with(graph: ClockGraph, node: int, move: ClockMove, after_subs: bool = False) -> Counts:
+    """Return the copies that outlive a move and may be due at its instant, or `after_subs` may come to be."""
+
+    def has_point_masses(clock: Transition) -> bool:
+        return has_age(clock) and (clock.law._increment.may_jump or (after_subs and bool(clock.law._generals)))
+
     race = graph.race(node)
     ringing, kept = race[move.clock], dict(move.arrival.kept)
-    if not kept or not _has_point_masses(ringing):
+    if not kept or not has_point_masses(ringing):
         return ()
     aged = {name for entry in graph.carried[graph.nodes[node].state] for name, _ in entry}
 
     def may_tie(other: Transition) -> bool:
-        return bool(aged & {ringing.name, other.name}) or any(ties_among([ringing.law, other.law]))
+        laws = [ringing.law, other.law]
+        is_open = after_subs and any(law._symbols or law._generals for law in laws)
+        return is_open or bool(aged & {ringing.name, other.name}) or any(ties_among(laws))
 
-    rivals = (other for other in race if other.name in kept and _has_point_masses(other) and may_tie(other))
+    rivals = (other for other in race if other.name in kept and has_point_masses(other) and may_tie(other))
     return tuple(sorted((other.name, kept[other.name]) for other in rivals if other.name))
 
 
-def states_after_ties(graph: ClockGraph, node: int, move: ClockMove) -> set[int]:
+def states_after_ties(graph: ClockGraph, node: int, move: ClockMove, after_subs: bool = False) -> set[int]:
     """Return a move's target, and the states in which its jump may end if other clocks ring with it."""
 
     def onward(point: tuple[int, Counts]) -> list[tuple[int, Counts]]:
@@ -41,9 +47,5 @@ def states_after_ties(graph: ClockGraph, node: int, move: ClockMove) -> set[int]
             if name and name in due
         ]
 
-    points = closure([(move.arrival.node, due_with(graph, node, move))], onward)
+    points = closure([(move.arrival.node, due_with(graph, node, move, after_subs))], onward)
     return {graph.nodes[reached].state for reached, _ in points}
-
-
-def _has_point_masses(clock: Transition) -> bool:
-    return has_age(clock) and clock.law._increment.may_jump
