@@ -103,6 +103,11 @@ class Curve(TakesTurns):
         return self._recipe in (Recipe("hazard"), Recipe("pdf"), Recipe("side", ("density",)))
 
     @property
+    def _argument(self) -> str:
+        """What messages and charts call the argument: "time", or "level" for the law of an amount."""
+        return getattr(self._owner, "_quantity", "time")
+
+    @property
     def _missing(self) -> list[str]:
         """The names of the parameters and `General` laws that have no values yet."""
         return sorted(str(item.name) for item in (*self._owner._symbols, *self._owner._generals))
@@ -123,7 +128,8 @@ class Curve(TakesTurns):
     def __call__(self, times: Any) -> Any:
         """Return a float for one time, or an array in the shape of the times. At `inf` it is the limit.
 
-        An `AccuracyWarning` says if a value misses the default tolerances of `evaluate`.
+        An `AccuracyWarning` says if a value misses the default tolerances of `evaluate`. Where the law of a reward
+        needs a Fourier series, it waits for an error of 1e-6 in a probability.
 
         Examples
         --------
@@ -131,7 +137,7 @@ class Curve(TakesTurns):
         >>> sm.Uniform(0, 4).survival(1)
         0.75
         """
-        return self._evaluate(times, DEFAULT_TOLERANCE, "auto").values
+        return self._evaluate(times, DEFAULT_TOLERANCE, "auto", is_plain=True).values
 
     def evaluate(
         self,
@@ -157,11 +163,12 @@ class Curve(TakesTurns):
         check_method(method)
         return self._evaluate(times, checked_tolerance(rtol, atol), method)
 
-    def _evaluate(self, times: Any, tolerance: Tolerance, method: Method) -> Evaluation:
-        given = checked_times(times, self._signed)
+    def _evaluate(self, times: Any, tolerance: Tolerance, method: Method, is_plain: bool = False) -> Evaluation:
+        given = checked_times(times, self._signed, self._argument)
         distinct, places = np.unique(given.ravel(), return_inverse=True)
         found = self._outcome(distinct, tolerance, method)
-        _warn_of_misses(self._label, distinct, found, Tolerance(tolerance.rtol, max(tolerance.atol, TINY)))
+        accepted = self._function.accepted_error() if is_plain and not tolerance.passes(found).all() else 0.0
+        _warn_of_misses(self, distinct, found, Tolerance(tolerance.rtol, max(tolerance.atol, accepted, TINY)))
         values, errors = (part[places].reshape(given.shape) for part in found[:2])
         name = "+".join(sorted(found.methods)) or ("formula" if method == "auto" else method)
         return Evaluation(values, errors, name) if given.ndim else Evaluation(float(values), float(errors), name)
@@ -174,7 +181,9 @@ class Curve(TakesTurns):
             values[~finite], errors[~finite] = function.limit()
         aim = Tolerance(tolerance.rtol, TINY if self._relative and tolerance.rtol else max(tolerance.atol, TINY))
         values[finite], errors[finite], methods = function.values(times[finite], aim, method)
-        return Outcome(np.clip(values, 0, 1) if self._probability else values, errors, methods)
+        if self._probability:
+            values, errors = np.clip(values, 0, 1), np.where(np.isnan(values), errors, np.fmin(errors, 1))
+        return Outcome(values, errors, methods)
 
     def evalf(self, time: Any, digits: int = 15) -> mpmath.mpf:
         """Return the value at one time as an mpmath number with so many right digits, or raise an error.
@@ -189,9 +198,9 @@ class Curve(TakesTurns):
         """
         if not isinstance(digits, numbers.Integral) or isinstance(digits, bool) or digits < 1:
             raise ModelError(f"digits must be a whole number from 1 up, not {digits!r}.")
-        if checked_times(time, self._signed).ndim:
-            raise ModelError("evalf takes one time. Call it for each, or use evaluate for an array.")
-        moment = exact(time.item() if isinstance(time, np.ndarray) else time, "The time")
+        if checked_times(time, self._signed, self._argument).ndim:
+            raise ModelError(f"evalf takes one {self._argument}. Call it for each, or use evaluate for an array.")
+        moment = exact(time.item() if isinstance(time, np.ndarray) else time, f"The {self._argument}")
         if moment is sp.oo:
             if digits > _DIGITS_OF_A_LIMIT:
                 raise ModelError(f"At t = inf evalf gives up to {_DIGITS_OF_A_LIMIT} digits. Use a long-run measure.")
@@ -202,6 +211,8 @@ class Curve(TakesTurns):
 
     def formula(self, variable: sp.Symbol | None = None) -> sp.Expr:
         """Return the curve as an expression in `smpsym.t` or in `variable`; else raise `NoClosedFormError`.
+
+        In the law of a reward's total, that symbol stands for the level.
 
         Examples
         --------
@@ -270,7 +281,7 @@ class Curve(TakesTurns):
         return type(self)(owner, self._recipe, self._label, probability=self._probability, relative=self._relative)
 
 
-def _warn_of_misses(label: str, times: Floats, found: Outcome, tolerance: Tolerance) -> None:
+def _warn_of_misses(curve: Curve, times: Floats, found: Outcome, tolerance: Tolerance) -> None:
     missed = np.flatnonzero(~tolerance.passes(found))
     if not len(missed):
         return
@@ -280,7 +291,8 @@ def _warn_of_misses(label: str, times: Floats, found: Outcome, tolerance: Tolera
         fault = "is undefined or cannot be found, and is given as NaN"
     else:
         fault = f"may be off by {error:.1e}" if error < np.inf else "may be off by any amount"
+    point = f"t = {times[worst]:g}" if curve._argument == "time" else f"the {curve._argument} {times[worst]:g}"
     warn_of_inaccuracy(
-        f"The {label.lower()} misses its tolerance at {len(missed)} of {len(times)} times. At t = {times[worst]:g} "
-        f"it {fault}. evaluate() gives each value's error, and takes a wider tolerance."
+        f"The {curve._label.lower()} misses its tolerance at {len(missed)} of {len(times)} {curve._argument}s. At "
+        f"{point} it {fault}. evaluate() gives each value's error, and takes a wider tolerance."
     )

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -34,12 +35,13 @@ def curve_markdown(curve: Curve) -> str:
     model = getattr(curve._owner, "_model", curve._owner)
     if len(getattr(model, "states", ())) <= _MAX_STATES:
         with suppress(TooManyEquations):
-            for derive, lead in ((curve.formula, ""), (curve.laplace, ", by its Laplace transform")):
+            level = None if curve._argument == "time" else sp.Symbol(curve._argument, real=True)
+            for derive, lead in ((partial(curve.formula, level), ""), (curve.laplace, ", by its Laplace transform")):
                 formula = _if_small(derive, _MAX_EQUATIONS_OF_A_RATE if curve._is_rate else _MAX_EQUATIONS)
                 if formula is not None and (shown := _typeset(formula)):
                     return f"{title}{lead}: {shown}"
     if not curve._missing:
-        return f"{title}: a curve. Call it with times for its values, or use `.plot()`."
+        return f"{title}: a curve. Call it with {curve._argument}s for its values, or use `.plot()`."
     names = (Caption() + listing(curve._missing)).markdown()
     return f"{title}: a curve in terms of {names}. Use `.laplace()` or `.formula()`, or `.subs()` for numbers."
 

@@ -48,6 +48,10 @@ class LevelFunction(TimeFunction):
             raise ModelError(f"This curve chooses its own method. Leave out method={method!r}.")
         return self.distribution.values(times, self.side, tolerance)
 
+    def accepted_error(self) -> float:
+        error = self.distribution.accepted_error
+        return error / self.distribution.typical[1] if error and self.side == "density" else error
+
     def limit(self) -> Estimate:
         endless = self.distribution.infinite(upper=True)
         value = 0.0 if self.side == "density" else 1 - endless if "<" in self.side else endless
@@ -80,6 +84,9 @@ class LevelHazard(TimeFunction):
             values = top.values / bottom.values
             errors = (top.errors + np.abs(values) * bottom.errors) / (bottom.values - bottom.errors)
         return Outcome(values, np.where(errors >= 0, errors, np.inf), top.methods)
+
+    def accepted_error(self) -> float:
+        return self.density.accepted_error()
 
     def time_scale(self) -> float:
         return self.survival.time_scale() / 4
@@ -126,7 +133,7 @@ class LevelCurve(Curve):
             warn_of_inaccuracy(message)
         ax = axes_for(ax)
         ax.plot(levels, values, label=(Caption() + str(self._label if label is None else label)).for_chart())
-        ax.set(xlabel=ax.get_xlabel() or "Level", ylabel=ax.get_ylabel() or self._label)
+        ax.set(xlabel=ax.get_xlabel() or self._argument.capitalize(), ylabel=ax.get_ylabel() or self._label)
         ax.set(**({"yscale": "log"} if log else {}), **({"xscale": "log"} if log_time else {}))
         if label is not None:
             ax.legend()
@@ -140,7 +147,7 @@ class LevelCurve(Curve):
             ends = distribution.quantiles(first + _SHOWN * (last - first), Tolerance(_LEGIBLE, 1e-4)).values
             levels = ends + 0.05 * (np.ptp(ends) or distribution.typical[1]) * np.array([-1, 1])
         else:
-            levels = checked_times(given, signed=True).ravel()
+            levels = checked_times(given, True, self._argument).ravel()
             levels = np.unique(np.append(levels, 0) if len(levels) == 1 else levels)
         if len(levels) < 2 or not np.isfinite(levels).all():
             raise ModelError(f"A plot needs a finite span of levels, not {given!r}. Give two ends, or an array.")

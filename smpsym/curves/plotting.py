@@ -180,7 +180,8 @@ def _name(ax: Axes, has_label: bool) -> None:
     lines = _curve_lines(ax)
     curves = [line.curve for line in lines]
     if not ax.get_xlabel():
-        ax.set_xlabel(("Time " + formula_caption(curves[-1]._owner._variables.time or t)).for_chart())
+        time = "Time " + formula_caption(curves[-1]._owner._variables.time or t)
+        ax.set_xlabel(time.for_chart() if curves[-1]._argument == "time" else "Level")
     if ax.get_ylabel() in ("", _quantity(curves[:-1])):
         ax.set_ylabel(_quantity(curves))
     if has_label or len({line.get_label() for line in lines}) > 1:

@@ -12,25 +12,27 @@ from smpsym.inversion.estimate import Method, Tolerance
 from smpsym.numerics.arrays import Floats
 
 
-def checked_times(times: Any, signed: bool = False) -> Floats:
+def checked_times(times: Any, signed: bool = False, noun: str = "time") -> Floats:
     """Return a number, or a nested list or array of them, as floats in the same shape; from 0 up unless `signed`."""
+    unit = "in the unit of the model's rates" if noun == "time" else "in the unit of the amounts"
     try:
         given = np.asarray(times)
     except ValueError:
-        raise ModelError("The lists of times have different lengths. Give a number or a regular array.") from None
+        raise ModelError(f"The lists of {noun}s have different lengths. Give a number or a regular array.") from None
     if given.dtype.kind in "mM":
-        raise ModelError("Times must be plain numbers in the unit of the model's rates, not dates or durations.")
+        raise ModelError(f"{noun.capitalize()}s must be plain numbers {unit}, not dates or durations.")
     if given.dtype.kind not in "iuf":
-        given = np.array([_checked_time(time) for time in given.ravel().tolist()]).reshape(given.shape)
+        given = np.array([_checked_time(time, noun, unit) for time in given.ravel().tolist()]).reshape(given.shape)
     found = np.asarray(given.astype(float) + 0.0)  # which makes -0.0 positive
     if np.isnan(found).any():
-        raise ModelError("One of the times is NaN. Give times from 0 up.")
+        raise ModelError(f"One of the {noun}s is NaN. Give {'numbers' if signed else f'{noun}s from 0 up'}.")
     if not signed and np.any(found < 0):
-        raise ModelError(f"The time {found.min():g} is negative. A curve starts at t = 0.")
+        origin = "t = 0" if noun == "time" else "0"
+        raise ModelError(f"The {noun} {found.min():g} is negative. A curve starts at {origin}.")
     return found
 
 
-def _checked_time(time: Any) -> float:
+def _checked_time(time: Any, noun: str, unit: str) -> float:
     if isinstance(time, sp.Expr) and time.free_symbols:
         raise ModelError(f"Calling a curve gives numbers, and {time} is not one. For an expression, use formula().")
     try:
@@ -38,7 +40,7 @@ def _checked_time(time: Any) -> float:
             return float(time)
     except (TypeError, ValueError, OverflowError):
         pass
-    raise ModelError(f"A time must be a real number, in the unit of the model's rates, not {time!r}.")
+    raise ModelError(f"A {noun} must be a real number, {unit}, not {time!r}.")
 
 
 def checked_tolerance(rtol: Any, atol: Any) -> Tolerance:

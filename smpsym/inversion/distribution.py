@@ -43,6 +43,11 @@ class Distribution(ABC):
         """A rough centre, and a rough spread that is positive."""
         return 0.0, 1.0
 
+    @property
+    def accepted_error(self) -> float:
+        """The error in a chance that a plain call takes with no warning, beyond the default tolerance."""
+        return 0.0
+
     def infinite(self, upper: bool) -> float:
         """Return the chance of the value +inf, or of -inf."""
         return 0.0
@@ -189,6 +194,10 @@ class LocationScale(Distribution):
     def typical(self) -> tuple[float, float]:
         centre, spread = self.inner.typical
         return self.shift + self.scale * centre, abs(self.scale) * spread or 1.0
+
+    @property
+    def accepted_error(self) -> float:
+        return self.inner.accepted_error
 
     def end(self, upper: bool) -> float:
         return self.shift + (self.scale * self.inner.end(upper == (self.scale > 0)) if self.scale else 0)

@@ -49,6 +49,10 @@ class TimeFunction(ABC):
         """The equation that the function solves, if it has one."""
         return None
 
+    def accepted_error(self) -> float:
+        """Return the error that a plain call takes with no warning, if the default tolerance is beyond the method."""
+        return 0.0
+
     def limit(self) -> Estimate:
         """Return the limit at infinity, as arrays of one element."""
         raise ModelError("The limit of this curve at t = inf is not known. Evaluate it at a late finite time.")

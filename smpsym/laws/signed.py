@@ -21,8 +21,9 @@ from smpsym.errors import ModelError, NoClosedFormError, warn_of_inaccuracy
 from smpsym.inversion import distribution
 from smpsym.inversion.distribution import MIRRORED, Distribution, Side
 from smpsym.inversion.estimate import Tolerance
+from smpsym.laws.checks import parameter
 from smpsym.laws.conversion import is_law
-from smpsym.laws.law import Law, check_argument
+from smpsym.laws.law import Law
 from smpsym.numerics.arrays import Floats
 from smpsym.storage.tags import stored
 
@@ -34,6 +35,7 @@ class LevelLaw(Law):
     """A law that is known by its chances at levels, not in terms. A subclass gives `_distribution` and `_moment`."""
 
     _curve: type[Curve] = LevelCurve
+    _quantity = "level"
     _why_no_clock = "may be negative"
 
     @cached_property
@@ -71,7 +73,7 @@ class LevelLaw(Law):
         tail = np.minimum(chances, 1 - chances).max(initial=0)
         # The tolerance is an aim. A warning waits for two digits more error, or for 1% of the widest tail asked for.
         if not (error := errors.max(initial=0)) <= min(100 * tolerance.atol, tail / 100):
-            message = f"The {what} comes from a distribution function that may be off by {error:.1e}."
+            message = f"The {what} comes from a distribution function that may be off by {np.fmin(error, 1):.1e}."
             warn_of_inaccuracy(message)
         return levels
 
@@ -174,7 +176,7 @@ class Affine(LevelLaw):
 
     def _check(self) -> None:
         for value in self._arguments[1:]:
-            check_argument(value, "A number that is combined with a law", "any")
+            parameter(value, "A number that is combined with a law", "any")
 
     @property
     def _parts(self) -> tuple[Law, sp.Expr, sp.Expr]:

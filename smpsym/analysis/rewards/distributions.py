@@ -24,6 +24,11 @@ _CELLS_IN_AN_OCTAVE = 2
 
 
 class _CrossSection(Distribution):
+    @property
+    def accepted_error(self) -> float:
+        """Most totals have kinks, and with those the series reaches about this within its limits."""
+        return 1e-6
+
     def end(self, upper: bool) -> float:
         """The bounds need not be reached, so an end is known only if it has a chance of its own."""
         if upper and self.infinite(upper):

@@ -32,18 +32,39 @@ MAX_SERIES_TERMS = 2**21
 # The mass below a level, its derivative in the level, or its derivative in time.
 Kind = Literal["mass", "density", "slope"]
 
-# The period is so many times the furthest point, and the damping over one period leaves an aliasing error of exp(-28),
-# or 7e-13. Undoing the damping magnifies rounding by exp(28/6), about 100, on each axis. A longer period would lessen
-# that, but needs more terms.
-_PERIODS, _DAMPING = 6, 28
-# The window falls to exp(-32), or 1e-14, at its ends, so cutting it off there adds little more than rounding.
-_STEEPNESS = 32
+
+class Design(NamedTuple):
+    """The trade between digits and resolution in a series.
+
+    The period is `periods` times the furthest point, and the damping over one period leaves an aliasing error of
+    exp(-`damping`). Undoing the damping magnifies rounding by exp(`damping`/`periods`) on each axis. The taper's window
+    falls to exp(-`steepness`) at its ends. Furthest points are rounded up to one of `scales` in an octave, so that
+    levels share a series.
+    """
+
+    periods: float
+    damping: float
+    steepness: float
+    scales: int
+
+    @property
+    def aliasing(self) -> float:
+        """The error of a probability, into which an image leaks on each axis."""
+        return 2 * math.exp(-self.damping)
+
+
+# Aliasing of 1e-12, rounding magnified 100 times on each axis, and a window that ends at 1e-14.
+PRECISE = Design(periods=6, damping=28, steepness=32, scales=1)
+# With as many terms, this one's waves are at least three times shorter, so it converges much closer to a kink. It pays
+# with aliasing of 8e-8, and with rounding that is magnified 5,000 times on each axis.
+SHARP = Design(periods=2, damping=17, steepness=22, scales=4)
+
 # The width of the taper that the error is read from, and the factor on that reading. Both are compromises between an
 # estimate that is too small and one that asks for needless terms.
 _NARROWER, _SAFETY = 2 / 3, 5
 # The share of the terms that the value's taper weakens by under 1%, and the share at which the two tapers differ most.
 _FLAT, _BAND = 0.3, 0.42
-# Over one period, so many terms resolve about six waves up to the furthest point. They are doubled from there.
+# In the precise design, so many terms resolve about six waves up to the furthest point. They are doubled from there.
 _FIRST_COUNT = 128
 # On a kink the value is extrapolated from tapers of these widths, in the first and third powers of their inverses.
 _SHARES = np.array([16, 12, 9, 7]) / 16
@@ -53,9 +74,9 @@ _EXTRAPOLATIONS = [np.linalg.inv(_SHARES[k : k + 3, None] ** np.array([0, -1, -3
 _NEIGHBOURS, _INSIDE, _OFF_GRID = 48, 0.3, 0.118
 
 
-def _taper(count: int, width: int) -> Floats:
+def _taper(count: int, width: int, steepness: float) -> Floats:
     """Return weights that fall from 1 to 0 over `width` terms, as the integral of a Kaiser-like window."""
-    window = np.exp(_STEEPNESS * (np.sqrt(1 - ((2 * np.arange(width) + 1) / width - 1) ** 2) - 1))
+    window = np.exp(steepness * (np.sqrt(1 - ((2 * np.arange(width) + 1) / width - 1) ** 2) - 1))
     return np.pad(np.cumsum(window[::-1])[::-1] / window.sum(), (0, count - width))
 
 
@@ -68,17 +89,19 @@ class Axis:
     offset: float = 0.0
     both: bool = False
     count: int = _FIRST_COUNT
+    design: Design = PRECISE
 
     @staticmethod
-    def damped(furthest: float, both: bool = False) -> Axis:
+    def damped(furthest: float, design: Design, both: bool = False) -> Axis:
         """Return an axis for a function that is zero before 0."""
-        return Axis(_PERIODS * furthest, _DAMPING / (_PERIODS * furthest), both=both)
+        period = design.periods * furthest
+        return Axis(period, design.damping / period, both=both, design=design)
 
     @staticmethod
-    def of_time(time: float) -> Axis:
+    def of_time(time: float, design: Design = PRECISE) -> Axis:
         """Return the axis of time. At 0 and at infinity it is one point s, with the weight s."""
         if 0 < time < math.inf:
-            return Axis.damped(time, both=True)
+            return Axis.damped(time, design, both=True)
         # By the final and the initial value theorem, at an s beyond any rate of a model.
         point = 1e-100 if time else 1e100
         return Axis(1 / point, point, both=True, count=1)
@@ -107,7 +130,8 @@ class Axis:
         if self.count == 1:
             return np.array([1 / self.period])
         twice = 1 if self.both else np.where(self._orders + self.offset > 0, 2, 1)
-        return _taper(self.count, int(share * self.count))[np.abs(self._orders)] * twice / self.period
+        taper = _taper(self.count, int(share * self.count), self.design.steepness)
+        return taper[np.abs(self._orders)] * twice / self.period
 
     def waves(self, places: Floats) -> Complexes:
         return np.exp(np.outer(places, self.points)) if self.count > 1 else np.ones((len(places), 1), complex)
@@ -194,13 +218,13 @@ class FourierSeries:
             slopes = values if kind != "mass" else (whole @ (theta * self.level.weights[0])).real
             found[:, part] = values, np.hypot(*time_bands), np.hypot(*level_bands), rounding, np.abs(slopes)
         found[1:3] *= _SAFETY
-        # An image leaks in on each axis. A derivative's image has no bound, and is taken to be ten times that of a mass
-        # spread over the period.
-        aliasing = 2 * math.exp(-_DAMPING) + 2 * self.outside
-        found[3] += aliasing * (
-            1 if kind == "mass" else 10 / (self.level.period if kind == "density" else self.time.period)
-        )
+        found[3] += self.leak(self.time.design.aliasing + 2 * self.outside, kind)
         return SeriesValues(*np.nan_to_num(found, nan=np.inf, posinf=np.inf))
+
+    def leak(self, aliasing: float, kind: Kind) -> float:
+        """Return the error from periodic images that add `aliasing` to a probability."""
+        # A derivative's image has no bound, and is taken to be ten times that of a mass spread over the period.
+        return aliasing * (1 if kind == "mass" else 10 / (self.level if kind == "density" else self.time).period)
 
 
 def mass_outside(spectrum: JointTransform, time: float, shear: float, period: float) -> float:

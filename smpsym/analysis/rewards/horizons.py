@@ -117,6 +117,7 @@ class Count(RewardLaw, AbsorptionLaw):
 class TimeToLevel(MomentsAtAPoint, LevelLaw):
     _before = True
     _curve = Curve
+    _quantity = "time"
     _why_no_clock = "is known only in numbers"
 
     @staticmethod
@@ -190,6 +191,8 @@ class NormalAt(_NormalLimit):
 
 @stored("Reward/normal time to level")
 class NormalToLevel(_NormalLimit):
+    _quantity = "time"
+
     def _mean_and_variance(self, rate: sp.Expr, variance_rate: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         if rate.is_zero or (self._argument / rate).is_negative:
             raise ModelError(f"The reward's long-run rate is {rate}, which does not lead to the level {self._shown}.")

@@ -7,7 +7,8 @@ A Fourier series converges slowly beside a jump, so the work is split:
    this bound, and the series in level is a damped Laplace inversion. Far from both, it is the mean, and the series
    inverts the characteristic function, as in the Gil-Pelaez formula.
 3. `fourier_series` sums the series. Terms are doubled on the axis with the larger error, until the tolerance or a
-   limit on work is met.
+   limit on work is met. It has two designs, one for many digits and one for levels near a kink, and each takes the
+   values that the other cannot give.
 4. `resolution` adds to the error what may hide beyond the last term.
 """
 
@@ -28,7 +29,16 @@ from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.analysis.rewards.accrual import Accrual
 from smpsym.analysis.rewards.atoms import AtomPaths, Atoms
 from smpsym.analysis.rewards.earnings import Amount, Unbounded
-from smpsym.analysis.rewards.fourier_series import Axis, FourierSeries, Kind, SeriesValues, mass_outside
+from smpsym.analysis.rewards.fourier_series import (
+    PRECISE,
+    SHARP,
+    Axis,
+    Design,
+    FourierSeries,
+    Kind,
+    SeriesValues,
+    mass_outside,
+)
 from smpsym.analysis.rewards.in_time import Variance
 from smpsym.analysis.rewards.joint_transform import JointTransform
 from smpsym.analysis.rewards.resolution import ResolutionCheck
@@ -118,7 +128,7 @@ class TimeWindow:
 
     joint: JointDistribution
     time: float
-    _series: dict[tuple[int, float, bool], FourierSeries] = field(default_factory=dict)
+    _series: dict[tuple[int, float, bool, Design], FourierSeries] = field(default_factory=dict)
 
     @cached_property
     def typical(self) -> tuple[float, float]:
@@ -213,21 +223,31 @@ class TimeWindow:
     def _continuous(self, times: Floats, levels: Floats, kind: Kind, tolerance: Tolerance) -> tuple[Estimate, Floats]:
         """Return the part with no point masses. Its mass below a level is the value plus a share of its whole."""
         found, shares = Estimate(*np.zeros((2, len(times)))), np.zeros(len(times))
-        signs, scales = self._frames(times, levels)
+        signs, distances = self._frames(times, levels)
         kinks = self._kinks(times, levels) & (kind == "mass")
-        for sign, scale in set(zip(signs.tolist(), scales.tolist(), strict=True)):
-            chosen = np.flatnonzero((signs == sign) & (scales == scale))
+        with np.errstate(divide="ignore"):
+            octaves = np.ceil(np.log2(distances))
+        # The sharp series is the quicker, so it goes first if the tolerance leaves it room.
+        is_loose = kind == "mass" and tolerance.atol > 4 * SHARP.aliasing
+        designs = [PRECISE] if not 0 < self.time < math.inf else [SHARP, PRECISE] if is_loose else [PRECISE, SHARP]
+        for sign, octave in set(zip(signs.tolist(), octaves.tolist(), strict=True)):
+            chosen = np.flatnonzero((signs == sign) & (octaves == octave))
             shares[chosen] = (1 - sign) / 2
-            if scale == 0:
+            if octave == -math.inf:
                 continue
-            series = self._series_for(sign, scale, with_atoms=kind == "slope")
-            offsets = series.sign * (levels[chosen] - (series.shear * times[chosen] if series.shear else 0))
-            if sign == 0:
-                far = np.abs(offsets) > _REACH * series.level.period
-                shares[chosen[far]], found.errors[chosen[far]] = offsets[far] > 0, 2 * series.outside
-                chosen, offsets = chosen[~far], offsets[~far]
-            values, found.errors[chosen] = self._refined(series, times[chosen], offsets, kind, tolerance, kinks[chosen])
-            found.values[chosen] = values * (1 if kind == "density" else series.sign)
+            for design in designs:
+                series = self._series_for(sign, distances[chosen].max(), kind == "slope", design)
+                offsets = series.sign * (levels[chosen] - (series.shear * times[chosen] if series.shear else 0))
+                if sign == 0:
+                    far = np.abs(offsets) > _REACH * series.level.period
+                    shares[chosen[far]], found.errors[chosen[far]] = offsets[far] > 0, 2 * series.outside
+                    chosen, offsets = chosen[~far], offsets[~far]
+                new, for_the_other = self._refined(series, times[chosen], offsets, kind, tolerance, kinks[chosen])
+                taken = (new.errors < found.errors[chosen]) | (design is designs[0])
+                found.values[chosen[taken]] = new.values[taken] * (1 if kind == "density" else series.sign)
+                found.errors[chosen[taken]] = new.errors[taken]
+                if not len(chosen := chosen[for_the_other]):
+                    break
         return found, shares
 
     def _kinks(self, times: Floats, levels: Floats) -> Mask:
@@ -243,7 +263,7 @@ class TimeWindow:
         return found
 
     def _frames(self, times: Floats, levels: Floats) -> tuple[np.ndarray, Floats]:
-        """Return the sign of the edge from which each level is measured, or 0 for the mean, and its scale there."""
+        """Return the sign of the edge from which each level is measured, or 0 for the mean, and its distance."""
         signs, distances = np.zeros(len(times), int), np.full(len(times), np.inf)
         edges = self.joint.edges if self.time < math.inf else {}
         for sign, rate in edges.items():
@@ -254,34 +274,42 @@ class TimeWindow:
             mean, spread = self.typical
             if not any(sign * (mean - rate * self.time) <= _NEAR_EDGE * spread for sign, rate in edges.items()):
                 signs[distances > 0], distances[distances > 0] = 0, 1.0
-        with np.errstate(divide="ignore"):
-            return signs, 2.0 ** np.ceil(np.log2(distances))
+        return signs, distances
 
-    def _series_for(self, sign: int, scale: float, with_atoms: bool) -> FourierSeries:
-        if (key := (sign, scale, with_atoms)) not in self._series:
+    def _series_for(self, sign: int, furthest: float, with_atoms: bool, design: Design) -> FourierSeries:
+        scale = 2.0 ** (math.ceil(design.scales * math.log2(furthest)) / design.scales)
+        if (key := (sign, scale, with_atoms, design)) not in self._series:
             without = [] if with_atoms else [atoms.paths for atoms in self.atoms]
             if sign:
-                axes = Axis.of_time(self.time), Axis.damped(scale)
+                axes = Axis.of_time(self.time, design), Axis.damped(scale, design)
                 self._series[key] = FourierSeries(self.joint.spectrum, without, self.joint.edges[sign], sign, *axes)
             else:
-                self._series[key] = self._about_the_mean(without)
+                self._series[key] = self._about_the_mean(without, design)
         return self._series[key]
 
-    def _about_the_mean(self, without: Sequence[AtomPaths]) -> FourierSeries:
+    @cached_property
+    def _frame_of_the_mean(self) -> tuple[float, float, float]:
+        """The rate at which the mean moves, a period that holds the total about it, and the mass outside."""
         (mean, spread), spectrum = self.typical, self.joint.spectrum
         shear = mean / self.time if 0 < self.time < math.inf else 0.0
         for widening in range(_MAX_WIDENINGS):
             period = (_FIRST_PERIOD * spread + (0 if shear else 4 * abs(mean))) * 2 ** (widening * (widening + 3) / 4)
             if (outside := mass_outside(spectrum, self.time, shear, period)) <= _NEGLIGIBLE * 2**widening:
                 break
-        return FourierSeries(
-            spectrum, without, shear, 1, Axis.of_time(self.time), Axis(period, 0.0, offset=0.5), outside
-        )
+        return shear, period, outside
+
+    def _about_the_mean(self, without: Sequence[AtomPaths], design: Design) -> FourierSeries:
+        shear, period, outside = self._frame_of_the_mean
+        axes = Axis.of_time(self.time, design), Axis(period, 0.0, offset=0.5, design=design)
+        return FourierSeries(self.joint.spectrum, without, shear, 1, *axes, outside)
 
     def _refined(
         self, series: FourierSeries, times: Floats, offsets: Floats, kind: Kind, tolerance: Tolerance, kinks: Mask
-    ) -> Estimate:
-        """Add terms, on the axis that is the more in doubt, until all values pass or no more may be added."""
+    ) -> tuple[Estimate, Mask]:
+        """Add terms, on the axis that is the more in doubt, until all values pass or no more may be added.
+
+        The mask has the values that miss, and that the other design may mend.
+        """
         while True:
             reading = series.read(times, offsets, kind)
             for in_time in (False, True):
@@ -290,18 +318,22 @@ class TimeWindow:
             reading = self._with_unresolved(series, reading, kind)
             doubt = reading.in_time + reading.in_level
             found = Estimate(reading.values, doubt + reading.fixed)
-            missed = (found.errors > tolerance.atol if kind == "mass" else ~tolerance.passes(found)) & (
-                doubt > reading.fixed
-            )
-            lead = reading.in_time.max(initial=0, where=missed) - reading.in_level.max(initial=0, where=missed)
-            if not missed.any() or not series.refine(lead > 0 if lead else series.time.count < series.level.count):
-                return found
+            missed = found.errors > tolerance.atol if kind == "mass" else ~tolerance.passes(found)
+            slow = missed & (doubt > reading.fixed)
+            lead = reading.in_time.max(initial=0, where=slow) - reading.in_level.max(initial=0, where=slow)
+            if not slow.any() or not series.refine(lead > 0 if lead else series.time.count < series.level.count):
+                break
+        if series.time.design is SHARP:
+            return found, missed & ~slow
+        return found, slow & (doubt > 4 * series.leak(SHARP.aliasing, kind))
 
     def _with_unresolved(self, series: FourierSeries, reading: SeriesValues, kind: Kind) -> SeriesValues:
         """Add to the errors what the series cannot see. A lattice point holds about its spacing times the density."""
-        for lattice, in_time in self._resolution.unresolved_lattices(series):
-            height = lattice.strength * reading.densities * (lattice.greatest if kind == "mass" else 2)
-            (reading.in_time if in_time else reading.in_level)[:] += height
+        for ripple in self._resolution.unresolved_lattices(series):
+            height = reading.densities * (ripple.width if kind == "mass" else 2 * ripple.strength)
+            # A staircase is off by no more than the probability that it holds.
+            height = np.minimum(height, ripple.strength) if kind == "mass" else height
+            (reading.in_time if ripple.in_time else reading.in_level)[:] += height
         if left := self._resolution.unresolved_cycles(series):
             reading.in_time[:] += left * reading.densities * (self.typical[1] if kind == "mass" else 2)
         return reading

@@ -113,10 +113,11 @@ class JointTransform:
             counted[i] = _SojournTransforms(exits, stay.survival, stay.diagonal, leak)
         return self._solved(counted, lambda i, j: None, {i: counted[i] for i in paths.ends})
 
-    def persistence(self, s: Complexes, frequency: float, base: float) -> Complexes:
+    def persistence(self, s: Complexes, frequency: float, base: float, without: Sequence[AtomPaths]) -> Complexes:
         """Return the transform of a bound on the ripple at one frequency in the law of Y(t) - base*t.
 
-        It is the chance that a process is still there, which each jump ends as far as it blurs that ripple.
+        It is the chance that a process is still there, which each jump ends as far as it blurs that ripple. The
+        paths to the point masses with that base are left out.
         """
         zero, point = np.zeros(1, complex), np.array([s[0].real], complex)
         plain, sharp = _Entries(self.accrual, s, zero, base), _Entries(self.accrual, point, zero, base)
@@ -128,7 +129,8 @@ class JointTransform:
                 kept = exit / after.diagonal * (1 - blurred.unpaid.get((i, j), 0.0))
                 losses[i, j] = 1 - np.fmin(np.abs(kept / (before.exits[j] / before.diagonal)), 1)
         ends = {i: stay for i, stay in stays.items() if float_of(self.accrual.rate(i)) == base}
-        return np.broadcast_to(self._solved(stays, lambda i, j: losses[i, j], ends), (len(s), 1))[:, 0]
+        counted = (self._atomic(paths, stays, plain, slice(None)) for paths in without if float_of(paths.base) == base)
+        return np.broadcast_to(self._solved(stays, lambda i, j: losses[i, j], ends) - sum(counted), (len(s), 1))[:, 0]
 
 
 class _Entries:
@@ -137,6 +139,7 @@ class _Entries:
     def __init__(self, accrual: Accrual[Amount], s: Complexes, theta: Complexes, shear: float) -> None:
         self.accrual, self.s, self.theta, self.shear = accrual, s, theta, shear
         self._tables: dict[tuple[Terms, float], TransformOnLine] = {}
+        self._columns: dict[Terms, Complexes] = {}
         self.error = 4 * EPS
         by_amount = {amount: self._unpaid(amount) for amount in set(accrual.impulses.values())}
         self.unpaid = {move: by_amount[amount] for move, amount in accrual.impulses.items()}
@@ -147,16 +150,22 @@ class _Entries:
         if isinstance(row, MarkovRow):
             exits = {j: float_of(rate) for j, rate in row.rates.items()}
             return _SojournTransforms(exits, 1.0, z + sum(exits.values()), z)
-        exits = {j: self._transformed(measure, excess, z) for j, measure in row.exits.items()}
-        survival = self._transformed(row.survival, excess, z)
+        exits = {j: self._transformed(measure, excess, z, part) for j, measure in row.exits.items()}
+        survival = self._transformed(row.survival, excess, z, part)
         return _SojournTransforms(exits, survival, 1.0, z * survival)
 
-    def _transformed(self, terms: Terms, excess: float, z: Complexes) -> Value:
+    def _transformed(self, terms: Terms, excess: float, z: Complexes, part: slice) -> Value:
         if not terms:
             return 0.0
+        if not excess:
+            # The whole column is read at once, since an error counts against the largest value that is read with it.
+            if terms not in self._columns:
+                table = TransformOnLine(signal_of(terms), self.s.real[0], np.abs(self.s.imag).max(), len(self.s))
+                self._columns[terms] = self._read(table, self.s[:, None])
+            return self._columns[terms][part]
         if (terms, excess) not in self._tables:
             reach = np.abs(self.s.imag).max() + abs(excess) * np.abs(self.theta.imag).max()
-            count = len(self.s) * (len(self.theta) if excess else 1)
+            count = len(self.s) * len(self.theta)
             self._tables[terms, excess] = TransformOnLine(signal_of(terms), z.real.flat[0], reach, count)
         return self._read(self._tables[terms, excess], z)
 

@@ -6,14 +6,14 @@ the model itself must say how fine the terms have to be.
 
 The check is our own, and gives an estimate, not a proof. It finds the fixed and nearly fixed amounts and stays, and
 from them the spacings of a lattice. Each transition blurs the lattice by the modulus of its characteristic function
-at the lattice's frequency. What is left at the given time counts as an error for as long as the series stops short
-of that frequency.
+at the lattice's frequency. What is left at the given time, of the spacings that are too fine for the series, counts
+as an error.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.algebra.piecewise.signals import signal_of
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.transform import laplace
+from smpsym.analysis.rewards.atoms import AtomPaths
 from smpsym.analysis.rewards.earnings import Amount
 from smpsym.analysis.rewards.fourier_series import Axis, FourierSeries, inverted
 from smpsym.analysis.rewards.joint_transform import JointTransform
@@ -38,15 +39,16 @@ _NARROW = 0.15
 _MAX_BASES, _MEANS_SEARCHED = 8, 30
 # So many nearly fixed amounts may make up one spacing. More would overstate the error in a model with many amounts.
 _AMOUNTS_IN_A_SPACING = 4
+# Each spacing that is tried takes an inversion, and the widest leave the most.
+_MAX_SPACINGS = 6
 
 
-class Lattice(NamedTuple):
-    """A lattice in the law of Y(t) - base*t: its least and greatest spacing, and how much of it is left."""
+class Ripple(NamedTuple):
+    """What a series misses of a lattice: the share left of it, that times its spacing, and the axis that is short."""
 
-    base: float
-    least: float
-    greatest: float
     strength: float
+    width: float
+    in_time: bool
 
 
 class ResolutionCheck:
@@ -58,27 +60,38 @@ class ResolutionCheck:
         self._stays = {(rate, length) for rate, row in rows for exit in row.exits.values() for length in _sharp(exit)}
         self._amounts = {size for amount in set(accrual.impulses.values()) for size in _sharp_amounts(amount)}
         bases = list(dict.fromkeys(float_of(accrual.rate(i)) for i in accrual.reached))
-        self._lattices = [*filter(None, map(self._lattice_for, bases[:_MAX_BASES] if time < math.inf else [0.0]))]
+        self._spacings = {base: self._spacings_for(base) for base in (bases[:_MAX_BASES] if time < math.inf else [0.0])}
+        self._strengths: dict[tuple[float, float, tuple[AtomPaths, ...]], float] = {}
         self._ringing = (
             resonances_of(spectrum.resolvent, 0.0, 2 * time) if self._stays and 0 < time < math.inf else None
         )
 
-    def _lattice_for(self, base: float) -> Lattice | None:
+    def _spacings_for(self, base: float) -> list[float]:
+        """Return the spacings of the lattices in the law of Y(t) - base*t, from the widest down."""
         widths = [*self._amounts, *(abs(rate - base) * length for rate, length in self._stays if rate != base)]
-        if not widths:
-            return None
-        greatest, axis = min(sum(widths), _AMOUNTS_IN_A_SPACING * max(widths)), Axis.of_time(self._time)
-        left = inverted(axis, self._spectrum.persistence(axis.points, 2 * np.pi / greatest, base), self._time)
-        return Lattice(base, min(widths), greatest, float(np.fmin(abs(left.values) + left.errors, 1)))
+        greatest = [min(sum(widths), _AMOUNTS_IN_A_SPACING * max(widths))] if widths else []
+        return sorted({*greatest, *widths}, reverse=True)
 
-    def unresolved_lattices(self, series: FourierSeries) -> Iterator[tuple[Lattice, bool]]:
-        """Yield the lattices that are too fine for a series, and whether it is the axis of time that falls short."""
-        for lattice in self._lattices:
-            frequency = 2 * np.pi / lattice.least
-            if series.level.resolved < frequency:
-                yield lattice, False
-            elif series.time.resolved < frequency * abs(lattice.base - series.shear):
-                yield lattice, True
+    def _strength(self, base: float, spacing: float, without: Sequence[AtomPaths]) -> float:
+        """Return the share of a lattice that is left, beside the point masses that the series does not hold."""
+        if (key := (base, spacing, tuple(without))) not in self._strengths:
+            axis = Axis.of_time(self._time)
+            transform = self._spectrum.persistence(axis.points, 2 * np.pi / spacing, base, without)
+            left = inverted(axis, transform, self._time)
+            self._strengths[key] = float(np.fmin(abs(left.values) + left.errors, 1))
+        return self._strengths[key]
+
+    def unresolved_lattices(self, series: FourierSeries) -> Iterator[Ripple]:
+        """Yield what is left of the lattices that are too fine for a series."""
+        for base, spacings in self._spacings.items():
+            by_level, by_time = 2 * np.pi / series.level.resolved, 2 * np.pi / series.time.resolved
+            by_time *= abs(base - series.shear)
+            unseen = max(by_level, by_time)
+            if finer := [spacing for spacing in spacings if spacing < unseen]:
+                # Sums of the amounts may have any spacing up to the widest that goes unseen.
+                tried = [min(unseen, spacings[0]), *finer[:_MAX_SPACINGS]]
+                strengths = np.array([self._strength(base, spacing, series.without) for spacing in tried])
+                yield Ripple(strengths.max(), (strengths * tried).max(), by_time > by_level)
 
     def unresolved_cycles(self, series: FourierSeries) -> float:
         """Return how much is left of the cycles that are too short for a series."""

@@ -53,6 +53,8 @@ def total_until(reward: Reward, stops: frozenset[int]) -> Law:
 class _Total(RewardLaw):
     """Its moments come from the kernel's own, whatever the signs."""
 
+    _quantity = "level"
+
     @cached_property
     def _posed(self) -> Posed:
         return self._reward._posed(self._argument)

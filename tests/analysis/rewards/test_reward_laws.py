@@ -7,6 +7,7 @@ from scipy import integrate, stats
 
 import smpsym as sm
 from smpsym import Exponential, Fixed
+from tests.analysis.rewards.random_totals import random_total, reference
 
 clocks = sm.Model.from_clocks
 POISSON = clocks({0: {0: Exponential(2)}})
@@ -52,6 +53,55 @@ def test_the_series_has_errors_no_smaller_than_the_true_ones_beside_kinks():
     found = sm.occupation(FIXED_REPAIR, "down").at(100).cdf.evaluate(levels, atol=1e-3)
     assert "transform" in found.method
     assert np.all(abs(found.values - downtime_cdf(100, levels)) <= found.errors + 1e-15)
+
+
+@pytest.mark.parametrize("seed", [14, 26])
+def test_an_ordinary_total_has_six_digits_close_to_its_kinks(seed):
+    total = random_total(seed)
+    levels, wanted, doubts = (part[-3:] for part in reference(total))
+    found = total.law().cdf.evaluate(levels, atol=1e-6)
+    assert doubts.max() < 1e-7
+    assert np.all(abs(found.values - wanted) <= found.errors + doubts)
+
+
+def trapezoid():
+    """X + 2*Y for two stays that are uniform on (1, 2). Up to 4, its distribution function is (x - 3)**2/4."""
+    return sm.Reward(clocks({0: {1: sm.Uniform(1, 2)}, 1: {2: sm.Uniform(1, 2)}}), rates={0: 1, 1: 2}).at(5)
+
+
+def test_a_plain_call_takes_six_digits_without_a_warning(monkeypatch):
+    monkeypatch.setattr("smpsym.analysis.rewards.fourier_series.MAX_SERIES_TERMS", 2**17)
+    total = trapezoid()
+    assert total.cdf(3.2) == pytest.approx(0.2**2 / 4, abs=1e-6)
+    assert (5 - total).survival(1.8) == pytest.approx(0.2**2 / 4, abs=1e-6)
+    with pytest.warns(sm.AccuracyWarning, match=r"1 of 1 levels. At the level 3.2 it"):
+        total.cdf.evaluate(3.2)
+    with pytest.warns(sm.AccuracyWarning, match=r"At the level 3.01 it"):
+        total.cdf(3.01)
+
+
+def test_a_long_stay_blurs_the_lattice_of_a_short_one():
+    """One cycle is over by 1,326, and the next failure comes after 1,400: the loss is 100 times one repair."""
+    model = clocks({0: {1: sm.Uniform(700, 1320)}, 1: {0: sm.Uniform(2, 6)}})
+    found = sm.Reward(model, rates={0: 80, 1: -20}).at(1350).cdf.evaluate(108_000 - 450, atol=1e-6)
+    assert found.values == pytest.approx(3 / 8, abs=1e-6)
+
+
+def test_the_error_of_a_probability_is_at_most_one(monkeypatch):
+    monkeypatch.setattr("smpsym.analysis.rewards.fourier_series._SAFETY", 1e9)
+    monkeypatch.setattr("smpsym.analysis.rewards.fourier_series.MAX_SERIES_TERMS", 0)
+    with pytest.warns(sm.AccuracyWarning, match=r"off by 1.0e\+00"):
+        assert trapezoid().cdf.evaluate(3.01).errors == 1
+
+
+def test_the_argument_of_a_total_is_called_a_level():
+    downtime = sm.occupation(FIXED_REPAIR, "down")
+    for total in (downtime.at(10, method="normal"), sm.occupation(FIXED_REPAIR, "up").until("down")):
+        assert total.cdf.plot().get_xlabel() == "Level"
+        assert "level" in total.cdf._repr_markdown_()
+        with pytest.raises(sm.ModelError, match="levels is NaN"):
+            total.cdf(math.nan)
+    assert downtime.time_to_reach(10, method="normal").cdf.plot().get_xlabel() == "Time"
 
 
 def test_a_staircase_that_is_too_fine_for_the_series_is_not_taken_for_a_smooth_law():
