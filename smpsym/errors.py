@@ -71,7 +71,7 @@ class TooLargeError(SmpsymError, OverflowError):
     >>> import smpsym as sm
     >>> sm.Exponential(1).moment(1000)
     Traceback (most recent call last):
-    smpsym.errors.TooLargeError: Moments are given up to order 200, not 1000.
+    smpsym.errors.TooLargeError: Moments go up to order 200, not 1000. For more, differentiate lst().
     """
 
 

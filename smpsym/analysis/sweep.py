@@ -198,11 +198,14 @@ def _parameters_for(pointwise: Pointwise, point: Point, time: sp.Symbol) -> dict
         substitution = Substitution.of({key: point[key]}, symbols, model._generals)
         return next(iter(substitution.values or substitution.laws))
 
-    keys = {key: found(key, model._symbols) for key in point if getattr(key, "name", key) in names}
-    others = [key for key in point if key not in keys and getattr(key, "name", key) not in (time.name, t.name)]
-    if others:
+    # The time variable itself is the time, even beside a parameter of its name.
+    point_keys = [key for key in point if key not in (time, t) or key in model._symbols]
+    keys = {key: found(key, model._symbols) for key in point_keys if getattr(key, "name", key) in names}
+    if others := [key for key in point_keys if key not in keys]:
         symbols = pointwise.symbols({parameter: point[key] for key, parameter in keys.items()})
-        keys |= {key: found(key, symbols) for key in others}
+        # Any other key of that name is the time too, unless the measure's function has it as a symbol of its own.
+        own = (key for key in others if key in symbols or getattr(key, "name", key) not in (time.name, t.name))
+        keys |= {key: found(key, symbols) for key in own}
     return dict.fromkeys(point, time) | keys
 
 

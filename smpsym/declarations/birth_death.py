@@ -41,7 +41,7 @@ def declare_birth_death(
             if clock is not None:
                 with about(source):
                     clocks[source][target] = clock if isinstance(clock, Clock) else step_law(clock, variable)
-    return declare_clocks(clocks, t_is_free=True)
+    return declare_clocks(clocks)
 
 
 def _listed(clocks: Any, name: str) -> list[Any]:

@@ -13,7 +13,7 @@ from typing import Any
 import sympy as sp
 
 from smpsym.algebra.expressions.numbers import is_inexact, shown
-from smpsym.algebra.expressions.variables import Variables, t
+from smpsym.algebra.expressions.variables import Variables
 from smpsym.algebra.linear.equation import AnyRow, MarkovRow
 from smpsym.declarations.captions import Exits, remarks_on_ages
 from smpsym.declarations.declaration import Declaration, about
@@ -327,22 +327,11 @@ def clock_pairs(state: Hashable, clocks: Any) -> list[tuple[Any, Any]]:
     return pairs
 
 
-def declare_clocks(clocks: Any, *, t_is_free: bool = False) -> ClockDeclaration:
-    """Read {state: clocks}. A state that is only a target comes after the others, and is absorbing.
-
-    A law's parameter may be named t if `t_is_free`: if nothing beside the clocks, such as a reward, reads t as time.
-    """
+def declare_clocks(clocks: Any) -> ClockDeclaration:
+    """Read {state: clocks}. A state that is only a target comes after the others, and is absorbing."""
     if not isinstance(clocks, Mapping) or not clocks:
         raise ModelError(f"from_clocks takes a dict {{state: clocks}} with at least one state, not {clocks!r}.")
-    declaration = _Reader(clocks).declaration(clocks.get)
-    for law in () if t_is_free else declaration._distinct_laws:
-        # A law that is given by a formula says itself which symbol is its variable.
-        if any(symbol.name == t.name for symbol in law._symbols) and not law._held(Variables):
-            raise ModelError(
-                f"{law!r} holds a symbol named 't', which here is the name of the time variable. For a rate that "
-                "changes with the time held, use Law.from_hazard; otherwise rename the parameter."
-            )
-    return declaration
+    return _Reader(clocks).declaration(clocks.get)
 
 
 def declare_rule(

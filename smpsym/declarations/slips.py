@@ -17,11 +17,12 @@ Spelling = tuple[str, ...]
 
 
 def warn_of_misspelt_targets(
-    states: Sequence[Hashable], bare: Collection[Hashable], down: Collection[Hashable]
+    states: Sequence[Hashable], bare: Collection[Hashable], down: Collection[Hashable], exits: str
 ) -> None:
     """Warn of each `bare` state, one that is only a target, whose label is nearly that of another state.
 
-    Failure modes often have like names, so a bare state that is `down` must differ in no letter.
+    Failure modes often have like names, so a bare state that is `down` must differ in no letter. `exits`
+    names what a state is given, such as "clocks".
     """
     if not bare or len(states) > _MAX_STATES_COMPARED:
         return
@@ -38,7 +39,7 @@ def warn_of_misspelt_targets(
         if meant:
             warn_of_slip(
                 f"The target {state!r} is a new state with no way out{'' if state in down else ', and counts as up'}. "
-                f"Did you mean {meant[0]!r}? If it is a state of its own, give it {{}} as its clocks."
+                f"Did you mean {meant[0]!r}? If it is a state of its own, give it {{}} as its {exits}."
             )
 
 

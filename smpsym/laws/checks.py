@@ -38,10 +38,10 @@ def parameter(value: Any, what: str, sign: Sign = "positive", may_be_infinite: b
     number = exact(value, what)
     if number.is_Rational and number.p > 0:
         return number
-    if any(symbol.name == t.name for symbol in number.free_symbols):
+    if t in number.free_symbols:
         raise ModelError(
-            f"{what} holds a symbol named 't', the name of the time variable. For a rate that changes with "
-            "the time held, use Law.from_hazard; otherwise rename the parameter."
+            f"{what} holds smpsym.t, the time variable. For a rate that changes with the time held, use "
+            "Law.from_hazard. For a parameter, use a symbol of your own, such as Symbol('t', positive=True)."
         )
     if number.is_extended_real is False or (number.is_infinite and not may_be_infinite):
         raise ModelError(f"{what} is {number}. Give a finite real number.")

@@ -22,7 +22,7 @@ from smpsym.laws.checks import parameter, probabilities
 from smpsym.laws.competing_risks import all_running
 from smpsym.laws.conversion import as_law, is_law
 from smpsym.laws.families import Fixed
-from smpsym.laws.law import Law, check_argument
+from smpsym.laws.law import Law
 from smpsym.numerics.arrays import Floats
 from smpsym.storage.tags import stored
 from smpsym.threads import in_turn
@@ -129,7 +129,7 @@ class Multiple(_Stretched):
         self._warn_of_namesakes()
 
     def _check(self) -> None:
-        check_argument(self._arguments[0], "The factor of a law")
+        parameter(self._arguments[0], "The factor of a law")
 
     @property
     def _parts(self) -> tuple[Law, sp.Expr, sp.Expr]:
@@ -269,7 +269,7 @@ class Residual(Law):
 
     def _check(self) -> None:
         law, age = self._arguments
-        check_argument(age, "The age of a residual life", "nonnegative")
+        parameter(age, "The age of a residual life", "nonnegative")
         if law._survival.at(age) == 0:
             raise ModelError(f"{law!r} never lasts beyond {shown(age, self._inexact)}. Choose a lower age.")
 

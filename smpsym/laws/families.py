@@ -24,8 +24,8 @@ from smpsym.algebra.piecewise.source import Side, Source
 from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.errors import ModelError, is_ours, listing, showing_the_call, warn_of_slip
 from smpsym.inversion.function import Solution
-from smpsym.laws.checks import Sign
-from smpsym.laws.law import Law, check_argument
+from smpsym.laws.checks import Sign, parameter
+from smpsym.laws.law import Law
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.signals.gamma import GammaSignal
 from smpsym.numerics.signals.signal import Signal
@@ -91,7 +91,7 @@ class Family(Law):
 
     def _check(self) -> None:
         for (name, sign), value in zip(self._signs.items(), self._arguments, strict=True):
-            check_argument(value, self._described(name), sign, may_be_infinite=isinstance(self, Fixed))
+            parameter(value, self._described(name), sign, may_be_infinite=isinstance(self, Fixed))
 
     def _cdf_function(self) -> Solution:
         return Solution(super()._cdf_function().equation, complement=self._survival)

@@ -109,6 +109,7 @@ class FormulaLaw(Law):
         variables = Variables(time=adopt(formula, variable, t))
         formula = in_private_time(formula, variables.time)
         self._hold(role, formula, general_bindings([formula]), variables, given=[expression])
+        self._warn_of_namesakes()
 
     def _check(self) -> None:
         _ = self._survival

@@ -17,7 +17,6 @@ from smpsym.algebra.expressions.variables import (
     Variables,
     output_variable,
     shared_variables,
-    t,
     warn_of_namesakes,
 )
 from smpsym.algebra.linear.equation import Equation
@@ -29,7 +28,7 @@ from smpsym.algebra.printing.captions import for_notebook
 from smpsym.curves.curve import Curve, Recipe
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.inversion.function import Quotient, Solution, TimeFunction
-from smpsym.laws.checks import Sign, parameter
+from smpsym.laws.checks import parameter
 from smpsym.laws.constructors import LawConstructors
 from smpsym.laws.substitution import Substitution, as_dict, require_values
 from smpsym.measure import measure
@@ -42,14 +41,6 @@ if TYPE_CHECKING:
 
 # Each order takes one more solution, with numbers that grow like a factorial. The limit keeps a slip from running long.
 MAX_MOMENT_ORDER = 200
-
-
-def check_argument(value: sp.Expr, what: str, sign: Sign = "positive", may_be_infinite: bool = False) -> None:
-    """Refuse what `parameter` refuses, but for a user's own symbol named t: a law's argument is no function of time."""
-    if not value.is_Number:
-        own = (symbol for symbol in value.free_symbols if symbol.name == t.name and symbol != t)
-        value = value.xreplace({symbol: sp.Symbol(f"({t})", **symbol.assumptions0) for symbol in own})
-    parameter(value, what, sign, may_be_infinite)
 
 
 class Immutable(TakesTurns):
@@ -218,7 +209,7 @@ class Law(Immutable, LawConstructors):
         if not isinstance(k, Integral) or isinstance(k, bool) or k < 0:
             raise ModelError(f"The order of a moment must be a whole number from 0 up, not {k!r}.")
         if k > MAX_MOMENT_ORDER:
-            raise TooLargeError(f"Moments are given up to order {MAX_MOMENT_ORDER}, not {k}.")
+            raise TooLargeError(f"Moments go up to order {MAX_MOMENT_ORDER}, not {k}. For more, differentiate lst().")
         return self._finished_moment(int(k)) if k else sp.S.One
 
     def _finished_moment(self, order: int) -> sp.Expr:
@@ -282,6 +273,7 @@ class Law(Immutable, LawConstructors):
         level = parameter(p, "The level of a quantile", "nonnegative")
         if (level - 1).is_positive:
             raise ModelError(f"The level of a quantile is {p}. Give a probability between 0 and 1.")
+        warn_of_namesakes(self._symbols | level.free_symbols, self._symbols)
         return quantile(self, level, self._inexact or is_inexact(p))
 
     def sample(self, size: int, seed: int | np.random.Generator | None = None) -> Floats:

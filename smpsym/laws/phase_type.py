@@ -46,6 +46,7 @@ class PhaseType(AbsorptionLaw):
             raise ModelError(f"PhaseType has {len(phases)} phases, so its start needs as many probabilities.")
         exact_weights = tuple(exact(weight, "A start probability of PhaseType") for weight in weights)
         self._hold(exact_weights, tuple(tuple(row.items()) for row in rows), given=weights, inexact=inexact)
+        self._warn_of_namesakes()
 
     def _check(self) -> None:
         _ = self._equation

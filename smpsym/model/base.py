@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,6 +11,7 @@ import sympy as sp
 from smpsym.algebra.expressions.variables import Variables, warn_of_double_roles, warn_of_namesakes
 from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.declarations.declaration import Declaration
+from smpsym.declarations.slips import warn_of_misspelt_targets
 from smpsym.engines.choice import ENGINES
 from smpsym.engines.paths.dynamics import Dynamics
 from smpsym.engines.paths.homogeneous import ModelDynamics
@@ -50,6 +51,19 @@ class ModelBase(Process[frozenset[int]]):
         warn_of_namesakes(model._symbols)
         warn_of_double_roles(model._variables, model._symbols)
         return model
+
+    def _doubt_targets(self, bare: Iterable[Hashable], down: Any, exits: str = "clocks") -> None:
+        """Warn of misspellings among states that were given no `exits`. One that `down` lists was typed twice."""
+        if doubted := set(bare):
+            failed = set(self.down)
+            warn_of_misspelt_targets(self.states, doubted if callable(down) else doubted - failed, failed, exits)
+
+    def _variant(self, **changes: Any) -> Self:
+        """Return a variant whose changes come from the user, and may bring symbols."""
+        variant = self._with(**changes)
+        warn_of_namesakes(variant._symbols, self._symbols)
+        warn_of_double_roles(variant._variables, variant._symbols - self._symbols)
+        return variant
 
     def _with(self, **changes: Any) -> Self:
         keeps_its_start = changes.keys().isdisjoint({"_given_start", "_down"})

@@ -17,7 +17,6 @@ from smpsym.declarations.jumps import declare_jumps
 from smpsym.declarations.matrices import declare_kernel, declare_transform
 from smpsym.declarations.rate_arrays import declare_rates
 from smpsym.declarations.restarted_laws import warn_of_restarted_law
-from smpsym.declarations.slips import warn_of_misspelt_targets
 from smpsym.engines.renewal.times import Holding, Sojourn
 from smpsym.kernels.classification import Classification, classify
 from smpsym.laws.law import Law
@@ -150,7 +149,7 @@ class Model(ModelBase, TransientMeasures, StateMeasures, LongRunMeasures, LongRu
         >>> sm.Model.from_clocks(clocks, down=["down"]).mttf()
         10.0000000000000
         """
-        declaration = declare_clocks(clocks, t_is_free=True)
+        declaration = declare_clocks(clocks)
         model = cls._declared(declaration, down, start)
         model._doubt_targets(model.states[len(clocks) :], down)
         warn_of_restarted_law(declaration, restart)
@@ -176,12 +175,6 @@ class Model(ModelBase, TransientMeasures, StateMeasures, LongRunMeasures, LongRu
         model._doubt_targets(unanswered, down)
         warn_of_restarted_law(declaration, restart)
         return model
-
-    def _doubt_targets(self, bare: Iterable[Hashable], down: Any) -> None:
-        """Warn of misspellings among states that were given no clocks. One that `down` lists was typed twice."""
-        if doubted := set(bare):
-            failed = set(self.down)
-            warn_of_misspelt_targets(self.states, doubted if callable(down) else doubted - failed, failed)
 
     @classmethod
     def from_birth_death(
@@ -318,7 +311,7 @@ class Model(ModelBase, TransientMeasures, StateMeasures, LongRunMeasures, LongRu
         3
         """
         weights, has_floats = self._index.weights(start)
-        return self._with(_given_start=weights, _start_has_floats=has_floats)
+        return self._variant(_given_start=weights, _start_has_floats=has_floats)
 
     def embedded_chain(self) -> Model:
         """Return the model with the same jumps, each after one unit of time, so that time counts jumps.

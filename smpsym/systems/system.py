@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
+from smpsym.algebra.expressions.variables import warn_of_namesakes
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, TooLargeError, listing
 from smpsym.storage.tags import stored
@@ -63,6 +64,7 @@ class System(SystemBase):
         parts = {name: read[id(given)] for name, given in components.items()}
         logic = read_structure(structure, {name: part.values for name, part in parts.items()})
         self._assembly = Assembly(tuple(parts), tuple(parts.values()), logic)
+        warn_of_namesakes(self._symbols, *(model._symbols for model in self._models))
 
     def __repr__(self) -> str:
         return f"<System: {len(self._assembly.names)} components, levels {listing(self.levels)}>"

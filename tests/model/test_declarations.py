@@ -114,7 +114,7 @@ RISING = 1 - exp(-t)
         (lambda: Model.from_generator([[-lam, mu], [lam, -mu]]), "transposed"),
         (lambda: Model.from_generator([[-1, float("nan")], [0, 0]]), "from 0 to 1 is NaN"),
         (lambda: Model.from_generator([[1, -1], [0, 0]]), "from state 0 to 1 is negative"),
-        (lambda: Model.from_generator([[-t, t], [0, 0]]), "time variable"),
+        (lambda: Model.from_generator([[-sm.t, sm.t], [0, 0]]), "time variable"),
         (lambda: Model.from_generator([[-1, 1, 0], [0, 0, 0]]), "square"),
         (lambda: Model.from_kernel([[0, lam * exp(-lam * t)], [0, 0]]), "from state 0 to 1 .* density"),
         (lambda: Model.from_kernel([[0, RISING + 4 * t * exp(-t)], [0, 0]]), "decreases near"),

@@ -1,4 +1,4 @@
-"""A user's own t or s can be a law's parameter. Only what reads that name as its variable refuses it."""
+"""A user's own t or s can be a parameter. Only what reads that name as its variable refuses it."""
 
 import math
 import pickle
@@ -9,9 +9,8 @@ import sympy as sp
 import smpsym as sm
 from smpsym import Exponential as E
 
-pytestmark = pytest.mark.filterwarnings("error::smpsym.ModelWarning")
 M = sm.Model.from_clocks
-t, s, x = sp.symbols("t s x", positive=True)
+t, s, u, x = sp.symbols("t s u x", positive=True)
 
 
 @pytest.mark.parametrize("p", [t, s, sp.Symbol("t")])
@@ -47,6 +46,14 @@ def test_a_curve_keeps_its_time_apart_from_the_parameter(p):
     assert generated["reliability"](3.0, 2.0) == expected
 
 
+def test_a_sweep_keeps_it_apart_from_the_times():
+    found = sm.sweep(M({0: {1: E(t)}}, down=[1]), "reliability", {t: [1, 2], sm.t: [0, 3]}).values
+    assert found.ravel() == pytest.approx([1, math.exp(-3), 1, math.exp(-6)])
+    life = M({0: {1: E(2)}}, down=[1])
+    assert sm.sweep(life, lambda m: t * m.mttf(), {t: [2, 4]}).values == pytest.approx([1, 2])
+    assert sm.sweep(life, lambda m: m.reliability, {t: [0, 1]}).values == pytest.approx([1, math.exp(-2)])
+
+
 def test_only_results_in_that_variable_refuse_it():
     in_t, in_s = (M({0: {1: E(p)}}, down=[1]) for p in (t, s))
     assert (in_t.reliability.laplace(), in_s.reliability.formula()) == (1 / (sm.s + t), sp.exp(-s * sm.t))
@@ -59,14 +66,93 @@ def test_only_results_in_that_variable_refuse_it():
     "call",
     [
         lambda: E(2 * sm.t),
-        lambda: sm.Model.from_generator([[-t, t], [0, 0]]),
-        lambda: sm.DecisionProcess({0: {"wait": sm.Action({0: sm.Fixed(t), 1: E(1)}, impulses=-t)}}),
-        lambda: sm.NonhomogeneousModel.from_clocks({0: {1: E(t)}}, entry_time=x),
+        lambda: sm.Model.from_generator([[-sm.t, sm.t], [0, 0]]),
+        lambda: sm.PhaseType([1, 0], [[-sm.t, sm.t], [0, -1]]),
+        lambda: M({0: [(E(1), {0: sm.t, 1: 1 - sm.t})]}),
     ],
 )
-def test_it_is_refused_where_it_could_be_the_time(call):
-    with pytest.raises(sm.ModelError, match=r"time variable.*from_hazard"):
+def test_the_time_variable_itself_is_refused(call):
+    with pytest.raises(sm.ModelError, match=r"time variable.*from_hazard.*Symbol\('t', positive=True\)"):
         call()
+
+
+UNIT = M({0: {1: E(1)}, 1: {0: E(3)}}, down=[1])
+Dated = sm.NonhomogeneousModel
+
+
+def gain(clocks, **amounts):
+    return sm.DecisionProcess({0: {"run": sm.Action(clocks, **amounts)}}).policy({}).gain
+
+
+def formula_law(p):
+    return sm.Law.from_survival(sp.exp(-x / p), variable=x)
+
+
+# Each with its value at p = 1/2, worked by hand.
+PLACES = {
+    "rate": (lambda p: sm.Model.from_generator([[-p, p], [0, 0]], down=[1]).mttf(), 2),
+    "branch": (lambda p: M({0: [(E(1), {0: 1 - p, 1: p})]}, down=[1]).mttf(), 2),
+    "start": (lambda p: M({0: {1: E(1)}, 1: {2: E(1)}}, down=[2], start={0: p, 1: 1 - p}).mttf(), 1.5),
+    "new start": (lambda p: UNIT.starting_in({0: p, 1: 1 - p}).mttf(), 0.5),
+    "phases": (lambda p: sm.PhaseType([p, 1 - p], [[-p, p], [0, -1]]).mean(), 2),
+    "weight": (lambda p: sm.Mixture([(p, E(1)), (1 - p, sm.Fixed(3))]).mean(), 2),
+    "moments": (lambda p: sm.Law.from_moments(p).mean(), 0.5),
+    "quantile": (lambda p: sm.Uniform(0, 4).quantile(p), 2),
+    "reward rate": (lambda p: sm.Reward(UNIT, rates={0: p}).rate(), 3 / 8),
+    "impulse": (lambda p: sm.Reward(UNIT, impulses={(0, 1): -p}).until(1).mean(), -0.5),
+    "discount": (lambda p: sm.Reward(UNIT, rates={0: 1, 1: 1}).discounted(p), 2),
+    "level": (lambda p: sm.occupation(UNIT, 0).time_to_reach(p).mean(), 2 / 3),
+    "failure rate": (lambda p: sm.lifetime(UNIT, {0: p, 1: p}).mean(), 2),
+    "mission": (lambda p: UNIT.interval_reliability(p).formula(x).subs(x, 0), math.exp(-0.5)),
+    "system": (lambda p: sm.System([p, p], min).at_level(1).steady_availability(), 0.25),
+    "action": (lambda p: gain({0: sm.Fixed(p)}, rate=sm.t, impulses=1), 2.25),
+    "sum in an action": (lambda p: gain({0: formula_law(p) + formula_law(3 * p)}, impulses=1), 0.5),
+    "dated": (lambda p: Dated.from_clocks({0: {1: E(p * (1 + u))}}, entry_time=u, down=[1]).mttf(), 2),
+    "dated mixture": (
+        lambda p: Dated.from_clocks(
+            {0: {1: sm.Mixture([(0.5, formula_law(p)), (0.5, E(1 + u))])}}, entry_time=u, down=[1]
+        ).mttf(),
+        0.75,
+    ),
+    "periodic": (lambda p: sm.PeriodicChain([[-p, p], [0, 0]], period=p, variable=x, down=[1]).mttf(), 2),
+}
+
+
+@pytest.mark.parametrize("p", [t, s])
+@pytest.mark.parametrize("place", PLACES)
+def test_it_works_wherever_a_parameter_can_stand(place, p):
+    result, expected = PLACES[place]
+    assert float(result(p).subs(p, sp.S.Half)) == pytest.approx(expected)
+
+
+def test_it_can_be_the_date_of_entry():
+    model = Dated.from_clocks({0: {1: sm.Uniform(0, 2)}, 1: {2: E(1 / (1 + t))}}, entry_time=t, down=[2])
+    assert float(model.mttf()) == pytest.approx(3)
+
+
+def test_a_reward_of_an_action_takes_it_for_the_time_held():
+    assert gain({0: sm.Fixed(4)}, rate=t) == 2
+    with pytest.warns(sm.ModelWarning, match="time held in an action's reward and a parameter elsewhere"):
+        assert sp.simplify(gain({0: sm.Fixed(t)}, rate=t)) == t / 2
+
+
+def test_it_is_no_constant_beside_formulas_that_adopted_it():
+    model = sm.Model.from_kernel([[0, 1 - sp.exp(-t)], [0, 0]], down=[1])
+    for call in (
+        lambda: sm.Reward(model, rates={0: t}),
+        lambda: sm.lifetime(model, {0: t}),
+        lambda: model.interval_reliability(t),
+        lambda: sm.PeriodicChain([[-t, t], [0, 0]], period=t),
+    ):
+        with pytest.raises(sm.ModelError, match=r"(depends on|holds).* the time"):
+            call()
+
+
+def test_a_total_at_the_time_variable_is_told_from_the_parameter():
+    reward = sm.visits(M({0: {0: E(t)}}), 0)
+    assert (reward.at(x).mean(), reward.at(t).mean()) == (t * x, t**2)
+    with pytest.warns(sm.ModelWarning, match="each prints as t"):
+        assert reward.at(sm.t).mean() == t * sm.t
 
 
 def test_its_sign_is_checked():
@@ -79,6 +165,7 @@ def test_its_sign_is_checked():
     [
         lambda: sm.Model.from_birth_death([sm.Fixed(t)], [2 * t]),
         lambda: sm.Model.from_jumps([[sp.exp(-t), 1 - sp.exp(-t)], [0, 0]], [E(t), None]),
+        lambda: sm.Model.from_kernel([[0, 1 - sp.exp(-t)], [0, 0]]).starting_in({0: t, 1: 1 - t}),
         lambda: M({0: {1: sm.Law.from_lst(1 / (1 + s))}, 1: {0: E(s)}}),
     ],
 )

@@ -13,10 +13,10 @@ from scipy import stats
 import smpsym as sm
 from smpsym import Exponential as E
 
-pytestmark = pytest.mark.filterwarnings("error::smpsym.ModelWarning")
 M = sm.Model.from_clocks
 lam, mu = sp.symbols("lam mu", positive=True)
 plain_lam = sp.Symbol("lam")
+LIFE = M({0: {1: E(lam)}}, down=[1])
 
 
 def warned(call, match):
@@ -103,6 +103,18 @@ def test_any_one_keystroke_in_a_word_is_noticed(word, data):
     warned(lambda: M({word: {"down": E(1)}, "down": {typed: E(1)}}), f"{typed!r}.*{word!r}")
 
 
+def test_a_misspelt_target_of_an_action():
+    menus = {"up": {"run": sm.Action({"down": E(1)}, rate=1)}, "down": {"mend": sm.Action({"Up": E(1)})}}
+    process = warned(lambda: sm.DecisionProcess(menus), "'Up'.*Did you mean 'up'.*{} as its actions")
+    assert process.best_policy().gain == sm.DecisionProcess({**menus, "Up": {}}).best_policy().gain == 0
+
+
+def test_a_misspelt_target_of_a_nonhomogeneous_model():
+    clocks, declare = {"up": {"down": E(1 + mu)}, "down": {"Up": E(1)}}, sm.NonhomogeneousModel.from_clocks
+    model = warned(lambda: declare(clocks, entry_time=mu, down=["down"]), "'Up'.*Did you mean 'up'")
+    assert model.states == declare({**clocks, "Up": {}}, entry_time=mu, down=["down"]).states == ["up", "down", "Up"]
+
+
 DOWN_FIRST = {"down": {"up": E(mu)}, "up": {"down": E(2)}}
 
 
@@ -148,6 +160,15 @@ def test_other_constructors_doubt_a_first_state_that_is_down():
         (lambda: M({0: {1: E(lam), 2: E(mu)}}, down=[1, 2]).subs(mu, plain_lam).mttf(), 1 / (lam + plain_lam)),
         (lambda: sm.minimum(E(lam), E(plain_lam)).mean(), 1 / (lam + plain_lam)),
         (lambda: sm.Gamma(lam, rate=plain_lam).mean(), lam / plain_lam),
+        (lambda: sm.System([E(lam), E(plain_lam)], min).at_level(1).mttf(), 1 / (lam + plain_lam)),
+        (lambda: sm.Reward(LIFE, rates={0: plain_lam}).until(1).mean(), plain_lam / lam),
+        (lambda: sm.Reward(LIFE, impulses={(0, 1): E(plain_lam)}).until(1).mean(), 1 / plain_lam),
+        (lambda: sm.occupation(LIFE, 0).discounted(plain_lam), 1 / (lam + plain_lam)),
+        (lambda: sm.lifetime(M({0: {0: E(lam)}}), {0: plain_lam}).mean(), 1 / plain_lam),
+        (lambda: LIFE.starting_in({0: plain_lam, 1: 1 - plain_lam}).mttf(), plain_lam / lam),
+        (lambda: sm.DecisionProcess({0: {0: sm.Action({0: E(lam)}, rate=plain_lam)}}).policy({}).gain, plain_lam),
+        (lambda: sm.PhaseType([1, 0], [[-lam, lam], [0, -plain_lam]]).mean(), 1 / lam + 1 / plain_lam),
+        (lambda: sm.Law.from_survival(sp.exp(-(lam + plain_lam) * sm.t)).mean(), 1 / (lam + plain_lam)),
         (lambda: (E(lam) + plain_lam).mean(), 1 / lam + plain_lam),
         (lambda: (E(lam) / plain_lam).mean(), 1 / (lam * plain_lam)),
     ],

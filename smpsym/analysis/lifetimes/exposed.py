@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 
 from smpsym.algebra.expressions.numbers import exact, is_inexact
+from smpsym.algebra.expressions.variables import t
 from smpsym.algebra.linear.equation import AnyRow, MarkovRow
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.analysis.parameters import rates_by_state
@@ -69,7 +70,7 @@ class ExposedDeclaration(Declaration):
 
     def _checked(self, i: int) -> sp.Expr:
         what = f"The failure rate in state {self.states[i]!r}"
-        if {symbol.name for symbol in self.rates[i].free_symbols} & {"t", self.load.variables.time.name}:
+        if self.rates[i].free_symbols & {t, self.load.variables.time}:
             raise ModelError(
                 f"{what} depends on the time, but it must be constant within a state. For a rate that changes "
                 "with the time held, give that state a clock Law.from_hazard(...) to a down state."

@@ -56,7 +56,7 @@ def lifetime(model: Model | CountableModel, failure_rates: Any) -> Law:
         return model._lifetime(failure_rates)
     if not isinstance(model, Model):
         raise ModelError(f"lifetime takes a Model of the load first, not {model!r}.")
-    return Lifetime(model._with(_declaration=declare_exposed(model._declaration, failure_rates)))
+    return Lifetime(model._variant(_declaration=declare_exposed(model._declaration, failure_rates)))
 
 
 @stored("lifetime/law")

@@ -11,7 +11,7 @@ from typing import Any, Literal, cast
 import sympy as sp
 
 from smpsym.algebra.expressions.numbers import is_inexact, shown
-from smpsym.algebra.expressions.variables import Variables
+from smpsym.algebra.expressions.variables import Variables, warn_of_namesakes
 from smpsym.algebra.linear.evaluator import Evaluator, Recorder
 from smpsym.algebra.linear.transformed import transform_of
 from smpsym.analysis.rewards.accrual import Accrual
@@ -71,6 +71,7 @@ class Reward(Parametrised):
         self._rates, rates_have_floats = read_rates(model, rates)
         self._impulses, impulses_have_floats = read_impulses(model, impulses)
         self._has_floats = rates_have_floats or impulses_have_floats
+        warn_of_namesakes(self._symbols, model._symbols, *(law._symbols for law in self._laws))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("_model", "_rates", "_impulses", "_has_floats")}
@@ -134,6 +135,7 @@ class Reward(Parametrised):
 
     def _given(self, value: Any) -> Reward:
         """Return the reward whose results have floats if a method's argument has."""
+        warn_of_namesakes(self._symbols.union(getattr(value, "free_symbols", ())), self._symbols)
         return self._with(_has_floats=True) if is_inexact(value) else self
 
     def _negated(self) -> Reward:

@@ -31,10 +31,9 @@ class Mission:
     @staticmethod
     def of(model: Solvable, length: Any, has_floats: bool = False) -> Mission:
         checked = parameter(length, "The length of the interval", "nonnegative")
-        if {symbol.name for symbol in checked.free_symbols} & {model._variables.time.name}:
+        if model._variables.time in checked.free_symbols:
             raise ModelError(f"The length {length} holds the time at which the interval begins. Use another symbol.")
-        if checked.free_symbols:
-            warn_of_namesakes(model._symbols.union(checked.free_symbols), model._symbols)
+        warn_of_namesakes(model._symbols | checked.free_symbols, model._symbols)
         return Mission(model, checked, has_floats or is_inexact(length))
 
     @property

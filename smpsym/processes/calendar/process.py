@@ -172,4 +172,4 @@ class CalendarProcess(ModelBase, TransientMeasures, StateMeasures):
         weights, has_floats = self._index.weights(start)
         given = self.start_time if at is None else at
         time = self._start_time if at is None else parameter(at, "The start time at=", "nonnegative")
-        return self._with(_given_start=weights, _start_time=time, _start_has_floats=has_floats or is_inexact(given))
+        return self._variant(_given_start=weights, _start_time=time, _start_has_floats=has_floats or is_inexact(given))

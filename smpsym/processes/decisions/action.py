@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NamedTuple, cast
 
@@ -18,7 +18,7 @@ from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.declarations.clocks import ClockDeclaration, declare_clocks
 from smpsym.declarations.declaration import about
-from smpsym.errors import ModelError, listing, suggestion
+from smpsym.errors import ModelError, listing, suggestion, warn_of_slip
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
 from smpsym.storage.tags import stored
@@ -39,7 +39,8 @@ class Action:
     impulses
         The reward at the end of the visit, or a dict of them by the state in which it ends.
 
-    Each amount may be an expression in `smpsym.t`, the time held. A target that a dict leaves out earns nothing.
+    Each amount may be an expression in the time held, which is `smpsym.t` or any symbol named t. A target that a
+    dict leaves out earns nothing.
 
     Examples
     --------
@@ -213,6 +214,18 @@ class Option:
         if target is None:
             return _integral(flow, row.survival, discount)
         return _integral(cumulative(flow * Terms.exponential(discount)), row.exits[target], sp.S.Zero)
+
+
+def warn_of_time_as_a_parameter(actions: Iterable[Action], parameters: Collection[sp.Symbol]) -> None:
+    """Warn of a user's symbol t that a reward reads as the time held, and that is a parameter elsewhere."""
+    if named := {symbol for symbol in parameters if symbol.name == t.name}:
+        given = (part for action in actions for part in (action.rate, action.impulses))
+        amounts = (amount for part in given for amount in (part.values() if isinstance(part, Mapping) else [part]))
+        if any(named & getattr(amount, "free_symbols", set()) for amount in amounts):
+            warn_of_slip(
+                "The symbol t is the time held in an action's reward and a parameter elsewhere, so a value for it "
+                "will not reach that reward. Rename the parameter, or write the time held as smpsym.t."
+            )
 
 
 def _integral(function: Terms, weight: Terms, discount: sp.Expr) -> sp.Expr:

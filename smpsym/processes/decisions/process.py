@@ -13,7 +13,7 @@ import flint
 import sympy as sp
 
 from smpsym.algebra.expressions.numbers import FLOAT_DIGITS, is_inexact
-from smpsym.algebra.expressions.variables import Variables
+from smpsym.algebra.expressions.variables import Variables, warn_of_namesakes
 from smpsym.algebra.linear.arithmetic import Arithmetic, Computation, Unsuitable
 from smpsym.algebra.linear.elimination import Value, total
 from smpsym.algebra.linear.evaluator import Evaluator
@@ -25,7 +25,7 @@ from smpsym.laws.general import General
 from smpsym.laws.substitution import Substitution
 from smpsym.model.model import Model
 from smpsym.model.parametrised import Substitutable
-from smpsym.processes.decisions.action import Action, Option
+from smpsym.processes.decisions.action import Action, Option, warn_of_time_as_a_parameter
 from smpsym.processes.decisions.arithmetic import Doubles, Fractions
 from smpsym.processes.decisions.backward_induction import ahead, induction
 from smpsym.processes.decisions.policy_evaluation import chain_of
@@ -67,6 +67,9 @@ class DecisionProcess(Substitutable):
         self._frame = Model.from_clocks(dict.fromkeys([*menus, *targets]), down=down, start=start)
         self._deciding = frozenset(state for state, menu in menus.items() if menu)
         self._menus = [menus.get(state) or [Option.read(state, None, Action(None))] for state in self.states]
+        self._frame._doubt_targets(self.states[len(menus) :], down, "actions")
+        warn_of_namesakes(self._symbols, self._frame._symbols)
+        warn_of_time_as_a_parameter((action for menu in actions.values() for action in menu.values()), self._symbols)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("_frame", "_deciding", "_menus")}
@@ -187,6 +190,7 @@ class DecisionProcess(Substitutable):
         {'up': 60}
         """
         discount = parameter(rate, "The discount rate")
+        warn_of_namesakes(self._symbols | discount.free_symbols, self._symbols)
         return self._valued(self._chosen(actions), discount, self._inexact or is_inexact(rate))
 
     def best_strategy(self, jumps: int) -> Strategy:

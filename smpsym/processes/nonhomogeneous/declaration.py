@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 
 from smpsym.algebra.expressions.numbers import shown
+from smpsym.algebra.expressions.variables import t
 from smpsym.declarations.declaration import Declaration
 from smpsym.errors import ModelError
 from smpsym.laws.law import Law
@@ -61,7 +62,8 @@ class DatedDeclaration(CalendarDeclaration):
             _ = self.inner.kernel
             return
         # The same fault again, in the user's name for the date of entry.
-        _ = self.inner.substituted(Substitution({ENTRY: sp.Symbol(self.entry_time.name, nonnegative=True)})).kernel
+        named = sp.Symbol(self.entry_time.name, nonnegative=True)
+        _ = self.inner.substituted(Substitution({ENTRY: self.entry_time if named == t else named})).kernel
         _ = self.inner.kernel
 
     def check_at(self, date: sp.Expr) -> None:

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.expressions.variables import t
+from smpsym.algebra.expressions.variables import t, warn_of_double_roles
 from smpsym.declarations.clocks import declare_clocks
 from smpsym.declarations.jumps import declare_jumps
 from smpsym.declarations.matrices import declare_kernel, read_matrix
@@ -106,7 +106,11 @@ class NonhomogeneousModel(CalendarProcess):
             raise ModelError(
                 f"The clock {names[0]!r} keeps running, but here all restart on entry. Give its law alone."
             )
-        return cls._declared(declare_dated(declaration, checked_entry_time(entry_time)), down, start)
+        model = cls._declared(declare_dated(declaration, checked_entry_time(entry_time)), down, start)
+        model._doubt_targets(model.states[len(clocks) :], down)
+        if entry_time in declaration.symbols:
+            warn_of_double_roles(model._variables, {entry_time})
+        return model
 
     @classmethod
     def from_jumps(

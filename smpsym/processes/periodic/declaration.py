@@ -196,10 +196,15 @@ def _repeats(entry: sp.Expr, period: sp.Expr) -> bool:
 def declare_periodic(generator: Any, period: Any, states: Any, variable: sp.Symbol | None) -> PeriodicDeclaration:
     labels, rows, has_floats = read_matrix(generator, "the generator", states)
     if len(labels) > MAX_PERIODIC_STATES:
-        raise TooLargeError(f"A periodic chain may have {MAX_PERIODIC_STATES} states, not {len(labels):,}. Merge some.")
+        raise TooLargeError(
+            f"A periodic chain may have {MAX_PERIODIC_STATES} states, not {len(labels):,}. Merge some, or declare "
+            "it with NonhomogeneousModel.from_clocks and simulate that."
+        )
     variables, entries, unknown = read_in_time(rows, variable)
     if unknown:
         names = listing(str(function) for function, _ in unknown)
         raise ModelError(f"The generator holds the undefined functions {names}. Write each rate as a formula in t.")
     length = parameter(period, "The period")
+    if variables.time in length.free_symbols:
+        raise ModelError(f"The period holds {variables.time}, the time variable of the rates. Use another symbol.")
     return PeriodicDeclaration(labels, has_floats or is_inexact(period), variables, entries, length)
