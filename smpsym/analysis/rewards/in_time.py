@@ -54,7 +54,10 @@ _GUARD_DIGITS = (10, 40, 160)
 def moment_function(accrual: Accrual[Impulse], order: int) -> Solution:
     """Return E Y(t)**order, from one block of unknowns for each moment up to that one."""
     if order > MAX_MOMENT_IN_TIME:
-        raise TooLargeError(f"Moments at a time or a level are given up to order {MAX_MOMENT_IN_TIME}, not {order}.")
+        raise TooLargeError(
+            f"Moments at a time or a level are given up to order {MAX_MOMENT_IN_TIME}, not {order}. "
+            f"For a law with no negative values, integrate {order} * x**{order - 1} times its survival curve."
+        )
     has_symbols = accrual.equation.free_symbols or any(rate.free_symbols for rate in accrual.rates.values())
     return Solution(_Blocks(accrual, sp.S.One if has_symbols else _FAINT).equation(order))
 

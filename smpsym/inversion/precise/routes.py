@@ -54,7 +54,7 @@ def _as_mpf(ball: arb, digits: int) -> mpmath.mpf:
 
 def _ball(equation: Equation, time: sp.Rational, digits: int) -> arb:
     if digits > MAX_DIGITS:
-        raise TooLargeError(f"evalf gives at most {MAX_DIGITS:,} digits, not {digits:,}.")
+        raise TooLargeError(f"evalf gives at most {MAX_DIGITS:,} digits, not {digits:,}. For more, use formula().")
     equation, bits = equation.trimmed(), _bits(digits)
     if is_outside(equation, time):
         return arb(0)

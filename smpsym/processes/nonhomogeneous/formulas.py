@@ -61,7 +61,9 @@ def entries_of(declaration: Declaration, stops: frozenset[int]) -> KernelEntries
     ages = (age for entry in whole.values() for age in (*entry.breaks, *entry.masses))
     dates = sorted({date for age in ages for date in _fixed_dates(age)})
     if len(dates) > MAX_FIXED_DATES:
-        raise TooLargeError(f"The laws switch at {len(dates)} calendar dates; the most is {MAX_FIXED_DATES}.")
+        raise TooLargeError(
+            f"The laws switch at {len(dates)} calendar dates; the most is {MAX_FIXED_DATES}. Use fewer pieces."
+        )
     return _gathered(declaration, stops, [sp.S.Zero, *dates]) if dates else whole
 
 

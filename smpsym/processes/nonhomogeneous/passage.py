@@ -216,7 +216,10 @@ class FirstPassage:
     def moment(self, order: int, centre: float = 0.0) -> Estimate:
         """Return E[(T - centre)**order]."""
         if order > MAX_DATED_MOMENT:
-            raise TooLargeError(f"A nonhomogeneous model gives moments up to order {MAX_DATED_MOMENT}, not {order}.")
+            raise TooLargeError(
+                f"A nonhomogeneous model gives moments up to order {MAX_DATED_MOMENT}, not {order}. "
+                f"Integrate {order} * x**{order - 1} times the law's survival curve."
+            )
         what = "mean" if order == 1 else f"moment of order {order}"
 
         def is_decided(reach: Reach) -> bool:

@@ -252,7 +252,10 @@ def moment(probabilities: StateProbabilities, order: int) -> Estimate:
     An Erlang time of k stages at a tiny rate r ends first with probability r**k E[T**k] / k!, to all digits.
     """
     if order > MAX_PERIODIC_MOMENT:
-        raise TooLargeError(f"A periodic chain gives moments up to order {MAX_PERIODIC_MOMENT}, not {order}.")
+        raise TooLargeError(
+            f"A periodic chain gives moments up to order {MAX_PERIODIC_MOMENT}, not {order}. "
+            f"Integrate {order} * x**{order - 1} times the law's survival curve."
+        )
     scale = probabilities.schedule.period if order == 1 else float(moment(probabilities, 1).values[0]) or 1.0
     # Its power is about 1e-200: far above underflow, and far below where the next term of the series would show.
     rarity = 10.0 ** -(200 // order)
