@@ -16,7 +16,8 @@ class Evaluation:
     values
         A float for one time, else an array in the shape of the times.
     errors
-        The absolute errors, in the same shape. An infinite one says that the value is unknown.
+        The absolute errors, in the same shape. An infinite one, or 1 for a probability, says that the value is
+        unknown.
     method
         "formula", "transform" or "renewal". Where the times needed several, they are joined by "+".
 
