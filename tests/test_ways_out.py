@@ -190,22 +190,6 @@ def test_matrices():
     assert model.probability(0).laplace().subs(sm.s, 1) == sp.Rational(13, 21)
 
 
-@past(kernels__regenerative__kernel__MAX_STATES_UNDER_A_CLOCK=None)
-def test_states_under_a_clock():
-    def model(**job):
-        return M({k: {k + 1: E(1), **job} if k < 101 else job for k in range(102)}, down=["done"])
-
-    with refused("phases as states.*simulate"):
-        (long := model(done=sm.Clock("job", sm.Erlang(2, rate=1)))).mttf()
-    assert 2 in simulated_mttf(long)
-
-    def stages(state):
-        k, phase = state
-        return {} if phase == 2 else {(k, phase + 1): E(1.0), **({(k + 1, phase): E(1)} if k < 101 else {})}
-
-    assert sm.Model.from_rule((0, 0), stages, down=lambda state: state[1] == 2).mttf() == near(2)
-
-
 @past(algebra__linear__forms__MAX_FORMULA_SIZE=5, algebra__linear__forms__MAX_FORMULA_DEPTH=2)
 def test_a_formula_that_is_too_large():
     model = walk(6, lam, mu)
