@@ -81,6 +81,8 @@ class FilonQuadrature:
 
     def _by_lines(self, signal: Transformable, z: Complexes) -> Transform:
         """Points with the same real part share nearly all the work."""
+        if signal.end <= signal.start:  # as for a density that begins after its rival has ended
+            return transform_of_masses(*signal.masses(signal.end), z)
         values, errors = np.zeros(len(z), complex), np.full(len(z), np.inf)
         converges = (z.real > signal.abscissa) | ((z.real == 0) & (signal.abscissa <= 0))
         tilts = np.unique(z.real[converges])
