@@ -21,7 +21,7 @@ from smpsym.algebra.piecewise.signals import signal_of
 from smpsym.algebra.piecewise.source import Side, Source
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.transform import laplace
-from smpsym.errors import NoClosedFormError
+from smpsym.errors import NoClosedFormError, warn_of_inaccuracy
 from smpsym.kernels.regenerative.stable_integral import with_stable_form
 from smpsym.kernels.regenerative.subordinated_chain import Occupancy
 from smpsym.numerics.signals.signal import Signal
@@ -62,6 +62,10 @@ class SourceUnderClock(Source):
         if not in_floats:
             return Computed.by(quadrature, z, *symbols)
         value = quadrature(float(z))
+        if not math.isfinite(value) and (z > 0 or (z == 0 and self.occupancy.dies_out)):
+            warn_of_inaccuracy(
+                f"An integral under the clock {self.name!r} failed. It is finite, but counts as infinite."
+            )
         return exact(value, "An integral") if math.isfinite(value) else sp.oo
 
 

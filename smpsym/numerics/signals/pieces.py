@@ -91,30 +91,36 @@ class Piece(Signal):
         if not inside.any():
             return Wide(np.zeros(inside.shape))
         if inside.all():
-            return self._inside(x, before).spread(inside.shape)
-        return self._inside(x[inside], before).placed(inside)
+            return self._inside(elapsed, before, origin).spread(inside.shape)
+        origin = np.broadcast_to(origin, x.shape)[inside] if np.ndim(origin) else origin
+        return self._inside(np.broadcast_to(elapsed, x.shape)[inside], before, origin).placed(inside)
 
-    def _inside(self, x: Floats, before: bool) -> Wide:
-        found = self._product(x, before, self.factors)
+    def _inside(self, elapsed: Floats, before: bool, origin: Floats | float) -> Wide:
+        x = (origin - self.low) + elapsed
+        found = self._product(elapsed, before, origin)
         undefined = np.isnan(found.mantissa + found.exponent) & (x == 0)
         if undefined.any():
-            limit = self._product(np.full(1, _JUST_AFTER), before, self.factors).floats()
+            limit = self._product(np.full(1, _JUST_AFTER), before, self.low).floats()
             # At that time, a power of 1/10 or more, up or down, is beyond these bounds.
             found = Wide(limit * np.inf if abs(limit) > 1e30 else limit * (abs(limit) > 1e-30)).placed(undefined, found)
         return found
 
-    def _product(self, x: Floats, before: bool, factors: tuple[Multiplier, ...]) -> Wide:
+    def _product(self, elapsed: Floats, before: bool, origin: Floats | float) -> Wide:
+        """The factors get the time in its two parts, as one of them may be singular at a later origin than `low`."""
+        x = (origin - self.low) + elapsed
+        found = self._without_factors(x)
+        for signal, from_left in self.factors:
+            # Nothing has happened just before time 0, but a signal knows no such time.
+            found = found * signal.wide(elapsed, before or (from_left and bool(np.all(self.low + x > 0))), origin)
+        return found
+
+    def _without_factors(self, x: Floats) -> Wide:
         if self.power > MAX_PLAIN_POWER and self.rate > 0:
             found = self._area * Wide(self.rate) * gamma_density(self.power + 1, self.rate * x)
         else:
             found = self._weight * Wide(1.0, -self.rate * x) if self.rate else self._weight
             found = found * Wide(x) ** self.power if self.power else found
-        if self.shape is not None:
-            found = found * self.shape(x)
-        for signal, from_left in factors:
-            # Nothing has happened just before time 0, but a signal knows no such time.
-            found = found * signal.wide(x, before or (from_left and bool(np.all(self.low + x > 0))), self.low)
-        return found
+        return found if self.shape is None else found * self.shape(x)
 
     def masses(self, horizon: float) -> tuple[Floats, Floats]:
         for position, factor in enumerate(self.factors):
@@ -123,7 +129,7 @@ class Piece(Signal):
             if inside.any():
                 others = self.factors[:position] + self.factors[position + 1 :]
                 with np.errstate(all="ignore"):
-                    weights = weights[inside] * self._product(times[inside] - self.low, False, ()).floats()
+                    weights = weights[inside] * self._without_factors(times[inside] - self.low).floats()
                 for signal, from_left in others:
                     weights = weights * signal.values(times[inside], from_left)
                 return times[inside], weights
