@@ -38,3 +38,10 @@ def test_a_stiff_cold_standby_with_one_symbol_left_has_the_renewal_formula(repai
     life = sm.Exponential(float(RARE))
     model = sm.Model.from_clocks({0: {1: life}, 1: {0: repair, 2: life}}, down=[2])
     assert error_at_a_point(model.mttf(), (1 + 1 / (1 - in_time)) / RARE) < 1e-12
+
+
+@pytest.mark.parametrize("other", [sp.erfc(x), sp.Min(x, 2), sp.Piecewise((x, x < 2), (2, True))])
+def test_other_functions_do_not_hide_what_cancels(other):
+    cancelling = 1 / (1 - (1 - RARE / 7) ** x)
+    for formula in (other + cancelling, sp.Piecewise((other, x < 1), (cancelling, True))):
+        assert error_at_a_point(safely_rounded(formula), formula) < 1e-12

@@ -10,6 +10,7 @@ import math
 import flint
 import sympy as sp
 
+from smpsym.algebra.expressions.fast_constructors import add, multiply, rebuilt
 from smpsym.algebra.expressions.numbers import FLOAT_DIGITS, with_floats
 from smpsym.algebra.expressions.variables import TIME, S
 
@@ -31,26 +32,57 @@ def safely_rounded(formula: sp.Expr) -> sp.Expr:
 
     In 1 - c*x/(x + 1e-12), say, rounding c to 15 digits would leave only three in the result.
     """
+    if not formula.free_symbols:
+        return with_floats(formula)
+    stand_ins: dict[sp.Expr, sp.Expr] = {}
+    elementary = _elementary(formula, stand_ins, {})
+    digits, result = _rounded_enough(elementary, formula.free_symbols - {TIME, S})
+    return with_floats(formula, digits) if stand_ins else result
+
+
+def _elementary(part: sp.Expr, stand_ins: dict[sp.Expr, sp.Expr], done: dict[sp.Expr, sp.Expr]) -> sp.Expr:
+    """Return a formula in sums, products, powers and exponentials alone, whose terms cancel as this one's may.
+
+    Any other function may be slow or undefined, and gives way to a symbol. Cases are added up, each times a symbol.
+    """
+
+    def stand_in(key: sp.Expr) -> sp.Expr:
+        return stand_ins.setdefault(key, sp.Symbol(f"<{len(stand_ins)}>"))
+
+    if part not in done:
+        if part.is_Symbol or part.is_Rational or part.is_Float or isinstance(part, sp.UnevaluatedExpr):
+            done[part] = part
+        elif part.is_Add or part.is_Mul or part.is_Pow or isinstance(part, sp.exp):
+            done[part] = rebuilt(part, tuple(_elementary(argument, stand_ins, done) for argument in part.args))
+        elif isinstance(part, sp.Piecewise):
+            done[part] = add(multiply([stand_in(case), _elementary(case.expr, stand_ins, done)]) for case in part.args)
+        else:
+            done[part] = stand_in(part)
+    return done[part]
+
+
+def _rounded_enough(formula: sp.Expr, parameters: set[sp.Symbol]) -> tuple[int, sp.Expr]:
+    """Return the digits that an elementary formula needs, and the formula in them."""
     digits, result = FLOAT_DIGITS, with_floats(formula)
-    symbols = sorted(formula.free_symbols, key=sp.default_sort_key)
-    if not symbols:
-        return result
+    symbols = sorted(formula.free_symbols, key=lambda x: (x.name.startswith("<"), sp.default_sort_key(x)))
+    may_be_small = [symbol for symbol in symbols if symbol in parameters]
     with flint.ctx.workprec(_BITS):
         point = {symbol: 1 / flint.arb(position + 2).sqrt() for position, symbol in enumerate(symbols)}
         right = _value(formula, dict(point))
         while digits < _MAX_DIGITS and abs(_value(result, dict(point)) - right) > _TOLERANCE * abs(right):
             digits *= 2
             result = with_floats(formula, digits)
-    if _loss_at_small_values(result, point, digits) > _RUINED:
-        while digits < _MAX_DIGITS and _loss_at_small_values(result, point, digits) > _TOLERANCE:
+    if _loss_at_small_values(result, point, may_be_small, digits) > _RUINED:
+        while digits < _MAX_DIGITS and _loss_at_small_values(result, point, may_be_small, digits) > _TOLERANCE:
             digits *= 2
             result = with_floats(formula, digits)
-    return result
+    return digits, result
 
 
-def _loss_at_small_values(formula: sp.Expr, point: dict[sp.Expr, flint.arb], digits: int) -> float:
+def _loss_at_small_values(
+    formula: sp.Expr, point: dict[sp.Expr, flint.arb], parameters: list[sp.Symbol], digits: int
+) -> float:
     """Return the largest relative error of a formula worked out in so many digits, where parameters are small."""
-    parameters = [symbol for symbol in point if symbol not in (TIME, S)]
     groups = [parameters, *([x] for x in parameters if 1 < len(parameters) <= _MOST_TRIED_SINGLY)]
     worst = 0.0
     for small in groups if parameters else ():
@@ -76,6 +108,6 @@ def _value(part: sp.Expr, known: dict[sp.Expr, flint.arb]) -> flint.arb:
         elif isinstance(part, sp.UnevaluatedExpr):
             known[part] = _value(part.args[0], known)
         else:
-            # Any other function may be slow or undefined. NaN fails every comparison, so the usual digits stand.
+            # Such as a constant that is not real. NaN fails every comparison, so the usual digits stand.
             known[part] = flint.arb("nan")
     return known[part]
