@@ -9,6 +9,7 @@ from smpsym.algebra.expressions.fast_constructors import add, multiply, power, r
 a, b = sp.symbols("a b", positive=True)
 x = sp.Symbol("x")
 NUMBERS = [*map(sp.Rational, ("0", "1", "-1", "2", "-2/3")), sp.Float(0.5), sp.sqrt(2), 1 + sp.sqrt(2), sp.pi]
+NUMBERS += [1 + 2 * sp.I, 1 - sp.exp(-3), 1 / (1 - sp.exp(-3)), sp.sqrt(1 + sp.sqrt(2))]
 POWERS = [sp.exp(-a), sp.exp(a), sp.exp(-a * b), sp.sqrt(a), sp.sqrt(a + b), a**b, (a / (a + b)) ** x, 2**a]
 RATIONAL = [a, b, x, -a, 1 / a, 2 * a * b, a + b, 1 - x, 1 / (a + b), -3 * a / (a + b) ** 2, a * sp.exp(-a)]
 parts = st.sampled_from([*NUMBERS, *POWERS, *RATIONAL, *RATIONAL, sp.Function("F")(a), sp.Abs(x)])

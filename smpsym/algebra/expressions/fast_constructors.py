@@ -48,7 +48,8 @@ def multiply(factors: Iterable[sp.Expr]) -> sp.Expr:
     if len(others) > 1 and _may_merge(others):
         if any(other.is_Add for other in others):
             return sp.Mul(*factors)
-        others = list(sp.Mul.make_args(sp.Mul(*others)))
+        number, merged = _split(sp.Mul(*others))
+        coefficient, others = coefficient * number, list(merged)
     if coefficient is sp.S.Zero or any(_interferes(other, exponents) for other in others):
         return sp.Mul(*factors)
     powers = [power(base, exponent) for base, exponent in exponents.items() if exponent] + others
@@ -99,8 +100,11 @@ def _split(product: sp.Expr) -> tuple[sp.Rational, tuple[sp.Expr, ...]]:
 
 
 def _is_inert(base: sp.Expr) -> bool:
-    """Say whether SymPy leaves the whole powers of a base as they are."""
-    return bool(base.is_Symbol or (base.is_Add and not base.is_number))
+    """Say whether SymPy leaves the whole powers of a base as they are. Of sums, it rewrites only those like a + b*I."""
+    if not base.is_Add:
+        return bool(base.is_Symbol)
+    factors = (factor for term in base.args for factor in sp.Mul.make_args(term))
+    return not any(factor is sp.I for factor in factors) or not base.is_number
 
 
 def _may_merge(factors: list[sp.Expr]) -> bool:

@@ -15,6 +15,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
+from smpsym.algebra.expressions.fast_constructors import add, multiply, power, rebuilt
 from smpsym.algebra.expressions.variables import S
 from smpsym.errors import ModelError
 from smpsym.storage.tags import stored
@@ -150,28 +151,28 @@ def _uncleared(part: sp.Expr, done: dict[sp.Expr, sp.Expr]) -> sp.Expr:
     if not (part.is_Add or part.is_Mul or part.is_Pow) or part.is_number:
         return part
     if part not in done:
-        arguments = [_uncleared(argument, done) for argument in part.args]
-        rebuilt = part.func(*arguments)
-        done[part] = sp.Mul(*_with_monic_sums(rebuilt.args)) if rebuilt.is_Mul else rebuilt
+        # SymPy's own constructors ask for signs. For T + exp(-150001/25000) that factors a polynomial of degree 150001.
+        whole = rebuilt(part, tuple(_uncleared(argument, done) for argument in part.args))
+        done[part] = multiply(_with_monic_sums(whole.args)) if whole.is_Mul else whole
     return done[part]
 
 
 def _with_monic_sums(factors: tuple[sp.Expr, ...]) -> list[sp.Expr]:
     result = []
     for factor in factors:
-        base, power = factor.as_base_exp()
-        if base.is_Add and power.is_Integer and not base.is_number:
+        base, exponent = factor.as_base_exp()
+        if base.is_Add and exponent.is_Integer and not base.is_number:
             terms = [term.as_coeff_Mul() for term in base.args]
             lead = abs(max(terms, key=lambda term: (_degree(term[1]), abs(term[0])))[0])
             if lead.is_Integer and (lead >= 10 or (lead > 1 and all(number.is_Integer for number, _ in terms))):
-                result.append(lead**power)
-                factor = sp.Add(*(coefficient / lead * rest for coefficient, rest in terms)) ** power
+                result.append(lead**exponent)
+                factor = power(add(multiply([number / lead, rest]) for number, rest in terms), exponent.p)
         result.append(factor)
     return result
 
 
 def _degree(monomial: sp.Expr) -> tuple[int, int]:
-    powers = {base: power for base, power in monomial.as_powers_dict().items() if base.is_Symbol and power.is_Integer}
+    powers = {base: k for base, k in monomial.as_powers_dict().items() if base.is_Symbol and k.is_Integer}
     return int(powers.get(S, 0)), int(sum(powers.values()))
 
 

@@ -16,7 +16,7 @@ from smpsym.export.derivation.blocks import Line
 from smpsym.export.derivation.notation import Family, Typeset
 from smpsym.export.derivation.overview import write_overview
 from smpsym.export.derivation.sheet import Sheet
-from smpsym.export.derivation.simplification import polished
+from smpsym.export.derivation.simplification import is_unsafe_to_rebuild, polished
 from smpsym.export.derivation.solving import write_solution
 from smpsym.export.derivation.systems import Solve
 from smpsym.export.derivation.topics import Topic, combined_topic, curve_topic, quotient_topics
@@ -159,7 +159,7 @@ class Narrative:
             explicit = sheet.notation.finished(self._tracer.explicit(symbol))
         except TooLargeError:
             return None
-        if sheet.is_short(explicit, _MAX_LINES_OF_AN_EXPLICIT_FORMULA):
+        if not is_unsafe_to_rebuild(explicit) and sheet.is_short(explicit, _MAX_LINES_OF_AN_EXPLICIT_FORMULA):
             return explicit if sheet.notation.inexact else polished(explicit)
         return explicit.evalf() if explicit.is_number else None
 

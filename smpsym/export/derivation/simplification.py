@@ -13,6 +13,9 @@ from smpsym.algebra.expressions.short_forms import size
 WHOLE = (sp.Integral, sp.Subs, sp.Derivative, sp.RootSum, sp.CRootOf, sp.Sum, Computed)
 # Common factors are sought in every sum of a formula. In a longer one that is slow, and seldom finds any.
 _MAX_TERMS_TO_FACTOR = 12
+# To SymPy, exp(p/q) is exp(1/q) to the power p, and to find the sign of a sum it may factor a polynomial of that
+# degree. The bound is a round number, far below the degree of 150,001 at which that was seen not to end.
+_MAX_DEGREE = 1000
 
 
 def _rebuilt(formula: sp.Expr, change: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
@@ -28,8 +31,16 @@ def _rebuilt(formula: sp.Expr, change: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
     return visit(formula)
 
 
+def is_unsafe_to_rebuild(formula: sp.Expr) -> bool:
+    """Say whether SymPy's constructors might not return on the parts of a formula."""
+    exponents = (part.exp for part in formula.atoms(sp.exp))
+    return not formula.is_number and any(x.is_Rational and abs(x.p) > _MAX_DEGREE for x in exponents)
+
+
 def polished(formula: sp.Expr) -> sp.Expr:
     """Return the formula with one exponential in each product, and common factors outside their sums."""
+    if is_unsafe_to_rebuild(formula):
+        return formula
 
     def change(part: sp.Expr) -> sp.Expr:
         exponents = [factor.exp for factor in part.args if isinstance(factor, sp.exp)] if part.is_Mul else []
