@@ -163,7 +163,7 @@ class Lowering:
     def _converted(self, e: sp.Basic) -> int:
         if e.is_Symbol:
             return self._graph.add(self._unit.variable(e))
-        if isinstance(e, sp.Expr) and e.is_number:
+        if isinstance(e, sp.Expr) and _is_constant(e):
             return self._number(e)
         if e.is_Add:
             return self._sum(e)
@@ -205,9 +205,9 @@ class Lowering:
         return value
 
     def _product(self, product: sp.Expr) -> int:
-        constant = sp.Mul(*(factor for factor in sp.Mul.make_args(product) if factor.is_number))
+        constant = sp.Mul(*(factor for factor in sp.Mul.make_args(product) if _is_constant(factor)))
         top, bottom = [], []
-        for factor in (factor for factor in sp.Mul.make_args(product) if not factor.is_number):
+        for factor in (factor for factor in sp.Mul.make_args(product) if not _is_constant(factor)):
             if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
                 bottom.append(self._power(factor.base, -factor.exp))
             else:
@@ -285,6 +285,11 @@ class Lowering:
         name, symbols = self._unit.names.numbered("procedure"), sorted(e.free_symbols, key=sp.default_sort_key)
         self._unit.foreign[name] = sp.Lambda(tuple(symbols), e)
         return self._graph.add(name, *map(self.value, symbols))
+
+
+def _is_constant(expression: sp.Expr) -> bool:
+    """Say whether an expression can be worked out beforehand. Only generated code can evaluate a `ChainValue`."""
+    return bool(expression.is_number and not expression.has(ChainValue))
 
 
 def leaves(formula: sp.Expr, nodes: Mapping[sp.Symbol, Node]) -> list[sp.Expr]:
