@@ -57,7 +57,14 @@ class Gradient:
 
     def lifted(self, expression: sp.Expr, arithmetic: Arithmetic) -> Any:
         """Return an expression in the parameters at the point."""
-        return arithmetic.lift(self._at_point(expression))
+        if expression not in self._at_point_already:
+            self._at_point_already[expression] = self._at_point(expression)
+        return arithmetic.lift(self._at_point_already[expression])
+
+    @cached_property
+    def _at_point_already(self) -> dict[sp.Expr, sp.Expr]:
+        """The value, the derivatives and the elasticities all need the same leaves, which may be slow to evaluate."""
+        return {}
 
     def _at_point(self, expression: sp.Expr) -> sp.Expr:
         value = substituted(expression, self.point)

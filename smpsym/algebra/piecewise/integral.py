@@ -55,7 +55,7 @@ class Integral(sp.Integral):
             # In mpmath, an integral of integrals would take minutes.
             return _double(self)
         # The precision is rounded up, so that slightly different requests share one cached value.
-        return _value(self, 32 * (prec // 32 + 1))
+        return _value(self, 64 * (prec // 64 + 1))
 
 
 def quickly_evaluated(expression: sp.Expr, digits: int) -> sp.Expr:
