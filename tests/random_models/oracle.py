@@ -165,6 +165,13 @@ def _oracles(description):
     raise reason
 
 
+def knows(description):
+    try:
+        return bool(_oracles(description))
+    except CannotVouch:
+        return False
+
+
 @lru_cache(256)
 def truth(description, measure, is_curve=False):
     """Return a measure of a description without symbols, if two resolutions agree far within the tolerance."""

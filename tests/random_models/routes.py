@@ -33,6 +33,10 @@ class Subject:
     def values(self, point):
         return {symbol(self.description, name): built(self.description, value) for name, value in point}
 
+    def fractions(self, point):
+        """Floats would cancel in a formula such as 1 - exp(-x), as the manual says."""
+        return {symbol(self.description, name): sp.Rational(repr(value)) for name, value in point}
+
     def fixed(self, point):
         if point not in self._fixed:
             self._fixed[point] = self.model.subs(self.values(point))
@@ -68,8 +72,8 @@ def subs(subject, measure):
 def formula(subject, measure):
     result = subject.function(measure)(subject.model)
     if MEASURES[measure].is_curve:
-        result = result.formula().subs(sm.t, built(subject.description, subject.description.time))
-    return lambda point: _evaluated(result.subs(subject.values(point)))
+        result = result.formula().subs(sm.t, sp.Rational(repr(subject.description.time)))
+    return lambda point: _evaluated(result.subs(subject.fractions(point)))
 
 
 def lambdify(subject, measure):
@@ -116,7 +120,7 @@ def derive(subject, measure):
     derivation.latex()
 
     def value(point):
-        known = {x: sp.Rational(str(value)) for x, value in subject.values(point).items()}
+        known = subject.fractions(point)
         for step in derivation.steps:
             result = step.rhs.subs(known)
             known[step.lhs] = result if result.is_Rational else result.evalf(20)
@@ -153,7 +157,11 @@ def _value(description, point, measure):
 def _value_of_a_formula(description, point, measure):
     if oracle.lacks_a_jump(description.at(point)):
         raise oracle.CannotVouch("a formula takes every jump as possible")
-    return _value(description, point, measure)
+    (truth,) = _value(description, point, measure)
+    if not description.exact and any(0 < value < 0.01 for _, value in point):
+        # The floats of a formula get more digits only if fewer than six would be left at a small rate.
+        return [truth._replace(tolerance=max(truth.tolerance, 1e-6 * abs(truth.value))) if truth.tolerance else truth]
+    return [truth]
 
 
 def _value_and_slopes(description, point, measure):

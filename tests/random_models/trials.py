@@ -4,6 +4,7 @@ import random
 import traceback
 import warnings
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 
 import smpsym as sm
 from tests.random_models.building import MEASURES
-from tests.random_models.oracle import CannotVouch
+from tests.random_models.oracle import CannotVouch, knows
 from tests.random_models.routes import ROUTES, Subject, is_installed
 
 VERDICTS = ("right", "no oracle", "refused", "warned", "out of time", "falsely refused", "crashed", "wrong")
@@ -44,7 +45,8 @@ def plan(seed):
 
 def outcomes(description, pairs):
     """Yield an outcome for each pair of a route and a measure, at each of the description's points."""
-    subject = Subject(description)
+    # A route may take all the points at once, and rightly refuse them for one that is not valid.
+    subject = Subject(replace(description, points=tuple(p for p in description.points if knows(description.at(p)))))
     for name, measure in pairs:
         route = ROUTES[name]
         if route.needs_symbols and not description.names:

@@ -1,0 +1,52 @@
+"""Faults that the long run found, each cut down to a small model and held against the oracle."""
+
+import pytest
+
+from tests.random_models.descriptions import Clock, Description, Law, Symbolic
+from tests.random_models.trials import outcomes
+
+T, lam, k = map(Symbolic, ("T", "lam", "k"))
+
+
+def law(family, *arguments):
+    return Law(family, arguments)
+
+
+def to(target, family, *arguments, name=None):
+    return Clock(law(family, *arguments), tuple(target.items()) if isinstance(target, dict) else ((target, 1),), name)
+
+
+def model(*clocks, exact=False, watched=0, **values):
+    """The last state is down."""
+    point = tuple(sorted(values.items()))
+    return Description(tuple(map(tuple, clocks)), (len(clocks) - 1,), watched=watched, points=(point,), exact=exact)
+
+
+def assert_right(description, measure, *routes):
+    found = list(outcomes(description, [(route, measure) for route in routes]))
+    assert [outcome.verdict for outcome in found] == ["right"] * len(routes), found
+
+
+def test_a_density_that_begins_after_its_rival_has_ended():
+    late = to(1, "mixture", 0.5, law("triangular", 2, 3, 4), law("exponential", 1))
+    assert_right(model([late, to(0, "fixed", 0.8)], []), "second_moment", "subs")
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_a_formula_with_an_exponential_of_a_long_fraction(exact):
+    race = [to(0, "exponential", 1e-5), to(1, "uniform", T, Symbolic("T", 1, 4)), to(0, "erlang", 3, 1.5)]
+    description = model([to(1, "exponential", 1)], race, exact=exact, T=1)
+    assert_right(description, "share", "formula", "lambdify", "Python", "sensitivity", "derive")
+
+
+def test_code_for_a_running_clock_of_which_one_part_has_no_symbol():
+    repair = ("mixture", 0.3, law("uniform", 1, 3), law("gamma", k, 1))
+    clocks = [to(0, *repair, name="r"), to(1, "exponential", 0.3)], [to(0, *repair, name="r")]
+    assert_right(model(*clocks, k=3), "share", "Python")
+
+
+@pytest.mark.parametrize("shape", [0.5, 0.8])
+def test_a_running_clock_whose_density_is_unbounded_after_a_delay(shape):
+    repair = ("shifted", 3, law("weibull", shape, 0.5))
+    first = [to(2, *repair, name="r"), to(1, "exponential", 0.1)]
+    assert_right(model(first, [to(0, *repair, name="r"), to(2, "exponential", 3)], []), "second_moment", "subs")
