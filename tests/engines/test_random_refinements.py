@@ -85,13 +85,13 @@ def check_one_in_disguise(description):
     check_rewards(model, chain, description)
 
 
-@settings(max_examples=15, deadline=None, derandomize=True)
+@settings(max_examples=25, deadline=None, derandomize=True)
 @given(descriptions)
 def test_every_kind_of_measure_agrees_with_the_exact_chain(description):
     check_all(description)
 
 
-@settings(max_examples=5, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(descriptions)
 def test_a_clock_that_is_not_expanded_keeps_its_age_across_changes_of_stage(description):
     check_one_in_disguise(description)

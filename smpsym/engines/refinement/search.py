@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, Generic, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -20,9 +22,10 @@ from smpsym.kernels.ergodic import ErgodicDecomposition
 from smpsym.laws.families import Gamma
 from smpsym.laws.law import Law
 
-# The most states of a refinement: as a Markov chain in floats, which is solved on arrays, and otherwise.
+# The most states of a refinement: as a Markov chain in floats, which is solved on arrays, and otherwise. Like units
+# with Erlang times then take about five seconds for a measure, the second in exact fractions.
 MAX_STATES_IN_FLOATS = 20_000
-MAX_STATES_OTHERWISE = 1_000
+MAX_STATES_OTHERWISE = 600
 
 # Stands for any expanded clock, to see at little cost whether the other clocks leave a kernel.
 _ANY_STAGES = Phases({0: sp.S.One}, [{0: sp.S.One, RUNG: sp.S.One}])
@@ -65,7 +68,7 @@ class Refinement(Generic[Process]):
 
 
 @dataclass
-class _Search:
+class _Attempts:
     """What has been tried for one cut. It holds no reference to the declaration, under which it is kept."""
 
     part: Part
@@ -74,28 +77,39 @@ class _Search:
 
 
 # A model's stand-ins and variants share its declaration, and so the kernels of its refinements.
-_SEARCHES: WeakKeyDictionary[Declaration, dict[Cut, _Search]] = WeakKeyDictionary()
+_ATTEMPTS: WeakKeyDictionary[Declaration, dict[Cut, _Attempts]] = WeakKeyDictionary()
+
+Search = Callable[["Refinements[Any]"], Iterator[Refinement[Any]]]
+# What stands in the place of the usual search for some declarations, while a derivation is written.
+OVERRIDES: ContextVar[Mapping[Declaration, Search]] = ContextVar("overrides", default=MappingProxyType({}))
 
 
 class Refinements(Generic[Process]):
-    """The refinements for one question, in the order in which to try them. Each is built when it is reached."""
+    """The refinements for one question, in the order in which to try them. Each is built when it is reached.
 
-    def __init__(self, process: Process, scope: Scope) -> None:
-        self._process, self._declaration, self._scope = process, process._declaration, scope
+    They hold all that can be reached from the `first` states, by default those of the start.
+    """
+
+    def __init__(self, process: Process, scope: Scope, first: Collection[int] = ()) -> None:
+        self.process, self._declaration, self.scope = process, process._declaration, scope
+        self._first = sorted(first or process._start)
         self.too_large: ModelError | None = None
 
     def __iter__(self) -> Iterator[Refinement[Process]]:
+        return OVERRIDES.get().get(self._declaration, Refinements.searched)(self)
+
+    def searched(self) -> Iterator[Refinement[Process]]:
         if not has_clocks(self._declaration):
             return
-        for cut in cuts(self._declaration.graph, self._process._start, self._scope):
-            searches = _SEARCHES.setdefault(self._declaration, {})
-            if cut not in searches:
+        for cut in cuts(self._declaration.graph, self._first, self.scope):
+            known = _ATTEMPTS.setdefault(self._declaration, {})
+            if cut not in known:
                 part = Part(self._declaration, cut)
-                searches[cut] = _Search(part, self._choices(part, cut))
-            search = searches[cut]
-            for phases in search.choices:
-                if (expansion := self._built(search, cut, phases)) is not None:
-                    yield Refinement(self._process, cut, {name: search.part.laws[name] for name in phases}, expansion)
+                known[cut] = _Attempts(part, self._choices(part, cut))
+            attempts = known[cut]
+            for phases in attempts.choices:
+                if (expansion := self._built(attempts, cut, phases)) is not None:
+                    yield Refinement(self.process, cut, {name: attempts.part.laws[name] for name in phases}, expansion)
 
     def _choices(self, part: Part, cut: Cut) -> list[dict[str, Phases]]:
         """Return the sets of clocks to expand: the fewest that leave a kernel, and all that can be."""
@@ -119,8 +133,8 @@ class Refinements(Generic[Process]):
             return [every]
         return [every, fewest] if every == found and not (is_symbolic and has_formulas) else [fewest, every]
 
-    def _built(self, search: _Search, cut: Cut, phases: dict[str, Phases]) -> Expansion | None:
-        process, part = self._process, search.part
+    def _built(self, attempts: _Attempts, cut: Cut, phases: dict[str, Phases]) -> Expansion | None:
+        process, part = self.process, attempts.part
         is_on_arrays = process._inexact and not process._symbols and phases.keys() == part.laws.keys()
         limit = MAX_STATES_IN_FLOATS if is_on_arrays else MAX_STATES_OTHERWISE
         if phases and (size := part.size(phases)) > limit:
@@ -129,15 +143,15 @@ class Refinements(Generic[Process]):
                 f"{MAX_STATES_IN_FLOATS:,} for a Markov chain in floats, and else {MAX_STATES_OTHERWISE:,}."
             )
             return None
-        first = sorted(process._start) if cut.entry is None else [cut.entry]
+        first = self._first if cut.entry is None else [cut.entry]
         # A model that has no down state refuses the measures of failures.
         idle = [] if process._down & cut.states else sorted(process._down)[:1]
-        key = (frozenset(phases), tuple(first), self._scope.marked, tuple(idle))
-        if key not in search.built:
-            expansion = part.expanded(phases, first, self._scope.marked, idle)
+        key = (frozenset(phases), tuple(first), self.scope.marked, tuple(idle))
+        if key not in attempts.built:
+            expansion = part.expanded(phases, first, self.scope.marked, idle)
             is_sound = _has_kernel(expansion.declaration) and (cut.entry is None or _forgets_its_start(expansion, cut))
-            search.built[key] = expansion if is_sound else None
-        return search.built[key]
+            attempts.built[key] = expansion if is_sound else None
+        return attempts.built[key]
 
 
 def has_clocks(declaration: Declaration) -> bool:

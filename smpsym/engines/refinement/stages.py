@@ -42,10 +42,13 @@ class StagedState:
     is_marked: bool
 
     def __repr__(self) -> str:
-        return repr(self.state) + self.suffix
+        return repr(self.state) + self._suffix
+
+    def __str__(self) -> str:
+        return str(self.state) + self._suffix
 
     @property
-    def suffix(self) -> str:
+    def _suffix(self) -> str:
         clocks = (f"{name}: {', '.join(str(phase + 1) for phase in phases)}" for name, phases in self.stages)
         return f" [{'; '.join(clocks)}]" * bool(self.stages) + "'" * self.is_marked
 

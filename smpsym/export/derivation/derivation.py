@@ -12,6 +12,8 @@ import sympy as sp
 
 from smpsym.algebra.expressions.variables import s, t
 from smpsym.curves.curve import Curve
+from smpsym.engines.refinement.search import Refinement
+from smpsym.engines.refinement.shared import through_one_refinement
 from smpsym.errors import ModelError, TooLargeError
 from smpsym.export.code.lowering import free_symbols
 from smpsym.export.derivation.blocks import Block, Display, Prose, as_latex, as_markdown
@@ -147,11 +149,21 @@ def derive(model: Model, *measures: Measure, names: Mapping[Any, Any] | None = N
     MTTF = x_2
     """
     _check(model, measures, names, width)
-    sheet = Sheet(Notation(model, names or {}, _own_symbols(model, measures)), float(width))
-    Narrative(model, sheet).write(measures)
-    sheet.notation.require_names_used()
-    steps = [sp.Eq(symbol, formula, evaluate=False) for symbol, formula in sheet.steps.items()]
-    return Derivation(steps, sheet.blocks, sheet.page)
+
+    def ask() -> list[object]:
+        return [found._function for measure in measures if isinstance(found := resolve(model, measure), Curve)]
+
+    def written(refinement: Refinement[Model] | None) -> Derivation:
+        solved = model if refinement is None else refinement.model
+        _check_size(solved)
+        others = _own_symbols(model, measures) | (model._symbols - solved._symbols)
+        sheet = Sheet(Notation(solved, names or {}, others), float(width))
+        Narrative(model, sheet, refinement).write(measures)
+        sheet.notation.require_names_used()
+        steps = [sp.Eq(symbol, formula, evaluate=False) for symbol, formula in sheet.steps.items()]
+        return Derivation(steps, sheet.blocks, sheet.page)
+
+    return through_one_refinement(model, ask, written)
 
 
 def _own_symbols(model: Model, measures: Sequence[Measure]) -> set[sp.Symbol]:
@@ -178,6 +190,9 @@ def _check(model: object, measures: tuple[object, ...], names: object, width: ob
         raise ModelError(f"names= must be a dict such as {{'tau': 'T'}}, not {names!r}.")
     if not isinstance(width, Real) or not _MIN_WIDTH <= float(width) <= _MAX_WIDTH:
         raise ModelError(f"width= is in ems and must lie between {_MIN_WIDTH} and {_MAX_WIDTH}, not {width!r}.")
+
+
+def _check_size(model: Model) -> None:
     if len(model.states) > MAX_DERIVATION_STATES:
         raise TooLargeError(
             f"Derivations are written for up to {MAX_DERIVATION_STATES} states, not {len(model.states):,}. "

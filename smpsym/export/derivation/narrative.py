@@ -25,6 +25,7 @@ from smpsym.inversion.function import Quotient, TimeFunction
 from smpsym.model.requests import Measure, resolve
 
 if TYPE_CHECKING:
+    from smpsym.engines.refinement.search import Refinement
     from smpsym.model.model import Model
 
 # A symbolic solution swells with the states, so beyond so many it is slow to find and unlikely to be short.
@@ -51,16 +52,16 @@ def _defined_by(event: Solve | Outcome) -> set[Typeset]:
 class Narrative:
     """Writes the derivation of some measures of one model on a sheet."""
 
-    def __init__(self, model: Model, sheet: Sheet) -> None:
+    def __init__(self, model: Model, sheet: Sheet, refinement: Refinement[Model] | None) -> None:
         self._model, self._sheet = model, sheet
-        self._tracer = Tracer(model, sheet.notation)
+        self._tracer = Tracer(model, sheet.notation, refinement)
         self._explicit: dict[Typeset, sp.Expr | None] = {}
 
     def write(self, measures: Sequence[Measure]) -> None:
         tracer = self._tracer
         sections = [self._traced(measure) for measure in dict.fromkeys(measures)]
         needed = self._rest_on([symbol for section in sections for symbol in section.results])
-        write_overview(self._model, tracer.entries, tracer.in_rates, self._sheet)
+        write_overview(tracer.model, tracer.entries, tracer.in_rates, self._sheet, tracer.refinement)
         for section in sections:
             self._write_section(section, needed)
 
@@ -152,7 +153,7 @@ class Narrative:
 
     def _short_explicit(self, symbol: Typeset) -> sp.Expr | None:
         """Return a measure in the model's own parameters, if that is short enough to be worth printing."""
-        model, sheet = self._model, self._sheet
+        model, sheet = self._tracer.model, self._sheet
         if (model._symbols or model._generals) and len(model.states) > _MAX_STATES_FOR_EXPLICIT_FORMULAS:
             return None
         try:

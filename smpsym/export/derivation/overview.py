@@ -13,7 +13,7 @@ import sympy as sp
 from smpsym.algebra.expressions.computed import Computed
 from smpsym.algebra.expressions.variables import TIME, S
 from smpsym.algebra.linear.equation import MarkovRow
-from smpsym.algebra.piecewise.labels import latex_label
+from smpsym.algebra.piecewise.labels import latex_label, latex_text
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.errors import SmpsymError
@@ -29,6 +29,7 @@ from smpsym.model.kernel_matrices import kernel_entry
 from smpsym.numerics.graphs import closure
 
 if TYPE_CHECKING:
+    from smpsym.engines.refinement.search import Refinement
     from smpsym.kernels.kernel import Kernel
     from smpsym.model.model import Model
 
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 _MAX_MATRIX_SIDE = 8
 _MAX_LINES_OF_AN_ENTRY = 6
 _MAX_TERMS_OF_AN_ENTRY = 30
+_MAX_STATES_NAMED = 8
 # In ems. A name for a shorter sum would save too little to be worth its definition.
 _MIN_WIDTH_OF_A_NAMED_SUM = 5.5
 
@@ -44,9 +46,13 @@ Place = tuple[int, int]
 Table = Mapping[Place, sp.Expr]
 
 
-def write_overview(model: Model, entries: Entries, in_rates: bool, sheet: Sheet) -> None:
-    """Describe the model on the sheet."""
+def write_overview(
+    model: Model, entries: Entries, in_rates: bool, sheet: Sheet, refinement: Refinement[Model] | None
+) -> None:
+    """Describe the model on the sheet, and if it is a refinement, how it comes from the user's."""
     sheet.heading("Model")
+    if refinement is not None:
+        _write_refinement(refinement, sheet)
     _write_states(
         model, "Markov" if in_rates else "Markov regenerative" if entries.notation.has_periods else "semi-Markov", sheet
     )
@@ -60,6 +66,36 @@ def write_overview(model: Model, entries: Entries, in_rates: bool, sheet: Sheet)
         _write_transform(entries, sheet)
         if entries.notation.has_periods:
             _write_local_kernel(entries, sheet)
+
+
+def _write_refinement(refinement: Refinement[Model], sheet: Sheet) -> None:
+    cut, states = refinement.cut, refinement.original.states
+
+    def named(numbers: Iterable[int]) -> str:
+        labels = [latex_text(str(states[i])) for i in sorted(numbers)]
+        if len(labels) > _MAX_STATES_NAMED:
+            labels[_MAX_STATES_NAMED:] = [f"{len(labels) - _MAX_STATES_NAMED} more"]
+        return f"the state{'s' * (len(labels) > 1)} {_enumeration(labels)}"
+
+    sheet.say("As it is declared the model has no kernel, so another that has the same measures is solved.")
+    if cut.entry is not None:
+        sheet.say(
+            "The process is sure to end up in one closed class, and its long run is the same from any start there."
+        )
+    if ends := [i for i in cut.ends if refinement.original._declaration.transitions(i)]:
+        sheet.say(f"Nothing matters after an entry into {named(ends)}, so the clocks there are dropped.")
+    if dropped := set(range(len(states))) - {place.state for place in refinement.expansion.places}:
+        sheet.say(f"The measures do not need {named(dropped)} of the declared model.")
+    for name, law in refinement.expanded.items():
+        what = f"The clock {latex_text(name)}" if name != repr(law) else f"The time {latex_text(name)}"
+        sheet.say(f"{what} is expanded into its exponential stages.")
+    if refinement.expanded:
+        sheet.say(
+            "A label has in brackets the stage of each copy that runs or is paused. "
+            "A change of stage is no jump of the declared model, and restarts no other clock."
+        )
+    if any(place.is_marked for place in refinement.expansion.places):
+        sheet.say("A label with a prime is that of a state which only jumps of the declared model enter.")
 
 
 def _write_states(model: Model, kind: str, sheet: Sheet) -> None:

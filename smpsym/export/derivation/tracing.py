@@ -29,6 +29,7 @@ from smpsym.measure import MeasureInfo
 from smpsym.model.process import Process
 
 if TYPE_CHECKING:
+    from smpsym.engines.refinement.search import Refinement
     from smpsym.model.model import Model
 
 _MAX_STATES_IN_A_TITLE = 6  # more would crowd a heading, so they are counted instead
@@ -66,9 +67,11 @@ def _one_result(compute: Computation, position: int, arithmetic: Arithmetic) -> 
 
 
 class Tracer(ProgramArithmetic, NamingArithmetic):
-    """`events` holds the systems solved and the measures found, in order."""
+    """`events` holds the systems solved and the measures found, in order. `model` is the one that is solved."""
 
-    def __init__(self, model: Model, notation: Notation) -> None:
+    def __init__(self, asked: Model, notation: Notation, refinement: Refinement[Model] | None) -> None:
+        self._asked, self.refinement = asked, refinement
+        model = asked if refinement is None else refinement.model
         kernel = model._kernel
         is_markov = all(isinstance(row, MarkovRow) for row in kernel.rows)
         super().__init__(for_display=True, subtract=kernel.assumed, in_rates=is_markov)
@@ -165,21 +168,30 @@ class Tracer(ProgramArithmetic, NamingArithmetic):
         return result
 
     def _outcomes_by_state(self, values: Mapping[Any, sp.Expr], topic: Topic) -> dict[Any, sp.Expr]:
-        if not values.keys() <= self.entries.numbers.keys():
+        if not all(state in self._asked._index for state in values):
             return dict(values)
         formulas = sp.Tuple(*map(self.formula, values.values()))
         if (topic.letters, formulas) not in self._by_state:
             family, named = self.notation.family(topic.letters), {}
             for state, value in values.items():
-                symbol = family.symbol(self.notation.subscripts[self.entries.numbers[state]])
+                if not (members := self._solved_states([state])):  # it was cut off
+                    named[state] = value
+                    continue
+                first, *others = (self.notation.subscripts[k] for k in members)
+                symbol = family.symbol(f"{first}..{others[-1]}" if others else first)
                 title = topic.title.replace("{}", self.states_in([state]))
                 named[state] = self.outcome(value, replace(topic, title=title), symbol)
             self._by_state[topic.letters, formulas] = named
         return dict(self._by_state[topic.letters, formulas])
 
+    def _solved_states(self, states: Any) -> list[int]:
+        """Return the states of the solved model that stand for some of the user's. Those for one are consecutive."""
+        numbers = self._asked._index.several(states, "")
+        return sorted(numbers if self.refinement is None else self.refinement.inside(numbers))
+
     def states_in(self, arguments: list[Any]) -> str:
         try:
-            groups = [sorted(self.model._index.several(argument, "")) for argument in arguments]
+            groups = list(map(self._solved_states, arguments))
         except (ModelError, TypeError):
             return ""
         names = [subscript_latex(self.notation.subscripts[state]) for group in groups for state in group]
