@@ -190,6 +190,18 @@ def test_matrices():
     assert model.probability(0).laplace().subs(sm.s, 1) == sp.Rational(13, 21)
 
 
+@past(engines__refinement__search__MAX_STAGED_STATES=2, engines__refinement__search__MAX_STAGED_STATES_IN_FLOATS=20)
+def test_stages():
+    def model(rate, stages):
+        rounds = [(sm.Clock(name, sm.Erlang(2, rate=rate)), 0) for name in "ab"]
+        return M({0: [(sm.Clock("life", sm.Erlang(stages, rate=rate)), 1), *rounds]}, down=[1])
+
+    with pytest.raises(sm.ModelError, match=r"simulate.*up to \d+ states"):
+        model(lam, 3).mttf()
+    assert model(1.0, 3).mttf() == near(3)
+    assert 9 in simulated_mttf(model(1.0, 9))
+
+
 @past(algebra__linear__forms__MAX_FORMULA_SIZE=5, algebra__linear__forms__MAX_FORMULA_DEPTH=2)
 def test_a_formula_that_is_too_large():
     model = walk(6, lam, mu)

@@ -24,8 +24,8 @@ from smpsym.laws.law import Law
 
 # The most states of a refinement: as a Markov chain in floats, which is solved on arrays, and otherwise. Like units
 # with Erlang times then take about five seconds for a measure, the second in exact fractions.
-MAX_STATES_IN_FLOATS = 20_000
-MAX_STATES_OTHERWISE = 600
+MAX_STAGED_STATES_IN_FLOATS = 20_000
+MAX_STAGED_STATES = 600
 
 # Stands for any expanded clock, to see at little cost whether the other clocks leave a kernel.
 _ANY_STAGES = Phases({0: sp.S.One}, [{0: sp.S.One, RUNG: sp.S.One}])
@@ -113,7 +113,7 @@ class Refinements(Generic[Process]):
 
     def _choices(self, part: Part, cut: Cut) -> list[dict[str, Phases]]:
         """Return the sets of clocks to expand: the fewest that leave a kernel, and all that can be."""
-        found = {name: phases_of(law, MAX_STATES_IN_FLOATS) for name, law in part.laws.items()}
+        found = {name: phases_of(law, MAX_STAGED_STATES_IN_FLOATS) for name, law in part.laws.items()}
         every = {name: phases for name, phases in found.items() if phases is not None}
 
         def is_enough(names: Collection[str]) -> bool:
@@ -136,11 +136,11 @@ class Refinements(Generic[Process]):
     def _built(self, attempts: _Attempts, cut: Cut, phases: dict[str, Phases]) -> Expansion | None:
         process, part = self.process, attempts.part
         is_on_arrays = process._inexact and not process._symbols and phases.keys() == part.laws.keys()
-        limit = MAX_STATES_IN_FLOATS if is_on_arrays else MAX_STATES_OTHERWISE
+        limit = MAX_STAGED_STATES_IN_FLOATS if is_on_arrays else MAX_STAGED_STATES
         if phases and (size := part.size(phases)) > limit:
             self.too_large = ModelError(
                 f"In stages, the clocks {listing(phases)} would give up to {size:,} states. The limit is "
-                f"{MAX_STATES_IN_FLOATS:,} for a Markov chain in floats, and else {MAX_STATES_OTHERWISE:,}."
+                f"{MAX_STAGED_STATES_IN_FLOATS:,} for a Markov chain in floats, and else {MAX_STAGED_STATES:,}."
             )
             return None
         first = self._first if cut.entry is None else [cut.entry]
