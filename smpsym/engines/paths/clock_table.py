@@ -40,6 +40,11 @@ class Moves(NamedTuple):
     chances: Floats
     kept: Indices
 
+    @property
+    def bell_sources(self) -> Indices:
+        """The node of each bell."""
+        return self.sources[np.flatnonzero(np.diff(self.bells, prepend=NONE))]
+
     def thresholds(self, chances: Floats) -> Floats:
         """Return where each move's share ends, if the bell b shares out the interval from b to b + 1 by `chances`."""
         before = np.cumsum(chances) - chances
@@ -80,7 +85,8 @@ class ClockTable:
         self.law_of = self._padded(layout.laws for layout in self._layouts)
         self.running = np.arange(self.width) < np.array([[len(layout.positions)] for layout in self._layouts])
         self.has_masses = np.array([False, *map(has_point_masses, distinct.values()), False])[self.law_of]
-        self.may_tie = bool(((self.has_masses & self.running).sum(axis=1) > 1).any())
+        self.has_ties = (self.has_masses & self.running).sum(axis=1) > 1
+        self.may_tie = bool(self.has_ties.any())
         self.has_pauses = len(graph.nodes) > len(graph.races)
         self._ties: dict[tuple[int, tuple[int, ...]], int] = {}
         self._enter_single_bells()

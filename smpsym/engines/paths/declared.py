@@ -131,11 +131,11 @@ def _from_kernel(kernel: Kernel, i: int) -> Exit:
     if isinstance(row, MarkovRow):
         return _at_rates(row.rates)
     chances = {j: chance for j, chance in kernel.jumps(i).items() if float_of(chance) > 0}
-    laws = {j: drawable(_KernelEntry(kernel, i, j)) for j in chances}
+    laws = {j: drawable(KernelEntry(kernel, i, j)) for j in chances}
     return TargetFirst(Choice({**chances, NOWHERE: row.never_leaves}), laws)
 
 
-class _KernelEntry(Law):
+class KernelEntry(Law):
     """The holding time before a jump from one state to another: that entry of the kernel, scaled to a mass of 1."""
 
     def __init__(self, kernel: Kernel, source: int, target: int) -> None:

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -43,7 +43,7 @@ def move_graph(
     A clock that never fires can keep a path circling among states that keep it. So each node with such clocks leads
     to a further one, in which they are known to be silent until a copy starts anew.
     """
-    moves, is_defective = possible_moves(declaration, graph, start, stops), cache(may_never_ring)
+    moves, is_defective = possible_moves(graph, start, stops, declaration.targets), cache(may_never_ring)
     nodes: list[tuple[int, frozenset[str]]] = [(k, frozenset()) for k in range(len(graph.nodes))]
     numbers, successors = {node: k for k, node in enumerate(nodes)}, []
     for k, silent in nodes:  # the list grows while it is read
@@ -64,9 +64,15 @@ def move_graph(
 
 
 def possible_moves(
-    declaration: Declaration, graph: ClockGraph, start: Collection[int], stops: Collection[int]
+    graph: ClockGraph,
+    start: Collection[int],
+    stops: Collection[int],
+    targets_of: Callable[[int], Iterable[int]] | None = None,
 ) -> dict[int, list[ClockMove]]:
-    """Return the moves out of each node that a path can reach and whose state does not stop it."""
+    """Return the moves out of each node that a path can reach and whose state does not stop it.
+
+    `targets_of` gives the states that a state can lead to, if that is known from elsewhere.
+    """
     support = cache(_support)
     # A clock that can ring at any age has the same interval everywhere, so only the others are followed.
     followed = {
@@ -101,11 +107,11 @@ def possible_moves(
         del waiting[k := next(iter(waiting))]
         (i, paused), own = graph.nodes[k], spans[k]
         running = [own.get(clock.name or "") or support(clock.law) for clock in graph.races[i]]
-        longest, targets = min((high for _, high in running), default=math.inf), set(declaration.targets(i))
+        longest, targets = min((high for _, high in running), default=math.inf), targets_of and set(targets_of(i))
         moves[k] = []
         for move in graph.moves[k]:
             shortest, (j, kept) = running[move.clock][0], move.arrival
-            if shortest <= longest and shortest < math.inf and graph.nodes[j].state in targets:
+            if shortest <= longest and shortest < math.inf and (targets is None or graph.nodes[j].state in targets):
                 moves[k].append(move)
                 carried = {
                     name: (low if low == math.inf else max(low - longest, 0), high - shortest)
