@@ -6,9 +6,11 @@ The table says which names `lambdify`, `sweep` and their kin accept, and what a 
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache, partial, wraps
+from itertools import islice
 from typing import Any, Literal, TypeVar, cast
 
 Kind = Literal["scalar", "curve", "law", "by state"]
@@ -37,6 +39,31 @@ class MeasureInfo:
         return self.kind in ("scalar", "curve") and not self.needs_argument
 
 
+# In a measure's place, this names the formula of a curve. Its one argument is the name in the curve's recipe.
+CURVE = "curve"
+# Takes an owner, a measure's name and arguments, and the function that gives the measure of an owner.
+Joiner = Callable[[Any, str, list[Any], Callable[[Any], Any]], Any]
+# Only a model can give a formula cases. So the layer of models enters the joiner here, before the first is made.
+JOINERS: list[Joiner] = []
+_is_inside_a_formula = ContextVar("is_inside_a_formula", default=False)
+
+
+def formula_of(owner: Any, name: str, arguments: list[Any], ask: Callable[[Any], Any]) -> Any:
+    """Return a result with symbols, in cases where values change the graph. The results inside it get none."""
+    if not (JOINERS and owner._symbols) or _is_inside_a_formula.get():
+        return ask(owner)
+    token = _is_inside_a_formula.set(True)
+    try:
+        return JOINERS[0](owner, name, arguments, ask)
+    finally:
+        _is_inside_a_formula.reset(token)
+
+
+def _kept(argument: Any) -> Any:
+    # No model has so many states, so an endless iterator still ends in an error.
+    return list(islice(argument, 10**6)) if isinstance(argument, Iterator) else argument
+
+
 def measure(kind: Kind, title: str, letters: str = "", unknown: str = "") -> Callable[[Method], Method]:
     """Enter a method in its class's table. While its owner has a `_recorder`, that is told of each call."""
 
@@ -47,10 +74,16 @@ def measure(kind: Kind, title: str, letters: str = "", unknown: str = "") -> Cal
 
         @wraps(method)
         def asked(self: Any, *arguments: Any, **options: Any) -> Any:
-            if self._recorder is None:
-                return method(self, *arguments, **options)
-            work = partial(method, self, *arguments, **options)
-            return self._recorder.answer(self, info, [*arguments, *options.values()], work)
+            if self._recorder is not None:
+                work = partial(method, self, *arguments, **options)
+                return self._recorder.answer(self, info, [*arguments, *options.values()], work)
+            if kind in ("scalar", "by state") and self._symbols:
+                # A measure may be asked several times, and an iterator would be used up by the first.
+                arguments = tuple(map(_kept, arguments))
+                options = {name: _kept(value) for name, value in options.items()}
+                given = [*arguments, *options.values()]
+                return formula_of(self, info.name, given, lambda owner: method(owner, *arguments, **options))
+            return method(self, *arguments, **options)
 
         asked.measure_info = info  # type: ignore[attr-defined]
         return cast("Method", asked)

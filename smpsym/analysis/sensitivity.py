@@ -25,10 +25,11 @@ from smpsym.errors import ModelError, UnboundError, listing
 from smpsym.export.code.domain import conditions
 from smpsym.laws.general import General
 from smpsym.laws.substitution import Substitution
+from smpsym.model.jump_graph import Need
 from smpsym.model.model import Model
 from smpsym.model.parametrised import Parametrised
 from smpsym.model.pointwise import Pointwise
-from smpsym.model.possible_jumps import Need, needs
+from smpsym.model.possible_jumps import needs
 from smpsym.model.requests import Measure, models_in, resolve
 from smpsym.storage.tags import stored
 from smpsym.threads import TakesTurns, in_turn

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -21,6 +22,7 @@ from smpsym.curves.times import check_method, checked_times, checked_tolerance
 from smpsym.errors import ModelError, UnboundError, listing, warn_of_inaccuracy
 from smpsym.inversion.estimate import Method, Outcome, Tolerance
 from smpsym.inversion.function import TimeFunction
+from smpsym.measure import CURVE, formula_of
 from smpsym.numerics.arrays import TINY, Floats
 from smpsym.storage.tags import stored
 from smpsym.threads import TakesTurns
@@ -222,7 +224,7 @@ class Curve(TakesTurns):
         """
         owner = self._owner
         variable = output_variable(variable, owner._variables.time, owner._symbols)
-        return self._function.formula(owner._evaluator.inexact).xreplace({TIME: variable})
+        return self._in_cases(lambda function: function.formula(owner._evaluator.inexact)).xreplace({TIME: variable})
 
     def laplace(self, variable: sp.Symbol | None = None) -> sp.Expr:
         """Return the integral of exp(-s*t) times the curve, as an expression in `smpsym.s` or in `variable`.
@@ -235,7 +237,13 @@ class Curve(TakesTurns):
         """
         owner = self._owner
         variable = output_variable(variable, owner._variables.transform, owner._symbols)
-        return renamed(self._function.laplace(owner._evaluator), S, variable)
+        return renamed(self._in_cases(lambda function: function.laplace(owner._evaluator)), S, variable)
+
+    def _in_cases(self, written: Callable[[TimeFunction], sp.Expr]) -> sp.Expr:
+        def ask(owner: Owner) -> sp.Expr:
+            return written(self._function if owner is self._owner else self._recipe.function_of(owner))
+
+        return formula_of(self._owner, CURVE, [self._recipe.measure], ask)
 
     def plot(
         self,

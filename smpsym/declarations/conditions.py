@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
 import sympy as sp
 
-from smpsym.algebra.expressions.ordering import at_most
+from smpsym.algebra.expressions.ordering import assuming_positive, at_most
 from smpsym.algebra.expressions.short_forms import tidy
+from smpsym.algebra.expressions.variables import TIME
 from smpsym.algebra.linear.equation import AnyRow, MarkovRow, Row
 from smpsym.algebra.piecewise.calculus import total_mass
 from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.algebra.piecewise.transform import laplace
+from smpsym.kernels.transitions import Transition
 from smpsym.laws.checks import FLOAT_SLACK
+from smpsym.laws.competing_risks import leads
 from smpsym.laws.families import GammaSource, LognormalSource
 
 # The ways in which something can happen. It can if all the margins of one way are positive.
@@ -70,6 +73,15 @@ def of_weight(weight: sp.Expr) -> Possibility:
     return (tuple(_factors_that_may_vanish(weight)),)
 
 
+def of_function(rate: sp.Expr) -> Possibility:
+    """Return when a formula in TIME is not 0 at all times. Unlike functions of time cannot cancel."""
+    weights: dict[sp.Expr, sp.Expr] = {}
+    for term in sp.Add.make_args(sp.expand_mul(rate) if rate.has(TIME) else rate):
+        weight, function = term.as_independent(TIME, as_Add=False)
+        weights[function] = weights.get(function, sp.S.Zero) + weight
+    return tuple(way for weight in weights.values() for way in of_weight(sp.factor_terms(weight)))
+
+
 def of_measure(measure: Terms) -> Possibility:
     """Return when a measure is not 0: from its terms where they show it, which spares an integral."""
     if not measure.free_symbols:
@@ -83,6 +95,41 @@ def of_measure(measure: Terms) -> Possibility:
     ways += [tuple(_factors_that_may_vanish(mass)) for mass in measure.masses.values()]
     distinct = dict.fromkeys(tuple(dict.fromkeys(way)) for way in ways)
     return tuple(way for way in distinct if not any(set(other) < set(way) for other in distinct))
+
+
+def by_order(race: Sequence[Transition]) -> dict[int, Possibility]:
+    """Return when each jump of a race is possible, if all that `is_taken_for_granted` holds."""
+    ways: dict[int, list[tuple[sp.Expr, ...]]] = {}
+    for clock in race:
+        if clock.law._rate is None and not clock.law._increment:
+            continue
+        # It does not matter which of the clocks with the same branches is first.
+        rivals = [other.law for other in race if other.law._rate is None and other.branches != clock.branches]
+        pairs = leads([clock.law, *rivals], 0)
+        if not any(at_most(last, first) for first, last in pairs):
+            gaps = [last - first for first, last in pairs if not assuming_positive(last - first)[0].is_positive]
+            for j, weight in clock.branches.items():
+                ways.setdefault(j, []).append((*gaps, *_bent_factors(weight), *_bent_factors(clock.law._rate)))
+    return {j: ALWAYS if () in found else tuple(found) for j, found in ways.items()}
+
+
+def is_taken_for_granted(margin: sp.Expr) -> bool:
+    """Say whether a margin fails only for special values, such as a rate of 0, and in no whole region."""
+    inside = margin.args[0] if isinstance(margin, sp.Abs) else margin
+    if is_bent(inside):
+        return bool(assuming_positive(inside)[0].is_nonzero)
+    return inside is not margin or bool(assuming_positive(margin)[0].is_nonnegative)
+
+
+def is_bent(value: sp.Expr) -> bool:
+    """Say whether a value has cases, so that it can be 0 all over a region without being so everywhere."""
+    return not value.is_Atom and value.has(sp.Min, sp.Max, sp.Piecewise, sp.Heaviside, sp.Abs, sp.floor)
+
+
+def _bent_factors(weight: sp.Expr | None) -> list[sp.Expr]:
+    if weight is None or not is_bent(weight):
+        return []
+    return [margin for margin in _factors_that_may_vanish(weight) if not is_taken_for_granted(margin)]
 
 
 def _fills_its_interval(term: Term) -> bool:

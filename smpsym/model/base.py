@@ -10,7 +10,9 @@ import sympy as sp
 
 from smpsym.algebra.expressions.variables import Variables, warn_of_double_roles, warn_of_namesakes
 from smpsym.algebra.linear.evaluator import Evaluator
+from smpsym.declarations.conditions import Possibility
 from smpsym.declarations.declaration import Declaration
+from smpsym.declarations.pruned import redeclared
 from smpsym.declarations.slips import warn_of_misspelt_targets
 from smpsym.engines.choice import ENGINES
 from smpsym.engines.paths.dynamics import Dynamics
@@ -127,7 +129,7 @@ class ModelBase(Process[frozenset[int]]):
 
     def _substituted(self, substitution: Substitution) -> Self:
         return self._with(
-            _declaration=self._declaration.substituted(substitution),
+            _declaration=redeclared(self._declaration, substitution),
             _given_start={i: substitution.expression(weight) for i, weight in self._given_start.items()},
             _start_has_floats=self._start_has_floats or substitution.brings_floats(self._start_symbols),
             _is_down_by_default=self._is_down_by_default,
@@ -144,6 +146,15 @@ class ModelBase(Process[frozenset[int]]):
     @property
     def _models(self) -> tuple[Self]:
         return (self,)
+
+    @property
+    def _plain(self) -> ModelBase | None:
+        """Another model that is solved in this one's place, if there is one."""
+        return None
+
+    def _possible_jumps(self) -> list[dict[int, Possibility]] | None:
+        """Return when each jump is possible, if there is no kernel to show it; none if no formula depends on that."""
+        return None if self._declaration.obstacle is None else []
 
     def _chosen_engine(self) -> Engine[frozenset[int]]:
         return first_to_accept(ENGINES, self)

@@ -20,13 +20,16 @@ from smpsym.declarations.restarted_laws import warn_of_restarted_law
 from smpsym.engines.renewal.times import Holding, Sojourn
 from smpsym.kernels.classification import Classification, classify
 from smpsym.laws.law import Law
-from smpsym.measure import measure
+from smpsym.measure import JOINERS, measure
 from smpsym.model import kernel_matrices as parts
 from smpsym.model.base import ModelBase
 from smpsym.model.display import model_markdown
 from smpsym.model.generator_lst import generator_matrix
 from smpsym.model.measures import LongRunMeasures, LongRunStateMeasures, StateMeasures, TransientMeasures
+from smpsym.model.regions import in_every_region
 from smpsym.storage.tags import stored
+
+JOINERS.append(in_every_region)
 
 
 @stored("Model")

@@ -14,11 +14,14 @@ from smpsym.algebra.expressions.numbers import exact
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, SmpsymError, UnboundError, UnknownParameterError, listing
 from smpsym.laws.substitution import Substitution
-from smpsym.model.possible_jumps import Need, needs
+from smpsym.model.jump_graph import Need
+from smpsym.model.possible_jumps import needs
+from smpsym.model.regions import cases_of_measure
 from smpsym.model.requests import Measure, measure_of, needs_symbols, questions_of
 from smpsym.storage.tags import stored
 
 Point = Mapping[Any, Any]
+_NeedsByCase = list[tuple[sp.Basic, list[Need]]]
 
 
 @stored("lambdify/pointwise measure")
@@ -87,8 +90,10 @@ class Pointwise:
         return self.model.subs(laws) if laws else self.model
 
     def _on_symbols(self, model: Any, point: Point) -> sp.Expr | Curve:
-        result, relied_on = self._solved_once if model is self.model else self._with_needs(model)
+        result, cases = self._solved_once if model is self.model else self._with_needs(model)
         values = {x: exact(point[x], f"The value for {x.name!r}") for x in model._symbols & point.keys()}
+        # The formula has a case for each order of times, but none for a rate or a probability of 0.
+        relied_on = next(found for condition, found in cases if condition.xreplace(values) is sp.true)
         for need in relied_on:
             if need.fails_at(values):
                 raise ModelError(
@@ -97,12 +102,16 @@ class Pointwise:
                 )
         return result
 
-    def _with_needs(self, model: Any) -> tuple[sp.Expr | Curve, list[Need]]:
+    def _with_needs(self, model: Any) -> tuple[sp.Expr | Curve, _NeedsByCase]:
         result = self._of(model)
-        return result, [] if isinstance(result, Curve) else needs(model, questions_of(model, self.measure))
+        if isinstance(result, Curve):
+            return result, [(sp.true, [])]
+        cases = cases_of_measure(model, self.measure, model._symbols)
+        variants = ((case.condition, model if case.value is None else case.value) for case in cases)
+        return result, [(condition, needs(each, questions_of(each, self.measure))) for condition, each in variants]
 
     @cached_property
-    def _solved_once(self) -> tuple[sp.Expr | Curve, list[Need]]:
+    def _solved_once(self) -> tuple[sp.Expr | Curve, _NeedsByCase]:
         return self._with_needs(self.model)
 
     def _of(self, model: Any) -> sp.Expr | Curve:

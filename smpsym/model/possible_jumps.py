@@ -7,180 +7,289 @@ only puts a 0 into the program. The solution fails where the closed classes chan
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import combinations
-from typing import NamedTuple
 
 import sympy as sp
 
-from smpsym.algebra.linear.equation import AnyRow, MarkovRow
+from smpsym.algebra.linear.arithmetic import ProgramArithmetic
+from smpsym.algebra.linear.equation import AnyRow, MarkovRow, Row
+from smpsym.algebra.piecewise.source import Source
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.algebra.piecewise.time_shifts import Advanced, Moved
 from smpsym.algebra.piecewise.transform import laplace
-from smpsym.declarations.conditions import ALWAYS, Possibility, of_measure, of_weight
-from smpsym.engines.protocol import Declared
-from smpsym.kernels.transitions import race_row, rates_of
+from smpsym.declarations.conditions import (
+    ALWAYS,
+    Possibility,
+    by_order,
+    is_bent,
+    is_taken_for_granted,
+    of_measure,
+    of_weight,
+)
+from smpsym.declarations.pruned import AT_REST
+from smpsym.engines.model_law import ModelLaw
+from smpsym.engines.renewal.times import FromEntry, Holding, Passage, Return, Sojourn
+from smpsym.engines.renewal.up_down_times import CycleTime, UpOrDownTime
+from smpsym.kernels.ergodic import StationaryRegime
+from smpsym.kernels.transitions import race_row
+from smpsym.laws.absorption import Absorption
+from smpsym.laws.combined import GivenFinite
 from smpsym.laws.law import Law
-from smpsym.model.model import Model
-from smpsym.model.requests import Question, models_in
-from smpsym.numerics.graphs import closure, strong_components
+from smpsym.laws.phase_type import PhaseType
+from smpsym.measure import CURVE
+from smpsym.model.base import ModelBase
+from smpsym.model.jump_graph import END, ENTRY, JumpGraph, Jumps, Need
+from smpsym.model.requests import MOMENTS, Question, models_in
 
 # These average over the closed classes.
-_LONG_RUN = {"steady_availability", "steady_unavailability", "steady_state", "failure_frequency", "rate"}
-# These read no classes: they are about one stay, or discounting makes every equation solvable.
-_BLIND_TO_CLASSES = {"sojourn", "discounted"}
-# Each set of jumps that is tried costs a search of the graph. Past this many visits of a jump, or this many searches of
-# a large graph, every jump counts as needed: that is safe, and only leaves more points to be solved afresh.
-_MAX_JUMPS_VISITED, _SEARCHES_OF_ANY_GRAPH = 10_000, 16
-# Nodes beside the states: before the start, and a stay that never ends.
-_ENTRY, _AT_REST = -1, -2
-
-Jumps = dict[int, dict[int, Possibility]]
-
-
-class Need(NamedTuple):
-    """At least one of some jumps must be possible. `jumps` names them, for a message."""
-
-    possibility: Possibility
-    jumps: str
-
-    def fails_at(self, values: Mapping[sp.Symbol, sp.Expr]) -> bool:
-        """Say whether these values, which may leave symbols open, rule all the jumps out."""
-
-        def is_absent(margin: sp.Expr) -> bool:
-            value = margin.xreplace(values)
-            return bool(value.is_number and not value.evalf(30).is_extended_positive)
-
-        return all(any(map(is_absent, way)) for way in self.possibility)
+_LONG_RUN = {
+    *("steady_availability", "steady_unavailability", "steady_state", "steady_importance", "failure_frequency"),
+    "rate",
+}
+_MEAN_PERIODS = {"mean_up_time", "mean_down_time"}
+_PERIODS = {"up_time", "down_time", "cycle_time", "maintainability", "average_failure_rate"}
+_PASSAGES = {"mttf", "time_to_failure", "time_to_repair", "first_passage", "hitting_probability"}
+_LATE_LIFE = {"asymptotic_failure_rate", "asymptotic_reliability_factor", "quasi_stationary"}
+# These read no classes: they are about a finite time, or discounting makes every equation solvable.
+_BLIND_TO_CLASSES = {
+    *("reliability", "unreliability", "hazard", "availability", "unavailability", "interval_reliability"),
+    *("probability", "probability_given_survival", "importance", "expected_total", "variance_of_total"),
+    *("discounted", "period", "start_time"),
+}
+# The question about a policy, whose values are those from every state.
+FROM_EVERY_STATE = "policy"
 
 
-def needs(owner: object, questions: Sequence[Question] | None, positive: Collection[sp.Expr] = ()) -> list[Need]:
+def needs(
+    owner: object,
+    questions: Sequence[Question] | None,
+    positive: Collection[sp.Expr] = (),
+    *,
+    orders_only: bool = False,
+) -> list[Need]:
     """Return what the symbolic answers to some questions rely on, given margins that are known to be positive.
 
-    If the questions are None, they are not known, and every jump is needed.
+    If the questions are None, they are not known, and every jump is needed. With `orders_only`, all that
+    `is_taken_for_granted` holds too.
     """
     if questions is not None and not questions:
         return []
-    graphs: dict[object, _Graph] = {}
-
-    def graphs_of(models: Iterable[Declared]) -> Iterator[_Graph]:
-        for model in models:
-            if isinstance(model, Model) and model._symbols and model._declaration.obstacle is None:
-                yield graphs.setdefault((model._declaration, *model._start.items()), _Graph(model, positive))
-
-    opaque = _models_behind_laws(owner) if questions else [*models_in(owner), *_models_behind_laws(owner)]
-    found = [need for graph in graphs_of(opaque) for need in graph.each_jump()]
-    for question in questions or ():
-        asked = models_in(owner if question.owner is None else question.owner)
-        found += [need for graph in graphs_of(asked) for need in graph.needs(question)]
-    return list({need.possibility: need for need in reversed(found)}.values())[::-1]
+    search = _Search(frozenset(positive), orders_only)
+    found: list[Need] = []
+    for question in questions or [Question(None, "", [])]:
+        found += search.needs(question._replace(owner=owner) if question.owner is None else question)
+    return _distinct(found)
 
 
-def _models_behind_laws(owner: object) -> Iterator[Declared]:
-    """Yield the models whose passage times are the owner itself, or are among its laws."""
+def _has_typical_entries(law: Law) -> bool:
+    return isinstance(law, FromEntry) and (isinstance(law, Holding) or law._entries is not None)
+
+
+def _distinct(found: Iterable[Need]) -> list[Need]:
+    first: dict[Possibility, Need] = {}
+    for need in found:
+        first.setdefault(need.possibility, need)
+    return list(first.values())
+
+
+def laws_in(owner: object) -> Iterator[Law]:
+    """Yield the laws with symbols that something is made of, at any depth, itself included."""
     if isinstance(owner, Law):
-        parts = owner._arguments if owner._symbols else ()
+        if owner._symbols:
+            yield owner
+            yield from laws_in(owner._arguments)
     elif isinstance(owner, tuple):
-        parts = owner
+        for part in owner:
+            yield from laws_in(part)
     else:
         for model in models_in(owner):
-            yield from _models_behind_laws(tuple(model._declaration._distinct_laws))
-        return
-    for part in parts:
-        yield from models_in(part)
-        yield from _models_behind_laws(part)
+            yield from laws_in(tuple(model._declaration._distinct_laws))
 
 
-class _Graph:
-    """A model's jumps, each with what makes it possible."""
+class _Search:
+    """Keeps the graph of each model that the questions reach."""
 
-    def __init__(self, model: Model, positive: Collection[sp.Expr]) -> None:
-        self._model, self._positive = model, frozenset(positive)
+    def __init__(self, positive: frozenset[sp.Expr], orders_only: bool) -> None:
+        self._positive, self._orders_only = positive, orders_only
+        self._models: dict[object, _ModelJumps] = {}
+
+    def needs(self, question: Question) -> Iterator[Need]:
+        owner, name = question[:2]
+        if name == CURVE:
+            yield from self._of_curve(owner, *question.arguments)
+            return
+        if not isinstance(owner, Law):
+            yield from self._of_models(question)
+        elif name == "lst" and isinstance(owner, Passage | Return) and not _has_typical_entries(owner):
+            pass  # a positive s is a discount
+        else:
+            yield from self._of_law(owner, name in MOMENTS)
+        # A pruned graph moves the ends of a passage's support, which the order of clocks depends on.
+        for law in (law for law in laws_in(owner) if law is not owner):
+            yield from self._of_law(law, False, each_jump=self._orders_only and not isinstance(owner, GivenFinite))
+
+    def _of_curve(self, owner: object, name: str) -> Iterator[Need]:
+        """At finite times the classes matter only to laws that the long run defines."""
+        if name == "maintainability":
+            yield from self._of_models(Question(owner, name, []))
+        for law in laws_in(owner):
+            if isinstance(law, UpOrDownTime | CycleTime | GivenFinite) or _has_typical_entries(law):
+                yield from self.needs(Question(law, "", []))
+
+    def _of_law(self, law: Law, for_moments: bool, each_jump: bool = False) -> Iterator[Need]:
+        if not law._symbols:
+            return
+        if isinstance(law, ModelLaw) and not each_jump:
+            yield from self._of_models(_asking_for(law)._replace(for_moments=for_moments))
+            return
+        for part in law._arguments:
+            yield from self._of_models(Question(part, "", []))
+        # A law that may never end has an infinite mean, which is no limit of a program.
+        if isinstance(law, PhaseType) and not self._orders_only and not law._absorption.is_certain:
+            yield from _ending(law._absorption, f"the chance that {law!r} never ends", self._positive)
+        if isinstance(law, GivenFinite) and not self._orders_only:
+            (whole,) = law._arguments
+            yield from _endings(Row({}, whole._survival), f"the end of {whole!r}", self._positive)
+
+    def _of_models(self, question: Question) -> Iterator[Need]:
+        for model in models_in(question.owner):
+            if isinstance(model, ModelBase) and model._symbols:
+                key = (model._declaration, model._down, *model._start.items())
+                if key not in self._models:
+                    self._models[key] = _ModelJumps(model._plain or model, self._positive, self._orders_only)
+                yield from self._models[key].needs(question)
+
+
+def _asking_for(law: ModelLaw) -> Question:
+    """Return the question that a law is the answer to; with no name, if that is not known."""
+    model, *given = law._arguments
+    if isinstance(law, Passage):
+        return Question(model, "first_passage", [[model.states[i] for i in given[0]]])
+    if isinstance(law, FromEntry):
+        name = "return_time" if isinstance(law, Return) else "sojourn" if isinstance(law, Sojourn) else "holding"
+        return Question(model, name, [model.states[i] for i in given])
+    if isinstance(law, UpOrDownTime | CycleTime):
+        return Question(model, "cycle_time", [])
+    # The one law that a system's level gives by itself is its life.
+    return Question(model, "" if isinstance(model, ModelBase) else "time_to_failure", [])
+
+
+class _ModelJumps:
+    """A model's graph, and what each measure needs of it."""
+
+    def __init__(self, model: ModelBase, positive: frozenset[sp.Expr], orders_only: bool) -> None:
+        self._model, self._positive, self._orders_only = model, positive, orders_only
+        self._dated = model._possible_jumps()
 
     def needs(self, question: Question) -> list[Need]:
-        name, owner = question.name, question.owner
-        if name in _BLIND_TO_CLASSES or not self._open:
+        if question.name in _BLIND_TO_CLASSES or self._dated == [] or (self._dated and self._orders_only):
             return []
-        if name in _LONG_RUN and not self._has_endless_stay:
-            return self._keeping_classes((), all_reached=False)
-        if isinstance(owner, Model) and not self._has_endless_stay:
-            if name in ("mttf", "time_to_failure") and owner._down:
-                found = self._keeping_classes(owner._down, all_reached=True)
-                if name == "mttf" and not _closed_classes(self._until(owner._down), ()):
-                    # A program that divides by a parameter of 0 gives the infinite mean, or else NaN.
-                    return [need for need in found if not all(x.is_Symbol for way in need.possibility for x in way)]
-                return found
-            if name in ("first_passage", "hitting_probability"):
-                targets = owner._several_states(question.arguments[0], name)
-                return self._keeping_classes(targets, all_reached=name == "first_passage")
-        return self.each_jump()
+        if not self._graph.open and not self._endings:
+            return []
+        if question.name in ("sojourn", "holding") and not self._model._kernel.carried:
+            states = [self._model._one_state(state, question.name) for state in question.arguments]
+            return self._graph.jump(*states) if states[1:] else []
+        if self._has_endless_stay:
+            return [*self._graph.each_jump(), *self._endings]
+        found, divides = self._of_graph(question)
+        if divides and not self._orders_only:
+            # A program that divides by a parameter of 0 gives the infinite mean, or else NaN.
+            return [need for need in (*found, *self._endings) if not need.is_of_plain_parameters]
+        if question.name in _LONG_RUN and len(self._graph.classes()) == 1 and not self._graph.has_transient_states():
+            # So does an endless stay, where the process is sure to come to it.
+            return [*found, *(need for need in self._endings if not need.is_of_plain_parameters)]
+        return [*found, *self._endings]
 
-    def each_jump(self) -> list[Need]:
-        return [self._need([possibility]) for possibility in self._open]
+    def _of_graph(self, question: Question) -> tuple[list[Need], bool]:
+        """Return the jumps that a measure needs, and whether it is a mean that grows without bound as they fade."""
+        (owner, name, arguments, for_moments), graph, model = question, self._graph, self._model
+        is_component = not isinstance(owner, ModelBase) and name not in ("until", "variance_rate")
+        if name in _LONG_RUN or (name in _MEAN_PERIODS and is_component):
+            return graph.keeping_classes(meeting=self._references), False
+        if name == FROM_EVERY_STATE:
+            everywhere = range(len(model.states))
+            # Relative values are 0 in the last state of each closed class.
+            graph = graph.starting_in(everywhere)
+            return graph.keeping_classes(meeting=[{max(members) for members in graph.classes()}]), False
+        if is_component:
+            # As a rate of such a component fades, a system's life and its rate of decay tend to those at the rate 0.
+            is_continuous = name in ("mttf", "asymptotic_failure_rate") or (name == "time_to_failure" and for_moments)
+            return graph.each_jump(), is_continuous and graph.has_no_choices
+        if name in _PASSAGES or name == "until":
+            targets = self._targets(name, arguments)
+            is_certain = not graph.classes(targets)
+            if name == "until" and not is_certain:
+                return graph.each_jump(), False
+            found = graph.keeping_classes(targets, all_reached=name != "hitting_probability")
+            return found, is_certain and name != "until" and (name == "mttf" or for_moments)
+        if name in _LATE_LIFE and not self._orders_only and self._is_markov:
+            return graph.keeping_decay(model._down, with_its_shape=name != "asymptotic_failure_rate"), False
+        if name == "return_time" and (self._dated is None and not model._kernel.carried):
+            graph = graph.returning_to(model._one_state(arguments[0], name))
+            return graph.keeping_classes([END], all_reached=True), for_moments and not graph.classes([END])
+        if len(graph.classes()) > 1:
+            return graph.each_jump(), False
+        sides = [model._down, set(range(len(model.states))) - model._down]
+        if name in _MEAN_PERIODS and not self._orders_only:
+            # Where the periods of the other side cease, the mean is a time divided by a frequency of 0.
+            own, other = sides[::-1] if name == "mean_up_time" else sides
+            ceasing = (need for need in graph.keeping_classes(meeting=[other]) if not need.is_of_plain_parameters)
+            return [*graph.keeping_classes(meeting=[own]), *ceasing], False
+        if name in _MEAN_PERIODS or name in _PERIODS:
+            return graph.keeping_classes(meeting=[*sides, *self._references]), False
+        if name in ("variance_rate", "jump_steady_state"):
+            # A variance may count its cycles from the last state too.
+            lasts = [{ending.members[-1] for ending in model._ergodic.endings}] if self._references else []
+            return graph.keeping_classes(meeting=[*self._references, *lasts], moving=name == "jump_steady_state"), False
+        return graph.each_jump(), False
 
-    def _keeping_classes(self, targets: Collection[int], all_reached: bool) -> list[Need]:
-        """Return what keeps one closed class inside each of the model's, and none elsewhere, until the targets.
+    @cached_property
+    def _references(self) -> list[set[int]]:
+        """The states from which a solution may count cycles. Its formula is 0/0 where one is left for good.
 
-        With `all_reached`, a passage that may never end must stay so: its infinite mean is no limit of a program.
+        A program then gives NaN, which its users handle, so they are listed only for formulas.
         """
-        jumps = self._until(targets)
-        classes = _closed_classes(jumps, ())
-        home = {i: k for k, members in enumerate(classes) for i in members}
+        if not self._orders_only:
+            return []
+        kernel, endings = self._model._kernel, [each for each in self._model._ergodic.endings if not each.at_rest]
+        variants = (ProgramArithmetic(start_last=choice) for choice in (True, False))
+        return [
+            {StationaryRegime(kernel, each, None, variant)._reference() for each in endings} for variant in variants
+        ]
 
-        def is_harmless(absent: Collection[Possibility]) -> bool:
-            homes = sorted(home.get(members[0], -1) for members in _closed_classes(jumps, absent))
-            if homes != list(range(len(classes))):
-                return False
-            return not (all_reached and classes) or not home.keys().isdisjoint(closure([_ENTRY], _moves(jumps, absent)))
-
-        used = {possibility for row in jumps.values() for possibility in row.values()}
-        searches = max(_SEARCHES_OF_ANY_GRAPH, _MAX_JUMPS_VISITED // sum(map(len, jumps.values())))
-        harmful = _least_harmful_sets([each for each in self._open if each in used], is_harmless, searches)
-        return [self._need(absent) for absent in harmful]
-
-    def _until(self, targets: Collection[int]) -> Jumps:
-        """Return the jumps of the nodes that are reached before a target."""
-        reached = closure([_ENTRY], lambda i: (j for j in self._jumps[i] if j not in targets))
-        return {i: self._jumps[i] for i in reached}
-
-    def _need(self, possibilities: Sequence[Possibility]) -> Need:
-        ways = dict.fromkeys(way for possibility in possibilities for way in possibility)
-        return Need(tuple(ways), " or ".join(self._named(*self._open[possibility]) for possibility in possibilities))
-
-    def _named(self, source: int, target: int) -> str:
-        states = self._model._declaration.states
-        if source == _ENTRY:
-            return f"a start in {states[target]!r}"
-        if target == _AT_REST:
-            return f"an endless stay in {states[source]!r}"
-        return f"the jump from {states[source]!r} to {states[target]!r}"
+    def _targets(self, name: str, arguments: list[object]) -> frozenset[int]:
+        if name in ("mttf", "time_to_failure", "time_to_repair"):
+            return self._model._side(name == "time_to_repair", name)
+        return self._model._several_states(arguments[0], name)
 
     @cached_property
-    def _open(self) -> dict[Possibility, tuple[int, int]]:
-        """What the values decide, each with the first jump that hangs on it."""
-        found: dict[Possibility, tuple[int, int]] = {}
-        for i, row in self._jumps.items():
-            for j, possibility in row.items():
-                if possibility != ALWAYS:
-                    found.setdefault(possibility, (i, j))
-        return found
+    def _graph(self) -> JumpGraph:
+        model = self._model
+        jumps: Jumps = {ENTRY: {i: of_weight(weight) for i, weight in model._start.items()}}
+        if self._dated:
+            jumps |= enumerate(self._dated)
+        elif self._orders_only:
+            jumps[ENTRY] = {i: _unless_granted(possibility) for i, possibility in jumps[ENTRY].items()}
+            jumps |= ((i, self._by_order(i, row)) for i, row in enumerate(self._rows))
+        else:
+            jumps |= enumerate(map(_jumps_of, self._rows))
+        return JumpGraph(jumps, model.states, self._positive, model._declaration)
 
-    @cached_property
-    def _jumps(self) -> Jumps:
-        jumps: Jumps = {_ENTRY: {i: of_weight(weight) for i, weight in self._model._start.items()}, _AT_REST: {}}
-        for i, row in enumerate(self._rows):
-            if isinstance(row, MarkovRow):
-                jumps[i] = {j: of_weight(rate) for j, rate in row.rates.items()}
-                continue
-            jumps[i] = {j: of_measure(measure) for j, measure in row.exits.items()}
-            if row.never_leaves != 0:
-                jumps[i][_AT_REST] = of_weight(row.never_leaves)
-        distinct = {possibility for row in jumps.values() for possibility in row.values()}
-        reduced = {possibility: self._reduced(possibility) for possibility in distinct}
-        return {i: {j: reduced[possibility] for j, possibility in row.items()} for i, row in jumps.items()}
-
-    def _reduced(self, possibility: Possibility) -> Possibility:
-        ways = dict.fromkeys(tuple(margin for margin in way if margin not in self._positive) for way in possibility)
-        return ALWAYS if () in ways else tuple(ways)
+    def _by_order(self, state: int, row: AnyRow) -> dict[int, Possibility]:
+        targets = [*row.targets, *([AT_REST] if isinstance(row, Row) and row.never_leaves != 0 else [])]
+        race = self._model._declaration.transitions(state)
+        if isinstance(row, MarkovRow):
+            found = {j: _unless_granted(of_weight(rate)) for j, rate in row.rates.items() if is_bent(rate)}
+        elif len(targets) == 1:
+            found = {}
+        elif race is not None:
+            found = by_order(race)
+        else:
+            found = {j: _unless_granted(of_measure(m), m) for j, m in row.exits.items() if _has_open_order(m)}
+        if AT_REST in targets[1:] and is_bent(row.never_leaves):
+            found[AT_REST] = _unless_granted(of_weight(row.never_leaves))
+        return {j: found.get(j, ALWAYS) for j in targets}
 
     @cached_property
     def _rows(self) -> Sequence[AnyRow]:
@@ -188,49 +297,84 @@ class _Graph:
         declaration = self._model._declaration
         if not declaration.kernel.carried:
             return declaration.kernel.rows
-        races = [list(declaration.transitions(i) or ()) for i in range(len(declaration.states))]
-        return [
-            MarkovRow(rates_of(race)) if all(clock.law._rate is not None for clock in race) else race_row(race)
-            for race in races
-        ]
+        return [race_row(declaration.transitions(i) or ()) for i in range(len(declaration.states))]
+
+    @cached_property
+    def _endings(self) -> list[Need]:
+        """What makes sure that the stays end, where a stay can be endless though all its jumps are possible."""
+        if self._dated or self._orders_only:
+            return []
+        names = (f"the end of a stay in {state!r}" for state in self._model.states)
+        pairs = zip(self._rows, names, strict=True)
+        return _distinct(need for row, name in pairs for need in _endings(row, name, self._positive))
+
+    @property
+    def _is_markov(self) -> bool:
+        return bool(self._dated) or all(isinstance(row, MarkovRow) for row in self._rows)
 
     @cached_property
     def _has_endless_stay(self) -> bool:
         """Whether a stay ends for sure but has no finite mean, so that it matters which single states are reached."""
-        rows = (row for row in self._model._kernel.rows if not isinstance(row, MarkovRow) and row.never_leaves == 0)
-        return any(_may_be_infinite(laplace(row.survival, sp.S.Zero)) for row in rows)
+        rows = () if self._dated else self._model._kernel.rows
+        ending = (row for row in rows if not isinstance(row, MarkovRow) and row.never_leaves == 0)
+        return any(_may_be_infinite(laplace(row.survival, sp.S.Zero)) for row in ending)
+
+
+def _jumps_of(row: AnyRow) -> dict[int, Possibility]:
+    if isinstance(row, MarkovRow):
+        rates: Mapping[int, sp.Expr] = {**row.rates, END: row.lost_rate} if row.loses else row.rates
+        return {j: of_weight(rate) for j, rate in rates.items()}
+    jumps = {j: of_measure(measure) for j, measure in [*row.exits.items(), (END, row.lost)] if measure}
+    return jumps | {AT_REST: of_weight(row.never_leaves)} if row.never_leaves != 0 else jumps
+
+
+def _has_open_order(measure: Terms) -> bool:
+    weights = (*measure.parts.values(), *measure.masses.values())
+    return any(time.free_symbols for time in measure.breakpoints) or any(map(is_bent, weights))
+
+
+def _unless_granted(possibility: Possibility, measure: Terms | None = None) -> Possibility:
+    """Leave out what is taken for granted, and the lengths that a density is divided by, as a uniform one is."""
+    powers = (power for weight in (measure.parts.values() if measure else ()) for power in weight.atoms(sp.Pow))
+    divisors = {sign * x.base.as_content_primitive()[1] for x in powers if x.exp.is_negative for sign in (1, -1)}
+    ways = tuple(tuple(x for x in way if x not in divisors and not is_taken_for_granted(x)) for way in possibility)
+    return ALWAYS if () in ways else ways
+
+
+def _endings(row: AnyRow, name: str, positive: frozenset[sp.Expr]) -> Iterator[Need]:
+    """Yield what makes each term of a survival function die out: its own rate, or the end of a law's phases."""
+    for term in () if isinstance(row, MarkovRow) else row.survival.parts:
+        if term.high is not sp.oo or term.shape is not sp.S.One or (term.rate != 0 and term.rate.is_number):
+            continue
+        decays = tuple(tuple(x for x in way if x not in positive) for way in of_weight(term.rate) if term.rate != 0)
+        sources = list(_absorptions(Terms([(term, sp.S.One)])))
+        if () in decays or len(sources) < len(term.factors):
+            continue
+        if decays and not sources:
+            yield Need(decays, name)
+        for need in (need for source in sources for need in _ending(source, name, positive)):
+            yield Need((*decays, *need.possibility), name)
+
+
+def _ending(source: Absorption, name: str, positive: frozenset[sp.Expr]) -> Iterator[Need]:
+    """Yield what keeps a law of phases as sure to end as its equation shows."""
+    equation = source.equation
+    if not equation.free_symbols:
+        return
+    jumps: Jumps = {ENTRY: {i: of_weight(weight) for i, weight in equation.start.items()}}
+    graph = JumpGraph(jumps | dict(enumerate(map(_jumps_of, equation.rows))), equation.states, positive)
+    inside = (need for row in equation.rows for need in _endings(row, name, positive))
+    for need in (*graph.keeping_classes([END], all_reached=True), *inside):
+        yield Need(need.possibility, name)
+
+
+def _absorptions(survival: Terms) -> Iterator[Absorption]:
+    def unmoved(source: Source) -> Source:
+        return unmoved(source.source) if isinstance(source, Moved | Advanced) else source
+
+    sources = (unmoved(factor.source) for term in survival.parts for factor in term.factors)
+    return (source for source in sources if isinstance(source, Absorption))
 
 
 def _may_be_infinite(mean: sp.Expr) -> bool:
     return mean is sp.oo or any(piece is sp.oo for cases in mean.atoms(sp.Piecewise) for piece, _ in cases.args)
-
-
-def _moves(jumps: Jumps, absent: Collection[Possibility]) -> Callable[[int], list[int]]:
-    """Return the successors among the nodes of `jumps`."""
-    return lambda i: [j for j, possibility in jumps[i].items() if j in jumps and possibility not in absent]
-
-
-def _closed_classes(jumps: Jumps, absent: Collection[Possibility]) -> list[list[int]]:
-    """Return the classes that no jump leaves, for another class or for a target."""
-
-    def is_closed(members: set[int]) -> bool:
-        return all(j in members or possibility in absent for i in members for j, possibility in jumps[i].items())
-
-    classes = strong_components(jumps, _moves(jumps, absent))
-    return [members for members in classes if members != [_ENTRY] and is_closed(set(members))]
-
-
-def _least_harmful_sets(
-    candidates: list[Possibility], is_harmless: Callable[[Collection[Possibility]], bool], searches: int
-) -> list[tuple[Possibility, ...]]:
-    """Return sets of which every harmful set holds one: the least harmful sets, if the searches are enough."""
-    harmful: list[tuple[Possibility, ...]] = []
-    left = candidates
-    for size in range(1, len(candidates) + 1):
-        for absent in combinations(left, size):
-            if (searches := searches - 1) < 0:
-                return [(each,) for each in candidates]
-            if not any(set(known) <= set(absent) for known in harmful) and not is_harmless(set(absent)):
-                harmful.append(absent)
-        left = [each for each in left if (each,) not in harmful]
-    return harmful

@@ -18,12 +18,14 @@ from smpsym.curves.curve import Curve
 from smpsym.engines.protocol import Declared
 from smpsym.errors import ModelError, SmpsymError, listing, suggestion
 from smpsym.laws.law import Law
-from smpsym.measure import MeasureInfo, measures_of
+from smpsym.measure import CURVE, MeasureInfo, measures_of
+from smpsym.model.measures.mission import Mission
 from smpsym.model.parametrised import Parametrised
 from smpsym.model.replaced_symbols import refuse_use_of_replaced_symbols
 
 Measure = str | Callable[[Any], Any]
 
+MOMENTS = {"mean", "moment", "variance", "std"}
 _KNOWN_AS = {
     "mttr": "The mean time to repair is 'mean_down_time'.",
     "mtbf": "The time between failures is 'mean_up_time', or with the repair, lambda m: 1 / m.failure_frequency().",
@@ -32,11 +34,15 @@ _KNOWN_AS = {
 
 
 class Question(NamedTuple):
-    """One call of a measure, by its name. Without an owner, it is a calculation that is part of no measure."""
+    """One call of a measure, by its name. Without an owner, it is a calculation that is part of no measure.
+
+    If the answer is a law, `for_moments` says that it is asked for one of its moments.
+    """
 
     owner: object
     name: str
     arguments: list[Any]
+    for_moments: bool = False
 
 
 @dataclass(frozen=True)
@@ -58,21 +64,32 @@ class _Listener(Recorder):
 
     _heard: list[Question | None] = field(default_factory=list)
     _open: list[MeasureInfo] = field(default_factory=list)
+    _answers: list[Any] = field(default_factory=list)
 
     def answer(self, owner: Any, info: MeasureInfo, arguments: list[Any], work: Callable[[], Any]) -> Any:
-        if not self._open and not isinstance(owner, Law):  # a law was itself the answer to a question
-            is_used_up = any(isinstance(argument, Iterator) for argument in arguments)
-            self._heard.append(None if is_used_up else Question(owner, info.name, arguments))
+        is_used_up = any(isinstance(argument, Iterator) for argument in arguments)
         self._open.append(info)
         try:
-            return work()
+            result = work()
         finally:
             self._open.pop()
+        if not self._open and not isinstance(owner, Law):
+            self._hear(None if is_used_up else Question(owner, info.name, arguments), result)
+        elif not self._open and info.name in MOMENTS:  # a law was itself the answer to a question
+            for k, (question, answer) in enumerate(zip(self._heard, self._answers, strict=True)):
+                if question and answer is owner:
+                    self._heard[k] = question._replace(for_moments=True)
+        return result
 
     def results(self, compute: Computation) -> list[sp.Expr]:
-        if not self._open:
-            self._heard.append(Question(None, "", []))
+        # What follows a curve is its transform.
+        if not self._open and not (self._answers and isinstance(self._answers[-1], Curve)):
+            self._hear(Question(None, "", []), None)
         return super().results(compute)
+
+    def _hear(self, question: Question | None, answer: Any) -> None:
+        self._heard.append(question)
+        self._answers.append(answer)
 
     @property
     def questions(self) -> tuple[Question, ...] | None:
@@ -193,13 +210,21 @@ def _without_undefined_cases(result: Any) -> Any:
 def questions_of(model: Any, measure: Measure) -> tuple[Question, ...] | None:
     """Return the measures that a function asks a model for; None if that cannot be seen."""
     if not isinstance(model, Parametrised):
-        return None
+        if not isinstance(measure, str):
+            return None
+        is_curve = measure in measures_of(type(model)) and measures_of(type(model))[measure].kind == "curve"
+        return (Question(model, CURVE, [measure]) if is_curve else Question(model, measure, []),)
     probe = _Probe(model._evaluator.inexact, model._evaluator.unknowns)
     try:
-        measure_of(model._with(_recorder=probe), measure)
+        result = measure_of(model._with(_recorder=probe), measure)
     except (SmpsymError, TypeError):  # it needs numbers
         return None
-    return probe.questions
+    return (question_of(result),) if isinstance(result, Curve) else probe.questions
+
+
+def question_of(curve: Curve) -> Question:
+    owner = curve._owner
+    return Question(owner.model if isinstance(owner, Mission) else owner, CURVE, [curve._recipe.measure])
 
 
 _OPAQUE = sp.Function("_result")

@@ -52,16 +52,20 @@ def test_a_deadline_that_is_always_met(measure, at_4, from_6):
     assert sm.lambdify(deadline(), measure, [T])([4, 6, 8]) == pytest.approx([at_4, from_6, from_6])
     swept = sm.sweep(deadline(), measure, {T: [4, *range(6, 16)]})
     assert swept.values == pytest.approx([at_4, *[from_6] * 10])
-    function = generated(deadline(), measure, [T])
-    assert function(4) == pytest.approx(at_4)
-    for late in (6, 8):
-        with pytest.raises(ValueError, match="The model needs"):
-            function(late)
+    assert generated(deadline(), measure, [T])([4, 6, 8]) == pytest.approx([at_4, from_6, from_6])
+    formula = getattr(deadline(), measure)() if isinstance(measure, str) else measure(deadline())
+    assert [float(formula.subs(T, time)) for time in (4, 6, 8)] == pytest.approx([at_4, from_6, from_6])
 
 
 def test_generated_code_names_the_jump():
-    source = sm.codegen(deadline(), "steady_availability", [T], language="c")
-    assert "the jump from 'repair' to 'lost'" in " ".join(source.replace("//", "").replace(" * ", " ").split())
+    source = sm.codegen(deadline(rate=lam), "steady_availability", [T, lam], language="c")
+    assert "the jump from 'up' to 'repair'" in " ".join(source.replace("//", "").replace(" * ", " ").split())
+
+
+def test_a_time_that_decides_the_value_must_be_an_argument():
+    for route in (sm.lambdify, sm.codegen):
+        with pytest.raises(sm.ModelError, match="depends on 'T'"):
+            route(deadline(), "steady_availability", [])
 
 
 def test_the_best_service_age_is_the_last_that_rules_out_failure():
@@ -130,8 +134,7 @@ def test_a_jump_whose_probability_is_an_integral():
         }
     )
     assert generated(model, lost, [T])(3) == 1
-    with pytest.raises((ValueError, FloatingPointError)):
-        generated(model, lost, [T])(0.5)
+    assert generated(model, lost, [T])(0.5) == 0
 
 
 def test_a_running_clock():
@@ -169,13 +172,14 @@ def test_a_function_lost_in_a_pickle_refuses():
         function(8)
 
 
-def test_a_function_that_differentiates_refuses():
+def test_a_function_that_differentiates():
     def slope(m):
         return share_up(m).diff(T)
 
-    for route in (sm.lambdify(serviced(), slope, [T]), lambda age: sm.sweep(serviced(), slope, {T: [age]})):
-        with pytest.raises(sm.ModelError, match="rule out the jump from 'up' to 'failed'"):
-            route(100)
+    assert sm.lambdify(serviced(), slope, [T])(100) == pytest.approx(5 / 105**2)
+    assert sm.sweep(serviced(), slope, {T: [100]}).values == pytest.approx([5 / 105**2])
+    with pytest.raises(sm.ModelError, match="rule out the jump from 'up' to 'repair'"):
+        sm.lambdify(deadline(rate=lam), slope, [T, lam])(4, 0)
 
 
 def test_a_jump_that_changes_no_class_is_left_to_the_program(monkeypatch):
@@ -184,6 +188,52 @@ def test_a_jump_that_changes_no_class_is_left_to_the_program(monkeypatch):
     assert sm.lambdify(model, share_up, [T])(2000) == pytest.approx(1000 / 1050)
     assert sm.lambdify(model, "mttf", [T])(2000) == pytest.approx(1000)
     assert generated(model, share_up, [T])(2000) == pytest.approx(1000 / 1050)
+
+
+def test_a_periodic_rate_of_zero():
+    rate = lam * (1 + sp.sin(sm.t))
+    chain = sm.PeriodicChain([[-rate, rate], [0, 0]], period=2 * sp.pi, states=["up", "lost"])
+    assert sm.lambdify(chain, lost, [lam])([2, 0]).tolist() == [1, 0]
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda: M({"up": {"lost": sm.PhaseType([1, 0], [[-lam, lam], [0, -1]])}}),
+        lambda: M({"up": {"lost": E(lam) + E(1)}}),
+        lambda: M({"up": {"lost": sm.maximum(E(lam), E(1))}}),
+    ],
+    ids=["phase type", "sum", "maximum"],
+)
+def test_a_rate_of_zero_that_makes_a_stay_endless(model):
+    assert sm.lambdify(model(), lost, [lam])([2, 0]).tolist() == [1, 0]
+    function = generated(model(), lost, [lam])
+    assert function(2) == 1
+    with pytest.raises(ValueError, match="The model needs"):
+        function(0)
+
+
+def test_a_curve_that_the_long_run_defines():
+    # Below T = 6, the repairs of mean 1 give way for good to those of mean 10.
+    first = {"a": {"A": sm.Uniform(2, 6), "b": sm.Fixed(T)}, "A": {"a": E(1)}}
+    model = M({**first, "b": {"B": E(1)}, "B": {"b": E(sp.Rational(1, 10))}}, down=["A", "B"])
+    right = [1 - math.exp(-0.2), 1 - math.exp(-2)]
+    assert sm.lambdify(model, "maintainability", [T])(2, [4, 8]) == pytest.approx(right)
+    assert generated(model, "maintainability", [T])(2, [4, 8]) == pytest.approx(right)
+    formula = model.maintainability.formula().subs(sm.t, 2)
+    assert [float(formula.subs(T, time)) for time in (4, 8)] == pytest.approx(right)
+
+
+def test_generated_code_keeps_a_rate_of_zero_that_its_program_covers():
+    pair = sm.Model.from_generator([[-2 * lam, 2 * lam, 0], [q, -lam - q, lam], [0, q, -q]], down=[2])
+    for measure, point, right in [
+        ("mean_up_time", (0, 1), math.inf),
+        ("asymptotic_failure_rate", (3, 0), 3),
+        (lambda m: m.time_to_failure().mean(), (0, 1), math.inf),
+    ]:
+        assert generated(pair, measure, [lam, q])(*point) == pytest.approx(right)
+    series = sm.System([E(lam), E(q)], min).at_level(1)
+    assert generated(series, "mttf", [lam, q])(0, 4) == pytest.approx(0.25)
 
 
 @pytest.mark.parametrize(
@@ -223,10 +273,13 @@ def test_routes_agree_with_subs(model, measure):
     symbols = [x for x in (T, lam, p) if x in model.parameters]
     ranges = {T: [0.5, 2.5, 8], lam: [0, 2], p: [0, 0.25, 1]}
     function, code = sm.lambdify(model, measure, symbols), generated(model, measure, symbols)
+    formula = getattr(model, measure)() if isinstance(measure, str) else measure(model)
     for point in itertools.product(*(ranges[x] for x in symbols)):
         fixed = model.subs(dict(zip(symbols, point, strict=True)))
         right = pytest.approx(float(getattr(fixed, measure)() if isinstance(measure, str) else measure(fixed)))
         assert function(*point) == right
+        if all(value and (x != p or value < 1) for x, value in zip(symbols, point, strict=True)):
+            assert float(formula.subs(zip(symbols, map(sp.Rational, point), strict=True))) == right
         try:
             with np.errstate(all="ignore"):
                 value = code(*point)

@@ -13,18 +13,20 @@ from smpsym.curves.curve import Curve
 from smpsym.declarations.conditions import Condition
 from smpsym.errors import ModelError, listing, suggestion
 from smpsym.export.code.curves import lowered_curve
-from smpsym.export.code.domain import guarded
+from smpsym.export.code.domain import guarded, least, open_in
 from smpsym.export.code.header import description, needed_jumps
 from smpsym.export.code.languages import LANGUAGES
 from smpsym.export.code.languages.language import Language, Listing
 from smpsym.export.code.lowering import Lowering, TranslationUnit
 from smpsym.export.code.names import Names
 from smpsym.export.code.request import Request
+from smpsym.model.jump_graph import Need
 from smpsym.model.requests import Measure
 from smpsym.threads import in_turn
 
 # Generated code has no other route, so it gives up only where fewer than nine digits would be left.
 _CANCELLATION = 1e6
+_NO_CASE = "Some orders of the times rule out a jump and are not valid here. For them, use the model's subs."
 
 
 @in_turn
@@ -36,7 +38,8 @@ def codegen(
     `language` is "python" (NumPy and SciPy), "c" (C99), "fortran" (2008), "octave" (or MATLAB) or "r".
     The function is called `name`, by default after the measure. The text stands alone: it holds the
     subtraction-free program, and the special functions or quadrature that this needs.
-    Values that rule out a jump on which the program relies are refused like invalid ones.
+    It has a case for each order of times that changes the model's graph. A rate or a probability of 0
+    that rules out a jump on which the program relies is refused like an invalid value.
 
     A curve with parameters needs laws made of exponential stages or a formula in time; for Python, a
     closed transform without delays will do too. Any other raises `NoClosedFormError` until all its
@@ -62,22 +65,49 @@ def codegen(
     request = Request.of(model, measure, args)
     unit = TranslationUnit(Names({*target.reserved, name, f"{name}_module"}), target.known, _CANCELLATION)
     arguments = [unit.variable(symbol) for symbol in request.arguments]
-    lowering, conditions, notes = Lowering(unit), request.conditions, []
+    lowering, conditions = Lowering(unit), request.conditions
+    result, margins, notes = _in_cases(lowering, request, "invert" in target.known)
     if isinstance(request.resolved, Curve):
-        result, method = lowered_curve(lowering, request.resolved, conditions, "invert" in target.known)
-        conditions, notes = [Condition(TIME), *conditions], [method]
-    else:
-        result = lowering.program(request.resolved.formula, request.resolved.nodes)
-    strict = [margin for margin, is_strict in conditions if is_strict]
-    needs = request.needs(strict)
-    result, margins = guarded(lowering, result, needs)
+        conditions = [Condition(TIME), *conditions]
     main = lowering.function(name, arguments, result)
     possible = [Condition(margin, strict=True) for margin in margins]
     conditions = [each for each in conditions if each._replace(strict=True) not in possible] + possible
     main.requirements = list(_requirements(lowering, conditions))
-    notes += needed_jumps(needs)
     notes.append(target.failure)
     return target.source(Listing(main, unit.inner, unit.calls, description(request, main, notes)))
+
+
+def _in_cases(lowering: Lowering, request: Request, may_invert: bool) -> tuple[int, list[sp.Expr], list[str]]:
+    """Return the result over all regions, the margins that must be positive for it, and notes for the header."""
+    conditions, cases = request.conditions, request.cases()
+    strict = [margin for margin, is_strict in conditions if is_strict]
+    values: list[int] = []
+    margins: list[list[sp.Expr]] = []
+    notes: list[str] = []
+    needs: list[Need] = []
+    for _, region, part in cases:
+        if part is None:
+            value, required = lowering.value(sp.nan), [sp.S.Zero]
+        else:
+            if isinstance(part.resolved, Curve):
+                value, method = lowered_curve(lowering, part.resolved, conditions, may_invert)
+                notes.append(method)
+            else:
+                value = lowering.program(part.resolved.formula, part.resolved.nodes)
+            own = part.needs(strict) if len(cases) == 1 else open_in(region, part.needs(strict))
+            value, required = guarded(lowering, value, own)
+            needs += own
+        values.append(value)
+        margins.append(required)
+    result = values[-1]
+    for case, value in zip(cases[-2::-1], values[-2::-1], strict=True):
+        result = lowering.call("where", lowering.value(case.condition), value, result)
+    shared = [margin for margin in margins[-1] if all(margin in others for others in margins)]
+    rest = [least([margin for margin in each if margin not in shared]) for each in margins]
+    if set(rest) != {1}:
+        shared.append(sp.Piecewise(*zip(rest, (case.condition for case in cases), strict=True), evaluate=False))
+    undefined = any(case.value is None for case in cases)
+    return result, shared, [*dict.fromkeys(notes), *needed_jumps(needs), *[_NO_CASE] * undefined]
 
 
 def _language(language: Any) -> Language:

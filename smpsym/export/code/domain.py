@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
 
 import sympy as sp
 
@@ -19,7 +20,8 @@ from smpsym.laws.formulas import FormulaLaw
 from smpsym.laws.general import MomentLaw
 from smpsym.laws.law import Law
 from smpsym.laws.phase_type import PhaseType
-from smpsym.model.possible_jumps import Need
+from smpsym.model.inequalities import Region
+from smpsym.model.jump_graph import Need
 from smpsym.model.requests import models_in
 
 # A sum that is below this share of its terms may be 0 but for rounding, as 1 - p - q is at p = 0.7 and q = 0.3.
@@ -51,6 +53,26 @@ def margin_of(need: Need) -> sp.Expr:
         return choice(*parts, evaluate=False) if parts[1:] else parts[0]
 
     return joined(sp.Max, [joined(sp.Min, list(map(_beyond_rounding, way))) for way in need.possibility])
+
+
+def least(margins: list[sp.Expr]) -> sp.Expr:
+    """Return what is positive where all the margins are."""
+    return sp.Min(*margins, evaluate=False) if margins[1:] else margins[0] if margins else sp.S.One
+
+
+def open_in(region: Region, needs: Iterable[Need]) -> list[Need]:
+    """Return the needs without the margins that are positive all over a region."""
+
+    # Code does not take it for granted that a parameter is positive.
+    region = replace(region, has_positive_symbols=False)
+
+    def is_open(margin: sp.Expr) -> bool:
+        return not region.implies(Condition(region.simplified(margin), strict=True))
+
+    found = (
+        need._replace(possibility=tuple(tuple(filter(is_open, way)) for way in need.possibility)) for need in needs
+    )
+    return [need for need in found if all(need.possibility)]
 
 
 def guarded(lowering: Lowering, result: int, needs: Iterable[Need]) -> tuple[int, list[sp.Expr]]:

@@ -12,7 +12,7 @@ from smpsym.export.code.request import Request
 from smpsym.kernels.clock_graph import has_age
 from smpsym.kernels.transitions import Outcome, Restart
 from smpsym.model.base import ModelBase
-from smpsym.model.possible_jumps import Need
+from smpsym.model.jump_graph import Need
 
 _MOST_STATES_LISTED = 20  # keeps the opening comment of a large model's code to about a page
 
@@ -32,8 +32,9 @@ def needed_jumps(needs: list[Need]) -> list[str]:
     """Return a paragraph on the jumps that the arguments must leave possible, if there are any."""
     if not needs:
         return []
-    jumps = "; ".join(need.jumps for need in needs[:_MOST_STATES_LISTED])
-    more = "; and more" if len(needs) > _MOST_STATES_LISTED else ""
+    names = list(dict.fromkeys(need.jumps for need in needs))
+    jumps = "; ".join(names[:_MOST_STATES_LISTED])
+    more = "; and more" if len(names) > _MOST_STATES_LISTED else ""
     return [
         f"Arguments are valid only if they leave these possible: {jumps}{more}. "
         "For others, put the values into the model with subs."

@@ -14,14 +14,16 @@ from smpsym.algebra.expressions.variables import TIME
 from smpsym.algebra.linear.equation import Equation, MarkovRow
 from smpsym.curves.curve import Curve
 from smpsym.declarations.conditions import Condition
-from smpsym.errors import ModelError, UnboundError, listing
+from smpsym.errors import ModelError, SmpsymError, UnboundError, listing
 from smpsym.export.code.arguments import as_list, read_arguments, refuse_placeholders
 from smpsym.export.code.domain import conditions, surely_positive
 from smpsym.export.code.lowering import free_symbols, leaves
 from smpsym.inversion.function import Quotient, Solution
+from smpsym.model.jump_graph import Need
 from smpsym.model.pointwise import Pointwise
-from smpsym.model.possible_jumps import Need, needs
-from smpsym.model.requests import Measure, Scalar, resolve
+from smpsym.model.possible_jumps import needs
+from smpsym.model.regions import Case, cases_of_measure, orders_needed
+from smpsym.model.requests import Measure, Scalar, measure_of, question_of, resolve
 from smpsym.storage.tags import stored
 
 
@@ -41,15 +43,42 @@ class Request:
         except (UnboundError, TypeError):  # the function needs numbers, to call a curve or to compare
             if model._generals:
                 raise
-            symbols = tuple(read_arguments(args, [*model._symbols, *_others(model, args)], model._symbols))
-            value = Computed.by(_PointByPoint(Pointwise(model, measure), symbols), *symbols)
+            given = tuple(read_arguments(args, [*model._symbols, *_others(model, args)], model._symbols))
+            value = Computed.by(_PointByPoint(Pointwise(model, measure), given), *given)
             resolved = Scalar(value, {}, inexact=True, questions=())
         if isinstance(resolved, Curve):
             needed = _curve_symbols(resolved)
         else:
             refuse_placeholders(leaves(resolved.formula, resolved.nodes))
             needed = free_symbols(resolved.formula, resolved.nodes)
-        return Request(model, measure, resolved, read_arguments(args, model._symbols, needed))
+        symbols = read_arguments(args, model._symbols, needed)
+        if set(symbols) < model._symbols and isinstance(resolved, Scalar):
+            # The program need not show a time whose order with another decides the value.
+            deciding = set().union(*(need.symbols for need in orders_needed(model, measure)))
+            if deciding - set(symbols):
+                read_arguments(
+                    args, [*model._symbols, *symbols], deciding & sp.S(measure_of(model, measure)).free_symbols
+                )
+        return Request(model, measure, resolved, symbols)
+
+    def cases(self) -> list[Case[Request]]:
+        """Return the same request for each region of the arguments that has a graph of its own."""
+        cases = cases_of_measure(self.model, self.measure, self.symbols)
+        return [Case(condition, region, self._for(model)) for condition, region, model in cases]
+
+    def _for(self, model: Any) -> Request | None:
+        if model is None or model is self.model:
+            return None if model is None else self
+        try:
+            resolved = resolve(model, self.measure)
+            needed = (
+                _curve_symbols(resolved)
+                if isinstance(resolved, Curve)
+                else free_symbols(resolved.formula, resolved.nodes)
+            )
+        except SmpsymError:  # the measure is not defined there
+            return None
+        return Request(model, self.measure, resolved, self.symbols) if needed <= set(self.symbols) else None
 
     @property
     def arguments(self) -> list[sp.Symbol]:
@@ -62,10 +91,9 @@ class Request:
 
     def needs(self, positive: Collection[sp.Expr]) -> list[Need]:
         """Return the jumps that the program relies on, as far as the arguments decide whether they are possible."""
-        if isinstance(self.resolved, Curve):  # values at finite times do not depend on the closed classes
-            return []
-        found, given = [], set(self.symbols)
-        for need in needs(self.model, self.resolved.questions, surely_positive(positive)):
+        resolved, found, given = self.resolved, [], set(self.symbols)
+        questions = [question_of(resolved)] if isinstance(resolved, Curve) else resolved.questions
+        for need in needs(self.model, questions, surely_positive(positive)):
             # A parameter that is no argument has no value that could rule a jump out.
             ways = tuple(tuple(margin for margin in way if margin.free_symbols <= given) for way in need.possibility)
             if all(ways):

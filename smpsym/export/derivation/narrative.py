@@ -22,6 +22,8 @@ from smpsym.export.derivation.systems import Solve
 from smpsym.export.derivation.topics import Topic, combined_topic, curve_topic, quotient_topics
 from smpsym.export.derivation.tracing import Outcome, Tracer
 from smpsym.inversion.function import Quotient, TimeFunction
+from smpsym.model.inequalities import where_possible
+from smpsym.model.regions import orders_needed, valid_region
 from smpsym.model.requests import Measure, resolve
 
 if TYPE_CHECKING:
@@ -33,6 +35,7 @@ _MAX_STATES_FOR_EXPLICIT_FORMULAS = 30
 # Set by eye: a longer explicit formula reads better as steps, and a longer closed form is not worth its space.
 _MAX_LINES_OF_AN_EXPLICIT_FORMULA = 4
 _MAX_LINES_OF_A_CLOSED_FORM = 14
+_RELATIONS = {"<": "<", ">": ">", "<=": r"\le", ">=": r"\ge"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +65,30 @@ class Narrative:
         sections = [self._traced(measure) for measure in dict.fromkeys(measures)]
         needed = self._rest_on([symbol for section in sections for symbol in section.results])
         write_overview(tracer.model, tracer.entries, tracer.in_rates, self._sheet, tracer.refinement)
-        for section in sections:
+        for measure, section in zip(dict.fromkeys(measures), sections, strict=True):
+            title = section.topic.title
+            self._sheet.heading(title[0].upper() + title[1:])
+            self._write_conditions(measure)
             self._write_section(section, needed)
+
+    def _write_conditions(self, measure: Measure) -> None:
+        """Say which orders of times the steps rely on."""
+        valid, notation = valid_region(self._model), self._sheet.notation
+        found = (valid.described(where_possible(need.possibility)) for need in orders_needed(self._model, measure))
+
+        def written(condition: sp.Basic, is_inner: bool = False) -> str:
+            if not isinstance(condition, sp.And | sp.Or):
+                left, right = (notation.latex(notation.finished(side)) for side in condition.args)
+                return f"${left} {_RELATIONS[condition.rel_op]} {right}$"
+            word = " and " if isinstance(condition, sp.And) else " or "
+            text = word.join(written(part, is_inner=True) for part in condition.args)
+            return f"({text})" if is_inner else text
+
+        if (condition := sp.And(*found)) not in (sp.true, sp.false):
+            self._sheet.say(
+                f"The following holds where {written(condition)}. Elsewhere some jump is impossible, "
+                "and the model without it has a derivation of its own."
+            )
 
     def _traced(self, measure: Measure) -> _Section:
         tracer = self._tracer
@@ -108,7 +133,6 @@ class Narrative:
 
     def _write_section(self, section: _Section, needed_by_any: set[sp.Symbol]) -> None:
         sheet, title = self._sheet, section.topic.title
-        sheet.heading(title[0].upper() + title[1:])
         if section.results[-1] in sheet.steps:
             again = sheet.notation.family(section.topic.letters, indices=0).symbol()
             sheet.say(f"As found above, the {title} is")

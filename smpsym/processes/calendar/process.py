@@ -14,7 +14,7 @@ from smpsym.algebra.expressions.numbers import is_inexact
 from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.curves.curve import Curve, Recipe
-from smpsym.declarations.conditions import Condition
+from smpsym.declarations.conditions import Condition, Possibility
 from smpsym.declarations.declaration import Declaration
 from smpsym.engines.protocol import Engine
 from smpsym.errors import ModelError, listing
@@ -51,6 +51,10 @@ class CalendarDeclaration(Declaration):
     def margins(self) -> Iterable[sp.Expr]:
         """Return formulas in the parameters that must not be negative, beside those of the laws."""
         return ()
+
+    def possible_jumps(self) -> list[dict[int, Possibility]]:
+        """Return when each jump is possible; none if the measures are only found in numbers."""
+        return []
 
     @abstractmethod
     def successors(self, state: int) -> Iterable[int]:
@@ -98,6 +102,9 @@ class CalendarProcess(ModelBase, TransientMeasures, StateMeasures):
         if (declaration := self._declaration.plain) is None:
             return None
         return Model._from_fields({**super().__getstate__(), "_declaration": declaration, "_recorder": self._recorder})
+
+    def _possible_jumps(self) -> list[dict[int, Possibility]]:
+        return self._declaration.possible_jumps()
 
     @property
     def _start_row(self) -> Floats:

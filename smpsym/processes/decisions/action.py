@@ -17,6 +17,7 @@ from smpsym.algebra.piecewise.parse import parse
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.transform import laplace
 from smpsym.declarations.clocks import ClockDeclaration, declare_clocks
+from smpsym.declarations.conditions import ALWAYS, by_order
 from smpsym.declarations.declaration import about
 from smpsym.errors import ModelError, listing, suggestion, warn_of_slip
 from smpsym.laws.law import Law
@@ -134,6 +135,11 @@ class Option:
         """The parameters of its clocks and rewards."""
         amounts = (*self.rates.values(), *self.impulses.values())
         return self.declaration.symbols.union(*(amount.free_symbols for amount in amounts)) - {TIME}
+
+    @property
+    def has_open_order(self) -> bool:
+        """Whether the order of some times, which the parameters decide, can rule out a jump."""
+        return any(possibility != ALWAYS for possibility in by_order(self.declaration.transitions(0)).values())
 
     @property
     def _row(self) -> AnyRow:

@@ -23,8 +23,12 @@ from smpsym.kernels.states import States
 from smpsym.laws.checks import parameter
 from smpsym.laws.general import General
 from smpsym.laws.substitution import Substitution
+from smpsym.model.jump_graph import Need
 from smpsym.model.model import Model
 from smpsym.model.parametrised import Substitutable
+from smpsym.model.possible_jumps import FROM_EVERY_STATE, needs
+from smpsym.model.regions import joined_formulas
+from smpsym.model.requests import Question
 from smpsym.processes.decisions.action import Action, Option, warn_of_time_as_a_parameter
 from smpsym.processes.decisions.arithmetic import Doubles, Fractions
 from smpsym.processes.decisions.backward_induction import ahead, induction
@@ -236,7 +240,10 @@ class DecisionProcess(Substitutable):
         >>> process.model(process.best_policy()).steady_availability()
         1/2
         """
-        own = [option.declaration for (option,) in self._chosen(actions)]
+        return self._model_of(self._chosen(actions))
+
+    def _model_of(self, chosen: list[list[Option]]) -> Model:
+        own = [option.declaration for (option,) in chosen]
         races = tuple(
             tuple(
                 clock._replace(branches={self._numbers[each.states[j]]: p for j, p in clock.branches.items()})
@@ -288,8 +295,29 @@ class DecisionProcess(Substitutable):
         if not (self._symbols or self._generals or discount.free_symbols):
             return self._solved(chosen, problem, policy, inexact)
         assumed = any(option.declaration.kernel.assumed for (option,) in chosen)
-        found = Evaluator(inexact, len(chosen), assumed).results(self._computation(problem, policy))
+        evaluator = Evaluator(inexact, len(chosen), assumed)
+        found = evaluator.results(self._computation(problem, policy))
+        if discount == 0 and any(option.has_open_order for (option,) in chosen):
+            found = self._in_every_region(self._model_of(chosen), problem, found, evaluator)
         return self._policy(chosen, policy, found, discount, inexact)
+
+    def _in_every_region(
+        self, model: Model, problem: Problem, found: list[sp.Expr], evaluator: Evaluator
+    ) -> list[sp.Expr]:
+        """Return the values and gains of a policy, with a case for each order of times that changes its classes."""
+
+        def relied_on(variant: Model) -> list[Need]:
+            return needs(variant, [Question(variant, FROM_EVERY_STATE, [])], orders_only=True)
+
+        def solve(pruned: Model) -> tuple[dict[Hashable, sp.Expr], list[Need]]:
+            visits = []
+            for i, (visit,) in enumerate(problem.menus):
+                absent = set(model._declaration.targets(i)) - set(pruned._declaration.targets(i))
+                visits.append([visit._replace(jumps={j: p for j, p in visit.jumps.items() if j not in absent})])
+            compute = self._computation(Problem(self.states, visits, sp.S.Zero), [0] * len(visits))
+            return dict(enumerate(evaluator.results(compute))), relied_on(pruned)
+
+        return list(joined_formulas(model, dict(enumerate(found)), relied_on(model), solve).values())
 
     def _solved(self, menus: list[list[Option]], problem: Problem, first: list[int], inexact: bool) -> Policy:
         policy, worth, ties = iterate(problem, first, inexact)

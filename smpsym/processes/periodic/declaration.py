@@ -16,6 +16,7 @@ from sympy.functions.elementary.trigonometric import TrigonometricFunction
 from smpsym.algebra.expressions.numbers import is_inexact, shown
 from smpsym.algebra.expressions.variables import TIME
 from smpsym.algebra.piecewise.shapes import float_of
+from smpsym.declarations.conditions import Possibility, of_function
 from smpsym.declarations.matrices import GeneratorDeclaration, MatrixDeclaration, read_in_time, read_matrix
 from smpsym.errors import ModelError, NoClosedFormError, TooLargeError, listing
 from smpsym.laws.checks import FLOAT_SLACK, parameter
@@ -81,6 +82,16 @@ class PeriodicDeclaration(CalendarDeclaration, MatrixDeclaration):
             frozenset(j for rows in by_stretch for j, rate in rows[i].items() if j != i and rate != 0)
             for i in range(len(self.states))
         ]
+
+    def possible_jumps(self) -> list[dict[int, Possibility]]:
+        jumps: list[dict[int, Possibility]] = [{} for _ in self.states]
+        with suppress(NoClosedFormError):
+            for stretch in (stretch for stretch in self.stretches if stretch.low != stretch.high):
+                lasts = [length] if (length := stretch.high - stretch.low).free_symbols else []
+                for i, row in enumerate(self.entries_on(stretch)):
+                    for j in (j for j, rate in row.items() if j != i and rate != 0):
+                        jumps[i][j] = (*jumps[i].get(j, ()), *((*lasts, *way) for way in of_function(row[j])))
+        return jumps
 
     def successors(self, state: int) -> Iterable[int]:
         return self.entries[state].keys() - {state}
