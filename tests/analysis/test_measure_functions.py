@@ -36,6 +36,9 @@ def test_a_sweep_of_a_derivative_does_not_depend_on_the_size_of_the_grid(points)
         lambda m: m.reliability(1) * m.mttf().subs(lam, 1),
         lambda m: float(slope(m)),
         lambda m: max(slope(m), -1),
+        lambda m: float(m.mttf()) * slope(m),
+        lambda m: slope(m) if 2 * m.mttf() > 0.1 else 0,
+        lambda m: float(life := m.mttf()) + (life**2).subs(lam, 1),
     ],
 )
 @pytest.mark.parametrize(
