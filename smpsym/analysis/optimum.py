@@ -17,6 +17,7 @@ from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, TooLargeError, UnboundError, listing
 from smpsym.export.code.lambdify import lambdify
 from smpsym.export.code.lowering import free_symbols, leaves
+from smpsym.laws.competing_risks import support
 from smpsym.laws.empirical import PointMasses
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
@@ -212,24 +213,24 @@ def _axis(model: Any, symbol: sp.Symbol, ends: Any) -> Axis:
 
 def _laws(model: Any) -> list[Law]:
     """Return the declared laws, and those that they are made of."""
-    # The laws only guide the search, so a large model is sampled. The count is a compromise with the time it takes.
-    laws = [law for part in models_in(model) for law in part._declaration._distinct_laws][:200]
+    laws = [law for part in models_in(model) for law in part._declaration._distinct_laws]
     for law in laws:
         laws += law._held(Law)
     return laws
 
 
 def _magnitudes(model: Any) -> Iterator[float]:
-    parts = [part for law in _laws(model) for part in law._held(sp.Expr)]
-    # As with the laws, a sample serves: only the orders of magnitude matter.
+    # Only the orders of magnitude matter, so a large model is sampled. The counts are a compromise with the time taken.
+    parts = [part for law in _laws(model)[:200] for part in law._held(sp.Expr)]
     parts += islice((value for part in models_in(model) for value in part._declaration.expressions()), 2000)
     return chain((abs(float(number)) for part in parts for number in part.atoms(sp.Rational)), _landmarks(model))
 
 
 def _landmarks(model: Any) -> Iterator[float]:
     """Yield the fixed times of the model's laws: as an age passes one, the measure may jump."""
-    for law in _laws(model):
-        yield from (float(time) for time in law._survival.breakpoints if time.is_number)
+    for law in dict.fromkeys(law for law in _laws(model) if law._rate is None):
+        times = {*law._survival.breakpoints, *(support(law) if law._survival.sources else ())}
+        yield from (float(time) for time in times - {sp.S.Zero, sp.oo} if time.is_number)
         for source in law._survival.sources:
             if isinstance(source, PointMasses):
                 yield from source.times[:: 1 + len(source.times) // _MAX_LANDMARKS].tolist()

@@ -77,6 +77,18 @@ def test_the_best_service_age_is_the_last_that_rules_out_failure():
     assert worst.argument[T] <= 500
 
 
+@pytest.mark.parametrize(
+    "later", [sm.Fixed(777.001), sm.Uniform(700, 777) + sm.Uniform(77.001, 78)], ids=["fixed", "sum"]
+)
+def test_the_best_age_lies_between_the_times_of_late_laws(later):
+    unused = {k: {"up": E(k)} for k in range(1, 202)}
+    stages = {"up": {"ready": sm.Fixed(777), "early": sm.Fixed(T)}, "ready": {"late": later, "done": sm.Fixed(T)}}
+    model = M({**unused, **stages}, start="up")
+    best = sm.maximize(model, lambda m: m.hitting_probability("done"), over={T: (1, 10**4)})
+    assert float(best.value) == pytest.approx(1)
+    assert 777 < best.argument[T] < 777.01
+
+
 def test_sensitivity_where_failure_is_ruled_out():
     result = sm.sensitivity(serviced(), share_up, at={T: 100})
     assert float(result.value) == pytest.approx(100 / 105)
