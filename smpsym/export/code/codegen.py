@@ -127,7 +127,7 @@ def _function_name(name: Any, measure: Measure, target: Language) -> str:
         raise ModelError(
             f"name={name!r} cannot name a function. Use up to 50 ASCII letters, digits and underscores, a letter first."
         )
-    if name.lower() in {word.lower() for word in target.reserved}:
+    if target.refuses(name):
         raise ModelError(
             f"name={name!r} already has a meaning in this language or in the generated code. Choose another."
         )

@@ -33,6 +33,12 @@ def test_a_function_may_be_named_like_anything_that_its_code_calls_or_the_name_i
     assert run(language, jobs, tmp_path) == [[pytest.approx(2 / math.e, rel=1e-13)]] * len(jobs)
 
 
+def test_c_functions_may_be_named_like_local_variables_or_like_its_words_in_another_case(tmp_path):
+    chain = Job(single(sm.Erlang(2, rate=lam)), "reliability", [lam], [[2, 0.5]])
+    jobs = [chain._replace(name=name) for name in ("lists", "allocate", "Abort", "Labs", "null")]
+    assert run("c", jobs, tmp_path) == [[pytest.approx(2 / math.e, rel=1e-13)]] * len(jobs)
+
+
 def test_r_functions_may_hide_those_of_base_r(tmp_path):
     chain = Job(single(sm.Erlang(2, rate=lam)), "reliability", [lam], [[2, 0.5]])
     jobs = [chain._replace(name=name) for name in ("c", "sum", "matrix")]

@@ -119,6 +119,10 @@ class C(Translated):
         "end while": "}",
     }
 
+    def refuses(self, name: str) -> bool:
+        # C tells the cases apart, and lets a local variable hide the function.
+        return name in self.reserved - {"allocate", "lists", "lists_result"}
+
     def source(self, listing: Listing) -> str:
         functions = [*self.helpers(listing), self.main(listing)]
         uses_heap = any("calloc(" in function for function in functions)

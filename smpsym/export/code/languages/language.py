@@ -55,6 +55,10 @@ class Language(ABC):
         # Every language is translated from Python, so its keywords are never names.
         return {*keyword.kwlist, *self.words, *self.known, "params"}
 
+    def refuses(self, name: str) -> bool:
+        """Say whether a name cannot be that of the main function."""
+        return name.lower() in {word.lower() for word in self.reserved}
+
     def header(self, listing: Listing) -> str:
         lines = []
         for paragraph in map(comment_text, listing.description):
