@@ -83,7 +83,7 @@ def test_the_best_service_age_is_the_last_that_rules_out_failure():
 def test_the_best_age_lies_between_the_times_of_late_laws(later):
     unused = {k: {"up": E(k)} for k in range(1, 202)}
     stages = {"up": {"ready": sm.Fixed(777), "early": sm.Fixed(T)}, "ready": {"late": later, "done": sm.Fixed(T)}}
-    model = M({**unused, **stages}, start="up")
+    model = M({**unused, **stages}, start="up", restart=True)
     best = sm.maximize(model, lambda m: m.hitting_probability("done"), over={T: (1, 10**4)})
     assert float(best.value) == pytest.approx(1)
     assert 777 < best.argument[T] < 777.01
@@ -244,6 +244,11 @@ def test_generated_code_keeps_a_rate_of_zero_that_its_program_covers():
         (lambda m: m.time_to_failure().mean(), (0, 1), math.inf),
     ]:
         assert generated(pair, measure, [lam, q])(*point) == pytest.approx(right)
+    # The graph changes, as the start is never left, but both ends are up.
+    retired = M({"new": {"old": E(lam)}, "old": {"spare": E(1)}, "lost": {}}, down=["lost"])
+    assert generated(retired, "steady_availability", [lam])(0) == 1
+    frequency = generated(sm.System([pair, E(1)], min).at_level(1), "failure_frequency", [lam, q])
+    assert frequency(0, 1) == 0
     series = sm.System([E(lam), E(q)], min).at_level(1)
     assert generated(series, "mttf", [lam, q])(0, 4) == pytest.approx(0.25)
 

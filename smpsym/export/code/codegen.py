@@ -16,6 +16,7 @@ from smpsym.declarations.conditions import Condition
 from smpsym.errors import ModelError, listing, suggestion
 from smpsym.export.code.curves import lowered_curve
 from smpsym.export.code.domain import guarded, least, open_in
+from smpsym.export.code.faces import with_right_faces
 from smpsym.export.code.graph import Function
 from smpsym.export.code.languages import LANGUAGES
 from smpsym.export.code.languages.language import Language, Listing
@@ -100,7 +101,7 @@ def _in_cases(lowering: Lowering, request: Request, may_invert: bool) -> tuple[i
                 notes.append(method)
             else:
                 value = lowering.program(part.resolved.formula, part.resolved.nodes)
-            own = part.needs(strict) if len(cases) == 1 else open_in(region, part.needs(strict))
+            own = with_right_faces(part, part.needs(strict)) if len(cases) == 1 else open_in(region, part.needs(strict))
             value, required = guarded(lowering, value, own)
             needs += own
         values.append(value)

@@ -68,7 +68,7 @@ class Compiled:
         # However long the formula, a block has enough points to share the cost of each call to NumPy.
         self._block = max(64, min(_POINTS_IN_BLOCK, _VALUES_IN_BLOCK // (len(main.steps) + stored)))
         self._is_infinite = main.result == "inf"
-        self.edges = [edge for condition in conditions if (edge := _edge(condition, request.model._symbols))]
+        self.edges = [edge for condition in conditions if (edge := edge_of(condition, request.model._symbols))]
 
     @cached_property
     def _functions(self) -> dict[str, Callable[..., Any]]:
@@ -128,7 +128,8 @@ def _inside(margins: list[Any], count: int) -> NDArray[np.bool_]:
     return inside
 
 
-def _edge(condition: Condition, parameters: frozenset[sp.Symbol]) -> tuple[sp.Symbol, float] | None:
+def edge_of(condition: Condition, parameters: frozenset[sp.Symbol]) -> tuple[sp.Symbol, float] | None:
+    """Return the parameter and the value at which a margin is 0, if it is linear in one and 0 is allowed."""
     constant, rest = condition.margin.as_coeff_Add()
     slope, symbol = rest.as_coeff_Mul()
     return None if condition.strict or symbol not in parameters else (symbol, float(-constant / slope))
