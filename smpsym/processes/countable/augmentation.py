@@ -24,6 +24,7 @@ from smpsym.numerics.graphs import closure, strong_components
 from smpsym.processes.countable.drift import drift_of
 from smpsym.processes.countable.exploration import BEYOND, Phase, Race, retargeted, state_of
 from smpsym.processes.countable.growth import SCALAR_TOLERANCE, Drift
+from smpsym.processes.countable.running_clocks import CycleMeans, cycle_means
 from smpsym.processes.countable.truncations import Truncation
 
 
@@ -66,6 +67,18 @@ class AugmentedTruncation:
     @property
     def engine(self) -> Engine[frozenset[int]]:
         return self.model._engine
+
+    @cached_property
+    def means(self) -> CycleMeans | None:
+        """The long run without a kernel, if there is one closed class and a clock that runs through many states."""
+        return None if self.truncation.is_whole else cycle_means(self.model)
+
+    def _frequency_into(self, states: frozenset[int]) -> sp.Expr:
+        if self.means:
+            return self.means.frequency_into(states)
+        return (
+            self.model if states == self.model._down else self.model._with(_down=states)
+        )._engine.failure_frequency()
 
     @cached_property
     def _far(self) -> frozenset[Hashable]:
@@ -120,11 +133,11 @@ class AugmentedTruncation:
 
     @cached_property
     def time_shares(self) -> dict[Hashable, sp.Expr]:
-        return by_state(self.engine.time_shares(), self.model)
+        return by_state((self.means or self.engine).time_shares(), self.model)
 
     @cached_property
     def _entry_shares(self) -> dict[Hashable, sp.Expr]:
-        return self.engine.jump_shares()
+        return (self.means or self.engine).jump_shares()
 
     @cached_property
     def jump_shares(self) -> dict[Hashable, sp.Expr]:
@@ -158,13 +171,13 @@ class AugmentedTruncation:
 
     @cached_property
     def failure_frequency(self) -> sp.Expr:
-        return self.engine.failure_frequency()
+        return self._frequency_into(self.model._down)
 
     @cached_property
     def restarts_per_failure(self) -> float:
         """A restart makes up at most one failure and one repair, so this bounds the share of those that are false."""
         restarts = frozenset(i for i, label in enumerate(self.model.states) if isinstance(label, Reentry))
-        frequency = self.model._with(_down=restarts)._engine.failure_frequency()
+        frequency = self._frequency_into(restarts)
         if frequency.is_zero:
             return 0.0
         return math.inf if self.failure_frequency.is_zero else float(frequency / self.failure_frequency)

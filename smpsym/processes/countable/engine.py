@@ -84,6 +84,8 @@ class TruncationEngine(Engine[Predicate]):
         part = self.long_run[size]
         if part.truncation.is_whole or frequency.is_zero:
             return part.engine.mean_up_or_down_time(up)
+        if part.means:
+            return self.time_share(self.process._side(up, "mean up or down time")) / frequency
         return self.up_or_down_time(up).mean()
 
     def cycle_time(self) -> Law:

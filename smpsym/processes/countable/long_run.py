@@ -48,7 +48,8 @@ class LongRun:
     def __getitem__(self, size: int) -> AugmentedTruncation:
         if size not in self._augmented:
             truncation = self.truncations[size]
-            _ = truncation.engine  # if no engine accepts it, that is the reason to give
+            if truncation.model._declaration.obstacle is not None:
+                _ = truncation.engine  # if no engine accepts it, that is the reason to give
             if not truncation.is_whole:
                 truncation.require_numbers(_PURPOSE)
             self._augmented[size] = AugmentedTruncation(truncation, self._loses_none)
