@@ -7,6 +7,7 @@ import math
 import operator
 from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
+from itertools import pairwise
 
 import flint
 import mpmath
@@ -17,11 +18,17 @@ from mpmath.libmp import from_man_exp
 from smpsym.algebra.expressions.computed import Computed
 from smpsym.algebra.expressions.numbers import UnevaluatedFraction
 from smpsym.algebra.expressions.short_forms import size
+from smpsym.errors import TooLargeError
 
 # The first precision leaves a double's 53 bits after a loss of 22 digits. The last, of about 5,000 digits, ends the
 # search for a value that is exactly zero, whose ball never excludes 0.
 FIRST_BITS = 128
 MAX_BITS = 2**14
+# Roots whose sizes are within this many bits of the next are a group. FLINT separates fewer than a crowd quickly.
+_BITS_BETWEEN_GROUPS, _FEWEST_IN_A_CROWD = 8, 8
+# Rates with the digits of a double give shorter coefficients than this. The bits of the bounded search are a compromise
+# between the crowds that it separates and the wait for a refusal.
+_LONG_BITS_PER_ROOT, _BITS_TO_SEPARATE = 128, 4096
 
 _FUNCTIONS = {
     sp.exp: acb.exp,
@@ -123,15 +130,61 @@ def upper_roots(coefficients: Sequence[flint.fmpz | acb]) -> list[acb]:
 
 def rational_roots(polynomial: flint.fmpq_poly) -> list[acb]:
     """Return all roots of a polynomial with rational coefficients and no repeated roots."""
-    degree = polynomial.degree()
-    # A rough mean of the roots, whose few bits keep the shifted coefficients short.
-    with flint.ctx.workprec(16):
-        mantissa, exponent = arb(-polynomial[degree - 1] / (degree * polynomial[degree])).mid().man_exp()
-    # Roots that crowd around a repair rate are isolated many times faster from their centre.
-    centre = mantissa * flint.fmpq(2) ** int(exponent)
-    roots = [root + centre for root, _ in polynomial(flint.fmpq_poly([centre, 1])).numer().complex_roots()]
+    centre, shifted = _centred(polynomial)
+    _refuse_crowds(shifted.numer())
+    roots = [root + centre for root, _ in shifted.numer().complex_roots()]
     function = flint.acb_poly(polynomial)
     return [root if 4 * abs(root) > abs(centre) else _polished(function, root) for root in roots]
+
+
+def _centred(polynomial: flint.fmpq_poly) -> tuple[flint.fmpq, flint.fmpq_poly]:
+    """Return the centre of the largest crowd of roots, and the polynomial in the distance from there.
+
+    Roots that crowd around a repair rate are isolated many times faster from their centre. A root far from the crowd
+    spoils the mean of all, so the centre moves on to the mean of the largest group for as long as that group shrinks.
+    """
+    centre, (low, high, radius) = flint.fmpq(0), (0, polynomial.degree(), math.inf)
+    while True:
+        # A rough mean, whose few bits keep the shifted coefficients short.
+        with flint.ctx.workprec(16):
+            mantissa, exponent = arb(-polynomial[high - 1] / ((high - low) * polynomial[high])).mid().man_exp()
+        shift = mantissa * flint.fmpq(2) ** int(exponent)
+        centre, polynomial, before = centre + shift, polynomial(flint.fmpq_poly([shift, 1])), radius
+        low, high, radius = max(_groups_of_roots(polynomial), key=lambda group: group[1] - group[0], default=(0, 0, 0))
+        if high - low < _FEWEST_IN_A_CROWD or radius > before - _BITS_BETWEEN_GROUPS:
+            return centre, polynomial
+
+
+def _groups_of_roots(polynomial: flint.fmpq_poly) -> list[tuple[int, int, float]]:
+    """Return the ranges of ranks of the roots of like size, and log2 of that size, from the Newton polygon."""
+    hull: list[tuple[int, int]] = []
+
+    def slope(first: tuple[int, int], second: tuple[int, int]) -> float:
+        return (first[1] - second[1]) / (second[0] - first[0])
+
+    for point in ((k, c.p.bit_length() - c.q.bit_length()) for k, c in enumerate(polynomial.coeffs()) if c):
+        while len(hull) > 1 and slope(hull[-2], hull[-1]) >= slope(hull[-1], point):
+            hull.pop()
+        hull.append(point)
+    groups: list[tuple[int, int, float]] = []
+    for first, second in pairwise(hull):
+        is_alike = groups and slope(first, second) - groups[-1][2] < _BITS_BETWEEN_GROUPS
+        groups.append((groups.pop()[0] if is_alike else first[0], second[0], slope(first, second)))
+    return groups
+
+
+def _refuse_crowds(polynomial: flint.fmpz_poly) -> None:
+    """FLINT's exact search never gives up, so roots that may lie extremely close get a bounded search first."""
+    degree = polynomial.degree()
+    if degree >= _FEWEST_IN_A_CROWD and polynomial.height_bits() > _LONG_BITS_PER_ROOT * degree:
+        try:
+            with flint.ctx.workprec(_BITS_TO_SEPARATE):
+                flint.acb_poly(polynomial).roots(maxprec=_BITS_TO_SEPARATE)
+        except ValueError:
+            raise TooLargeError(
+                f"The {degree} poles of this curve lie in crowds too tight to be told apart, as its rates differ by "
+                "very many orders of magnitude. Call it with times for its values, or make the fastest jumps instant."
+            ) from None
 
 
 def _polished(function: flint.acb_poly, root: acb) -> acb:

@@ -73,7 +73,10 @@ def expansion_of(equation: Equation, share: float) -> PoleExpansion | None:
         if share > CHEAP or not _is_unpromising(trimmed):
             with suppress(NotRational, TooLargeError):
                 transform = solved_transform(trimmed, share)
-                expansion = PoleExpansion(transform) if transform.is_numeric and not transform.loops else None
+                if transform.is_numeric and not transform.loops:
+                    found = PoleExpansion(transform)
+                    found.pieces(FIRST_BITS)  # poles that are out of reach show here
+                    expansion = found
         _FOUND[equation] = expansion, share
     return expansion
 
