@@ -8,7 +8,6 @@ import sys
 import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from operator import attrgetter
 from typing import Any
 
@@ -42,7 +41,10 @@ def summary_of(model: Model, values: Mapping[str, Any]) -> Summary:
     if not model.down:
         heading = "No state is down, so there is no MTTF. Long-run share of time in each state:"
         return Summary([facts, [heading, *shares(model)]], ["mttf"])
-    scalars: dict[str, Callable[[], sp.Expr]] = {"MTTF": model.mttf, "Standard deviation": partial(_deviation, model)}
+    scalars: dict[str, Callable[[], sp.Expr]] = {
+        "MTTF": model.mttf,
+        "Standard deviation": lambda: model.time_to_failure().std(),
+    }
     if not set(model.down).issubset(model.classify().absorbing):
         scalars["Steady availability"] = model.steady_availability
     blocks = [facts, [line for name, compute in scalars.items() for line in result(name, compute)]]
@@ -53,13 +55,6 @@ def summary_of(model: Model, values: Mapping[str, Any]) -> Summary:
     except SmpsymError as error:  # as with laws that are known by their moments alone
         return Summary([*blocks, note("R~(s) and R(t)", error)], ["mttf"])
     return Summary([*blocks, *_reliability(model)], ["mttf", "reliability"])
-
-
-def _deviation(model: Model) -> sp.Expr:
-    """SymPy looks for the square factors of an exact variance, which takes minutes if it has thousands of digits."""
-    variance = model.time_to_failure().variance()
-    is_long = variance.is_Rational and _has_long_number(variance, 2 * MAX_EXACT_CHARACTERS)
-    return sp.sqrt(variance.evalf(2 * DIGITS)) if is_long else model.time_to_failure().std()
 
 
 def shares(model: Any) -> list[str]:

@@ -16,7 +16,7 @@ from typing import Any, ClassVar
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.expressions.numbers import as_exponent, exact, shown
+from smpsym.algebra.expressions.numbers import as_exponent, as_exponent_of, exact, shown
 from smpsym.algebra.expressions.special import GammaTail, gamma_transform, probit, upper_gamma
 from smpsym.algebra.expressions.variables import TIME, Variables
 from smpsym.algebra.piecewise.calculus import Tail, differential
@@ -248,7 +248,7 @@ class Weibull(Family):
         shape, scale = self._arguments
         if shape == 1:
             return Terms.exponential(1 / scale)
-        shape = as_exponent(shape)
+        shape = as_exponent_of(scale, shape)
         return Terms([(Term(shape=sp.exp(-(TIME**shape) * scale**-shape)), sp.S.One)])
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:

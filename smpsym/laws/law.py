@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.expressions.numbers import exact, is_inexact
+from smpsym.algebra.expressions.numbers import exact, is_inexact, square_root
 from smpsym.algebra.expressions.variables import (
     TIME,
     S,
@@ -241,7 +241,7 @@ class Law(Immutable, LawConstructors):
         >>> sm.Erlang(4, rate=1).std()
         2
         """
-        return sp.sqrt(self.variance())
+        return square_root(self.variance())
 
     @measure("scalar", "Laplace--Stieltjes transform of the {}", "varphi psi", unknown="varphi psi")
     def lst(self, variable: sp.Symbol | None = None) -> sp.Expr:

@@ -13,6 +13,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from smpsym.algebra.expressions.computed import Computed
+from smpsym.algebra.expressions.numbers import UnevaluatedFraction
 from smpsym.algebra.expressions.ordering import assuming_positive
 from smpsym.algebra.expressions.variables import TIME
 
@@ -116,6 +117,9 @@ def in_mpmath(arguments: list[sp.Symbol], expression: sp.Expr) -> Callable[..., 
     """Return an expression as an mpmath function that is quick at any argument, however large."""
     long = (x for x in expression.atoms(sp.Rational) if max(abs(x.p), x.q).bit_length() > _PRINTABLE_BITS)
     expression = expression.xreplace({x: x.evalf(_PRINTABLE_BITS // 4) for x in long})
+    # As Python's integers, 100**-100000 would come to 0.0.
+    whole = (x for x in expression.atoms(UnevaluatedFraction) if x.args[0].is_Integer)
+    expression = expression.xreplace({x: sp.Float(x.args[0], _PRINTABLE_BITS // 4) for x in whole})
     return sp.lambdify(arguments, expression, [{"exp": _bounded_exp}, "mpmath"], dummify=True)
 
 

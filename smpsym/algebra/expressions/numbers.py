@@ -27,6 +27,10 @@ FLOAT_DIGITS = 15
 MAX_WORKING_DIGITS = 400
 # Exponents in halves, tenths or twentieths stay plain. The radicals that SymPy builds grow with the denominator.
 _MAX_PLAIN_ROOT = 20
+# Python refuses to print an integer of over 4,300 digits.
+_MAX_DIGITS_OF_A_POWER = 4000
+# The search for square factors tests for primes. This is a compromise between plain roots and the wait for that.
+_MAX_BITS_TO_FACTOR = 2000
 # A smaller whole number is likely to be a count or a power, and reads better as 2 than as 2.0.
 _SMALL_WHOLE_NUMBER = 100
 # A float such as 1e-384452832 would take gigabytes as a fraction. Beyond this exponent it is a fraction times exp(k).
@@ -36,10 +40,12 @@ _FLOAT_TYPES = (float, np.floating, Decimal, mpmath.mpf)
 
 @stored("Law/unevaluated fraction")
 class UnevaluatedFraction(sp.UnevaluatedExpr):
-    """A fraction between 0 and 1 that SymPy must not work into the radicals of a power."""
+    """A positive fraction that SymPy must not work into a power: its radicals or its digits would take too long."""
 
     is_commutative = is_positive = True
-    is_integer = False
+
+    def _eval_is_integer(self) -> bool | None:
+        return None if self.args[0].is_Integer else False
 
     @in_turn
     def _eval_evalf(self, prec: int) -> sp.Expr:
@@ -57,11 +63,30 @@ def as_exponent(value: sp.Expr) -> sp.Expr:
     return sp.sign(value) * (whole + UnevaluatedFraction(abs(value) - whole))
 
 
+def as_exponent_of(base: sp.Expr, value: sp.Expr, most_digits: int = _MAX_DIGITS_OF_A_POWER) -> sp.Expr:
+    """Return `as_exponent`, but keep a huge one whole. SymPy would write out the two million digits of 100**1000000."""
+    longest = max([10, *(max(abs(number.p), number.q) for number in base.atoms(sp.Rational))])
+    if value.is_Rational and abs(value) * math.log10(longest) > most_digits:
+        return sp.sign(value) * UnevaluatedFraction(abs(value))
+    return as_exponent(value)
+
+
+def square_root(value: sp.Expr) -> sp.Expr:
+    """Return the exact root. SymPy's search of a long number for square factors takes minutes, and is left out."""
+    number, rest = value.as_coeff_Mul()
+    if not number.is_Rational or number.p.bit_length() + number.q.bit_length() <= _MAX_BITS_TO_FACTOR:
+        return sp.sqrt(value)
+    root = sp.Rational(math.isqrt(abs(number.p)), math.isqrt(number.q))
+    if root**2 != abs(number):
+        root = sp.sqrt(UnevaluatedFraction(abs(number)))
+    return root * sp.sqrt(sp.sign(number) * rest)
+
+
 def safe_values(expression: sp.Expr, values: Mapping[sp.Expr, sp.Expr]) -> dict[sp.Expr, sp.Expr]:
     """Return the values to put into an expression, those that land in an exponent made safe."""
     exponents = [power.exp for power in expression.atoms(sp.Pow) if not power.exp.is_Rational]
     return {
-        old: as_exponent(new) if any(exponent.has(old) for exponent in exponents) else new
+        old: as_exponent_of(sp.S.One, new) if any(exponent.has(old) for exponent in exponents) else new
         for old, new in values.items()
     }
 

@@ -12,6 +12,7 @@ import sympy as sp
 from sympy.core.cache import cacheit
 
 from smpsym.algebra.expressions.fast_constructors import multiply
+from smpsym.algebra.expressions.numbers import as_exponent_of
 from smpsym.algebra.expressions.rational import MAX_DISPLAYED_POWER
 from smpsym.algebra.expressions.variables import S
 from smpsym.storage.tags import stored
@@ -23,6 +24,8 @@ _MAX_WRITTEN_TERMS = 30
 _FAR_OUT = 1e-3
 # Six spare digits, so that the rounding of arguments and of the steps between stays out of the result.
 _GUARD_BITS = 20
+# Sums of longer fractions take seconds each, for their common divisors.
+_MAX_DIGITS_OF_A_FRACTION = 100_000
 
 
 @stored("Law/uppergamma")
@@ -73,6 +76,8 @@ def upper_gamma(order: sp.Expr, x: sp.Expr) -> sp.Expr:
 def gamma_transform(z: sp.Expr, shape: sp.Expr, rate: sp.Expr) -> sp.Expr:
     """Return (rate / (rate + z))**shape, in a form from which SymPy does not pull a huge rate**shape."""
     is_high = shape.is_number and rate.is_number and shape > MAX_DISPLAYED_POWER
+    if is_high and z.is_number and z > 0:
+        shape = as_exponent_of(1 + z / rate, shape, _MAX_DIGITS_OF_A_FRACTION)
     return (1 + z / rate) ** -shape if is_high else (rate / (rate + z)) ** shape
 
 
@@ -121,6 +126,9 @@ class PowerIntegral(Special):
     @staticmethod
     def numeric(*arguments: Any) -> Any:
         power, z, length = arguments
+        # What lies beyond is then far below the rounding, and mpmath would work out its exponent, however long.
+        if mpmath.im(z) == 0 and mpmath.re(z) * length > 10 * (power + 1) + 2 * mpmath.mp.prec > 0:
+            return mpmath.gamma(power + 1) / z ** (power + 1)
         return length ** (power + 1) / (power + 1) * mpmath.hyp1f1(power + 1, power + 2, -z * length)
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:

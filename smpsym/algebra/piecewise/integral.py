@@ -5,8 +5,9 @@ variable becomes the logarithm of the time (its logit, on a finite interval), th
 double-exponential rule of Takahasi and Mori is centred on it.
 """
 
+import math
 from collections.abc import Callable
-from itertools import count
+from itertools import count, pairwise
 from typing import Any
 
 import mpmath
@@ -23,7 +24,7 @@ from smpsym.algebra.piecewise.smooth import smooth_terms
 from smpsym.algebra.piecewise.switches import outside_integrals
 from smpsym.algebra.piecewise.terms import Term, Terms
 from smpsym.errors import warn_of_inaccuracy
-from smpsym.numerics.arrays import Floats
+from smpsym.numerics.arrays import EPS, Floats
 from smpsym.storage.tags import stored
 from smpsym.threads import in_turn
 
@@ -31,10 +32,14 @@ from smpsym.threads import in_turn
 _SCANNED_LOG_TIMES = range(-120, 121, 3)
 # What the panels reach in doubles, with room for the rounding of their sums.
 _DOUBLE_TOLERANCE = 1e-13
+# A smaller value may have lost digits to underflow.
+_SMALLEST_SAFE_DOUBLE = 1e-280
 # Each halving doubles the work, and about doubles the digits of a smooth hump.
 _MAX_HALVINGS = 9
 # Ends the sum for a tail that hardly falls. Its last term enters the error.
 _FARTHEST_LOG_TIME = 10_000
+# The step must resolve a width of 1/k. This is a compromise between more halvings and a second integral.
+_STEEPEST_SMOOTH_POWER = 50
 
 
 @stored("Law/integral")
@@ -63,21 +68,32 @@ def quickly_evaluated(expression: sp.Expr, digits: int) -> sp.Expr:
     integrals = sorted(
         (part for part in outside_integrals(expression, Integral) if part.is_number), key=sp.default_sort_key
     )
-    values, errors = np.array([_in_doubles(integral) for integral in integrals]).reshape(-1, 2).T
-    # A value near the smallest double may have lost digits to underflow.
-    if integrals and np.isfinite(values + errors).all() and (np.abs(values) > 1e-280).all():
+    found = [_quick_value(integral, digits) for integral in integrals]
+    if integrals and all(value is not sp.nan for value, _ in found):
 
         def moved_by(shifts: Floats) -> sp.Expr:
-            numbers = (sp.Float(value, digits) + shift for value, shift in zip(values, shifts, strict=True))
+            numbers = (value + error * shift for (value, error), shift in zip(found, shifts, strict=True))
             return expression.xreplace(dict(zip(integrals, numbers, strict=True))).evalf(
                 digits, maxn=MAX_WORKING_DIGITS
             )
 
         # Random shifts of the errors' size show whether the integrals cancel each other.
-        result, shifts = moved_by(0 * errors), np.random.default_rng(0).normal(size=(2, len(errors))) * errors
+        result, shifts = moved_by(np.zeros(len(found))), np.random.default_rng(0).normal(size=(2, len(found)))
         if all(abs(moved_by(shift) - result) <= _DOUBLE_TOLERANCE * abs(result) for shift in shifts):
             return result
     return expression.evalf(digits, maxn=MAX_WORKING_DIGITS)
+
+
+def _quick_value(integral: Integral, digits: int) -> tuple[sp.Expr, sp.Expr]:
+    """Return an integral to about a double's digits, and its error. The value is NaN if it takes more care."""
+    value, error = _in_doubles(integral)
+    if not math.isfinite(value + error):
+        return sp.nan, sp.nan
+    if abs(value) > _SMALLEST_SAFE_DOUBLE:
+        return sp.Float(value, digits), sp.Float(error)
+    # Only this one needs mpmath. It is often a piece far out in a tail, beside many ordinary ones.
+    small = integral._eval_evalf(53)
+    return (sp.Float(small, digits), abs(small) * EPS) if small else (sp.nan, sp.nan)
 
 
 @cacheit
@@ -108,6 +124,11 @@ def _warn_if_off(integral: Integral, error: Any, allowed: Any) -> None:
 @cacheit
 def _value(integral: Integral, bits: int) -> sp.Expr:
     variable, low, high = integral.limits[0]
+    if cliffs := _cliffs(integral):
+        spans = pairwise([low, *cliffs, high])
+        parts = [_value(Integral(integral.function, (variable, *span)), bits) for span in spans]
+        # A part may have come in doubles.
+        return sp.Float(sp.Add(*parts), precision=min((part._prec for part in parts if part.is_Float), default=bits))
     function = in_mpmath([variable], integral.function)
     # Twelve spare digits cover the rounding of the integrand and of its sum over the nodes.
     with mpmath.workprec(bits + 40):
@@ -131,6 +152,18 @@ def _value(integral: Integral, bits: int) -> sp.Expr:
             return _double(integral)
         _warn_if_off(integral, error, mpmath.mpf(2) ** (20 - bits) * abs(value))
         return sp.Expr._from_mpmath(value, bits)
+
+
+def _cliffs(integral: Integral) -> list[sp.Expr]:
+    """Return where a factor exp(-c*x**k) with a high k drops. The rule resolves that at an end, but not inside."""
+    variable, low, high = integral.limits[0]
+    found = set()
+    for summand in (summand for part in integral.function.atoms(sp.exp) for summand in sp.Add.make_args(part.exp)):
+        weight, rest = summand.as_independent(variable, as_Add=False)
+        base, power = rest.as_base_exp()
+        if base == variable and power.is_number and power.evalf() > _STEEPEST_SMOOTH_POWER:
+            found.add(sp.Rational(sp.exp(-sp.log(abs(weight.evalf(30))) / power.evalf(30))))
+    return sorted(cliff for cliff in found if low < cliff < high)
 
 
 def _trapezoid(function: Callable[[Any], Any], tolerance: Any) -> tuple[Any, Any]:

@@ -22,9 +22,13 @@ from smpsym.algebra.expressions.variables import TIME
 from smpsym.errors import UnboundError
 from smpsym.numerics.arrays import EPS, TINY, Floats
 from smpsym.numerics.signals.gamma import gamma_tail
+from smpsym.numerics.signals.means import MeanSignal
 from smpsym.numerics.signals.pieces import Piece, Shape
 from smpsym.numerics.signals.tails import running_integral
 from smpsym.numerics.wide import Wide
+
+# A sum over a parameter is taken if it has twelve digits, and is well clear of underflow.
+_SETTLED, _UNDERFLOW = 1e-12, 1e-290
 
 
 def number_of(constant: sp.Expr) -> mpmath.mpf:
@@ -73,6 +77,8 @@ def shape_of(expression: sp.Expr) -> Shape:
         return _composed(lambda x: whole * gamma_tail(order, np.asarray(x.floats())), expression.args[1])
     if isinstance(expression, sp.Integral) and (running := _running(expression)) is not None:
         return running
+    if isinstance(expression, sp.Integral) and (swept := _over_a_parameter(expression)) is not None:
+        return swept
     return _by_library(expression)
 
 
@@ -137,6 +143,41 @@ def _running(integral: sp.Integral) -> Shape | None:
     return lambda x: running_integral(signal, limit(x).floats(), onwards)
 
 
+def _over_a_parameter(integral: sp.Integral) -> Shape | None:
+    """Return an integral with fixed limits and an integrand that moves, for all times at once."""
+    if len(integral.limits) != 1 or len(integral.limits[0]) != 3 or integral.function.has(sp.Integral, Computed):
+        return None
+    variable, low, high = integral.limits[0]
+    if not (low.is_number and high.is_number and 0 <= low < high):
+        return None
+    function = _in_scipy([TIME, variable], integral.function)
+    if function is None:
+        return None
+    window = Piece(mpmath.mpf(1), float_of(low), float_of(high))
+    signal, one_by_one = MeanSignal(function, window, np.empty(0), is_density=False), _by_library(integral)
+
+    def shape(x: Floats) -> Wide:
+        times = np.ravel(x)
+        found = signal.wide(times)
+        # A sum that has not settled, or has underflowed, may have missed a narrow peak.
+        is_missed = ~(found.errors() + _UNDERFLOW < _SETTLED * np.abs(found.floats()))
+        if is_missed.any():
+            found = one_by_one(times[is_missed]).placed(is_missed, found)
+        return found[np.arange(times.size).reshape(np.shape(x))]
+
+    return shape
+
+
+def _in_scipy(variables: list[sp.Symbol], expression: sp.Expr) -> Callable[..., Any] | None:
+    try:
+        function = sp.lambdify(variables, expression, ["scipy", "numpy"])
+        # Any values serve: a function that SciPy lacks fails only when it is called.
+        function(*[np.array([0.5, 1.5])] * len(variables))
+    except (NameError, TypeError, ValueError, NotImplementedError):
+        return None
+    return function
+
+
 def _by_library(expression: sp.Expr) -> Shape:
     """Evaluate by SciPy, or point by point where it lacks the function."""
     if expression.has(AppliedUndef):
@@ -153,11 +194,5 @@ def _by_library(expression: sp.Expr) -> Shape:
 
     function: Callable[[Floats], Any] = np.vectorize(slowly, otypes=[float])
     if not expression.has(sp.Integral, Computed):
-        try:
-            quickly = sp.lambdify(TIME, expression, ["scipy", "numpy"])
-            # Any times serve: a function that SciPy lacks fails only when it is called.
-            quickly(np.array([0.5, 1.5]))
-            function = quickly
-        except (NameError, TypeError, ValueError, NotImplementedError):
-            pass
+        function = _in_scipy([TIME], expression) or function
     return lambda x: Wide(np.real(function(x)).astype(float))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from smpsym.algebra.expressions.numbers import exact
+from smpsym.algebra.expressions.numbers import exact, square_root
 from smpsym.algebra.linear.equation import Equation, MarkovRow
 from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.analysis.rewards.accrual import Accrual
@@ -174,7 +174,7 @@ class _NormalLimit(RewardLaw, Affine):
                 "up in classes with different rates, or a stay or an impulse has no variance. Use method='exact'."
             )
         mean, variance = self._mean_and_variance(rate, variance_rate)
-        return StandardNormal(), mean, sp.sqrt(variance)
+        return StandardNormal(), mean, square_root(variance)
 
     def _mean_and_variance(self, rate: sp.Expr, variance_rate: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         raise NotImplementedError

@@ -10,6 +10,7 @@ from typing import Any
 
 import sympy as sp
 
+from smpsym.algebra.expressions.numbers import square_root
 from smpsym.algebra.expressions.rational import RationalField, RationalFunction, factored
 from smpsym.algebra.expressions.short_forms import as_fraction, cost
 from smpsym.algebra.expressions.variables import TIME, S
@@ -102,8 +103,8 @@ class _Residues:
         for power, weight in enumerate(series):
             even, odd = (self._written(x) / math.factorial(power) for x in (weight.plain, weight.surd * square))
             base = term._replace(power=sp.Integer(power))
-            real = list(_real_pair(base, decay, outside * sp.sqrt(inside), even, odd)) if 1 in signs else []
-            wave = list(_wave(base, decay, outside * sp.sqrt(-inside), even, odd)) if -1 in signs else []
+            real = list(_real_pair(base, decay, outside * square_root(inside), even, odd)) if 1 in signs else []
+            wave = list(_wave(base, decay, outside * square_root(-inside), even, odd)) if -1 in signs else []
             if len(signs) == 1:
                 yield from real + wave
             else:
@@ -141,7 +142,7 @@ class _Residues:
         product, outside = square.numerator * square.denominator, self._field.context.constant(1)
         for factor, power in factored(product)[1]:
             outside *= factor ** (power // 2)
-        whole, _ = sp.sqrt(int(product.content())).as_coeff_Mul()
+        whole, _ = square_root(sp.Integer(int(product.content()))).as_coeff_Mul()
         inside = product / (outside * int(whole)) ** 2
         scale = self._written(self._function(outside) / self._function(square.denominator))
         return whole * scale, self._with_squares(inside)

@@ -31,11 +31,15 @@ _AIM = 1e-13
 
 @dataclass(frozen=True, eq=False)
 class MeanSignal(Signal):
-    """The double-exponential rule over the parameter, with steps halved until two results agree."""
+    """The double-exponential rule over the parameter, with steps halved until two results agree.
+
+    `mixing` weighs the parameter. Unless `is_density`, its total need not be 1.
+    """
 
     function: Callable[[Floats, Floats], Floats]
     mixing: Signal
     kinks: Floats
+    is_density: bool = True
 
     def breaks(self, horizon: float) -> Floats:
         return self.kinks[self.kinks <= horizon]
@@ -48,7 +52,7 @@ class MeanSignal(Signal):
         for halvings in range(_MAX_HALVINGS + 1):
             nodes, weights = self._rule(halvings)
             # A narrow density that the nodes have yet to resolve shows in its total.
-            missed = max(abs(weights.sum() - 1) - _AIM, 0)
+            missed = max(abs(weights.sum() - 1) - _AIM, 0) if self.is_density else 0
             # A table of times by nodes takes 4 MB.
             for part in (unsettled[part] for part in chunks(len(unsettled), 2**19 // max(len(nodes), 1))):
                 found, doubt = self._sum(times[part], nodes, weights)

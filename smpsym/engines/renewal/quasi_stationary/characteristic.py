@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import sympy as sp
 
+from smpsym.algebra.expressions.numbers import square_root
 from smpsym.algebra.expressions.ordering import assuming_positive
 from smpsym.algebra.expressions.rational import OverBudget, RationalField
 from smpsym.algebra.expressions.short_forms import as_fraction, cost, size, tidy
@@ -89,10 +90,11 @@ def _least_root(polynomial: sp.Poly) -> sp.Expr | None:
     if len(factors[0]) == 2:
         return sp.Min(*(tidy(-constant) for _, constant in factors))
     _, slope, product = factors[0]
-    if slope.is_number and product.is_number:
-        return -slope / 2 - sp.sqrt(slope**2 / 4 - product)
+    # SymPy gives up on the sign of a difference that cancels over 100 digits.
+    if slope.is_number and product.is_number and abs(product) * 10**50 > slope**2:
+        return -slope / 2 - square_root(slope**2 / 4 - product)
     # This form of the smaller root does not cancel when failures are rare.
-    return 2 * tidy(product) / (tidy(-slope) + sp.sqrt(tidy(sp.expand(slope**2 - 4 * product))))
+    return 2 * tidy(product) / (tidy(-slope) + square_root(tidy(sp.expand(slope**2 - 4 * product))))
 
 
 def _delayed_root(equation: sp.Poly, delay: sp.Expr, stable: bool) -> sp.Expr | None:
