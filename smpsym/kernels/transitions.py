@@ -91,7 +91,7 @@ class Clock(TakesTurns):
 
 @stored("Restart")
 @dataclass(frozen=True, init=False)
-class Restart(OnlyATarget):
+class Restart(OnlyATarget, TakesTurns):
     """Stands in a target's place: on this jump the named clocks lose their ages, in all copies, paused ones too.
 
     Attributes

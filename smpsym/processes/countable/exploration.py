@@ -21,6 +21,7 @@ from smpsym.kernels.transitions import Clock, Restart
 from smpsym.laws.checks import FLOAT_SLACK
 from smpsym.laws.families import Exponential, Fixed
 from smpsym.storage.tags import stored
+from smpsym.threads import TakesTurns
 
 BEYOND = "beyond"
 FAILED = "failed by its rate"
@@ -36,7 +37,7 @@ Race = list[tuple[Any, Any]]
 
 @stored("Jump")
 @dataclass(frozen=True)
-class Jump:
+class Jump(TakesTurns):
     """One exit of a state that may have infinitely many: a `CountableModel`'s rule yields these lazily.
 
     Attributes
