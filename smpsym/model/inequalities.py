@@ -6,6 +6,7 @@ elimination then shows whether they contradict each other. So a region may be em
 
 from __future__ import annotations
 
+import random
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -53,6 +54,17 @@ class Region:
 
     def implies(self, condition: Condition) -> bool:
         return not self.within(_pieces(-condition.margin, not condition.strict))
+
+    def point(self) -> dict[sp.Symbol, sp.Expr] | None:
+        """Return values inside the region for its symbols, if a random search near its numbers finds any."""
+        generator, margins = random.Random(0), sp.Tuple(*(margin for piece in self.pieces for margin, _ in piece))
+        sizes = sorted({sp.S.One, *(abs(x) for x in margins.atoms(sp.Rational) if x != 0)})
+        symbols = sorted(margins.free_symbols, key=sp.default_sort_key)
+        for _ in range(_MOST_PARTS):
+            point = {x: generator.choice(sizes) * sp.Rational(generator.randrange(1, 3000), 997) for x in symbols}
+            if any(all(margin.xreplace(point).is_positive for margin, _ in piece) for piece in self.pieces):
+                return point
+        return None
 
     def described(self, pieces: Sequence[Piece]) -> sp.Basic:
         """Return a short condition for lying in one of some pieces, given that the values are in this region."""

@@ -13,7 +13,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import sympy as sp
 
-from smpsym.declarations.conditions import Condition
+from smpsym.declarations.conditions import Condition, is_bent
 from smpsym.declarations.pruned import Redeclaration, without
 from smpsym.errors import SmpsymError
 from smpsym.laws.families import Uniform
@@ -199,15 +199,32 @@ def _agrees(formula: sp.Expr, key: Hashable, case: Case[Mapping[Hashable, sp.Exp
     """Say whether a formula is seen to have a case's value all over its region, or like it to have none."""
     if case.value is not None and case.value.get(key) == formula:
         return True
+    # A factor that becomes 0 would hide a divisor that does too.
+    divisors = {power.base for power in formula.atoms(sp.Pow) if power.exp.is_negative and is_bent(power.base)}
     formula = case.region.simplified(formula)
     if case.value is None or key not in case.value:
         return formula is sp.nan
+    if divisors and _may_vanish(divisors, case.region):
+        return False
     other = case.region.simplified(case.value[key])
     if formula == other or sp.Tuple(formula, other).has(sp.nan, sp.zoo) or sp.oo in (formula, other):
         return bool(formula == other)
+    return _are_identical(formula, other)
+
+
+def _may_vanish(divisors: Collection[sp.Expr], region: Region) -> bool:
+    """Say whether a divisor may be 0. One that the graph makes so is 0 all over the region, so one point shows it."""
+    if (point := region.point()) is None:
+        return True
+    values = (divisor.xreplace(point) for divisor in divisors)
+    # Rounded coefficients leave a little where terms cancel. Taking a small value for 0 only adds a case.
+    return any(x.has(sp.nan, sp.zoo) or (x.is_Number and abs(x) < 1e-12) or sp.expand_mul(x) == 0 for x in values)
+
+
+def _are_identical(formula: sp.Expr, other: sp.Expr) -> bool:
     # Floats have 15 digits, and a long formula loses a few.
     slack = 1e-12 if formula.has(sp.Float) or other.has(sp.Float) else 1e-40
-    return all(a.is_finite and abs(a - b) <= slack * abs(a) for a, b in _sampled(formula, other))
+    return all(a.is_finite and b.is_finite and abs(a - b) <= slack * abs(a) for a, b in _sampled(formula, other))
 
 
 def _sampled(*formulas: sp.Expr) -> Iterator[list[sp.Expr]]:

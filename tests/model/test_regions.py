@@ -71,6 +71,13 @@ def test_a_state_from_which_cycles_cannot_be_counted():
     assert M(clocks, start="c", restart=True).steady_state()["a"].subs(T, 5) == 1
 
 
+def test_a_factor_of_zero_does_not_hide_a_divisor_of_zero():
+    p = sp.Symbol("p", positive=True)
+    up = [(U(0, 2) + U(1, 2), {"b": p, "lost": 1 - p}), (F(R), "up")]
+    model = M({"up": up, "lost": {"b": E(1)}, "b": {"up": F(R), "lost": U(2, 6)}}, down=["lost"], restart=True)
+    assert model.failure_frequency().subs(R, sp.S.Half) == 0
+
+
 def stages(times):
     clocks = {k: {(k + 1) % len(times): U(2, 6), ("lost", k): F(time)} for k, time in enumerate(times)}
     return M(clocks).hitting_probability(("lost", 0))
