@@ -24,7 +24,7 @@ from smpsym.analysis.optimum import minimize
 from smpsym.curves.curve import Curve
 from smpsym.errors import ModelError, NoClosedFormError, TooLargeError, listing
 from smpsym.laws.checks import parameter as checked
-from smpsym.laws.combined import Multiple, Sum
+from smpsym.laws.combined import Delayed, Minimum, Multiple, Residual, Sum
 from smpsym.laws.conversion import as_law
 from smpsym.laws.families import Exponential, Fixed, Gamma, Gompertz, Rayleigh, Uniform, Weibull
 from smpsym.laws.law import Law
@@ -136,6 +136,12 @@ def _hazard_trend(life: Law) -> Literal["rises", "monotone"] | None:
         return "rises" if (life._arguments[0] - 1).is_nonnegative else "monotone"
     if isinstance(life, Multiple):
         return _hazard_trend(life._arguments[1])
+    if isinstance(life, Delayed) and _hazard_trend(life._arguments[0]) == "rises":  # it is 0 until the delay ends
+        return "rises"
+    if isinstance(life, Residual) and (trend := _hazard_trend(life._arguments[0])) is not None:
+        return trend
+    if isinstance(life, Minimum) and all(_hazard_trend(part) == "rises" for part in life._arguments):  # they add up
+        return "rises"
     if isinstance(life, Sum):  # rising hazards are closed under convolution
         return "rises" if all(_hazard_trend(part) == "rises" for part in life._arguments) else None
     try:

@@ -62,3 +62,11 @@ def test_a_monotone_hazard_gives_a_formula(life, expected):
 def test_with_symbols_a_condition_that_is_only_sufficient_is_not_given_as_the_verdict():
     with pytest.raises(sm.NoClosedFormError, match=r"not known to be monotone\. Give values for 'gam'"):
         sm.age_replacement_condition(sm.Lognormal(mu=7, sigma=0.3), repair_time=gam, service_time=5)
+
+
+def test_a_delayed_life_keeps_its_formula():
+    # Just before the delay of 1 ends, the unit is up 1 in 1 + kappa; never serviced, 2 in 2 + gamma.
+    gamma, kappa = sp.symbols("gamma kappa", positive=True)
+    assert sm.age_replacement_condition(sm.Exponential(1) + 1, repair_time=gamma, service_time=kappa) == (
+        kappa < gamma / 2
+    )
