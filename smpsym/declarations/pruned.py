@@ -53,7 +53,7 @@ def without(declaration: Declaration, absent: Collection[Move]) -> Declaration |
             return ClockDeclaration(
                 declaration.states, declaration.inexact, declaration.variables, tuple(map(tuple, races))
             )
-    return None if declaration.kernel.carried else Pruned.of(declaration, absent)
+    return None if declaration.obstacle or declaration.kernel.carried else Pruned.of(declaration, absent)
 
 
 @stored("Model/pruned")

@@ -29,6 +29,8 @@ from smpsym.declarations.conditions import (
 )
 from smpsym.declarations.pruned import AT_REST
 from smpsym.engines.model_law import ModelLaw
+from smpsym.engines.refinement.engine import RefinementEngine
+from smpsym.engines.refinement.times import RefinedLaw
 from smpsym.engines.renewal.times import FromEntry, Holding, Passage, Return, Sojourn
 from smpsym.engines.renewal.up_down_times import CycleTime, UpOrDownTime
 from smpsym.kernels.ergodic import StationaryRegime
@@ -40,6 +42,7 @@ from smpsym.laws.phase_type import PhaseType
 from smpsym.measure import CURVE
 from smpsym.model.base import ModelBase
 from smpsym.model.jump_graph import END, ENTRY, JumpGraph, Jumps, Need
+from smpsym.model.refined_jumps import RefinedJumps
 from smpsym.model.requests import MOMENTS, Question, models_in
 
 # These average over the closed classes.
@@ -57,6 +60,11 @@ _BLIND_TO_CLASSES = {
     *("probability", "probability_given_survival", "importance", "expected_total", "variance_of_total"),
     *("discounted", "period", "start_time"),
 }
+# These can be asked again with the arguments that a question holds, and show their refinement when they are.
+_BY_ONE_REFINEMENT = {
+    *(_LONG_RUN | _MEAN_PERIODS | _PASSAGES | _LATE_LIFE),
+    *("up_time", "down_time", "cycle_time", "return_time", "jump_steady_state", "until", "variance_rate"),
+} - {"steady_importance"}
 # The question about a policy, whose values are those from every state.
 FROM_EVERY_STATE = "policy"
 
@@ -83,6 +91,8 @@ def needs(
 
 
 def _has_typical_entries(law: Law) -> bool:
+    if isinstance(law, RefinedLaw):
+        return not isinstance(law._answer, Passage)
     return isinstance(law, FromEntry) and (isinstance(law, Holding) or law._entries is not None)
 
 
@@ -121,7 +131,7 @@ class _Search:
             return
         if not isinstance(owner, Law):
             yield from self._of_models(question)
-        elif name == "lst" and isinstance(owner, Passage | Return) and not _has_typical_entries(owner):
+        elif name == "lst" and isinstance(owner, Passage | Return | RefinedLaw) and not _has_typical_entries(owner):
             pass  # a positive s is a discount
         else:
             yield from self._of_law(owner, name in MOMENTS)
@@ -155,16 +165,30 @@ class _Search:
     def _of_models(self, question: Question) -> Iterator[Need]:
         for model in models_in(question.owner):
             if isinstance(model, ModelBase) and model._symbols:
-                key = (model._declaration, model._down, *model._start.items())
-                if key not in self._models:
-                    self._models[key] = _ModelJumps(model._plain or model, self._positive, self._orders_only)
-                yield from self._models[key].needs(question)
+                yield from self._of_model(model._plain or model, question)
+
+    def _of_model(self, model: ModelBase, question: Question) -> list[Need]:
+        if model._declaration.obstacle is not None and isinstance(model._engine, RefinementEngine):
+            if question.name in _BLIND_TO_CLASSES:
+                return []
+            refined = RefinedJumps(model, self._positive, self._orders_only, self._of_model)
+            return refined.needs(question) if question.name in _BY_ONE_REFINEMENT else refined.each_jump()
+        key = (model._declaration, model._down, *model._start.items())
+        if key not in self._models:
+            self._models[key] = _ModelJumps(model, self._positive, self._orders_only)
+        return self._models[key].needs(question)
 
 
 def _asking_for(law: ModelLaw) -> Question:
     """Return the question that a law is the answer to; with no name, if that is not known."""
     model, *given = law._arguments
-    if isinstance(law, Passage):
+    if isinstance(law, RefinedLaw):
+        name, *given = given
+        if name == "up_or_down_time":
+            return Question(model, "up_time" if given[0] else "down_time", [])
+        if name != "passage":
+            return Question(model, name, [model.states[i] for i in given])
+    if isinstance(law, Passage | RefinedLaw):
         return Question(model, "first_passage", [[model.states[i] for i in given[0]]])
     if isinstance(law, FromEntry):
         name = "return_time" if isinstance(law, Return) else "sojourn" if isinstance(law, Sojourn) else "holding"

@@ -348,3 +348,40 @@ def test_a_question_goes_to_the_later_engines_with_the_original_model(monkeypatc
         ageing.mttf()
     with pytest.raises(sm.ModelError, match=r"no kernel.* The last engine does not give the long run"):
         ageing.subs({T: 1}).steady_availability()
+
+
+def test_a_formula_has_a_case_for_an_order_of_times_that_changes_the_refinement():
+    # The service at T comes before any failure if T <= 1. At T = 2 a round lasts 1.75 on average, and half fail.
+    model = with_a_tangle({"up": {"tangle": sm.Uniform(1, 3), "up": sm.Fixed(T)}}, "up", down=["tangle"], restart=True)
+    expected = {0.5: (math.inf, 0), 2: (1.75 / 0.5, 1), 4: (2, 1)}
+    mttf, chance = model.mttf(), model.hitting_probability("tangle")
+    assert {x: (float(mttf.subs(T, x)), float(chance.subs(T, x))) for x in expected} == expected
+    functions = [sm.lambdify(model, ask, [T]) for ask in ("mttf", lambda m: m.hitting_probability("tangle"))]
+    assert {x: tuple(function(x) for function in functions) for x in expected} == expected
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda m: m.hitting_probability(2),
+        lambda m: m.time_to_failure().mean(),
+        lambda m: m.steady_availability(),
+        lambda m: sm.occupation(m, 0).rate(),
+    ],
+)
+def test_a_function_is_right_where_a_weight_of_zero_changes_the_refinement(ask):
+    p = sp.Symbol("p", nonnegative=True)
+    life = sm.Erlang(2, rate=1)
+    last = [(sm.Clock("life", life), {2: p, 1: 1 - p}), (sm.Clock("repair", sm.Erlang(2, rate=3)), 0)]
+    model = sm.Model.from_clocks({0: {1: sm.Clock("life", life, copies=2)}, 1: last}, down=[2])
+    function = sm.lambdify(model, ask, [p])
+    assert function(0) == float(ask(model.subs({p: 0}))) != function(0.5)
+    assert function(0.5) == close(float(ask(model.subs({p: 0.5}))))
+
+
+def test_a_function_is_not_blind_to_a_way_into_the_closed_class_that_a_value_shuts():
+    rate = sp.Symbol("rate", nonnegative=True)
+    rounds = [(sm.Clock(name, sm.Erlang(2, rate=1)), "test") for name in "XY"]
+    clocks = {"test": [*rounds, (sm.Exponential(rate), "up")], "up": {"down": sm.Fixed(3)}, "down": {"up": sm.Fixed(1)}}
+    function = sm.lambdify(sm.Model.from_clocks(clocks, down=["down", "test"]), "steady_availability", [rate])
+    assert (function(2), function(0)) == (0.75, 0)
