@@ -1,6 +1,7 @@
 """Hold every route to a measure against an independent oracle, on seeded random models.
 
-python -m tests.benchmarks.random_models [--first 0] [--count 3000] [--seeds N ...] [--seconds 10] [--log FILE]
+python -m tests.benchmarks.random_models [--first 0] [--count 3000] [--seeds N ...]
+                                         [--seconds 10] [--thin 1] [--log FILE]
 
 With --log, each model's outcomes are added to the file, and the table is of all that it holds. So a run can be resumed,
 and a seed that is run again replaces its earlier outcomes.
@@ -27,15 +28,16 @@ def _ring(*_):
     raise OutOfTime
 
 
-def run(seed, seconds):
+def run(seed, seconds, thin):
     """Return one model's outcomes and the CPU time that they took, which is cut off at `seconds`."""
     found, began = [], time.process_time()
+    pairs = [(route, measure) for route, measure in plan(seed) if route == "subs" or seed % thin == 0]
     signal.signal(signal.SIGPROF, _ring)
     # No handler runs during a call of compiled code. This signal has none, and ends the process.
     signal.setitimer(signal.ITIMER_VIRTUAL, 2 * seconds)
     try:
         signal.setitimer(signal.ITIMER_PROF, seconds, 1)  # and again each second, as mpmath has bare `except` clauses
-        found.extend(outcomes(described(seed), plan(seed)))
+        found.extend(outcomes(described(seed), pairs))
     except OutOfTime:
         found.append(_CUT_OFF)
     signal.setitimer(signal.ITIMER_PROF, 0)
@@ -43,12 +45,12 @@ def run(seed, seconds):
     return found, time.process_time() - began
 
 
-def results(seeds, seconds):
+def results(seeds, seconds, thin):
     """Yield what `run` gives for each seed, from one worker that is replaced if it ends."""
     worker = ProcessPoolExecutor(1)
     for seed in seeds:
         try:
-            yield seed, *worker.submit(run, seed, seconds).result()
+            yield seed, *worker.submit(run, seed, seconds, thin).result()
         except BrokenProcessPool:
             worker = ProcessPoolExecutor(1)
             yield seed, [_CUT_OFF], 2 * seconds
@@ -88,11 +90,12 @@ def main():
     parser.add_argument("--count", type=int, default=3000)
     parser.add_argument("--seeds", type=int, nargs="+", help="run these alone, and print their models")
     parser.add_argument("--seconds", type=float, default=10, help="of CPU time for each model")
+    parser.add_argument("--thin", type=int, default=1, help="only one model in so many takes more routes than subs")
     parser.add_argument("--log", type=Path)
     options = parser.parse_args()
     by_seed = {}
     seeds = options.seeds or range(options.first, options.first + options.count)
-    for seed, found, seconds in results(seeds, options.seconds):
+    for seed, found, seconds in results(seeds, options.seconds, options.thin):
         if options.seeds:
             show(seed)
         by_seed[seed] = found
