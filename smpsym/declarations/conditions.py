@@ -20,6 +20,7 @@ from smpsym.kernels.transitions import Transition
 from smpsym.laws.checks import FLOAT_SLACK
 from smpsym.laws.competing_risks import leads
 from smpsym.laws.families import GammaSource, LognormalSource
+from smpsym.laws.law import Law
 
 # The ways in which something can happen. It can if all the margins of one way are positive.
 Possibility = tuple[tuple[sp.Expr, ...], ...]
@@ -33,8 +34,11 @@ class Condition(NamedTuple):
     strict: bool = False
 
 
-def row_conditions(row: AnyRow) -> Iterator[Condition]:
-    """Yield that rates and times are not negative, and that no two exits have a point mass at one time."""
+def row_conditions(row: AnyRow, clocks: Sequence[Law] = ()) -> Iterator[Condition]:
+    """Yield that rates and times are not negative, and that no two exits have a point mass at one time.
+
+    Given the laws of the row's `clocks`, masses that only one of them has may meet, as that clock rings once.
+    """
     if isinstance(row, MarkovRow):
         yield from map(Condition, [*row.rates.values(), row.lost_rate])
         return
@@ -43,8 +47,14 @@ def row_conditions(row: AnyRow) -> Iterator[Condition]:
             yield Condition(term.rate)
     yield from (Condition(time) for time in row.survival.breakpoints if time.is_polynomial())
     # Clocks must not ring together. The order of other times is covered by the formulas' cases.
+    jumping = [law._increment for law in clocks if law._rate is None and law._increment.may_jump]
+
+    def may_tie(*times: sp.Expr) -> bool:
+        owners = [measure for measure in jumping if not measure.masses.keys().isdisjoint(times)]
+        return len(jumping) != 1 and not (len(owners) == 1 and owners[0].masses.keys() >= set(times))
+
     for one, other in combinations(row.exits.values(), 2):
-        yield from (Condition(abs(a - b), strict=True) for a in one.masses for b in other.masses)
+        yield from (Condition(abs(a - b), strict=True) for a in one.masses for b in other.masses if may_tie(a, b))
 
 
 def mass_conditions(row: Row) -> Iterator[Condition]:

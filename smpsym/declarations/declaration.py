@@ -144,8 +144,8 @@ class Declaration(ABC):
         declared = [self.branch_probabilities(i) for i in range(len(self.states))]
         for weights in (weights for sets in declared for weights in sets or ()):
             yield from probability_conditions(weight for weight in weights if not weight.has(TIME))
-        for row, sets in zip(self.kernel.rows, declared, strict=True) if self.obstacle is None else ():
-            yield from row_conditions(row)
+        for i, (row, sets) in enumerate(zip(self.kernel.rows, declared, strict=True) if self.obstacle is None else ()):
+            yield from row_conditions(row, [clock.law for clock in self.transitions(i) or ()])
             if sets is None and isinstance(row, Row):
                 yield from mass_conditions(row)
 
