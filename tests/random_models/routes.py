@@ -15,6 +15,7 @@ import smpsym as sm
 from tests.export.code import runners
 from tests.random_models import oracle
 from tests.random_models.building import FROM_SCIPY, MEASURES, built, model_of, symbol
+from tests.random_models.descriptions import decimal
 
 UNITS = (1000, 1e-3, 3600, 1e6, 1e-6, 1 / 8760)
 
@@ -117,9 +118,11 @@ def sensitivity(subject, measure):
 
 def derive(subject, measure):
     derivation = sm.derive(subject.model, subject.function(measure))
-    derivation.latex()
+    has_conditions = "holds where" in " ".join(derivation.latex().split())
 
     def value(point):
+        if has_conditions and oracle.lacks_a_jump(subject.description.at(point)):
+            raise Declined("The text says that the steps hold for some orders of the times only.")
         known = subject.fractions(point)
         for step in derivation.steps:
             result = step.rhs.subs(known)
@@ -155,8 +158,8 @@ def _value(description, point, measure):
 
 
 def _value_of_a_formula(description, point, measure):
-    if oracle.lacks_a_jump(description.at(point)):
-        raise oracle.CannotVouch("a formula takes every jump as possible")
+    if any(value == 0 or (name, value) == ("p", 1) for name, value in point):
+        raise oracle.CannotVouch("a formula does not cover the edges of the ranges")
     (truth,) = _value(description, point, measure)
     if not description.exact and any(0 < value < 0.01 for _, value in point):
         # The floats of a formula get more digits only if fewer than six would be left at a small rate.
@@ -173,23 +176,46 @@ def _never(description, point, measure, error):
     return None
 
 
+def _rates_meet(description, point):
+    """Say whether a formula may divide by the difference of two rates that these values make equal."""
+
+    def count(description):
+        """Return the numbers of distinct rates in each law of two stages, and among the states under a clock."""
+        pairs = [law.arguments[:2] for law in description.laws if law.family in ("coxian", "sum")]
+        leaving = {
+            decimal(sum(c.law.arguments[0] * p for c in row if not c.name for target, p in c.branches if target != i))
+            for i, row in enumerate(description.clocks)
+            if any(clock.name for clock in row)
+        }
+        return [len(set(pair)) for pair in pairs], len(leaving)
+
+    elsewhere = {name: value * (1 - 1e-3 / k) for k, (name, value) in enumerate(point, start=7)}
+    return count(description.at(point)) != count(description.at(elsewhere))
+
+
 def _for_a_formula(description, point, measure, error):
     if isinstance(error, sm.TooLargeError):
         return "too large"
+    if isinstance(error, Declined) and _rates_meet(description, point):
+        return "equal rates"
     if MEASURES[measure].is_curve and isinstance(error, sm.NoClosedFormError):
         return "no closed form"
     return None
 
 
+def _for_a_derivation(description, point, measure, error):
+    if isinstance(error, Declined) and oracle.lacks_a_jump(description.at(point)):
+        return "a jump is ruled out"
+    return _for_a_formula(description, point, measure, error)
+
+
 def _for_code(description, point, measure, error):
-    if isinstance(error, Declined):
-        return "a jump is ruled out" if oracle.lacks_a_jump(description.at(point)) else None
     is_numeric = any(law.family in FROM_SCIPY for law in description.laws)
     if isinstance(error, sm.NoClosedFormError) and is_numeric:
         return "a law from SciPy"
     if isinstance(error, sm.NoClosedFormError) and oracle.circles_under_a_clock(description):
         return "a cycle under a running clock"
-    return _for_a_formula(description, point, measure, error)
+    return _for_a_derivation(description, point, measure, error)
 
 
 class Route(NamedTuple):
@@ -216,7 +242,7 @@ ROUTES = {
     "R": _in("r", 60),
     "sweep": Route(sweep, 4, needs_symbols=True),
     "sensitivity": Route(sensitivity, 4, truths=_value_and_slopes, takes_curves=False, needs_symbols=True),
-    "derive": Route(derive, 5, _for_a_formula, _value_of_a_formula, takes_curves=False),
+    "derive": Route(derive, 5, _for_a_derivation, _value_of_a_formula, takes_curves=False),
     "pickled model": Route(pickled, 5),
     "pickled function": Route(pickled_function, 10),
     "other unit": Route(other_unit, 3),

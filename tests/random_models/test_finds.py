@@ -50,3 +50,8 @@ def test_a_running_clock_whose_density_is_unbounded_after_a_delay(shape):
     repair = ("shifted", 3, law("weibull", shape, 0.5))
     first = [to(2, *repair, name="r"), to(1, "exponential", 0.1)]
     assert_right(model(first, [to(0, *repair, name="r"), to(2, "exponential", 3)], []), "second_moment", "subs")
+
+
+def test_code_lets_two_masses_of_one_clock_meet():
+    branching = to({0: 0.25, 1: 0.75}, "mixture", 0.5, law("fixed", T), law("fixed", 3))
+    assert_right(model([branching, to(1, "exponential", 1)], [], T=3), "mttf", "subs", "Python")
