@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from types import MappingProxyType
 from typing import Any, Generic, TypeVar
 from weakref import WeakKeyDictionary
@@ -18,14 +18,20 @@ from smpsym.engines.refinement.cuts import Cut, Scope, cuts
 from smpsym.engines.refinement.phases import RUNG, Phases, phases_of
 from smpsym.engines.refinement.stages import Expansion, Part
 from smpsym.errors import ModelError, listing
+from smpsym.kernels.clock_graph import ClockGraph, has_age
 from smpsym.kernels.ergodic import ErgodicDecomposition
 from smpsym.laws.families import Gamma
 from smpsym.laws.law import Law
+from smpsym.numerics.graphs import closure
 
 # The most states of a refinement: as a Markov chain in floats, which is solved on arrays, and otherwise. Like units
 # with Erlang times then take about five seconds for a measure, the second in exact fractions.
 MAX_STAGED_STATES_IN_FLOATS = 20_000
 MAX_STAGED_STATES = 600
+# Each state that a clock passes adds a term to the entries of its cycle. A compromise between long entries and many.
+_MOST_STATES_PASSED = 6
+# Finding the fewest clocks copies the model's moves for each clock. Past this many, only all and none are tried.
+_MAX_MOVES_SKETCHED = 20_000
 
 # Stands for any expanded clock, to see at little cost whether the other clocks leave a kernel.
 _ANY_STAGES = Phases({0: sp.S.One}, [{0: sp.S.One, RUNG: sp.S.One}])
@@ -112,26 +118,47 @@ class Refinements(Generic[Process]):
                     yield Refinement(self.process, cut, {name: attempts.part.laws[name] for name in phases}, expansion)
 
     def _choices(self, part: Part, cut: Cut) -> list[dict[str, Phases]]:
-        """Return the sets of clocks to expand: the fewest that leave a kernel, and all that can be."""
+        """Return the sets of clocks to expand: the fewest that leave one age, all, and the fewest for any kernel."""
         found = {name: phases_of(law, MAX_STAGED_STATES_IN_FLOATS) for name, law in part.laws.items()}
         every = {name: phases for name, phases in found.items() if phases is not None}
+        if not every:
+            return [{}]
+        if len(every) * sum(map(len, part.graph.moves)) > _MAX_MOVES_SKETCHED:
+            return [every, {}]
 
-        def is_enough(names: Collection[str]) -> bool:
-            return _has_kernel(part.expanded(dict.fromkeys(names, _ANY_STAGES), cut.states).declaration)
+        @cache
+        def sketch(names: frozenset[str]) -> Declaration:
+            return part.expanded(dict.fromkeys(names, _ANY_STAGES), cut.states).declaration
 
-        if not every or is_enough(()):
-            return [{}, every] if every else [{}]
-        fewest = dict(every)
-        for name in sorted(every, key=lambda name: -part.size({name: every[name]})):
-            if is_enough(fewest.keys() - {name}):
-                del fewest[name]
-        # A Markov chain is the quickest in numbers. Under a clock that runs on, only an Erlang law has sure formulas.
-        carried = {name for entries in part.graph.carried for kept in entries for name, _ in kept}
-        has_formulas = all(isinstance(part.laws[name], Gamma) for name in carried & every.keys() - fewest.keys())
-        is_symbolic = bool(self._declaration.symbols or self._declaration.generals)
-        if fewest == every:
-            return [every]
-        return [every, fewest] if every == found and not (is_symbolic and has_formulas) else [fewest, every]
+        def fewest(is_enough: Callable[[Declaration], bool]) -> dict[str, Phases]:
+            names = frozenset() if is_enough(sketch(frozenset())) else frozenset(every)
+            for name in sorted(names, key=lambda name: (-part.size({name: every[name]}), name)):
+                names = names - {name} if is_enough(sketch(names - {name})) else names
+            return {name: phases for name, phases in every.items() if name in names}
+
+        plain = fewest(lambda declaration: _has_one_age(declaration.graph) and _has_kernel(declaration))
+        choices = [plain, every, fewest(_has_kernel)]
+        if every == found and plain != every and not self._beats_a_chain(part, cut, plain):
+            choices.insert(0, every)
+        return [phases for k, phases in enumerate(choices) if phases not in choices[:k]]
+
+    def _beats_a_chain(self, part: Part, cut: Cut, phases: Mapping[str, Phases]) -> bool:
+        """Say whether leaving the other clocks as they are is likely to be better than the Markov chain of all stages.
+
+        A clock that runs on gives short entries only if its law is an Erlang one, and it passes few states, once each.
+        """
+        if part.size(phases) > MAX_STAGED_STATES:
+            return False
+        graph = part.expanded(phases, cut.states).declaration.graph
+        onward: dict[int, set[int]] = {}
+        for node, move in graph.carrying_moves():
+            if not all(isinstance(part.laws[name], Gamma) for name, _ in move.arrival.kept):
+                return False
+            onward.setdefault(node, set()).update({move.arrival.node} - {node})
+        if onward and self._declaration._holds_floats and not self._declaration.symbols:
+            return False
+        passed = (closure(targets, lambda j: onward.get(j, ())) for targets in onward.values())
+        return all(i not in later and len(later) < _MOST_STATES_PASSED for i, later in zip(onward, passed, strict=True))
 
     def _built(self, attempts: _Attempts, cut: Cut, phases: dict[str, Phases]) -> Expansion | None:
         process, part = self.process, attempts.part
@@ -149,7 +176,9 @@ class Refinements(Generic[Process]):
         key = (frozenset(phases), tuple(first), self.scope.marked, tuple(idle))
         if key not in attempts.built:
             expansion = part.expanded(phases, first, self.scope.marked, idle)
-            is_sound = _has_kernel(expansion.declaration) and (cut.entry is None or _forgets_its_start(expansion, cut))
+            is_sound = _has_kernel(expansion.declaration) and (
+                cut.entry is None or _forgets_its_start(self._declaration.graph, expansion, cut)
+            )
             attempts.built[key] = expansion if is_sound else None
         return attempts.built[key]
 
@@ -169,7 +198,19 @@ def _has_kernel(declaration: Declaration) -> bool:
     return True
 
 
-def _forgets_its_start(expansion: Expansion, cut: Cut) -> bool:
+def _has_one_age(graph: ClockGraph) -> bool:
+    """Say whether no clock is paused, and each that carries on has only exponential ones beside it."""
+    carrying = {k for node, move in graph.carrying_moves() for k in (node, move.arrival.node)}
+    return len(graph.nodes) == len(graph.races) and all(
+        sum(clock.copies for clock in graph.race(k) if has_age(clock)) == 1 for k in carrying
+    )
+
+
+def _forgets_its_start(graph: ClockGraph, expansion: Expansion, cut: Cut) -> bool:
     """Say whether the long run is the same from every state, as it need not be where some clocks can never win."""
+    moves = ((graph.nodes[node].state, graph.nodes[move.arrival.node].state) for node, move in graph.carrying_moves())
+    # Clocks that come in with ages of their own may never fall into step, as those of a fresh start are.
+    if any(a not in cut.states and b in cut.states for a, b in moves) and not _has_one_age(expansion.declaration.graph):
+        return False
     everywhere = {k: sp.S.One for k, place in enumerate(expansion.places) if place.state in cut.states}
     return len(ErgodicDecomposition(expansion.declaration.kernel, everywhere).endings) == 1
