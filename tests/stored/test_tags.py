@@ -31,7 +31,7 @@ GROUPS = [*every_kind.GROUPS, *rare_kinds.GROUPS]
 FROZEN = frozen_fields()
 TO_ADD = "Run python -m tests.stored.frozen to add it."
 # These exist only while something is computed, so no result holds them.
-PASSING = {"_Indicator", "_KernelEntry", "_Probe", "_Recorder", "_WatchedNumber", "_NumberWatcher", "Tabulated"}
+PASSING = {"_Indicator", "KernelEntry", "_Probe", "_Recorder", "_WatchedNumber", "_NumberWatcher", "Tabulated"}
 COPIERS = [copy.copy, copy.deepcopy, lambda thing: pickle.loads(pickle.dumps(thing))]
 
 
