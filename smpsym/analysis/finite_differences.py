@@ -20,10 +20,15 @@ _HALVINGS = 7
 # That error over the first step is about 1e-7 of an elasticity, so no more is asked. The second tolerance lets a
 # derivative near 0 pass.
 _RELATIVE_TOLERANCE, _ELASTICITY_TOLERANCE = 1e-6, 1e-7
+# The projection's values have about six digits, of which the differences cost two or three.
+_NOISY_ELASTICITY_TOLERANCE = 1e-3
 
 
-def slope(function: Callable[[sp.Expr], float], here: sp.Expr, value: float, name: str) -> float:
-    """Return the derivative at `here` by Richardson's extrapolation, and warn if it has not settled."""
+def slope(function: Callable[[sp.Expr], float], here: sp.Expr, value: float, name: str, noise: float = 0.0) -> float:
+    """Return the derivative at `here` by Richardson's extrapolation, and warn if it has not settled.
+
+    `noise` is the error of the function's values, if they come from the projection.
+    """
     if here == 0:
         raise ModelError(
             f"This measure is differentiated by differences, which need a scale for {name!r}, and its value is 0. "
@@ -33,14 +38,14 @@ def slope(function: Callable[[sp.Expr], float], here: sp.Expr, value: float, nam
     # At the edge of the parameter's range, only one side can be had.
     for below, above in ((-1, 1), (0, 1), (-1, 0)):
         try:
-            return _extrapolated(function, here, value, name, below, above)
+            return _extrapolated(function, here, value, name, below, above, noise)
         except ModelError as error:
             refusal = error
     raise ModelError(f"{name!r} cannot be varied by itself. {refusal}")
 
 
 def _extrapolated(
-    function: Callable[[sp.Expr], float], here: sp.Expr, value: float, name: str, below: int, above: int
+    function: Callable[[sp.Expr], float], here: sp.Expr, value: float, name: str, below: int, above: int, noise: float
 ) -> float:
     # The error has even powers of the step if the difference is central, and else all powers.
     gain = 2 ** (above - below)
@@ -56,6 +61,10 @@ def _extrapolated(
             best, least = row[-1], error
         if least <= max(_RELATIVE_TOLERANCE * abs(best), _ELASTICITY_TOLERANCE * abs(value / float(here))):
             return best
+        if least <= noise / float(step):  # a smaller step would only magnify the noise
+            if least <= _NOISY_ELASTICITY_TOLERANCE * abs(value / float(here)):
+                return best
+            break
     warn_of_inaccuracy(
         f"The derivative in {name!r} is uncertain by about {least:.1e}. The measure may have a jump or a corner here."
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Any
 
@@ -14,7 +14,8 @@ import sympy as sp
 from smpsym.algebra.expressions.computed import Computed
 from smpsym.algebra.expressions.numbers import exact
 from smpsym.curves.curve import Curve
-from smpsym.errors import ModelError, TooLargeError, UnboundError, listing
+from smpsym.curves.ledger import DOUBTFUL
+from smpsym.errors import ModelError, TooLargeError, UnboundError, listing, warn_of_inaccuracy
 from smpsym.export.code.lambdify import lambdify
 from smpsym.export.code.lowering import free_symbols, leaves
 from smpsym.laws.competing_risks import support
@@ -37,6 +38,9 @@ _MAX_LANDMARKS = 500
 # numeric procedure, such as a curve's.
 _BY_PROGRAM = (0.1, 2e-14)
 _BY_SOLVING = (0.7, 1e-10)
+_BY_PROJECTION = (1.0, 1e-6)
+# A value with a larger relative error would make false peaks, and is left out of the search.
+_TOO_ROUGH = 0.01
 
 
 @stored("Optimum")
@@ -121,10 +125,14 @@ def _optimum(model: Any, measure: Measure, over: Mapping[Any, tuple[Any, Any]], 
             "of the optimum from smpsym.first_order_condition."
         )
     axes = [_axis(model, symbol, ends) for symbol, ends in zip(symbols, over.values(), strict=True)]
-    function = lambdify(model, measure, symbols) if scalar else np.vectorize(_Solved(pointwise, symbols))
+    solved = _Solved(pointwise, symbols)
+    function = lambdify(model, measure, symbols) if scalar else np.vectorize(solved)
     is_quick = scalar is not None and not any(leaf.has(Computed) for leaf in leaves(scalar.formula, scalar.nodes))
     objective = _signed(function, sign, axes)
-    best = GlobalSearch(objective, axes, *(_BY_PROGRAM if is_quick else _BY_SOLVING)).maximum()
+    is_projected = scalar is None and any(part._declaration.obstacle for part in models_in(model))
+    route = _BY_PROGRAM if is_quick else _BY_PROJECTION if is_projected else _BY_SOLVING
+    best = GlobalSearch(objective, axes, *route).maximum()
+    solved.doubt(sign * best.value, sign)
     if best.value == -math.inf:
         raise ModelError("The measure is infinite or undefined all over these ranges, so it has no optimum.")
     argument = {symbol: _number(x, axis.is_whole) for symbol, x, axis in zip(symbols, best.point, axes, strict=True)}
@@ -148,8 +156,8 @@ def _as_program(model: Any, measure: Measure) -> Scalar | None:
         raise ModelError(f"An optimum takes a model and then a measure, not a {type(model).__name__}.")
     try:
         resolved = resolve(model, measure)
-    except (UnboundError, TypeError):
-        if isinstance(measure, str):
+    except (UnboundError, TypeError) as error:
+        if isinstance(measure, str) and not (isinstance(error, UnboundError) and model._symbols):
             raise
         return None
     if isinstance(resolved, Curve):
@@ -159,14 +167,29 @@ def _as_program(model: Any, measure: Measure) -> Scalar | None:
 
 @dataclass(frozen=True)
 class _Solved:
-    """The measure at one point, from the model with those values in it."""
+    """The measure at one point, from the model with those values in it. `found` keeps each value with its error."""
 
     pointwise: Pointwise
     symbols: list[sp.Symbol]
+    found: dict[tuple[float, ...], tuple[float, float]] = field(default_factory=dict)
 
     def __call__(self, *point: float) -> float:
-        values = {x: int(value) if x.is_integer else float(value) for x, value in zip(self.symbols, point, strict=True)}
-        return self.pointwise.number(values)
+        if point not in self.found:
+            pairs = zip(self.symbols, point, strict=True)
+            self.found[point] = self.pointwise.estimate({x: int(v) if x.is_integer else float(v) for x, v in pairs})
+        value, error = self.found[point]
+        return value if error <= _TOO_ROUGH * abs(value) or not error else math.nan
+
+    def doubt(self, best: float, sign: int) -> None:
+        """Warn if some point is known so roughly that it may be clearly better than the best."""
+        for point, (value, error) in self.found.items():
+            if error and not sign * (value - best) + error <= DOUBTFUL["projection"] * abs(best):
+                place = ", ".join(f"{x.name} = {v:.6g}" for x, v in zip(self.symbols, point, strict=True))
+                warn_of_inaccuracy(
+                    f"At {place} the measure is {value:.6g} but may be off by {error:.1e}, so the optimum is uncertain. "
+                    "If that is far from where it can lie, narrow the range."
+                )
+                return
 
 
 def _signed(function: Any, sign: int, axes: list[Axis]) -> Objective:

@@ -21,7 +21,8 @@ from smpsym.analysis.finite_differences import slope
 from smpsym.analysis.gradient import Gradient
 from smpsym.analysis.titles import measure_title
 from smpsym.curves.curve import Curve
-from smpsym.errors import ModelError, UnboundError, listing
+from smpsym.curves.ledger import DOUBTFUL
+from smpsym.errors import ModelError, UnboundError, listing, warn_of_inaccuracy
 from smpsym.export.code.domain import conditions
 from smpsym.laws.general import General
 from smpsym.laws.substitution import Substitution
@@ -275,15 +276,21 @@ def _in_floats(values: Mapping[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
 def _by_differences(model: Model, measure: Measure, point: Substitution) -> Sensitivity:
     pointwise = Pointwise(model, measure)
 
+    errors: list[float] = []
+
     def measured(changes: dict[sp.Symbol, sp.Expr]) -> float:
-        if not math.isfinite(value := pointwise.number(_in_floats(point.values | changes))):
+        value, error = pointwise.estimate(_in_floats(point.values | changes))
+        errors.append(error)
+        if not math.isfinite(value):
             raise ModelError(f"The measure is {value} at these values, and differences need a finite number.")
         return value
 
     value, slopes, shares = measured({}), {}, {}
+    if errors[0] > DOUBTFUL["projection"] * abs(value):
+        warn_of_inaccuracy(f"The measure {value:.6g} may be off by {errors[0]:.1e}, and its derivatives by more.")
     _require_parameters(parameters := _varying(frozenset(point.values)))
     for x in parameters:
         here = point.values[x]
-        slopes[x] = sp.Float(slope(lambda there, x=x: measured({x: there}), here, value, x.name))  # type: ignore[misc]
+        slopes[x] = sp.Float(slope(lambda there, x=x: measured({x: there}), here, value, x.name, errors[0]))  # type: ignore[misc]
         shares[x] = slopes[x] * here / value if value else sp.nan
     return Sensitivity(sp.Float(value), slopes, shares, "differences", measure_title(measure))

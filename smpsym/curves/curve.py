@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import mpmath
@@ -18,6 +18,7 @@ from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.algebra.printing.captions import for_notebook
 from smpsym.curves.display import curve_markdown
 from smpsym.curves.evaluation import Evaluation
+from smpsym.curves.ledger import DOUBTFUL, ErrorLedger, doubtful_above
 from smpsym.curves.times import check_method, checked_times, checked_tolerance
 from smpsym.errors import ModelError, UnboundError, listing, warn_of_inaccuracy
 from smpsym.inversion.estimate import Method, Outcome, Tolerance
@@ -152,8 +153,9 @@ class Curve(TakesTurns):
         """Return the values at the times, with estimates of their errors.
 
         A value passes if its error is at most `atol` or `rtol` times the value; otherwise there is an
-        `AccuracyWarning`. `method` may force "formula", "transform" (Laplace inversion) or "renewal"
-        (the equation on a grid of times).
+        `AccuracyWarning`. `method` may force "formula", "transform" (Laplace inversion), "renewal"
+        (the equation on a grid of times), or for a model "projection" or "simulation". Unless `rtol` is given, the
+        projection aims at 1e-6 and warns above 1e-4, and a simulation aims at 5%. Its errors are 95% half-widths.
 
         Examples
         --------
@@ -168,12 +170,38 @@ class Curve(TakesTurns):
     def _evaluate(self, times: Any, tolerance: Tolerance, method: Method, is_plain: bool = False) -> Evaluation:
         given = checked_times(times, self._signed, self._argument)
         distinct, places = np.unique(given.ravel(), return_inverse=True)
-        found = self._outcome(distinct, tolerance, method)
-        accepted = self._function.accepted_error() if is_plain and not tolerance.passes(found).all() else 0.0
-        _warn_of_misses(self, distinct, found, Tolerance(tolerance.rtol, max(tolerance.atol, accepted, TINY)))
+        curve = self._estimated_by(method) if method in DOUBTFUL else self
+        answer = partial(curve._outcome, distinct, tolerance, method if curve is self else "auto")
+        if tolerance.rtol != DEFAULT_TOLERANCE.rtol:
+            answer = partial(ErrorLedger(tolerance.rtol).called, answer)
+        ledger = ErrorLedger.open()
+        found = answer() if ledger is None else ledger.entered((self._label, distinct.tobytes()), answer)
+        # Whoever keeps a ledger warns of an estimate's error in the whole measure.
+        if ledger is None or not doubtful_above(found.methods):
+            _warn_of_misses(self, distinct, found, curve._accepted(found, tolerance, is_plain))
         values, errors = (part[places].reshape(given.shape) for part in found[:2])
         name = "+".join(sorted(found.methods)) or ("formula" if method == "auto" else method)
         return Evaluation(values, errors, name) if given.ndim else Evaluation(float(values), float(errors), name)
+
+    def _accepted(self, found: Outcome, tolerance: Tolerance, is_plain: bool) -> Tolerance:
+        """Return the tolerance within which values give no warning."""
+        if tolerance.rtol == DEFAULT_TOLERANCE.rtol and (doubtful := doubtful_above(found.methods)):
+            # These methods have few digits to spare, so a small probability is not passed for being small.
+            is_relative = self._relative and tolerance.atol == DEFAULT_TOLERANCE.atol
+            return Tolerance(doubtful, TINY if is_relative else max(tolerance.atol, TINY))
+        accepted = self._function.accepted_error() if is_plain and not tolerance.passes(found).all() else 0.0
+        return Tolerance(tolerance.rtol, max(tolerance.atol, accepted, TINY))
+
+    def _estimated_by(self, method: str) -> Curve:
+        if not hasattr(self._owner, "_solved_by"):
+            raise ModelError(
+                f"The method {method!r} is for the curves of a Model, of its passages and of its rewards. "
+                "Leave the method out for this curve."
+            )
+        return self._of(self._owner._solved_by(method))
+
+    def _of(self, owner: Owner) -> Curve:
+        return type(self)(owner, self._recipe, self._label, probability=self._probability, relative=self._relative)
 
     def _outcome(self, times: Floats, tolerance: Tolerance = DEFAULT_TOLERANCE, method: Method = "auto") -> Outcome:
         """Return the values at a flat array of checked times, with no warning."""
@@ -285,8 +313,7 @@ class Curve(TakesTurns):
         >>> sm.Uniform(0, sp.Symbol("b")).survival.subs({"b": 4})(1)
         0.75
         """
-        owner = self._owner.subs(values, value)
-        return type(self)(owner, self._recipe, self._label, probability=self._probability, relative=self._relative)
+        return self._of(self._owner.subs(values, value))
 
 
 def _warn_of_misses(curve: Curve, times: Floats, found: Outcome, tolerance: Tolerance) -> None:

@@ -1,4 +1,4 @@
-"""`Evaluation`: a curve's values with their errors."""
+"""`Evaluation`: the values of a curve or of a scalar measure, with their errors."""
 
 from dataclasses import dataclass
 
@@ -9,17 +9,17 @@ from smpsym.storage.tags import stored
 @stored("Evaluation")
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """The values of a curve at some times, with estimates of their errors.
+    """The values of a curve at some times, or that of a scalar measure, with estimates of their errors.
 
     Attributes
     ----------
     values
-        A float for one time, else an array in the shape of the times.
+        A float for one time or a scalar, else an array in the shape of the times.
     errors
         The absolute errors, in the same shape. An infinite one, or 1 for a probability, says that the value is
         unknown.
     method
-        "formula", "transform" or "renewal". Where the times needed several, they are joined by "+".
+        "formula", "transform", "renewal", "projection" or "simulation". If several were needed, they are joined by "+".
 
     Examples
     --------

@@ -9,7 +9,7 @@ import numpy as np
 from smpsym.numerics.arrays import Floats, Mask
 from smpsym.numerics.wide import Wide
 
-Method = Literal["auto", "formula", "transform", "renewal"]
+Method = Literal["auto", "formula", "transform", "renewal", "projection", "simulation"]
 
 # An exponent well past the range of floats, which ends near exp(709) and exp(-745).
 _BEYOND_FLOATS = 1000

@@ -14,7 +14,7 @@ from smpsym.declarations.conditions import Possibility
 from smpsym.declarations.declaration import Declaration
 from smpsym.declarations.pruned import redeclared
 from smpsym.declarations.slips import warn_of_misspelt_targets
-from smpsym.engines.choice import ENGINES
+from smpsym.engines.choice import ENGINES, forced_engine
 from smpsym.engines.paths.dynamics import Dynamics
 from smpsym.engines.paths.homogeneous import ModelDynamics
 from smpsym.engines.protocol import Engine, first_to_accept
@@ -37,6 +37,8 @@ class ModelBase(Process[frozenset[int]]):
     _start_has_floats: bool
     # Whether the start is down only because none was given. It changes no result, and is not stored.
     _is_down_by_default = False
+    # The method and the seed that `evaluate` was asked to use. They are not stored either.
+    _forced: tuple[str, int] | None = None
 
     def __init__(self) -> None:
         raise ModelError("Make a model with Model.from_clocks, Model.from_kernel or another from_ constructor.")
@@ -69,7 +71,12 @@ class ModelBase(Process[frozenset[int]]):
 
     def _with(self, **changes: Any) -> Self:
         keeps_its_start = changes.keys().isdisjoint({"_given_start", "_down"})
-        return super()._with(**{"_is_down_by_default": self._is_down_by_default and keeps_its_start, **changes})
+        passed_on = {"_is_down_by_default": self._is_down_by_default and keeps_its_start, "_forced": self._forced}
+        return super()._with(**passed_on | changes)
+
+    def _solved_by(self, method: str, seed: int = 0) -> Self:
+        """Return the variant whose measures, and those of its own variants, all take one method."""
+        return self._with(_forced=(method, seed))
 
     def _check(self) -> None:
         self._declaration.check()
@@ -157,7 +164,7 @@ class ModelBase(Process[frozenset[int]]):
         return None if self._declaration.obstacle is None else []
 
     def _chosen_engine(self) -> Engine[frozenset[int]]:
-        return first_to_accept(ENGINES, self)
+        return first_to_accept(ENGINES, self) if self._forced is None else forced_engine(self, *self._forced)
 
     @cached_property
     def _index(self) -> StateIndex:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import sympy as sp
 
 from smpsym.algebra.expressions.variables import output_variable
 from smpsym.algebra.printing.captions import for_notebook
+from smpsym.curves.evaluation import Evaluation
 from smpsym.declarations.birth_death import declare_birth_death
 from smpsym.declarations.clocks import declare_clocks, declare_rule
 from smpsym.declarations.embedded import EmbeddedDeclaration
@@ -24,6 +25,7 @@ from smpsym.measure import JOINERS, measure
 from smpsym.model import kernel_matrices as parts
 from smpsym.model.base import ModelBase
 from smpsym.model.display import model_markdown
+from smpsym.model.evaluation import evaluate
 from smpsym.model.generator_lst import generator_matrix
 from smpsym.model.measures import LongRunMeasures, LongRunStateMeasures, StateMeasures, TransientMeasures
 from smpsym.model.regions import in_every_region
@@ -290,6 +292,47 @@ class Model(ModelBase, TransientMeasures, StateMeasures, LongRunMeasures, LongRu
         3
         """
         return Holding(self, self._index.one(source, "holding"), self._index.one(target, "holding"))
+
+    def evaluate(
+        self,
+        measure: str | Callable[[Any], Any],
+        *,
+        rtol: float | None = None,
+        method: Literal["auto", "formula", "projection", "simulation"] = "auto",
+        seed: int = 0,
+    ) -> Evaluation:
+        """Return a scalar measure as a float, with an estimate of its error and the method that gave it.
+
+        Parameters
+        ----------
+        measure
+            A name such as "mttf", or a function of the model.
+        rtol
+            The relative error to aim at. If it is missed there is an `AccuracyWarning`. By default the projection
+            aims at 1e-6 and warns above 1e-4, and a simulation aims at 5%.
+        method
+            "auto" takes a formula where the process regenerates, and else the projection. The others force one method.
+            A simulation is made only on request, and its error is the half-width of a 95% confidence interval.
+        seed
+            The seed of a simulation.
+
+        Returns
+        -------
+        Evaluation
+            With floats as its `values` and `errors`.
+
+        Examples
+        --------
+        >>> import smpsym as sm
+        >>> def pumps(failed):
+        ...     life = sm.Clock("life", sm.Weibull(2, scale=1000), copies=3 - failed)
+        ...     repair = sm.Clock("repair", sm.Lognormal(mu=4, sigma=0.5), copies=min(failed, 1))
+        ...     return {failed + 1: life, failed - 1: repair}
+        >>> found = sm.Model.from_rule(0, pumps, down=[2, 3]).evaluate("mttf")
+        >>> round(found.values), found.errors < 0.01, found.method
+        (2735, True, 'projection')
+        """
+        return evaluate(self, measure, rtol, method, seed)
 
     def classify(self) -> Classification:
         """Return the communicating classes, the absorbing and transient states, and the periods.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
@@ -12,6 +12,7 @@ from sympy.core.function import AppliedUndef
 
 from smpsym.algebra.expressions.numbers import exact
 from smpsym.curves.curve import Curve
+from smpsym.curves.ledger import ErrorLedger, doubtful_above
 from smpsym.errors import ModelError, SmpsymError, UnboundError, UnknownParameterError, listing
 from smpsym.laws.substitution import Substitution
 from smpsym.model.jump_graph import Need
@@ -53,6 +54,12 @@ class Pointwise:
             missing = sorted(str(item.name) for item in value.atoms(sp.Symbol, AppliedUndef))
             raise UnboundError(f"The measure needs values for {listing(missing)} too.")
         return float(value)
+
+    def estimate(self, point: Point) -> tuple[float, float]:
+        """Return `number` with all its digits, and the error that the projection leaves in it, which does not warn."""
+        ledger, number = ErrorLedger(), partial(self.number, point)
+        value = ledger.called(number)
+        return value, ledger.error_of(number, value) if doubtful_above(ledger.methods) else 0.0
 
     def symbols(self, point: Point) -> frozenset[sp.Symbol]:
         """Return the model's symbols and the function's own, given a point that the model allows."""

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import sympy as sp
 
 from smpsym.algebra.expressions.numbers import is_inexact
 from smpsym.analysis.parameters import rates_by_state
-from smpsym.engines.refinement.ties import states_after_ties
+from smpsym.engines.refinement.ties import jump_targets
 from smpsym.errors import ModelError, listing
 from smpsym.kernels.kernel import Move
 from smpsym.laws.checks import parameter
@@ -48,19 +48,10 @@ def read_impulses(model: Model, impulses: Any) -> tuple[Impulses, bool]:
     return read, any(is_inexact(impulse) for impulse in impulses.values() if not is_law(impulse))
 
 
-def jump_targets(model: Model, source: int) -> Collection[int]:
-    """Return the states in which a jump may end. Clocks that ring together make one jump, past the states between."""
-    declaration = model._declaration
-    if declaration.obstacle is None and not declaration.kernel.carried:
-        return list(declaration.kernel.successors(source))
-    graph = declaration.graph
-    return set[int]().union(*(states_after_ties(graph, source, move, after_subs=True) for move in graph.moves[source]))
-
-
 def _require_listed(model: Model, source: int, target: int) -> None:
     """Refuse a jump that was never declared. One that a value has made impossible earns nothing."""
     listed = model._declaration.declared_targets(source)
-    if listed is not None and target not in listed and target not in jump_targets(model, source):
+    if listed is not None and target not in listed and target not in jump_targets(model._declaration, source):
         states = model.states
         raise ModelError(
             f"impulses= names the jump from {states[source]!r} to {states[target]!r}, which the model does not have. "

@@ -16,13 +16,16 @@ from smpsym.algebra.linear.evaluator import Evaluator, Recorder
 from smpsym.algebra.linear.transformed import transform_of
 from smpsym.analysis.rewards.accrual import Accrual
 from smpsym.analysis.rewards.earnings import Amount, Earnings, Impulse, Unbounded
+from smpsym.analysis.rewards.estimated import EstimatedEarnings
 from smpsym.analysis.rewards.horizons import normal_at, normal_to_level, time_to_level, total_at
 from smpsym.analysis.rewards.in_time import Variance, moment_function
 from smpsym.analysis.rewards.long_run import mean_rate, variance_rate
 from smpsym.analysis.rewards.posed import Posed, posings
-from smpsym.analysis.rewards.reading import Impulses, Rates, amount, jump_targets, read_impulses, read_rates
+from smpsym.analysis.rewards.reading import Impulses, Rates, amount, read_impulses, read_rates
 from smpsym.analysis.rewards.until import total_until
 from smpsym.curves.curve import Curve, Recipe
+from smpsym.engines.estimates.engine import EstimateEngine
+from smpsym.engines.refinement.ties import jump_targets
 from smpsym.errors import ModelError, SmpsymError
 from smpsym.inversion.function import Solution, TimeFunction
 from smpsym.laws.checks import parameter
@@ -150,10 +153,24 @@ class Reward(Parametrised):
 
     def _posed(self, stops: Collection[int] = (), *, long_run: bool = False) -> Posed:
         """Return what to solve for the earnings until the stops. Raise the model's obstacle if nothing has a kernel."""
+        if estimated := self._estimated(stops, long_run=long_run):
+            raise estimated.refusal("its variance or distribution")
         found = next(posings(self._model, self._earnings, stops, long_run), None)
         if found is None:
             raise copy.copy(cast("SmpsymError", self._model._declaration.obstacle))
         return found
+
+    def _estimated(self, stops: Collection[int] = (), *, long_run: bool = False) -> EstimatedEarnings | None:
+        """Return the earnings as an estimator takes them, if the user asked for one or nothing has a kernel."""
+        model = self._model
+        is_forced = model._forced is not None and isinstance(model._engine, EstimateEngine)
+        if not is_forced and next(posings(model, self._earnings, stops, long_run), None):
+            return None
+        engines = (each for each in (model._engine, *model._engine.later_engines) if isinstance(each, EstimateEngine))
+        return next((EstimatedEarnings(engine, self._earnings) for engine in engines), None)
+
+    def _solved_by(self, method: str) -> Reward:
+        return self._with(_model=self._model._solved_by(method))
 
     def _accrual(self, stops: Collection[int] = ()) -> Accrual[Amount]:
         """Return the accrual for higher moments and laws, which need that no clock carries on."""
@@ -190,6 +207,8 @@ class Reward(Parametrised):
         >>> sm.Reward(model, rates={0: 8}, impulses={(0, 1): -2}).rate()
         9/2
         """
+        if estimated := self._estimated(long_run=True):
+            return estimated.rate()
         posed = self._posed(long_run=True)
         return mean_rate(posed.model._ergodic, posed.earned, self._evaluator_on(posed.model))
 
@@ -230,6 +249,8 @@ class Reward(Parametrised):
         if parameter(rate, "The discount rate", "nonnegative") == 0:
             raise ModelError("The discount rate is zero. For the plain total over all time, use until([]).mean().")
         z = parameter(rate, "The discount rate")
+        if estimated := self._estimated():
+            return estimated.total(frozenset(), z)
         posed = self._posed()
         try:
             flow = posed.flow()
@@ -252,6 +273,8 @@ class Reward(Parametrised):
         return Curve(self, Recipe("mean"), "Expected total")
 
     def _mean_function(self) -> TimeFunction:
+        if estimated := self._estimated():
+            return estimated.in_time()
         return Solution(replace(self._posed().flow(), integrations=1))
 
     @property
@@ -356,7 +379,7 @@ def visits(model: Model, state: Any) -> Reward:
             "jumps that count: smpsym.Reward(model, impulses={(source, target): 1, ...})."
         )
     target = model._index.one(state, "visits")
-    sources = (source for i, source in enumerate(model.states) if target in jump_targets(model, i))
+    sources = (source for i, source in enumerate(model.states) if target in jump_targets(model._declaration, i))
     return Reward(model, impulses={(source, state): 1 for source in sources})
 
 

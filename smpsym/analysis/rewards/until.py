@@ -24,6 +24,7 @@ from smpsym.algebra.piecewise.transform import laplace
 from smpsym.analysis.rewards.accrual import Accrual, has_closed_class
 from smpsym.analysis.rewards.distributions import TotalDistribution
 from smpsym.analysis.rewards.earnings import Amount, Unbounded
+from smpsym.analysis.rewards.estimated import EstimatedTotal
 from smpsym.analysis.rewards.joint_distribution import JointDistribution, TimeWindow
 from smpsym.analysis.rewards.laws import RewardLaw
 from smpsym.analysis.rewards.posed import Posed
@@ -44,6 +45,8 @@ if TYPE_CHECKING:
 @stored("Reward/make total until")
 def total_until(reward: Reward, stops: frozenset[int]) -> Law:
     """Return the law as that of a time if nothing that it adds up is negative."""
+    if reward._estimated(stops):
+        return EstimatedTotal(reward, total_until, stops)
     signs = reward._posed(stops).earned.signs
     if signs == {-1}:
         return Affine(total_until(reward._negated(), stops), scale=-1)

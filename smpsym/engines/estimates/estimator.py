@@ -6,6 +6,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from typing import ClassVar, Literal, NamedTuple
 
+import numpy as np
+
 from smpsym.declarations.declaration import Declaration
 from smpsym.inversion.estimate import Estimate, Tolerance
 from smpsym.kernels.kernel import Move
@@ -25,6 +27,10 @@ class Tally(NamedTuple):
     rates: Mapping[int, float]
     impulses: Mapping[Move, float]
 
+    def paid(self, source: int, target: int) -> float:
+        """Return the impulse of a jump."""
+        return self.impulses.get((source, target), 0.0)
+
     @classmethod
     def of_time_in(cls, states: Collection[int]) -> Tally:
         return cls(dict.fromkeys(states, 1.0), {})
@@ -42,6 +48,9 @@ class Estimator(ABC):
     method: ClassVar[str]
     # The relative error that it aims at by default.
     aim: ClassVar[float]
+
+    # The relative error with which it may stop short of that aim, if going on would take long. 0 asks for all its work.
+    suffices = 0.0
 
     def __init__(self, declaration: Declaration, start: Mapping[int, float], seed: int) -> None:
         self.declaration, self.start, self.seed = declaration, start, seed
@@ -74,3 +83,7 @@ class Estimator(ABC):
 
         So R(t) is the presence in all states, and 1 - R(t) the total of the jumps into the stops.
         """
+
+    def dates(self, stops: frozenset[int], horizon: float) -> Floats:
+        """Return the times in (0, horizon] at which a reading is known to be able to jump."""
+        return np.empty(0)

@@ -7,7 +7,9 @@ mean that the state is reached. These answers may include ties that the clocks' 
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Collection
 
+from smpsym.declarations.declaration import Declaration
 from smpsym.kernels.clock_graph import ClockGraph, ClockMove, Counts, has_age
 from smpsym.kernels.transitions import Transition
 from smpsym.laws.competing_risks import ties_among
@@ -49,3 +51,11 @@ def states_after_ties(graph: ClockGraph, node: int, move: ClockMove, after_subs:
 
     points = closure([(move.arrival.node, due_with(graph, node, move, after_subs))], onward)
     return {graph.nodes[reached].state for reached, _ in points}
+
+
+def jump_targets(declaration: Declaration, source: int) -> Collection[int]:
+    """Return the states in which a jump may end. Clocks that ring together make one jump, past the states between."""
+    if declaration.obstacle is None and not declaration.kernel.carried:
+        return list(declaration.kernel.successors(source))
+    graph = declaration.graph
+    return set[int]().union(*(states_after_ties(graph, source, move, after_subs=True) for move in graph.moves[source]))

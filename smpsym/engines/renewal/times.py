@@ -39,6 +39,9 @@ class Passage(ModelLaw, AbsorptionLaw):
         # With values in it, the model may have another engine.
         return self._model._substituted(substitution)._engine.passage(self._arguments[1])
 
+    def _solved_by(self, method: str) -> Law:
+        return self._model._solved_by(method)._engine.passage(self._arguments[1])
+
     def __repr__(self) -> str:
         return f"<first passage to {listing(self._model.states[i] for i in sorted(self._arguments[1]))}>"
 

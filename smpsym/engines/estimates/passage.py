@@ -1,0 +1,94 @@
+"""The law of a first passage, from an estimator."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from smpsym.algebra.piecewise.shapes import float_of
+from smpsym.algebra.piecewise.terms import Terms
+from smpsym.engines.estimates.curves import EstimatedFunction, EstimatedRatio
+from smpsym.engines.estimates.estimator import Estimator, Tally
+from smpsym.engines.model_law import ModelLaw
+from smpsym.errors import NoClosedFormError
+from smpsym.inversion.estimate import Estimate, Tolerance
+from smpsym.laws.law import Law
+from smpsym.laws.substitution import Substitution
+from smpsym.storage.tags import stored
+
+if TYPE_CHECKING:
+    from smpsym.engines.estimates.engine import EstimateEngine
+
+
+def _asked_again(fields: dict[str, Any]) -> Law:
+    model, targets = fields["_arguments"]
+    return model._engine.passage(targets)
+
+
+@stored("Model/estimated passage", rebuild=_asked_again)
+class EstimatedPassage(ModelLaw):
+    """Arguments: the model and the numbers of the targets. A pickle and `subs` ask the model again."""
+
+    def __init__(self, engine: EstimateEngine, targets: frozenset[int]) -> None:
+        self._estimates, self._targets = engine, targets
+        self._hold(engine.process, targets, inexact=True)
+
+    def _substituted(self, substitution: Substitution) -> Law:
+        return self._model._substituted(substitution)._engine.passage(self._targets)
+
+    def _solved_by(self, method: str) -> Law:
+        return self._model._solved_by(method)._engine.passage(self._targets)
+
+    @property
+    def _name(self) -> str:
+        return f"the time until {self._estimates.named(self._targets)}"
+
+    @cached_property
+    def _survival(self) -> Terms:
+        raise NoClosedFormError(
+            f"{self._estimates.no_formula} So {self._name} has moments and curves, but no transform, and cannot be a "
+            "clock or a part of another law. Make a law from a sample of it, with smpsym.Empirical."
+        )
+
+    def _finished_moment(self, order: int) -> sp.Expr:
+        what = f"the {'mean' if order == 1 else f'moment of order {order}'} of {self._name}"
+        return self._estimates.numbers(what, lambda estimator, aim: estimator.moment(self._targets, order, aim))[0]
+
+    def _variance(self) -> sp.Expr:
+        what = f"the variance of {self._name}"
+        return self._estimates.numbers(what, lambda estimator, aim: estimator.variance(self._targets, aim))[0]
+
+    def _chance(self, estimator: Estimator, aim: Tolerance) -> Estimate:
+        return estimator.chance(self._targets, aim)
+
+    def _probability_of_ending(self) -> sp.Expr:
+        return self._estimates.numbers(f"the chance of reaching {self._estimates.named(self._targets)}", self._chance)[
+            0
+        ]
+
+    def _survival_function(self) -> EstimatedFunction:  # type: ignore[override]
+        def never(estimator: Estimator, aim: Tolerance) -> Estimate:
+            chance, error = self._chance(estimator, aim)
+            return Estimate(1 - chance, error)
+
+        everywhere = Tally.of_time_in(self._estimates.everywhere)
+        return replace(self._estimates.function(everywhere, "presence", self._targets), ending=never)
+
+    def _cdf_function(self) -> EstimatedFunction:  # type: ignore[override]
+        at_once = sp.Add(*(weight for i, weight in self._model._start.items() if i in self._targets))
+        offset = 0.0 if self._symbols else float_of(at_once)
+        return replace(self._pdf_function(), reading="total", offset=offset, ending=self._chance)
+
+    def _pdf_function(self) -> EstimatedFunction:  # type: ignore[override]
+        arriving = self._estimates.function(self._estimates.entries(self._targets), "flow", self._targets)
+        return replace(arriving, ending=lambda *_: Estimate(np.zeros(1), np.zeros(1)))
+
+    def _hazard_function(self) -> EstimatedRatio:
+        return EstimatedRatio(self._pdf_function(), self._survival_function())
+
+    def __repr__(self) -> str:
+        return f"<first passage to {self._estimates.named(self._targets)}>"

@@ -1,0 +1,60 @@
+"""A scalar measure with its error and its method."""
+
+from __future__ import annotations
+
+import math
+from numbers import Integral
+from typing import Any
+
+import sympy as sp
+
+from smpsym.algebra.expressions.numbers import is_inexact
+from smpsym.curves.curve import Curve
+from smpsym.curves.evaluation import Evaluation
+from smpsym.curves.ledger import DOUBTFUL, ErrorLedger, doubtful_above
+from smpsym.curves.times import checked_tolerance
+from smpsym.errors import ModelError, UnboundError, listing, suggestion, warn_of_inaccuracy
+from smpsym.laws.substitution import require_values
+from smpsym.model.base import ModelBase
+from smpsym.model.requests import Measure, measure_of
+from smpsym.numerics.arrays import EPS
+
+_METHODS = ("auto", "formula", *DOUBTFUL)
+# A kernel's results carry no error estimates of their own. With constant rates only rounding adds up; other laws may
+# need quadratures and curves, which are held to the second.
+_OF_A_CHAIN, _OF_ANY_KERNEL = 1e-13, 1e-10
+
+
+def evaluate(model: ModelBase, measure: Measure, rtol: float | None, method: str, seed: int) -> Evaluation:
+    if not isinstance(method, str) or method not in _METHODS:
+        raise ModelError(
+            f"There is no method {method!r} for a scalar. The methods are {listing(_METHODS)}."
+            f"{suggestion(method, _METHODS)}"
+        )
+    if not isinstance(seed, Integral) or isinstance(seed, bool) or seed < 0:
+        raise ModelError(f"The seed must be a whole number from 0 up, not {seed!r}.")
+    ledger = ErrorLedger(None if rtol is None else checked_tolerance(rtol, 0).rtol)
+    require_values("evaluate", model._symbols, model._generals)
+    solved = model if method == "auto" else model._solved_by(method, int(seed))
+    results: list[Any] = []
+
+    def number() -> float:
+        results.append(result := measure_of(solved, measure))
+        if isinstance(result, Curve):
+            raise ModelError(
+                "This measure is a curve, not one number. Use the curve's own evaluate, as in "
+                "model.reliability.evaluate([100, 200])."
+            )
+        if symbols := getattr(result, "free_symbols", ()):
+            raise UnboundError(f"The measure needs values for {listing(sorted(map(str, symbols)))} too.")
+        return float(result if not isinstance(result, sp.Expr) or result.is_Number else result.evalf(17))
+
+    value = ledger.called(number)
+    own = EPS if not is_inexact(results[0]) else _OF_A_CHAIN if model._declaration._is_markov else _OF_ANY_KERNEL
+    error = ledger.error_of(number, value) + (own * abs(value) if math.isfinite(value) else 0)
+    allowed = ledger.rtol or doubtful_above(ledger.methods)
+    if allowed and error and not error <= allowed * abs(value):
+        warn_of_inaccuracy(
+            f"The measure {value:.6g} may be off by {error:.1e}, which misses the relative tolerance {allowed:g}."
+        )
+    return Evaluation(value, error, "+".join(sorted(ledger.methods)) or "formula")
