@@ -186,8 +186,8 @@ class _Solved:
             if error and not sign * (value - best) + error <= DOUBTFUL["projection"] * abs(best):
                 place = ", ".join(f"{x.name} = {v:.6g}" for x, v in zip(self.symbols, point, strict=True))
                 warn_of_inaccuracy(
-                    f"At {place} the measure is {value:.6g} but may be off by {error:.1e}, so the optimum is uncertain. "
-                    "If that is far from where it can lie, narrow the range."
+                    f"At {place} the measure is {value:.6g} but may be off by {error:.1e}, so the optimum is "
+                    "uncertain. If that is far from where it can lie, narrow the range."
                 )
                 return
 

@@ -330,7 +330,7 @@ class Model(ModelBase, TransientMeasures, StateMeasures, LongRunMeasures, LongRu
         ...     return {failed + 1: life, failed - 1: repair}
         >>> found = sm.Model.from_rule(0, pumps, down=[2, 3]).evaluate("mttf")
         >>> round(found.values), found.errors < 0.01, found.method
-        (2735, True, 'projection')
+        (2746, True, 'projection')
         """
         return evaluate(self, measure, rtol, method, seed)
 

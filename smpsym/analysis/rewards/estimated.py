@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -33,7 +33,8 @@ class EstimatedEarnings:
         """The mean amounts as a sum of tallies, each times a product of symbols, or 1."""
         found: dict[sp.Expr, tuple[dict[Any, float], dict[Any, float]]] = {sp.S.One: ({}, {})}
         impulses = {move: amount.moment(1) for move, amount in self.earnings.impulses.items()}
-        for kind, amounts in enumerate((self.earnings.rates, impulses)):
+        kinds: list[Mapping[Any, sp.Expr]] = [self.earnings.rates, impulses]
+        for kind, amounts in enumerate(kinds):
             for place, amount in amounts.items():
                 if amount.is_infinite:
                     raise ModelError(

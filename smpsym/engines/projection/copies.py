@@ -104,5 +104,5 @@ class Copies:
 
     def _ringing(self, copies: int) -> Entries:
         """Return the flow into one copy less."""
-        (numbers, ways), rates = self._one_of(copies), -self._form.ageing @ self._form.running
+        (numbers, ways), rates = self._one_of(copies), self._form.ringing
         return Entries(np.repeat(np.arange(len(numbers)), self.phases), numbers.ravel(), (ways * rates).ravel())

@@ -13,8 +13,9 @@ import numpy as np
 import sympy as sp
 from numpy.polynomial import legendre
 
+from smpsym.numerics.signals.pieces import Shape
 from smpsym.algebra.piecewise.shapes import float_of
-from smpsym.algebra.piecewise.signals import signal_of
+from smpsym.algebra.piecewise.signals import complement_of, signal_of
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import TooLargeError
 from smpsym.laws.law import Law
@@ -62,6 +63,8 @@ class Spread:
     signal: Signal
     mass: float
     name: str
+    # The distribution function, if it has a formula that keeps the digits of small values.
+    head: Shape | None
 
     def _survival(self, start: float, elapsed: Floats) -> Floats:
         """Return the survival function, with 0 for what is lost in its own error."""
@@ -91,10 +94,12 @@ class Spread:
             raise TooLargeError(
                 f"The density of {self.name} has {len(ends) - 1} pieces, and the projection takes {MAX_PIECES}."
             )
-        return [piece for low, high in pairwise(ends.tolist()) if (piece := self._piece(low, high - low)).first > 0]
+        found = (self.piece(low, high - low, high == top < self.signal.end) for low, high in pairwise(ends.tolist()))
+        return [piece for piece in found if piece.first > 0]
 
-    def _piece(self, start: float, length: float) -> Piece:
-        scale, is_cut = min(length, self._span[0]), start + length == self._span[1] < self.signal.end
+    def piece(self, start: float, length: float, is_cut: bool) -> Piece:
+        """Return the quadrature on an interval. One that `is_cut` ends where nothing matters any more."""
+        scale = min(length, self._span[0])
         rising = scale * np.exp2(np.arange(-_HALVINGS, math.log2(length / scale)))
         falling = length * (1 - np.exp2(-np.arange(1.0, 1 if is_cut else _HALVINGS / 2)))
         edges = np.unique(np.concatenate([rising, falling, np.linspace(0, length, _EVEN_PANELS + 1)]))
@@ -164,7 +169,7 @@ def durations_of(law: Law) -> list[tuple[Duration, float]]:
     if measure.parts:
         rest = survival - Terms.total(Terms.constant(weight, high=time) for time, weight in steps.items())
         mass = float_of(1 - sp.Add(*steps.values()))
-        parts.append((Spread(signal_of(rest), mass, repr(law)), mass))
+        parts.append((Spread(signal_of(rest), mass, repr(law), complement_of(survival)), mass))
     return [(duration, chance) for duration, chance in parts if chance > 0]
 
 

@@ -29,6 +29,8 @@ from smpsym.numerics.quadrature.gauss import gauss
 
 # The weight falls by exp(-4) up to the horizon: a compromise between ignoring later ages and resolving the last ones.
 _TILT = 4
+# After so many horizons it has fallen by exp(-200), and a long piece is cut there to resolve what comes before.
+_HORIZONS_TO_A_CUT = 50
 
 
 class Basis(NamedTuple):
@@ -40,23 +42,28 @@ class Basis(NamedTuple):
 
 
 class Form(NamedTuple):
-    """A row, an upper triangular matrix and a column. They are complex, but any real question has a real answer."""
+    """A row, an upper triangular matrix and two columns. They are complex, but a real question has a real answer.
+
+    `ringing` is minus `ageing` times `running`, but may keep digits that this product would lose.
+    """
 
     start: Complexes
     ageing: Complexes
     running: Complexes
+    ringing: Complexes
 
 
 class _Element(NamedTuple):
-    """One piece's polynomials at its start, their matrix, and the flow out of its end."""
+    """One piece's polynomials at its start, their matrix, the flow out of its end, and that of ringing in it."""
 
     entry: Floats
     ageing: Floats
     outflow: Floats
+    ringing: Floats
 
 
 # A clock that cannot ring before the horizon.
-_WAITING = _Element(np.ones(1), np.zeros((1, 1)), np.zeros(1))
+_WAITING = _Element(np.ones(1), np.zeros((1, 1)), np.zeros(1), np.zeros(1))
 
 
 def _pieces(duration: Fraction | Spread, horizon: float) -> list[Piece | None]:
@@ -74,6 +81,11 @@ def _pieces(duration: Fraction | Spread, horizon: float) -> list[Piece | None]:
     return [*early, *[None] * (len(early) < len(pieces))]
 
 
+@lru_cache(maxsize=64)
+def _early_part(spread: Spread, start: float, horizon: float) -> Piece:
+    return spread.piece(start, _HORIZONS_TO_A_CUT * horizon, is_cut=True)._replace(last=0.0)
+
+
 def size_of(duration: Fraction | Spread, order: int, horizon: float) -> int:
     """Return the number of unknowns of a form, without making it."""
     return sum(1 if piece is None else order for piece in _pieces(duration, horizon))
@@ -82,7 +94,9 @@ def size_of(duration: Fraction | Spread, order: int, horizon: float) -> int:
 @lru_cache(maxsize=512)
 def form_of(duration: Fraction | Spread, basis: Basis) -> Form:
     """Return the form of a clock, in the Schur basis of each piece so that its equations need no elimination."""
-    elements = [_WAITING if piece is None else _element(piece, basis) for piece in _pieces(duration, basis.horizon)]
+    elements = [
+        _WAITING if piece is None else _element(duration, piece, basis) for piece in _pieces(duration, basis.horizon)
+    ]
     triangles, rotations = zip(*(schur(element.ageing, "complex") for element in elements), strict=True)
     ageing, firsts = block_diag(*triangles), np.cumsum([0, *map(len, triangles)])
     for k in range(1, len(elements)):
@@ -90,25 +104,36 @@ def form_of(duration: Fraction | Spread, basis: Basis) -> Form:
         ageing[firsts[k - 1] : firsts[k], firsts[k] : firsts[k + 1]] = passing
     start = np.zeros(firsts[-1], complex)
     start[: firsts[1]] = elements[0].entry @ rotations[0]
-    return Form(start, ageing, np.concatenate([rotation[0].conj() for rotation in rotations]))
+    # What flows out of the last piece has rung.
+    rates = [*(element.ringing for element in elements[:-1]), elements[-1].ringing + elements[-1].outflow]
+    ringing = np.concatenate([rotation.conj().T @ rate for rotation, rate in zip(rotations, rates, strict=True)])
+    return Form(start, ageing, np.concatenate([rotation[0].conj() for rotation in rotations]), ringing)
 
 
-def _element(piece: Piece, basis: Basis) -> _Element:
-    tilt = _TILT / basis.horizon if piece.length > basis.horizon else 0.0
-    weights = piece.weights * piece.survival * np.exp(-tilt * piece.times)
-    # Where the weight has underflowed, the polynomials could overflow.
-    kept = weights > 1e-100 * weights.max()
-    outflow = piece.last * math.exp(-tilt * piece.length)
-    times = np.concatenate([[0, piece.length if kept.all() else 0], piece.times[kept]])
-    mass = weights.sum()
-    weights = np.concatenate([[0, 0], weights[kept] / mass])
+def _element(duration: Fraction | Spread, piece: Piece, basis: Basis) -> _Element:
+    tilt, head = _TILT / basis.horizon if piece.length > basis.horizon else 0.0, None
+    if isinstance(duration, Spread) and piece.length > _HORIZONS_TO_A_CUT * basis.horizon:
+        piece = _early_part(duration, piece.start, basis.horizon)._replace(is_polynomial=piece.is_polynomial)
+        head = duration.head if piece.start == 0 and piece.survival.min() > 0.5 else None
+    damped = piece.weights * np.exp(-tilt * piece.times)
+    mass = damped @ piece.survival
+    # The two ends come first. Where the weight has underflowed the polynomials could overflow, and nothing flows on.
+    kept = damped * piece.survival > 1e-100 * mass
+    outflow = piece.last * math.exp(-tilt * piece.length) * kept[piece.times.argmax()] / mass
+    times = np.concatenate([[0, piece.length if outflow else 0], piece.times[kept]])
+    weights = np.concatenate([[0, 0], (damped * piece.survival)[kept] / mass])
     if piece.is_polynomial:
-        y, slope = times, np.ones(len(times))
+        y, slope = times / piece.length, np.full(len(times), 1 / piece.length)
     else:
         y, slope = np.log1p(times / basis.knee), 1 / (times + basis.knee)
     values, slopes = _orthonormal(y, slope, weights, basis.order)
-    ageing = tilt * np.eye(basis.order) - piece.first / mass * np.outer(values[:, 0], values[:, 0])
-    return _Element(values[:, 0], ageing - (slopes * weights) @ values.T, kept.all() * outflow / mass * values[:, 1])
+    entry, leaving = values[:, 0], outflow * values[:, 1]
+    ageing = tilt * np.eye(basis.order) - piece.first / mass * np.outer(entry, entry) - (slopes * weights) @ values.T
+    if head is None:
+        return _Element(entry, ageing, leaving, -ageing[:, 0] - leaving)
+    # An early end is so unlikely that it is taken from the distribution function, by parts.
+    rung = damped[kept] * head(times[2:]).spread(times[2:].shape).floats() / mass
+    return _Element(entry, ageing, leaving, (tilt * values - slopes)[:, 2:] @ rung)
 
 
 def _orthonormal(y: Floats, slope: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:

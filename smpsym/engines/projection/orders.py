@@ -105,7 +105,7 @@ class Orders:
         the polynomials are better spent on the bulk: the more so, the smoother the density begins. The figures were
         read off the errors of the reference models and of random ones.
         """
-        if spread.onset < 0.99:
+        if spread.onset < 0.99 or self.horizon == 0:
             return self.shortest / 1000
         is_smooth = spread.onset > 2.5 or abs(spread.onset - round(spread.onset)) < 0.01
         if self._copies[k] > 3 or (is_smooth and self.horizon < math.inf):
@@ -213,7 +213,9 @@ class Search:
             if excesses[dial] >= max(excesses.max() / 10, 1 / len(excesses)) and choice.rungs[dial] + 1 < len(LADDER):
                 higher = raised.moved(dial, 1)
                 # The new choice is solved twice, and the lower neighbours of each other dial cost about half a run.
-                runs = size(higher.rungs) / size(choice.rungs) * (len(excesses) + 3) / 2
+                # A curve's Krylov space grows with the order too.
+                growth = (size(higher.rungs) / size(choice.rungs)) ** (1 if self._orders.horizon == math.inf else 1.5)
+                runs = growth * (len(excesses) + 3) / 2
                 if size(higher.rungs) <= _MOST_UNKNOWNS and self._has_room(choice, runs, budget):
                     raised = higher
         return raised
