@@ -93,7 +93,8 @@ class ProjectionEstimator(Estimator):
         self, fate: _Fate, answer: Callable[[Blocks], Floats], tolerance: Tolerance, count: int = 1
     ) -> Estimate:
         search = Search(Orders([fate.whole]), lambda b: Estimate(answer(b), np.zeros(count)), count, tolerance)
-        return search.converged(self.suffices)
+        # Noise that stands for 0 never settles, so little is spent on asking whether a value exists.
+        return search.converged(math.inf if tolerance is _EXISTS else self.suffices)
 
     def _require(self, fate: _Fate, answer: Callable[[Blocks], Floats], what: str) -> None:
         """Check a positive value that the graph implies. Bounded times can rule out a jump that the graph shows."""
