@@ -13,6 +13,7 @@ from smpsym.algebra.linear.arithmetic import Computation
 from smpsym.algebra.linear.evaluator import Evaluator, Recorder
 from smpsym.algebra.linear.program import Node
 from smpsym.errors import ModelError
+from smpsym.threads import in_turn
 
 
 class _SymbolUsedError(Exception):
@@ -37,6 +38,7 @@ class _WatchedNumber(_Watched):
     def __new__(cls, *arguments: sp.Expr, **options: Any) -> Self:
         return sp.Expr.__new__(cls, *arguments)
 
+    @in_turn
     def _eval_evalf(self, prec: int) -> sp.Expr:
         return self.args[0]._evalf(prec)
 

@@ -118,10 +118,14 @@ SHARED = {
 }
 
 
-def standby_with_a_running_repair():
-    life, repair = sm.Exponential(0.8), sm.Clock("repair", sm.Uniform(0.3, 1.5))
+def standby_with_a_running_repair(law=None):
+    life, repair = sm.Exponential(0.8), sm.Clock("repair", law or sm.Uniform(0.3, 1.5))
     clocks = {2: {1: sm.Weibull(2, scale=1)}, 1: {2: repair, 0: life}, 0: {1: repair}}
     return case(sm.Model.from_clocks(clocks, down=[0]), 0, 1)
+
+
+def standby_with_a_smooth_repair():
+    return standby_with_a_running_repair(sm.Erlang(3, rate=3.0))
 
 
 def queue_on_arrays():
@@ -159,6 +163,13 @@ def endless_queue():
 
 def units_with_one_uniform_repair():
     return two_out_of_three([unit(sm.Exponential(0.5), sm.Uniform(0.2, 1)), *markov_units()[1:]])
+
+
+def pair_that_wears_out():
+    """It is for the engines that estimate, which a user may force on any model."""
+    life, repair = sm.Weibull(2, scale=1.5), sm.Clock("repair", sm.Weibull(3, scale=0.6))
+    clocks = {2: {1: sm.Clock("life", life, copies=2)}, 1: {2: repair, 0: sm.Clock("life", life)}, 0: {1: repair}}
+    return case(sm.Model.from_clocks(clocks, down=[0]), 0, 1)
 
 
 # What each engine is for.

@@ -1,5 +1,6 @@
 """Every engine, on every measure that its process offers, against simulation and against the other engines."""
 
+import warnings
 from functools import cache
 
 import numpy as np
@@ -11,7 +12,7 @@ from smpsym.engines.protocol import Declined, Engine, first_to_accept
 from smpsym.measure import measures_of
 from smpsym.model import measures
 from tests.engines.from_paths import LENGTH, TIME, Observations
-from tests.engines.processes import ONE_FAILED, OWN, SHARED, Case
+from tests.engines.processes import ONE_FAILED, OWN, SHARED, Case, pair_that_wears_out, standby_with_a_smooth_repair
 
 MEASURES = {name: info for group in measures.__all__ for name, info in measures_of(getattr(measures, group)).items()}
 LONG_RUN = {*measures_of(measures.LongRunMeasures), *measures_of(measures.LongRunStateMeasures)}
@@ -21,6 +22,12 @@ UNDEFINED = {"NonhomogeneousEngine": LONG_RUN, "IndependenceEngine": OF_STATES}
 OFFERED = [(engine, name) for engine in OWN for name in MEASURES if name not in UNDEFINED.get(engine, ())]
 # Where a running clock spans a repair, these two are refused with the reason, so the shared chain stands in.
 SPANNED = {("IndependenceEngine", "cycle_time"), ("IndependenceEngine", "interval_reliability")}
+# The engines that estimate, with the share by which they may miss, and the measures that they refuse.
+METHODS = {"projection": 1e-4, "simulation": 0.1}
+NOT_ESTIMATED = {
+    *("up_time", "down_time", "cycle_time", "maintainability", "return_time", "interval_reliability"),
+    *("asymptotic_failure_rate", "asymptotic_reliability_factor", "quasi_stationary"),
+}
 
 
 @cache
@@ -57,7 +64,9 @@ def test_every_engine_has_its_cases():
     for name in sm.__all__:
         getattr(sm, name)
     engines = {engine.__name__ for engine in all_subclasses(Engine) if engine.__module__.startswith("smpsym")}
-    assert engines == OWN.keys() == SHARED.keys()
+    assert (
+        engines - {"EstimateEngine", *(f"{method.title()}Engine" for method in METHODS)} == OWN.keys() == SHARED.keys()
+    )
     assert [type(built(make).process._engine).__name__ for make in [*OWN.values(), *SHARED.values()]] == [*OWN, *SHARED]
 
 
@@ -83,6 +92,28 @@ def test_an_engine_agrees_with_simulation(engine, name):
         with pytest.raises(sm.ModelError, match="keeps running through the repair"):
             value(case, name)
         case = built(SHARED[engine])
+    assert_agrees_with_paths(case, name)
+
+
+@pytest.mark.parametrize("name", sorted(MEASURES.keys() - NOT_ESTIMATED))
+def test_the_projection_agrees_with_simulation(name):
+    assert_agrees_with_paths(built(pair_that_wears_out), name)
+
+
+@pytest.mark.parametrize("name", MEASURES)
+@pytest.mark.parametrize("method", METHODS)
+def test_an_estimate_agrees_with_the_exact_solution_or_is_refused_by_name(method, name):
+    exact = built(standby_with_a_smooth_repair)
+    forced = exact._replace(process=exact.process._solved_by(method), from_down=exact.from_down._solved_by(method))
+    if name in NOT_ESTIMATED:
+        with pytest.raises(sm.ModelError, match=f"The {method} does not give"):
+            value(forced, name)
+    else:
+        with warnings.catch_warnings(action="ignore", category=sm.AccuracyWarning):
+            assert value(forced, name) == pytest.approx(value(exact, name), rel=METHODS[method])
+
+
+def assert_agrees_with_paths(case, name):
     observed = np.asarray(getattr(observations(case.process, case.from_down, case.state), name)(), float)
     error = observed.std(ddof=1) / np.sqrt(len(observed))
     # A path's first and last stays bias a long-run mean by about one stay in its length.

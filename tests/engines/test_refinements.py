@@ -123,7 +123,7 @@ def test_the_size_is_counted_before_anything_is_built():
     fleet = like_units(40, sm.Erlang(9, rate=lam), sm.Exponential(1), fails_at=2)
     size = math.comb(48, 8) + math.comb(47, 8) + 1
     with pytest.raises(sm.ModelError, match=f"simulate.*'life' would give up to {size:,} states"):
-        fleet.mttf()
+        fleet._solved_by("formula").mttf()
 
 
 def test_a_jump_of_a_state_to_itself_is_told_from_a_change_of_stage():

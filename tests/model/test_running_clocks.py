@@ -353,10 +353,10 @@ def test_a_bad_declaration_is_refused(clocks, message):
         ({0: {1: sm.Exponential(1), 2: SILENT}, 1: {0: sm.Exponential(1), 2: SILENT}}, "'job' may never ring"),
     ],
 )
-def test_a_sound_model_with_no_kernel_is_built_and_its_measures_give_the_reason(clocks, message):
+def test_a_sound_model_with_no_kernel_is_built_and_its_formulas_give_the_reason(clocks, message):
     model = sm.Model.from_clocks(clocks, down=[2])
     with pytest.raises(sm.ModelError, match=message):
-        model.mttf()
+        model.evaluate("mttf", method="formula")
 
 
 @pytest.mark.parametrize(

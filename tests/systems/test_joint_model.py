@@ -287,18 +287,13 @@ def test_a_level_without_repair_has_no_cycles(measure):
         getattr(System([sm.Weibull(2, scale=1)] * 30, max).at_level(1), measure)()
 
 
-def test_a_component_without_a_kernel_is_named():
-    wear, repair = sm.Clock("wear", sm.Weibull(2, scale=1)), Fixed(1)
-    unit = Model.from_clocks({2: {1: Exponential(1), 0: wear}, 1: {2: repair, 0: wear}, 0: {2: Exponential(1)}})
+def test_a_component_without_a_kernel_needs_numbers_and_its_clocks_are_named():
+    wear, repair = sm.Clock("wear", sm.Weibull(2, scale=sp.Symbol("c", positive=True)), copies=2), Fixed(1)
+    unit = Model.from_clocks({2: {1: Exponential(1), 0: wear}, 1: {2: repair, 0: wear}, 0: {2: wear}})
     system = System({"pump": unit, "valve": PLAIN}, lambda x: x[1] * (1 + (x[0] > 0)))
-    with pytest.raises(sm.ModelError, match=r"'pump' can have times that are not exponential.*simulate"):
-        system.at_level(2).mttf()
     for ask in ["steady_availability", "failure_frequency"]:
-        with pytest.raises(sm.ModelError, match=r"Component 'pump'.*simulate"):
+        with pytest.raises(sm.ModelError, match=r"'wear'.*Give values for 'c'"):
             getattr(system.at_level(2), ask)()
-    with pytest.raises(sm.ModelError, match=r"Component 'pump'.*simulate"):
-        system.at_level(2).availability(1)
-    assert system.at_level(1).mttf() == 1
 
 
 def test_without_repair_the_slowest_path_sets_the_asymptotic_rate():

@@ -294,7 +294,10 @@ def test_a_measure_asked_of_the_system_points_to_its_level():
         _ = sm.System([0.9, 0.8], min).reliability
 
 
-def test_a_reliability_that_cannot_be_had_is_refused_when_it_is_asked_for():
-    unit = sm.Model.from_clocks({1: {0: sm.Weibull(2, scale=9)}, 0: {1: sm.Uniform(0, 1)}})
-    with pytest.raises(sm.ModelError, match="simulate"):
-        _ = sm.System([unit, unit], max).at_level(1).reliability
+def test_a_level_whose_components_all_age_goes_to_the_projection():
+    life, repair = sm.Weibull(2.5, scale=1000), sm.Lognormal(mu=math.log(8), sigma=0.8)
+    unit = sm.Model.from_clocks({1: {0: life}, 0: {1: repair}})
+    # Until both are down, it is the pair with one repairer of the projection's references.
+    assert float(sm.System([unit, unit], max).at_level(1).mttf()) == pytest.approx(36612.237026, rel=1e-6)
+    with pytest.raises(sm.TooLargeError, match=r"smpsym.simulate, which takes the level.*30,000 unknowns"):
+        sm.System([unit] * 7, max).at_level(1).mttf()

@@ -19,7 +19,7 @@ from smpsym.engines.estimates.estimator import Estimator, Reading, Tally
 from smpsym.engines.estimates.passage import EstimatedPassage
 from smpsym.engines.protocol import Declared, Engine
 from smpsym.engines.refinement.ties import jump_targets
-from smpsym.errors import ModelError, TooLargeError, UnboundError, listing, warn_of_inaccuracy
+from smpsym.errors import ModelError, SmpsymError, TooLargeError, UnboundError, listing, warn_of_inaccuracy
 from smpsym.inversion.estimate import Estimate, Outcome, Tolerance
 from smpsym.inversion.function import TimeFunction
 from smpsym.kernels.kernel import Move
@@ -74,8 +74,13 @@ class EstimateEngine(Engine[frozenset[int]]):
         try:
             found = ask(estimator, Tolerance(given or max(rtol, estimator.aim), atol))
         except (ModelError, TooLargeError) as error:
-            raise type(error)(f"{error} {self.way_out}".rstrip()) from None
+            raise self._explained(error) from None
         return Outcome(*found, frozenset([self.method]))
+
+    def _explained(self, error: SmpsymError) -> SmpsymError:
+        """Return an error with its way out. A model that stands for something else, such as a level, has its own."""
+        explained = self.process._explained(error)
+        return explained if explained is not error else type(error)(f"{error} {self.way_out}".rstrip())
 
     def numbers(self, what: str, ask: Asking) -> list[sp.Expr]:
         """Return scalars as users get them. `what` names them in a sentence."""
@@ -88,10 +93,8 @@ class EstimateEngine(Engine[frozenset[int]]):
         worst = int(shares.argmax())
         if not shares.min() <= _MEANINGLESS:
             near = f": it is within about {errors[worst]:.0e} of {values[worst]:.1e}" * bool(errors[worst] < math.inf)
-            raise ModelError(
-                f"{self.name} cannot vouch for any digit of {what}{near}. What it counts may be extremely rare, or "
-                f"impossible. {self.way_out}".rstrip()
-            )
+            cause = "What it counts may be extremely rare, or impossible."
+            raise self._explained(ModelError(f"{self.name} cannot vouch for any digit of {what}{near}. {cause}"))
         if shares[worst] > DOUBTFUL[self.method]:
             warn_of_inaccuracy(
                 f"{what[0].upper()}{what[1:]} may be off by {errors[worst]:.1e} in {values[worst]:.6g}. "

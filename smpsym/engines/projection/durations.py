@@ -13,7 +13,6 @@ import numpy as np
 import sympy as sp
 from numpy.polynomial import legendre
 
-from smpsym.numerics.signals.pieces import Shape
 from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.algebra.piecewise.signals import complement_of, signal_of
 from smpsym.algebra.piecewise.terms import Terms
@@ -21,6 +20,7 @@ from smpsym.errors import TooLargeError
 from smpsym.laws.law import Law
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.quadrature.gauss import gauss, halved, to_legendre_series
+from smpsym.numerics.signals.pieces import Shape
 from smpsym.numerics.signals.signal import Signal
 
 # Each fixed time is a state of its own, and each smooth piece of a density multiplies a clock's unknowns.

@@ -69,7 +69,7 @@ def codegen(
     """
     target = _language(language)
     name = _function_name(name, measure, target)
-    request = Request.of(model, measure, args)
+    request = Request.of(model, measure, args, by_points=False)
     unit = TranslationUnit(Names({*target.reserved, name, f"{name}_module"}), target.known, _CANCELLATION)
     arguments = [unit.variable(symbol) for symbol in request.arguments]
     lowering, conditions = Lowering(unit), request.conditions

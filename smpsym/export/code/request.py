@@ -35,13 +35,13 @@ class Request:
     symbols: list[sp.Symbol]
 
     @staticmethod
-    def of(model: Any, measure: Measure, args: Any) -> Request:
-        """Return a user's request, or refuse it."""
+    def of(model: Any, measure: Measure, args: Any, *, by_points: bool = True) -> Request:
+        """Return a user's request, or refuse it. Generated code cannot solve a model `by_points`."""
         args = as_list(args)
         try:
             resolved = resolve(model, measure)
         except (UnboundError, TypeError):  # the function needs numbers, to call a curve or to compare
-            if model._generals:
+            if model._generals or (isinstance(measure, str) and not by_points):
                 raise
             given = tuple(read_arguments(args, [*model._symbols, *_others(model, args)], model._symbols))
             value = Computed.by(_PointByPoint(Pointwise(model, measure), given), *given)
