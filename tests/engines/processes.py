@@ -167,7 +167,7 @@ def units_with_one_uniform_repair():
 
 def pair_that_wears_out():
     """It is for the engines that estimate, which a user may force on any model."""
-    life, repair = sm.Weibull(2, scale=1.5), sm.Clock("repair", sm.Weibull(3, scale=0.6))
+    life, repair = sm.Weibull(2, scale=1.5), sm.Clock("repair", sm.Weibull(2, scale=0.9))
     clocks = {2: {1: sm.Clock("life", life, copies=2)}, 1: {2: repair, 0: sm.Clock("life", life)}, 0: {1: repair}}
     return case(sm.Model.from_clocks(clocks, down=[0]), 0, 1)
 
