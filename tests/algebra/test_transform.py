@@ -108,3 +108,10 @@ def test_a_stable_function_agrees_with_its_textbook_formula_and_so_do_its_deriva
         (function.diff(symbol), function.written().diff(symbol)) for symbol in function.free_symbols
     ]:
         assert value(stable) == pytest.approx(value(written), rel=1e-12)
+
+
+def test_an_integral_that_is_singular_at_a_late_start_keeps_its_digits():
+    late = sm.Model.from_clocks({0: {1: sm.Weibull(sp.S.Half, scale=1) + 6, 2: sm.Exponential(1)}})
+    # With the time as 6 + y**2, this is the integral of exp(-6 - y - y**2).
+    right = exp(-6 + sp.Rational(1, 4)) * sp.sqrt(sp.pi) / 2 * sp.erfc(sp.S.Half)
+    assert abs(late.hitting_probability(1).evalf(45) / right.evalf(50) - 1) < 1e-42

@@ -129,10 +129,10 @@ def _value(integral: Integral, bits: int) -> sp.Expr:
         parts = [_value(Integral(integral.function, (variable, *span)), bits) for span in spans]
         # A part may have come in doubles.
         return sp.Float(sp.Add(*parts), precision=min((part._prec for part in parts if part.is_Float), default=bits))
-    function = in_mpmath([variable], integral.function)
+    # The variable counts from the lower end, so that a singularity there can be approached without rounding.
+    function = in_mpmath([variable], integral.function.xreplace({variable: low + variable}))
     # Twelve spare digits cover the rounding of the integrand and of its sum over the nodes.
     with mpmath.workprec(bits + 40):
-        start = low._to_mpmath(bits + 40)
         length = None if high is sp.oo else (high - low)._to_mpmath(bits + 40)
 
         def on_the_line(u: Any) -> Any:
@@ -141,7 +141,7 @@ def _value(integral: Integral, bits: int) -> sp.Expr:
             if length is not None:
                 offset, slope = length * growth / (1 + growth), length * growth / (1 + growth) ** 2
             try:
-                value = function(start + offset) * slope
+                value = function(offset) * slope
             except ZeroDivisionError:  # the point was rounded onto a singular end
                 return mpmath.mpf(0)
             return value if mpmath.isfinite(value) else mpmath.mpf(0)
