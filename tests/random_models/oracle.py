@@ -192,11 +192,11 @@ def derivative(description, point, measure, name):
     if not np.isfinite(f).all():
         raise CannotVouch("an infinite value has no derivative")
     left, right = (3 * f[2] - 4 * f[1] + f[0]) / (2 * step), (4 * f[3] - 3 * f[2] - f[4]) / (2 * step)
-    central = (8 * (f[3] - f[1]) - (f[4] - f[0])) / (12 * step)
-    tolerance = ELASTICITY_TOLERANCE * (abs(central) + abs(f[2] / here))
+    slope = (left + right) / 2  # a central difference would be off where the second derivative jumps
+    tolerance = ELASTICITY_TOLERANCE * (abs(slope) + abs(f[2] / here))
     if not abs(left - right) <= tolerance / 10:
         raise CannotVouch("the measure has a corner")
-    return Truth(central, tolerance)
+    return Truth(slope, tolerance)
 
 
 def lacks_a_jump(description):

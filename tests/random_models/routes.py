@@ -172,8 +172,9 @@ def _value_and_slopes(description, point, measure):
     return _value(description, point, measure) + slopes
 
 
-def _never(description, point, measure, error):
-    return None
+def _for_a_number(description, point, measure, error):
+    """An exact result is a formula too, in such terms as exp(-3/2)."""
+    return "too large" if description.exact and isinstance(error, sm.TooLargeError) else None
 
 
 def _rates_meet(description, point):
@@ -221,7 +222,7 @@ def _for_code(description, point, measure, error):
 class Route(NamedTuple):
     prepare: Callable
     every: int = 1  # the long run takes it on one model in so many
-    excuse: Callable = _never  # gives the documented limit that a refusal comes from, or None for a false one
+    excuse: Callable = _for_a_number  # gives the documented limit that a refusal comes from, or None for a false one
     truths: Callable = _value
     takes_curves: bool = True
     needs_symbols: bool = False
