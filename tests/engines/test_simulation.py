@@ -145,6 +145,24 @@ def test_an_event_that_is_never_seen_has_an_error(small_budget):
     assert ask.chance().errors[0] == math.inf
 
 
+def test_a_way_that_cannot_be_hastened_is_not_hidden_by_a_rarer_one_that_can(small_budget):
+    flawed = sm.Mixture([(1e-7, Fixed(1)), (1 - 1e-7, Uniform(3, 4))])
+    (value,), (error,) = asker({"up": [(flawed, "down"), (Exponential(1e-9), "down"), (Fixed(2), "done")]}).chance()
+    assert value < 1e-8 < 1e-7 < value + error
+
+
+def test_a_late_survival_that_is_never_seen_is_not_hidden_by_a_rarer_one(small_budget):
+    ask = asker({"up": {"down": Exponential(1), "safe": Exponential(1e-10)}})
+    (value,), (error,) = ask.in_time(ask.tally({"up": 1, "safe": 1}), "presence", ask.down, 16)
+    assert value < 1e-9 < math.exp(-16) < value + error
+
+
+def test_a_moment_that_a_heavy_tail_makes_infinite_is_infinite():
+    ask = asker({"up": {"down": sm.Law.from_cdf(1 - (1 + sm.t) ** -3)}}, rtol=0.1)
+    assert_covers(ask.mttf(), 0.5, 0.1)
+    assert ask.mttf(3).values[0] == math.inf
+
+
 @pytest.mark.parametrize(
     "clocks",
     [

@@ -84,6 +84,8 @@ class SimulationEstimator(Estimator):
         ]
         if not open_places:
             return Estimate(values, errors)
+        if process.lacks_moment(1)[nodes].any():
+            return unknown(len(values))
         if process.start in nodes:
             first = None
         elif (first := self._entering(nodes)) is None:
@@ -167,7 +169,7 @@ class SimulationEstimator(Estimator):
         process, stops = self._process, self._process.nodes_in(targets)
         if stops[process.start]:
             return _exactly(0)
-        if (endless := self._endless(Score.by_node(process, 1), stops)) is not None:
+        if (endless := self._endless(Score.by_node(process, 1), stops, max(orders))) is not None:
             return endless
 
         def statistic(means: Floats, onward: Floats) -> Floats:
@@ -205,11 +207,12 @@ class SimulationEstimator(Estimator):
         """Return the stops with the nodes from which nothing more can be collected."""
         return stops | ~self._process.leading_to(score.sources(self._process) & ~stops, stops)
 
-    def _endless(self, score: Score, stops: Mask) -> Estimate | None:
-        """Return the infinite total of a path that may collect for ever, or None if none can."""
+    def _endless(self, score: Score, stops: Mask, order: int = 1) -> Estimate | None:
+        """Return the infinite total, or moment, of paths that may collect for too long; None if none can."""
         process = self._process
         ends = stops | (process.may_rest & (score.rates == 0))
-        endless = (~process.leading_to(ends, stops) | process.may_rest) & ~ends & process.reached(stops)
+        endless = ~process.leading_to(ends, stops) | (process.lacks_moment(order) & (score.rates != 0))
+        endless &= ~ends & process.reached(stops)
         if not endless.any():
             return None
         signs = set(np.sign([*score.rates[endless], *score.impulses.values()])) - {0}

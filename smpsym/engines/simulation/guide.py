@@ -204,6 +204,21 @@ class Guide:
         scores = question.impulses.any(axis=0) & ~self.choices.is_common
         return (self._by_source(scores | self.is_away[table.moves.targets]) == 0) & ~table.has_ties
 
+    def unheard_share(self, record: Record) -> float:
+        """Return what share of the side paths' score one more ring would add, of each bell that could not be helped.
+
+        Those are the gainful bells of unaided nodes that never rang.
+        """
+        table, process = self._table, self._question.process
+        moves, rung = table.moves, _padded(record.bells, table.moves.bells[-1] + 1)
+        is_possible = np.isin(table.bells, moves.bells[: len(process.is_possible)][process.is_possible])
+        is_unheard = (
+            self._gainful & ~self.hastened & process.is_unaided[:, None] & is_possible & (rung[table.bells] == 0)
+        )
+        missed = (self.column_values * is_unheard).max(axis=1) @ (record.weights / np.maximum(record.visits, 1))
+        rare = self._shares @ np.abs(self._question.impulses) * ~self.choices.is_common
+        return float(missed / max(rare @ (moves.chances * rung[moves.bells]) + self._own @ record.weights, 1e-200))
+
     @property
     def excursion(self) -> float:
         """About how long the first stay away from the base lasts, on the excursions that matter."""

@@ -57,6 +57,9 @@ def interval(sums: Sums, statistic: Statistic, largest: Floats | float = math.in
         # Weighted events that are so few say little of those not drawn. The main paths alone still give a bound.
         bound = np.abs(values) + errors + _UNSEEN * largest / sums.paths
         errors = np.where(is_doubtful & (2 * errors >= np.abs(values)), bound, errors)
+        if sums.unmet.any():
+            errors = np.maximum(errors, _UNSEEN * sums.unmet / sums.paths)
+        errors += _UNSEEN * sums.unheard * np.abs(values)
     return Estimate(values, np.where(np.isfinite(values + errors), errors, np.inf))
 
 

@@ -33,6 +33,9 @@ _SAMPLE = 400
 # 2 pi**2 c**2 per life. Below c = 1/2 an age is therefore remembered for more than one life. The cap is for laws that
 # are all but fixed, whose phases the other times of a model mix.
 _USUAL_SPREAD, _LONGEST_MEMORY = 0.5, 25
+# The power by which a tail falls is read between so many times its law's scale and the square of that, unless the
+# cumulative hazard has passed the second number by then.
+_FAR, _LIGHT_TAIL = 1e10, 300
 
 
 class _Races:
@@ -132,6 +135,22 @@ class SimulatedProcess:
             spreads = np.array([times.std() / times.mean() for times in self._samples])
             factors = np.where(spreads > 1e-9, np.clip((_USUAL_SPREAD / spreads) ** 2, 1, _LONGEST_MEMORY), 1)
         return np.append(factors, 0)[self.table.law_of]
+
+    @cached_property
+    def is_unaided(self) -> Mask:
+        """The nodes with a random clock that can be drawn only as it is, for want of a table of its hazard."""
+        is_random = np.array([*(not isinstance(law, Fixed) for law in self.table.laws), False])
+        return np.asarray(((is_random & ~self.hazards.is_known)[self.table.law_of] & self.table.running).any(axis=1))
+
+    def lacks_moment(self, order: int) -> Mask:
+        """Mark the nodes whose stays have such heavy tails, or may be so endless, that this moment is infinite."""
+        table = self.table
+        powers = np.full(len(table.laws) + 1, np.inf)
+        known = np.flatnonzero(self.hazards.is_known)
+        scales = np.array([np.median(self._samples[k]) for k in known])
+        near, far = (self.hazards.at(known, scales * factor) for factor in (_FAR, _FAR**2))
+        powers[known] = np.where(far < _LIGHT_TAIL, (far - near) / np.log(_FAR), np.inf)
+        return self.may_rest | (np.where(table.running, powers[table.law_of], 0).sum(axis=1) <= 1.001 * order)
 
     @cached_property
     def may_jump_at_once(self) -> bool:

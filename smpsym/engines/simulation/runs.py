@@ -51,6 +51,9 @@ class Sums(NamedTuple):
 
     The paths that were still going after their span have in `onward`, by group, the sums of the powers 0, 1, ... of
     their last times, discounted. `memory` sums the times that they need to forget their ages, and `going` counts them.
+
+    Two kinds of event may matter although none was drawn. One of the first would add the share `unheard` to the
+    scores. The second is a main path that scores at an instant, which would bring the amount in `unmet` for its column.
     """
 
     scores: Floats
@@ -58,10 +61,13 @@ class Sums(NamedTuple):
     memory: float
     going: int
     paths: int
+    unheard: float
+    unmet: Floats
 
     def plus(self, other: Sums) -> Sums:
-        """Return the sums of both sets of paths."""
-        return Sums._make(mine + theirs for mine, theirs in zip(self, other, strict=True))  # type: ignore[operator]
+        """Return the sums of these paths and of later ones of the same run."""
+        added = (mine + theirs for mine, theirs in zip(self[:5], other[:5], strict=True))  # type: ignore[operator]
+        return Sums._make([*added, other.unheard, np.minimum(self.unmet, other.unmet)])
 
 
 class _Step(NamedTuple):
@@ -77,6 +83,7 @@ class Run:
     def __init__(self, question: Question, stepper: Stepper, budget: Budget, first: Clocks | None = None) -> None:
         self.question, self.budget, self._stepper, self._first = question, budget, stepper, first
         self._process, self._ledger = question.process, question.ledger
+        self._record = Record(self._process.size) if self._process.is_unaided.any() else None
         self._lot = max(_LOT // stepper.table.width // GROUPS, 4) * GROUPS
 
     def _begun(self, count: int) -> Stays:
@@ -153,7 +160,7 @@ class Run:
         return found
 
     def _lot_of(self, count: int, span: float, powers: int) -> Sums:
-        scores, base, stays = self._empty(), self.guide.base, self._begun(count)
+        mains, sides, base, stays = self._empty(), self._empty(), self.guide.base, self._begun(count)
         # Each path has its own span, or a process that keeps to a calendar would show the same phase at every end.
         spans = span * (0.6 + 0.8 * self._stepper.generator.beta(3, 3, count))
         steps: list[_Step] = []
@@ -171,26 +178,30 @@ class Run:
             if is_over.any():
                 stays, spans = stays.of(rows := np.flatnonzero(~is_over)), spans[rows]
             if (held := held + len(step.moves)) >= self._lot or not len(spans):
-                self._score(_joined(steps), scores)
+                self._score(_joined(steps), mains, sides)
                 steps, held = [], 0
         last = Stays.joined(lasts)
         worth = last.starts ** np.arange(powers)[:, None] * self._ledger.urgency(last.starts)
         onward = np.column_stack([summed(last.groups, row, GROUPS) for row in worth])
         memory = (last.clocks.values[AGE] * self._process.memories[last.clocks.nodes]).max(axis=1).sum()
-        return Sums(scores, onward, float(memory), len(last.starts), count)
+        unheard = self.guide.unheard_share(self._record) if self._record else 0
+        unmet = (
+            np.abs(self.question.rates[:, base]).max(initial=0) * self._ledger.is_of_instants * ~mains.any(axis=(0, 1))
+        )
+        return Sums(mains + sides, onward, float(memory), len(last.starts), count, unheard, unmet)
 
-    def _score(self, step: _Step, scores: Floats) -> None:
+    def _score(self, step: _Step, mains: Floats, sides: Floats) -> None:
         """Score the stays of main paths that are in the base, and follow their side paths."""
         rows = np.flatnonzero(self.guide.base[step.stays.clocks.nodes])
         stays, moves = step.stays.of(rows), step.moves[rows]
-        self.question.add_stays(scores, stays)
+        self.question.add_stays(mains, stays)
         common = np.flatnonzero(np.append(self.guide.choices.is_common, False)[moves])
-        self.question.add_jumps(scores, stays.of(common), moves[common])
+        self.question.add_jumps(mains, stays.of(common), moves[common])
         # Many cuts multiply the side paths, so they are made a part at a time.
         cuts = self._ledger.cuts
         pieces = 1 + cuts.searchsorted(stays.starts + stays.durations) - cuts.searchsorted(stays.starts)
         for part in np.array_split(np.arange(len(rows)), max(pieces.sum() // self._lot, 1)):
-            self._follow(*self._sides_of(stays.of(part)), scores)
+            self._follow(*self._sides_of(stays.of(part)), sides, self._record)
 
     def _sides_of(self, stays: Stays) -> tuple[Stays, Floats]:
         """Return a side path for each stay and each cut within it, and the times by which they must have jumped."""
@@ -204,7 +215,7 @@ class Run:
             stays = stays._replace(starts=starts)
         return stays, np.append(cuts, self._ledger.cutoff)[pieces]
 
-    def _follow(self, sides: Stays, limits: Floats, scores: Floats, record: Record | None = None) -> None:
+    def _follow(self, sides: Stays, limits: Floats, scores: Floats, record: Record | None) -> None:
         """Follow side paths until they are back in the base. The main paths have scored their first stays."""
         question, guide, stepper, count = self.question, self.guide, self._stepper, len(limits)
         aim = None
