@@ -63,6 +63,9 @@ class Asker:
     def unreliability(self, times):
         return self.in_time(self.failures, "total", self.down, times)
 
+    def reliability(self, times):
+        return self.in_time(Tally.of_time_in(range(len(self.model.states))), "presence", self.down, times)
+
     def density(self, times):
         return self.in_time(self.failures, "flow", self.down, times)
 
@@ -125,6 +128,7 @@ def _cases():
     yield "busy unit", busy(("steady_unavailability",), 1 / 4)
     yield "busy unit, at a time", busy(("unavailability", 0.3), -math.expm1(-1.2) / 4)
     yield "busy unit, until a time", busy(("down_time", 2), (2 + math.expm1(-8) / 4) / 4)
+    yield "busy unit, until a late time", busy(("down_time", 1e9), 1e9 / 4)
     yield "busy unit, discounted", busy(("discounted_down_time", 0.5), 1 / (0.5 * 4.5))
     yield "busy unit, hardly discounted", busy(("discounted_down_time", 1e-9), 1 / (1e-9 * 4))
     sound = partial(case, unit(Exponential(1e-8), Exponential(1)))
@@ -145,6 +149,8 @@ def _cases():
     standby = cache(lambda: like_units(2, Exponential(1e-5), Fixed(1), fails_at=2, active=1))
     mttf = 1e5 * (1 + 1 / -math.expm1(-1e-5))
     yield "standby, second moment", Case(standby, ("mttf", 2), 2 * mttf**2)
+    yield "standby, late", Case(standby, ("unreliability", 3e9), -math.expm1(-3e9 / mttf))
+    yield "standby, later", Case(standby, ("reliability", 3e10), math.exp(-3e10 / mttf))
     yield "standby, mean down time", Case(standby, ("mean_down_time",), 0.5)
 
     # A repair that outlasts a reserve: the rare event is a long time, not a short one.

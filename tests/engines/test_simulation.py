@@ -73,6 +73,20 @@ def test_a_curve_has_the_tolerance_at_times_of_all_sizes_in_any_order():
     assert_covers(asker(UNIT).unreliability(times), -np.expm1(-(times**2)))
 
 
+def test_a_curve_joins_early_times_to_those_that_no_path_could_reach():
+    times = np.array([0.5, 1e12, 10, 1e7])
+    found = asker({"up": {"down": Exponential(1)}, "down": {"up": Exponential(1)}}).down_time(times)
+    assert_covers(found, times / 2 + np.expm1(-2 * times) / 4)
+
+
+def test_an_instant_that_no_path_can_reach_is_unknown(small_budget):
+    assert (asker(UNIT, rtol=0.2).unavailability([1, 1e9, 1e12]).errors == math.inf).tolist() == [False, True, True]
+
+
+def test_a_chance_that_is_sure_is_one():
+    assert Asker(REFERENCES["three mttf"].model()).chance().values == pytest.approx(1)
+
+
 def test_a_jump_at_the_time_asked_for_has_been_made(small_budget):
     ask = asker({"up": {"late": Fixed(0.1)}, "late": {"down": Fixed(0.2)}})
     for curve in (ask.unavailability, ask.unreliability):

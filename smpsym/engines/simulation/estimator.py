@@ -8,14 +8,15 @@ from functools import cached_property
 from itertools import islice
 
 import numpy as np
+from scipy.special import exprel
 
 from smpsym.engines.estimates.estimator import Estimator, Reading, Tally
 from smpsym.engines.paths.stepping import Clocks, Stepper
 from smpsym.engines.simulation.intervals import Statistic, interval, refined, unknown
 from smpsym.engines.simulation.process import SimulatedProcess
-from smpsym.engines.simulation.runs import GROUPS, Budget, OutOfJumpsError, Run, Sums
+from smpsym.engines.simulation.runs import GROUPS, TRIAL_STEPS, Budget, OutOfJumpsError, Run, Sums
 from smpsym.engines.simulation.scores import PERIODS, Flow, Increments, Ledger, Lifelong, Presence, Question, Score
-from smpsym.engines.simulation.settling import settled
+from smpsym.engines.simulation.settling import LEAST_MEMORIES, settled
 from smpsym.inversion.estimate import Estimate, Tolerance
 from smpsym.numerics.arrays import Floats, Indices, Mask
 
@@ -27,6 +28,9 @@ MAX_JUMPS = 20_000_000
 _SHORT_LIFE = 500
 # The steps in which paths are given the chance to find their own way into a closed class.
 _STEPS_TO_ENTER = 2000
+# A time by which a path would make more jumps than this is reached by the rates of settled paths, if it is so many
+# times later than their ends. The least number of paths would take about a fifth of the budget to get there.
+_LONG_PATH, _WELL_AFTER = 5000, 4
 # Enough to tell whether something can happen, or is sure to.
 _ROUGHLY = Tolerance(0.1, 0)
 
@@ -139,12 +143,14 @@ class SimulationEstimator(Estimator):
         if targets[self._process.start]:
             return _exactly(1)
         score = Score.by_node(self._process, 0, targets.astype(float))
-        return self._total(score, targets if stops is None else targets | stops, 0, tolerance)
+        return self._total(score, targets if stops is None else targets | stops, 0, tolerance, is_chance=True)
 
     def total(self, tally: Tally, stops: frozenset[int], discount: float, tolerance: Tolerance) -> Estimate:
         return self._total(Score.of(self._process, tally), self._process.nodes_in(stops), discount, tolerance)
 
-    def _total(self, score: Score, stops: Mask, discount: float, tolerance: Tolerance) -> Estimate:
+    def _total(
+        self, score: Score, stops: Mask, discount: float, tolerance: Tolerance, is_chance: bool = False
+    ) -> Estimate:
         stops = self._with_barren(score, stops)
         if stops[self._process.start]:
             return _exactly(0)
@@ -154,7 +160,9 @@ class SimulationEstimator(Estimator):
         def statistic(means: Floats, onward: Floats) -> Floats:
             own, ends, times = means[:, :, 1:PERIODS].sum(axis=2)
             rest = np.where(onward[:, 0] != 0, onward[:, 0] * own / (ends + discount * times), 0)
-            return (means[0, :, :PERIODS].sum(axis=1) + rest)[:, None]
+            collected, ended, _ = means[:, :, :PERIODS].sum(axis=2)
+            # All paths together count 1 only on average, and a chance is never to be above it.
+            return ((collected + rest) / (ended + onward[:, 0] if is_chance else 1))[:, None]
 
         return self._until_stopped([score], Lifelong(discount), stops, statistic, tolerance)
 
@@ -182,9 +190,15 @@ class SimulationEstimator(Estimator):
         return self._until_stopped([], Lifelong(0, orders), stops, statistic, tolerance)
 
     def _until_stopped(
-        self, scores: list[Score], ledger: Lifelong, stops: Mask, statistic: Statistic, tolerance: Tolerance
+        self,
+        scores: list[Score],
+        ledger: Lifelong,
+        stops: Mask,
+        statistic: Statistic,
+        tolerance: Tolerance,
+        count: int = 1,
     ) -> Estimate:
-        """Return a statistic of some scores, the count of the stops, and the time.
+        """Return `count` values of a statistic of some scores, the count of the stops, and the time.
 
         Paths that last long are run only until they have settled. The rest of such a path is known from its rates.
         """
@@ -201,7 +215,7 @@ class SimulationEstimator(Estimator):
             return statistic(means, onward * np.where(onward[:, 0] > 0, going / onward[:, 0], 0)[:, None])
 
         run = self._run([*scores, ends, time], ledger, stops)
-        return settled(run, steadied, 1, tolerance, max(ledger.orders, default=1), is_long)
+        return settled(run, steadied, count, tolerance, max([2, *ledger.orders]), is_long)
 
     def _with_barren(self, score: Score, stops: Mask) -> Mask:
         """Return the stops with the nodes from which nothing more can be collected."""
@@ -231,18 +245,49 @@ class SimulationEstimator(Estimator):
         score = Score.of(process, tally._replace(impulses={}) if reading == "presence" else tally)
         ends = self._with_barren(score, process.nodes_in(stops))
         distinct, places = np.unique(times, return_inverse=True)
-        values, errors = np.zeros((2, len(distinct)))
-        count = 0 if ends[process.start] else len(distinct)
-        while count:
-            # What is forced to happen by one time is rare before half of it, so those times get a run of their own.
-            first = min(int(distinct.searchsorted(distinct[count - 1] / 2, "right")), count - 1)
-            if distinct[first] > 0 or reading == "flow" or process.may_jump_at_once:
-                found = self._at_times(score, reading, ends, distinct[first:count], tolerance)
-                values[first:count], errors[first:count] = found
-            elif reading == "presence":
-                values[0] = sum(chance * tally.rates.get(i, 0) for i, chance in self.start.items() if i not in stops)
-            count = first
+        if ends[process.start]:
+            return Estimate(np.zeros(len(times)), np.zeros(len(times)))
+        values, errors = self._late(score, reading, ends, distinct, tolerance)
+        for near in _within_a_factor_of_two(distinct[: np.count_nonzero(errors == np.inf)]):
+            if distinct[near][0] > 0 or reading == "flow" or process.may_jump_at_once:
+                try:
+                    values[near], errors[near] = self._at_times(score, reading, ends, distinct[near], tolerance)
+                except OutOfJumpsError:
+                    break  # later times are dearer still
+            else:
+                at_start = sum(chance * tally.rates.get(i, 0) for i, chance in self.start.items() if i not in stops)
+                values[0], errors[0] = at_start if reading == "presence" else 0, 0
         return Estimate(values[places], errors[places])
+
+    def _late(self, score: Score, reading: Reading, stops: Mask, times: Floats, tolerance: Tolerance) -> Estimate:
+        """Return the readings at the last times, if paths settle long before those; the others are unknown.
+
+        Where a path is at a late instant may depend on a calendar, so this gives only totals, and whether it goes on.
+        """
+        found, rates = unknown(len(times)), score.rates[~stops & ~self._process.is_choice]
+        if reading == "flow" or (reading == "presence" and len(set(rates.tolist())) != 1):
+            return found
+        late = times > _LONG_PATH / TRIAL_STEPS * self._run([], Lifelong(), stops, stream=1).pace()
+        if not late.any():
+            return found
+
+        def statistic(means: Floats, onward: Floats) -> Floats:
+            own, ends, spent = means[:, :, 1:PERIODS, None].sum(axis=2)
+            going, last = onward[:, :1], onward[:, 1:2] / onward[:, :1]
+            left = np.maximum(times[late] - last, 0)
+            if reading == "presence":
+                readings = rates[0] * going * np.exp(-ends / spent * left)
+            else:
+                collected = means[0, :, :PERIODS, None].sum(axis=1)
+                readings = collected + going * own / spent * left * exprel(-ends / spent * left)
+            return np.hstack([readings, last])
+
+        values, errors = self._until_stopped([score], Lifelong(), stops, statistic, tolerance, int(late.sum()) + 1)
+        # A total may swing about its trend within a cycle, and the paths ran for a dozen cycles at least.
+        swings = values[-1] / times[late] / LEAST_MEMORIES / 2 * np.abs(values[:-1])
+        is_sound = (times[late] > _WELL_AFTER * values[-1]) & (errors[:-1] < np.inf).all()
+        found.values[late], found.errors[late] = values[:-1], np.where(is_sound, errors[:-1] + swings, np.inf)
+        return found
 
     def _at_times(self, score: Score, reading: Reading, stops: Mask, times: Floats, tolerance: Tolerance) -> Estimate:
         process = self._process
@@ -261,17 +306,25 @@ class SimulationEstimator(Estimator):
             return interval(sums, lambda means, _: means[0].cumsum(axis=1) if reading == "total" else means[0], largest)
 
         run = self._run([score], ledger, stops)
-        try:
-            run.learn()
-            before = run.budget.left
-            sums = run.sums(GROUPS)
-        except OutOfJumpsError:
-            return unknown(len(times))
+        run.learn()
+        before = run.budget.left
+        sums = run.sums(GROUPS)
         return refined(run.sums, estimate, sums, before - run.budget.left, run.budget, tolerance)[0]
 
 
 def _exactly(value: float) -> Estimate:
     return Estimate(np.array([value], float), np.zeros(1))
+
+
+def _within_a_factor_of_two(times: Floats) -> list[slice]:
+    """Cut ascending times into runs of their own, since what is forced to happen by one is rare before half of it."""
+    parts: list[slice] = []
+    stop = len(times)
+    while stop:
+        first = min(int(times.searchsorted(times[stop - 1] / 2, "right")), stop - 1)
+        parts.insert(0, slice(first, stop))
+        stop = first
+    return parts
 
 
 def _marked(process: SimulatedProcess, nodes: Indices) -> Mask:

@@ -21,6 +21,8 @@ from smpsym.numerics.arrays import Floats, Indices
 # leaves about a quarter of that. The budget of jumps allows no estimate an error below a few times 1e-4.
 _ERROR = 1e-4
 _TOLERANCE = Tolerance(_ERROR / 10, 0)
+# In tails below about 1e-13 a larger error serves, as their values may be dear to find.
+_FINE, _TAIL_ERROR = np.log([1e-13, 30]), 4e-3
 # H is resolved between the inner pair, and cut off at the outer, at which exp(-H) is still a float.
 _LEAST, _SMALL, _LARGE, _MOST = np.log([1e-60, 1e-40, 300, 600])
 # A law is drawn only by its own method unless its values can be had between these, and within so many points.
@@ -127,7 +129,8 @@ class _Table:
             if (np.isnan(levels) & is_needed).any():
                 return False
             # A curve that bends both ways can meet the straight line by chance, so no cell is left long.
-            is_rough = (np.abs(levels - (below + above) / 2) > _ERROR) | ((above - below > 1) & ~np.isnan(levels))
+            allowed = np.where((above > _FINE[0]) & (below < _FINE[1]), _ERROR, _TAIL_ERROR)
+            is_rough = (np.abs(levels - (below + above) / 2) > allowed) | ((above - below > 1) & ~np.isnan(levels))
             starts = np.append(low[is_rough], middles[is_rough])
         return not len(starts)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -119,16 +120,19 @@ class Run:
             yield step, stays
             stays = stays.of(np.flatnonzero(~self.question.stops[stays.clocks.nodes]))
 
-    def learn(self) -> Floats:
-        """Make the guide from a trial. Return the times that its paths reached, if they went on."""
-        question, size = self.question, self._process.size
-        kept: list[_Step] = []
-        going = np.empty(0)
-        for number, (step, onward) in enumerate(self.natural_steps(GROUPS), 1):
-            kept.append(step)
-            if number == TRIAL_STEPS:
-                going = onward.starts[~question.stops[onward.clocks.nodes]]
-                break
+    def _trial(self) -> tuple[list[_Step], float]:
+        """Return the steps of a trial, and the median time of the paths that outlast it; infinite if none does."""
+        steps, entered = zip(*islice(self.natural_steps(GROUPS), TRIAL_STEPS), strict=True)
+        times = entered[-1].starts[~self.question.stops[entered[-1].clocks.nodes] & (entered[-1].starts > 0)]
+        return list(steps), float(np.median(times)) if len(times) and len(steps) == TRIAL_STEPS else math.inf
+
+    def pace(self) -> float:
+        """Return about the time that `TRIAL_STEPS` jumps take."""
+        return self._trial()[1]
+
+    def learn(self) -> float:
+        """Make the guide from a trial, and return its `pace`."""
+        question, size, (kept, pace) = self.question, self._process.size, self._trial()
         stays, moves = _joined(kept)
         lengths = np.minimum(stays.durations, self._ledger.cutoff - stays.starts)
         times = summed(stays.clocks.nodes, np.where(lengths < np.inf, lengths, 0), size)
@@ -147,7 +151,7 @@ class Run:
             self.guide = Guide(question, census, earlier.chain.corrected(record, sources))
             if (abs(self.guide.totals - earlier.totals) <= 0.5 * np.minimum(self.guide.totals, earlier.totals)).all():
                 break
-        return going
+        return pace
 
     def _empty(self) -> Floats:
         return np.zeros((len(self.question.scores), GROUPS, self._ledger.columns))

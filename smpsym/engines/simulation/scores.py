@@ -68,7 +68,11 @@ class Score(NamedTuple):
         marked[process.table.moves.sources[:single][process.is_possible & (self.on_moves(process)[:single] != 0)]] = (
             True
         )
-        return marked | (process.table.has_ties & process.nodes_in(frozenset(source for source, _ in self.impulses)))
+        if not (process.table.may_tie and self.impulses):
+            return marked
+        # Tied clocks make jumps that are no single move.
+        firsts, lasts = (process.nodes_in(frozenset(states)) for states in zip(*self.impulses, strict=True))
+        return marked | (process.table.has_ties & firsts & process.leading_to(lasts, np.zeros_like(lasts)))
 
 
 class Stays(NamedTuple):

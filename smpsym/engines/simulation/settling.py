@@ -13,7 +13,7 @@ from smpsym.inversion.estimate import Estimate, Tolerance
 
 # The span is at least the first of these multiples of what the paths need to forget their ages, and one that has to
 # grow aims at the second. Its first quarter is not used for rates.
-_LEAST_MEMORIES, _MEMORIES = 12, 18
+LEAST_MEMORIES, _MEMORIES = 12, 18
 # A span that proves too short grows by this factor.
 _GROWTH = 4
 # Longer paths bring more precision only while this share of them lasts.
@@ -70,14 +70,13 @@ def settled(
 
 def _first_span(run: Run) -> float:
     """Teach the guide, and return the time that its trial took; infinite if the paths are to be run to their ends."""
-    times = run.learn()
-    span = float(np.median(times[times > 0])) if times.any() else math.inf
+    span = run.learn()
     return span if span < run.question.ledger.cutoff else math.inf
 
 
 def _growth(sums: Sums, span: float, is_long: bool) -> float:
     """Return by what factor a span must grow."""
     memory = sums.memory / sums.going
-    if _LEAST_MEMORIES * memory > span:
+    if LEAST_MEMORIES * memory > span:
         return _MEMORIES * min(memory / span, 1)
     return 1 if is_long and is_steady(sums) else _GROWTH
