@@ -15,7 +15,7 @@ import numpy as np
 from smpsym.engines.simulation.runs import Budget
 from tests.engines.simulated import CASES, REFERENCES, different_units
 
-# A second draws about so many jumps.
+# SECONDS is turned into jumps: one second draws about so many jumps.
 JUMPS_A_SECOND = 1_200_000
 LEAST_RUNS, MOST_RUNS = 3, 200
 AIM = (0.92, 0.98)
@@ -53,7 +53,7 @@ def study(name, case, meter, jumps):
     return misses
 
 
-def main(seconds="5", *words):
+def main(seconds="2.5", *words):
     meter, is_off = Meter(), False
     sets = {"Several clocks": REFERENCES, "Others": CASES | {"twelve different units": different_units(12, 4)}}
     for title, cases in sets.items():

@@ -59,7 +59,7 @@ class SimulationEstimator(Estimator):
         classes, rests = process.closed_classes(), process.may_rest & process.reached()
         if len(classes) == 1 and not rests.any():
             found = self._rates_in(classes[0], scores, tolerance, per is not None)
-            return found if self._is_sure(classes[0]) else Estimate(found.values, np.full(len(tallies), np.inf))
+            return found if self._is_sure(classes[0]) else unknown(len(tallies))
         # Each product of a chance and a rate has the errors of both, and so has a quotient.
         found = self._mixed_rates(
             classes, scores, tolerance.tightened((2 if classes else 1) * (1 if per is None else 2))

@@ -14,8 +14,8 @@ from smpsym.engines.simulation.guide import DEFENSIVE, Guide
 from smpsym.engines.simulation.hazards import Hazards
 from smpsym.numerics.arrays import EPS, Floats, Mask
 
-# The factors on the amounts of delayed clocks, and their chances. The first bounds the likelihood ratio by 2. With the
-# last, one draw in thirty goes past a tail of 1e-8.
+# The factors on the amounts of delayed clocks, and their chances. The first bounds the likelihood ratio by 2. With
+# the others, about one draw in thirty goes past a tail of 1e-8.
 _FACTORS = np.array([1.0, 3, 8, 25])
 _CHANCES = np.array([0.5, 0.33, 0.12, 0.05])
 

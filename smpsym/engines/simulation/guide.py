@@ -115,7 +115,7 @@ class Guide:
         chances = _padded(chain.chances, len(moves.bell_sources))[moves.bells] * moves.chances
         chances[: len(process.is_possible)] *= process.is_possible
         self._chances = chances / np.maximum(self._by_source(chances), 1)[moves.sources]
-        self._shares, self.values, self._own = self._values()
+        self.totals, self._shares, self.values, self._own = self._values()
         self._choices = self._chosen()
 
     def _by_source(self, amounts: Floats | Mask) -> Floats:
@@ -126,8 +126,8 @@ class Guide:
         least = np.maximum(_COMMON * self._census.visits[sources], _ENOUGH)
         return self.base[sources] & (_padded(self._census.moves, len(sources)) >= least)
 
-    def _values(self) -> tuple[Floats, Floats, Floats]:
-        """Return the weight of each score, and with those each node's value and the part that its own stay brings."""
+    def _values(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return each score's total and weight, and with those each node's value and the part that its stay brings."""
         question, moves, is_common = self._question, self._table.moves, self._is_common()
         rests = np.abs([score.on_rest for score in question.scores]) * question.process.may_rest
         own = np.abs(question.rates) * self.chain.stays + rests
@@ -138,8 +138,7 @@ class Guide:
         values = _collected(steps, (own * self.is_away + rare).T)
         totals = (self._census.visits * self.base) @ (values + (own + common).T)
         shares = np.where(totals > 0, 1 / np.maximum(totals, 1e-200), 0)
-        self.totals = totals
-        return shares, values @ shares, shares @ own * self.is_away
+        return totals, shares, values @ shares, shares @ own * self.is_away
 
     def _chosen(self) -> _Choices:
         moves, is_common = self._table.moves, self._is_common()

@@ -18,7 +18,7 @@ from smpsym.laws.law import Law
 from smpsym.numerics.arrays import Floats, Indices
 
 # How far the midpoint of a cell may be off its straight line, as a relative error of H. It is then entered, which
-# leaves about a quarter of that. The budget of jumps allows no estimate an error below a few times 1e-4.
+# leaves about a quarter of that. A compromise between the time for a table and the narrowest intervals.
 _ERROR = 1e-4
 _TOLERANCE = Tolerance(_ERROR / 10, 0)
 # In tails below about 1e-13 a larger error serves, as their values may be dear to find.

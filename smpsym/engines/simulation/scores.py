@@ -96,8 +96,8 @@ class Stays(NamedTuple):
         return cls._make([Clocks.joined(clocks), *map(np.concatenate, others)])
 
 
-# Some stays by their rows, each with a column and what a score of 1 adds to it.
-Entries = Iterator[tuple[Indices, Indices | int, Floats | float]]
+# Stays, which may repeat, each with a column and what a score of 1 adds to it.
+Entries = Iterator[tuple[Stays, Indices | int, Floats | float]]
 
 
 class Ledger(ABC):
@@ -116,7 +116,7 @@ class Ledger(ABC):
         """Yield what a rate of 1 brings."""
 
     def of_jumps(self, stays: Stays) -> Entries:
-        """Yield what an impulse of 1 at the end of each stay brings."""
+        """Yield what an impulse of 1 at the end of each stay brings, for the same stays."""
         yield from ()
 
     def rates(self, score: Score) -> Floats:
@@ -145,17 +145,17 @@ class Lifelong(Ledger):
             self.cutoff, self.cuts = _DISCOUNTED_AWAY / discount, np.array([1, 3, 8]) / discount
 
     def of_stays(self, stays: Stays) -> Entries:
-        rows, starts = np.arange(len(stays.starts)), stays.starts
+        starts = stays.starts
         if self.discount:
-            yield rows, stays.periods, -np.expm1(-self.discount * stays.durations) * self.worth(starts) / self.discount
+            yield stays, stays.periods, -np.expm1(-self.discount * stays.durations) * self.worth(starts) / self.discount
             return
         durations = np.where(stays.durations < np.inf, stays.durations, 0)
-        yield rows, stays.periods, durations
+        yield stays, stays.periods, durations
         for column, order in enumerate(self.orders, PERIODS):
-            yield rows, column, (starts + durations) ** order - starts**order
+            yield stays, column, (starts + durations) ** order - starts**order
 
     def of_jumps(self, stays: Stays) -> Entries:
-        yield np.arange(len(stays.starts)), stays.periods, self.worth(stays.starts + stays.durations)
+        yield stays, stays.periods, self.worth(stays.starts + stays.durations)
 
     def worth(self, times: Floats) -> Floats:
         """Return what 1 at each time is worth at time 0."""
@@ -180,12 +180,13 @@ class Increments(_AtTimes):
         edges, ends = np.append(0, self.times), stays.starts + stays.durations
         last = np.minimum(self.times.searchsorted(ends) + 1, self.columns)
         rows, columns = spread(self.times.searchsorted(stays.starts, "right"), last)
-        before = np.maximum(edges[columns] - stays.starts[rows], 0)
-        yield rows, columns, np.minimum(stays.durations[rows], edges[columns + 1] - stays.starts[rows]) - before
+        parts = stays.of(rows)
+        before = np.maximum(edges[columns] - parts.starts, 0)
+        yield parts, columns, np.minimum(parts.durations, edges[columns + 1] - parts.starts) - before
 
     def of_jumps(self, stays: Stays) -> Entries:
         columns = np.minimum(self._instants.searchsorted(stays.starts + stays.durations), self.columns - 1)
-        yield np.arange(len(columns)), columns, 1.0
+        yield stays, columns, 1.0
 
 
 class Presence(_AtTimes):
@@ -195,7 +196,8 @@ class Presence(_AtTimes):
 
     def of_stays(self, stays: Stays) -> Entries:
         firsts, lasts = (self._instants.searchsorted(times) for times in (stays.starts, stays.starts + stays.durations))
-        yield (*spread(firsts, lasts), 1.0)
+        rows, columns = spread(firsts, lasts)
+        yield stays.of(rows), columns, 1.0
 
     def focus(self, excursion: float) -> None:
         if 0 < excursion < math.inf:
@@ -279,8 +281,7 @@ class Question:
         nodes = stays.clocks.nodes
         for score, rates, own in zip(self.scores, self.rates, sums, strict=True):
             counted = stays if rates.all() else stays.of(np.flatnonzero(rates[nodes]))
-            for rows, columns, amounts in self.ledger.of_stays(counted):
-                listed = counted.of(rows) if isinstance(self.ledger, _AtTimes) else counted
+            for listed, columns, amounts in self.ledger.of_stays(counted):
                 _add(own, listed, columns, amounts * self.ledger.rates_in(score, listed, columns))
             if self.ledger.cutoff == math.inf and score.on_rest.any():
                 resting = stays.of(np.flatnonzero(stays.durations == np.inf))

@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from smpsym.engines.simulation.intervals import Statistic, interval, is_steady, refined, shortfall, unknown
 from smpsym.engines.simulation.runs import GROUPS, TRIAL_STEPS, OutOfJumpsError, Run, Sums
 from smpsym.inversion.estimate import Estimate, Tolerance
@@ -32,7 +30,6 @@ def settled(
 
     `is_long` says from the sums and the length of a typical stay whether the rest had better not be run.
     """
-    found = unknown(count)
     try:
         span, is_lengthened = _first_span(run), False
         stay = span / TRIAL_STEPS
@@ -65,7 +62,8 @@ def settled(
             span *= growth
     except OutOfJumpsError:
         pass
-    return Estimate(found.values, np.full(count, np.inf))
+    # What paths show before they have settled may be off by any factor.
+    return unknown(count)
 
 
 def _first_span(run: Run) -> float:
