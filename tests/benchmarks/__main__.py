@@ -3,7 +3,17 @@
 import subprocess
 import sys
 
-PARTS = ("formulas", "curves", "large_models", "imports", "generated", "processes", "simulation", "records")
+PARTS = (
+    "formulas",
+    "curves",
+    "large_models",
+    "imports",
+    "generated",
+    "processes",
+    "simulation",
+    "records",
+    "several_clocks",
+)
 
 unknown = [part for part in sys.argv[1:] if part not in PARTS]
 if unknown:

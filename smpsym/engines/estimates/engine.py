@@ -29,7 +29,7 @@ from smpsym.numerics.graphs import closure
 # A number whose error is above this share of it has no digit that can be vouched for.
 _MEANINGLESS = 0.5
 # A plain call may stop at this share of the error at which it would warn.
-_SAFE_SHARE = 0.3
+_SAFE_SHARE = 0.6
 
 Asking = Callable[[Estimator, Tolerance], Estimate]
 

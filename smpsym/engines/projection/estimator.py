@@ -24,7 +24,7 @@ from smpsym.numerics.arrays import Complexes, Floats
 from smpsym.numerics.wide import Wide
 
 # The times of a curve within this ratio share their polynomials and their solutions.
-_BAND = 4
+_BAND = 5
 # The motion is followed this much more closely than the tolerance, so that it does not blur the changes between orders,
 # but no closer than rounding allows.
 _MOTION_MARGIN, _CLOSEST_MOTION = 1e-2, 1e-10

@@ -37,8 +37,8 @@ _LEAST_ORDER_IN_RHYTHM = 9
 _HIGHEST_FIRST_ORDER = 13
 _FIRST_UNKNOWNS, _MOST_UNKNOWNS = 2_500, 60_000
 # The work, as `Blocks.work` counts it, within which the orders rise: about half a second once the error suffices, and
-# else about ten. A curve gets the first so many times, as each of its runs needs tens of solutions.
-_QUICK_BUDGET, _BUDGET, _OF_A_CURVE = 2e8, 3e9, 5
+# else about fifteen. A curve gets the first so many times, as each of its runs needs tens of solutions.
+_QUICK_BUDGET, _BUDGET, _OF_A_CURVE = 2e8, 5e9, 4
 # Fixed times share their rungs beyond so many lengths, since each rung costs two more solutions.
 _MOST_SLOT_RUNGS = 4
 # Knees are moved if the error is this many times the tolerance, which about two rungs would mend. Each move is by a
