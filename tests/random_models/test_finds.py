@@ -55,3 +55,10 @@ def test_a_running_clock_whose_density_is_unbounded_after_a_delay(shape):
 def test_code_lets_two_masses_of_one_clock_meet():
     branching = to({0: 0.25, 1: 0.75}, "mixture", 0.5, law("fixed", T), law("fixed", 3))
     assert_right(model([branching, to(1, "exponential", 1)], [], T=3), "mttf", "subs", "Python")
+
+
+def test_equal_rates_whose_two_poles_do_not_cancel_in_floats():
+    repair = ("lognormal", 0.5, 0.5)
+    first = [to(0, *repair, name="r"), to(1, "exponential", lam)]
+    second = [to(0, *repair, name="r"), to(2, "exponential", 1.5)]
+    assert_right(model(first, second, [to(0, "exponential", 0.1)], exact=True, lam=1.5), "share", "lambdify")

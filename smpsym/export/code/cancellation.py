@@ -63,5 +63,6 @@ def _size(expression: sp.Expr) -> sp.Expr:
 
 def _modulus(expression: sp.Expr) -> sp.Expr:
     if expression.is_number:
-        return abs(expression)
+        # A stated infinity has no rounding error. One that comes from dividing by 0 fails the check.
+        return sp.S.Zero if expression in (sp.oo, -sp.oo) else abs(expression)
     return sp.Abs(-expression if expression.could_extract_minus_sign() else expression, evaluate=False)

@@ -88,8 +88,8 @@ class Lowering:
             else:
                 operands = [values[operand] for operand in node.operands]
                 values[node] = self._graph.add(_OPERATORS[node.operation], *operands)
-                if checked and node.operation is operator.sub:  # as in a variance
-                    values[node] = self._accurate(values[node], self.call("abs", operands[0]))
+                if checked and node.operation is operator.sub:  # as in a variance, whose first term may be infinite
+                    values[node] = self._accurate(values[node], self.call("abs", operands[1]))
         self._done.update({symbol: values[node] for symbol, node in nodes.items()})
         return self.value(stabilised(formula))
 

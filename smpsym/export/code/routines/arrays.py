@@ -16,8 +16,8 @@ from scipy import special
 
 
 def accurate(value: Any, size: Any, most: Any) -> Any:
-    """Return a sum, or NaN where its terms (of this total size) are over `most` times as large."""
-    return np.where(size <= most * np.abs(value), value, np.nan)
+    """Return a sum, or NaN where its terms (of this total size) are infinite or over `most` times as large."""
+    return np.where(size - most * np.abs(value) <= 0, value, np.nan)
 
 
 def power_integral(a: Any, z: Any, length: Any) -> Any:

@@ -39,8 +39,8 @@ def exprel(x: float) -> float:
 
 
 def accurate(amount: float, terms: float, most: float) -> float:
-    """A sum, or NaN where its terms are over `most` times as large."""
-    if terms <= most * abs(amount):
+    """A sum, or NaN where its terms are infinite or over `most` times as large."""
+    if terms - most * abs(amount) <= 0:
         return amount
     return nan
 
