@@ -18,7 +18,7 @@ CONSTANTS = """
     algebra.expressions.matrices.MAX_MATRIX_ENTRIES declarations.rate_arrays.MAX_ARRAY_STATES
     declarations.rate_arrays.MAX_WRITTEN_RATES numerics.markov.reduction.MAX_FRONT_WORK
     numerics.markov.reduction.MAX_FRONT_NUMBERS algebra.linear.arithmetic.MAX_EXACT_BIT_WORK
-    model.kernel_matrices.MAX_MATRIX_STATES kernels.regenerative.kernel.MAX_STATES_UNDER_A_CLOCK
+    model.kernel_matrices.MAX_MATRIX_STATES kernels.regenerative.timing.MAX_STATES_UNDER_A_CLOCK
     engines.refinement.search.MAX_STAGED_STATES engines.refinement.search.MAX_STAGED_STATES_IN_FLOATS
     algebra.linear.forms.MAX_FORMULA_SIZE algebra.linear.forms.MAX_FORMULA_DEPTH
     algebra.linear.program.MAX_PROGRAM_STEPS inversion.closed_form.transform.MAX_DEGREE

@@ -196,7 +196,7 @@ def test_stages():
         rounds = [(sm.Clock(name, sm.Erlang(2, rate=rate)), 0) for name in "ab"]
         return M({0: [(sm.Clock("life", sm.Erlang(stages, rate=rate)), 1), *rounds]}, down=[1])
 
-    with pytest.raises(sm.ModelError, match=r"simulate.*up to \d+ states"):
+    with pytest.raises(sm.ModelError, match=r"two ages.*up to \d+ states"):
         model(lam, 3)._solved_by("formula").mttf()
     assert model(1.0, 3).mttf() == near(3)
     assert 9 in simulated_mttf(model(1.0, 9))

@@ -16,13 +16,15 @@ from smpsym.algebra.expressions.numbers import is_inexact, shown
 from smpsym.algebra.expressions.variables import Variables
 from smpsym.algebra.linear.equation import AnyRow, MarkovRow
 from smpsym.declarations.captions import Exits, remarks_on_ages
+from smpsym.declarations.conditions import Condition
 from smpsym.declarations.declaration import Declaration, about
 from smpsym.errors import ModelError, SmpsymError, TooLargeError, suggestion
 from smpsym.kernels.clock_graph import ClockGraph
 from smpsym.kernels.kernel import Kernel, refuse_instant_loops
 from smpsym.kernels.regenerative.ages import Ages, may_never_ring
-from smpsym.kernels.regenerative.enabling import enabled_states, second_age
-from smpsym.kernels.regenerative.kernel import Cycles, cycles_of, is_only_numeric, obstacle_in, regenerative_kernel
+from smpsym.kernels.regenerative.kernel import Cycles, cycles_of, is_only_numeric, regenerative_kernel, timings_of
+from smpsym.kernels.regenerative.phases import Phases, has_one_age
+from smpsym.kernels.regenerative.timing import Timing
 from smpsym.kernels.states import MAX_STATES, States, require_hashable
 from smpsym.kernels.transitions import Clock, Outcome, Restart, Transition, race_row, rates_of
 from smpsym.laws.checks import parameter, probabilities
@@ -105,7 +107,9 @@ class ClockDeclaration(Declaration):
         races = self._checked[0]
         if all(clock.copies == 1 for race in races for clock in race):
             return races
-        nodes, moves = self.graph.nodes, self.graph.carrying_moves()
+        # No age counts if every clock that keeps one is paused for good, or does so on a jump that never happens.
+        is_ageless = self.obstacle is None and not self._cycles
+        nodes, moves = self.graph.nodes, () if is_ageless else self.graph.carrying_moves()
         aged = {(nodes[k].state, name) for i, (_, _, (j, kept)) in moves for k in (i, j) for name, _ in kept}
         return [
             [clock if (i, clock.name) in aged else clock.pooled() for clock in race] for i, race in enumerate(races)
@@ -113,7 +117,7 @@ class ClockDeclaration(Declaration):
 
     @collector_paused()
     def check(self) -> None:
-        if self._second_age is None:
+        if self._has_one_age:
             _ = self._fresh
             return
         races, ages = self._checked[0], self._ages
@@ -126,7 +130,7 @@ class ClockDeclaration(Declaration):
         refuse_instant_loops(self.states, instant, self.targets)
 
     def targets(self, state: int) -> Iterable[int]:
-        return self._fresh.successors(state) if self._second_age is None else self._ages.targets(state)
+        return self._fresh.successors(state) if self._has_one_age else self._ages.targets(state)
 
     def resting_states(self) -> Collection[int]:
         # A carried clock that never rings can keep the process in states that the graph shows it leaving.
@@ -140,7 +144,16 @@ class ClockDeclaration(Declaration):
 
     @cached_property
     def obstacle(self) -> SmpsymError | None:
-        return self._second_age or obstacle_in(self._cycles)
+        try:
+            _ = self._cycles
+        except (ModelError, TooLargeError) as error:
+            return error.with_traceback(None)
+        return None
+
+    def conditions(self) -> Iterator[Condition]:
+        yield from super().conditions()
+        gaps = {gap for timing in self._timings.values() for gap in timing.gaps} if self.obstacle is None else set()
+        yield from (Condition(abs(gap), strict=True) for gap in sorted(gaps, key=sp.default_sort_key))
 
     @cached_property
     def inexact(self) -> bool:
@@ -156,11 +169,12 @@ class ClockDeclaration(Declaration):
         cycles = self._cycles
         if cycles and self.inexact and not self._holds_floats:
             cycles = {i: replace(cycle, inexact=True) for i, cycle in cycles.items()}
-        return regenerative_kernel(self._fresh, cycles)
+        return regenerative_kernel(self._fresh, self.targets, self._phases, cycles) if cycles else self._fresh
 
     @cached_property
-    def _second_age(self) -> ModelError | None:
-        return second_age(self.graph) if self._has_names else None
+    def _has_one_age(self) -> bool:
+        """Whether the races from a fresh start show all that can happen."""
+        return not self._has_names or has_one_age(self.graph)
 
     @cached_property
     def _has_names(self) -> bool:
@@ -171,8 +185,16 @@ class ClockDeclaration(Declaration):
         return Ages(self.graph)
 
     @cached_property
+    def _phases(self) -> Phases:
+        return Phases(self.graph)
+
+    @cached_property
+    def _timings(self) -> Mapping[int, Timing]:
+        return timings_of(self._phases) if self._has_names else {}
+
+    @cached_property
     def _cycles(self) -> Cycles:
-        return cycles_of(self.states, enabled_states(self.graph), self._holds_floats) if self._has_names else {}
+        return cycles_of(self._phases, self._timings, self._holds_floats) if self._timings else {}
 
     @cached_property
     @collector_paused()

@@ -59,8 +59,10 @@ class SolutionSignal(Signal):
         times = np.asarray(origin + elapsed)
         if before and times.size:
             times = np.where(np.isin(times, self.breaks(times.max())), times * _JUST_BEFORE, times)
-        found = self._solver.values(times.ravel(), self._tolerance)[0]
-        return found[np.arange(times.size).reshape(times.shape)]
+        return self._values(times.ravel())[np.arange(times.size).reshape(times.shape)]
+
+    def _values(self, times: Floats) -> Wide:
+        return self._solver.values(times, self._tolerance)[0]
 
     def masses(self, horizon: float) -> tuple[Floats, Floats]:
         return point_masses(self._solver.system, horizon) if self.is_measure else super().masses(horizon)

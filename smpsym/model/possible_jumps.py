@@ -37,6 +37,7 @@ from smpsym.kernels.ergodic import StationaryRegime
 from smpsym.kernels.transitions import race_row
 from smpsym.laws.absorption import Absorption
 from smpsym.laws.combined import GivenFinite
+from smpsym.laws.competing_risks import support
 from smpsym.laws.law import Law
 from smpsym.laws.phase_type import PhaseType
 from smpsym.measure import CURVE
@@ -209,6 +210,8 @@ class _ModelJumps:
     def needs(self, question: Question) -> list[Need]:
         if question.name in _BLIND_TO_CLASSES or self._dated == [] or (self._dated and self._orders_only):
             return []
+        if not self._dated and any(cycle.is_timed for cycle in self._model._kernel.cycles.values()):
+            return [*self._between_regenerations(question), *self._endings]
         if not self._graph.open and not self._endings:
             return []
         if question.name in ("sojourn", "holding") and not self._model._kernel.carried:
@@ -224,6 +227,23 @@ class _ModelJumps:
             # So does an endless stay, where the process is sure to come to it.
             return [*found, *(need for need in self._endings if not need.is_of_plain_parameters)]
         return [*found, *self._endings]
+
+    def _between_regenerations(self, question: Question) -> list[Need]:
+        """Where ages decide which moves are possible, only the global kernel shows it. No jump can be taken out."""
+        model, name = self._model, question.name
+        targets = self._targets(name, question.arguments) if name in _PASSAGES else frozenset()
+        jumps: Jumps = {ENTRY: {i: of_weight(weight) for i, weight in model._start.items()}}
+        jumps |= enumerate(map(_jumps_of, model._kernel.stopped(targets).rows))
+        if self._orders_only:
+            ends = (end for law in model._declaration._distinct_laws for end in support(law))
+            times = set().union(*(end.free_symbols for end in ends))
+            jumps = {i: {j: _about(times, each) for j, each in row.items()} for i, row in jumps.items()}
+        graph = JumpGraph(jumps, model.states, self._positive)
+        if self._has_endless_stay or name not in _LONG_RUN | _PASSAGES | _MEAN_PERIODS:
+            return graph.each_jump()
+        if name in _PASSAGES:
+            return graph.keeping_classes(targets, all_reached=name != "hitting_probability")
+        return graph.keeping_classes(meeting=self._references)
 
     def _of_graph(self, question: Question) -> tuple[list[Need], bool]:
         """Return the jumps that a measure needs, and whether it is a mean that grows without bound as they fade."""
@@ -363,6 +383,12 @@ def _unless_granted(possibility: Possibility, measure: Terms | None = None) -> P
     divisors = {sign * x.base.as_content_primitive()[1] for x in powers if x.exp.is_negative for sign in (1, -1)}
     ways = tuple(tuple(x for x in way if x not in divisors and not is_taken_for_granted(x)) for way in possibility)
     return ALWAYS if () in ways else ways
+
+
+def _about(symbols: Collection[sp.Symbol], possibility: Possibility) -> Possibility:
+    """Keep only the margins that hold one of the symbols, and are not taken for granted."""
+    ways = tuple(tuple(x for x in way if not x.free_symbols.isdisjoint(symbols)) for way in possibility)
+    return _unless_granted(ways)
 
 
 def _endings(row: AnyRow, name: str, positive: frozenset[sp.Expr]) -> Iterator[Need]:

@@ -108,7 +108,8 @@ class _ComponentClocks:
             competing = [Transition(self._holding(state, target), {target: sp.S.One})]
         race = [clock for clock in competing or () if clock.law._rate != 0]
         # An exponential clock needs no name, since it has no age.
-        plain = {k: f"state {state}, {k}" for k, clock in enumerate(race) if clock.law._rate is None and not clock.name}
+        # Any other has a name of its own in each phase, as one name has one law.
+        plain = {k: f"{phase}, {k}" for k, clock in enumerate(race) if clock.law._rate is None and not clock.name}
 
         def named(k: int, clock: Transition) -> Transition:
             return clock._replace(name=plain.get(k, f"clock {clock.name}") if clock.law._rate is None else None)

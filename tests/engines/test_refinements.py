@@ -122,7 +122,7 @@ def test_other_laws_and_those_with_too_many_phases_have_none(law):
 def test_the_size_is_counted_before_anything_is_built():
     fleet = like_units(40, sm.Erlang(9, rate=lam), sm.Exponential(1), fails_at=2)
     size = math.comb(48, 8) + math.comb(47, 8) + 1
-    with pytest.raises(sm.ModelError, match=f"simulate.*'life' would give up to {size:,} states"):
+    with pytest.raises(sm.ModelError, match=f"two ages.*'life' would give up to {size:,} states"):
         fleet._solved_by("formula").mttf()
 
 

@@ -322,7 +322,7 @@ def test_a_lifetime_equals_that_of_the_expanded_chain():
     assert sm.lifetime(CYCLIC.model(), failure_rates={j: j for j in range(5)}).mean() == wanted
 
 
-JOB = sm.Clock("job", sm.Fixed(1))
+JOB, CHECK = sm.Clock("job", sm.Fixed(1)), sm.Clock("check", sm.Uniform(0, 3))
 SILENT = sm.Clock("job", sm.Law.from_cdf((1 - sp.exp(-sm.t)) / 2))
 
 
@@ -347,8 +347,8 @@ def test_a_bad_declaration_is_refused(clocks, message):
     ("clocks", "message"),
     [
         (
-            {0: {1: sm.Exponential(1), 2: JOB}, 1: {2: JOB, 0: sm.Uniform(0, 3)}},
-            r"In state 1, Clock\('job'.* and Uniform",
+            {0: {1: sm.Exponential(1), 3: JOB}, 1: {3: JOB, 2: CHECK}, 3: {2: CHECK}},
+            r"In state 1, Clock\('job'.* and Clock\('check'",
         ),
         ({0: {1: sm.Exponential(1), 2: SILENT}, 1: {0: sm.Exponential(1), 2: SILENT}}, "'job' may never ring"),
     ],

@@ -18,8 +18,9 @@ SILENT = sm.Clock("job", sm.Law.from_cdf((1 - sp.exp(-sm.t)) / 2))
 RATE = sm.Exponential(1)
 
 
-def standby(life=LIFE, repair=REPAIR):
-    return {"both": {"one": life}, "one": {"both": repair, "none": life}, "none": {"one": repair}}
+def pair(life=LIFE, repair=REPAIR, active=2):
+    working = sm.Clock("life", life.law, copies=active)
+    return {"both": {"one": working}, "one": {"both": repair, "none": life}, "none": {"one": repair}}
 
 
 def long_queue(k):
@@ -35,14 +36,14 @@ def checked(clocks):
 @pytest.mark.parametrize(
     ("declaration", "kind", "reason"),
     [
-        (declare_clocks(standby()), sm.ModelError, "In state 'one'.*two ages"),
+        (declare_clocks(pair()), sm.ModelError, "In state 'one'.*two ages"),
         (declare_rule(0, long_queue), sm.TooLargeError, "'job' runs through 101 states"),
         (declare_clocks({0: {1: RATE, 2: SILENT}, 1: {0: RATE, 2: SILENT}}), sm.ModelError, "'job' may never ring"),
     ],
 )
 def test_what_only_the_kernel_cannot_solve_passes_the_check_and_has_an_obstacle(declaration, kind, reason):
     declaration.check()
-    with pytest.raises(kind, match=f"{reason}.*simulate") as raised:
+    with pytest.raises(kind, match=reason) as raised:
         _ = declaration.kernel
     assert type(declaration.obstacle) is type(raised.value) is kind
     assert raised.value.args == declaration.obstacle.args
@@ -52,13 +53,16 @@ def test_what_only_the_kernel_cannot_solve_passes_the_check_and_has_an_obstacle(
 
 def test_values_go_into_a_declaration_without_a_kernel_and_can_give_it_one():
     a, general = sp.Symbol("a", positive=True), sm.General("B")
-    declaration = checked(standby(sm.Clock("life", sm.Weibull(2, scale=a)), sm.Clock("repair", general)))
+    declaration = checked(pair(sm.Clock("life", sm.Weibull(2, scale=a)), sm.Clock("repair", general)))
     assert (declaration.symbols, declaration.generals, declaration.inexact) == ({a}, {general}, False)
     floats = declaration.substituted(Substitution.of({a: 2.5}, {a}, {general}))
     assert (floats.symbols, floats.inexact, type(floats.obstacle)) == (set(), True, sm.ModelError)
-    markov_repair = declaration.substituted(Substitution.of({"B": RATE}, {a}, {general}))
-    assert markov_repair.obstacle is None
-    assert markov_repair.kernel.carried == {(1, 0): "life"}
+    k = sp.Symbol("k", positive=True)
+    constant_rate = checked(pair(sm.Clock("life", sm.Weibull(k, scale=1)))).substituted(
+        Substitution.of({k: 1}, {k}, ())
+    )
+    assert constant_rate.obstacle is None
+    assert constant_rate.kernel.carried == {(1, 2): "repair"}
 
 
 @pytest.mark.parametrize(
@@ -68,14 +72,14 @@ def test_values_go_into_a_declaration_without_a_kernel_and_can_give_it_one():
         ({"x": {"both": sm.Fixed(1), "one": sm.Fixed(1)}}, "In state 'x'.*can both ring at t = 1"),
         ({"x": {"y": sm.Fixed(0), "both": LIFE}, "y": {"x": sm.Fixed(0), "both": LIFE}}, "'x' and 'y' for ever"),
         (
-            standby(sm.Clock("life", sm.Fixed(2)), sm.Clock("repair", sm.Fixed(2))) | {"none": {}},
+            pair(sm.Clock("life", sm.Fixed(2)), sm.Clock("repair", sm.Fixed(2)), active=1) | {"none": {}},
             "In state 'one'.*both ring at t = 2",
         ),
     ],
 )
 def test_a_fault_is_refused_beside_an_obstacle(more, message):
     with pytest.raises(sm.ModelError, match=message):
-        checked(standby() | more)
+        checked(pair() | more)
 
 
 def test_equal_fixed_times_do_not_tie_if_one_clock_has_a_head_start():
@@ -90,8 +94,8 @@ def test_a_tie_that_a_running_clock_always_forestalls_is_none():
     assert list(declaration.targets(1)) == [2]
 
 
-def test_the_cold_standby_is_one_closed_class_of_period_two():
-    found = classify(checked(standby()))
+def test_the_pair_is_one_closed_class_of_period_two():
+    found = classify(checked(pair()))
     assert (found.closed_classes, found.transient) == ((["both", "one", "none"],), [])
     assert set(found.periods.values()) == {2}
 
@@ -102,7 +106,7 @@ def test_classes_are_refused_where_a_silent_clock_could_hold_the_process_for_eve
 
 
 def test_a_class_in_which_a_stay_may_never_end_is_not_closed():
-    found = classify(checked(standby() | {"x": {"y": SILENT.law}, "y": {"x": RATE}}))
+    found = classify(checked(pair() | {"x": {"y": SILENT.law}, "y": {"x": RATE}}))
     assert found.transient == ["x", "y"]
 
 
@@ -112,7 +116,7 @@ RANGES = st.tuples(st.integers(0, 4), st.integers(1, 2)).map(lambda pair: (pair[
 @settings(max_examples=25, deadline=None, derandomize=True)
 @given(st.lists(RANGES, min_size=2, max_size=4))
 def test_the_targets_of_fresh_clocks_are_those_that_win_in_drawn_races(ranges):
-    declaration = checked(standby() | {"x": {k: sm.Uniform(*ends) for k, ends in enumerate(ranges)}})
+    declaration = checked(pair() | {"x": {k: sm.Uniform(*ends) for k, ends in enumerate(ranges)}})
     low, high = np.array(ranges).T
     winners = np.random.default_rng(1).uniform(low, high, (4000, len(ranges))).argmin(axis=1)
     assert {declaration.states[j] for j in declaration.targets(3)} == set(winners.tolist())
@@ -127,8 +131,8 @@ def test_a_race_with_too_many_terms_for_a_kernel_is_checked_without_them():
     assert list(declaration.targets(0)) == [0]
 
 
-def test_a_model_without_a_kernel_is_drawn_and_shown_with_its_clocks():
-    model = sm.Model.from_clocks(standby(), down=["none"])
+def test_a_model_with_several_ages_is_drawn_and_shown_with_its_clocks():
+    model = sm.Model.from_clocks(pair(active=1), down=["none"])
     texts = [text.get_text() for text in sm.draw(model).texts]
     assert texts[:3] == ["both", "one", "none"]
     assert sorted(texts[3:9]) == ["keeps life", "keeps repair", "life", "life", "repair", "repair"]
@@ -158,7 +162,7 @@ def test_a_model_without_a_kernel_is_drawn_and_shown_with_its_clocks():
 )
 def test_what_needs_a_kernel_raises_the_obstacle(ask):
     life = sm.Clock("life", sm.Weibull(2, scale=sp.Symbol("a", positive=True)))
-    model = sm.Model.from_clocks(standby(life), down=["none"])
+    model = sm.Model.from_clocks(pair(life), down=["none"])
     with pytest.raises(sm.ModelError, match="two ages"):
         ask(model)
 

@@ -413,7 +413,7 @@ def test_two_running_clocks_are_built_and_refused_with_that_reason(name):
     arrival, service = sm.Clock("arrival", sm.Uniform(1, 3)), sm.Clock("service", sm.Uniform(0, 2))
     model = sm.CountableModel.from_birth_death(lambda k: arrival, lambda k: service, down=lambda k: k >= 3)
     takes_one = {"first_passage", "hitting_probability", "probability", "return_time", "interval_reliability"}
-    with pytest.raises(sm.ModelError, match=r"two ages.*simulate"):
+    with pytest.raises(sm.ModelError, match=r"two ages"):
         result = getattr(model.starting_in(4) if name == "time_to_repair" else model, name)
         if not isinstance(result, sm.Curve):
             result = result(3) if name in takes_one | {"probability_given_survival"} else result()

@@ -16,7 +16,7 @@ import sympy as sp
 import smpsym as sm
 from smpsym.storage.release_0_1 import NAMES
 from smpsym.storage.tags import KINDS
-from tests.stored.answers import answers, approximately
+from tests.stored.answers import TIMES, answers, approximately
 from tests.stored.contents import ROOT, private_names
 from tests.stored.make import STAYS, T, lam, models
 
@@ -60,6 +60,9 @@ def stored_kinds():
             given[name] = [
                 x for value in given[name] for x in (ONCE_REFUSED[name] if value == "ModelError" else [value])
             ]
+        if "model without a kernel" in given:
+            # Either of two Weibull clocks with the scale 3/2 ends all, and one of them in a down state.
+            given["model without a kernel"] = [math.inf, *((1 + math.exp(-2 * (t / 1.5) ** 2)) / 2 for t in TIMES)]
         with zipfile.ZipFile(path) as archive:
             for member in archive.namelist():
                 if member.startswith(python) or not member.startswith("Python"):

@@ -156,17 +156,18 @@ class Sums:
         """Yield the parts of `source` under a running clock: each amount, times lower moments of all after it."""
         order, zero = len(lower) + 1, sp.S.Zero
         for a, presence in period.local.items():
-            time, carrying = laplace(presence, zero), period.stays[a].carrying
             if a in rates:
-                yield self._product(order * time, rates[a], self._ahead(period, (a, a), rates, lower))
+                yield self._product(
+                    order * laplace(presence, zero), rates[a], self._ahead(period, (a, a), rates, lower)
+                )
             for b in (b for source, b in self.accrual.impulses if source == a):
                 ending = period.exits(lambda *move, paid=(a, b): move == paid).get(b)
                 for k in range(1, order + 1):
                     paid, rest = comb(order, k) * self.accrual.impulses[a, b].moment(k), lower[: order - k]
                     if ending:
                         yield self._product(paid * laplace(ending, zero), *([rest[-1].get(b)] if rest else []))
-                    if b in carrying:
-                        yield self._product(paid * carrying[b] * time, self._ahead(period, (a, b), rates, rest))
+                    if inner := period.inner_moves.get((a, b)):
+                        yield self._product(paid * laplace(inner, zero), self._ahead(period, (a, b), rates, rest))
 
     def _ahead(self, period: RegenerationCycle, move: Move, rates: Vector, known: Sequence[Vector]) -> Value | None:
         """Return the last of the known moments, from a move that the period's clock outlives."""

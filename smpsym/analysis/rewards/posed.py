@@ -26,6 +26,11 @@ class Posed:
         """The part that can be earned from the start."""
         return self.earnings.within(self.model._kernel, self.model._start, self.stops)
 
+    @property
+    def has_one_age(self) -> bool:
+        """Whether every clock that keeps running has only exponential ones beside it, and is never paused."""
+        return all(cycle.has_one_age for cycle in self.model._kernel.stopped(self.stops).cycles.values())
+
     def flow(self) -> Equation:
         """Return the equation of the mean earnings per unit time."""
         return self.earned.flow(self.model._kernel, self.model._start, self.stops)

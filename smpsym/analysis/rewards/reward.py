@@ -160,6 +160,11 @@ class Reward(Parametrised):
             raise copy.copy(cast("SmpsymError", self._model._declaration.obstacle))
         return found
 
+    def _posed_for_variance(self, stops: Collection[int] = ()) -> Posed:
+        """Return what to solve for a second moment, which needs that one age at most is remembered."""
+        found = (posed for posed in posings(self._model, self._earnings, stops, long_run=False) if posed.has_one_age)
+        return (None if self._estimated(stops) else next(found, None)) or self._posed(stops)
+
     def _estimated(self, stops: Collection[int] = (), *, long_run: bool = False) -> EstimatedEarnings | None:
         """Return the earnings as an estimator takes them, if the user asked for one or nothing has a kernel."""
         model = self._model
@@ -228,7 +233,7 @@ class Reward(Parametrised):
         2*lam*mu/(lam + mu)**3
         """
         # The way into the closed class counts too: an infinite mean stay on it can decide the variance.
-        posed = self._posed()
+        posed = self._posed_for_variance()
         return variance_rate(posed.model._ergodic, posed.accrual(), self._evaluator_on(posed.model))
 
     @measure("scalar", "discounted total")

@@ -72,7 +72,8 @@ class _Total(RewardLaw):
 
     def _moments(self, arithmetic: Arithmetic, highest: int) -> list[Value]:
         if highest > 1:
-            accrual = self._posed.accrual() if highest == 2 else self._reward._accrual(self._argument)
+            reward, stops = self._reward, self._argument
+            accrual = reward._posed_for_variance(stops).accrual() if highest == 2 else reward._accrual(stops)
             return accrual.moments(arithmetic, highest)
         # The mean needs no more than the flow, which every kind of model has.
         flow = self._posed.flow()

@@ -9,15 +9,16 @@ from typing import Self
 import sympy as sp
 
 from smpsym.algebra.linear.arithmetic import Arithmetic
-from smpsym.engines.protocol import Declared, Declined, Engine
+from smpsym.engines.protocol import Declared, Declined, Engine, Unanswered, handing_on
 from smpsym.engines.renewal import long_run
 from smpsym.engines.renewal.interval_reliability import IntervalReliability
-from smpsym.engines.renewal.quasi_stationary.late_life import LateLife
+from smpsym.engines.renewal.quasi_stationary.late_life import LateLife, Quantity
 from smpsym.engines.renewal.repairs import spanned_repair
 from smpsym.engines.renewal.times import Passage, Return
 from smpsym.engines.renewal.up_down_times import CycleTime, Periods, UpOrDownTime
 from smpsym.inversion.function import Quotient, Solution, TimeFunction
 from smpsym.kernels.ergodic import StationaryRegime
+from smpsym.kernels.regenerative.paused_cycle import PausedCycle
 from smpsym.laws.law import Law
 
 
@@ -67,7 +68,9 @@ class RenewalEngine(Engine[frozenset[int]]):
         return long_run.RegimeParts(self, arithmetic)
 
     def up_or_down_time(self, up: bool) -> Law:
-        return UpOrDownTime(self.process, up)
+        law = UpOrDownTime(self.process, up)
+        refusal = law._periods._entries.refusal()
+        return law if refusal is None else self.handed_on("up_or_down_time", [up], [refusal])
 
     def mean_up_or_down_time(self, up: bool) -> sp.Expr:
         return Periods(self.process, up).mean()
@@ -78,18 +81,33 @@ class RenewalEngine(Engine[frozenset[int]]):
         return law if refusal is None else self.handed_on("cycle_time", (), [refusal])
 
     def return_time(self, state: int) -> Law:
-        return Return(self.process, state)
+        law = Return(self.process, state)
+        refusal = None if law._entries is None else law._entries.refusal()
+        return law if refusal is None else self.handed_on("return_time", [state], [refusal])
 
     @cached_property
     def _late_life(self) -> LateLife:
         return LateLife(self.process)
 
+    def _late_values(self, measure: Quantity) -> list[sp.Expr]:
+        """A pause hides how fast its cycle's tail falls."""
+        for cycle in self.process._kernel.stopped(self.process._down).cycles.values():
+            if isinstance(cycle, PausedCycle):
+                raise Unanswered(
+                    f"The clock {cycle.name!r} may be paused before the failure, and {measure} is not worked out for "
+                    "that. Use hazard or probability_given_survival at a late time."
+                )
+        return self._late_life.values(measure)
+
+    @handing_on
     def asymptotic_failure_rate(self) -> sp.Expr:
-        return self._late_life.values("asymptotic_failure_rate")[0]
+        return self._late_values("asymptotic_failure_rate")[0]
 
+    @handing_on
     def asymptotic_reliability_factor(self) -> sp.Expr:
-        return self._late_life.values("asymptotic_reliability_factor")[0]
+        return self._late_values("asymptotic_reliability_factor")[0]
 
+    @handing_on
     def quasi_stationary(self) -> dict[Hashable, sp.Expr]:
         states = (self.process.states[i] for i in self._late_life.up)
-        return dict(zip(states, self._late_life.values("quasi_stationary"), strict=True))
+        return dict(zip(states, self._late_values("quasi_stationary"), strict=True))

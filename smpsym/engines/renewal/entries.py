@@ -50,6 +50,14 @@ class Entries:
         moves = kernel.moves(i) if kernel.carried else ((i, j) for j in kernel.rows[i].targets)
         return [move for move in moves if self.counted(*move)]
 
+    def refusal(self) -> ModelError | None:
+        """Return the reason why the process after a typical entry is not known, if several ages matter at some."""
+        cycles = self.model._kernel.cycles
+        for cycle in (cycles[i] for i in self._periods(self.endings) if i in cycles):
+            if not cycle.has_one_age and any(self.counted(*move) for move, _ in cycle.carried):
+                return cycle.refusal()
+        return None
+
     def regimes(self, arithmetic: Arithmetic) -> list[StationaryRegime]:
         return [regime for regime in self.model._ergodic.regimes(arithmetic) if regime.ending in self.endings]
 
@@ -83,9 +91,9 @@ class Entries:
         if not (entry.is_resumed and isinstance(kernel, RegenerativeKernel)):
             return kernel.stopped(targets).rows[entry.state]
         periods = [i for i, means in self._means(in_rates=True).items() if entry in means]
-        moves = {move for i in periods for move in self._moves(i) if move in kernel.carried and move[1] == entry.state}
+        inner = (move for i in periods for move in kernel.periods[i].inner_moves)
+        moves = {(a, b) for a, b in inner if b == entry.state and self.counted(a, b)}
         begun = self._proportions(periods, lambda regime: regime.weights)
-        # Clocks of several names cannot run into one state, so that these periods have one law.
         return kernel.resumed(begun, moves, targets)
 
     @cached_property
@@ -111,8 +119,9 @@ class Entries:
             return
         for j, measure in kernel.exits(i, self.counted).items():
             yield EntryKind(j, False), laplace(measure, sp.S.Zero)
-        for a, b in (move for move in self._moves(i) if move in kernel.carried):
-            yield EntryKind(b, True), kernel.stays[a].carrying[b] * laplace(kernel.local(i)[a], sp.S.Zero)
+        for (a, b), measure in kernel.periods[i].inner_moves.items():
+            if self.counted(a, b):
+                yield EntryKind(b, True), laplace(measure, sp.S.Zero)
 
     def _proportions(
         self, keys: Collection[Key], amounts: Callable[[StationaryRegime], Mapping[Key, Value]]

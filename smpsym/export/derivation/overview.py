@@ -194,12 +194,13 @@ def _write_kernel(model: Model, entries: Entries, sheet: Sheet) -> None:
 def _write_clocks(kernel: Kernel, start: Iterable[int], sheet: Sheet) -> None:
     """Say across which moves each clock keeps running, and where the process regenerates."""
     subscripts = [subscript_latex(text) for text in sheet.notation.subscripts]
-    for name in dict.fromkeys(kernel.carried.values()):
-        moves = [rf"${subscripts[a]} \to {subscripts[b]}$" for (a, b), own in kernel.carried.items() if own == name]
-        sheet.say(
-            f"The clock ${latex_label(name)}$ keeps running when an exponential clock causes the "
-            f"move{'s' * (len(moves) > 1)} {_enumeration(moves)}."
-        )
+    cycles = kernel.cycles.values()
+    carried = {pair for cycle in cycles for pair in cycle.carried}
+    has_one_age = all(cycle.has_one_age for cycle in cycles)
+    keeping = "keeps running when an exponential clock causes" if has_one_age else "keeps its age across"
+    for name in dict.fromkeys([*kernel.carried.values(), *sorted(name for _, name in carried)]):
+        moves = [rf"${subscripts[a]} \to {subscripts[b]}$" for a, b in kernel.carried if ((a, b), name) in carried]
+        sheet.say(f"The clock ${latex_label(name)}$ {keeping} the move{'s' * (len(moves) > 1)} {_enumeration(moves)}.")
     sheet.say("Every other jump is a regeneration: what follows it depends only on the state that it leads to.")
     regenerating = closure(start, lambda i: kernel.rows[i].targets)
     if passed := sorted(closure(start, kernel.successors) - regenerating):

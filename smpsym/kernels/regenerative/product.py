@@ -24,32 +24,54 @@ from smpsym.algebra.piecewise.transform import laplace
 from smpsym.errors import NoClosedFormError, warn_of_inaccuracy
 from smpsym.kernels.regenerative.stable_integral import with_stable_form
 from smpsym.kernels.regenerative.subordinated_chain import Occupancy
+from smpsym.numerics.arrays import TINY
 from smpsym.numerics.signals.signal import Signal
 from smpsym.storage.tags import stored
 
+# A number warns if it may have lost more than one of the ten digits that results aim for.
+_TOLERANCE = 1e-9
+
 
 @dataclass(frozen=True)
-class SourceUnderClock(Source):
-    """A function of the clock `name` and an occupancy. `is_general` says that the clock's law is not given,
-    and `label` names its integrals where they have no formula.
+class UnderClocks(Source):
+    """A function of the outer clocks `name` and of the process under them. `is_general` says that some law is not
+    given, and `label` names its integrals where they have no formula.
 
-    Its transforms are sums of the clock's own, at shifted arguments. Those cancel at small or nearly equal
-    rates, so values in time, and floats that would need an integral, come from its `signal`.
+    Its formulas may cancel, as at small or nearly equal rates. So values in time, and floats that would need an
+    integral, come from its `signal`.
     """
 
     name: str
     is_general: bool
     label: str
-    occupancy: Occupancy
+
+    @property
+    def inexact(self) -> bool:
+        """Whether results will be floats."""
+        raise NotImplementedError
+
+    @property
+    def prefers_floats(self) -> bool:
+        """Whether a quadrature serves better than any formula."""
+        return False
+
+    @property
+    def multiplied_out(self) -> Terms | None:
+        """The source's own side in the terms of the laws, if it is a product that can be written so."""
+        return None
+
+    def may_diverge(self, power: int, z: sp.Expr) -> bool:
+        """Say whether a quadrature that gives no number may stand for an infinite integral."""
+        return True
 
     def formula(self, side: Side, power: int, z: sp.Expr) -> sp.Expr | None:
-        """Return the integral of t**power * exp(-z*t) against one side, in the clock's transforms."""
+        """Return the integral of t**power * exp(-z*t) against one side, in the laws' transforms or in integrals."""
         raise NotImplementedError
 
     def integral(self, side: Side, power: int, z: sp.Expr) -> sp.Expr:
         """Return the `formula` where it is safe to evaluate, and else a quadrature."""
-        in_floats = self.occupancy.inexact and z.is_number and not self.free_symbols and not self.is_general
-        formula = None if in_floats and self.occupancy.prefers_floats else self.formula(side, power, z)
+        in_floats = self.inexact and z.is_number and not self.free_symbols and not self.is_general
+        formula = None if in_floats and self.prefers_floats else self.formula(side, power, z)
         if formula is not None and not formula.has(Computed) and not (in_floats and formula.has(sp.Integral)):
             return formula
         if self.is_general:
@@ -62,17 +84,51 @@ class SourceUnderClock(Source):
         if not in_floats:
             return Computed.by(quadrature, z, *symbols)
         value = quadrature(float(z))
-        if not math.isfinite(value) and (z > 0 or (z == 0 and self.occupancy.dies_out)):
+        if not math.isfinite(value) and not self.may_diverge(power, z):
             warn_of_inaccuracy(
                 f"An integral under the clock {self.name!r} failed. It is finite, but counts as infinite."
             )
         return exact(value, "An integral") if math.isfinite(value) else sp.oo
 
 
+@dataclass(frozen=True)
+class OneSided(UnderClocks):
+    """A source that gives the integrals of one `side`. Those of the other follow by parts."""
+
+    side: Side
+
+    def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr:
+        if self.side == "increment":
+            return self.integral(self.side, power, z)
+        lower = power * self.integral(self.side, power - 1, z) if power else self.total
+        return lower - z * self.integral(self.side, power, z) if z != 0 else lower
+
+    def tail_integral(self, power: int, z: sp.Expr) -> sp.Expr | None:
+        return super().tail_integral(power, z) if self.side == "increment" else self.integral(self.side, power, z)
+
+
+@dataclass(frozen=True)
+class SourceUnderClock(UnderClocks):
+    """A function of outer clocks and an occupancy. Its transforms are sums of their own, at shifted arguments."""
+
+    occupancy: Occupancy
+
+    @property
+    def inexact(self) -> bool:
+        return self.occupancy.inexact
+
+    @property
+    def prefers_floats(self) -> bool:
+        return self.occupancy.prefers_floats
+
+    def may_diverge(self, power: int, z: sp.Expr) -> bool:
+        return not (z > 0 or (z == 0 and self.occupancy.dies_out))
+
+
 @stored("Model/quadrature procedure")
 @dataclass(frozen=True)
 class _Quadrature:
-    source: SourceUnderClock
+    source: UnderClocks
     side: Side
     power: int
     symbols: tuple[sp.Symbol, ...]
@@ -85,7 +141,16 @@ class _Quadrature:
         z, *values = arguments
         source = self.source.xreplace(values_by_symbol(self.symbols, values))
         signal = signal_of(Terms.of(source, self.side).times_power(self.power))
-        return float(signal.transform(np.array([z], complex))[0].real)
+        with np.errstate(all="ignore"):
+            found = signal.transformed(np.array([z], complex))
+        return checked(float(found.values[0].real), float(found.errors[0]))
+
+
+def checked(value: float, error: float) -> float:
+    """Return a number, with a warning if it has lost digits; NaN if it has no finite error."""
+    if _TOLERANCE * abs(value) + TINY < error < math.inf:
+        warn_of_inaccuracy(f"An integral under a running clock came to {value:.10g}, and may be off by {error:.1e}.")
+    return value if error < math.inf else math.nan
 
 
 def shifted_sum(clock: Terms, modes: Terms | None, power: int, z: sp.Expr) -> sp.Expr | None:
@@ -154,6 +219,10 @@ class Product(SourceUnderClock):
             return short
         return with_stable_form(short, self.clock, self.occupancy, power, z)
 
+    @property
+    def multiplied_out(self) -> Terms | None:
+        return None if self.occupancy.modes is None else self.occupancy.modes * self.clock
+
     def written_out(self, side: Side) -> Terms | None:
         return (self._factored if side == self.side else self._other).written_out()
 
@@ -162,14 +231,14 @@ class Product(SourceUnderClock):
 
 
 def multiplied_out(terms: Terms) -> Terms:
-    """Return terms with each product written as its clock times its modes, where it has any."""
+    """Return terms with each product written as its clocks times the formula of the process under them, if any."""
     summands = [Terms(masses=terms.masses.items())]
     for term, weight in terms.parts.items():
         source = term.factors[0].source if len(term.factors) == 1 else None
-        if isinstance(source, Product) and term.factors[0].kind == source.side and source.occupancy.modes is not None:
-            summands.append(Terms([(term._replace(factors=()), weight)]) * source.occupancy.modes * source.clock)
-        else:
-            summands.append(Terms([(term, weight)]))
+        is_product = isinstance(source, UnderClocks) and term.factors[0].kind == getattr(source, "side", None)
+        product = source.multiplied_out if is_product and isinstance(source, UnderClocks) else None
+        rest = Terms([(term._replace(factors=()), weight)])
+        summands.append(Terms([(term, weight)]) if product is None else rest * product)
     return Terms.total(summands)
 
 

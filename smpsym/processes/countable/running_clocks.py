@@ -25,7 +25,7 @@ from smpsym.algebra.piecewise.transform import laplace
 from smpsym.declarations.clocks import ClockDeclaration
 from smpsym.kernels.ergodic import summed
 from smpsym.kernels.kernel import Move
-from smpsym.kernels.regenerative.enabling import EnabledState
+from smpsym.kernels.regenerative.phases import PhaseStay
 from smpsym.laws.law import Law
 from smpsym.model.model import Model
 from smpsym.numerics.arrays import EPS, Floats
@@ -77,11 +77,12 @@ def cycle_means(model: Model) -> CycleMeans | None:
     if declaration.obstacle is not None or not (cycles := declaration._cycles):
         return None
     longest = max(len(cycle.members) for cycle in cycles.values())
-    if longest < _SHORTEST_RUN:
+    if longest < _SHORTEST_RUN or not all(cycle.has_one_age for cycle in cycles.values()):
         return None
-    stays, periods = next(iter(cycles.values())).stays, dict[int, _Period]()
-    for name in {stay.clock.name for stay in stays.values()}:
-        found = _periods_of_a_clock({a: stay for a, stay in stays.items() if stay.clock.name == name}, longest)
+    periods = dict[int, _Period]()
+    for name, law in {cycle.name: cycle.law for cycle in cycles.values()}.items():
+        stays = {a: stay for cycle in cycles.values() if cycle.name == name for (a, _), stay in cycle.stays.items()}
+        found = _periods_of_a_clock(law, dict(sorted(stays.items())), longest)
         if found is None:
             return None
         periods |= found
@@ -110,9 +111,9 @@ def _number(value: sp.Expr) -> float:
     return float_of(value if value.is_Number else quickly_evaluated(value, FLOAT_DIGITS + 2))
 
 
-def _periods_of_a_clock(stays: Mapping[int, EnabledState], longest: int) -> dict[int, _Period] | None:
+def _periods_of_a_clock(law: Law, stays: Mapping[int, PhaseStay], longest: int) -> dict[int, _Period] | None:
     """Return the period from each state of one clock, whose runs pass up to `longest` states."""
-    members, law = list(stays), next(iter(stays.values())).clock.law
+    members = list(stays)
     places = {a: place for place, a in enumerate(members)}
     leaving = [sp.Add(*stay.rates.values()) for stay in stays.values()]
     fastest = max(leaving)
@@ -129,7 +130,7 @@ def _periods_of_a_clock(stays: Mapping[int, EnabledState], longest: int) -> dict
         rings, times = rings @ step + chance * np.eye(len(members)), times @ step + wait * np.eye(len(members))
     branches, rates, stopping = (
         [{b: float_of(value) for b, value in read(stay).items()} for stay in stays.values()]
-        for read in (attrgetter("clock.branches"), attrgetter("rates"), attrgetter("stopping"))
+        for read in (attrgetter("branches"), attrgetter("rates"), attrgetter("stopping"))
     )
 
     def counts(means: Floats, weights: list[dict[int, float]]) -> list[tuple[Move, float]]:
