@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor, Future, as_completed
 from typing import Any, TypeVar
 
 from smpsym.errors import ModelError
@@ -67,13 +67,21 @@ def _submitted(
         for job in jobs:
             futures.append(executor.submit(_unpacked_call, packed, cloudpickle.dumps(job)))
         with out_of_turn():
-            for future in as_completed(futures):
-                future.result()
-                advance()
+            try:
+                for future in as_completed(futures):
+                    future.result()
+                    advance()
+            finally:
+                # Before the turn is taken again, since further jobs would start while that is waited for.
+                _cancel(futures)
         return [future.result() for future in futures]
     finally:
-        for future in futures:
-            future.cancel()
+        _cancel(futures)
+
+
+def _cancel(futures: Sequence[Future[Any]]) -> None:
+    for future in futures:
+        future.cancel()
 
 
 @in_turn

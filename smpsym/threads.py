@@ -12,7 +12,6 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property, wraps
-from itertools import takewhile
 from threading import get_ident
 from types import FunctionType
 from typing import Any, TypeVar, cast
@@ -34,36 +33,53 @@ class _Turns:
     """
 
     def __init__(self) -> None:
-        self.holders: set[int] = set()
-        self._queue: list[int] = []
-        self._changed = threading.Condition()
+        # Both are ordered sets. There are several holders only while the turn is lent.
+        self.holders: dict[int, None] = {}
+        self._queue: dict[int, None] = {}
+        self._make_lock()
+
+    def _make_lock(self) -> None:
+        # The lock is entered directly: Ctrl-C could end the condition's `__enter__` with the lock taken.
+        self._lock = threading.RLock()
+        self._changed = threading.Condition(self._lock)
 
     def take(self, thread: int) -> None:
-        with self._changed:
+        with self._lock:
             try:
-                self._queue.append(thread)
                 while not self._may_enter(thread):
+                    self._queue[thread] = None
                     self._changed.wait(_SECONDS_BETWEEN_LOOKS)
-                self.holders.add(thread)
+                self.holders[thread] = None
             finally:
-                self._queue.remove(thread)
+                self._queue.pop(thread, None)
 
     def _may_enter(self, thread: int) -> bool:
-        if self._queue[0] == thread and all(map(_waits_for_threads, self.holders)):
+        holders = list(self.holders)
+        if next(iter(self._queue), thread) == thread and all(map(_waits_for_threads, holders)):
             return True
         # A module may compute while it is imported, and the holder may be waiting for that very module.
-        return bool(self.holders) and all(map(_waits_for_an_import, self.holders)) and _is_importing(thread)
+        return bool(holders) and all(map(_waits_for_an_import, holders)) and _is_importing(thread)
 
-    def give_up(self, thread: int) -> None:
-        with self._changed:
-            self.holders.discard(thread)
-            if self._queue:
+    def take_back(self, thread: int) -> None:
+        """Wait for those who borrowed the turn. The wait that lent it may end, by a timeout say, while they work."""
+        with self._lock:
+            while not self._may_go_on(thread):
+                self._changed.wait(_SECONDS_BETWEEN_LOOKS)
+
+    def _may_go_on(self, thread: int) -> bool:
+        holders = list(self.holders)
+        borrowers = holders[holders.index(thread) + 1 :]
+        return all(_waits_for_threads(other) or _waits_for_an_import(other) for other in borrowers)
+
+    def wake_others(self) -> None:
+        if self._queue or self.holders:
+            with self._lock:
                 self._changed.notify_all()
 
     def forget_other_threads(self) -> None:
         """A forked process has only the thread that forked it."""
-        self.holders &= {get_ident()}
-        self._queue, self._changed = [], threading.Condition()
+        self.holders, self._queue = dict.fromkeys(self.holders.keys() & {get_ident()}), {}
+        self._make_lock()
 
 
 def _calls(thread: int) -> Iterator[tuple[str, str]]:
@@ -76,8 +92,14 @@ def _calls(thread: int) -> Iterator[tuple[str, str]]:
 
 def _waits_for_threads(thread: int) -> bool:
     """Say whether a thread is blocked in `threading`, as it is on a future, a queue, an event or a `join`."""
-    names = {name for _, name in takewhile(lambda call: call[0] == "threading", _calls(thread))}
-    # Starting a thread waits too, but only for a moment.
+    names = set()
+    for module, name in _calls(thread):
+        if module != "threading":
+            # Starting a thread waits too, as does a notebook's output, but only for a moment and for no call of ours.
+            if module == __name__ or module.startswith("ipykernel."):
+                return False
+            break
+        names.add(name)
     return "start" not in names and not names.isdisjoint({"wait", "join"})
 
 
@@ -101,12 +123,16 @@ def in_turn(function: Function) -> Function:
     def called_in_turn(*arguments: Any, **keywords: Any) -> Any:
         thread = get_ident()
         if thread in _TURNS.holders:
+            if len(_TURNS.holders) > 1:
+                _TURNS.take_back(thread)
             return function(*arguments, **keywords)
         try:
             _TURNS.take(thread)
             return function(*arguments, **keywords)
         finally:
-            _TURNS.give_up(thread)
+            # Not in a method, at whose start Ctrl-C could strike and leave the turn taken for ever.
+            _TURNS.holders.pop(thread, None)
+            _TURNS.wake_others()
 
     return cast("Function", called_in_turn)
 
@@ -117,7 +143,8 @@ def out_of_turn() -> Iterator[None]:
     thread = get_ident()
     had_turn = thread in _TURNS.holders
     try:
-        _TURNS.give_up(thread)
+        _TURNS.holders.pop(thread, None)
+        _TURNS.wake_others()
         yield
     finally:
         if had_turn:

@@ -11,6 +11,7 @@ import warnings
 from concurrent.futures import Future
 from functools import cached_property
 from pathlib import Path
+from types import FunctionType
 
 import flint
 import mpmath
@@ -182,3 +183,73 @@ def test_warnings_go_through_the_functions_that_find_the_users_line():
     """A fixed `stacklevel` would point at a wrapper. Routines that are copied into generated code stand alone."""
     paths = (path for path in SOURCES if path.parent.name != "routines")
     assert [path.name for path in paths if "warnings.warn(" in path.read_text(encoding="utf-8")] == ["errors.py"]
+
+
+def test_ctrl_c_at_the_start_of_any_call_frees_the_turn():
+    """Python looks for signals as a function starts."""
+
+    def interrupted_at(count):
+        def profile(frame, event, argument):
+            nonlocal count
+            if event in ("call", "c_return") and (count := count - 1) == 0:
+                raise KeyboardInterrupt
+
+        try:
+            sys.setprofile(profile)
+            nothing()
+        except KeyboardInterrupt:
+            return True
+        finally:
+            sys.setprofile(None)
+        return False
+
+    nothing, count = in_turn(lambda: None), 1
+    while interrupted_at(count):
+        done = threading.Lock()
+        done.acquire()
+        started(in_turn(done.release))
+        assert done.acquire(timeout=PATIENCE)
+        count += 1
+    assert count > 5
+
+
+def test_a_holder_whose_wait_ends_early_lets_the_borrower_finish():
+    entered, gate, order = threading.Event(), threading.Lock(), []
+
+    @in_turn
+    def borrower():
+        entered.set()
+        gate.acquire(timeout=0.1)
+        order.append("borrower")
+
+    @in_turn
+    def lender():
+        started(borrower)
+        assert entered.wait(PATIENCE)
+        in_turn(order.append)("lender")
+
+    with gate:
+        started(lender).result(PATIENCE)
+    assert order == ["borrower", "lender"]
+
+
+def test_a_notebooks_output_does_not_lend_the_turn():
+    flush = FunctionType((lambda event: event.wait(0.05)).__code__, {"__name__": "ipykernel.iostream"})
+    entered = threading.Event()
+
+    @in_turn
+    def printing():
+        return started(in_turn(entered.set)), flush(entered)
+
+    other, has_entered = printing()
+    other.result(PATIENCE)
+    assert not has_entered
+
+
+def test_sympy_is_wrapped_once_and_a_users_functions_never():
+    own = sp.Function("f", __dict__={"_eval_evalf": lambda self, prec: sp.Float(3)})
+    importlib.reload(importlib.import_module("smpsym.algebra.expressions"))
+    for method in sp.Expr.evalf, sp.Function._eval_evalf:
+        assert is_in_turn(method)
+        assert not is_in_turn(method.__wrapped__)
+    assert not is_in_turn(own._eval_evalf)
