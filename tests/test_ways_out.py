@@ -136,7 +136,7 @@ def test_a_generator_with_too_many_states():
     assert units(9).at_level(1).steady_unavailability() == counted_units(9).steady_unavailability() == sp.S(3) ** -9
 
 
-@past(declarations__rate_arrays__MAX_WRITTEN_RATES=1000)
+@past(numerics__markov__reduction__MAX_WRITTEN_RATES=1000)
 def test_a_generator_with_too_many_rates():
     model = sm.Model.from_generator(dense(100), down=[99])
     with refused("It still gives"):
@@ -152,7 +152,7 @@ def test_a_generator_with_too_many_rates():
 )
 def test_a_chain_that_is_too_dense_to_solve():
     model = sm.Model.from_generator(dense(100), down=[99])
-    with refused("Merge.*System.*simulate"):
+    with refused("Merge.*System.*up to 2,000,000 rates you can also simulate"):
         model.mttf()
     assert 1 in simulated_mttf(model)
     assert sm.Model.from_generator([[-1.0, 1], [99, -99]], down=[1]).mttf() == near(1)

@@ -24,14 +24,14 @@ from smpsym.kernels.states import States, labels_for
 from smpsym.laws.checks import FLOAT_SLACK, parameter
 from smpsym.laws.substitution import Substitution
 from smpsym.numerics.garbage import collector_paused
+from smpsym.numerics.markov.reduction import MAX_WRITTEN_RATES
 from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
     from smpsym.numerics.markov.chain import Chain
 
-# Both bound the memory. Each state has a label, and each rate in a SymPy row an entry of a dict, as Python objects.
+# Bounds the memory. Each state has a label, as a Python object.
 MAX_ARRAY_STATES = 2_000_000
-MAX_WRITTEN_RATES = 2_000_000
 
 
 @stored("Model/rate arrays")

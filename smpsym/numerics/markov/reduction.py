@@ -20,6 +20,8 @@ MAX_FRONT_NUMBERS = 3 * 10**8
 # Bounds on the time: multiplications in the fronts, some minutes of BLAS, and rates handled in the rounds.
 MAX_FRONT_WORK = 10**12
 MAX_ROUND_WORK = 2 * 10**8
+# Beyond this a chain stays in arrays, and cannot be simulated. Written in SymPy rows, each rate is a Python object.
+MAX_WRITTEN_RATES = 2_000_000
 
 # Bounds the memory of a round, at 64 MB for each of its arrays.
 _MAX_RATES_IN_A_ROUND = 8 * 10**6
@@ -88,7 +90,8 @@ def _require_room(sweep: EliminationOrder, saving: float = 1) -> None:
         raise TooLargeError(
             f"The states of this model are so densely connected that solving it takes {sweep.work:.1e} operations "
             f"on {sweep.numbers:.1e} numbers; the limits are {MAX_FRONT_WORK:.0e} and {MAX_FRONT_NUMBERS:.0e}. "
-            "Merge states that behave alike, build it from independent parts with smpsym.System, or simulate it."
+            "Merge states that behave alike, or build it from independent parts with smpsym.System. "
+            f"With up to {MAX_WRITTEN_RATES:,} rates you can also simulate it."
         )
 
 
