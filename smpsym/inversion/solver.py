@@ -19,7 +19,7 @@ from smpsym.algebra.piecewise.signals import complement_of, signal_of
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import NoClosedFormError, TooLargeError
 from smpsym.inversion.bromwich.heavy_tails import heavy_tail_values
-from smpsym.inversion.bromwich.line import BromwichInversion
+from smpsym.inversion.bromwich.line import TIMES, BromwichInversion
 from smpsym.inversion.closed_form import formula_values
 from smpsym.inversion.estimate import Estimate, Method, Tolerance, improves, limit_of, unknown
 from smpsym.inversion.support_and_jumps import initial_value, starts_singular, support
@@ -45,6 +45,8 @@ _ROUNDING_OF_SUMS = 1e-13
 # After so many times the longest delay the breaks have mostly faded, and a grid would be long. If they have not, the
 # line misses the tolerance and the grid still gets its turn.
 _SMOOTHED_OUT = 100
+# A unit of time in which even the largest float is within the line's range. A power of 2 rounds no rate.
+_LONG_UNIT = 2.0**100
 
 
 class Route(NamedTuple):
@@ -137,7 +139,7 @@ class Solver:
 
     def _routes(self, times: Floats, method: Method) -> list[Route]:
         """Return the routes in the order in which they are tried."""
-        line, grid = Route("transform", self.line.values), Route("renewal", self._by_renewal)
+        line, grid = Route("transform", self._by_line), Route("renewal", self._by_renewal)
         if method != "auto":
             return [line if method == "transform" else grid]
         # The series on the line converges slowly near a jump or a kink, which the grid is made for.
@@ -201,6 +203,14 @@ class Solver:
 
     def _uniformised(self, times: Floats, tolerance: Tolerance, if_cheap: bool) -> Wide | None:
         return uniformised_values(self.system, times, tolerance, if_cheap)
+
+    def _by_line(self, times: Floats, tolerance: Tolerance) -> Wide:
+        found, late = self.line.values(times, tolerance), times >= TIMES[1]
+        if not late.any() or (system := self.system.in_unit(_LONG_UNIT)) is None:
+            return found
+        factor = Wide(1.0, system.integrations * math.log(_LONG_UNIT))
+        relative = tolerance._replace(atol=tolerance.atol / _LONG_UNIT**system.integrations)
+        return (BromwichInversion(system).values(times[late] / _LONG_UNIT, relative) * factor).placed(late, found)
 
     def _by_line_after(self, first: float, times: Floats, tolerance: Tolerance) -> Wide:
         return self.line.values(times[times > first], tolerance).placed(times > first, unknown(len(times)))

@@ -205,6 +205,15 @@ class TransformSystem:
         """Return the equation x = signal."""
         return TransformSystem(Resolvent([MeasureRow({}, _UNKNOWN, _UNKNOWN)], {0: 1.0}), {0: signal})
 
+    def in_unit(self, unit: float) -> TransformSystem | None:
+        """Return a Markov equation with `unit` as its unit of time; None for another, or if a rate overflows."""
+        rows: list[RateRow | MeasureRow] = []
+        for row in self.resolvent.rows:
+            if not isinstance(row, RateRow) or math.isinf(row.total * unit):
+                return None
+            rows.append(RateRow({j: rate * unit for j, rate in row.exits.items()}, row.lost * unit))
+        return TransformSystem(Resolvent(rows, self.resolvent.start), self.forcing, self.integrations)
+
     @cached_property
     def signals(self) -> list[Signal]:
         """The exits and the forcing of all rows that are not Markov."""

@@ -142,3 +142,12 @@ def test_a_tail_that_is_heavier_than_its_rate_keeps_its_digits():
     }
     model = Model.from_clocks(clocks, down=["F"])
     assert model.probability_given_survival("N")(2000) == relatively(0.112804100009613627)
+
+
+def test_a_markov_chain_at_the_latest_times_that_floats_hold():
+    safe = Model.from_birth_death([1] * 50, [10**100] * 50, down=[50])
+    assert safe.reliability.evaluate([1e300], method="transform").values == relatively([1])
+    # Three failures in a row, each against a repair at the rate 1e150, come at the rate 1e-300.
+    model, times = Model.from_birth_death([1] * 3, [10**150] * 3, down=[3]), np.array([1e295, 1e300, 5e300])
+    assert model.reliability.evaluate(times, method="transform").values == relatively(np.exp(-times / 1e300))
+    assert model.unreliability.evaluate(times, method="transform").values == relatively(-np.expm1(-times / 1e300))

@@ -55,7 +55,7 @@ _LINES_KEPT = 64
 # Seven decades of time, whose first terms are found in one call.
 _WINDOWS_AT_ONCE = 12
 # Within these, a period and a hundred thousand times its reciprocal are well inside the range of floats.
-_TIMES = (1e-280, 1e280)
+TIMES = (1e-280, 1e280)
 
 
 class Contour(NamedTuple):
@@ -110,7 +110,7 @@ class BromwichInversion:
     def values(self, times: Floats, tolerance: Tolerance, retry: bool = True) -> Wide:
         """Return the solution at positive finite times; without `retry`, from each window's first line only."""
         found = unknown(len(times))
-        periods = np.where((times > _TIMES[0]) & (times < _TIMES[1]), 4.0 ** (np.ceil(np.log2(times) / 2) + 1), 0)
+        periods = np.where((times > TIMES[0]) & (times < TIMES[1]), 4.0 ** (np.ceil(np.log2(times) / 2) + 1), 0)
         distinct = np.unique(periods[periods > 0])
         # One call for all windows shares the quadratures.
         self._log_transform(self._first_growth(distinct))
