@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -72,18 +72,33 @@ class LevelFunction(TimeFunction):
 
 @dataclass(frozen=True)
 class LevelHazard(TimeFunction):
-    """A density over a survival function."""
+    """A density over a survival function; with point masses only, P(X = x) / P(X >= x)."""
 
     density: LevelFunction
     survival: LevelFunction
 
     def values(self, times: Floats, tolerance: Tolerance, method: Method = "auto") -> Outcome:
         # Dividing by a small survival magnifies absolute errors. Two more digits are a compromise with the work.
-        top, bottom = (part.values(times, tolerance.tightened(100), method) for part in (self.density, self.survival))
+        tighter = tolerance.tightened(100)
+        if self.survival.distribution.is_discrete:
+            top, bottom = self._mass_and_tail(times, tighter, method)
+        else:
+            top, bottom = (part.values(times, tighter, method) for part in (self.density, self.survival))
         with np.errstate(all="ignore"):
             values = top.values / bottom.values
             errors = (top.errors + np.abs(values) * bottom.errors) / (bottom.values - bottom.errors)
         return Outcome(values, np.where(errors >= 0, errors, np.inf), top.methods)
+
+    def _mass_and_tail(self, levels: Floats, tolerance: Tolerance, method: Method) -> tuple[Outcome, Outcome]:
+        def chance(side: Side) -> Outcome:
+            return replace(self.survival, side=side).values(levels, tolerance, method)
+
+        tail, above, head, below = chance(">="), chance(">"), chance("<="), chance("<")
+        # The smaller pair loses fewer digits to the subtraction.
+        is_low = head.values < tail.values
+        mass = np.where(is_low, head.values - below.values, tail.values - above.values)
+        errors = np.where(is_low, head.errors + below.errors, tail.errors + above.errors)
+        return Outcome(np.maximum(mass, 0), errors, tail.methods), tail
 
     def accepted_error(self) -> float:
         return self.density.accepted_error()

@@ -14,6 +14,7 @@ import numpy as np
 
 from smpsym.inversion.estimate import Estimate, Outcome, Tolerance
 from smpsym.inversion.function import TimeFunction
+from smpsym.inversion.steps import solution_only_jumps
 from smpsym.numerics.arrays import EPS, Floats
 
 # P(X <= x) and its kin, or the density of the part with no point masses.
@@ -47,6 +48,11 @@ class Distribution(ABC):
     def accepted_error(self) -> float:
         """The error in a chance that a plain call takes with no warning, beyond the default tolerance."""
         return 0.0
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether it is known to have point masses only."""
+        return False
 
     def infinite(self, upper: bool) -> float:
         """Return the chance of the value +inf, or of -inf."""
@@ -156,6 +162,11 @@ class WaitingTime(Distribution):
     def typical(self) -> tuple[float, float]:
         return 0.0, self.falling.time_scale()
 
+    @property
+    def is_discrete(self) -> bool:
+        equation = self.density.renewal_equation
+        return equation is not None and solution_only_jumps(equation)
+
     def infinite(self, upper: bool) -> float:
         return float(self.falling.limit().values[0]) if upper else 0.0
 
@@ -198,6 +209,10 @@ class LocationScale(Distribution):
     @property
     def accepted_error(self) -> float:
         return self.inner.accepted_error
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.scale == 0 or self.inner.is_discrete
 
     def end(self, upper: bool) -> float:
         return self.shift + (self.scale * self.inner.end(upper == (self.scale > 0)) if self.scale else 0)

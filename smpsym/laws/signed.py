@@ -100,7 +100,7 @@ class LevelLaw(Law):
 
     @property
     def hazard(self) -> Curve:
-        """The curve `pdf` / `survival`. Point masses are not in it, so it is 0 for a discrete amount."""
+        """The curve `pdf` / `survival`. For an amount with point masses only it is P(X = x) / P(X >= x)."""
         return self._curve(self, Recipe("hazard"), "Hazard")
 
     def __add__(self, other: Any) -> Law:

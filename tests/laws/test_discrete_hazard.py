@@ -51,3 +51,18 @@ def test_functions_and_code_of_a_discrete_hazard():
 
 def test_a_law_with_a_density_keeps_its_rate():
     assert sm.Mixture([(0.5, sm.Exponential(2)), (0.5, sm.Fixed(1))]).hazard(1) == pytest.approx(2)
+
+
+def test_a_signed_amount_has_the_discrete_hazard():
+    assert (-sm.Empirical([1, 2, 2, 5])).hazard([-6, -5, -2, -1.5, -1]) == pytest.approx([0, 1 / 4, 2 / 3, 0, 1])
+    days = sm.minimum(stats.geom(0.5))
+    assert (days - 3).hazard([-3, -2, 0.5, 40]) == pytest.approx([0, 0.5, 0, 0.5], rel=1e-10)
+    assert (1 - days).hazard([0, -1, -60]) == pytest.approx([1, 1 / 3, 1 / (2**61 - 1)], rel=1e-10, abs=0)
+    assert (sm.Exponential(2) - 3).hazard(-1) == pytest.approx(2)
+
+
+def test_a_discrete_total_has_the_discrete_hazard():
+    shocks = sm.Model.from_clocks({0: {0: sm.Exponential(2)}})
+    counts = np.arange(3)
+    right = stats.poisson(2).pmf(counts) / stats.poisson(2).cdf(counts)
+    assert sm.Reward(shocks, impulses={(0, 0): -5}).at(1).hazard(-5 * counts) == pytest.approx(right, rel=1e-8)

@@ -59,6 +59,13 @@ class TotalDistribution(_CrossSection):
     def typical(self) -> tuple[float, float]:
         return self.window.typical
 
+    @property
+    def is_discrete(self) -> bool:
+        joint = self.window.joint
+        # With one rate, the stays matter only to a total that runs until a random time.
+        ignores_stays = len(joint.rates) == 1 and (self.window.time < math.inf or joint.rates == [0])
+        return joint.has_discrete_impulses and (ignores_stays or joint.has_discrete_stays)
+
     def atoms(self) -> Floats:
         levels = (atoms.levels + (atoms.base * self.window.time if atoms.base else 0) for atoms in self.window.atoms)
         return np.unique(np.concatenate([np.empty(0), *levels]))
@@ -114,6 +121,10 @@ class PassageDistribution(_CrossSection):
 
     def infinite(self, upper: bool) -> float:
         return self.never if upper else 0.0
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.joint.has_discrete_stays and (self.joint.has_discrete_impulses or self.joint.rates == [0])
 
     def atoms(self) -> Floats:
         return np.array([end for end in self.bounds if 0 < end < math.inf])

@@ -45,7 +45,8 @@ from smpsym.analysis.rewards.resolution import ResolutionCheck
 from smpsym.errors import TooLargeError
 from smpsym.inversion.distribution import ROUNDING, Side
 from smpsym.inversion.estimate import Estimate, Outcome, Tolerance
-from smpsym.laws.signed import LevelLaw
+from smpsym.inversion.steps import only_jumps
+from smpsym.laws.signed import LevelLaw, distribution_of
 from smpsym.numerics.arrays import EPS, Floats, Mask
 
 # A distribution feels an edge that is within so many standard deviations of its mean. Further off, a series from the
@@ -116,6 +117,16 @@ class JointDistribution:
             _, nodes = AtomPaths(replace(self.accrual, rates={}), sp.S.Zero).expanded(lambda _, rises: rises > _FEW)
             return np.unique([float_of(level) for _, level in nodes])
         return np.zeros(1)
+
+    @cached_property
+    def has_discrete_stays(self) -> bool:
+        rows = (self.accrual.rows[i] for i in self.accrual.reached)
+        return all(only_jumps(exit) for row in rows for exit in (row.lost, *row.exits.values()))
+
+    @cached_property
+    def has_discrete_impulses(self) -> bool:
+        """Whether no impulse has a density. Unlike `is_discrete`, this takes in masses that are not listed."""
+        return all(b.is_discrete or distribution_of(b.law).is_discrete for b in self.accrual.impulses.values())
 
     @property
     def is_discrete(self) -> bool:
