@@ -92,3 +92,30 @@ def test_a_race_with_mixtures_whose_pieces_underflow():
     right, _ = integrate.quad(survival, 0, 300, points=[2, 6, 48], epsabs=0, epsrel=1e-13)
     life = sm.minimum(sm.Weibull(3.5, scale=48), early_or_late, slow)
     assert float(life.mean()) == pytest.approx(right, rel=1e-12)
+
+
+def serviced(shape, interval, down):
+    clocks = {0: {1: sm.Weibull(shape, scale=100), 2: sm.Fixed(interval)}, 2: {0: sm.Exponential(2)}}
+    return sm.Model.from_clocks(clocks | {1: {0: sm.Exponential(1)}}, down=[down])
+
+
+@pytest.mark.parametrize("shape", [10**6, 10**9, 1e9])
+def test_a_steep_weibull_law_that_rings_before_a_fixed_time(shape):
+    model, life = serviced(shape, 120, down=1), 100 * math.gamma(1 + 1 / shape)
+    assert float(model.mttf()) == pytest.approx(life, rel=1e-14)
+    assert float(model.steady_availability()) == pytest.approx(life / (life + 1), rel=1e-14)
+    assert len(str(model.mttf())) < 200
+
+
+@pytest.mark.parametrize("shape", [3000, 10**6])
+def test_a_steep_weibull_law_that_all_but_never_rings_before_a_fixed_time(shape):
+    # Each round takes 80.5, and ends in a failure with the chance 0.8**shape.
+    with mpmath.workdps(30):
+        assert abs(serviced(shape, 80, down=1).mttf().n() / (80.5 * mpmath.mpf(1.25) ** shape) - 1) < 1e-14
+
+
+def test_other_extreme_exponentials():
+    rate = sp.Rational(1, 10**200)
+    assert float(chance_to_win(sm.Exponential(rate), sm.Fixed(3))) == pytest.approx(3e-200, rel=1e-14, abs=0)
+    with pytest.raises(sm.TooLargeError, match="all but never happens"):
+        serviced(10**6, 120, down=2).mttf()

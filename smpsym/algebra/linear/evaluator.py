@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy as sp
 
+from smpsym.algebra.expressions.deep_constants import with_extremes_wrapped
 from smpsym.algebra.expressions.numbers import FLOAT_DIGITS, exact
 from smpsym.algebra.expressions.rounding import safely_rounded
 from smpsym.algebra.expressions.short_forms import tidy
@@ -68,7 +69,7 @@ class Evaluator:
 
     def finished(self, formula: sp.Expr) -> sp.Expr:
         """Return a formula as users get it: with floats if they gave floats."""
-        return safely_rounded(formula) if self.inexact else formula
+        return safely_rounded(formula) if self.inexact else with_extremes_wrapped(formula)
 
     def _fractions(self, compute: Computation) -> list[sp.Expr]:
         values = compute(RationalArithmetic(rounding=self.inexact))

@@ -16,6 +16,7 @@ import sympy as sp
 from sympy.core.cache import cacheit
 from sympy.core.function import AppliedUndef
 
+from smpsym.algebra.expressions.deep_constants import with_underflows_wrapped
 from smpsym.algebra.expressions.limits import in_mpmath
 from smpsym.algebra.expressions.numbers import MAX_WORKING_DIGITS
 from smpsym.algebra.expressions.variables import TIME
@@ -65,6 +66,7 @@ class Integral(sp.Integral):
 
 def quickly_evaluated(expression: sp.Expr, digits: int) -> sp.Expr:
     """Return a number, with its integrals in double precision unless that would cost it digits."""
+    expression = with_underflows_wrapped(expression)
     integrals = sorted(
         (part for part in outside_integrals(expression, Integral) if part.is_number), key=sp.default_sort_key
     )
