@@ -4,25 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from operator import methodcaller
 
+import numpy as np
 import sympy as sp
 
 from smpsym.algebra.expressions.special import Special
 from smpsym.algebra.expressions.variables import S
 from smpsym.algebra.linear.arithmetic import Arithmetic, Infinite, ProgramArithmetic
 from smpsym.algebra.linear.elimination import Value
-from smpsym.algebra.linear.equation import Equation
+from smpsym.algebra.linear.equation import Equation, Row
 from smpsym.algebra.linear.evaluator import Evaluator
 from smpsym.algebra.linear.program import run
 from smpsym.algebra.linear.transformed import Transformed, transform_of
 from smpsym.algebra.piecewise.source import Side, Source
 from smpsym.algebra.piecewise.terms import Term, Terms
+from smpsym.algebra.piecewise.unlisted import log_unlisted
 from smpsym.inversion.closed_form import explicit_terms
 from smpsym.inversion.function import Solution
 from smpsym.inversion.solution_signal import SolutionSignal, tail_equation
 from smpsym.laws.law import Law
+from smpsym.numerics.arrays import Floats
 from smpsym.numerics.signals.signal import Signal
 from smpsym.storage.tags import stored
 
@@ -75,6 +78,11 @@ class Absorption(Source):
 
     def tail_integral(self, power: int, z: sp.Expr) -> sp.Expr | None:
         return self._integral(self.staying, power, z) if self.is_certain else super().tail_integral(power, z)
+
+    def log_unlisted(self, times: Floats) -> Floats:
+        # A very late end is due to one long stay.
+        stays = [log_unlisted(row.survival, times) for row in self.equation.rows if isinstance(row, Row)]
+        return reduce(np.logaddexp, stays, super().log_unlisted(times))
 
     def written_out(self, side: Side) -> Terms | None:
         return self._measure if side == "increment" else self._tail

@@ -16,7 +16,8 @@ from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow, Row
 from smpsym.algebra.piecewise.calculus import differential, tidied
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.time_shifts import advanced, stretched
-from smpsym.errors import ModelError
+from smpsym.algebra.piecewise.unlisted import unlisted_chance
+from smpsym.errors import ModelError, TooLargeError, warn_of_inaccuracy
 from smpsym.laws.absorption import AbsorptionLaw
 from smpsym.laws.checks import parameter, probabilities
 from smpsym.laws.competing_risks import all_running
@@ -26,6 +27,9 @@ from smpsym.laws.law import Law
 from smpsym.numerics.arrays import Floats
 from smpsym.storage.tags import stored
 from smpsym.threads import in_turn
+
+# A curve's default relative tolerance.
+_NEGLIGIBLE_CHANCE = 1e-9
 
 
 def added(law: Law, other: Any) -> Law:
@@ -272,6 +276,16 @@ class Residual(Law):
         parameter(age, "The age of a residual life", "nonnegative")
         if law._survival.at(age) == 0:
             raise ModelError(f"{law!r} never lasts beyond {shown(age, self._inexact)}. Choose a lower age.")
+        if age.is_number and not law._symbols and not law._generals and (unlisted := unlisted_chance(law._survival)):
+            self._check_list(unlisted, float(law._survival.at(age)))
+
+    def _check_list(self, unlisted: float, left: float) -> None:
+        """Masses that are negligible in a whole law need not be so in what is left of it."""
+        end = "the last mass that is listed for a discrete SciPy distribution"
+        if left == 0:
+            raise TooLargeError(f"The age of {self!r} is beyond {end}. Choose a lower age, or use a continuous law.")
+        if unlisted > _NEGLIGIBLE_CHANCE * left:
+            warn_of_inaccuracy(f"The age of {self!r} is near {end}. Chances may be off by {unlisted / left:.1e}.")
 
     @property
     def _rate(self) -> sp.Expr | None:

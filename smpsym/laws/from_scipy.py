@@ -10,7 +10,7 @@ import math
 import warnings
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property, partial
 from typing import Any
@@ -23,11 +23,12 @@ from smpsym.algebra.piecewise.source import Side, Source
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import ModelError
 from smpsym.laws.empirical import PointMasses
+from smpsym.laws.endless_masses import EndlessMasses
 from smpsym.laws.families import Exponential, Fixed, Gamma, Gompertz, Lognormal, Rayleigh, Uniform, Weibull
 from smpsym.laws.law import Law
 from smpsym.laws.second_routes.agreement import AGREEMENT, ERROR_MARGIN, MASS_SLACK, Measured, confirmed
 from smpsym.laws.second_routes.integrals import bulk_times, integral, integrated_tail
-from smpsym.laws.second_routes.masses import likely_values, log_masses, moment_of_masses
+from smpsym.laws.second_routes.masses import likely_values, log_masses, mass_after
 from smpsym.numerics.arrays import EPS, Complexes, Floats, Transform
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.wide import Wide
@@ -151,26 +152,10 @@ def _point_masses(distribution: Any, what: str) -> PointMasses:
         times = np.array([float(Decimal(str(time)) + shift) for time in times.tolist()])
     if logs is None:
         return PointMasses(times, weights / weights.sum())
-    return EndlessMasses(times, weights / weights.sum(), (), float(distribution.support()[0] + location), logs)
-
-
-@stored("Law/endless masses")
-@dataclass(frozen=True, eq=False)
-class EndlessMasses(PointMasses):
-    """The likely masses of a law that has further ones. A high moment may owe much to those, or be infinite.
-
-    `logs` has the logarithms of the masses at `first`, `first` + 1, and so on, beyond the likely ones.
-    """
-
-    first: float = 0.0
-    logs: Floats = field(default_factory=lambda: np.empty(0))
-
-    def increment_integral(self, power: int, z: sp.Expr) -> sp.Expr | None:
-        # The list is long enough for the first two moments.
-        if z != 0 or power <= 2:
-            return super().increment_integral(power, z)
-        moment = moment_of_masses(self.first, self.logs, power)
-        return moment if moment is sp.oo else exact(moment, "A moment")
+    first = float(distribution.support()[0] + location)
+    # The last mass stands for all later ones too, so that the survival function is right up to there.
+    weights[-1] += mass_after(first, logs, times[-1])
+    return EndlessMasses(times, weights / weights.sum(), (), first, logs)
 
 
 @stored("Law/of a source")

@@ -3,6 +3,7 @@
 import math
 import pickle
 
+import mpmath
 import numpy as np
 import pytest
 import sympy as sp
@@ -225,3 +226,45 @@ def test_seeded_samples_of_newer_laws_are_scipys_own():
     uniform = stats.Uniform(a=1, b=2)
     for law in stats.exp(stats.Normal()), stats.Mixture([uniform, uniform + 3]), stats.truncate(stats.Normal(), lb=0):
         assert sm.minimum(law).sample(5, seed=1).tolist() == law.sample(5, rng=np.random.default_rng(1)).tolist()
+
+
+def zipf_excess(power, order, age):
+    """Return E[max(T - age, 0)**order] by Hurwitz's zeta function."""
+    with mpmath.workdps(40):
+        terms = (
+            math.comb(order, j) * mpmath.mpf(-age) ** (order - j) * mpmath.zeta(mpmath.mpf(power) - j, int(age) + 1)
+            for j in range(order + 1)
+        )
+        return float(sum(terms) / mpmath.zeta(power))
+
+
+@pytest.fixture(scope="module")
+def zipf():
+    return sm.minimum(stats.zipf(12))
+
+
+def test_combinations_of_a_power_tail_take_in_the_masses_beyond_the_list(zipf):
+    left = zipf_excess(12, 10, 2.5) / zipf_excess(12, 0, 2.5)
+    assert float(zipf.residual(2.5).moment(10)) == pytest.approx(left, rel=1e-11)
+    assert float((2 * zipf + 1).residual(2).residual(4).moment(10)) == pytest.approx(2**10 * left, rel=1e-11)
+    later = 3**10 + sum(math.comb(10, k) * 3 ** (10 - k) * zipf_excess(12, k, 3) for k in range(1, 11))
+    assert float(sm.maximum(zipf, sm.Fixed(3)).moment(10)) == pytest.approx(later, rel=1e-12)
+    assert zipf.residual(2).moment(11) == sm.maximum(zipf, sm.Fixed(3)).moment(11) == sp.oo
+    first = sum((k**10 - (k - 1) ** 10) * (special.zeta(12, k) / special.zeta(12)) ** 2 for k in range(1, 200))
+    assert float(sm.minimum(zipf, zipf).moment(10)) == pytest.approx(first, rel=1e-12)
+    assert float(sm.maximum(zipf, zipf).moment(10)) == pytest.approx(2 * zipf_excess(12, 10, 0) - first, rel=1e-12)
+
+
+def test_masses_beyond_the_list_that_matter_and_cannot_be_summed_get_a_warning(zipf):
+    for rival, order in (zipf, 22), (sm.Exponential(1e-9), 10), (sm.Fixed(10**9), 10):
+        with pytest.warns(sm.AccuracyWarning, match="leaves out its least likely values"):
+            sm.minimum(zipf, rival).moment(order)
+
+
+def test_an_age_near_the_end_of_the_list(zipf):
+    assert zipf.survival(900) == pytest.approx(zipf_excess(12, 0, 900), rel=1e-10, abs=0)
+    with pytest.warns(sm.AccuracyWarning, match="near the last mass"):
+        old = zipf.residual(900)
+    assert float(old.mean()) == pytest.approx(zipf_excess(12, 1, 900) / zipf_excess(12, 0, 900), rel=1e-10)
+    with pytest.raises(sm.TooLargeError, match="beyond the last mass"):
+        zipf.residual(10**6)

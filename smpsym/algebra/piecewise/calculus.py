@@ -21,7 +21,9 @@ from smpsym.algebra.piecewise.source import Side, Source
 from smpsym.algebra.piecewise.switches import split_at_switches
 from smpsym.algebra.piecewise.terms import Factor, Term, Terms, term_value
 from smpsym.algebra.piecewise.transform import integral, laplace
+from smpsym.algebra.piecewise.unlisted import log_unlisted
 from smpsym.errors import ModelError
+from smpsym.numerics.arrays import Floats
 from smpsym.numerics.signals.signal import Signal
 from smpsym.numerics.signals.tails import TailSignal
 from smpsym.storage.tags import stored
@@ -215,6 +217,9 @@ class Tail(Source):
 
     def tail_integral(self, power: int, z: sp.Expr) -> sp.Expr | None:
         return super().tail_integral(power, z) if self.formula is None else laplace(self.formula, z, power)
+
+    def log_unlisted(self, times: Floats) -> Floats:
+        return log_unlisted(self.measure, times)
 
     def written_out(self, side: Side) -> Terms | None:
         if side == "increment":

@@ -15,6 +15,7 @@ from smpsym.algebra.expressions.ordering import holds_at_most
 from smpsym.algebra.expressions.variables import TIME, S
 from smpsym.algebra.piecewise.signals import signal_of
 from smpsym.algebra.piecewise.terms import Terms
+from smpsym.numerics.arrays import Floats
 from smpsym.numerics.signals.signal import Signal
 from smpsym.storage.tags import stored
 
@@ -55,6 +56,14 @@ class Source:
             return known[0] / (power + 1)
         head = sp.Add(*(value * z**order / sp.factorial(order) for order, value in enumerate(known)))
         return sp.factorial(power) * (self.total - head) / z ** (power + 1)
+
+    def moment_after(self, power: int, time: sp.Expr) -> sp.Expr | None:
+        """Return the integral of (t - time)**power against -dG over t > time, where quadrature would miss a part."""
+        return None
+
+    def log_unlisted(self, times: Floats) -> Floats:
+        """Return roughly the logarithm of what `signal` lacks of G, since a list of masses is cut off."""
+        return np.full(len(times), -np.inf)
 
     def written_out(self, side: Side) -> Terms | None:
         """Return G or -dG as terms with no sources in them."""

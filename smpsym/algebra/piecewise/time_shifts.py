@@ -80,6 +80,13 @@ class Moved(Source):
         value = self.source.tail_integral(power, z * self.scale)
         return None if value is None else self.scale ** (power + 1) * value
 
+    def moment_after(self, power: int, time: sp.Expr) -> sp.Expr | None:
+        value = self.source.moment_after(power, (time - self.delay) / self.scale)
+        return None if value is None else self.scale**power * value
+
+    def log_unlisted(self, times: Floats) -> Floats:
+        return self.source.log_unlisted((times - float(self.delay)) / float(self.scale))
+
     def written_out(self, side: Side) -> Terms | None:
         written = self.source.written_out(side)
         return None if written is None else stretched(written, self.scale, self.delay, side == "increment")
@@ -108,6 +115,12 @@ class Advanced(Source):
     @property
     def may_jump(self) -> bool:
         return self.source.may_jump
+
+    def moment_after(self, power: int, time: sp.Expr) -> sp.Expr | None:
+        return self.source.moment_after(power, time + self.age)
+
+    def log_unlisted(self, times: Floats) -> Floats:
+        return self.source.log_unlisted(times + float(self.age))
 
     def written_out(self, side: Side) -> Terms | None:
         written = self.source.written_out(side)

@@ -22,6 +22,7 @@ from smpsym.algebra.piecewise.integral import Integral
 from smpsym.algebra.piecewise.signals import signal_of
 from smpsym.algebra.piecewise.smooth import positive_power, with_plain_powers
 from smpsym.algebra.piecewise.terms import Term, Terms
+from smpsym.algebra.piecewise.unlisted import warn_of_unlisted
 from smpsym.errors import warn_of_inaccuracy
 from smpsym.numerics.arrays import TINY
 from smpsym.storage.tags import stored
@@ -87,10 +88,16 @@ def _by_source(term: Term, decay: sp.Expr) -> sp.Expr | None:
     source, kind = term.factors[0]
     if kind == "increment" and decay == 0 and term.power == 0:
         return source.value(term.low, before=True) - source.value(term.high, before=True)
-    if term.low != source.origin or term.high is not sp.oo or not (term.power.is_Integer and term.power >= 0):
+    if term.high is not sp.oo or not (term.power.is_Integer and term.power >= 0):
         return None
-    rule = source.increment_integral if kind == "increment" else source.tail_integral
-    return rule(int(term.power), decay)
+    power, rule = int(term.power), source.increment_integral if kind == "increment" else source.tail_integral
+    value = rule(power, decay) if term.low == source.origin else None
+    if value is not None or decay != 0:
+        return value
+    if kind == "increment":
+        return source.moment_after(power, term.low)
+    value = source.moment_after(power + 1, term.low)
+    return None if value is None else value / (power + 1)
 
 
 def _gamma_tail(term: Term, decay: sp.Expr) -> sp.Expr | None:
@@ -222,11 +229,12 @@ class _Transform:
 
     def __call__(self, *arguments: float) -> float:
         z, *values = arguments
-        bound = values_by_symbol(self.symbols, values)
+        terms = self.terms.xreplace(values_by_symbol(self.symbols, values))
         with np.errstate(all="ignore"):
-            found = signal_of(self.terms.xreplace(bound)).transformed(np.array([z], complex))
+            found = signal_of(terms).transformed(np.array([z], complex))
         value, error = float(found.values[0].real), float(found.errors[0])
         if _TOLERANCE * abs(value) + TINY < error < np.inf:
             message = f"An integral over a law that has no formula came to {value:.10g}, and may be off by {error:.1e}."
             warn_of_inaccuracy(message)
+        warn_of_unlisted(terms, z, value, _TOLERANCE)
         return value if error < np.inf else np.nan

@@ -82,41 +82,68 @@ def log_masses(distribution: Any, scanned: int) -> Floats | None:
     return logs
 
 
-def moment_of_masses(first: float, logs: Floats, order: int) -> sp.Expr:
-    """Return a moment of masses in steps of 1, whose list goes on beyond `logs` in the manner of its end."""
+def mass_after(first: float, logs: Floats, time: float) -> float:
+    """Return the total of the masses after a time, in a list like that of `moment_of_masses`."""
     with np.errstate(all="ignore"):
-        exponents = logs + order * np.log(first + np.arange(len(logs)))
-        scale = exponents.max()
+        terms = np.exp(logs)
+        beyond, _ = _rest_of_series(terms)
+    return math.fsum(terms[first + np.arange(len(logs)) > time + 0.5]) + (beyond if beyond < math.inf else 0.0)
+
+
+def moment_of_masses(first: float, logs: Floats, order: int, age: float = 0.0) -> sp.Expr:
+    """Return E[max(T - age, 0)**order] for masses in steps of 1, which go on beyond `logs` in the manner of its end."""
+    from scipy.special import xlogy
+
+    steps, offset = np.arange(len(logs)), first - age
+    with np.errstate(all="ignore"):
+        exponents = logs + order * np.log(np.maximum(steps + offset, 0))
+        if (scale := exponents.max()) == -math.inf:
+            return sp.S.Zero
         terms = np.exp(exponents - scale)
-        value, error = _sum_of_series(terms)
+        value, error = math.fsum(terms), 0.0
+        # A tail this light at the end of the list leaves nothing beyond it.
+        if terms[-max(len(terms) // 16, 2) :].sum() > EPS * value:
+            # Powers of the step are extrapolated one by one, since a large offset would hide how the terms fall.
+            for power in range(order, -1 if offset else order - 1, -1):
+                size = math.log(math.comb(order, power)) + xlogy(order - power, abs(offset))
+                rest, doubt = _rest_of_series(np.exp(logs + xlogy(power, steps) + size - scale))
+                if rest == math.inf:
+                    return sp.oo
+                value, error = value + (-1 if offset < 0 else 1) ** (order - power) * rest, error + doubt
     if not error <= AGREEMENT * value:
         warn_of_inaccuracy(
             f"The moment of order {order} of a discrete SciPy distribution owes much to values beyond "
             f"{first + len(logs):g}, and may be off by {error / value:.1e} of its value, or infinite."
         )
-    return sp.oo if value == math.inf else sp.Float(value) * sp.exp(sp.Float(scale))
+    return sp.Float(value) * sp.exp(sp.Float(scale))
 
 
-def _sum_of_series(terms: Floats) -> tuple[float, float]:
-    """Return the sum of an endless series, and its error.
+def _rest_of_series(terms: Floats) -> tuple[float, float]:
+    """Return the sum of an endless series after its given terms, and the error.
 
     If the terms fall like a power, their sums over doublings of the index tend to a fixed ratio. Both that ratio and
     the partial sums then err by series in 1/index, which Richardson extrapolation removes.
     """
-    listed = math.fsum(terms)
-    # A tail this light at the end of the list leaves nothing beyond it.
-    if terms[-max(len(terms) // 16, 2) :].sum() <= EPS * listed:
-        return listed, 0.0
     ends = 2 ** np.arange(len(terms).bit_length())[-_DOUBLINGS:]
-    sums = np.array([math.fsum(terms[:end]) for end in ends])
     blocks = np.array([math.fsum(terms[start:end]) for start, end in pairwise(ends)])
     ratio, doubt = _extrapolated(blocks[1:] / blocks[:-1], 1 / 2)
     if not doubt < _SETTLED_RATIO * ratio:
-        return listed, math.inf
+        return _geometric_rest(terms)
     if ratio >= 1 - ERROR_MARGIN * doubt - _NOISE_IN_A_RATIO:
         return math.inf, 0.0
-    value, error = _extrapolated(sums, ratio)
-    return value, error + (value - listed) * doubt / (1 - ratio)
+    # The partial sums count from the last term, so that a small rest keeps its digits.
+    rest, error = _extrapolated(np.array([-math.fsum(terms[end:]) for end in ends]), ratio)
+    return rest, error + abs(rest) * doubt / (1 - ratio)
+
+
+def _geometric_rest(terms: Floats) -> tuple[float, float]:
+    """Return the rest of a series that goes on falling as its last terms do, and as much again for the error."""
+    width = max(len(terms) // 16, 1)
+    before, last = terms[-2 * width : -width].sum(), terms[-width:].sum()
+    if not last < before:
+        return 0.0, math.inf if last else 0.0
+    rest = float(last * (last / (before - last)))
+    return rest, rest
 
 
 def _extrapolated(values: Floats, ratio: float) -> tuple[float, float]:
