@@ -126,7 +126,8 @@ class JointDistribution:
     @cached_property
     def has_discrete_impulses(self) -> bool:
         """Whether no impulse has a density. Unlike `is_discrete`, this takes in masses that are not listed."""
-        return all(b.is_discrete or distribution_of(b.law).is_discrete for b in self.accrual.impulses.values())
+        amounts = self.accrual.impulses.values()
+        return all(b.law is None or b.is_discrete or distribution_of(b.law).is_discrete for b in amounts)
 
     @property
     def is_discrete(self) -> bool:
