@@ -16,7 +16,7 @@ from tests.model.sparse_models import band, generator
 CONSTANTS = """
     kernels.states.MAX_STATES declarations.clocks.MAX_CLOCKS declarations.clocks.MAX_LABEL_PARTS
     algebra.expressions.matrices.MAX_MATRIX_ENTRIES declarations.rate_arrays.MAX_ARRAY_STATES
-    numerics.markov.reduction.MAX_WRITTEN_RATES numerics.markov.reduction.MAX_FRONT_WORK
+    numerics.arrays.MAX_WRITTEN_RATES numerics.markov.reduction.MAX_FRONT_WORK
     numerics.markov.reduction.MAX_FRONT_NUMBERS algebra.linear.arithmetic.MAX_EXACT_BIT_WORK
     model.kernel_matrices.MAX_MATRIX_STATES kernels.regenerative.timing.MAX_STATES_UNDER_A_CLOCK
     engines.refinement.search.MAX_STAGED_STATES engines.refinement.search.MAX_STAGED_STATES_IN_FLOATS

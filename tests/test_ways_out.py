@@ -136,7 +136,7 @@ def test_a_generator_with_too_many_states():
     assert units(9).at_level(1).steady_unavailability() == counted_units(9).steady_unavailability() == sp.S(3) ** -9
 
 
-@past(numerics__markov__reduction__MAX_WRITTEN_RATES=1000)
+@past(numerics__arrays__MAX_WRITTEN_RATES=1000)
 def test_a_generator_with_too_many_rates():
     model = sm.Model.from_generator(dense(100), down=[99])
     with refused("It still gives"):

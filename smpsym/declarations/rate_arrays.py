@@ -23,8 +23,8 @@ from smpsym.kernels.kernel import Kernel
 from smpsym.kernels.states import States, labels_for
 from smpsym.laws.checks import FLOAT_SLACK, parameter
 from smpsym.laws.substitution import Substitution
+from smpsym.numerics.arrays import MAX_WRITTEN_RATES
 from smpsym.numerics.garbage import collector_paused
-from smpsym.numerics.markov.reduction import MAX_WRITTEN_RATES
 from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:

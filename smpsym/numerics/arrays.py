@@ -14,6 +14,9 @@ Indices = NDArray[np.intp]
 EPS = float(np.finfo(float).eps)
 TINY = float(np.finfo(float).tiny)
 
+# Beyond this a chain stays in arrays, and cannot be simulated. Written in SymPy rows, each rate is a Python object.
+MAX_WRITTEN_RATES = 2_000_000
+
 
 class Transform(NamedTuple):
     """A Laplace transform at some points, and its absolute errors, which are infinite where it diverges."""

@@ -11,6 +11,7 @@ from contextlib import suppress
 import numpy as np
 
 from smpsym.errors import TooLargeError
+from smpsym.numerics.arrays import MAX_WRITTEN_RATES
 from smpsym.numerics.markov.flows import Flows, Round
 from smpsym.numerics.markov.fronts import EliminationOrder, Fronts, OutOfRange
 from smpsym.numerics.scaled import Scaled
@@ -20,8 +21,6 @@ MAX_FRONT_NUMBERS = 3 * 10**8
 # Bounds on the time: multiplications in the fronts, some minutes of BLAS, and rates handled in the rounds.
 MAX_FRONT_WORK = 10**12
 MAX_ROUND_WORK = 2 * 10**8
-# Beyond this a chain stays in arrays, and cannot be simulated. Written in SymPy rows, each rate is a Python object.
-MAX_WRITTEN_RATES = 2_000_000
 
 # Bounds the memory of a round, at 64 MB for each of its arrays.
 _MAX_RATES_IN_A_ROUND = 8 * 10**6
