@@ -22,8 +22,7 @@ from smpsym.algebra.expressions.numbers import exact
 from smpsym.algebra.piecewise.source import Side, Source
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.errors import ModelError
-from smpsym.laws.empirical import PointMasses
-from smpsym.laws.endless_masses import EndlessMasses
+from smpsym.laws.empirical import EndlessMasses, PointMasses
 from smpsym.laws.families import Exponential, Fixed, Gamma, Gompertz, Lognormal, Rayleigh, Uniform, Weibull
 from smpsym.laws.law import Law
 from smpsym.laws.second_routes.agreement import AGREEMENT, ERROR_MARGIN, MASS_SLACK, Measured, confirmed
