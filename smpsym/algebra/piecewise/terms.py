@@ -197,7 +197,8 @@ class Terms:
         constants: list[sp.Expr] = []
         others: list[sp.Expr] = []
         for term, weight in self.parts.items():
-            decays = term.rate != 0 and not term.rate.is_negative and term.shape is sp.S.One
+            # Asked `is_negative` of a long integer, SymPy may first test whether it is prime.
+            decays = term.rate != 0 and not term.rate.is_extended_negative and term.shape is sp.S.One
             if term.high is sp.oo and not term.factors and not decays:
                 (constants if term == Term(low=term.low) else others).append(weight * term.formula())
         value = sp.Add(*constants) + value_at(sp.Add(*others), sp.oo)
