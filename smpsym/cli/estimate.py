@@ -15,9 +15,9 @@ from smpsym.cli.summary import WIDTH
 from smpsym.cli.text import aligned, shown
 from smpsym.data.empirical.rows import EstimatedRow
 from smpsym.data.estimate import estimable, estimated_rows
-from smpsym.data.records.delimited import table_of_file
-from smpsym.data.records.layouts import Reading, read
+from smpsym.data.records.layouts.stays import Reading, read
 from smpsym.data.records.options import CHOICES, ROLES, Options
+from smpsym.data.records.sources.delimited import table_of_file
 from smpsym.engines.paths.paths import CENSORED
 from smpsym.kernels.states import StateIndex, States
 

@@ -15,11 +15,11 @@ from smpsym.data.empirical.rows import EstimatedRow
 from smpsym.data.empirical.smoothing import Smoother
 from smpsym.data.intervals import Interval
 from smpsym.data.level_crossings import stays_of_signal
-from smpsym.data.records.decoding import File
-from smpsym.data.records.delimited import table_of_file
-from smpsym.data.records.frames import table_of_frame
-from smpsym.data.records.layouts import read
+from smpsym.data.records.layouts.stays import read
 from smpsym.data.records.options import Options
+from smpsym.data.records.sources.decoding import File
+from smpsym.data.records.sources.delimited import table_of_file
+from smpsym.data.records.sources.frames import table_of_frame
 from smpsym.data.records.writing import columns_of, csv_of
 from smpsym.data.stay import Stay, by_position, stays_of_list
 from smpsym.data.stays import Stays

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from smpsym.data.records.decoding import File, name_of, utf8_of
 from smpsym.data.records.headers import likeness, roles_of
 from smpsym.data.records.labels import is_total
 from smpsym.data.records.options import Options
+from smpsym.data.records.sources.decoding import File, name_of, utf8_of
 from smpsym.data.records.table import ROWS_AT_ONCE, TEXT, Column, Table
 from smpsym.data.stays import require_room
 from smpsym.errors import DataError

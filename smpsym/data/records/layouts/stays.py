@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from smpsym.data.messages import column_option, option
-from smpsym.data.records.at_risk import rows_of_stays
 from smpsym.data.records.labels import MISSING, labels_of
+from smpsym.data.records.layouts.at_risk import rows_of_stays
+from smpsym.data.records.layouts.outages import refuse_likely_outages, stays_of_outages
+from smpsym.data.records.layouts.sequences import joined_stays, stays_of_log
 from smpsym.data.records.numerals import endings, numbers
 from smpsym.data.records.options import Options
-from smpsym.data.records.outages import refuse_likely_outages, stays_of_outages
-from smpsym.data.records.sequences import joined_stays, stays_of_log
 from smpsym.data.records.table import Table
 from smpsym.data.records.timing import Timing
 from smpsym.data.stays import Stays, require_room
