@@ -15,32 +15,46 @@ from smpsym.cli.summary import WIDTH
 from smpsym.cli.text import aligned, shown
 from smpsym.data.empirical.rows import EstimatedRow
 from smpsym.data.estimate import estimable, estimated_rows
-from smpsym.data.records.layouts.stays import Reading, read
+from smpsym.data.records.labels import label_of
 from smpsym.data.records.options import CHOICES, ROLES, Options
-from smpsym.data.records.sources.delimited import table_of_file
+from smpsym.data.records.reading import Reading, read
+from smpsym.data.records.sources.files import opened
 from smpsym.engines.paths.paths import CENSORED
+from smpsym.errors import DataError
 from smpsym.kernels.states import StateIndex, States
 
 _LAYOUTS = {
     "outages": "a row per outage",
+    "events": "a row per start or end of a fault",
     "stays": "a row per stay",
     "log": "a log of time-stamped states",
     "at-risk": "a row per move at risk",
 }
 _HELP = {
-    "layout": "a row per stay, per time-stamped state, per outage or per move at risk (default: as the file shows)",
+    "layout": "what a row stands for (default: as the file shows)",
     "same_state": "what a target equal to its source means",
     "unit": "the unit for times between dates (default: days)",
     "dates": "the order in dates like 01/02/2024",
     "decimal": "the decimal mark, a point or a comma",
     "labels": "keep labels apart that differ only in letter case",
+    "overlaps": "make one outage of those that overlap",
+    "bad_rows": "leave out the rows that cannot be read",
 }
 
 
 def declare(commands: Any) -> None:
-    summary = "print the jump matrix and the sojourn times estimated from a CSV file of records"
+    summary = "print the jump matrix and the sojourn times estimated from a file of records"
     parser = commands.add_parser("estimate", help=summary, description=summary)
-    parser.add_argument("file", metavar="FILE", help="a text file with a header, or - for standard input")
+    declare_reading(parser)
+    parser.add_argument(
+        "--absorbing", action="append", default=[], metavar="STATE", help="a state that cannot be left; may be repeated"
+    )
+    parser.set_defaults(run=run)
+
+
+def declare_reading(parser: argparse.ArgumentParser) -> None:
+    """Add the file and the options that `reading_of` takes."""
+    parser.add_argument("file", metavar="FILE", help="a text file with a header, a workbook, or - for standard input")
     parser.add_argument(
         "--column",
         action="append",
@@ -52,12 +66,15 @@ def declare(commands: Any) -> None:
     for name, choices in CHOICES.items():
         placeholder = "MARK" if name == "decimal" else None
         parser.add_argument(f"--{name.replace('_', '-')}", choices=choices, metavar=placeholder, help=_HELP[name])
-    parser.add_argument("--until", metavar="TIME", help="when watching ended, for a log or for stays with no stop")
+    for name, verb in (("since", "began"), ("until", "ended")):
+        meaning = f"when watching {verb}; may be repeated, as SUBJECT=TIME for each subject"
+        parser.add_argument(f"--{name}", action="append", metavar="TIME", help=meaning)
+    meaning = "the number of all subjects, with those that have no row, or their names with commas between them"
+    parser.add_argument("--fleet", type=_fleet, metavar="SUBJECTS", help=meaning)
+    meaning = "read a code as a state, or with CODE= as censored; may be repeated"
+    parser.add_argument("--state", action="append", type=_code_and_state, metavar="CODE=STATE", help=meaning)
+    parser.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
     parser.add_argument("--encoding", metavar="NAME", help="the code page of a file that is not Unicode")
-    parser.add_argument(
-        "--absorbing", action="append", default=[], metavar="STATE", help="a state that cannot be left; may be repeated"
-    )
-    parser.set_defaults(run=run)
 
 
 def _role_and_header(text: str) -> tuple[str, str | None]:
@@ -67,10 +84,41 @@ def _role_and_header(text: str) -> tuple[str, str | None]:
     return role.strip(), header or None
 
 
+def _code_and_state(text: str) -> tuple[str, Hashable]:
+    code, equals, state = text.rpartition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"write CODE=STATE, such as ok=up, not {text!r}")
+    return code, label_of(state)
+
+
+def _fleet(text: str) -> int | list[str]:
+    return int(text) if text.isdecimal() else [name for name in text.split(",") if name.strip()]
+
+
+def _times(name: str, texts: list[str] | None) -> str | dict[str, str] | None:
+    if not texts or not any("=" in text for text in texts):
+        return texts[-1] if texts else None
+    if not all("=" in text for text in texts):
+        raise DataError(f"Give --{name} one time for all subjects, or SUBJECT=TIME for each, but not both.")
+    return {subject: time for subject, _, time in (text.rpartition("=") for text in texts)}
+
+
+def reading_of(given: argparse.Namespace) -> Reading:
+    options = Options(
+        dict(given.column),
+        since=_times("since", given.since),
+        until=_times("until", given.until),
+        fleet=given.fleet,
+        states=given.state and dict(given.state),
+        **{name: getattr(given, name) for name in CHOICES},
+    )
+    return read(
+        opened(sys.stdin.buffer if given.file == "-" else given.file, given.encoding, given.sheet, options), options
+    )
+
+
 def run(given: argparse.Namespace) -> str:
-    options = Options(dict(given.column), until=given.until, **{name: getattr(given, name) for name in CHOICES})
-    file = sys.stdin.buffer if given.file == "-" else given.file
-    reading = read(table_of_file(file, given.encoding, options), options)
+    reading = reading_of(given)
     stays = estimable(reading.stays)
     absorbing = StateIndex(States(map(str, stays.states))).several(given.absorbing, "--absorbing")
     rows = estimated_rows(stays, absorbing)

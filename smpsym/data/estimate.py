@@ -65,7 +65,7 @@ def estimate(
     absorbing
         The states that cannot be left.
     down, start
-        As for any `Model`.
+        As for any `Model`. If the history's first state is down, the default start is its first up state with stays.
 
     Examples
     --------
@@ -100,7 +100,13 @@ def estimate(
     for source, target in forms:
         if target is not None and (source, target) not in laws:
             raise DataError(f"holding= names the move {(stays.states[source], stays.states[target])!r}, never seen.")
-    return Model._declared(_declaration(stays, matrix, laws), down, start)
+    declaration = _declaration(stays, matrix, laws)
+    model = Model._declared(declaration, down, start)
+    # A list of outages begins with one, though no unit begins its life that way.
+    working = [i for i in rows if i not in model._down]
+    if start is None and 0 in model._down and working:
+        return Model._declared(declaration, model.down, {stays.states[working[0]]: 1})
+    return model
 
 
 def estimable(stays: Stays) -> Stays:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from numbers import Integral
 from typing import Any, Self, overload
 
@@ -15,10 +16,11 @@ from smpsym.data.empirical.rows import EstimatedRow
 from smpsym.data.empirical.smoothing import Smoother
 from smpsym.data.intervals import Interval
 from smpsym.data.level_crossings import stays_of_signal
-from smpsym.data.records.layouts.stays import read
+from smpsym.data.records.labels import Renaming
 from smpsym.data.records.options import Options
+from smpsym.data.records.reading import read
 from smpsym.data.records.sources.decoding import File
-from smpsym.data.records.sources.delimited import table_of_file
+from smpsym.data.records.sources.files import opened
 from smpsym.data.records.sources.frames import table_of_frame
 from smpsym.data.records.writing import columns_of, csv_of
 from smpsym.data.stay import Stay, by_position, stays_of_list
@@ -99,25 +101,35 @@ class History(PathMeasures):
         decimal: str | None = None,
         labels: str | None = None,
         encoding: str | None = None,
+        since: Any = None,
+        fleet: int | Iterable[Hashable] | None = None,
+        states: Renaming | None = None,
+        overlaps: str | None = None,
+        bad_rows: str | None = None,
+        sheet: str | None = None,
     ) -> History:
-        """Return the history in a text file, given as a path or an open file.
+        """Return the history in a text file, which may be compressed, or in an .xlsx workbook; a path or an open file.
 
         The separator, the header and the layout are found from the file. An option is needed only where it
-        leaves doubt, and the message then names the option. A bad row is refused with its line.
+        leaves doubt, and the message then names the option. One error lists all problems, with their lines.
 
         Parameters
         ----------
         columns
             Headers by role, where they are not the usual ones; None says that no column has the role. Stays have
             "subject", "source", "target", "duration", "entry", "event" or "censored", "start", "stop" and "count".
-            A log has "subject", "time" and "state", and perhaps the state left as "source".
+            A log has "subject", "time" and "state", and perhaps the state left as "source". Outages have "subject",
+            "start", "stop" or "duration", and their state as "source". Events have "subject", "time", "event"
+            and "source".
         layout
             "stays" (a row for each), "log" (a row for each time-stamped state), "outages" (a row for each
-            stop, with the subject up in between) or "at-risk" (a row for each move that could have ended a stay).
+            stop, with the subject up in between), "events" (a row for each start and each end of a fault) or
+            "at-risk" (a row for each move that could have ended a stay).
         same_state
             What a target equal to its source means: "move" or "censored".
         until
             When watching ended, for stays with no stop and for a log, which else ends at each subject's last row.
+            One time, or a dict by subject.
         unit
             For times between dates: "seconds", "minutes", "hours", "days" (the default), "weeks" or "years".
         dates
@@ -128,6 +140,20 @@ class History(PathMeasures):
             "exact" keeps labels apart that differ only in letter case.
         encoding
             The code page of a file that is not Unicode, such as "cp1251".
+        since
+            When watching began: one time, or a dict by subject. Subjects of outages or events are up then, unless a
+            row says otherwise. A stay that was under way gets an entry.
+        fleet
+            The names or the number of all subjects of outages or events, with those that have no row.
+        states
+            A dict or a function from the table's codes to states. An outage that becomes "up" is dropped, and a
+            target that becomes None is censored.
+        overlaps
+            "join" makes one outage of those that overlap, in the first one's state. A warning counts them.
+        bad_rows
+            "skip" leaves out the rows that cannot be read. A warning lists them.
+        sheet
+            The name of a workbook's sheet, if several hold records.
 
         Examples
         --------
@@ -136,8 +162,11 @@ class History(PathMeasures):
         >>> [(stay.source, stay.duration) for stay in sm.History.read_csv(log, until="01.03.2024")]
         [('up', 10.0), ('down', 2.0), ('up', 19.0)]
         """
-        options = Options({} if columns is None else columns, layout, same_state, until, unit, dates, decimal, labels)
-        return History._of(read(table_of_file(file, encoding, options), options).stays)
+        columns = {} if columns is None else columns
+        options = Options(
+            columns, layout, same_state, until, unit, dates, decimal, labels, since, fleet, states, overlaps, bad_rows
+        )
+        return History._of(read(opened(file, encoding, sheet, options), options).stays)
 
     @staticmethod
     def from_frame(
@@ -151,6 +180,11 @@ class History(PathMeasures):
         dates: str | None = None,
         decimal: str | None = None,
         labels: str | None = None,
+        since: Any = None,
+        fleet: int | Iterable[Hashable] | None = None,
+        states: Renaming | None = None,
+        overlaps: str | None = None,
+        bad_rows: str | None = None,
     ) -> History:
         """Return the history in a data frame or a dict of columns, with the layouts and options of `read_csv`.
 
@@ -160,8 +194,11 @@ class History(PathMeasures):
         >>> sm.History.from_frame({"time": [34, 28, 40], "event": [1, 1, 0], "entry": [30, 0, 12]})
         <History of 3 stays (1 censored) in 'up' and 'failed'>
         """
-        options = Options({} if columns is None else columns, layout, same_state, until, unit, dates, decimal, labels)
-        return History._of(read(table_of_frame(frame, options), options).stays)
+        columns = {} if columns is None else columns
+        options = Options(
+            columns, layout, same_state, until, unit, dates, decimal, labels, since, fleet, states, overlaps, bad_rows
+        )
+        return History._of(read(partial(table_of_frame, frame), options).stays)
 
     @staticmethod
     def from_signal(

@@ -1,7 +1,10 @@
 """The options that a message about data offers."""
 
-from collections.abc import Iterable
+import shlex
+from collections.abc import Iterable, Mapping
 from typing import Any
+
+import numpy as np
 
 from smpsym.errors import DataError, listing, suggestion
 
@@ -20,4 +23,14 @@ def option(name: str, value: str) -> str:
 
 def column_option(role: str, header: str | None = "HEADER") -> str:
     """Return the option that gives a column its role, or with None says that no column has it."""
-    return f"columns={{{role!r}: {header!r}}} (--column {role}={header or ''})"
+    return f"columns={{{role!r}: {header!r}}} (--column {shlex.quote(role + '=' + (header or ''))})"
+
+
+def states_option(renaming: Mapping[Any, Any]) -> str:
+    """Return the option that maps codes to states, or with None marks them as censored."""
+    flags = (shlex.quote(f"{code}={'' if state is None else state}") for code, state in renaming.items())
+    return f"states={renaming!r} ({' '.join(f'--state {flag}' for flag in flags)})"
+
+
+def counted(count: int | np.integer, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

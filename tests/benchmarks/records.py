@@ -20,7 +20,7 @@ import resource, sys, time, warnings
 import smpsym as sm
 warnings.simplefilter("ignore")
 begun = time.process_time()
-sm.estimate(sm.History.read_csv(sys.argv[1]), down=["failed"]).mttf()
+sm.estimate(sm.History.read_csv(sys.argv[1], layout=sys.argv[2] or None), down=["failed"]).mttf()
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 print(time.process_time(), time.process_time() - begun, peak)
 """
@@ -60,17 +60,30 @@ def moves_at_risk(count):
             yield f"{unit},{source},{other},{start},{start + duration},{int(other == target)}"
 
 
+def outages(count):
+    yield "unit,start,duration"
+    for unit, _, _, start, duration in walk(count):
+        yield f"pump {unit},{start},{duration / 9}"
+
+
+def events(count):
+    yield "unit,time,event"
+    for unit, _, _, start, duration in walk(count // 2):
+        yield f"pump {unit},{start},fault_start\npump {unit},{start + duration / 9},fault_end"
+
+
 def measured(layout, count):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "records.csv")
         with path.open("w") as file:
             file.writelines(line + "\n" for line in layout(count))
-        return map(float, subprocess.check_output([sys.executable, "-c", WORK, path], text=True).split())
+        name = layout.__name__ if layout in (outages, events) else ""
+        return map(float, subprocess.check_output([sys.executable, "-c", WORK, path, name], text=True).split())
 
 
 def main():
     missed = False
-    for layout in (stays, stays_with_decimal_commas, log_with_dates, moves_at_risk):
+    for layout in (stays, stays_with_decimal_commas, log_with_dates, moves_at_risk, outages, events):
         (_, small, _), (seconds, large, peak) = (measured(layout, count) for count in SIZES)
         growth = large / small * SIZES[0] / SIZES[1]
         over = seconds > AIM_SECONDS or peak > AIM_BYTES or growth > AIM_GROWTH

@@ -48,3 +48,15 @@ def test_each_message_names_the_option_that_settles_it(estimate):
 def test_a_label_cannot_steer_the_terminal(estimate):
     _, lines, _ = estimate("from,to,time\n\x1b[2Ja,b,1\n")
     assert lines[-1][0] == r"'\x1b[2Ja'"
+
+
+@pytest.mark.filterwarnings("always::smpsym.AccuracyWarning")
+def test_a_list_of_alarms_is_read_with_options(estimate):
+    text = "unit,start,end,type\n1,10,14,7\n1,12,16,8\n1,20,90,ok\n2,30,32,8\n2,soon,40,8\n"
+    options = "--layout outages --state ok=up --state 7=down --state 8=down --overlaps join --bad-rows skip --since 0"
+    status, lines, errors = estimate(text, *options.split(), "--fleet=1,2,3", *(f"--until={k}=4{k}" for k in (1, 2, 3)))
+    assert status == 0
+    assert ["down", "2", "0", "4", "2", "2", "6"] in lines
+    assert (lines[-2][:3], lines[-2][-1]) == (["up", "5", "3"], "43")
+    assert "skipped 1 bad row" in errors
+    assert "joined 2 rows" in errors

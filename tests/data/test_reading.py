@@ -95,7 +95,7 @@ def test_censored_rows_that_name_a_target_are_not_taken_for_moves_at_risk():
         ("from,to,time / a,#REF!,1", "line 2, column 'to'.*spreadsheet's error"),
         ("from,to,time,event / a,,1,1", "line 2, column 'to'.*says that the stay ended"),
         ("from,to,time / a,b,1 / Total,,1", "line 3 is a row of totals"),
-        ("time,event / 1,1 / 2,2", "line 3, column 'event': '2' does not say"),
+        ("time,event / 1,1 / 2,3", "line 3, column 'event': '3' does not say"),
         ("time,event,censored / 1,1,0 / 2,1,1", "line 3, column 'censored'.*contradicts"),
         ("time,event,entry / 1,1,3", "line 2: the entry 3 is later"),
         ("time,event,count / 1,1,0.5", "line 2, column 'count'"),

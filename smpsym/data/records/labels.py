@@ -6,15 +6,17 @@ import ast
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from smpsym.data.messages import option
 from smpsym.data.records.table import Column
-from smpsym.errors import DataError, warn_of_inaccuracy
+from smpsym.errors import DataError
 from smpsym.numerics.arrays import Indices
+
+Renaming = Mapping[Any, Hashable] | Callable[[Any], Hashable]
 
 MISSING = -1
 # Long enough for any sensible label. Python's parser can run out of memory or stack on a very long literal.
@@ -33,7 +35,7 @@ class _Typed(str):
     __slots__ = ()
 
 
-def labels_of(columns: Sequence[Column], exact: bool) -> tuple[list[Hashable], list[Indices]]:
+def labels_of(columns: Sequence[Column], exact: bool, doubts: list[str]) -> tuple[list[Hashable], list[Indices]]:
     """Return the labels that some columns share, and for each row its label's position or `MISSING`."""
     counts: Counter[Hashable] = Counter()
     read = []
@@ -48,12 +50,56 @@ def labels_of(columns: Sequence[Column], exact: bool) -> tuple[list[Hashable], l
             counts[label] += count
         read.append((labels, codes))
     counts.pop(None, None)
-    usual = {} if exact else _usual_spellings(counts)
+    usual = {} if exact else _usual_spellings(counts, doubts)
     positions = {label: position for position, label in enumerate(label for label in counts if label not in usual)}
     coded = [
         np.array([positions.get(usual.get(label, label), MISSING) for label in labels])[codes] for labels, codes in read
     ]
     return [str(label) if isinstance(label, _Typed) else label for label in positions], coded
+
+
+def label_of(given: Any) -> Hashable:
+    """Return the label that a cell, or a name in an option, stands for. None is no label."""
+    label = _from_text(given.strip()) if isinstance(given, str) else _from_value(_native(given), exact=True)
+    try:
+        hash(label)
+    except TypeError:
+        raise DataError(f"{given!r:.80} is no label. Use text, a number or a tuple.") from None
+    return str(label) if isinstance(label, _Typed) else label
+
+
+def finder(labels: Iterable[Hashable], exact: bool) -> Callable[[Any], int | None]:
+    """Return a function that gives a name's position among labels, however it is typed: "7" finds 7."""
+    labels = list(labels)
+    positions = {label: position for position, label in enumerate(labels)}
+    for position, label in enumerate(labels):
+        positions.setdefault(label_of(label), position)
+    loose = {_loosely(label): position for label, position in positions.items() if isinstance(label, str) and not exact}
+
+    def find(name: Any) -> int | None:
+        label = label_of(name)
+        near = loose.get(_loosely(label)) if isinstance(label, str) else None
+        return positions.get(name, positions.get(label, near))
+
+    return find
+
+
+def translator(renaming: Renaming, exact: bool = False) -> Callable[[Any], Hashable]:
+    """Return `states=` as a function of a label. A dict leaves the labels that it lacks as they are."""
+    if not isinstance(renaming, Mapping):
+        return lambda label: renaming(label_of(label))
+    find, states = finder(renaming, exact), list(renaming.values())
+    return lambda label: label if (position := find(label)) is None else states[position]
+
+
+def renamed(labels: Sequence[Hashable], renaming: Renaming, exact: bool) -> tuple[list[Hashable], Indices]:
+    """Return the states that `states=` makes of labels, and the new code for each old one, `MISSING` included."""
+    translate = translator(renaming, exact)
+    found = [*map(translate, labels), translate(None) if isinstance(renaming, Mapping) else None]
+    for state in found:
+        label_of(state)
+    positions = {state: position for position, state in enumerate(dict.fromkeys(s for s in found if s is not None))}
+    return list(positions), np.array([positions.get(state, MISSING) for state in found])
 
 
 def _from_text(cell: str) -> Hashable:
@@ -87,7 +133,7 @@ def _loosely(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold().removesuffix(".")
 
 
-def _usual_spellings(counts: Counter[Hashable]) -> dict[Hashable, Hashable]:
+def _usual_spellings(counts: Counter[Hashable], doubts: list[str]) -> dict[Hashable, Hashable]:
     """Return for each label that differs from a commoner one only in case, width or a full stop, that one."""
     commonest: dict[str, str] = {}
     usual: dict[Hashable, Hashable] = {}
@@ -96,7 +142,7 @@ def _usual_spellings(counts: Counter[Hashable]) -> dict[Hashable, Hashable]:
             usual[label] = commonest[_loosely(label)]
     if usual:
         pairs = ", ".join(f"{slip!r} as {label!r}" for slip, label in list(usual.items())[:5])
-        warn_of_inaccuracy(
+        doubts.append(
             f"Read {pairs}{', ...' * (len(usual) > 5)}. If they differ on purpose, give {option('labels', 'exact')}."
         )
     return usual

@@ -1,4 +1,4 @@
-"""Numbers and yes-or-no marks, as people write them."""
+"""Numbers, as people write them."""
 
 from __future__ import annotations
 
@@ -10,8 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from smpsym.data.messages import option
+from smpsym.data.records.problems import Problem
 from smpsym.data.records.table import Column
-from smpsym.numerics.arrays import Floats, Mask
+from smpsym.numerics.arrays import Floats
 
 _GROUPED_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMERALS = {
@@ -19,14 +20,6 @@ _NUMERALS = {
     for decimal, group in (".,", ",.")
 }
 _TO_PYTHON = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
-_YES_OR_NO = {
-    **dict.fromkeys(["1", "true", "t", "yes", "y", "wahr", "ja", "vrai", "oui"], True),
-    **dict.fromkeys(["0", "false", "no", "n", "falsch", "nein", "faux", "non"], False),
-}
-_ENDED = {
-    **dict.fromkeys(["failed", "failure", "fail", "event", "observed", "uncensored", "dead", "died"], True),
-    **dict.fromkeys(["censored", "c", "suspended", "suspension", "s", "survived", "alive"], False),
-}
 
 
 def decimal_mark(columns: Sequence[Column], separator: str | None) -> str:
@@ -39,25 +32,25 @@ def decimal_mark(columns: Sequence[Column], separator: str | None) -> str:
                 has_whole_numbers = True
             elif _GROUPED_OR_DECIMAL.fullmatch(cell):
                 doubtful = doubtful if doubtful and "," in doubtful[2] else (column, row, cell)
-            elif marks := [mark for mark, numeral in _NUMERALS.items() if numeral.fullmatch(_ascii(cell))]:
+            elif marks := [mark for mark, numeral in _NUMERALS.items() if numeral.fullmatch(in_ascii(cell))]:
                 return marks[0]
     # A point groups thousands only where the comma is the decimal mark, and so seldom separates the cells.
     if doubtful and ("," in doubtful[2] or separator == ";" or (separator == "\t" and has_whole_numbers)):
-        doubtful[0].refuse(
-            doubtful[1],
-            "may have three decimals or be in thousands, and no other number tells. "
-            f"Give the decimal mark: {option('decimal', '.')} or {option('decimal', ',')}.",
+        remedy = f"{option('decimal', '.')} or {option('decimal', ',')}"
+        cause = (
+            f"may have three decimals or be in thousands, and no other number tells. Give the decimal mark: {remedy}."
         )
+        raise Problem(doubtful[0].about(doubtful[1], cause), remedy=remedy, trial={"decimal": doubtful[2][-4]})
     return "."
 
 
-def _ascii(cell: str) -> str:
+def in_ascii(cell: str) -> str:
     return cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")
 
 
 def number(cell: str, decimal: str) -> float:
     """Return the value of a numeral, or NaN."""
-    cell = _ascii(cell)
+    cell = in_ascii(cell)
     try:
         return float(cell.translate(_TO_PYTHON[decimal])) if _NUMERALS[decimal].fullmatch(cell) else math.nan
     except ValueError:
@@ -84,20 +77,3 @@ def _parsed(column: Column, decimal: str) -> Floats:
             pass
     marks = (decimal if isinstance(cell, str) else "." for cell in column)
     return np.fromiter(map(number, text, marks), float, len(column))
-
-
-def endings(column: Column, yes_means_ended: bool) -> Mask:
-    """Return for each row whether its stay was seen to end."""
-    cells, codes = column.distinct()
-    words = [re.sub(r"[.,]0*$", "", _ascii(str(cell)).strip().casefold()) for cell in cells]
-    meanings = {word: yes == yes_means_ended for word, yes in _YES_OR_NO.items()} | _ENDED
-    meanings["f"] = meanings["false"] if "t" in words else True  # beside S or C, F stands for a failure
-    if set(words) == {"f"} and yes_means_ended:
-        column.refuse(0, "may mean failed or false, and no other row tells. Write 1 for an end and 0 for none.")
-    column.refuse_any(
-        np.array([word not in meanings for word in words])[codes],
-        f"does not say whether the stay ended. Write {int(yes_means_ended)} if it did and "
-        f"{int(not yes_means_ended)} if it is censored. "
-        f"If the column holds the states of a log, give {option('layout', 'log')}.",
-    )
-    return np.array([meanings[word] for word in words])[codes]

@@ -3,9 +3,6 @@
 The files are looked for in the folder that SMPSYM_DATA names, or else in shared/data beside the checkout.
 """
 
-import os
-from pathlib import Path
-
 import numpy as np
 import pytest
 import sympy as sp
@@ -13,12 +10,9 @@ from scipy.integrate import simpson
 
 import smpsym as sm
 from tests.data.fitting.records import T, a, k, r
+from tests.data.tables import FOLDER, needs_outside_data
 
-FOLDER = Path(os.environ.get("SMPSYM_DATA") or Path(__file__).resolve().parents[4] / "shared" / "data")
-
-pytestmark = pytest.mark.skipif(
-    not (FOLDER / "circuit_breaker.csv").exists(), reason="the third-party data are missing; set SMPSYM_DATA"
-)
+pytestmark = needs_outside_data
 
 
 def racing(moves, law_of):

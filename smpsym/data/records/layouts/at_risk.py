@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from smpsym.data.messages import option
+from smpsym.data.records.problems import Problem
 from smpsym.data.records.table import Table
 from smpsym.data.stays import Stays, changes
 from smpsym.engines.paths.paths import CENSORED
-from smpsym.errors import DataError, listing
+from smpsym.errors import listing
 from smpsym.numerics.arrays import Indices, Mask
 
 
@@ -44,8 +45,9 @@ def rows_of_stays(table: Table, stays: Stays, ended: Mask, demanded: bool) -> In
             return None
         row = int(order[bad].min())
         targets = [stays.states[move % width - 1] for move in moves[moves // width == stays.sources[row]].tolist()]
-        raise DataError(
-            f"{table.place(row)}: with a row per move at risk, a stay in {stays.states[stays.sources[row]]!r} needs "
+        source = stays.states[stays.sources[row]]
+        raise Problem(
+            f"{table.rows.place(row)}: with a row per move at risk, a stay in {source!r} needs "
             f"one row for each of {listing(targets)}, with the same times and at most one event. Mend its rows, or "
             f"if each row is a stay of its own, give {option('layout', 'stays')}."
         )

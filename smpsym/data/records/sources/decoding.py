@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import codecs
+import importlib
+import io
 import os
 import re
+import zlib
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,7 +22,8 @@ _MARKS = (
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
     ((codecs.BOM_UTF8,), "utf-8"),
 )
-_NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"PAR1")
+_NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF", b"PAR1")
+_COMPRESSED = {b"\x1f\x8b": "gzip", b"BZh[1-9]1AY&SY": "bz2", b"\xfd7zXZ": "lzma"}
 _STRAY = "[\udc80-\udcff]"  # what decoding with "surrogateescape" makes of a byte that is not UTF-8
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 
@@ -30,9 +34,31 @@ def name_of(file: File) -> str:
     return os.fspath(file) if isinstance(file, str | os.PathLike) else str(getattr(file, "name", "The file"))
 
 
-def utf8_of(file: File, encoding: str | None) -> bytes:
-    """Return the content of a path or an open file in UTF-8, which is compact, with no byte-order mark."""
-    name, content = name_of(file), _content(file)
+def content_of(file: File) -> str | bytes:
+    """Return what a path or an open file holds, unpacked if it is compressed."""
+    content = _content(file)
+    if isinstance(content, str):
+        return content
+    module = next((module for mark, module in _COMPRESSED.items() if re.match(mark, content)), None)
+    if module is None:
+        return content
+    library, unpacked = importlib.import_module(module), io.BytesIO()
+    try:
+        with library.open(io.BytesIO(content)) as stream:
+            while part := stream.read(2**20):
+                require_small(name_of(file), unpacked.tell() + unpacked.write(part))
+    except (OSError, EOFError, zlib.error, getattr(library, "LZMAError", OSError)) as error:
+        raise DataError(f"{name_of(file)} is compressed, but damaged or cut short ({error}). Copy it again.") from None
+    return unpacked.getvalue()
+
+
+def require_small(name: str, size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise TooLargeError(f"{name} holds more than {MAX_FILE_BYTES:,} bytes, the most that is read. Split it.")
+
+
+def utf8_of(name: str, content: str | bytes, encoding: str | None) -> bytes:
+    """Return text in UTF-8, which is compact, with no byte-order mark."""
     text = content if isinstance(content, str) else _decoded(name, content, encoding)
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\0", "").encode(errors="replace")
 
@@ -40,8 +66,7 @@ def utf8_of(file: File, encoding: str | None) -> bytes:
 def _content(file: File) -> str | bytes:
     if isinstance(file, str | os.PathLike):
         path = Path(file).expanduser()
-        if path.stat().st_size > MAX_FILE_BYTES:
-            raise TooLargeError(f"{path} is larger than {MAX_FILE_BYTES:,} bytes, the most that is read. Split it.")
+        require_small(str(path), path.stat().st_size)
         return path.read_bytes()
     if not hasattr(file, "read"):
         raise DataError(f"read_csv takes a path or an open file, not a {type(file).__name__}. Try from_frame.")
@@ -50,7 +75,7 @@ def _content(file: File) -> str | bytes:
 
 def _decoded(name: str, content: bytes, encoding: str | None) -> str:
     if content.startswith(_NOT_TEXT):
-        raise DataError(f"{name} is a workbook or another packed file, not text. Save or unpack it as CSV.")
+        raise DataError(f"{name} is neither text nor a workbook of the kind .xlsx. Save or unpack it as CSV.")
     encoding = encoding or _evident_encoding(content)
     try:
         return content.decode(encoding or "utf-8")
