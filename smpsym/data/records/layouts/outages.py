@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,8 @@ class _Outages(NamedTuple):
     is_open: Mask
 
     def taken(self, rows: Indices) -> _Outages:
-        return self._make(column[rows] for column in self)
+        columns: list[Any] = [column[rows] for column in self]
+        return _Outages(*columns)
 
 
 def stays_of_faults(table: Table, options: Options) -> Stays:
