@@ -52,6 +52,17 @@ from smpsym.catalog.grabski_systems import (
 )
 from smpsym.catalog.regenerative import two_unit_standby
 from smpsym.catalog.rykov import birth_death_degradation, three_state_degradation
+from smpsym.catalog.several_clocks import (
+    block_replacement,
+    delay_time,
+    general_cold_standby,
+    general_hot_standby,
+    patience_time,
+    priority_resume,
+    reboot_during_repair,
+    rejuvenation,
+    time_reserve,
+)
 from smpsym.catalog.tsai_wu import day_and_night, periodic_parallel, periodic_series, periodic_unit
 
 __all__ = [
@@ -60,6 +71,7 @@ __all__ = [
     "alternating_erlang",
     "alternating_load",
     "birth_death_degradation",
+    "block_replacement",
     "car_speed",
     "cold_standby",
     "cold_standby_fixed_repair",
@@ -67,10 +79,13 @@ __all__ = [
     "container_transport",
     "countable_ladder",
     "day_and_night",
+    "delay_time",
     "engine_load",
     "exponential_damage",
     "furry_yule_process",
+    "general_cold_standby",
     "general_damage",
+    "general_hot_standby",
     "hospital_power",
     "maintenance_decisions",
     "maintenance_income",
@@ -82,15 +97,19 @@ __all__ = [
     "multistate_unrepairable",
     "multitask_operation",
     "null_recurrent_chain",
+    "patience_time",
     "periodic_parallel",
     "periodic_series",
     "periodic_unit",
     "perturbed_work_renewal",
     "poisson_process",
     "positive_recurrent_chain",
+    "priority_resume",
     "random_walk_load",
     "random_wear_slope",
+    "reboot_during_repair",
     "reducible_chain",
+    "rejuvenation",
     "repairable_unit",
     "sequential_maintenance",
     "series_decisions",
@@ -100,6 +119,7 @@ __all__ = [
     "three_state_cycle",
     "three_state_degradation",
     "three_state_passage",
+    "time_reserve",
     "two_task_machine",
     "two_unit_standby",
     "wear_and_shock",
