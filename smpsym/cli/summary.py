@@ -11,7 +11,9 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
 
+import numpy as np
 import sympy as sp
+from mpmath.libmp import prec_to_dps
 
 from smpsym.errors import NoClosedFormError, SmpsymError, TooLargeError
 from smpsym.kernels.clock_graph import has_age
@@ -100,14 +102,18 @@ def _reliability(model: Model) -> list[list[str]]:
     if model.reliability._missing:
         return [formula]
     times = _round_times(model)
-    rows = zip(times, model.reliability(times), strict=True)
-    return [formula, [f"{'t':>10}  R(t)", *(f"{time:>10g}  {value:.9g}" for time, value in rows)]]
+    found = model.reliability.evaluate(times)
+    # The projection aims at six digits, and the other methods at nine.
+    digits, rows = 6 if "projection" in found.method else 9, zip(times, np.ravel(found.values), strict=True)
+    return [formula, [f"{'t':>10}  R(t)", *(f"{time:>10g}  {value:.{digits}g}" for time, value in rows)]]
 
 
 def _round_times(model: Model) -> list[float]:
     """Return 0, and times like 10, 20 and 50 from about a hundredth of the time scale to five times it."""
     scale = float(model.mttf())
-    if not 0 < scale < math.inf:
+    if not 0 < scale < math.inf and model._declaration.obstacle is not None:
+        scale = model.reliability._numeric.time_scale()
+    elif not 0 < scale < math.inf:
         means = (float(model.sojourn(state).mean()) for state in model.up)
         scale = max((mean for mean in means if 0 < mean < math.inf), default=1.0)
     decade = math.floor(math.log10(scale))
@@ -170,7 +176,9 @@ def _named_parts(formula: sp.Expr) -> tuple[list[tuple[sp.Symbol, sp.Expr]], sp.
 def _number(value: sp.Expr) -> str:
     if value.is_infinite:
         return "infinite"
-    decimals = _text(value.evalf(DIGITS + 10).evalf(DIGITS))
+    # An estimate comes with no more digits than are sure.
+    digits = min(DIGITS, prec_to_dps(value._prec)) if value.is_Float else DIGITS
+    decimals = _text(value.evalf(DIGITS + 10).evalf(digits))
     if value.is_Integer and abs(value) < 10**DIGITS:
         return str(value)
     exact = "" if value.has(sp.Float) or _has_long_number(value) else _text(value)

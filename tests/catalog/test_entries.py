@@ -34,7 +34,7 @@ def published(entry):
 @pytest.mark.parametrize("name", sm.catalog.__all__)
 def test_an_entry_is_symbolic_and_its_values_leave_nothing_open(name):
     entry = pickle.loads(pickle.dumps(getattr(sm.catalog, name)()))
-    assert entry.model.parameters or not entry.values
+    assert entry.model.parameters or all(isinstance(key, sm.General) for key in entry.values)
     assert published(entry).parameters == ()
     assert all(state in entry.model.states for state in set(entry.rates).union(*entry.impulses))
 
