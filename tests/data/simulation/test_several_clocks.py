@@ -40,7 +40,7 @@ def model_of(races):
         law = Erlang(stages, rate=rate)
         return Clock(name, law) if name else law, {j: sp.Rational(targets.count(j), 2) for j in targets}
 
-    return Model.from_clocks({i: [declared(*clock) for clock in race] for i, race in enumerate(races)})
+    return Model.from_clocks({i: [declared(*clock) for clock in race] for i, race in enumerate(races)}, restart=True)
 
 
 def chain_of_stages(races):
