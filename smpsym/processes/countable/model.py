@@ -122,7 +122,7 @@ class CountableModel(Truncations, TransientMeasures, StateMeasures, LongRunMeasu
         """
         if not isinstance(size, Integral) or not 1 <= size <= _MAX_TRUNCATED:
             raise ModelError(f"The size of a truncation is a whole number from 1 to {_MAX_TRUNCATED:,}, not {size!r}.")
-        return self._truncations[int(size)].model
+        return self._truncations[int(size)].model._with(_forced=None)
 
     @measure("scalar", "stationary series")
     def stationary_series(self) -> sp.Expr:

@@ -105,7 +105,8 @@ class Truncation:
         model = Model.from_clocks(clocks, start=self.start, down=down, restart=True)
         for substitution in self.process._substitutions:
             model = model._substituted(substitution)
-        return model
+        # Truncations are compared to more digits than the projection has.
+        return model._solved_by("formula")
 
     @cached_property
     def _exact(self) -> Model:

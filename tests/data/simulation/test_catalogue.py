@@ -10,8 +10,8 @@ def test_the_first_stays_of_published_models_have_the_jump_probabilities_and_mea
     models = [each for each in map(published, sm.catalog.__all__) if isinstance(each, sm.Model)]
     for model in (model for model in models if not has_only_moments(model)):
         first = next(iter(model.start))
-        # These paths stop at the first jump to another state, and a kernel's row must end there too.
-        if model._declaration.obstacle or model.states.index(first) in model._kernel.cycles:
+        # A stay that a running clock enters or leaves is not one row of a kernel.
+        if model._declaration.obstacle or any(model.states.index(first) in move for move in model._kernel.carried):
             continue
         others = [state for state in model.states if state != first]
         stays = sm.simulate(model.starting_in(first), np.inf, paths=10_000, seed=1, until=others)._stays
