@@ -72,6 +72,15 @@ def test_an_estimate_starts_in_an_up_state():
     assert sm.estimate(history, down=["failed"], start="failed").availability(0) == 0
 
 
+def test_paths_that_begin_with_an_outage_have_no_time_to_failure():
+    text = "asset,start,end / A,100,110 / A,300,305"
+    with pytest.warns(sm.AccuracyWarning, match="1 of the 1 paths.*since="):
+        assert read(text, layout="outages").reliability(50, down="failed").value == 0
+    with pytest.warns(sm.AccuracyWarning, match="since="):
+        assert read(text + " / B,5,6", layout="outages", since="first-row", until=400).mttf(down="failed").value == 0
+    assert read(text, layout="outages", since=0).reliability(50, down="failed").value == 1
+
+
 LATE = "asset,start,end / A,900,910 / A,950,960 / B,980,990"
 
 
@@ -202,6 +211,7 @@ def test_durations_need_a_unit_to_be_counted_from_dates():
         ("date_start,date_end / 2024-01-15 22:00,2024-01-16 00:30 / 2024-01-16 08:00,9999-12-31", {}),
         ("time_on,time_off / 2024-01-15 22:00,2024-01-16 00:30 / 2024-01-16 08:00,2099-12-31 23:59:59", {}),
         ("Down,Up / [date],[date] / 2024-01-15 22:00,2024-01-16 00:30 / 2024-01-16 08:00,open", {}),
+        ("start,end / 2024-01-15 22:00,2024-01-16 00:30 / 2024-01-16 08:00,0000-00-00 00:00:00", {}),
         ("start,duration / 2024-01-15 22:00,0 days 02:30:00 / 2024-01-16 08:00,NaT", {}),
         ("ID,Tag,Start,End / 1,P,2024-01-15 22:00,2024-01-16 00:30 / 2,P,2024-01-16 08:00,", {}),
     ],

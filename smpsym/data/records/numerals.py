@@ -69,11 +69,7 @@ def numbers(column: Column, decimal: str, hint: str = "") -> Floats:
 
 
 def _parsed(column: Column, decimal: str) -> Floats:
-    text = column.as_text()
-    if decimal == "." and (np.strings.find(text.cells, "_") < 0).all():  # Python reads 1_0 as 10
-        try:
-            return text.cells.astype(float)
-        except ValueError:
-            pass
+    if decimal == "." and column.plain_numbers is not None:
+        return column.plain_numbers
     marks = (decimal if isinstance(cell, str) else "." for cell in column)
-    return np.fromiter(map(number, text, marks), float, len(column))
+    return np.fromiter(map(number, column.as_text(), marks), float, len(column))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import chain, count, islice
 from typing import Any
 
@@ -13,7 +14,7 @@ from numpy.dtypes import StringDType
 from numpy.typing import NDArray
 
 from smpsym.data.records.problems import SKIP, Problem, Rows
-from smpsym.numerics.arrays import Indices, Mask, chunks
+from smpsym.numerics.arrays import Floats, Indices, Mask, chunks
 
 TEXT = StringDType()
 ROWS_AT_ONCE = 500  # few enough to be gone before the garbage collector looks at them
@@ -66,6 +67,16 @@ class Column:
         if self.is_text:
             return self
         return replace(self, cells=np.array(["" if cell is None else str(cell).strip() for cell in self], TEXT))
+
+    @cached_property
+    def plain_numbers(self) -> Floats | None:
+        """The values, if every cell is a number as Python writes it."""
+        text = self.as_text().cells
+        try:
+            values = text.astype(float)
+        except ValueError:
+            return None
+        return values if (np.strings.find(text, "_") < 0).all() else None  # Python reads 1_0 as 10
 
     def distinct(self) -> tuple[list[Any], Indices]:
         try:

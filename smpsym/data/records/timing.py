@@ -24,7 +24,7 @@ from smpsym.numerics.arrays import Floats, Mask
 DEFAULT_UNIT = "days"
 Moments = NDArray[Any]  # numbers, or the microseconds of dates
 
-_OPEN = ("open", "ongoing", "current", "present")
+_OPEN = ("open", "ongoing", "current", "present", "0000-00-00", "0000-00-00 00:00:00")
 # Databases give an open record an end such as 2099-12-31 or 9999-12-31. So an end is taken for none if it is in 2099 or
 # later, and also over 30 years after every start, which spares a plan or a simulation that reaches so far.
 _FAR_FUTURE, _LONG_AFTER = int(np.datetime64("2099-01-01", "us").astype(np.int64)), 30 * 365 * dates.DAY
@@ -191,7 +191,7 @@ class Timing:
     def _durations(self) -> tuple[Column, Mask]:
         """The durations without the marks of 200+ and >200, and which rows had one."""
         column = self.table.columns["duration"]
-        if column.cells.dtype.kind not in "TO":
+        if column.cells.dtype.kind not in "TO" or column.plain_numbers is not None:
             return column, np.zeros(len(column), bool)
         text = column.as_text().cells
         marked = np.strings.endswith(text, "+") | np.strings.startswith(text, ">")
@@ -248,11 +248,13 @@ def _blanks(column: Column) -> Mask:
     if column.cells.dtype.kind in "biufmM":
         return np.isnan(column.cells)
     text = column.as_text().cells
-    # Only short cells that do not begin with a figure are looked at one by one.
-    found = (np.strings.str_len(text) <= max(map(len, _OPEN))) & ((text < "0") | (text >= ":"))
+    # Most numbers and dates are told from their first characters, or from their length.
+    is_low = text < "0001"
+    found = is_low | (text >= ":")
+    found[found] = is_low[found] | (np.strings.str_len(text[found]) <= len("ongoing"))
     cells, codes = coded(text[found].tolist(), int(found.sum()))
     found[found] = np.array([is_blank(cell) or cell.casefold() in _OPEN for cell in cells], bool)[codes]
-    return found | np.strings.startswith(text, "0000-00-00")
+    return found
 
 
 def _joined(days: Column, clocks: Column) -> Column:

@@ -11,7 +11,7 @@ from smpsym.data.intervals import Interval, normal_quantile
 from smpsym.data.stays import Stays
 from smpsym.data.summaries import estimates
 from smpsym.data.summaries.watched import ObservedPaths, Origin, chosen, watched
-from smpsym.errors import DataError
+from smpsym.errors import DataError, warn_of_inaccuracy
 from smpsym.numerics.arrays import Mask
 from smpsym.threads import TakesTurns
 
@@ -42,6 +42,17 @@ class PathMeasures(TakesTurns):
         if self._origin is None or self._origin.down is None:
             raise DataError(f"The {measure} needs to know which states are down. Name them with down=[...].")
         return self._marked(self._origin.down)
+
+    def _until_failure(self, down: Any, measure: str) -> tuple[ObservedPaths, Mask]:
+        """Return the paths and the failed states, with a warning if recorded paths begin in one."""
+        failed, observed = self._failed(down, measure), self._watched
+        firsts = observed.paths.sources[observed.paths.firsts]
+        if self._origin is None and (count := np.count_nonzero(failed[firsts])):
+            warn_of_inaccuracy(
+                f"{count:,} of the {len(firsts):,} paths begin in a down state, and count as failed at time 0 in the "
+                f"{measure}. If they are lists of outages, read them with since=, or use sm.estimate."
+            )
+        return observed, failed
 
     def probability(self, states: Any, times: Any, *, level: float = 0.95) -> Interval:
         """Return the share of the paths that are in a state, or in one of several, at a time or an array of times.
@@ -83,8 +94,7 @@ class PathMeasures(TakesTurns):
         >>> lives.reliability([4, 10], down="failed").value
         array([0.75, 0.25])
         """
-        failed = self._failed(down, "reliability")
-        return estimates.survival(self._watched, failed, checked_times(times), _checked(level))
+        return estimates.survival(*self._until_failure(down, "reliability"), checked_times(times), _checked(level))
 
     def mttf(self, *, down: Any = None, level: float = 0.95) -> Interval:
         """Return the mean of the paths' times to their first failure, with Student's limits for its logarithm.
@@ -98,7 +108,7 @@ class PathMeasures(TakesTurns):
         >>> 1 in sm.simulate(model, math.inf, paths=1000, seed=1, until=model.down).mttf(level=0.999)
         True
         """
-        return estimates.mean_entry(self._watched, self._failed(down, "MTTF"), _checked(level))
+        return estimates.mean_entry(*self._until_failure(down, "MTTF"), _checked(level))
 
     def time_share(self, states: Any, *, level: float = 0.95) -> Interval:
         """Return the share of the watched time that was spent in a state, or in one of several.
