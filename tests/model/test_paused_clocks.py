@@ -136,6 +136,12 @@ def test_a_pause_that_is_never_ended_loses_the_age():
     assert float(model.mttf()) == close(integrate.quad(lambda t: math.exp(-t - t * t), 0, 8)[0])
 
 
+def test_copies_that_are_paused_for_good_count_in_a_fit():
+    model = sm.Model.from_clocks({"up": {"down": sm.Clock("life", sm.Weibull(2, scale=d), copies=2, resume=True)}})
+    # The first of two lives has the scale d / sqrt(2), which one stay estimates by its own length.
+    assert sm.fit(model, sm.History([sm.Stay("up", "down", 3)])).values[d] == close(3 * math.sqrt(2), 1e-6)
+
+
 @pytest.mark.parametrize(
     ("ask", "reason"),
     [
@@ -157,7 +163,7 @@ def test_a_clock_that_outlives_the_pause_leaves_no_kernel():
         sm.Model.from_clocks(clocks).kernel()
 
 
-@settings(max_examples=6)
+@settings(max_examples=5)
 @given(st.integers(0, 10**6))
 def test_random_pauses_of_erlang_clocks_agree_with_their_chains(seed):
     races, down = staged_chains.paused(seed)

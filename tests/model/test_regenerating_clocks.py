@@ -186,6 +186,11 @@ def test_copies_that_start_together_ring_as_order_statistics():
     assert model.unreliability(1e-3) == close(stats.binom.sf(2, 4, cdf(1e-3)), 1e-8)
 
 
+def test_as_many_copies_as_may_ring_in_turn_have_a_curve():
+    model = sm.Model.from_rule(8, lambda n: {n - 1: sm.Clock("life", WEAR, copies=n)}, down=[0])
+    assert model.unreliability([0.1, 1]) == close([(-math.expm1(-t * t)) ** 8 for t in (0.1, 1)], 1e-8)
+
+
 def test_curves_of_the_cold_standby():
     assert rare_standby().unreliability(3000) == close(9.355317e-7, 3e-7)
     # Before a third life can matter, a failure is a life and then a life that a repair outlasts.

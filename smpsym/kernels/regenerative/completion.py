@@ -18,7 +18,7 @@ import sympy as sp
 
 from smpsym.algebra.expressions.computed import Computed, values_by_symbol
 from smpsym.algebra.expressions.numbers import exact
-from smpsym.algebra.expressions.short_forms import tidy
+from smpsym.algebra.expressions.short_forms import size, tidy
 from smpsym.algebra.expressions.variables import S
 from smpsym.algebra.linear.arithmetic import Infinite
 from smpsym.algebra.linear.equation import Equation, MarkovRow
@@ -40,6 +40,8 @@ from smpsym.storage.tags import stored
 # below rounding. Its ninth power is still a float.
 _SLOWING = sp.Rational(1, 10**30)
 _MAX_SLOWED_ORDER = 9
+# A compromise between giving a transform's formula and the time that SymPy spends on the sign of its argument.
+_LONGEST_RATE_IN_FLOATS = 40
 
 # An excursion's return to the target, its loss of the clock, its survival function, or what is counted during it.
 Role = Literal["back", "lost", "away", "during"]
@@ -114,10 +116,13 @@ class Completion(OneSided):
     def _integral(self, power: int, z: sp.Expr) -> sp.Expr | None:
         is_direct = power == 0 and (z.is_number or len(self.chain.rates) == 1)
         # The formula of a chain whose rates are transforms takes long to find, and is of no use in floats.
-        if not is_direct and self.inexact and not self.free_symbols and not self.is_general:
+        in_floats = self.inexact and not self.free_symbols and not self.is_general
+        if in_floats and not is_direct:
             return None
         if (occupancy := self._folded(power, z, slowed=False)) is None:
             return sp.S.Zero
+        if in_floats and size(occupancy.losses[0]) > _LONGEST_RATE_IN_FLOATS:
+            return None
         if is_direct or len(occupancy.rates) == 1 or (power == 0 and has_stages(self.clock)):
             return laplace(self._product(occupancy), z)
         return shifted_sum(self.clock, occupancy.modes, 0, z)
@@ -140,25 +145,25 @@ class Completion(OneSided):
     def _folded(self, order: int, z: sp.Expr, slowed: bool) -> Occupancy | None:
         """Return the chain whose integral against the clock is a moment. `Infinite` if an excursion makes it so.
 
-        Its state k + size * l is state k of the copy l. Unless it is `slowed`, its losses may be negative.
+        Its state k + count * l is state k of the copy l. Unless it is `slowed`, its losses may be negative.
         """
-        chain, size, slowing = self.chain, len(self.chain.rates), _SLOWING if slowed else sp.S.One
+        chain, count, slowing = self.chain, len(self.chain.rates), _SLOWING if slowed else sp.S.One
         rows = []
-        for level, k in ((level, k) for level in range(order + 1) for k in range(size)):
+        for level, k in ((level, k) for level in range(order + 1) for k in range(count)):
             own = [each for each in self.detours if each.source == k]
-            moves = [*chain.rates[k], *([(k + size, slowing)] if level < order else [])]
+            moves = [*chain.rates[k], *([(k + count, slowing)] if level < order else [])]
             moves += [
-                (each.target + size * gap, slowing**gap * _coefficient(each, gap, z))
+                (each.target + count * gap, slowing**gap * _coefficient(each, gap, z))
                 for each in own
                 for gap in range(order - level + 1 if each.role == "back" else 0)
                 if gap or each.target != k
             ]
             lost = [_coefficient(each, 0, z) for each in own if each.role == "lost"]
             lost += [z * _coefficient(each, 0, z) for each in own if each.role == "away" and z != 0]
-            lost += [-rate for j, rate in moves if j >= size and not slowed]
+            lost += [-rate for j, rate in moves if j >= count and not slowed]
             counted = [_coefficient(each, order - level, z) for each in own if each.role == "during"]
             weight = sp.Add(dict(chain.weights).get(k, 0) if level == order else 0, *counted)
-            rates = summed((j + size * level, rate) for j, rate in moves)
+            rates = summed((j + count * level, rate) for j, rate in moves)
             loss = tidy(sp.Add(chain.losses[k], *lost))
             rows.append(MarkovRow(rates, loss, weight * sp.factorial(order) / slowing**level))
         found = Occupancy.of(Equation(tuple(rows), dict(chain.start), tuple(range(len(rows)))), self.inexact)

@@ -37,8 +37,8 @@ _TOLERANCE = 1e-10
 # The circle's points, and its radius as a share of the distance to the transform's edge. Its error is about 0.15**16.
 _CIRCLE = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
 _RADIUS = 0.15
-# Eigenvalues serve as they are while they lose no more than this share of a value.
-_WELL_APART = 1e-11
+# Eigenvalues serve as they are while their terms exceed the sum by no more than this factor, which leaves 11 digits.
+_MOST_CANCELLATION = 1e4
 # Each fixed time of the clock takes an inversion of its own.
 _MAX_DELAYS = 20
 # Stands for all time in a search for breaks.
@@ -100,16 +100,16 @@ class FoldedChain:
         outflow, weights, doubt = self.at(z)
         known = np.isfinite(outflow).all(axis=(1, 2)) & (z.real >= 0)
         z, outflow, weights = z[known], outflow[known], weights[known]
-        found = self._by_eigenvalues(clock, delay, z, outflow, weights)
+        found, terms = self._by_eigenvalues(clock, delay, z, outflow, weights)
         size = len(self.start)
-        if size > 1 and (close := ~(found.errors <= _WELL_APART * np.abs(found.values))).any():
+        if size > 1 and (close := ~(terms <= _MOST_CANCELLATION * np.abs(found.values))).any():
             room = np.einsum("zii->zi", outflow[close]).real + z[close, None].real
             # A clock that ends, or starts late, has a transform that changes on that scale.
             reach = delay + (clock.end if clock.end < np.inf else 0.0)
             radii = _RADIUS * np.linspace(-1, 1, size) * np.minimum(room, 8 / reach if reach else np.inf)
             moved = outflow[close] + np.einsum("c,zi,ij->czij", _CIRCLE, radii, np.eye(size))
             points, repeated = np.tile(z[close], len(_CIRCLE)), np.tile(weights[close], (len(_CIRCLE), 1))
-            each = self._by_eigenvalues(clock, delay, points, moved.reshape(-1, size, size), repeated)
+            each, _ = self._by_eigenvalues(clock, delay, points, moved.reshape(-1, size, size), repeated)
             around, noise = (part.reshape(len(_CIRCLE), -1) for part in each)
             mean = around.mean(axis=0)
             # Half of the points give about half of the digits.
@@ -123,7 +123,8 @@ class FoldedChain:
 
     def _by_eigenvalues(
         self, clock: Signal, delay: float, z: Complexes, outflow: Complexes, weights: Complexes
-    ) -> Transform:
+    ) -> tuple[Transform, Floats]:
+        """Return the transform, and the size of the terms whose sum it is."""
         rates, vectors = np.linalg.eig(outflow)
         is_regular = np.linalg.cond(vectors) < 1 / EPS
         inverse = np.linalg.inv(np.where(is_regular[:, None, None], vectors, np.eye(len(self.start))))
@@ -137,13 +138,14 @@ class FoldedChain:
         sizes = np.abs(self.start @ vectors) * np.einsum("zij,zj->zi", np.abs(inverse), np.abs(weights))
         rounding = 4 * EPS * (len(self.start) + np.abs(rates) * delay) * np.abs(values)
         doubts = (sizes * (np.abs(errors) + rounding)).sum(axis=1)
-        return Transform((shares * values).sum(axis=1), np.where(is_regular & np.isfinite(doubts), doubts, np.inf))
+        found = Transform((shares * values).sum(axis=1), np.where(is_regular & np.isfinite(doubts), doubts, np.inf))
+        return found, np.where(is_regular, (sizes * np.abs(values)).sum(axis=1), np.inf)
 
 
 def _no_curve(name: str, cause: str) -> ModelError:
     return ModelError(
         f"The clock {name!r} may be paused {cause}, so this curve is known only by its transform, which does not show "
-        "where it bends. Use laplace(), means and moments, or simulate the model."
+        "where it bends. Use evaluate(times, method='projection'), laplace(), or means and moments."
     )
 
 

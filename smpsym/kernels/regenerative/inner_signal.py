@@ -17,6 +17,7 @@ from smpsym.inversion.estimate import Tolerance
 from smpsym.inversion.solution_signal import SolutionSignal
 from smpsym.numerics.arrays import Floats
 from smpsym.numerics.signals.interpolated import Interpolated
+from smpsym.numerics.signals.tails import running_integral
 from smpsym.numerics.wide import Wide
 
 # A digit better than the ten that results aim for. It is relative, as a rare failure needs.
@@ -50,8 +51,9 @@ class InnerSignal(SolutionSignal):
 
     def _values(self, times: Floats) -> Wide:
         solver = self._solver
-        if solver.plain is not None:
-            return solver.values(times, _RELATIVE)[0]
+        if solver.plain is not None and self.equation.integrations == 1:
+            # No other method does better than the quadrature, though its errors grow with each layer.
+            return running_integral(solver.plain, times)
         # The time grid, which takes over from the first kink on, is slow to find its last digit and far tails.
         events = solver.system.events(times.max(initial=0))
         early = min(solver.time_scale, events.min(initial=np.inf))

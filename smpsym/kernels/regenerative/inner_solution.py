@@ -36,6 +36,8 @@ from smpsym.numerics.signals.tails import TailSignal
 from smpsym.storage.tags import stored
 
 _AT_ONCE = Terms.point(sp.S.Zero)
+# A compromise between giving a formula and the time spent in looking for one that could not be read.
+_MAX_WRITTEN_STAYS = 10
 
 
 @stored("Model/inner solution")
@@ -104,10 +106,16 @@ class InnerSolution(Source):
         """The solution as a formula. Only a General law is worth integrals inside one another."""
         return _written(self)
 
+    @property
+    def prefers_floats(self) -> bool:
+        """Whether several stays follow the inflow, so that a formula is slow to find and seldom closed."""
+        return len(self.equation.rows) > 2
+
     def value(self, time: sp.Expr, before: bool = False) -> sp.Expr:
         """Return a function's value at a time at which it does not jump."""
-        written, is_numeric = self.written, self.inexact and not self.free_symbols and time.is_number
-        if written is not None and (self.is_general or not (is_numeric and nesting_of(written))):
+        in_floats = self.inexact and not self.free_symbols and time.is_number and not self.is_general
+        written = None if in_floats and self.prefers_floats else self.written
+        if written is not None and not (in_floats and nesting_of(written)):
             return _value_at(written, time)
         if self.is_general:
             raise NoClosedFormError(
@@ -159,6 +167,8 @@ def _signal(solution: InnerSolution) -> InnerSignal:
 @lru_cache(maxsize=1024)
 def _written(solution: InnerSolution) -> Terms | None:
     inflow, *rows = solution.equation.rows
+    if len(rows) > _MAX_WRITTEN_STAYS:
+        return None
     exits = {j: multiplied_out(measure) for j, measure in inflow.exits.items()}
     if any(isinstance(source, InnerProduct) for measure in exits.values() for source in measure.sources):
         return None
@@ -264,6 +274,10 @@ class InnerProduct(OneSided):
     @property
     def inexact(self) -> bool:
         return self.inner.inexact
+
+    @property
+    def prefers_floats(self) -> bool:
+        return self.inner.prefers_floats
 
     @cached_property
     def total(self) -> sp.Expr:
