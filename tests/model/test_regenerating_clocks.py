@@ -220,6 +220,14 @@ def test_a_derivation_names_the_moves_that_each_clock_outlives():
     assert r"repair}$ keeps its age across the move $1 \to 2$" in text
 
 
+def test_a_derivation_says_what_the_renewal_function_is():
+    def failures(model):
+        return sm.Reward(model, impulses={("working", "working"): 1}).rate()
+
+    assert "renewal function is $M_{A}(t)$" in sm.derive(block_replacement(T, A)._model, failures).latex()
+    assert "renewal function" not in sm.derive(cold_standby(A, B), "mttf").latex()
+
+
 def timed(first, second, timer):
     """A timer starts all anew unless two stages have ended by then, after which the process is lost."""
     timer = sm.Clock("timer", timer)

@@ -23,6 +23,7 @@ from smpsym.export.derivation.notation import Family, subscript_latex
 from smpsym.export.derivation.sheet import Sheet
 from smpsym.export.derivation.simplification import polished, recurring
 from smpsym.export.derivation.widths import width
+from smpsym.kernels.regenerative.inner_formulas import renewal_function
 from smpsym.kernels.regenerative.product import multiplied_out
 from smpsym.laws.general import GeneralSource
 from smpsym.model.kernel_matrices import kernel_entry
@@ -142,6 +143,17 @@ def _write_general_laws(model: Model, sheet: Sheet) -> None:
             f"The law ${latex_label(general.name)}$ is arbitrary, with the distribution function ${cdf}$, "
             f"the Laplace--Stieltjes transform ${transform}$ and the mean ${mean}$."
         )
+        if _counts_renewals(model._kernel, renewals := renewal_function(general.name)):
+            sheet.say(f"Its renewal function is ${notation.latex(notation.public(renewals))}$.")
+
+
+def _counts_renewals(kernel: Kernel, renewals: sp.Expr) -> bool:
+    """Say whether the mean number of some move under a timer is written in a renewal function."""
+    for measure in (each for cycle in kernel.cycles.values() if not cycle.has_one_age for each in cycle.moves.values()):
+        with suppress(SmpsymError):  # a move that has no formula
+            if laplace(measure, sp.S.Zero).has(renewals.func):
+                return True
+    return False
 
 
 def _write_rates(entries: Entries, sheet: Sheet) -> None:

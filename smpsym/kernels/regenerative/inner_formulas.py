@@ -47,7 +47,7 @@ def _of_loop(equation: Equation, members: list[int]) -> dict[int, Terms] | None:
     """Return the solution from each way into a loop, if that is rational or a General law's renewal function."""
     row = equation.rows[members[0]]
     if len(members) == 1 and len(row.exits) == 1 and (name := _general_name(row.exits[members[0]])) is not None:
-        renewals = typeset_function(f"M_{name}", f"M_{{{latex_label(name)}}}")(TIME)
+        renewals = renewal_function(name)
         if (weight := multiple_of(row.forcing, row.exits[members[0]])) is None:
             return None
         return {members[0]: Terms([(Term(shape=renewals if equation.integrations else renewals.diff(TIME)), weight)])}
@@ -59,6 +59,11 @@ def _of_loop(equation: Equation, members: list[int]) -> dict[int, Terms] | None:
             return None
         solved[i] = found
     return solved
+
+
+def renewal_function(name: str) -> sp.Expr:
+    """Return the renewal function of a General law, at TIME."""
+    return typeset_function(f"M_{name}", f"M_{{{latex_label(name)}}}")(TIME)
 
 
 def _general_name(measure: Terms) -> str | None:
