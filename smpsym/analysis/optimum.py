@@ -14,7 +14,7 @@ import sympy as sp
 from smpsym.algebra.expressions.computed import Computed
 from smpsym.algebra.expressions.numbers import exact
 from smpsym.curves.curve import Curve
-from smpsym.curves.ledger import DOUBTFUL
+from smpsym.curves.ledger import DOUBTFUL, digits_for
 from smpsym.errors import ModelError, TooLargeError, UnboundError, listing, warn_of_inaccuracy
 from smpsym.export.code.lambdify import lambdify
 from smpsym.export.code.lowering import free_symbols, leaves
@@ -128,15 +128,17 @@ def _optimum(model: Any, measure: Measure, over: Mapping[Any, tuple[Any, Any]], 
     solved = _Solved(pointwise, symbols)
     function = lambdify(model, measure, symbols) if scalar else np.vectorize(solved)
     is_quick = scalar is not None and not any(leaf.has(Computed) for leaf in leaves(scalar.formula, scalar.nodes))
-    objective = _signed(function, sign, axes)
     is_projected = scalar is None and any(part._declaration.obstacle for part in models_in(model))
     route = _BY_PROGRAM if is_quick else _BY_PROJECTION if is_projected else _BY_SOLVING
-    best = GlobalSearch(objective, axes, *route).maximum()
+    refused: list[tuple[Floats, TooLargeError]] = []
+    best = GlobalSearch(_signed(function, sign, axes, refused if is_projected else None), axes, *route).maximum()
+    if refused:
+        _doubt_the_refused(refused, symbols, best)
     solved.doubt(sign * best.value, sign)
     if best.value == -math.inf:
         raise ModelError("The measure is infinite or undefined all over these ranges, so it has no optimum.")
     argument = {symbol: _number(x, axis.is_whole) for symbol, x, axis in zip(symbols, best.point, axes, strict=True)}
-    return Optimum(argument, _number(sign * best.value), _is_attained(best, symbols, axes, function))
+    return Optimum(argument, solved.vouched(sign * best.value), _is_attained(best, symbols, axes, function))
 
 
 def _known(pointwise: Pointwise, over: Mapping[Any, Any]) -> frozenset[sp.Symbol]:
@@ -180,6 +182,12 @@ class _Solved:
         value, error = self.found[point]
         return value if error <= _TOO_ROUGH * abs(value) or not error else math.nan
 
+    def vouched(self, best: float) -> sp.Expr:
+        """Return the best value with the digits that the error at the nearest value found allows."""
+        known = [(abs(value - best), error) for value, error in self.found.values() if math.isfinite(value - best)]
+        error = min(known, default=(0, 0))[1]
+        return sp.Float(best, digits_for(error / abs(best))) if error and best else _number(best)
+
     def doubt(self, best: float, sign: int) -> None:
         """Warn if some point is known so roughly that it may be clearly better than the best."""
         for point, (value, error) in self.found.items():
@@ -192,7 +200,22 @@ class _Solved:
                 return
 
 
-def _signed(function: Any, sign: int, axes: list[Axis]) -> Objective:
+def _doubt_the_refused(refused: list[tuple[Floats, TooLargeError]], symbols: list[sp.Symbol], best: Maximum) -> None:
+    if best.value == -math.inf:
+        raise refused[0][1]
+    values = zip(symbols, np.transpose([point for point, _ in refused]), strict=True)
+    place = ", ".join(f"{x.name!r} from {own.min():.3g} to {own.max():.3g}" for x, own in values)
+    warn_of_inaccuracy(
+        f"The model is too large for the projection at {len(refused)} of the points searched, with {place}. The "
+        "optimum is the best of the others. If it cannot lie there, narrow the range, which is also quicker."
+    )
+
+
+def _signed(
+    function: Any, sign: int, axes: list[Axis], refused: list[tuple[Floats, TooLargeError]] | None
+) -> Objective:
+    """Return what to maximise. Points at which the model is too large go into `refused`, if that is a list."""
+
     def is_far_out(point: Floats) -> bool:
         reaches = (axis.value(np.array(axis.span)) for axis in axes)
         return any(not low < x < high for x, (low, high) in zip(point, reaches, strict=True))
@@ -200,7 +223,7 @@ def _signed(function: Any, sign: int, axes: list[Axis]) -> Objective:
     def objective(columns: Floats) -> Floats:
         try:
             return sign * np.asarray(function(*columns), float)
-        except (ModelError, TooLargeError):
+        except (ModelError, TooLargeError) as error:
             if columns.shape[1] > 1:
                 return np.concatenate([objective(column[:, None]) for column in columns.T])
             # Rounding can put a point on an end, or on a tie of two clocks, that the model does not allow.
@@ -209,7 +232,10 @@ def _signed(function: Any, sign: int, axes: list[Axis]) -> Objective:
             )
             if is_far_out(columns[:, 0]) or on_landmark:
                 return np.array([np.nan])
-            raise
+            if refused is None or not isinstance(error, TooLargeError):
+                raise
+            refused.append((columns[:, 0], error))
+            return np.array([np.nan])
 
     return objective
 

@@ -21,7 +21,7 @@ from smpsym.analysis.finite_differences import slope
 from smpsym.analysis.gradient import Gradient
 from smpsym.analysis.titles import measure_title
 from smpsym.curves.curve import Curve
-from smpsym.curves.ledger import DOUBTFUL
+from smpsym.curves.ledger import DOUBTFUL, digits_for
 from smpsym.errors import ModelError, UnboundError, listing, warn_of_inaccuracy
 from smpsym.export.code.domain import conditions
 from smpsym.laws.general import General
@@ -293,4 +293,5 @@ def _by_differences(model: Model, measure: Measure, point: Substitution) -> Sens
         here = point.values[x]
         slopes[x] = sp.Float(slope(lambda there, x=x: measured({x: there}), here, value, x.name, errors[0]))  # type: ignore[misc]
         shares[x] = slopes[x] * here / value if value else sp.nan
-    return Sensitivity(sp.Float(value), slopes, shares, "differences", measure_title(measure))
+    shown = sp.Float(value, digits_for(errors[0] / abs(value))) if errors[0] and value else sp.Float(value)
+    return Sensitivity(shown, slopes, shares, "differences", measure_title(measure))

@@ -17,6 +17,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from smpsym.algebra.expressions.numbers import FLOAT_DIGITS
 from smpsym.errors import AccuracyWarning
 from smpsym.inversion.estimate import Outcome
 
@@ -84,8 +85,20 @@ class ErrorLedger:
                         error += 0 if (moved := self.called(measure)) == value else abs(moved - value)
                     except (ArithmeticError, TypeError, ValueError):  # the function is undefined there
                         error = math.inf
+                    if not self._asked[key[0]]:  # the function remembers its results, so only a guess is left
+                        error += abs(value) * _largest_share(found)
         self._moved = None
         return math.inf if math.isnan(error) else error
+
+
+def _largest_share(found: Outcome) -> float:
+    with np.errstate(all="ignore"):
+        return float(np.max(found.errors / np.abs(found.values), where=found.errors > 0, initial=0))
+
+
+def digits_for(share: float) -> int:
+    """Return one digit more than a relative error allows, so that rounding adds little to it."""
+    return min(math.ceil(1 - math.log10(min(max(share, 10.0**-FLOAT_DIGITS), 1))), FLOAT_DIGITS)
 
 
 def doubtful_above(methods: frozenset[str]) -> float:

@@ -8,8 +8,9 @@ from functools import cached_property, wraps
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar, cast
 
 import sympy as sp
+from mpmath.libmp import prec_to_dps
 
-from smpsym.algebra.expressions.numbers import exact
+from smpsym.algebra.expressions.numbers import FLOAT_DIGITS, exact
 from smpsym.algebra.expressions.variables import Variables
 from smpsym.algebra.linear.arithmetic import Arithmetic
 from smpsym.algebra.linear.elimination import Value
@@ -240,6 +241,9 @@ class Engine(ABC, Generic[StateSet]):
 class LongRunParts(Generic[StateSet]):
     """An engine's long-run results in one type of number. None means zero."""
 
+    # The fewest digits of an estimate among them, if there is one. Lifting makes it look exact.
+    digits: int | None = None
+
     def __init__(self, engine: Engine[StateSet], arithmetic: Arithmetic) -> None:
         self._engine, self._arithmetic = engine, arithmetic
 
@@ -252,6 +256,8 @@ class LongRunParts(Generic[StateSet]):
         return self._lifted(self._engine.process._with(_down=states)._engine.failure_frequency())
 
     def _lifted(self, result: sp.Expr) -> Value | None:
+        if isinstance(result, sp.Float):
+            self.digits = min(prec_to_dps(result._prec), self.digits or FLOAT_DIGITS)
         return None if result.is_zero else self._arithmetic.lift(exact(result, "A long-run result"))
 
 

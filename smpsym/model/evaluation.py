@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from smpsym.algebra.expressions.numbers import is_inexact
@@ -14,6 +16,7 @@ from smpsym.curves.evaluation import Evaluation
 from smpsym.curves.ledger import DOUBTFUL, ErrorLedger, doubtful_above
 from smpsym.curves.times import checked_tolerance
 from smpsym.errors import ModelError, UnboundError, listing, suggestion, warn_of_inaccuracy
+from smpsym.inversion.estimate import Outcome
 from smpsym.laws.substitution import require_values
 from smpsym.model.base import ModelBase
 from smpsym.model.requests import Measure, measure_of
@@ -33,13 +36,20 @@ def evaluate(model: ModelBase, measure: Measure, rtol: float | None, method: str
         )
     if not isinstance(seed, Integral) or isinstance(seed, bool) or seed < 0:
         raise ModelError(f"The seed must be a whole number from 0 up, not {seed!r}.")
-    ledger = ErrorLedger(None if rtol is None else checked_tolerance(rtol, 0).rtol)
+    rtol = None if rtol is None else checked_tolerance(rtol, 0).rtol
     require_values("evaluate", model._symbols, model._generals)
-    solved = model if method == "auto" else model._solved_by(method, int(seed))
+    answer = partial(_outcome, model if method == "auto" else model._solved_by(method, int(seed)), measure, rtol)
+    # It may itself be a part of a measure, whose error then holds this one.
+    (value,), (error,), methods = outer.entered(evaluate, answer) if (outer := ErrorLedger.open()) else answer()
+    return Evaluation(float(value), float(error), "+".join(sorted(methods)) or "formula")
+
+
+def _outcome(model: ModelBase, measure: Measure, rtol: float | None) -> Outcome:
+    ledger = ErrorLedger(rtol)
     results: list[Any] = []
 
     def number() -> float:
-        results.append(result := measure_of(solved, measure))
+        results.append(result := measure_of(model, measure))
         if isinstance(result, Curve):
             raise ModelError(
                 "This measure is a curve, not one number. Use the curve's own evaluate, as in "
@@ -57,4 +67,4 @@ def evaluate(model: ModelBase, measure: Measure, rtol: float | None, method: str
         warn_of_inaccuracy(
             f"The measure {value:.6g} may be off by {error:.1e}, which misses the relative tolerance {allowed:g}."
         )
-    return Evaluation(value, error, "+".join(sorted(ledger.methods)) or "formula")
+    return Outcome(np.array([value]), np.array([error]), ledger.methods)

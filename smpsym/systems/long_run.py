@@ -15,9 +15,11 @@ from itertools import combinations
 
 import sympy as sp
 
+from smpsym.algebra.expressions.numbers import with_floats
 from smpsym.algebra.expressions.short_forms import cost, size
 from smpsym.algebra.linear.arithmetic import Arithmetic, Infinite
 from smpsym.algebra.linear.elimination import Value, total
+from smpsym.engines.protocol import LongRunParts
 from smpsym.engines.renewal.long_run import failures
 from smpsym.errors import ModelError, TooLargeError, listing
 from smpsym.kernels.ergodic import ErgodicClass, summed
@@ -44,9 +46,14 @@ class SystemLongRun:
 
     def __init__(self, assembly: Assembly, arithmetic: Arithmetic) -> None:
         self._assembly, self._arithmetic = assembly, arithmetic
-        self._parts = cache(lambda component: component.model._engine.long_run_in(arithmetic))
+        self.parts: dict[GradedModel, LongRunParts[frozenset[int]]] = {}
         self._regimes = cache(lambda component: component.model._ergodic.regimes(arithmetic))
         self.share = cache(self._share)
+
+    def _parts(self, component: GradedModel) -> LongRunParts[frozenset[int]]:
+        if component not in self.parts:
+            self.parts[component] = component.model._engine.long_run_in(self._arithmetic)
+        return self.parts[component]
 
     def _share(self, grade_range: GradeRange) -> Value | None:
         component = self._assembly.components[grade_range.component]
@@ -150,14 +157,18 @@ def no_cycles() -> ModelError:
 
 
 def _results(owner: SystemBase, compute: Callable[[SystemLongRun], list[Value | None]]) -> list[sp.Expr]:
+    digits: list[int] = []
+
     def with_zeros(arithmetic: Arithmetic) -> list[Value]:
-        found = compute(SystemLongRun(owner._assembly, arithmetic))
+        found = compute(run := SystemLongRun(owner._assembly, arithmetic))
+        digits.extend(part.digits for part in run.parts.values() if part.digits)
         return [arithmetic.lift(sp.S.Zero) if value is None else value for value in found]
 
     try:
-        return owner._evaluator.results(with_zeros)
+        results = owner._evaluator.results(with_zeros)
     except Infinite:
         raise ModelError("A component's mean stay diverges. Use the availability at a late time.") from None
+    return [with_floats(result, min(digits)) for result in results] if digits and not owner._recorder else results
 
 
 def _components_that(assembly: Assembly, events: Sequence[int], test: Callable[[GradedModel], bool]) -> list[object]:

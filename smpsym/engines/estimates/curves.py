@@ -15,6 +15,7 @@ from smpsym.engines.estimates.estimator import Estimator, Reading, Tally
 from smpsym.errors import ModelError, NoClosedFormError
 from smpsym.inversion.estimate import Estimate, Method, Outcome, Tolerance
 from smpsym.inversion.function import TimeFunction
+from smpsym.laws.competing_risks import support
 from smpsym.laws.law import Law
 from smpsym.numerics.arrays import Floats
 
@@ -67,6 +68,14 @@ class EstimatedFunction(TimeFunction):
 
     def jumps(self, horizon: float) -> Floats:
         return self.engine.estimate(lambda estimator, _: Estimate(*[estimator.dates(self.stops, horizon)] * 2)).values
+
+    def support(self) -> tuple[float, float]:
+        if any(support(law) != (0, sp.oo) for law in self._laws if law._rate is None):
+            raise ModelError(
+                f"{self.engine.name} cannot tell the earliest or the latest time that these fixed or bounded times "
+                "allow. Ask for a quantile between the levels 0 and 1."
+            )
+        return super().support()
 
     def time_scale(self) -> float:
         """The mean time until the stops, or else the longest median of a clock."""

@@ -13,7 +13,7 @@ import sympy as sp
 
 from smpsym.algebra.expressions.numbers import FLOAT_DIGITS
 from smpsym.algebra.piecewise.shapes import float_of
-from smpsym.curves.ledger import DOUBTFUL, ErrorLedger
+from smpsym.curves.ledger import DOUBTFUL, ErrorLedger, digits_for
 from smpsym.engines.estimates.curves import EstimatedFunction, EstimatedRatio
 from smpsym.engines.estimates.estimator import Estimator, Reading, Tally
 from smpsym.engines.estimates.passage import EstimatedPassage
@@ -84,25 +84,26 @@ class EstimateEngine(Engine[frozenset[int]]):
 
     def numbers(self, what: str, ask: Asking) -> list[sp.Expr]:
         """Return scalars as users get them. `what` names them in a sentence."""
+        return self.finished(what, lambda: self.estimate(ask))
+
+    def finished(self, what: str, answer: Callable[[], Outcome]) -> list[sp.Expr]:
+        """Return the values of an answer with the digits that it vouches for, or enter it in the open ledger."""
         if ledger := ErrorLedger.open():
-            found = ledger.entered(what, lambda: self.estimate(ask))
-            return [_number(value, FLOAT_DIGITS) for value in found.values]
-        values, errors, _ = self.estimate(ask)
+            return [_number(value, FLOAT_DIGITS) for value in ledger.entered(what, answer).values]
+        values, errors, _ = answer()
         with np.errstate(all="ignore"):
             shares = np.where(errors == 0, 0, np.nan_to_num(errors / np.abs(values), nan=math.inf, posinf=math.inf))
         worst = int(shares.argmax())
         if not shares.min() <= _MEANINGLESS:
             near = f": it is within about {errors[worst]:.0e} of {values[worst]:.1e}" * bool(errors[worst] < math.inf)
-            cause = "What it counts may be extremely rare, or impossible."
+            cause = "What it counts may be extremely rare or impossible, or its gains and costs may cancel."
             raise self._explained(ModelError(f"{self.name} cannot vouch for any digit of {what}{near}. {cause}"))
         if shares[worst] > DOUBTFUL[self.method]:
             warn_of_inaccuracy(
                 f"{what[0].upper()}{what[1:]} may be off by {errors[worst]:.1e} in {values[worst]:.6g}. "
                 "model.evaluate gives the error with the value, and takes a tolerance."
             )
-        # One digit more than the error allows, so that rounding adds little to it.
-        digits = np.ceil(1 - np.log10(shares.clip(10.0**-FLOAT_DIGITS, 1))).clip(max=FLOAT_DIGITS)
-        return [_number(value, int(count)) for value, count in zip(values, digits, strict=True)]
+        return [_number(value, digits_for(share)) for value, share in zip(values, shares, strict=True)]
 
     def rate(self, what: str, tally: Tally, per: Tally | None = None) -> sp.Expr:
         return self.numbers(what, lambda estimator, tolerance: estimator.rates([tally], tolerance, per))[0]
@@ -141,12 +142,12 @@ class EstimateEngine(Engine[frozenset[int]]):
     def named(self, states: Iterable[int]) -> str:
         return listing((self.process.states[i] for i in sorted(states)), most=4)
 
-    def _by_state(self, what: str, tallies: list[Tally], per: Tally | None = None) -> dict[Hashable, sp.Expr]:
-        found = self.numbers(what, lambda estimator, tolerance: estimator.rates(tallies, tolerance, per))
-        return dict(zip(self.process.states, found, strict=True))
+    def _by_state(self, what: str, ask: Asking) -> dict[Hashable, sp.Expr]:
+        return dict(zip(self.process.states, self.numbers(what, ask), strict=True))
 
     def time_shares(self) -> dict[Hashable, sp.Expr]:
-        return self._by_state("a state's share of time", [Tally.of_time_in([i]) for i in sorted(self.everywhere)])
+        tallies = [Tally.of_time_in([i]) for i in sorted(self.everywhere)]
+        return self._by_state("a state's share of time", lambda estimator, aim: estimator.rates(tallies, aim))
 
     def jump_shares(self) -> dict[Hashable, sp.Expr]:
         declaration = self.process._declaration
@@ -157,7 +158,8 @@ class EstimateEngine(Engine[frozenset[int]]):
         tallies = [Tally({}, {}) for _ in self.everywhere]
         for i, j in self._jumps:
             tallies[j].impulses[i, j] = 1.0  # type: ignore[index]
-        return self._by_state("a state's share of the jumps", tallies, per=Tally({}, dict.fromkeys(self._jumps, 1.0)))
+        whole = Tally({}, dict.fromkeys(self._jumps, 1.0))
+        return self._by_state("a state's share of the jumps", lambda each, aim: each.shares(tallies, whole, aim))
 
     def failure_frequency(self) -> sp.Expr:
         return self.rate("the failure frequency", self.entries(self.process._down))

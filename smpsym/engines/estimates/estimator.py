@@ -12,6 +12,7 @@ from smpsym.declarations.declaration import Declaration
 from smpsym.inversion.estimate import Estimate, Tolerance
 from smpsym.kernels.kernel import Move
 from smpsym.numerics.arrays import Floats
+from smpsym.numerics.graphs import strong_components
 
 # What is asked of a tally at the time t: the mean of its rate in the state at t, the rate at which its mean total
 # grows, or that mean total. Their errors are smallest where the tally has one sign.
@@ -58,6 +59,28 @@ class Estimator(ABC):
     @abstractmethod
     def rates(self, tallies: Sequence[Tally], tolerance: Tolerance, per: Tally | None = None) -> Estimate:
         """Return each tally's long-run total per unit time; or its rate over that of `per`, infinite if that is 0."""
+
+    def shares(self, tallies: Sequence[Tally], whole: Tally, tolerance: Tolerance) -> Estimate:
+        """Return the mean over the paths of each tally's long-run share in the `whole`, which counts every jump.
+
+        Each closed class of states has shares of its own, however slow its jumps are.
+        """
+        targets = self.declaration.targets
+        classes = map(frozenset, strong_components(self.start, lambda i: iter(targets(i))))
+        closed = [states for states in classes if all(states.issuperset(targets(i)) for i in states)]
+        if len(closed) == 1:
+            return self.rates(tallies, tolerance, whole)
+
+        def within(tally: Tally, states: frozenset[int]) -> Tally:
+            return Tally({}, {move: amount for move, amount in tally.impulses.items() if move[0] in states})
+
+        values, errors = np.zeros((2, len(tallies)))
+        for states in closed:
+            chance = self.chance(states, tolerance.tightened(2))
+            own = self.rates([within(each, states) for each in tallies], tolerance.tightened(2), within(whole, states))
+            values += chance.values * own.values
+            errors += chance.errors * own.values + chance.values * own.errors
+        return Estimate(values, errors)
 
     @abstractmethod
     def chance(self, targets: frozenset[int], tolerance: Tolerance) -> Estimate:

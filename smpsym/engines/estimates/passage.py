@@ -11,13 +11,17 @@ import sympy as sp
 
 from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.algebra.piecewise.terms import Terms
+from smpsym.curves.ledger import DOUBTFUL
 from smpsym.engines.estimates.curves import EstimatedFunction, EstimatedRatio
 from smpsym.engines.estimates.estimator import Estimator, Tally
 from smpsym.engines.model_law import ModelLaw
-from smpsym.errors import NoClosedFormError
-from smpsym.inversion.estimate import Estimate, Tolerance
+from smpsym.errors import ModelError, NoClosedFormError, warn_of_inaccuracy
+from smpsym.inversion.crossing import Crossings, first_times
+from smpsym.inversion.estimate import Estimate, Outcome, Tolerance
+from smpsym.laws.checks import parameter
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
+from smpsym.numerics.arrays import Floats
 from smpsym.storage.tags import stored
 
 if TYPE_CHECKING:
@@ -70,6 +74,46 @@ class EstimatedPassage(ModelLaw):
             0
         ]
 
+    def quantile(self, p: Any) -> sp.Expr:
+        level = parameter(p, "The level of a quantile", "nonnegative")
+        if not level.is_number or level == 0 or self._symbols or self._generals:
+            return super().quantile(p)
+        if float_of(level) <= self._at_once:
+            return sp.S.Zero
+        if level >= 1:
+            return super().quantile(p)
+        # Each half of the levels is sought on the curve that is small there.
+        rising = bool(level <= sp.S.Half)
+
+        def answer() -> Outcome:
+            times, errors, _ = self._crossings(np.array([float_of(level if rising else 1 - level)]), rising)
+            return Outcome(times, errors, frozenset([self._estimates.method]))
+
+        return self._estimates.finished(f"the quantile of {self._name}", answer)[0]
+
+    def _draw(self, generator: np.random.Generator, size: int) -> Floats:
+        times, _, errors = self._crossings(1 - generator.random(size), rising=False)
+        if not errors.max(initial=0) <= DOUBTFUL[self._estimates.method]:
+            warn_of_inaccuracy(f"The sample comes from a distribution function that may be off by {errors.max():.1e}.")
+        return times
+
+    def _crossings(self, levels: Floats, rising: bool) -> Crossings:
+        """Return when the distribution function rises to some levels, or else the survival function falls to them."""
+        function = self._cdf_function() if rising else self._survival_function()
+        (limit,), (error,) = function.limit()
+        found = np.zeros((3, len(levels)))
+        is_reached = levels < limit if rising else levels > limit
+        found[0, ~is_reached] = np.inf
+        if is_reached.any():
+            found[:, is_reached] = first_times(function, levels[is_reached], rising)
+        found[1, np.abs(levels - limit) <= error] = np.inf
+        return Crossings(*found)
+
+    @property
+    def _at_once(self) -> float:
+        """The probability of a start in the targets."""
+        return float_of(sp.Add(*(weight for i, weight in self._model._start.items() if i in self._targets)))
+
     def _survival_function(self) -> EstimatedFunction:  # type: ignore[override]
         def never(estimator: Estimator, aim: Tolerance) -> Estimate:
             chance, error = self._chance(estimator, aim)
@@ -79,8 +123,7 @@ class EstimatedPassage(ModelLaw):
         return replace(self._estimates.function(everywhere, "presence", self._targets), ending=never)
 
     def _cdf_function(self) -> EstimatedFunction:  # type: ignore[override]
-        at_once = sp.Add(*(weight for i, weight in self._model._start.items() if i in self._targets))
-        offset = 0.0 if self._symbols else float_of(at_once)
+        offset = 0.0 if self._symbols else self._at_once
         return replace(self._pdf_function(), reading="total", offset=offset, ending=self._chance)
 
     def _pdf_function(self) -> EstimatedFunction:  # type: ignore[override]
@@ -88,6 +131,12 @@ class EstimatedPassage(ModelLaw):
         return replace(arriving, ending=lambda *_: Estimate(np.zeros(1), np.zeros(1)))
 
     def _hazard_function(self) -> EstimatedRatio:
+        laws = self._model._declaration._distinct_laws
+        if not any(law._increment.parts for law in laws):
+            raise ModelError(
+                f"All times of this model are fixed, so {self._name} has no density. {self._estimates.name} does not "
+                "give the hazard of point masses: divide each step of the survival function by the value before it."
+            )
         return EstimatedRatio(self._pdf_function(), self._survival_function())
 
     def __repr__(self) -> str:

@@ -27,10 +27,13 @@ class Blocks:
     """The matrices for one choice of forms, which `form` gives by the number of a duration."""
 
     def __init__(self, form: Callable[[int], Form]) -> None:
+        self.form = form
         self._copies = cache(lambda duration: Copies(form(duration)))
         self.ageing, self._between = cache(self._ageing), cache(self._entries_between)
         # The entries of matrices that have been multiplied with, as a measure of work that is the same on every run.
         self.work = 0.0
+        # By duration, the share of the answer that a rhythm may make which its form has lost.
+        self.lost: dict[int, float] = {}
         self.flow, self.started = cache(self._flow), cache(self._started)
 
     def spend(self, work: float) -> None:

@@ -18,6 +18,7 @@ from smpsym.engines.estimates.estimator import Reading, Tally
 from smpsym.engines.projection.blocks import Blocks
 from smpsym.engines.projection.evolution import Evolution
 from smpsym.engines.projection.network import Network
+from smpsym.engines.projection.rhythms import note_lost_rhythms
 from smpsym.engines.projection.situations import Situation, Situations
 from smpsym.engines.projection.system import System
 from smpsym.errors import TooLargeError
@@ -118,10 +119,13 @@ class Calendar:
                     unknowns, float(length or 0) if goes_on else elapsed[-1], elapsed[is_later], goes_on
                 )
                 values[mine[is_later]], errors[mine[is_later]] = found.readings + total, found.errors
+                unknowns = found.end
+            if not goes_on:
+                note_lost_rhythms(system(moving), unknowns, times[-1])
             errors[mine] += drift * np.abs(values[mine])
             if length is not None and goes_on:
                 total, drift = total + found.integral * (reading == "total"), drift + found.drift
-                stays = system(moving).stays_of(found.end).items()
+                stays = system(moving).stays_of(unknowns).items()
                 seeds = {self._situations.at_next_date(stay, length): part for stay, part in stays}
         else:
             return Estimate(values, errors)

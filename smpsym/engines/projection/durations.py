@@ -31,6 +31,9 @@ _NODES = 16
 # A polynomial of the highest order peaks where the survival function is about exp(-170), so the tail is followed past
 # that. A power tail never gets there, and is followed for so many octaves past its median.
 _SMALLEST_SURVIVAL, _MOST_OCTAVES = 1e-90, 300
+# A tail is cut sooner where its values are lost in their errors. If it falls as a power of 1.1 or more, cutting it at
+# this multiple of the last value changes the mean by over half of what the first cut did.
+_SHORTER_TAIL = 100
 # Panels shrink by halves towards each end of a piece, where a density may be singular, down to 1e-13 of its scale.
 _HALVINGS = 43
 # A product of two polynomials of the highest order has some 80 zeros, so this leaves about two to a panel.
@@ -82,7 +85,9 @@ class Spread:
         median = float(octaves[np.argmax(self._survival(0, octaves) < 0.5)])
         times = median * np.exp2(np.arange(_MOST_OCTAVES + 1.0))
         for first in range(0, len(times), 10):
-            if (faded := self._survival(0, times[first : first + 10]) < _SMALLEST_SURVIVAL).any():
+            # At a power of 2 a small value may be so round that it is taken for rounding, so a later time must agree.
+            values = self._survival(0, np.outer([1, math.sqrt(2)], times[first : first + 10]))
+            if (faded := values.max(axis=0) < _SMALLEST_SURVIVAL).any():
                 return median, min(float(times[first + np.argmax(faded)]), self.signal.end)
         return median, float(times[-1])
 
@@ -133,6 +138,22 @@ class Spread:
         mean, last = sum(float(piece.weights @ piece.survival) for piece in self.pieces), self.pieces[-1]
         return mean if last.last * last.length < 1e-13 * mean else math.inf
 
+    @cached_property
+    def variation(self) -> float:
+        """The standard deviation over the mean."""
+        mean = self.mean
+        half = sum(
+            float(each.weights / mean @ (each.survival * (each.start + each.times) / mean)) for each in self.pieces
+        )
+        return math.sqrt(max(2 * half - 1, 0)) if mean < math.inf else math.inf
+
+    def shortened(self, piece: Piece) -> Piece:
+        """Return a piece without the last of its tail, if that was cut. The change shows what the cut has cost."""
+        if piece is not self.pieces[-1] or self._span[1] == self.signal.end:
+            return piece
+        kept = piece.survival >= min(_SHORTER_TAIL * piece.survival.min(), piece.survival.max())
+        return piece._replace(times=piece.times[kept], weights=piece.weights[kept], survival=piece.survival[kept])
+
     @property
     def scale(self) -> float:
         """A typical time: the mean, unless a heavy tail puts that far beyond the median."""
@@ -145,9 +166,13 @@ class Spread:
         return math.log10(early / earlier) if earlier > 1e-12 else math.inf
 
     @property
+    def is_endless(self) -> bool:
+        return self.signal.end == math.inf
+
+    @property
     def is_everywhere(self) -> bool:
         """Whether it can take any positive value, as far as its pieces show."""
-        return len(self.pieces) == 1 and self.signal.end == math.inf and not self.pieces[0].is_polynomial
+        return len(self.pieces) == 1 and self.is_endless and not self.pieces[0].is_polynomial
 
 
 # A fixed time, a time with a density, or None for a clock that never rings.

@@ -5,20 +5,22 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
 
 from smpsym.declarations.declaration import Declaration
 from smpsym.engines.estimates.estimator import Estimator, Reading, Tally
-from smpsym.engines.projection.blocks import Blocks
+from smpsym.engines.projection.blocks import Blocks, shape_of
 from smpsym.engines.projection.calendar import Calendar
 from smpsym.engines.projection.durations import Spread
 from smpsym.engines.projection.network import Network
 from smpsym.engines.projection.orders import Orders, Search
+from smpsym.engines.projection.rhythms import note_lost_rhythms
 from smpsym.engines.projection.situations import Situation, Situations
-from smpsym.engines.projection.system import System
-from smpsym.errors import ModelError
+from smpsym.engines.projection.system import NotConverged, System
+from smpsym.errors import ModelError, listing
 from smpsym.inversion.estimate import Estimate, Tolerance, limit_of
 from smpsym.numerics.arrays import Complexes, Floats
 from smpsym.numerics.wide import Wide
@@ -32,6 +34,8 @@ _MOTION_MARGIN, _CLOSEST_MOTION = 1e-2, 1e-10
 _JUST_AFTER_ZERO = np.array([1e-12, 1e-18])
 # A value that holds to this share is taken to exist, and not to be the noise of a jump that can never happen.
 _EXISTS = Tolerance(0.1, 0.0)
+# Over a whole passage a rhythm matters only beside another, so clearly more than one narrow time must run on average.
+_TWO_RHYTHMS = 1.05
 
 
 class _Fate:
@@ -50,7 +54,11 @@ class _Fate:
     def times(self, blocks: Blocks) -> tuple[System, Complexes]:
         """Return the system of the passing situations, and the time in them."""
         system = System(self.passing, blocks)
-        return system, system.occupation(system.vector(self.start)) if system.size else np.zeros(0, complex)
+        if not system.size:
+            return system, np.zeros(0, complex)
+        times = system.occupation(system.vector(self.start))
+        note_lost_rhythms(system, times, ((system.mass * system.is_stay) @ times).real, _TWO_RHYTHMS)
+        return system, times
 
     def chances(self, blocks: Blocks) -> Floats:
         """Return the probability of each closed class, and last that of stopping."""
@@ -116,6 +124,34 @@ class ProjectionEstimator(Estimator):
         if fate.passing.has_cycle and fate.passing.stays:
             self._require(fate, mean_time, "ever leaves the states that it begins in")
 
+    def _require_one_long_run(self, fate: _Fate, network: Network) -> None:
+        """Check that bounded times do not split a closed class: each trap must lead to the commonest stay."""
+        if len(network.traps) < 2:
+            return
+        orders, commonest = Orders([fate.whole]), network.stays[0]
+        system = System(network, orders.blocks(orders.first_choice()))
+        with suppress(NotConverged), np.errstate(all="ignore"):
+            shares = system.stays_of(system.mass * system.stationary())
+            commonest = max(shares, key=lambda stay: shares[stay].sum().real)
+        before = Network(self._situations, network.traps, lambda here: here == commonest)
+
+        def mean_time(blocks: Blocks) -> Floats:
+            system = System(before, blocks)
+            source = system.vector({trap: blocks.started(shape_of(trap)) for trap in network.traps})
+            return np.array([((system.mass * system.is_stay) @ system.occupation(source)).real])
+
+        if before.has_cycle:
+            states = (self.declaration.states[self._situations.state(here)] for here in (*network.traps, commonest))
+            self._require(fate, mean_time, f"passes between the states {listing(dict.fromkeys(states), most=4)}")
+
+    def _settling(self) -> _Fate:
+        """Return the fate of paths that never stop, once its long run is sure."""
+        fate = self._fate(frozenset())
+        self._require_an_end(fate)
+        for network in fate.classes:
+            self._require_one_long_run(fate, network)
+        return fate
+
     def _may_go_on(self, fate: _Fate) -> bool:
         """Say whether a path may never stop."""
         if fate.classes and fate.can_stop:
@@ -123,12 +159,20 @@ class ProjectionEstimator(Estimator):
         return bool(fate.classes)
 
     def rates(self, tallies: Sequence[Tally], tolerance: Tolerance, per: Tally | None = None) -> Estimate:
-        fate = self._fate(frozenset())
-        self._require_an_end(fate)
+        fate = self._settling()
 
         def answer(blocks: Blocks) -> Floats:
             found = fate.chances(blocks)[:-1] @ fate.gains(blocks, [*tallies, *filter(None, [per])])
             return found if per is None else found[:-1] / found[-1] if found[-1] else np.full(len(tallies), math.inf)
+
+        return self._converged(fate, answer, tolerance, len(tallies))
+
+    def shares(self, tallies: Sequence[Tally], whole: Tally, tolerance: Tolerance) -> Estimate:
+        fate = self._settling()
+
+        def answer(blocks: Blocks) -> Floats:
+            gains = fate.gains(blocks, [*tallies, whole])
+            return fate.chances(blocks)[:-1] @ (gains[:, :-1] / gains[:, -1:])
 
         return self._converged(fate, answer, tolerance, len(tallies))
 
@@ -187,8 +231,11 @@ class ProjectionEstimator(Estimator):
             gains, errors = self._converged(fate, lambda b: fate.gains(b, [tally])[:, 0], _EXISTS, len(fate.classes))
         if not (gains.any() or errors.any()):
             return self._converged(fate, in_passing, tolerance)
-        self._may_go_on(fate)
         self._require_an_end(fate)
+        if len(fate.classes) + fate.can_stop > 1:
+            self._require(fate, lambda b: fate.chances(b)[:-1][gains != 0].sum(keepdims=True), "can earn for ever")
+        for network in fate.classes:
+            self._require_one_long_run(fate, network)
         signs = set(np.sign(gains[gains != 0]))
         if len(signs) != 1 or (errors > np.abs(gains)).any():
             raise ModelError(

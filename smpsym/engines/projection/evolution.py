@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import expm, schur
 
 from smpsym.engines.projection.krylov import arnoldi, block_scales
+from smpsym.engines.projection.rhythms import period_of
 from smpsym.engines.projection.system import NotConverged, System
 from smpsym.numerics.arrays import TINY, Complexes, Floats
 
@@ -28,6 +29,9 @@ _CALLS_TO_A_STEP = 50_000
 _NOISE = 1e-5
 # Each cut doubles the work, so a motion that needs more spaces than this in one interval is given up.
 _MOST_SPACES = 32
+# A space sees an oscillation of this many periods among all the other motion. It sees a longer one only once the rest
+# has died away, so a rhythm is followed again in parts that double in length.
+_PERIODS_IN_A_SPACE = 8
 # A step is so short that the matrix times it has a norm of 1, and 1/19! is below rounding. Past 2**52 steps, no digit
 # would be left.
 _TAYLOR_TERMS, _MOST_SQUARINGS = 19, 52
@@ -54,18 +58,36 @@ class Evolution:
     def over(self, start: Complexes, length: float, times: Floats, goes_on: bool) -> Motion:
         """Return the motion over an interval, with ascending times in (0, length]. `goes_on` asks for a true `end`."""
         self._spaces = 0
-        return self._in_parts(start, length, times, goes_on)
+        found = self._in_parts(start, length, times, goes_on)
+        shortest = _PERIODS_IN_A_SPACE * period_of(self._system, found.end) if found.drift else math.inf
+        if length <= shortest:
+            return found
+        other = self._in_growing_parts(start, length, times, shortest)
+        change = np.linalg.norm(other.end - found.end) / np.linalg.norm(found.end) if goes_on else 0
+        errors = found.errors + 2 * np.abs(other.readings - found.readings)
+        return found._replace(errors=errors, drift=found.drift + float(change))
+
+    def _in_growing_parts(self, start: Complexes, length: float, times: Floats, shortest: float) -> Motion:
+        """Return the motion for comparison only. What dies out soon need not be resolved, so no part is cut again."""
+        if length <= shortest:
+            return self._in_one_space(start, length, times, goes_on=True, most_growth=0)
+        cut = length / 2
+        first = self._in_growing_parts(start, cut, times[times <= cut], shortest)
+        rest = self._in_one_space(first.end, length - cut, times[times > cut] - cut, goes_on=True, most_growth=0)
+        return self._joined(first, rest)
 
     def _in_parts(self, start: Complexes, length: float, times: Floats, goes_on: bool) -> Motion:
         self._spaces += 1
         found = self._in_one_space(start, length, times, goes_on)
-        if found is not None:
+        if found.drift <= max(self._accuracy, _NOISE):
             return found
         if self._spaces > _MOST_SPACES:
             raise NotConverged
         half = length / 2
         first = self._in_parts(start, half, times[times <= half], goes_on=True)
-        second = self._in_parts(first.end, half, times[times > half] - half, goes_on)
+        return self._joined(first, self._in_parts(first.end, half, times[times > half] - half, goes_on))
+
+    def _joined(self, first: Motion, second: Motion) -> Motion:
         later = second.readings + first.integral * self._is_integrated
         errors = np.append(first.errors, second.errors + first.drift * np.abs(later))
         return Motion(
@@ -76,7 +98,9 @@ class Evolution:
             first.drift + second.drift,
         )
 
-    def _in_one_space(self, start: Complexes, length: float, times: Floats, goes_on: bool) -> Motion | None:
+    def _in_one_space(
+        self, start: Complexes, length: float, times: Floats, goes_on: bool, most_growth: float = 1
+    ) -> Motion:
         system, z = self._system, _SHIFT / length
         if not start.any():
             return Motion(np.zeros(len(times)), np.zeros(len(times)), start, 0.0, 0.0)
@@ -97,7 +121,7 @@ class Evolution:
             is_whole = not hessenberg[-1, -1]
             system.blocks.spend(basis.size + _CALLS_TO_A_STEP)
             if len(basis) in _SIZES or is_whole:
-                space = _Space(hessenberg[:-1], z, size * np.array(readings))
+                space = _Space(hessenberg[:-1], z, size * np.array(readings), most_growth)
                 now = space.at(watched)
                 miss = 0.0 if is_whole else self._miss(now, trials[-1].found, goes_on) if trials else math.inf
                 trials.append(_Trial(miss, space, now))
@@ -105,8 +129,6 @@ class Evolution:
                 if miss <= self._accuracy or (trials[best].miss <= _NOISE and len(trials) > best + 2):
                     break
         miss, space, found = trials[best]
-        if miss > max(self._accuracy, _NOISE):
-            return None
         values = self._read(space.at(times))
         errors = np.abs(values - self._read(trials[best - 1].space.at(times))) if miss else np.zeros(len(times))
         end = size * (found.weights[-1] @ basis[: found.weights.shape[1]]) * scales
@@ -145,7 +167,7 @@ class _Trial(NamedTuple):
 class _Space:
     """The motion in a Krylov space in which z times the resolvent is `matrix`, from the first vector of its basis."""
 
-    def __init__(self, matrix: Complexes, z: float, readings: Complexes) -> None:
+    def __init__(self, matrix: Complexes, z: float, readings: Complexes, most_growth: float) -> None:
         try:
             inverse = np.linalg.inv(matrix)
         except np.linalg.LinAlgError:
@@ -153,7 +175,7 @@ class _Space:
         self._row, self._z = readings @ inverse, z
         self._unit = np.abs(self._row).max() or 1.0
         # One more unknown integrates the reading.
-        self._generator = np.pad(_without_false_growth(np.eye(len(matrix)) - inverse), (0, 1))
+        self._generator = np.pad(_without_false_growth(np.eye(len(matrix)) - inverse, most_growth), (0, 1))
         self._generator[-1, :-1] = self._row / self._unit
 
     def at(self, times: Floats) -> _Found:
@@ -162,12 +184,12 @@ class _Space:
         return _Found(weights, (weights @ self._row).real, columns[:, -1].real * self._unit / self._z)
 
 
-def _without_false_growth(generator: Complexes) -> Complexes:
-    """Turn growth that is faster than z into decay. It is a very fast decay that the space has on the wrong side."""
+def _without_false_growth(generator: Complexes, most: float) -> Complexes:
+    """Turn growth that is faster than `most` times z into decay. It is a decay that the space has on the wrong side."""
     if not np.isfinite(generator).all():
         raise NotConverged
     triangle, rotation = schur(generator, "complex")
-    growth = np.where(triangle.diagonal().real > 1, triangle.diagonal().real, 0)
+    growth = np.where(triangle.diagonal().real > most, triangle.diagonal().real, 0)
     return generator - 2 * (rotation * growth) @ rotation.conj().T if growth.any() else generator
 
 

@@ -39,6 +39,7 @@ class Basis(NamedTuple):
     order: int
     knee: float = math.inf
     horizon: float = math.inf
+    has_shorter_tail: bool = False
 
 
 class Form(NamedTuple):
@@ -112,6 +113,8 @@ def form_of(duration: Fraction | Spread, basis: Basis) -> Form:
 
 def _element(duration: Fraction | Spread, piece: Piece, basis: Basis) -> _Element:
     tilt, head = _TILT / basis.horizon if piece.length > basis.horizon else 0.0, None
+    if isinstance(duration, Spread) and basis.has_shorter_tail:
+        piece = duration.shortened(piece)
     if isinstance(duration, Spread) and piece.length > _HORIZONS_TO_A_CUT * basis.horizon:
         piece = _early_part(duration, piece.start, basis.horizon)._replace(is_polynomial=piece.is_polynomial)
         head = duration.head if piece.start == 0 and piece.survival.min() > 0.5 else None

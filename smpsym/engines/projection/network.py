@@ -113,6 +113,16 @@ class Network:
         closed = (members for members in inside if all(j in members for k in members for _, j in self.steps[k]))
         return [[self.members[k] for k in sorted(members)] for members in closed]
 
+    @cached_property
+    def traps(self) -> list[Situation]:
+        """One situation of each set that would be closed, if bounded times ruled out every step that they might."""
+        sure = [
+            [j for step, j in steps if j is not None and self.situations.is_sure(here, step)]
+            for here, steps in zip(self.members, self.steps, strict=True)
+        ]
+        classes = map(set, strong_components(range(len(sure)), lambda k: iter(sure[k])))
+        return [self.members[min(members)] for members in classes if all(members.issuperset(sure[k]) for k in members)]
+
     @property
     def has_cycle(self) -> bool:
         return any(len(members) > 1 for members in self._classes)

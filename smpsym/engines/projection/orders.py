@@ -4,7 +4,8 @@ Each duration has its own rung on a ladder of orders. With d1 and d2 the changes
 rung and by two, its share of the error is max(2 d1, d2 / 4): the second guards against two orders that agree by chance.
 If the first answer is far from the tolerance, the knees of the polynomials are moved while that lessens the shares.
 Then the durations with the largest shares are raised until their sum meets the tolerance. At last the answer is found
-again with other knees, and the error is at least twice that change. This is an estimate and no bound.
+again with other knees and shorter tails, and the error is at least twice that change. A rhythm that every order has
+lost (see `rhythms`) counts in its duration's share. This is an estimate and no bound.
 """
 
 from __future__ import annotations
@@ -55,6 +56,7 @@ class Choice(NamedTuple):
 
     rungs: tuple[int, ...]
     stretches: tuple[float, ...]
+    has_shorter_tails: bool = False
 
     def moved(self, k: int, by: int) -> Choice:
         return self._replace(rungs=tuple(rung + by * (place == k) for place, rung in enumerate(self.rungs)))
@@ -118,9 +120,17 @@ class Orders:
         def form(k: int) -> Form:
             duration, dial = self._situations.durations[k], self._dial[k]
             knee = choice.stretches[dial] * self._knee(k, duration) if isinstance(duration, Spread) else math.inf
-            return form_of(duration, Basis(LADDER[choice.rungs[dial]], knee, self.horizon))
+            is_shorter = choice.has_shorter_tails and isinstance(duration, Spread)
+            return form_of(duration, Basis(LADDER[choice.rungs[dial]], knee, self.horizon, is_shorter))
 
         return Blocks(form)
+
+    def lost(self, blocks: Blocks) -> list[float]:
+        """Return for each dial the largest rhythm that its forms have lost."""
+        found = [0.0] * self.dials
+        for k, share in blocks.lost.items():
+            found[self._dial[k]] = max(found[self._dial[k]], share)
+        return found
 
     def first_choice(self) -> Choice:
         orders = (_LEAST_ORDER_IN_RHYTHM if dial in self._in_rhythm else LEAST_ORDER for dial in range(self.dials))
@@ -138,6 +148,7 @@ class Search:
     def __init__(self, orders: Orders, answer: Callable[[Blocks], Estimate], count: int, tolerance: Tolerance) -> None:
         self._orders, self._answer, self._count, self._tolerance = orders, answer, count, tolerance
         self._work: dict[Choice, float] = {}
+        self._lost: dict[Choice, list[float]] = {}
         self._run = cache(self._solved)
 
     def converged(self, suffices: float) -> Estimate:
@@ -156,6 +167,7 @@ class Search:
                 choice, best = raised, min(raised, best, key=self._excess)
             (values, own), errors = self._run(best), self._errors(best)
             other = best.stretched(range(self._orders.spreads), _OTHER_KNEE)
+            other = other._replace(has_shorter_tails=self._orders.spreads > 0)
             errors = np.maximum(errors, 2 * self._change(best, other))
             return Estimate(values, errors + own + np.where(np.isinf(values), 0, _FLOOR * np.abs(values)))
 
@@ -166,7 +178,7 @@ class Search:
         except NotConverged:
             return Estimate(np.full(self._count, math.nan), np.full(self._count, math.inf))
         finally:
-            self._work[choice] = blocks.work
+            self._work[choice], self._lost[choice] = blocks.work, self._orders.lost(blocks)
 
     def _change(self, choice: Choice, other: Choice) -> Floats:
         values, others = self._run(choice).values, self._run(other).values
@@ -174,7 +186,8 @@ class Search:
 
     def _share(self, choice: Choice, dial: int) -> Floats:
         one, two = (self._change(choice, choice.moved(dial, -by)) for by in (1, 2))
-        return np.maximum(2 * one, two / 4)
+        share, lost = np.maximum(2 * one, two / 4), self._lost[choice][dial]
+        return np.fmax(share, lost * np.abs(self._run(choice).values)) if lost else share
 
     def _errors(self, choice: Choice) -> Floats:
         return sum((self._share(choice, dial) for dial in range(self._orders.dials)), np.zeros(self._count))

@@ -87,6 +87,16 @@ class Situations:
     def is_slot(self, age: Age) -> bool:
         return isinstance(self.durations[age.duration], Fraction)
 
+    def is_sure(self, here: Situation, step: Step) -> bool:
+        """Say whether a step is possible at any ages: its clock can ring at once, or all the others can wait for it."""
+        if step.ringing is None:
+            return True
+        ringing = here.ages[step.ringing][0]
+        if isinstance(own := self.durations[ringing.duration], Spread) and len(own.pieces) == 1:
+            return True
+        others = (age for age, _ in here.ages if age != ringing and self.is_running(here.node, age.members[0]))
+        return all(isinstance(each := self.durations[age.duration], Spread) and each.is_endless for age in others)
+
     def names(self, node: int, members: Iterable[Member]) -> str:
         """Return clocks as a message shows them."""
         return listing(dict.fromkeys(name or self.graph.race(node)[k].law for _, name, k in members))
