@@ -20,7 +20,7 @@ from smpsym.engines.projection.evolution import Evolution
 from smpsym.engines.projection.network import Network
 from smpsym.engines.projection.rhythms import note_lost_rhythms
 from smpsym.engines.projection.situations import Situation, Situations
-from smpsym.engines.projection.system import System
+from smpsym.engines.projection.system import AgeSystem
 from smpsym.errors import TooLargeError
 from smpsym.inversion.estimate import Estimate
 from smpsym.numerics.arrays import EPS, Complexes, Floats
@@ -31,7 +31,7 @@ MAX_DATES = 1_000
 _SAME_TIME = 4 * EPS
 
 
-class _Interval(NamedTuple):
+class _Stretch(NamedTuple):
     """What rings at a date, and what happens from then on for `length`, which is None if there is no next date."""
 
     date: Fraction
@@ -49,11 +49,11 @@ class Calendar:
         self._situations, self._stops, self.horizon = situations, stops, horizon
         self._start = {Situation("entry", i, is_date=True): weight for i, weight in start.items()}
         networks = cache(self._networks)
-        self.intervals: list[_Interval] = []
+        self.intervals: list[_Stretch] = []
         date, seeds = Fraction(0), frozenset(self._start)
         while date <= horizon * (1 + _SAME_TIME):
             ringing, moving, length, seeds = networks(seeds)
-            self.intervals.append(_Interval(date, ringing, moving, length))
+            self.intervals.append(_Stretch(date, ringing, moving, length))
             if length is None:
                 break
             date += length
@@ -88,7 +88,7 @@ class Calendar:
 
     def readings(self, blocks: Blocks, tally: Tally, reading: Reading, times: Floats, accuracy: float) -> Estimate:
         """Return a reading at ascending times up to the horizon."""
-        system = cache(lambda network: System(network, blocks))
+        system = cache(lambda network: AgeSystem(network, blocks))
         at_once = cache(lambda network: (system(network).resolvent(0.0), system(network).impulses(tally)))
 
         @cache

@@ -19,7 +19,7 @@ from smpsym.engines.projection.network import Network
 from smpsym.engines.projection.orders import Orders, Search
 from smpsym.engines.projection.rhythms import note_lost_rhythms
 from smpsym.engines.projection.situations import Situation, Situations
-from smpsym.engines.projection.system import NotConverged, System
+from smpsym.engines.projection.system import AgeSystem, NotConverged
 from smpsym.errors import ModelError, listing
 from smpsym.inversion.estimate import Estimate, Tolerance, limit_of
 from smpsym.numerics.arrays import Complexes, Floats
@@ -51,9 +51,9 @@ class _Fate:
         )
         self.can_stop = any(j is None for steps in self.whole.steps for _, j in steps) or not stops.isdisjoint(start)
 
-    def times(self, blocks: Blocks) -> tuple[System, Complexes]:
+    def times(self, blocks: Blocks) -> tuple[AgeSystem, Complexes]:
         """Return the system of the passing situations, and the time in them."""
-        system = System(self.passing, blocks)
+        system = AgeSystem(self.passing, blocks)
         if not system.size:
             return system, np.zeros(0, complex)
         times = system.occupation(system.vector(self.start))
@@ -80,7 +80,7 @@ class _Fate:
             if not network.steps[0]:
                 found[k] = [tally.rates.get(network.situations.state(network.members[0]), 0.0) for tally in tallies]
                 continue
-            system = System(network, blocks)
+            system = AgeSystem(network, blocks)
             if (rows := np.array([system.growth(tally) for tally in tallies])).any():
                 found[k] = (rows @ system.stationary()).real
         return found
@@ -129,14 +129,14 @@ class ProjectionEstimator(Estimator):
         if len(network.traps) < 2:
             return
         orders, commonest = Orders([fate.whole]), network.stays[0]
-        system = System(network, orders.blocks(orders.first_choice()))
+        system = AgeSystem(network, orders.blocks(orders.first_choice()))
         with suppress(NotConverged), np.errstate(all="ignore"):
             shares = system.stays_of(system.mass * system.stationary())
             commonest = max(shares, key=lambda stay: shares[stay].sum().real)
         before = Network(self._situations, network.traps, lambda here: here == commonest)
 
         def mean_time(blocks: Blocks) -> Floats:
-            system = System(before, blocks)
+            system = AgeSystem(before, blocks)
             source = system.vector({trap: blocks.started(shape_of(trap)) for trap in network.traps})
             return np.array([((system.mass * system.is_stay) @ system.occupation(source)).real])
 
@@ -216,7 +216,7 @@ class ProjectionEstimator(Estimator):
             return Estimate(np.zeros(1), np.zeros(1))
 
         def discounted(blocks: Blocks) -> Floats:
-            system = System(fate.whole, blocks)
+            system = AgeSystem(fate.whole, blocks)
             start = system.vector(fate.start)
             return np.array([(system.growth(tally) @ system.occupation(start, discount)).real])
 

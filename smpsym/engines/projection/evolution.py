@@ -15,7 +15,7 @@ from scipy.linalg import expm, schur
 
 from smpsym.engines.projection.krylov import arnoldi, block_scales
 from smpsym.engines.projection.rhythms import period_of
-from smpsym.engines.projection.system import NotConverged, System
+from smpsym.engines.projection.system import AgeSystem, NotConverged
 from smpsym.numerics.arrays import TINY, Complexes, Floats
 
 # z times the interval's length. A smaller one needs larger spaces, and a larger one magnifies rounding; of 5, 12, 30
@@ -50,7 +50,7 @@ class Motion(NamedTuple):
 class Evolution:
     """Follows a system, and reads `row` from it: at each time, or as the integral up to it if `is_integrated`."""
 
-    def __init__(self, system: System, row: Complexes, is_integrated: bool, accuracy: float) -> None:
+    def __init__(self, system: AgeSystem, row: Complexes, is_integrated: bool, accuracy: float) -> None:
         self._system, self._row, self._is_integrated, self._accuracy = system, row, is_integrated, accuracy
         self._resolvent = cache(system.resolvent)
         self._spaces = 0

@@ -16,7 +16,7 @@ import numpy as np
 from smpsym.engines.projection.blocks import shape_of
 from smpsym.engines.projection.durations import Spread
 from smpsym.engines.projection.forms import Form
-from smpsym.engines.projection.system import System
+from smpsym.engines.projection.system import AgeSystem
 from smpsym.numerics.arrays import Complexes, Floats
 
 # With a larger coefficient of variation, a rhythm falls below 1e-7 within ten periods.
@@ -37,7 +37,7 @@ class _NarrowTime(NamedTuple):
     duration: int
 
 
-def note_lost_rhythms(system: System, unknowns: Complexes, span: float, least_overlap: float = 0.0) -> None:
+def note_lost_rhythms(system: AgeSystem, unknowns: Complexes, span: float, least_overlap: float = 0.0) -> None:
     """Tell the system's blocks how much of an oscillation each form has lost unseen within a span of time.
 
     The unknowns show how often each time ends. Nothing is noted unless, on average, over `least_overlap` narrow times
@@ -54,13 +54,13 @@ def note_lost_rhythms(system: System, unknowns: Complexes, span: float, least_ov
             system.blocks.lost[k] = float((kept * others).max(initial=0, where=is_lost))
 
 
-def period_of(system: System, unknowns: Complexes) -> float:
+def period_of(system: AgeSystem, unknowns: Complexes) -> float:
     """Return about how often a rhythm beats; infinite if narrow times fill less than half of the time."""
     found = _narrow_times(system, unknowns)
     return 1 / max(found).rate if sum(each.share for each in found) > 0.5 else math.inf
 
 
-def _narrow_times(system: System, unknowns: Complexes) -> list[_NarrowTime]:
+def _narrow_times(system: AgeSystem, unknowns: Complexes) -> list[_NarrowTime]:
     """Return how often each narrow duration ends, among the paths that have not stopped."""
     situations, rates = system.network.situations, defaultdict[int, float](float)
     for k, here in enumerate(system.network.members):

@@ -37,7 +37,7 @@ class NotConverged(ArithmeticError):
     """An iteration did not reach an answer, so the value at these orders is unknown."""
 
 
-class System:
+class AgeSystem:
     """The unknowns of all situations of a network, one after another."""
 
     def __init__(self, network: Network, blocks: Blocks) -> None:
