@@ -73,10 +73,17 @@ class _Slope:
         # The difference errs by about step**4 and its rounding by EPS/step, which balance near here.
         step = 1e-3 * (abs(here) or 1.0)
 
-        def moved(steps: int) -> float:
-            return self.procedure(*arguments[: self.position], here + steps * step, *arguments[self.position + 1 :])
+        def central(step: float) -> float:
+            before, after = arguments[: self.position], arguments[self.position + 1 :]
+            above, below = (self.procedure(*before, here + shift, *after) for shift in (step, -step))
+            return (above - below) / (2 * step)
 
-        return (8 * (moved(1) - moved(-1)) - (moved(2) - moved(-2))) / (12 * step)
+        near, far = central(step), central(2 * step)
+        # Where the second derivative jumps, as at a corner of a density, they differ by about `step`, not its square.
+        # The shorter step is a compromise between that error and rounding, which would ruin a second derivative.
+        if abs(near - far) > 1e-5 * abs(near) and not isinstance(self.procedure, _Slope):
+            near, far = central(step / 300), central(step / 150)
+        return (4 * near - far) / 3
 
 
 @stored("Law/computed value")
