@@ -1,5 +1,7 @@
 """Faults that the long run found, each cut down to a small model and held against the oracle."""
 
+from dataclasses import replace
+
 import pytest
 
 from tests.random_models.descriptions import Clock, Description, Law, Symbolic
@@ -62,3 +64,23 @@ def test_equal_rates_whose_two_poles_do_not_cancel_in_floats():
     first = [to(0, *repair, name="r"), to(1, "exponential", lam)]
     second = [to(0, *repair, name="r"), to(2, "exponential", 1.5)]
     assert_right(model(first, second, [to(0, "exponential", 0.1)], exact=True, lam=1.5), "share", "lambdify")
+
+
+def test_a_derivative_at_the_corner_of_a_numeric_density():
+    race = [to(1, "fixed", T), to(2, "gamma", 0.5, 1.5), to(2, "triangular", 1, 2.5, 3)]
+    assert_right(model(race, [], [], watched=1, T=2.5), "hitting_probability", "sensitivity")
+
+
+def test_code_where_a_zero_would_stop_a_running_clock():
+    mu, p, rest = Symbolic("mu"), Symbolic("p"), Symbolic("p", -1, 1)
+    repair = ("coxian", mu, mu, 0.9)
+    description = model(
+        [to(0, *repair, name="r"), to({1: p, 2: rest}, "exponential", 1)],
+        [to({2: p, 4: rest}, *repair, name="r"), to(2, "exponential", mu)],
+        [to({3: 0.02, 2: 0.98}, "exponential", 0.1), to(1, "exponential", 0.3)],
+        [to({4: p, 0: rest}, "fixed", 1)],
+        [],
+        mu=0.5,
+        p=0.25,
+    )
+    assert_right(replace(description, positive=False), "steady_unavailability", "Python")

@@ -102,7 +102,7 @@ def _right_faces(
 def _is_right(value: float, solved: Pointwise, point: dict[sp.Symbol, sp.Expr]) -> bool:
     try:
         return math.isclose(value, solved.number(point), rel_tol=1e-11)
-    except (SmpsymError, TypeError):  # the measure is not defined there
+    except (SmpsymError, TypeError, ZeroDivisionError):  # the measure is not defined there
         return False
 
 
