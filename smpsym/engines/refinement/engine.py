@@ -170,6 +170,8 @@ class RefinementEngine(Engine[frozenset[int]]):
                     "age, and the state is not entered again and again for a typical age. For a fresh clock, use "
                     f"starting_in({label!r}).first_passage(...)."
                 )
+            if (refusal := law.entries.refusal()) is not None:
+                raise Unanswered(str(refusal))
             return law
 
         scope = Scope(long_run=bool(aged), marked=frozenset((i, state) for i in range(len(self.process.states))))

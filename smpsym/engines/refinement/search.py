@@ -18,8 +18,9 @@ from smpsym.engines.refinement.cuts import Cut, Scope, cuts
 from smpsym.engines.refinement.phases import RUNG, Phases, phases_of
 from smpsym.engines.refinement.stages import Expansion, Part
 from smpsym.errors import ModelError, listing
-from smpsym.kernels.clock_graph import ClockGraph, has_age
+from smpsym.kernels.clock_graph import ClockGraph
 from smpsym.kernels.ergodic import ErgodicDecomposition
+from smpsym.kernels.regenerative.phases import has_one_age
 from smpsym.laws.families import Gamma
 from smpsym.laws.law import Law
 from smpsym.numerics.graphs import closure
@@ -136,7 +137,7 @@ class Refinements(Generic[Process]):
                 names = names - {name} if is_enough(sketch(names - {name})) else names
             return {name: phases for name, phases in every.items() if name in names}
 
-        plain = fewest(lambda declaration: _has_one_age(declaration.graph) and _has_kernel(declaration))
+        plain = fewest(lambda declaration: has_one_age(declaration.graph) and _has_kernel(declaration))
         choices = [plain, every, fewest(_has_kernel)]
         if every == found and plain != every and not self._beats_a_chain(part, cut, plain):
             choices.insert(0, every)
@@ -198,19 +199,11 @@ def _has_kernel(declaration: Declaration) -> bool:
     return True
 
 
-def _has_one_age(graph: ClockGraph) -> bool:
-    """Say whether no clock is paused, and each that carries on has only exponential ones beside it."""
-    carrying = {k for node, move in graph.carrying_moves() for k in (node, move.arrival.node)}
-    return len(graph.nodes) == len(graph.races) and all(
-        sum(clock.copies for clock in graph.race(k) if has_age(clock)) == 1 for k in carrying
-    )
-
-
 def _forgets_its_start(graph: ClockGraph, expansion: Expansion, cut: Cut) -> bool:
     """Say whether the long run is the same from every state, as it need not be where some clocks can never win."""
     moves = ((graph.nodes[node].state, graph.nodes[move.arrival.node].state) for node, move in graph.carrying_moves())
     # Clocks that come in with ages of their own may never fall into step, as those of a fresh start are.
-    if any(a not in cut.states and b in cut.states for a, b in moves) and not _has_one_age(expansion.declaration.graph):
+    if any(a not in cut.states and b in cut.states for a, b in moves) and not has_one_age(expansion.declaration.graph):
         return False
     everywhere = {k: sp.S.One for k, place in enumerate(expansion.places) if place.state in cut.states}
     return len(ErgodicDecomposition(expansion.declaration.kernel, everywhere).endings) == 1
