@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 import sympy as sp
 
+from smpsym.algebra.expressions.ordering import at_most
 from smpsym.kernels.clock_graph import ClockGraph, rings_at_once
 from smpsym.kernels.transitions import Transition
-from smpsym.laws.competing_risks import ties_among
+from smpsym.laws.competing_risks import leads, ties_among
 from smpsym.laws.law import Law
 
 
@@ -48,8 +49,8 @@ class Ages:
             if name in aged:
                 return bool(law._increment) and not is_instant
             # An age only brings a clock's last possible time nearer, so a loser to fresh rivals loses to aged ones.
-            rivals = (other.law for k, other in enumerate(race) if k != position and _is_bounded(other.law))
-            return bool(law._increment) and all(law._increment * rival._survival for rival in rivals)
+            orders = leads([clock.law for clock in race], position)
+            return bool(law._increment) and not any(at_most(last, first) for first, last in orders)
 
         return list(dict.fromkeys(j for k, clock in enumerate(race) if can_win(k) for j in clock.branches))
 
@@ -65,8 +66,3 @@ class Ages:
 def may_never_ring(law: Law) -> bool:
     """Say whether a law is infinite with some probability."""
     return bool(law._survival.final_value != 0 if law._rate is None else law._rate == 0)
-
-
-def _is_bounded(law: Law) -> bool:
-    """Say whether a law's survival function is seen to be zero from some time on."""
-    return law._rate is None and all(term.high is not sp.oo for term in law._survival.parts)
