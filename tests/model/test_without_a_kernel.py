@@ -144,7 +144,6 @@ def test_a_model_with_several_ages_is_drawn_and_shown_with_its_clocks():
 @pytest.mark.parametrize(
     "ask",
     [
-        lambda model: sm.fit(model, sm.History([sm.Stay("both", "one", 3)])),
         lambda model: sm.lifetime(model, {"one": 1}).mean(),
         lambda model: sm.aggregate(model, [["both", "one"]]),
         lambda model: sm.rare_failure_rate(model),
@@ -165,6 +164,12 @@ def test_what_needs_a_kernel_raises_the_obstacle(ask):
     model = sm.Model.from_clocks(pair(life), down=["none"])
     with pytest.raises(sm.ModelError, match="two ages"):
         ask(model)
+
+
+def test_a_fit_says_how_to_fit_each_clock():
+    life = sm.Clock("life", sm.Weibull(2, scale=sp.Symbol("a", positive=True)))
+    with pytest.raises(sm.ModelError, match="Fit that clock's law in a model of its own"):
+        sm.fit(sm.Model.from_clocks(pair(life)), sm.History([sm.Stay("both", "one", 3)]))
 
 
 def test_a_decision_refuses_clocks_that_keep_running():

@@ -56,7 +56,7 @@ def fit(model: Model, history: History, *, keep: Iterable[sp.Symbol | str] = ())
             f"fit takes a Model and then a History, not {type(model).__name__} and {type(history).__name__}. To fit "
             "one law, make it a model, as in Model.from_clocks({'up': {'failed': law}}); make records a History."
         )
-    if model._kernel.carried:
+    if model._declaration.obstacle is not None or model._kernel.carried:
         raise ModelError(
             "This model has a Clock that keeps running from one state to the next, so it is not semi-Markov: a stay "
             "depends on those before it. Fit that clock's law in a model of its own, to the times from start to ring."
