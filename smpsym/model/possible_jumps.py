@@ -144,6 +144,9 @@ class _Search:
         """At finite times the classes matter only to laws that the long run defines."""
         if name == "maintainability":
             yield from self._of_models(Question(owner, name, []))
+        for model in models_in(owner):
+            if isinstance(model, ModelBase) and _is_refined(model):
+                yield from self._of_model(model, Question(model, "probability", []))
         for law in laws_in(owner):
             if isinstance(law, UpOrDownTime | CycleTime | GivenFinite) or _has_typical_entries(law):
                 yield from self.needs(Question(law, "", []))
@@ -169,15 +172,19 @@ class _Search:
                 yield from self._of_model(model._plain or model, question)
 
     def _of_model(self, model: ModelBase, question: Question) -> list[Need]:
-        if model._declaration.obstacle is not None and isinstance(model._engine, RefinementEngine):
-            if question.name in _BLIND_TO_CLASSES:
-                return []
+        if _is_refined(model):
             refined = RefinedJumps(model, self._positive, self._orders_only, self._of_model)
-            return refined.needs(question) if question.name in _BY_ONE_REFINEMENT else refined.each_jump()
+            if question.name in _BY_ONE_REFINEMENT:
+                return [*refined.needs(question), *refined.without_ties(question)]
+            return [*([] if question.name in _BLIND_TO_CLASSES else refined.each_jump()), *refined.without_ties()]
         key = (model._declaration, model._down, *model._start.items())
         if key not in self._models:
             self._models[key] = _ModelJumps(model, self._positive, self._orders_only)
         return self._models[key].needs(question)
+
+
+def _is_refined(model: ModelBase) -> bool:
+    return model._declaration.obstacle is not None and isinstance(model._engine, RefinementEngine)
 
 
 def _asking_for(law: ModelLaw) -> Question:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Iterator
+from itertools import islice
 
 import sympy as sp
 
 from smpsym.algebra.linear.evaluator import Recorder
 from smpsym.declarations.conditions import Possibility, by_order, of_measure, of_weight
+from smpsym.engines.refinement.cuts import Scope, presence_in, until
 from smpsym.engines.refinement.phases import phases_of
-from smpsym.engines.refinement.search import MAX_STAGED_STATES, Refinement
+from smpsym.engines.refinement.search import MAX_STAGED_STATES, Refinement, Refinements
 from smpsym.engines.refinement.shared import scopes_asked
 from smpsym.errors import SmpsymError
 from smpsym.kernels.transitions import Transition
@@ -50,6 +52,21 @@ class RefinedJumps:
         # The way into a closed class is no part of the refinement, but it must stay open.
         left_out = () if found.cut.entry is None else set(range(len(self._model.states))) - found.cut.states
         return [*inside, *self._open(self._declared(left_out))]
+
+    def without_ties(self, question: Question | None = None) -> list[Need]:
+        """Return that the symbolic times differ which a question's refinements take to be different.
+
+        Without a question, they are the first refinements for the usual ones.
+        """
+        model, laws = self._model, self._model._declaration._distinct_laws
+        if self._orders_only or not any(law._symbols and law._rate is None and law._increment.masses for law in laws):
+            return []
+        if not (tried := question and self._tried(question)):
+            graph = model._declaration.graph
+            scopes = (Scope(), presence_in(graph, model._down), until(graph, model._down))
+            tried = [found for scope in scopes for found in islice(Refinements(model, scope), 1)]
+        margins = (margin for found in tried for margin, strict in found.model._declaration.conditions() if strict)
+        return self._open(Need(((gap,),), "that one clock rings before another") for gap in margins if gap.free_symbols)
 
     def _tried(self, question: Question) -> list[Refinement[ModelBase]] | None:
         """Return the refinements that a question is seen to use; None if it goes on to a later engine."""
