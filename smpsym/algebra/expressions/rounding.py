@@ -25,6 +25,8 @@ _BITS = 600
 _SMALL, _RUINED = 1e-6, 1e-6
 # Beyond so many parameters, they are made small only all together.
 _MOST_TRIED_SINGLY = 6
+# These cancel against powers, exponentials and pi, as in the transform of a Weibull law of shape 2.
+_ERROR_FUNCTIONS = {sp.erf: flint.arb.erf, sp.erfc: flint.arb.erfc}
 
 
 def safely_rounded(formula: sp.Expr) -> sp.Expr:
@@ -41,7 +43,7 @@ def safely_rounded(formula: sp.Expr) -> sp.Expr:
 
 
 def _elementary(part: sp.Expr, stand_ins: dict[sp.Expr, sp.Expr], done: dict[sp.Expr, sp.Expr]) -> sp.Expr:
-    """Return a formula in sums, products, powers and exponentials alone, whose terms cancel as this one's may.
+    """Return a formula in sums, products, powers, exponentials and error functions, which cancels as this one may.
 
     Any other function may be slow or undefined, and gives way to a symbol. Cases are added up, each times a symbol.
     """
@@ -50,10 +52,12 @@ def _elementary(part: sp.Expr, stand_ins: dict[sp.Expr, sp.Expr], done: dict[sp.
         return stand_ins.setdefault(key, sp.Symbol(f"<{len(stand_ins)}>"))
 
     if part not in done:
-        if part.is_Symbol or part.is_Rational or part.is_Float or isinstance(part, sp.UnevaluatedExpr):
+        if part.is_Symbol or part.is_Rational or part.is_Float or part is sp.pi or isinstance(part, sp.UnevaluatedExpr):
             done[part] = part
         elif part.is_Add or part.is_Mul or part.is_Pow or isinstance(part, sp.exp):
             done[part] = rebuilt(part, tuple(_elementary(argument, stand_ins, done) for argument in part.args))
+        elif part.func in _ERROR_FUNCTIONS:
+            done[part] = part.func(_elementary(part.args[0], stand_ins, done), evaluate=False)
         elif isinstance(part, sp.Piecewise):
             done[part] = add(multiply([stand_in(case), _elementary(case.expr, stand_ins, done)]) for case in part.args)
         else:
@@ -105,6 +109,10 @@ def _value(part: sp.Expr, known: dict[sp.Expr, flint.arb]) -> flint.arb:
             known[part] = _value(part.base, known) ** _value(part.exp, known)
         elif isinstance(part, sp.exp):
             known[part] = _value(part.exp, known).exp()
+        elif part.func in _ERROR_FUNCTIONS:
+            known[part] = _ERROR_FUNCTIONS[part.func](_value(part.args[0], known))
+        elif part is sp.pi:
+            known[part] = flint.arb.pi()
         elif isinstance(part, sp.UnevaluatedExpr):
             known[part] = _value(part.args[0], known)
         else:
