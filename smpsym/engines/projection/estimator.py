@@ -106,10 +106,15 @@ class ProjectionEstimator(Estimator):
 
     def _require(self, fate: _Fate, answer: Callable[[Blocks], Floats], what: str) -> None:
         """Check a positive value that the graph implies. Bounded times can rule out a jump that the graph shows."""
+        if self._has_bounded_times(fate):
+            self._require_a_digit(self._converged(fate, answer, _EXISTS), what)
+
+    def _has_bounded_times(self, fate: _Fate) -> bool:
         durations = (self._situations.durations[age.duration] for stay in fate.whole.stays for age, _ in stay.ages)
-        if all(isinstance(duration, Spread) and duration.is_everywhere for duration in durations):
-            return
-        found = self._converged(fate, answer, _EXISTS)
+        return not all(isinstance(duration, Spread) and duration.is_everywhere for duration in durations)
+
+    @staticmethod
+    def _require_a_digit(found: Estimate, what: str) -> None:
         if not (_EXISTS.passes(found) & (found.values > 0)).all():
             raise ModelError(
                 f"The projection cannot tell whether the process {what}: with these fixed or bounded times that is "
@@ -186,7 +191,11 @@ class ProjectionEstimator(Estimator):
         return self._converged(fate, lambda blocks: fate.chances(blocks)[-1:], tolerance)
 
     def moment(self, targets: frozenset[int], order: int, tolerance: Tolerance) -> Estimate:
-        return self._of_moments(targets, order, lambda moments: moments[-1], tolerance)
+        found = self._of_moments(targets, order, lambda moments: moments[-1], tolerance)
+        # No finite error would hold if the true value is infinite.
+        if not tolerance.passes(found).all() and self._has_bounded_times(self._fate(targets)):
+            self._require_a_digit(found, "ever reaches its target")
+        return found
 
     def variance(self, targets: frozenset[int], tolerance: Tolerance) -> Estimate:
         return self._of_moments(targets, 2, lambda moments: moments[1] - moments[0] ** 2, tolerance)
