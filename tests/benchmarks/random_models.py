@@ -69,11 +69,11 @@ def read(log):
     return {record["seed"]: [Outcome(*each) for each in record["outcomes"]] for record in records}
 
 
-def print_table(by_seed):
+def print_table(by_seed, routes=ROUTES):
     everything = [outcome for found in by_seed.values() for outcome in found]
     counts = Counter((outcome.route, outcome.verdict) for outcome in everything)
     print(f"\n{len(by_seed)} models\n\n| route | models | {' | '.join(VERDICTS)} |\n{'|---' * (len(VERDICTS) + 2)}|")
-    for route in ROUTES:
+    for route in routes:
         seen = sum(any(o.route == route and o.verdict != "no oracle" for o in found) for found in by_seed.values())
         print(f"| {route} | {seen} | {' | '.join(str(counts[route, verdict]) for verdict in VERDICTS)} |")
     print()
