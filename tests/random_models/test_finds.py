@@ -71,15 +71,20 @@ def test_a_derivative_at_the_corner_of_a_numeric_density():
     assert_right(model(race, [], [], watched=1, T=2.5), "hitting_probability", "sensitivity")
 
 
-def test_code_where_a_zero_would_stop_a_running_clock():
+def test_code_for_a_model_that_cannot_be_solved_at_a_zero_that_is_tried():
     mu, p, rest = Symbolic("mu"), Symbolic("p"), Symbolic("p", -1, 1)
     repair = ("coxian", mu, mu, 0.9)
     description = model(
         [to(0, *repair, name="r"), to({1: p, 2: rest}, "exponential", 1)],
         [to({2: p, 4: rest}, *repair, name="r"), to(2, "exponential", mu)],
         [to({3: 0.02, 2: 0.98}, "exponential", 0.1), to(1, "exponential", 0.3)],
-        [to({4: p, 0: rest}, "fixed", 1)],
+        [
+            to({4: p, 0: rest}, "triangular", 2.5, 3.0, 27.0),
+            to(3, "exponential", 5),
+            to(3, "weibull", 3.5, Symbolic("eta")),
+        ],
         [],
+        eta=2,
         mu=0.5,
         p=0.25,
     )
