@@ -217,7 +217,8 @@ class ClockDeclaration(Declaration):
         return self._row(state, [either, *(clock for k, clock in enumerate(race) if k not in tie[:2])])
 
     def _tie_error(self, state: Hashable, one: Transition, other: Transition, time: sp.Expr) -> ModelError:
-        a, b = (self.states[next(iter(clock.branches))] for clock in (one, other))
+        pairs = [(self.states[i], self.states[j]) for i in one.branches for j in other.branches]
+        a, b = next((pair for pair in pairs if pair[0] != pair[1]), pairs[0])
         first, second = (f"{clock.name!r} " if clock.name else "" for clock in (one, other))
         return ModelError(
             f"In state {state!r}, the clocks {first}to {a!r} and {second}to {b!r} can both ring at t = "
