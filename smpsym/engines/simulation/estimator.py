@@ -86,6 +86,9 @@ class SimulationEstimator(Estimator):
             for k in range(len(values))
             if not is_constant[k] or (is_ratio and not is_constant[-1] and exact.values[k] != 0)
         ]
+        # What is not constant has no `exact` rate to divide by, and a rate of 0 needs none.
+        is_zero = np.array(is_constant[: len(values)]) & (exact.values[: len(values)] == 0)
+        values[is_zero] = errors[is_zero] = 0
         if not open_places:
             return Estimate(values, errors)
         if process.lacks_moment(1)[nodes].any():
