@@ -294,7 +294,8 @@ class RegenerationCycle:
         return ModelError(
             f"From state {self.states[next(iter(self.start))]!r} the clock {self.outer[0][0]!r} keeps its age while "
             "other times are not exponential. The law of a time that begins before it rings is not worked out for "
-            "that, nor is the variance of a reward. Use the mean, or simulate the model."
+            "that, nor is the variance of a reward. Use mean_up_time, mean_down_time or a reward's mean, or simulate "
+            "the model."
         )
 
     def resumed(self, source: int, target: int) -> RegenerationCycle:
