@@ -1,6 +1,7 @@
 """Hold formulas, the projection and simulation against each other, on seeded random models with several clocks.
 
-python -m tests.benchmarks.random_clocks [--first 0] [--count 200] [--seeds N ...] [--seconds 5] [--log FILE]
+python -m tests.benchmarks.random_clocks [--first 0] [--count 200] [--seeds N ...] [--seconds 5]
+                                         [--further] [--log FILE]
 
 With --log, each model's outcomes are added to the file, and the table is of all that it holds.
 """
@@ -14,7 +15,7 @@ from pathlib import Path
 
 from tests.benchmarks.random_models import print_table, read
 from tests.random_models.clocks.cases import seeded
-from tests.random_models.clocks.comparisons import ROUTES, outcomes, plan
+from tests.random_models.clocks.comparisons import ROUTES, further_plan, outcomes, plan
 from tests.random_models.trials import FAULTS, OutOfTime
 
 
@@ -40,6 +41,7 @@ def main():
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--seeds", type=int, nargs="+", help="run these alone, and print their models")
     parser.add_argument("--seconds", type=float, default=5, help="of CPU time for each value")
+    parser.add_argument("--further", action="store_true", help="other measures, without the plain simulator")
     parser.add_argument("--log", type=Path)
     options = parser.parse_args()
     by_seed = {}
@@ -47,7 +49,8 @@ def main():
         began = time.process_time()
         if options.seeds:
             print(f"seed {seed}: {seeded(seed)}")
-        found = by_seed[seed] = list(outcomes(seeded(seed), timed(plan(seed), options.seconds)))
+        pairs = timed((further_plan if options.further else plan)(seed), options.seconds)
+        found = by_seed[seed] = list(outcomes(seeded(seed), pairs, effort=0 if options.further else 1))
         for o in {o.detail: o for o in found if o.detail}.values():
             print(f"{seed} {o.verdict}: {o.route}, {o.measure}: {o.detail[:400]}", flush=True)
         if options.log:

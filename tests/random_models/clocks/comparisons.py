@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import random
 import warnings
 from functools import cache
 
@@ -28,7 +29,17 @@ SCALARS = {
     "unavailability": lambda case, m: m.steady_unavailability(),
     "share of 0": lambda case, m: m.steady_state()[0],
     "failure frequency": lambda case, m: m.failure_frequency(),
-    "reward rate": lambda case, m: sm.Reward(m, rates={0: REWARD_RATE}, impulses={case.impulse: IMPULSE}).rate(),
+    "reward rate": lambda case, m: _reward(case, m).rate(),
+}
+# The plain simulator does not give these, so the routes are held only against each other.
+FURTHER = {
+    "second moment": lambda case, m: m.time_to_failure().moment(2),
+    "mttf from 1": lambda case, m: m.starting_in({0: sp.S.Half, 1: sp.S.Half}).mttf(),
+    "long run from 1": lambda case, m: m.starting_in(1).steady_unavailability(),
+    "share of the jumps": lambda case, m: m.jump_steady_state()[1],
+    "discounted reward": lambda case, m: _reward(case, m).discounted(sp.S.Half),
+    "reward until failure": lambda case, m: _reward(case, m).until(list(case.down)).mean(),
+    "hitting probability": lambda case, m: m.hitting_probability(len(case.races) - 1),
 }
 CURVES = ("reliability", "availability")
 MEASURES = (*SCALARS, *CURVES)
@@ -39,11 +50,17 @@ ROUTES = (*METHODS, *WITH_A_SYMBOL)
 # What the manual says is refused, by words of the message.
 REFUSALS = {
     "same instant": "a tie",
+    "can both ring": "a tie",
+    "for good": "the jumps of a process that may come to rest",
     "has no kernel": "no kernel",
     "projection cannot follow": "fixed times that the projection cannot follow",
     "projection cannot tell": "a jump that bounded times may rule out",
     "known only by its transform": "a curve with a pause that has a kink",
 }
+
+
+def _reward(case, model):
+    return sm.Reward(model, rates={0: REWARD_RATE}, impulses={case.impulse: IMPULSE})
 
 
 def model_of(case):
@@ -70,7 +87,7 @@ class Routes:
         self._model = cache(lambda: self._declared().subs(self._point))
 
     def _function(self, measure):
-        return measure if measure in CURVES else lambda model: SCALARS[measure](self._case, model)
+        return measure if measure in CURVES else lambda model: (SCALARS | FURTHER)[measure](self._case, model)
 
     def _by(self, method, model, measure):
         if measure in CURVES:
@@ -95,7 +112,7 @@ class Routes:
             function = sm.lambdify(self._declared(), self._function(measure), [X])
             value = float(function(*[self._case.time] * (measure in CURVES), self._case.value))
         else:
-            expression = SCALARS[measure](self._case, self._declared())
+            expression = self._function(measure)(self._declared())
             value = complex(expression.subs(X, sp.Rational(self._case.value)).evalf(15))
             if math.isnan(value.real):
                 raise sm.NoClosedFormError("The formula divides by the difference of two equal rates.")
@@ -120,9 +137,12 @@ def _attempt(routes, route, measure):
 
 
 def outcomes(case, pairs, effort=1.0):
-    """Yield an outcome for each pair of a route and a measure. A value must meet all that were found before it."""
+    """Yield an outcome for each pair of a route and a measure. A value must meet all that were found before it.
+
+    `effort` scales the number of the plain simulator's paths.
+    """
     routes, slow = Routes(case), set()
-    known = {measure: {"events": found} for measure, found in simulated(case, effort).items()}
+    known = {measure: {"events": found} for measure, found in (simulated(case, effort) if effort else {}).items()}
     for route, measure in pairs:
         if route in WITH_A_SYMBOL and (case.value is None or (route == "expression" and measure in CURVES)):
             continue
@@ -148,4 +168,11 @@ def plan(seed):
     turn = seed // 8 + seed
     measures = ("mttf", MEASURES[1 + turn % 4], CURVES[seed // 32 % 2 ^ seed % 2])
     others = [(route, measures[turn % 3]) for route in WITH_A_SYMBOL]
+    return [(method, measure) for measure in measures for method in METHODS] + others
+
+
+def further_plan(seed):
+    """Return two further measures by each method, and the first of them with the symbol left in."""
+    measures = random.Random(f"further {seed}").sample(list(FURTHER), 2)
+    others = [(route, measures[0]) for route in ("lambdify", "expression")]
     return [(method, measure) for measure in measures for method in METHODS] + others

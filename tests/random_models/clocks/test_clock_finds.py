@@ -63,3 +63,14 @@ def test_the_projection_gives_no_finite_error_for_a_mean_time_that_is_infinite()
     model = Model.from_clocks({0: {1: long, sm.Restart(0, "long"): short}}, down=[1])
     with pytest.raises(sm.ModelError, match="ever reaches its target"):
         model.evaluate("mttf", method="projection")
+
+
+def test_the_remedy_for_a_tie_has_two_different_targets():
+    with pytest.raises(sm.ModelError, match=r"\{0: 0.5, 1: 0.5\}"):
+        Model.from_clocks({0: [(Fixed(2), {1: 0.75, 0: 0.25}), (Fixed(2), 1)]})
+
+
+def test_a_simulation_gives_a_state_that_is_left_for_good_no_share_of_the_jumps():
+    model = Model.from_clocks({0: {1: Fixed(1)}, 1: {2: Exponential(1)}, 2: {1: Uniform(1, 2)}})
+    found = model.evaluate(lambda m: m.jump_steady_state()[0], method="simulation")
+    assert (found.values, found.errors) == (0, 0)
