@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from smpsym.algebra.expressions.ordering import earlier, later
+from smpsym.algebra.expressions.ordering import earlier
 from smpsym.algebra.expressions.special import plain
 from smpsym.algebra.expressions.variables import TIME, S
 from smpsym.algebra.linear.equation import Equation
@@ -154,7 +154,8 @@ def _integrals(measure: Terms, other: Terms) -> Iterator[Terms]:
     now = sp.Dummy("now", positive=True)
     for (low, high), density in pieces(measure).items():
         for (first, last), function in pieces(other).items():
-            begins = low if last is sp.oo else later(low, now - last)
+            # `now - last` may be negative, which `later` takes no time to be.
+            begins = low if last is sp.oo else sp.Max(low, now - last)
             ends = now - first if high is sp.oo else earlier(high, now - first)
             value = integral(density * function.subs(TIME, now - TIME), begins, ends).xreplace({now: TIME})
             yield _function(value, low + first, sp.oo if sp.oo in (high, last) else high + last)

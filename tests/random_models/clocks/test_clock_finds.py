@@ -1,6 +1,7 @@
 """Faults where the methods for several clocks meet."""
 
 import math
+from statistics import NormalDist
 
 import pytest
 import sympy as sp
@@ -74,3 +75,18 @@ def test_a_simulation_gives_a_state_that_is_left_for_good_no_share_of_the_jumps(
     model = Model.from_clocks({0: {1: Fixed(1)}, 1: {2: Exponential(1)}, 2: {1: Uniform(1, 2)}})
     found = model.evaluate(lambda m: m.jump_steady_state()[0], method="simulation")
     assert (found.values, found.errors) == (0, 0)
+
+
+@pytest.mark.parametrize("time", [1, 4])
+def test_a_convolution_under_a_timer_begins_at_no_negative_time(time):
+    timer = Clock("timer", Fixed(T))
+    clocks = {0: {1: sm.Lognormal(mu=0, sigma=0.5), 2: timer}, 1: {3: Fixed(3), 2: timer}, 2: {0: Fixed(1)}}
+    model = Model.from_clocks(clocks | {3: {2: timer}}, down=[1])
+
+    def ended(x):
+        """Return the integral of the lognormal distribution function up to x."""
+        z = 2 * math.log(x) if x > 0 else -math.inf
+        return x * NormalDist().cdf(z) - math.exp(1 / 8) * NormalDist().cdf(z - 1 / 2)
+
+    share = (ended(time) - ended(time - 3)) / (time + 1)
+    assert complex(model.steady_unavailability().subs(T, time).evalf()) == pytest.approx(share, rel=1e-10)
