@@ -15,7 +15,7 @@ import sympy as sp
 
 from smpsym.declarations.conditions import Condition, is_bent
 from smpsym.declarations.pruned import Redeclaration, without
-from smpsym.errors import SmpsymError
+from smpsym.errors import NoClosedFormError, SmpsymError, listing
 from smpsym.laws.families import Uniform
 from smpsym.model.inequalities import Piece, Region, where_impossible, where_possible
 from smpsym.model.jump_graph import Need
@@ -176,6 +176,12 @@ def joined_formulas(
     cases = cases_of(owner, formulas, relied_on, solve, agree)
     if len(cases) == 1 and cases[0].value is formulas:
         return dict(formulas)
+    if all(case.value is None for case in cases):
+        times = listing(sorted({symbol.name for need in relied_on for symbol in need.symbols}))
+        raise NoClosedFormError(
+            f"The values of {times} decide which jumps are possible, and no formula is worked out for any order of "
+            "these times. Give them values with subs, or use smpsym.sweep or smpsym.lambdify."
+        )
     rounded = owner._inexact
     return {
         key: formula if all(_agrees(formula, key, case) for case in cases) else _piecewise(cases, key, rounded)

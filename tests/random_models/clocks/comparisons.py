@@ -50,8 +50,10 @@ ROUTES = (*METHODS, *WITH_A_SYMBOL)
 # What the manual says is refused, by words of the message.
 REFUSALS = {
     "same instant": "a tie",
+    "no case for this value": "a value that the formula does not cover",
     "can both ring": "a tie",
     "for good": "the jumps of a process that may come to rest",
+    "any order of these times": "no formula at any order of the times",
     "has no kernel": "no kernel",
     "projection cannot follow": "fixed times that the projection cannot follow",
     "projection cannot tell": "a jump that bounded times may rule out",
@@ -115,7 +117,7 @@ class Routes:
             expression = self._function(measure)(self._declared())
             value = complex(expression.subs(X, sp.Rational(self._case.value)).evalf(15))
             if math.isnan(value.real):
-                raise sm.NoClosedFormError("The formula divides by the difference of two equal rates.")
+                raise sm.NoClosedFormError("The formula has no case for this value.")
             value = value.real
         return Value(value, 1e-8 * abs(value) + 1e-13 if math.isfinite(value) else 0)
 

@@ -90,3 +90,12 @@ def test_a_convolution_under_a_timer_begins_at_no_negative_time(time):
 
     share = (ended(time) - ended(time - 3)) / (time + 1)
     assert complex(model.steady_unavailability().subs(T, time).evalf()) == pytest.approx(share, rel=1e-10)
+
+
+def test_a_formula_that_covers_no_order_of_the_times_is_refused():
+    a, b = Clock("a", Fixed(2)), Clock("b", Fixed(T))
+    clocks = {0: {1: a, 2: b, 3: Exponential(2)}, 1: {0: b}, 2: {3: a}, 3: {3: AGEING}}
+    model = Model.from_clocks(clocks, down=[3])
+    with pytest.raises(sm.NoClosedFormError, match="values of 'T' decide"):
+        model.steady_unavailability()
+    assert sm.lambdify(model, "steady_unavailability", [T])([1, 3]).tolist() == [1, 1]
