@@ -63,7 +63,12 @@ def _outcome(model: ModelBase, measure: Measure, rtol: float | None) -> Outcome:
     own = EPS if not is_inexact(results[0]) else _OF_A_CHAIN if model._declaration._is_markov else _OF_ANY_KERNEL
     error = ledger.error_of(number, value) + (own * abs(value) if math.isfinite(value) else 0)
     allowed = ledger.rtol or doubtful_above(ledger.methods)
-    if allowed and error and not error <= allowed * abs(value):
+    if allowed and error == math.inf:
+        warn_of_inaccuracy(
+            f"The measure is given as {value:.6g}, but may be off by any amount: it rests on an event that is too rare "
+            "or too slow for this method. Try another method, or simplify the clocks that ring most often."
+        )
+    elif allowed and error and not error <= allowed * abs(value):
         warn_of_inaccuracy(
             f"The measure {value:.6g} may be off by {error:.1e}, which misses the relative tolerance {allowed:g}."
         )

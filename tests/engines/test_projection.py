@@ -43,7 +43,7 @@ def test_the_references_are_met_within_the_estimate(name, measure):
     assert found.method == "projection"
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 5, 6, 7, 11, 12, 13, 40])
+@pytest.mark.parametrize("seed", [0, 1, 2, 5, 6, 7, 11, 12, 13, 40, 105])
 def test_the_estimate_covers_the_error_on_models_with_exact_answers(seed):
     _, (model, values) = case(seed)
     for question, exact in list(values.items())[:2]:

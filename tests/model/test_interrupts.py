@@ -20,7 +20,7 @@ LAM = sp.Symbol("lambda", positive=True)
 
 def standby(rate, repair):
     life = sm.Exponential(rate)
-    return sm.Model.from_clocks({2: {1: life}, 1: {2: repair, 0: life}, 0: {1: repair}}, down=[0])
+    return sm.Model.from_clocks({2: {1: life}, 1: {2: repair, 0: life}, 0: {1: repair}}, down=[0], restart=True)
 
 
 # A subject that keeps what it has worked out, and a question for it that gives numbers.

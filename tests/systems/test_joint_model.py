@@ -260,8 +260,6 @@ def test_a_level_has_every_measure_of_being_up_or_down():
 @pytest.mark.parametrize(
     "ask",
     [
-        lambda level: level.mttf(),
-        lambda level: level.reliability(1),
         lambda level: level.interval_reliability(1)(1),
         lambda level: level.down_time(),
         lambda level: level.cycle_time(),

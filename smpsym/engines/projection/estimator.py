@@ -38,6 +38,11 @@ _EXISTS = Tolerance(0.1, 0.0)
 _TWO_RHYTHMS = 1.05
 
 
+def _over_a_rate(found: Estimate) -> Estimate:
+    """A time until a rare event is one over its rate. A doubtful rate may be near 0, and the time any size."""
+    return Estimate(found.values, np.where(found.errors <= np.abs(found.values) / 4, found.errors, math.inf))
+
+
 class _Fate:
     """Where paths go until the stops: through the `passing` network, and then out of it, or into a closed class."""
 
@@ -217,7 +222,7 @@ class ProjectionEstimator(Estimator):
                 times = (order + 1) * system.occupation(times) if order < highest else times
             return np.array([combine(moments)])
 
-        return self._converged(fate, answer, tolerance)
+        return _over_a_rate(self._converged(fate, answer, tolerance))
 
     def total(self, tally: Tally, stops: frozenset[int], discount: float, tolerance: Tolerance) -> Estimate:
         fate = self._fate(stops)
@@ -239,7 +244,7 @@ class ProjectionEstimator(Estimator):
         if fate.classes:
             gains, errors = self._converged(fate, lambda b: fate.gains(b, [tally])[:, 0], _EXISTS, len(fate.classes))
         if not (gains.any() or errors.any()):
-            return self._converged(fate, in_passing, tolerance)
+            return _over_a_rate(self._converged(fate, in_passing, tolerance))
         self._require_an_end(fate)
         if len(fate.classes) + fate.can_stop > 1:
             self._require(fate, lambda b: fate.chances(b)[:-1][gains != 0].sum(keepdims=True), "can earn for ever")
