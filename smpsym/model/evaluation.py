@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -15,7 +16,7 @@ from smpsym.curves.curve import Curve
 from smpsym.curves.evaluation import Evaluation
 from smpsym.curves.ledger import DOUBTFUL, ErrorLedger, doubtful_above
 from smpsym.curves.times import checked_tolerance
-from smpsym.errors import ModelError, UnboundError, listing, suggestion, warn_of_inaccuracy
+from smpsym.errors import AccuracyWarning, ModelError, UnboundError, listing, suggestion, warn_of_inaccuracy
 from smpsym.inversion.estimate import Outcome
 from smpsym.laws.substitution import require_values
 from smpsym.model.base import ModelBase
@@ -59,14 +60,21 @@ def _outcome(model: ModelBase, measure: Measure, rtol: float | None) -> Outcome:
             raise UnboundError(f"The measure needs values for {listing(sorted(map(str, symbols)))} too.")
         return float(result if not isinstance(result, sp.Expr) or result.is_Number else result.evalf(17))
 
-    value = ledger.called(number)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        value = ledger.called(number)
+    for each in caught:
+        warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+    # A kernel's quadrature tells of a miss only by its warning, so the error of the whole is then unknown.
+    if not ledger.methods and any(issubclass(each.category, AccuracyWarning) for each in caught):
+        return Outcome(np.array([value]), np.array([math.inf]), ledger.methods)
     own = EPS if not is_inexact(results[0]) else _OF_A_CHAIN if model._declaration._is_markov else _OF_ANY_KERNEL
     error = ledger.error_of(number, value) + (own * abs(value) if math.isfinite(value) else 0)
     allowed = ledger.rtol or doubtful_above(ledger.methods)
     if allowed and error == math.inf:
         warn_of_inaccuracy(
             f"The measure is given as {value:.6g}, but may be off by any amount: it rests on an event that is too rare "
-            "or too slow for this method. Try another method, or simplify the clocks that ring most often."
+            "or too slow for this method, or on a very heavy tail. Try another method."
         )
     elif allowed and error and not error <= allowed * abs(value):
         warn_of_inaccuracy(

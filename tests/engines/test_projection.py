@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from scipy import linalg, stats
 
 import smpsym as sm
+from smpsym.errors import warn_of_inaccuracy
 from tests.engines.exact_clocks import case, projected
 from tests.engines.several_clocks import TARGETS, like_units, proof_tested
 from tests.engines.stages import staged_models
@@ -237,3 +238,13 @@ def test_a_refusal_gives_its_reason_and_names_the_simulation(model, error, messa
 def test_a_call_that_cannot_be_served_says_why(call, message):
     with pytest.raises(sm.SmpsymError, match=message):
         call(independent_pair()).mean()
+
+
+def test_a_formula_whose_integral_warns_has_no_known_error():
+    def doubtful(model):
+        warn_of_inaccuracy("An integral may be off.")
+        return model.mttf()
+
+    with pytest.warns(sm.AccuracyWarning, match="An integral"):
+        found = M({0: {1: sm.Uniform(0, 4)}}, down=[1]).evaluate(doubtful)
+    assert (found.values, found.errors) == (2, np.inf)

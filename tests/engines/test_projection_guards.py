@@ -88,7 +88,7 @@ def test_the_error_covers_the_part_of_a_heavy_tail_that_is_cut(repair):
 
 
 def test_an_infinite_moment_is_not_taken_for_that_of_a_cut_tail():
-    with pytest.warns(sm.AccuracyWarning, match="misses the relative tolerance"):
+    with pytest.warns(sm.AccuracyWarning, match="may be off by any amount"):
         unrepaired(stats.fisk(2)).evaluate(lambda m: m.time_to_failure().moment(2))
 
 

@@ -175,7 +175,8 @@ class ProjectionEstimator(Estimator):
             found = fate.chances(blocks)[:-1] @ fate.gains(blocks, [*tallies, *filter(None, [per])])
             return found if per is None else found[:-1] / found[-1] if found[-1] else np.full(len(tallies), math.inf)
 
-        return self._converged(fate, answer, tolerance, len(tallies))
+        found = self._converged(fate, answer, tolerance, len(tallies))
+        return found if per is None else _over_a_rate(found)
 
     def shares(self, tallies: Sequence[Tally], whole: Tally, tolerance: Tolerance) -> Estimate:
         fate = self._settling()
