@@ -48,9 +48,10 @@ def test_every_kind_is_written_by_tags_and_answers_as_before(group):
         for tag, version, fields in opened.calls + used.calls:
             assert fields == FROZEN[tag, version], f"The fields of {tag!r} have changed. Give it an upgrade."
         assert {call[0] for call in used.calls} == {call[0] for call in opened.calls}, f"Use left a cache in {name}."
-        for made in (opened.thing, copy.deepcopy(thing)):
-            assert type(made) is type(thing), name
-            assert answers(made) == approximately(given), name
+        # A fault of pickling or of copying shows in what has been through both.
+        made = copy.deepcopy(opened.thing)
+        assert type(made) is type(opened.thing) is type(thing), name
+        assert answers(made) == approximately(given), name
 
 
 def test_no_tag_is_lost_and_each_is_listed():
