@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from collections import Counter
@@ -39,6 +40,12 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.nodeid in slow:
             item.add_marker(pytest.mark.slow)
+
+
+def pytest_collection_finish():
+    """The collected cases and SymPy's caches are millions of objects, which the garbage collector need not search."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def pytest_terminal_summary(terminalreporter, config):
