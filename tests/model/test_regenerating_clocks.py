@@ -106,6 +106,12 @@ def test_formulas_of_a_timer_in_general_laws_hold_for_exponential_ones():
     assert with_laws(formula, A=lambda t: 1 - sp.exp(-t), B=lambda t: 1 - sp.exp(-3 * t)) == close(down / (down + up))
 
 
+def test_an_inner_integral_of_a_survival_function_stays_whole():
+    integrands = {part.function for part in rejuvenation(T, A, B).steady_unavailability().atoms(sp.Integral)}
+    assert 1 - sp.Function("B")(x) in integrands
+    assert 1 not in integrands
+
+
 def test_a_timer_may_be_named_as_the_variable_of_integration():
     assert float(rejuvenation(x).steady_unavailability().subs(x, 336)) == close(0.00050195218491)
 

@@ -208,7 +208,10 @@ def integral(integrand: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     taken = {symbol.name for symbol in integrand.atoms(sp.Symbol) | low.free_symbols | high.free_symbols}
     name = next(name for name in ("x", "u", "v", *(f"x{k}" for k in range(len(taken)))) if name not in taken)
     variable = sp.Symbol(name, positive=True)
-    constant, function = sp.factor_terms(integrand, clear=False).as_independent(TIME, as_Add=False)
+    # `factor_terms` would split an inner integral of 1 - F into two.
+    masks = {part: sp.Dummy() for part in sp.ordered(integrand.atoms(sp.Integral))}
+    factored = sp.factor_terms(integrand.xreplace(masks), clear=False).xreplace({v: k for k, v in masks.items()})
+    constant, function = factored.as_independent(TIME, as_Add=False)
     return constant * Integral(function.subs(TIME, variable), (variable, low, high))
 
 
