@@ -49,6 +49,11 @@ class UnknownParameterError(ModelError):
     """`subs` was given a key that is no parameter. Users catch it as a `ModelError`."""
 
 
+@stored("ModelError/only a transform")
+class OnlyTransformError(ModelError):
+    """A kernel gives a curve's transform, but not its values. Users catch it as a `ModelError`."""
+
+
 @stored("NoClosedFormError")
 class NoClosedFormError(SmpsymError, ArithmeticError):
     """A formula was asked for where only numbers can be had.

@@ -20,7 +20,7 @@ from smpsym.curves.display import curve_markdown
 from smpsym.curves.evaluation import Evaluation
 from smpsym.curves.ledger import DOUBTFUL, ErrorLedger, doubtful_above
 from smpsym.curves.times import check_method, checked_times, checked_tolerance
-from smpsym.errors import ModelError, UnboundError, listing, warn_of_inaccuracy
+from smpsym.errors import ModelError, OnlyTransformError, UnboundError, listing, warn_of_inaccuracy
 from smpsym.inversion.estimate import Method, Outcome, Tolerance
 from smpsym.inversion.function import TimeFunction
 from smpsym.measure import CURVE, formula_of
@@ -54,6 +54,19 @@ class Owner(Protocol):
     def _evaluator(self) -> Evaluator: ...
 
     def subs(self, values: Any, value: Any = None) -> Any: ...
+
+
+def projected(owner: Any) -> Any:
+    """Return a model, passage or reward as the projection solves it; None if it cannot, or if a method is forced."""
+    model = getattr(owner, "_model", owner)
+    if not hasattr(owner, "_solved_by") or model._forced is not None:
+        return None
+    try:
+        found = owner._solved_by("projection")
+        _ = getattr(found, "_model", found)._engine
+    except ModelError:
+        return None
+    return found
 
 
 @stored("Curve/recipe")
@@ -200,6 +213,11 @@ class Curve(TakesTurns):
             )
         return self._of(self._owner._solved_by(method))
 
+    @cached_property
+    def _projected(self) -> Curve | None:
+        """The curve that gives the values where the kernel has only their transform."""
+        return None if (owner := projected(self._owner)) is None else self._of(owner)
+
     def _of(self, owner: Owner) -> Curve:
         return type(self)(owner, self._recipe, self._label, probability=self._probability, relative=self._relative)
 
@@ -210,7 +228,13 @@ class Curve(TakesTurns):
         if not finite.all():
             values[~finite], errors[~finite] = function.limit()
         aim = Tolerance(tolerance.rtol, TINY if self._relative and tolerance.rtol else max(tolerance.atol, TINY))
-        values[finite], errors[finite], methods = function.values(times[finite], aim, method)
+        try:
+            found = function.values(times[finite], aim, method)
+        except OnlyTransformError:
+            if method != "auto" or self._projected is None:
+                raise
+            found = self._projected._numeric.values(times[finite], aim)
+        values[finite], errors[finite], methods = found
         if self._probability:
             values, errors = np.clip(values, 0, 1), np.where(np.isnan(values), errors, np.fmin(errors, 1))
         return Outcome(values, errors, methods)
@@ -297,7 +321,12 @@ class Curve(TakesTurns):
         """
         from smpsym.curves.plotting import plot_curve
 
-        return plot_curve(self, times, ax, label, log, log_time)
+        try:
+            return plot_curve(self, times, ax, label, log, log_time)
+        except OnlyTransformError:
+            if self._projected is None:
+                raise
+        return plot_curve(self._projected, times, ax, label, log, log_time)
 
     def _repr_markdown_(self) -> str | None:
         return for_notebook(curve_markdown, self)

@@ -145,7 +145,9 @@ def test_copies_that_are_paused_for_good_count_in_a_fit():
 @pytest.mark.parametrize(
     ("ask", "reason"),
     [
-        (lambda: job(WEAR, sm.Fixed(1), 1).reliability(2), "'job' may be paused for a time whose law has a jump"),
+        (lambda: job(WEAR, sm.Fixed(1), 1).reliability.evalf(2), "'job' may be paused for a time whose law has a jump"),
+        (lambda: job(WEAR, sm.Fixed(1), 1).reliability.evaluate(2, method="transform"), "only by its transform"),
+        (lambda: job(WEAR, sm.Fixed(1), 1).evaluate(lambda m: m.reliability(2), method="formula"), "its transform"),
         (lambda: job(WEAR, WEAR, 1).asymptotic_failure_rate(), "'job' may be paused before the failure"),
         (lambda: priority_resume(first_repair=WEAR).down_time().survival(1), "'repair 2' keeps its age"),
         (lambda: job(WEAR, sm.Mixture([(0.5, WEAR), (0.5, sm.Fixed(sp.oo))]), 1).kernel(), "may stay paused for ever"),
@@ -154,6 +156,29 @@ def test_copies_that_are_paused_for_good_count_in_a_fit():
 def test_what_has_no_answer_is_refused(ask, reason):
     with pytest.raises(sm.ModelError, match=reason):
         ask()
+
+
+def test_a_curve_that_the_kernel_knows_only_by_its_transform_comes_from_the_projection():
+    model, work = job(WEAR, sm.Fixed(1), 0.5), stats.weibull_min(2)
+
+    def done_by(time):
+        """A job of length x meets a Poisson number n of outages, and ends at x + n."""
+
+        def density(x, n):
+            return 2 * x * math.exp(-x * x - x / 2) * (x / 2) ** n / math.factorial(n)
+
+        return sum(integrate.quad(density, 0, time - n, args=(n,))[0] for n in range(math.ceil(time)))
+
+    found = model.availability.evaluate([1.5, np.inf], rtol=1e-3)
+    assert found.method == "projection"
+    assert found.values == pytest.approx([1 - done_by(1.5), 0], rel=1e-3)
+    assert model.reliability(0.5) == close(1 - done_by(0.5), 1e-5)
+    times, values = model.reliability.plot(0.5).lines[0].get_data()
+    assert values[-1] == close(1 - done_by(times[-1]), 1e-4)
+    # The jobs that are done are all that the reward counts.
+    assert sm.Reward(model, impulses={("runs", "done"): 1}).expected_total(0.5) == close(done_by(0.5), 1e-5)
+    transform = work.expect(lambda x: math.exp(-x * (1 + (1 - math.exp(-1)) / 2)))
+    assert float(model.unreliability.laplace().subs(sm.s, 1)) == close(transform, 1e-7)
 
 
 def test_a_clock_that_outlives_the_pause_leaves_no_kernel():

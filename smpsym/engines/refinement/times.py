@@ -14,6 +14,7 @@ from smpsym.algebra.piecewise.terms import Terms
 from smpsym.engines.model_law import ModelLaw
 from smpsym.engines.protocol import Declared
 from smpsym.engines.renewal.entries import Entries
+from smpsym.engines.renewal.times import KernelLaw
 from smpsym.inversion.function import Solution
 from smpsym.laws.absorption import AbsorptionLaw
 from smpsym.laws.law import Law
@@ -28,7 +29,7 @@ def _asked_again(fields: dict[str, Any]) -> Law:
 
 
 @stored("Model/refined law", rebuild=_asked_again)
-class RefinedLaw(ModelLaw, AbsorptionLaw):
+class RefinedLaw(KernelLaw):
     """Arguments: the model, the name of a question to its engine, and that question's own.
 
     `answer` is the refinement's law. It is not stored: a pickle and `subs` ask again, and may go another route.
@@ -41,6 +42,9 @@ class RefinedLaw(ModelLaw, AbsorptionLaw):
 
     def _substituted(self, substitution: Substitution) -> Law:
         return _asked_again({"_arguments": (self._model._substituted(substitution), *self._arguments[1:])})
+
+    def _solved_by(self, method: str) -> Law:
+        return _asked_again({"_arguments": (self._model._solved_by(method), *self._arguments[1:])})
 
     @cached_property
     def _equation(self) -> Equation:

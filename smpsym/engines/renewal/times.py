@@ -5,17 +5,20 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from smpsym.algebra.linear.equation import AnyRow, Equation
 from smpsym.algebra.piecewise.calculus import tail, tidied, total_mass
 from smpsym.algebra.piecewise.terms import Terms
+from smpsym.curves.curve import projected
 from smpsym.engines.model_law import ModelLaw
 from smpsym.engines.renewal.entries import Entries
-from smpsym.errors import ModelError, listing
+from smpsym.errors import ModelError, OnlyTransformError, listing
 from smpsym.laws.absorption import AbsorptionLaw
 from smpsym.laws.law import Law
 from smpsym.laws.substitution import Substitution
+from smpsym.numerics.arrays import Floats
 from smpsym.storage.tags import stored
 
 
@@ -27,8 +30,28 @@ def _asked_again(fields: dict[str, Any]) -> Law:
     return model._engine.passage(targets)
 
 
+class KernelLaw(ModelLaw, AbsorptionLaw):
+    """A law that asks the projection for quantiles and samples where its kernel has only a transform."""
+
+    def quantile(self, p: Any) -> sp.Expr:
+        try:
+            return super().quantile(p)
+        except OnlyTransformError:
+            if (law := projected(self)) is None:
+                raise
+        return law.quantile(p)
+
+    def _draw(self, generator: np.random.Generator, size: int) -> Floats:
+        try:
+            return super()._draw(generator, size)
+        except OnlyTransformError:
+            if (law := projected(self)) is None:
+                raise
+        return law._draw(generator, size)
+
+
 @stored("Model/passage", rebuild=_asked_again)
-class Passage(ModelLaw, AbsorptionLaw):
+class Passage(KernelLaw):
     """Arguments: the model and the numbers of the target states."""
 
     @cached_property

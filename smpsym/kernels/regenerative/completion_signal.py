@@ -20,7 +20,7 @@ from smpsym.algebra.piecewise.shapes import float_of
 from smpsym.algebra.piecewise.signals import signal_of
 from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.time_shifts import advanced
-from smpsym.errors import ModelError
+from smpsym.errors import OnlyTransformError
 from smpsym.inversion.bromwich.line import BromwichInversion
 from smpsym.inversion.estimate import Tolerance, limit_of
 from smpsym.inversion.transform_system import TransformSystem
@@ -142,10 +142,11 @@ class FoldedChain:
         return found, np.where(is_regular, (sizes * np.abs(values)).sum(axis=1), np.inf)
 
 
-def _no_curve(name: str, cause: str) -> ModelError:
-    return ModelError(
+def _no_curve(name: str, cause: str) -> OnlyTransformError:
+    return OnlyTransformError(
         f"The clock {name!r} may be paused {cause}, so this curve is known only by its transform, which does not show "
-        "where it bends. Use evaluate(times, method='projection'), laplace(), or means and moments."
+        "where it bends. Use laplace(), or means and moments. With the method left out, the projection gives a "
+        "model's reliability and availability in double precision."
     )
 
 
