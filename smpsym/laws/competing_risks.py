@@ -21,6 +21,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from smpsym.algebra.expressions.numbers import exact
 from smpsym.algebra.expressions.ordering import at_most, earlier, later
 from smpsym.algebra.expressions.variables import S
 from smpsym.algebra.linear.equation import AnyRow, Equation, MarkovRow
@@ -31,7 +32,7 @@ from smpsym.algebra.piecewise.terms import Terms
 from smpsym.algebra.piecewise.time_shifts import Advanced, Moved
 from smpsym.errors import SmpsymError
 from smpsym.laws.absorption import Absorption
-from smpsym.laws.empirical import PointMasses
+from smpsym.laws.empirical import EndlessMasses, PointMasses
 from smpsym.laws.families import GammaSource, LognormalSource
 from smpsym.laws.law import Law
 from smpsym.laws.transforms import TransformSource
@@ -158,9 +159,7 @@ def _of_source(source: Source) -> Support:
     if isinstance(source, Tail):
         return _of_terms(source.measure)
     if isinstance(source, PointMasses):
-        # A SciPy law's masses are listed only as far as they count, so a list that ends in a tiny one may go on.
-        first, last = (source.point(k)[0] if source.weights[k] > EPS else None for k in (0, -1))
-        return Support(sp.S.Zero if first is None else first, sp.oo if last is None else last)
+        return _of_masses(source)
     if isinstance(source, TransformSource):
         return _of_transform(source)
     if _may_hide_its_ends(source) and not source.free_symbols:
@@ -170,12 +169,23 @@ def _of_source(source: Source) -> Support:
     return Support(source.origin)
 
 
+def _of_masses(source: PointMasses) -> Support:
+    """A SciPy law's masses are listed only as far as they count, so a list that ends in a tiny one may go on.
+
+    SciPy's own support serves only there, since it may include values of mass 0, as that of binom(5, 1) does.
+    """
+    low, high = (sp.oo if bound == math.inf else exact(bound, "A time") for bound in source.bounds)
+    goes_on = source.weights[-1] <= EPS or (isinstance(source, EndlessMasses) and source.has_later_mass)
+    return Support(low if source.weights[0] <= EPS else source.point(0)[0], high if goes_on else source.point(-1)[0])
+
+
 def _of_advanced(source: Source, age: sp.Expr) -> Support:
     whole = _of_source(source)
     if at_most(whole.last, age):
         return _EMPTY
-    if isinstance(source, PointMasses) and age.is_number and whole.first != 0 and float(age) < source.times[-1]:
-        whole = whole._replace(first=source.point(int(np.searchsorted(source.times, float(age), "right")))[0])
+    if isinstance(source, PointMasses) and age.is_number and whole.first != 0:
+        place = int(np.searchsorted(source.times, float(age), "right"))
+        whole = whole._replace(first=source.point(place)[0]) if 0 < place < len(source.times) else whole
     return whole.after(age)
 
 

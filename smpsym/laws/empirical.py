@@ -26,6 +26,7 @@ from smpsym.laws.second_routes.masses import mass_after, moment_of_masses
 from smpsym.numerics.arrays import Complexes, Floats, Transform
 from smpsym.numerics.quadrature.point_masses import transform_of_masses, transform_of_steps
 from smpsym.numerics.signals.signal import Signal
+from smpsym.storage.layouts import Fields
 from smpsym.storage.tags import stored
 
 # Up to here each value is a symbolic term; beyond, the law is one source. Terms give formulas, but multiply in number
@@ -101,14 +102,22 @@ def _checked(sample: Any) -> sp.Expr:
     return time
 
 
-@stored("Empirical/source")
+def _without_bounds(fields: Fields) -> Fields:
+    return {**fields, "bounds": (0.0, math.inf)}
+
+
+@stored("Empirical/source", upgrades=[_without_bounds])
 @dataclass(frozen=True, eq=False)
 class PointMasses(Source):
-    """Masses that sum to 1, at ascending times. `exact_points` holds the same pairs, if they are known exactly."""
+    """Masses that sum to 1, at ascending times. `exact_points` holds the same pairs, if they are known exactly.
+
+    Masses that are too small to count may be left out. They lie within `bounds`.
+    """
 
     times: Floats
     weights: Floats
     exact_points: tuple[tuple[sp.Expr, sp.Expr], ...] = ()
+    bounds: tuple[float, float] = field(default=(0.0, math.inf), kw_only=True)
 
     def point(self, position: int) -> tuple[sp.Expr, sp.Expr]:
         """Return one time and its mass as exact numbers."""
@@ -166,7 +175,7 @@ class PointMasses(Source):
         return _PointSignal(self, side)
 
 
-@stored("Law/endless masses")
+@stored("Law/endless masses", upgrades=[_without_bounds])
 @dataclass(frozen=True, eq=False)
 class EndlessMasses(PointMasses):
     """The likely masses of a law that has further ones. A high moment may owe much to those, or be infinite.
@@ -201,6 +210,10 @@ class EndlessMasses(PointMasses):
         last, (mass, power) = self.times[-1], self._tail_beyond
         # The fall starts a tenth later, so that a coarse grid of times sees the whole mass.
         return np.where(times >= last, np.log(mass) - power * np.log(np.maximum(times / (1.1 * last), 1)), -np.inf)
+
+    @property
+    def has_later_mass(self) -> bool:
+        return self._tail_beyond[0] > 0
 
     @cached_property
     def _tail_beyond(self) -> tuple[float, float]:

@@ -146,15 +146,17 @@ def _point_masses(distribution: Any, what: str) -> PointMasses:
         times, weights, scanned = likely_values(distribution, what)
         logs = log_masses(distribution, scanned)
     times, weights = times[weights > 0], weights[weights > 0]
+    ends = times[[0, -1]] if hasattr(family, "xk") else np.array(distribution.support(), float)
     if location:
         shift = Decimal(str(float(location)))
-        times = np.array([float(Decimal(str(time)) + shift) for time in times.tolist()])
+        times, ends = (np.array([float(Decimal(str(time)) + shift) for time in x.tolist()]) for x in (times, ends))
+    bounds = max(float(ends[0]), 0.0), float(ends[1])
     if logs is None:
-        return PointMasses(times, weights / weights.sum())
+        return PointMasses(times, weights / weights.sum(), bounds=bounds)
     first = float(distribution.support()[0] + location)
     # The last mass stands for all later ones too, so that the survival function is right up to there.
     weights[-1] += mass_after(first, logs, times[-1])
-    return EndlessMasses(times, weights / weights.sum(), (), first, logs)
+    return EndlessMasses(times, weights / weights.sum(), (), first, logs, bounds=bounds)
 
 
 @stored("Law/of a source")

@@ -56,3 +56,26 @@ def test_laws_that_go_on():
     loop = M({0: [(U(1, 2), {1: 0.5, 2: 0.5})], 1: {0: U(0, 1)}}).first_passage(2)
     assert [ever_lost(loop, F(1)), ever_lost(F(9), loop)] == [0, 1]
     assert ever_lost(F(1000.5), stats.poisson(4)) == 1
+
+
+@pytest.mark.parametrize("trials", [100, 2000])
+def test_a_discrete_law_with_tiny_end_masses_has_the_ends_that_scipy_gives(trials):
+    law = stats.binom(trials, 0.5, loc=2)
+    assert ever_lost(F(trials + 2.5), law) == 0
+    assert ever_lost(law, F(1.5)) == 0
+
+
+def test_a_tiny_end_mass_keeps_its_jump():
+    assert ever_lost(F(99.5), stats.binom(100, 0.5)) == pytest.approx(1)
+    assert ever_lost(stats.binom(100, 0.5), F(0.5)) == pytest.approx(1)
+
+
+def test_a_discrete_law_ends_with_its_masses_if_scipy_gives_a_wider_support():
+    assert ever_lost(stats.binom(5, 1), F(4.5)) == 0
+    assert ever_lost(F(0.5), stats.poisson(0)) == 0
+
+
+def test_a_way_out_whose_probability_underflows_is_refused_in_words():
+    race = [(stats.triang(0.5, 2, 1), "lost"), (sm.Weibull(3.5, scale=0.148), "up")]
+    with pytest.raises(sm.TooLargeError, match="all but never wins"):
+        M({"up": race}, down=["lost"], restart=True).mttf()

@@ -17,6 +17,7 @@ from smpsym.algebra.linear.forms import shortest
 from smpsym.algebra.linear.in_arrays import ArrayFloats, ArrayWideFloats
 from smpsym.algebra.linear.program import Node
 from smpsym.algebra.piecewise.integral import quickly_evaluated
+from smpsym.errors import TooLargeError
 from smpsym.measure import MeasureInfo
 from smpsym.numerics.garbage import collector_paused
 from smpsym.storage.tags import stored
@@ -25,6 +26,11 @@ from smpsym.storage.tags import stored
 _MAX_UNKNOWNS_IN_FRACTIONS = 30
 _SMALLEST_SAFE_DOUBLE = 1e-280
 _PART_DIGITS = 30
+
+
+@stored("TooLargeError/zero divisor")
+class ZeroDivisorError(TooLargeError, ZeroDivisionError):
+    """A division by 0 in floats. A caller that looks for a pole catches it as a `ZeroDivisionError`."""
 
 
 @stored("Law/evaluator")
@@ -84,8 +90,16 @@ class Evaluator:
                 return [sp.Float(value, digits) for value in values]
         except (Unsuitable, ZeroDivisionError):
             pass
+        try:
+            values = compute(ArrayWideFloats())
+        except ZeroDivisionError:
+            raise ZeroDivisorError(
+                "The calculation divides by a number that is 0 in floats. This happens when every way out of some "
+                "states has a probability below about 1e-308, as for a clock that all but never wins its race. "
+                "Look for such a jump in the model, and remove it or make it likelier."
+            ) from None
         # 70 bits are 20 digits, a few more than the outer conversion keeps by default.
-        return [sp.Float(sp.Float._new(value._mpf_, 70), digits) for value in compute(ArrayWideFloats())]
+        return [sp.Float(sp.Float._new(value._mpf_, 70), digits) for value in values]
 
 
 @dataclass(frozen=True, eq=False)
