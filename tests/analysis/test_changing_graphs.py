@@ -303,3 +303,18 @@ def test_routes_agree_with_subs(model, measure):
         except (ValueError, FloatingPointError):
             continue
         assert value == right
+
+
+def test_generated_code_takes_several_zeros_that_rule_out_a_jump_together():
+    p = sp.Symbol("p")
+    # Only "up" earns, and it is left at rate 1 for good. Nothing leads to "idle".
+    idle = [(E(q), {"lost": p, "up": 1 - p}), (E(lam), "up")]
+    model = M({"up": {"lost": E(1)}, "idle": idle, "lost": {}}, down=["lost"])
+    earned = generated(model, lambda m: sm.Reward(m, rates={"up": 1}).until("lost").mean(), [lam, q, p])
+    assert [earned(0, 0, 0.25), earned(0, 3, 1)] == [1, 1]
+    # The program says that the model is lost in the end, which is wrong if the start is never left.
+    worn = M({"up": [(E(q), {"lost": p, "worn": 1 - p}), (E(lam), "worn")], "worn": {"lost": E(1)}}, down=["lost"])
+    available = generated(worn, "steady_availability", [lam, q, p])
+    assert available(0, 3, 1) == 0
+    with pytest.raises(ValueError, match="The model needs"):
+        available(0, 0, 0.25)

@@ -33,6 +33,11 @@ from smpsym.model.requests import Scalar, models_in
 
 # Each face that is tried is a model to solve. The limits are a compromise with the time that generating code takes.
 _MOST_FACES, _MOST_STATES = 32, 30
+# A margin in n parameters may have 2**n terms when it is multiplied out.
+_MOST_SYMBOLS = 6
+
+# For each margin that is linear in one parameter, that parameter and the value at which the margin is 0.
+_Edges = dict[sp.Expr, tuple[sp.Symbol, sp.Expr]]
 
 
 def with_right_faces(request: Request, relied_on: list[Need]) -> list[Need]:
@@ -41,20 +46,50 @@ def with_right_faces(request: Request, relied_on: list[Need]) -> list[Need]:
     if not relied_on or isinstance(resolved, Curve) or not _is_analytic(model, resolved):
         return relied_on
     margins = [condition.margin for condition in request.conditions if not condition.strict]
-    edges = {margin: edge for margin in margins if (edge := edge_of(Condition(margin), model._symbols))}
-    on_edges = [need for need in relied_on if all(_inside(x) in edges for way in need.possibility for x in way)]
+    edges = {margin: _exact_edge(margin) for margin in margins if edge_of(Condition(margin), model._symbols)}
+    on_edges = [need for need in relied_on if all(_is_0_only_on(edges, x) for way in need.possibility for x in way)]
     try:
         faces = _right_faces(request, resolved, edges, on_edges) if on_edges else []
     except SmpsymError:  # the point that was drawn is not valid
         return relied_on
+    # The face already decides whether a sum of rates is 0.
+    margins = [margin for margin in margins if margin in edges or not _is_0_only_on(edges, margin)] if faces else []
     ways = [tuple(margin for margin in margins if margin not in face) for face in faces]
     if () in ways:
         return [need for need in relied_on if need not in on_edges]
     return [need._replace(possibility=(*need.possibility, *ways)) if need in on_edges else need for need in relied_on]
 
 
-def _inside(margin: sp.Expr) -> sp.Expr:
-    return margin.args[0] if isinstance(margin, sp.Abs) else margin
+def _exact_edge(margin: sp.Expr) -> tuple[sp.Symbol, sp.Expr]:
+    (symbol,) = margin.free_symbols
+    return symbol, -margin.xreplace({symbol: sp.S.Zero}) / margin.diff(symbol)
+
+
+def _is_0_only_on(edges: _Edges, margin: sp.Expr) -> bool:
+    """Say whether a margin is 0 on whole faces and nowhere else, as lam*(1 - p) + mu is.
+
+    So it is if its terms have one sign when it is written in the distances from the edges.
+    """
+    margin = margin.args[0] if isinstance(margin, sp.Abs) else margin
+    if margin in edges:
+        return True
+    if not margin.free_symbols or len(margin.free_symbols) > _MOST_SYMBOLS or not margin.is_polynomial():
+        return False
+    distances = []
+    for symbol in margin.free_symbols:
+        lows, highs = (
+            [value for edge, (x, value) in edges.items() if x == symbol and side * edge.diff(x) > 0] for side in (1, -1)
+        )
+        if not lows:
+            return False
+        above, below = sp.Dummy(), sp.Dummy()
+        distances += [above, below]
+        # The parameter is a mean of its two ends, and the common denominator is positive.
+        top, bottom = (max(lows) * below + min(highs) * above, above + below) if highs else (max(lows) + above, 1)
+        powers = sp.Poly(margin, symbol).all_coeffs()
+        margin = sp.Add(*(factor * top ** (len(powers) - 1 - k) * bottom**k for k, factor in enumerate(powers)))
+    factors = sp.Poly(margin, *distances).coeffs()
+    return all(factor.is_positive for factor in factors) or all(factor.is_negative for factor in factors)
 
 
 def _is_analytic(model: Any, scalar: Scalar) -> bool:
@@ -67,9 +102,7 @@ def _is_analytic(model: Any, scalar: Scalar) -> bool:
     return not (has_root or has_cases or needs(model, None, orders_only=True))
 
 
-def _right_faces(
-    request: Request, scalar: Scalar, edges: dict[sp.Expr, tuple[sp.Symbol, float]], relied_on: list[Need]
-) -> list[frozenset[sp.Expr]]:
+def _right_faces(request: Request, scalar: Scalar, edges: _Edges, relied_on: list[Need]) -> list[frozenset[sp.Expr]]:
     """Return the largest sets of margins of which any may be 0, as far as that lets a needed jump be absent."""
     generator, symbols = random.Random(0), sorted({*request.model._symbols, *request.symbols}, key=sp.default_sort_key)
     # Small values leave room for probabilities that must not sum to more than 1.
@@ -83,7 +116,7 @@ def _right_faces(
                 continue
             if (tried := tried + 1) > _MOST_FACES:
                 break
-            point = inside | {x: sp.Rational(str(value)) for x, value in (edges[margin] for margin in face)}
+            point = inside | dict(edges[margin] for margin in face)
             is_empty = any(margin.xreplace(point) != 0 for margin in face)  # as p = 0 with p = 1
             if not is_empty and any(need.fails_at(point) for need in relied_on):
                 with np.errstate(all="ignore"):
