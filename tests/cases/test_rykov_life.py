@@ -53,6 +53,8 @@ def test_birth_and_death_process_from_hazards(case):
 
 @for_cases("rykov-five-state-absorbing")
 def test_life_of_the_birth_and_death_process(case):
-    life = model_of(case).time_to_failure()
-    case.expect("mean life", life.mean())
-    case.expect("variance of the life", life.variance())
+    model = model_of(case)
+    case.expect("mean life", model.mttf())
+    # In floats, since SymPy takes many seconds to evaluate the exact formula's integrals.
+    in_floats = model.starting_in({state: float(weight) for state, weight in model.start.items()})
+    case.expect("variance of the life", in_floats.time_to_failure().variance())
