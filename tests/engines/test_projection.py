@@ -184,6 +184,13 @@ def two_timers():
     return M({0: [(first, 0), (sm.Clock("wait", sm.Weibull(2, scale=1)), 2)], **both}, down=[2])
 
 
+def timers_that_pause_together():
+    first, second = sm.Clock("first", sm.Fixed(5), resume=True), sm.Clock("second", sm.Fixed(10), resume=True)
+    running = {k: [(first, 1), (second, 2), (E(0.1), -k)] for k in (1, 2)}
+    paused = {-k: {k: E(1)} for k in (1, 2)}
+    return M({0: [(sm.Uniform(0, 1), 2), (first, 0)], **running, **paused}, down=[2, -2])
+
+
 def no_common_period():
     first, second = sm.Clock("first", sm.Fixed(1)), sm.Clock("second", sm.Fixed(sp.sqrt(2)))
     return M({k: [(first, 0), (second, 1)] for k in (0, 1)}, down=[1])
@@ -204,6 +211,7 @@ def paused_in_step():
     ("model", "error", "message"),
     [
         (two_timers, sm.ModelError, "'first' and 'second' repeat for ever from different random moments"),
+        (timers_that_pause_together, sm.ModelError, "'first' and 'second' repeat for ever"),
         (never_late, sm.ModelError, "cannot tell whether the process ever leaves"),
         (paused_in_step, sm.ModelError, "'job' is paused at a random moment in state 1"),
         (lambda: like_units(60, LIFE, REPAIR, fails_at=3), sm.TooLargeError, "over 30,000 unknowns"),

@@ -151,20 +151,21 @@ class Network:
         return {age.duration for (_, age), onward in heirs.items() if age and begins.intersection(onward)}
 
     def _heirs(self) -> dict[tuple[int, Age | None], list[tuple[int, Age | None] | None]]:
-        """Return what each running slot, or an instant's own moment (None), lives on in after a step, if anything."""
+        """Return what each slot, or an instant's own moment (None), lives on in after a step, if anything."""
         heirs: dict[tuple[int, Age | None], list[tuple[int, Age | None] | None]] = {}
-        is_slot, is_running = self.situations.is_slot, self.situations.is_running
+        is_slot = self.situations.is_slot
         for k, here in enumerate(self.members):
             for step, j in ((step, j) for step, j in self.steps[k] if j is not None):
                 moment = (j, None) if step.target.kind != "stay" else _begun(step, here, j, is_slot)
                 if here.kind != "stay":
                     heirs.setdefault((k, None), []).append(moment)
                 for position, ((age, copies), heir) in enumerate(zip(here.ages, step.becomes, strict=True)):
-                    if is_slot(age) and is_running(here.node, age.members[0]):
+                    # A paused slot lives on too: two that pause together keep their offset.
+                    if is_slot(age):
                         onward = heirs.setdefault((k, age), [])
                         onward += [moment] * (position == step.ringing)
                         if copies > (position == step.ringing):
-                            onward.append((j, heir) if heir and is_running(step.target.node, heir.members[0]) else None)
+                            onward.append((j, heir) if heir else None)
         return heirs
 
 
