@@ -188,7 +188,7 @@ def timers_that_pause_together():
     first, second = sm.Clock("first", sm.Fixed(5), resume=True), sm.Clock("second", sm.Fixed(10), resume=True)
     running = {k: [(first, 1), (second, 2), (E(0.1), -k)] for k in (1, 2)}
     paused = {-k: {k: E(1)} for k in (1, 2)}
-    return M({0: [(sm.Uniform(0, 1), 2), (first, 0)], **running, **paused}, down=[2, -2])
+    return M({0: [(sm.Clock("wait", sm.Uniform(0, 1)), 2), (first, 0)], **running, **paused}, down=[2, -2])
 
 
 def no_common_period():
